@@ -1,0 +1,1 @@
+"""Correlated G⁰_A clutter, after Bustos, Flesia, Frery and Lucini."""

@@ -1,0 +1,1 @@
+"""Binning a line, and finding and mending sensor defects in it."""

@@ -1,0 +1,1 @@
+"""The Gauss-Markov random field detector of Schweizer and Moura."""

@@ -1,0 +1,76 @@
+"""The one place that sets Numba's options, and a compile cache that can't end a flight."""
+
+import contextlib
+import functools
+import hashlib
+import sys
+from collections.abc import Callable
+from pathlib import Path
+from types import ModuleType
+from typing import Any, TypeVar, cast
+
+import numba
+from numba.core.caching import FunctionCache
+
+Function = TypeVar("Function", bound=Callable[..., Any])
+
+# Everything in fastmath=True except "nnan" and "ninf", which would remove checks for bad values.
+_FAST_MATH = {"reassoc", "contract", "nsz", "arcp"}
+_PACKAGE = "swathsift.kernels"
+
+
+def kernel(function: Function) -> Function:
+    """Compile on first use: serial, without the GIL, and cached on disk where that is possible."""
+    compiled = numba.njit(function, nogil=True, fastmath=_FAST_MATH, error_model="numpy")
+    if not numba.config.DISABLE_JIT:
+        with contextlib.suppress(RuntimeError, OSError):  # nowhere to write: compile each time
+            compiled._cache = _ForgivingCache(function)
+    return cast(Function, compiled)
+
+
+def inline(function: Function) -> Function:
+    """A piece of a kernel, inlined into its callers so that their loops still vectorise."""
+    compiled = numba.njit(function, fastmath=_FAST_MATH, error_model="numpy", forceinline=True)
+    return cast(Function, compiled)
+
+
+class _ForgivingCache(FunctionCache):
+    """Numba's cache, but it sees edits to callees in other files, and damage costs only time."""
+
+    def _index_key(self, signature: Any, codegen: Any) -> tuple[Any, ...]:
+        return (*super()._index_key(signature, codegen), _source_digest(self._py_func.__module__))
+
+    def load_overload(self, signature: Any, context: Any) -> Any:
+        try:
+            return super().load_overload(signature, context)
+        except Exception:  # a power cut leaves empty or half-written pickles, which raise anything
+            with contextlib.suppress(OSError):
+                self.flush()
+            return None
+
+    def save_overload(self, signature: Any, compiled: Any) -> None:
+        with contextlib.suppress(Exception):
+            super().save_overload(signature, compiled)
+
+
+@functools.cache
+def _source_digest(module_name: str) -> str:
+    """A hash of a module and of every kernel module that it uses, however indirectly."""
+    names, pending = set(), [module_name]
+    while pending:
+        name = pending.pop()
+        if name not in names:
+            names.add(name)
+            pending.extend(_kernel_modules_used_by(sys.modules[name]))
+    digest = hashlib.sha256()
+    for name in sorted(names):
+        digest.update(Path(str(sys.modules[name].__file__)).read_bytes())
+    return digest.hexdigest()
+
+
+def _kernel_modules_used_by(module: ModuleType) -> list[str]:
+    homes = (
+        value.__name__ if isinstance(value, ModuleType) else getattr(value, "__module__", None)
+        for value in vars(module).values()
+    )
+    return [home for home in homes if isinstance(home, str) and home.startswith(_PACKAGE)]

@@ -1,0 +1,1 @@
+"""Reed-Xiaoli detectors: Mahalanobis distance from the background."""

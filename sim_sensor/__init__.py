@@ -1,0 +1,1 @@
+"""A simulated sensor and radio, and the tools that measure the pipeline."""

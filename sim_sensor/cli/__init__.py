@@ -1,0 +1,1 @@
+"""The simulator's commands: one small file each."""

@@ -1,0 +1,1 @@
+"""Detection figures against truth maps."""

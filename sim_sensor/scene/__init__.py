@@ -1,0 +1,1 @@
+"""Simulated ground, with targets whose places are known."""

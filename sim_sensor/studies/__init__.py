@@ -1,0 +1,1 @@
+"""The source papers' tables and figures, reproduced."""

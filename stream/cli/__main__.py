@@ -1,0 +1,3 @@
+from swathsift.stream.cli.main import main
+
+main()

@@ -1,0 +1,64 @@
+"""The `swathsift` command, and the one place where errors become messages and exit codes."""
+
+import logging
+import os
+import sys
+from importlib.metadata import entry_points
+
+import click
+
+from swathsift.stream.errors import InputError
+
+
+class _EntryPointCommands(click.Group):
+    def list_commands(self, ctx: click.Context) -> list[str]:
+        return sorted(entry_points(group="swathsift.commands").names)
+
+    def get_command(self, ctx: click.Context, cmd_name: str) -> click.Command | None:
+        found = entry_points(group="swathsift.commands", name=cmd_name)
+        return next((entry.load() for entry in found), None)
+
+
+@click.group(cls=_EntryPointCommands, context_settings={"help_option_names": ["-h", "--help"]})
+@click.version_option(package_name="swathsift")
+def swathsift() -> None:
+    """Find anomalies in a line-scan sensor's feed, and send only those down the link.
+
+    \b
+    Example:
+      swathsift demo --out out/demo
+    """
+
+
+def main() -> None:
+    # Set before NumPy loads: BLAS threads only fight the pipeline's own for a small computer.
+    for variable in ("OPENBLAS_NUM_THREADS", "OMP_NUM_THREADS", "MKL_NUM_THREADS"):
+        os.environ.setdefault(variable, "1")
+    logging.basicConfig(format="%(message)s")
+    logging.getLogger("swathsift").setLevel(logging.INFO)
+    sys.exit(run_command(sys.argv[1:]))
+
+
+def run_command(arguments: list[str]) -> int:
+    """Run one command line; return its exit code."""
+    try:
+        return swathsift.main(arguments, "swathsift", standalone_mode=False) or 0
+    except click.exceptions.NoArgsIsHelpError as error:
+        click.echo(error.format_message(), err=True)
+        return 2
+    except click.ClickException as error:
+        return _refuse(error.format_message())
+    except InputError as error:
+        return _refuse(str(error))
+    except OSError as error:
+        cause = error.strerror or str(error)
+        return _refuse(f"{error.filename}: {cause}." if error.filename else f"{cause}.")
+    except MemoryError:
+        return _refuse("This machine has too little memory for data of that size.")
+    except click.Abort:
+        return 130
+
+
+def _refuse(message: str) -> int:
+    click.echo(f"swathsift: {message}", err=True)
+    return 2

@@ -1,0 +1,1 @@
+"""Files: recorded flights and exports."""

@@ -1,0 +1,27 @@
+"""A flight: one run of lines from one camera, read from a file or simulated."""
+
+from collections.abc import Callable, Iterator, Mapping
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from swathsift.stream.records import Camera, Line, References, Retune, Silence
+
+FlightEvent = Line | Retune | Silence
+
+
+@dataclass(frozen=True, eq=False)
+class Flight:
+    """`events()` starts from the top each time, and holds only a few lines in memory."""
+
+    name: str
+    camera: Camera
+    length: int | None  # how many lines `events()` gives; None if that is not known ahead
+    events: Callable[[], Iterator[FlightEvent]]  # only recordings hold anything but lines
+    references: References = field(default_factory=References)
+    truth: Callable[[], np.ndarray] | None = None  # bool (length, samples), True on targets
+    settings: Mapping[str, object] = field(default_factory=dict)  # those it was recorded with
+    notes: tuple[str, ...] = ()  # sentences for the user, such as what a cut-off file lacks
+
+    def lines(self) -> Iterator[Line]:
+        return (event for event in self.events() if isinstance(event, Line))

@@ -1,0 +1,1 @@
+"""The stage that keeps sensor defects from becoming targets."""

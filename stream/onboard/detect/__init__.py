@@ -1,0 +1,1 @@
+"""From lines to scores, regions and chips."""

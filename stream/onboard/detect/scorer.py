@@ -1,0 +1,43 @@
+"""What every detector looks like to the pipeline."""
+
+import pkgutil
+from typing import ClassVar, Protocol
+
+import numpy as np
+
+from swathsift.stream.onboard.settings import DETECTORS, Settings
+
+
+class Scorer(Protocol):
+    """Turns corrected lines into rows of scores, `lag` lines later."""
+
+    lag: int
+    default_threshold: float  # raises next to nothing on featureless ground
+
+    def push(self, line: np.ndarray) -> np.ndarray:
+        """Take a line; return the rows that became final, float32 (n, samples), to keep.
+
+        The line is finite, C-ordered (bands, samples), and only lent for the call. Its dtype is
+        the detector's `precision`, or uint16 or int16 where the detector `takes_integers`, and
+        stays the same from line to line.
+        """
+
+    def flush(self) -> np.ndarray:
+        """End a stretch of adjoining lines, and return its last rows.
+
+        The next push starts a new stretch with an empty window; running statistics carry over.
+        """
+
+
+class Detector(Scorer, Protocol):
+    """A scorer at one scale, as listed in `DETECTORS`."""
+
+    default_bins: ClassVar[int | None]  # None for all bands
+    precision: ClassVar[type[np.floating]]
+    takes_integers: ClassVar[bool]
+
+    def __init__(self, samples: int, bands: int, settings: Settings) -> None: ...
+
+
+def detector_class(settings: Settings) -> type[Detector]:
+    return pkgutil.resolve_name(DETECTORS[settings.detector])

@@ -1,0 +1,1 @@
+"""Lines from the sensor: receiving, ordering and recording them."""

@@ -1,0 +1,92 @@
+"""How a setting is declared once, for the command line, settings files and Python alike."""
+
+import math
+import numbers
+from collections.abc import Callable, Iterable
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Any
+
+Parser = Callable[[Any], Any]
+
+
+@dataclass(frozen=True)
+class Option:
+    """`parse` takes text or a Python value. Its ValueError says what the value must be."""
+
+    parse: Parser
+    metavar: str | None  # None for a flag
+    help: str
+
+
+def option(default: Any, parse: Parser, metavar: str | None, help: str) -> Any:
+    """A dataclass field that is also a flag, a settings key and a `LineDetector` keyword."""
+    return field(default=default, metadata={"option": Option(parse, metavar, help)})
+
+
+def flag(value: Any) -> bool:
+    if not isinstance(value, bool):
+        raise ValueError("true or false")
+    return value
+
+
+def path(value: Any) -> Path:
+    if not isinstance(value, str | Path) or not str(value):
+        raise ValueError("a file's path")
+    return Path(value)
+
+
+def one_of(names: Iterable[str]) -> Parser:
+    def parse(value: Any) -> str:
+        if not isinstance(value, str) or value.strip().lower() not in names:
+            raise ValueError(f"one of {', '.join(names)}")
+        return value.strip().lower()
+
+    return parse
+
+
+def number(above: float = -math.inf, below: float = math.inf) -> Parser:
+    bounds = [f"above {above:g}"] * (above > -math.inf) + [f"below {below:g}"] * (below < math.inf)
+
+    def parse(value: Any) -> float:
+        result = _as_float(value)
+        if not above < result < below:
+            raise ValueError(f"a number {' and '.join(bounds)}".strip())
+        return result
+
+    return parse
+
+
+def whole(least: int, most: int) -> Parser:
+    def parse(value: Any) -> int:
+        result = _as_float(value)
+        if not (least <= result <= most and result.is_integer()):
+            raise ValueError(f"a whole number from {least} to {most}")
+        return int(result)
+
+    return parse
+
+
+def list_of(parse_item: Parser) -> Parser:
+    """Comma-separated text, a list, or one value; sorted, and without repeats."""
+
+    def parse(value: Any) -> tuple[Any, ...]:
+        if isinstance(value, str):
+            value = value.split(",")
+        items = list(value) if isinstance(value, Iterable) else [value]
+        try:
+            return tuple(sorted({parse_item(item) for item in items or [None]}))
+        except ValueError as error:
+            raise ValueError(f"a comma-separated list, each {error}") from None
+
+    return parse
+
+
+def _as_float(value: Any) -> float:
+    """NaN, which fails every range check, for anything that is not a number."""
+    if isinstance(value, bool) or not isinstance(value, str | numbers.Real):
+        return math.nan
+    try:
+        return float(value)
+    except (ValueError, OverflowError):
+        return math.nan

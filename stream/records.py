@@ -1,0 +1,140 @@
+"""What passes between stages."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+
+@dataclass(frozen=True, slots=True)
+class Camera:
+    """What stays the same from line to line of a run."""
+
+    samples: int
+    bands: int
+    dtype: np.dtype  # in this machine's byte order
+    wavelengths_nm: tuple[float, ...] | None = None
+    saturation: float | None = None  # values at or above it are clipped
+    no_data: float | None = None
+    bad_bands: tuple[int, ...] = ()  # counted from 0
+    frame_counter: bool = False  # band 0 of sample 0 counts frames and is no measurement
+
+    @property
+    def line_bytes(self) -> int:
+        return self.samples * self.bands * self.dtype.itemsize
+
+
+@dataclass(frozen=True, slots=True, eq=False)
+class References:
+    """Mean dark and white frames, each float32 (bands, samples)."""
+
+    dark: np.ndarray | None = None
+    white: np.ndarray | None = None
+
+
+@dataclass(slots=True, eq=False)
+class Line:
+    """One line as the sensor made it. Stages keep `values` without copying, so nobody writes it."""
+
+    run: str
+    seq: int
+    camera: Camera
+    values: np.ndarray  # (bands, samples), in either memory order
+    time_ns: int | None = None  # capture time, Unix
+    exposure_us: float | None = None
+    scored: bool = True  # False where the pipeline was behind and only recorded it
+    arrived_ns: int = 0  # time.monotonic_ns() at the pipeline's socket
+
+
+@dataclass(frozen=True, slots=True)
+class Retune:
+    """The operator set a fixed threshold, which holds from here on."""
+
+    threshold: float
+
+
+@dataclass(frozen=True, slots=True)
+class Silence:
+    """The sensor went quiet, so the lines in the window were scored without waiting for more."""
+
+
+@dataclass(frozen=True, slots=True)
+class RunEnd:
+    """A flight line is over. `lines_sent` is None when the sensor never said so."""
+
+    run: str
+    lines_sent: int | None
+
+
+@dataclass(frozen=True, slots=True)
+class Region:
+    """Joined pixels above threshold. Bounds are inclusive, and lines are the sensor's `seq`."""
+
+    run: str
+    line_min: int
+    line_max: int
+    sample_min: int
+    sample_max: int
+    peak_line: int
+    peak_sample: int
+    score: float
+    pixels: int
+    time_ns: int | None = None  # capture time of the peak's line
+
+
+@dataclass(frozen=True, slots=True, eq=False)
+class Preview:
+    """A first look at a region, small enough for the radio."""
+
+    thumbnail: np.ndarray  # uint8 (lines, samples, 3), at most 16 × 16
+    target: np.ndarray  # float32 (bands,): the spectrum at the peak
+    background: np.ndarray  # float32 (bands,): the mean spectrum around the region
+
+
+@dataclass(frozen=True, slots=True, eq=False)
+class Chip:
+    """A region with its margin. At scale 1 it holds the sensor's own values, bit for bit."""
+
+    values: np.ndarray  # (lines, bands, samples), C order, the camera's dtype
+    first_line: int
+    first_sample: int
+    scale: int = 1  # each value is the mean of scale × scale pixels
+
+
+@dataclass(frozen=True, slots=True, eq=False)
+class Find:
+    """All that is kept of one region. `chip` is None where the chip budget shed it."""
+
+    region: Region
+    preview: Preview
+    chip: Chip | None
+
+
+@dataclass(frozen=True, slots=True)
+class Unseen:
+    """Lines of a run that were never scored, inclusive."""
+
+    run: str
+    line_min: int
+    line_max: int
+
+
+@dataclass(slots=True)
+class Tally:
+    """What the feed has brought so far."""
+
+    lines_received: int = 0  # well-formed and in order, scored or not
+    lines_missing: int = 0  # gaps in `seq`, and lines dropped by a pipeline that was behind
+    lines_rejected: int = 0  # malformed, repeated or late
+    bytes_in: int = 0
+
+
+@dataclass(frozen=True, slots=True)
+class Health:
+    """The detecting side's state, which the downlink reports with its own."""
+
+    run: str | None
+    tally: Tally
+    threshold: float | None
+    latency_ms: float | None  # recent worst, from a line's arrival to the scores that it completes
+    backlog_lines: int
+    sensor_silent: bool

@@ -1,0 +1,1 @@
+"""Sensor and downlink messages, their limits and their carriers."""

@@ -1,0 +1,39 @@
+import os
+from dataclasses import dataclass
+
+import pytest
+from hypothesis import HealthCheck, settings
+
+from swathsift.stream.cli.main import run_command
+
+for variable in ("OPENBLAS_NUM_THREADS", "OMP_NUM_THREADS"):
+    os.environ.setdefault(variable, "1")
+
+# Seeded and quick. No deadline, since a first call may compile a kernel.
+settings.register_profile(
+    "quick",
+    derandomize=True,
+    database=None,
+    deadline=None,
+    max_examples=50,
+    suppress_health_check=[HealthCheck.too_slow],
+)
+settings.load_profile("quick")
+
+
+@dataclass
+class Outcome:
+    code: int
+    out: str
+    err: str
+
+
+@pytest.fixture
+def cli(capsys):
+    """Runs a swathsift command in this process: `cli("replay", flight, "--out", folder)`."""
+
+    def run(*arguments):
+        code = run_command([str(argument) for argument in arguments])
+        return Outcome(code, *capsys.readouterr())
+
+    return run
