@@ -42,11 +42,13 @@ class _ForgivingCache(FunctionCache):
 
     def load_overload(self, signature: Any, context: Any) -> Any:
         try:
-            return super().load_overload(signature, context)
+            loaded = super().load_overload(signature, context)
         except Exception:  # a power cut leaves empty or half-written pickles, which raise anything
             with contextlib.suppress(OSError):
                 self.flush()
             return None
+        # Two processes that compile at once can save different types under one file name.
+        return loaded if loaded and loaded.signature.args == tuple(signature) else None
 
     def save_overload(self, signature: Any, compiled: Any) -> None:
         with contextlib.suppress(Exception):

@@ -43,6 +43,7 @@ class Line:
     exposure_us: float | None = None
     scored: bool = True  # False where the pipeline was behind and only recorded it
     arrived_ns: int = 0  # time.monotonic_ns() at the pipeline's socket
+    index: int = 0  # its place in a replayed file
 
 
 @dataclass(frozen=True, slots=True)
@@ -122,7 +123,7 @@ class Unseen:
 class Tally:
     """What the feed has brought so far."""
 
-    lines_received: int = 0  # well-formed and in order, scored or not
+    lines_received: int = 0  # and scored; with the missing ones, all that the sensor sent
     lines_missing: int = 0  # gaps in `seq`, and lines dropped by a pipeline that was behind
     lines_rejected: int = 0  # malformed, repeated or late
     bytes_in: int = 0

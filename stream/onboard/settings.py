@@ -76,6 +76,8 @@ class Settings(CorrectionSettings):
         """The options that give these settings back, as plain values for JSON."""
         baseline = resolve_settings({"preset": self.preset})
         plain = {name: getattr(self, name) for name in OPTIONS}
+        if self.target_size:
+            del plain["scales"]
         return {
             name: str(value) if hasattr(value, "__fspath__") else value
             for name, value in plain.items()
