@@ -1,0 +1,49 @@
+"""Lines in the one form that the kernels are compiled for, and their binning."""
+
+import numpy as np
+
+from swathsift.kernels.correction.binning import bin_bands, group_edges, sum_type
+from swathsift.kernels.correction.layout import transpose
+
+
+def read_only(array: np.ndarray) -> np.ndarray:
+    """Numba compiles anew for read-only arrays, so every line is made one."""
+    view = array.view()
+    view.setflags(write=False)
+    return view
+
+
+class Arranger:
+    """Gives lines as read-only, C-ordered (bands, samples), copying only those that are not."""
+
+    def __init__(self, bands: int, samples: int, dtype: np.dtype) -> None:
+        # Rare types share the kernels of a common one that holds them.
+        common = dtype in (np.uint8, np.uint16, np.int16, np.float32)
+        rare = np.float32 if np.can_cast(dtype, np.float32) else np.float64
+        self.dtype = dtype if common else np.dtype(rare)
+        self._copy = np.empty((bands, samples), self.dtype)
+        self._lent = read_only(self._copy)
+
+    def arrange(self, values: np.ndarray) -> np.ndarray:
+        flags = values.flags
+        usable = values.dtype == self.dtype and flags.aligned
+        if usable and flags.c_contiguous:
+            return read_only(values) if flags.writeable else values
+        if usable and flags.f_contiguous:
+            transpose(read_only(values.T), self._copy)
+        else:
+            self._copy[...] = values
+        return self._lent
+
+
+class Binner:
+    """Averages groups of bands into an array of its own."""
+
+    def __init__(self, bands: int, samples: int, dtype: np.dtype, bins: int, to: type) -> None:
+        self._edges = group_edges(bands, bins)
+        self._sums = np.empty(samples, sum_type(dtype))
+        self._binned: np.ndarray = np.empty((bins, samples), to)
+
+    def bin(self, values: np.ndarray) -> np.ndarray:
+        bin_bands(values, self._edges, self._sums, self._binned)
+        return self._binned
