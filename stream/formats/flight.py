@@ -5,6 +5,7 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
+from swathsift.stream.formats.envi_header import EnviHeader
 from swathsift.stream.records import Camera, Line, References, Retune, Silence
 
 FlightEvent = Line | Retune | Silence
@@ -22,6 +23,8 @@ class Flight:
     truth: Callable[[], np.ndarray] | None = None  # bool (length, samples), True on targets
     settings: Mapping[str, object] = field(default_factory=dict)  # those it was recorded with
     notes: tuple[str, ...] = ()  # sentences for the user, such as what a cut-off file lacks
+    lines_sent: int | None = None  # the sensor's own count, where a recording has it
+    header: EnviHeader | None = None  # of an ENVI flight, for entries such as `map info`
 
     def lines(self) -> Iterator[Line]:
         return (event for event in self.events() if isinstance(event, Line))

@@ -1,0 +1,99 @@
+"""From a cube in a file to a flight's lines: what all readers share."""
+
+import itertools
+from collections.abc import Callable, Iterable, Iterator
+from pathlib import Path
+
+import numpy as np
+
+from swathsift.stream.errors import InputError
+from swathsift.stream.formats.reading import naming
+from swathsift.stream.limits import check_line_shape
+from swathsift.stream.records import Camera, Line
+
+SLAB_BYTES = 32 * 2**20  # lines gathered at once from a file that scatters each of them
+
+# A flat battery cuts a flight short; it doesn't leave a sliver of an enormous one.
+HUGE_CLAIM_BYTES = 100 * 10**9
+LEAST_SHARE_OF_HUGE_CLAIM = 0.01
+
+Frames = Callable[[], Iterator[np.ndarray]]  # each call gives every line's values from the top
+
+
+def plain_camera(path: Path, samples: int, bands: int, dtype: np.dtype) -> Camera:
+    """The camera of a file that tells only its shape and type, which must be within the limits."""
+    with naming(path):
+        check_line_shape(samples, bands, dtype)
+    return Camera(int(samples), int(bands), np.dtype(f"={dtype.kind}{dtype.itemsize}"))
+
+
+def numbered(
+    name: str, camera: Camera, frames: Frames, times_ns: Callable[[], Iterable[int | None]] = tuple
+) -> Callable[[], Iterator[Line]]:
+    """A flight's `events`. Lines past the end of `times_ns` have no time."""
+
+    def events() -> Iterator[Line]:
+        times = itertools.chain(times_ns(), itertools.repeat(None))
+        for seq, values in enumerate(frames()):
+            yield Line(name, seq, camera, values, next(times))
+
+    return events
+
+
+def slab_lines(camera: Camera) -> int:
+    return max(1, SLAB_BYTES // camera.line_bytes)
+
+
+def to_lines_first(array: np.ndarray, axes: str) -> np.ndarray:
+    """A (lines, bands, samples) view. `axes` gives the array's own order by initials: "bls"."""
+    return array.transpose([axes.index(axis) for axis in "lbs"])
+
+
+def copied_lines(slab: np.ndarray, camera: Camera) -> Iterator[np.ndarray]:
+    """Lines that outlive their (lines, bands, samples) slab without keeping it in memory."""
+    return (line.astype(camera.dtype, order="K") for line in slab)
+
+
+def mean_line(frames: Iterable[np.ndarray], camera: Camera) -> np.ndarray:
+    """Float32 (bands, samples): the mean of each element's real values, NaN where it has none."""
+    total = np.zeros((camera.bands, camera.samples))
+    count = np.zeros(total.shape, np.int64)
+    with np.errstate(invalid="ignore", over="ignore"):
+        for values in frames:
+            real = np.isfinite(values)
+            if camera.no_data:  # a dark frame's zeros are measurements, whatever its header says
+                real &= values != camera.no_data
+            np.add(total, values, out=total, where=real)
+            count += real
+        return (total / count).astype(np.float32)
+
+
+def refuse_false_claim(path: Path, claimed_bytes: int, held_bytes: int) -> None:
+    if claimed_bytes >= HUGE_CLAIM_BYTES and held_bytes < claimed_bytes * LEAST_SHARE_OF_HUGE_CLAIM:
+        raise InputError(
+            f"{path} holds {held_bytes:,} bytes of data where its header claims "
+            f"{claimed_bytes:,}, too few for a flight that was cut off: correct its count of lines."
+        )
+
+
+def cut_off_notes(path: Path, whole: int, claimed: int) -> tuple[str, ...]:
+    """What a file lacks of the lines that its header claims. Without one whole line, refuse it."""
+    if whole < 1:
+        cause = f" of the {claimed:,} that its header claims: it is cut off" * (claimed > 0)
+        raise InputError(f"{path} holds no whole line{cause}.")
+    if whole >= claimed:
+        return ()
+    return (
+        f"{path.name} is cut off: it holds {whole:,} whole lines of {claimed:,}, "
+        f"so the last {claimed - whole:,} are missing.",
+    )
+
+
+def truth_map(path: Path, values: np.ndarray, shape: tuple[int, int], length: int) -> np.ndarray:
+    """The first `length` rows of a map of `shape`, which is (lines, samples), as booleans."""
+    if values.shape != shape or values.dtype.kind not in "buif":
+        raise InputError(
+            f"{path}: the truth map must be numbers shaped {shape}, "
+            f"not {values.dtype} shaped {values.shape}."
+        )
+    return np.ascontiguousarray(np.nan_to_num(values[:length]) != 0)

@@ -1,0 +1,119 @@
+"""Writing a feed as an ENVI flight with a sidecar, valid wherever the power is cut."""
+
+import contextlib
+import os
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Self
+
+from swathsift.stream.errors import InputError
+from swathsift.stream.formats.envi_writer import as_stored, data_path, header_text
+from swathsift.stream.formats.flight import FlightEvent
+from swathsift.stream.formats.sidecar import End, Start, encode_event, encode_start, sidecar_path
+from swathsift.stream.records import Camera, Line, References
+
+
+class FlightWriter:
+    """Writes NAME.hdr, NAME.bil and NAME.events. For one thread at a time.
+
+    The data and the sidecar only grow, and the header is replaced whole after they reach the
+    disk, so it never counts a line that isn't there. A full disk raises OSError; call `close`
+    then, and the recording keeps its whole lines.
+    """
+
+    def __init__(
+        self,
+        header_path: Path,
+        camera: Camera,
+        run: str,
+        settings: Mapping[str, object] | None = None,
+        references: References | None = None,
+        *,
+        overwrite: bool = False,
+    ) -> None:
+        self.header_path = header_path
+        self.lines = 0
+        self._camera = camera
+        self._run = run
+        self._lines_in_header: int | None = None
+        self._torn = False  # a write failed, so anything appended would be out of step
+        start = encode_start(Start(run, camera, settings or {}, references or References()))
+        _make_room(header_path, overwrite)
+        with contextlib.ExitStack() as files:
+            self._data = files.enter_context(data_path(header_path).open("xb"))
+            self._sidecar = files.enter_context(sidecar_path(header_path).open("xb"))
+            self._sidecar.write(start)
+            self.sync()
+            self._files = files.pop_all()
+
+    def write(self, event: FlightEvent) -> None:
+        """Once this returns, the event survives the end of this process, if not a power cut."""
+        if self._torn:
+            raise OSError(f"{self.header_path} takes no more lines after a failed write")
+        values = self._checked(event) if isinstance(event, Line) else None
+        record = encode_event(event)
+        self._torn = True
+        self._sidecar.write(record)  # first, so that a killed process leaves no line without one
+        self._sidecar.flush()
+        if values is not None:
+            self._data.write(values)
+            self._data.flush()
+            self.lines += 1
+        self._torn = False
+
+    def sync(self) -> None:
+        """Make everything so far survive a power cut, and visible to other ENVI readers."""
+        for file in (self._data, self._sidecar):
+            if not self._torn:
+                file.flush()
+            os.fsync(file.fileno())
+        if self.lines != self._lines_in_header:
+            shape = (self.lines, self._camera.bands, self._camera.samples)
+            extra = {"description": f"swathsift recording of run {self._run}"}
+            _replace(self.header_path, header_text(shape, self._camera.dtype, self._camera, extra))
+            self._lines_in_header = self.lines
+
+    def close(self, lines_sent: int | None = None) -> None:
+        """`lines_sent` is the sensor's own count, if it gave one. Closing again does nothing."""
+        if self._data.closed:
+            return
+        with self._files:
+            if not self._torn:
+                self._sidecar.write(encode_event(End(lines_sent)))
+            self.sync()
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        self.close()
+
+    def _checked(self, line: Line) -> memoryview:
+        camera, values = self._camera, line.values
+        if values.shape != (camera.bands, camera.samples) or values.dtype != camera.dtype:
+            raise ValueError(f"a {values.dtype} line of {values.shape} is not this recording's")
+        return as_stored(values)
+
+
+def _make_room(header_path: Path, overwrite: bool) -> None:
+    header_path.parent.mkdir(parents=True, exist_ok=True)
+    for path in (header_path, sidecar_path(header_path), data_path(header_path)):
+        if overwrite:
+            path.unlink(missing_ok=True)
+        elif os.path.lexists(path):
+            raise InputError(f"{path} already exists, and a recording never replaces a file.")
+
+
+def _replace(path: Path, text: str) -> None:
+    """After a power cut the file has its old text or its new, never a mixture."""
+    draft = path.with_name(f".{path.name}.new")
+    with draft.open("wb") as file:
+        file.write(text.encode())
+        file.flush()
+        os.fsync(file.fileno())
+    draft.replace(path)
+    folder = os.open(path.parent, os.O_RDONLY)
+    try:
+        os.fsync(folder)
+    finally:
+        os.close(folder)

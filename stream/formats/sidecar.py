@@ -1,0 +1,136 @@
+"""A recording's sidecar: an append-only log of checksummed records (see docs/formats.md)."""
+
+import dataclasses
+import json
+import os
+import struct
+import zlib
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import msgpack
+import numpy as np
+
+from swathsift.stream.errors import InputError
+from swathsift.stream.formats.flight import FlightEvent
+from swathsift.stream.formats.reading import open_file, reading
+from swathsift.stream.records import Camera, Line, References, Retune, Silence
+
+VERSION = 1
+_MAGIC = b"SWSEVENT"
+_PREAMBLE = struct.Struct("<8sI")  # magic, version
+_FRAME = struct.Struct("<II")  # the length and CRC-32 of the msgpack array that follows
+_MAX_RECORD_BYTES = 2**30  # above two float32 references of the largest line
+_KIND = "a recording's sidecar"
+
+
+@dataclass(frozen=True, eq=False)
+class Start:
+    run: str
+    camera: Camera
+    settings: Mapping[str, object]
+    references: References
+
+
+@dataclass(frozen=True, slots=True)
+class LineFacts:
+    seq: int
+    time_ns: int | None
+    exposure_us: float | None
+    scored: bool
+
+
+@dataclass(frozen=True, slots=True)
+class End:
+    lines_sent: int | None
+
+
+Record = Start | LineFacts | Retune | Silence | End
+
+
+def sidecar_path(header_path: Path) -> Path:
+    return header_path.with_suffix(".events")
+
+
+def encode_start(start: Start) -> bytes:
+    """The first bytes of a sidecar."""
+    frames = (start.references.dark, start.references.white)
+    fields = {
+        "run": start.run,
+        "camera": dataclasses.asdict(start.camera) | {"dtype": start.camera.dtype.str[1:]},
+        "settings": json.dumps(dict(start.settings)),
+        "references": [
+            None if frame is None else frame.astype("<f4").tobytes() for frame in frames
+        ],
+    }
+    return _PREAMBLE.pack(_MAGIC, VERSION) + _framed("start", fields)
+
+
+def encode_event(event: FlightEvent | End) -> bytes:
+    match event:
+        case Line():
+            return _framed("line", event.seq, event.time_ns, event.exposure_us, event.scored)
+        case Retune():
+            return _framed("retune", event.threshold)
+        case Silence():
+            return _framed("silence")
+        case End():
+            return _framed("end", event.lines_sent)
+
+
+def _framed(*fields: object) -> bytes:
+    body = msgpack.packb(fields, default=np.generic.item, unicode_errors="surrogatepass")
+    return _FRAME.pack(len(body), zlib.crc32(body)) + body
+
+
+def read_records(path: Path) -> Iterator[Record]:
+    """Every record before the first that is torn, zero-filled or otherwise fails its checksum."""
+    with reading(path, _KIND), open_file(path) as file:
+        left = os.fstat(file.fileno()).st_size - _PREAMBLE.size
+        if left < 0:
+            return
+        magic, version = _PREAMBLE.unpack(file.read(_PREAMBLE.size))
+        if magic != _MAGIC:
+            return
+        if version > VERSION:
+            raise InputError(
+                f"{path} has format version {version}, and this swathsift reads up to "
+                f"{VERSION}: upgrade swathsift."
+            )
+        while (left := left - _FRAME.size) > 0:
+            length, checksum = _FRAME.unpack(file.read(_FRAME.size))
+            if not 0 < length <= min(left, _MAX_RECORD_BYTES):
+                return
+            body = file.read(length)
+            if zlib.crc32(body) != checksum:
+                return
+            left -= length
+            yield _decode(msgpack.unpackb(body, use_list=False, unicode_errors="surrogatepass"))
+
+
+def _decode(fields: Any) -> Record:
+    match fields:
+        case ("line", int(seq), int() | None as time, int() | float() | None as exposure, scored):
+            return LineFacts(seq, time, exposure, bool(scored))
+        case ("retune", int() | float() as threshold):
+            return Retune(threshold)
+        case ("silence",):
+            return Silence()
+        case ("end", int() | None as lines_sent):
+            return End(lines_sent)
+        case ("start", dict(start)):
+            return _decode_start(start)
+    raise ValueError("it holds a record of an unknown kind")
+
+
+def _decode_start(fields: dict[str, Any]) -> Start:
+    camera = Camera(**fields["camera"] | {"dtype": np.dtype(fields["camera"]["dtype"])})
+    shape = (camera.bands, camera.samples)
+    dark, white = (
+        None if raw is None else np.frombuffer(raw, "<f4").reshape(shape).astype(np.float32)
+        for raw in fields["references"]
+    )
+    settings = dict(json.loads(fields["settings"]))
+    return Start(str(fields["run"]), camera, settings, References(dark, white))
