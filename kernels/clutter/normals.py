@@ -1,0 +1,50 @@
+"""Gaussian deviates fast enough for every value of a line, several times quicker than NumPy's.
+
+Random words come from SplitMix64, which hashes a counter and so vectorises. A word's size is read
+as a tail probability. Converting it to a float sorts it into bins that narrow towards the tail, so
+one look-up gives steps under 0.005 in the middle and still reaches 6.3 standard deviations.
+"""
+
+import numpy as np
+from scipy import special
+
+from swathsift.kernels.jit import kernel
+
+_STEP = np.uint64(0x9E3779B97F4A7C15)
+_FIRST_MIX = np.uint64(0xBF58476D1CE4E5B9)
+_SECOND_MIX = np.uint64(0x94D049BB133111EB)
+
+
+def _deviates_by_float_prefix() -> np.ndarray:
+    """For each value of a float32's top 16 bits, the deviate at the middle of that bin."""
+    middles = ((np.arange(2**15, dtype=np.uint32) << 16) | 0x8000).view(np.float32)
+    both_tails = np.fmin(np.fmax(middles, np.float32(0.5)), np.float32(2**31)) / 2**31
+    sizes = -special.ndtri(both_tails.astype(np.float64) / 2)
+    return np.concatenate([sizes, -sizes]).astype(np.float32)
+
+
+_DEVIATES = _deviates_by_float_prefix()
+
+
+def new_counter(seed: np.random.SeedSequence) -> np.ndarray:
+    """The whole state of a stream of deviates, which repeats only after 2⁶⁵ of them."""
+    return seed.generate_state(1, np.uint64)
+
+
+@kernel
+def fill_normal(out: np.ndarray, counter: np.ndarray) -> None:
+    """Fill a float32 row with the stream's next standard Gaussian deviates."""
+    hashes = np.empty((out.size + 1) // 2, np.uint64)
+    state = counter[0]
+    for i in range(hashes.size):
+        state += _STEP
+        mixed = (state ^ (state >> np.uint64(30))) * _FIRST_MIX
+        mixed = (mixed ^ (mixed >> np.uint64(27))) * _SECOND_MIX
+        hashes[i] = mixed ^ (mixed >> np.uint64(31))
+    counter[0] = state
+
+    words, bits = hashes.view(np.int32), out.view(np.uint32)
+    for i in range(out.size):
+        out[i] = np.float32(words[i])
+    for i in range(out.size):
+        out[i] = _DEVIATES[bits[i] >> np.uint32(16)]

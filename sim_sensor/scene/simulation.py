@@ -1,0 +1,149 @@
+"""A simulated flight: ground ▶ targets ▶ weather ▶ camera ▶ delivery."""
+
+import dataclasses
+import functools
+import itertools
+from collections.abc import Iterator
+
+import numpy as np
+
+from swathsift.sim_sensor.camera import (
+    Readout,
+    Response,
+    StuckColumns,
+    simulated_camera,
+    usual_exposure_us,
+)
+from swathsift.sim_sensor.scene.delivery import delivered, is_faultless
+from swathsift.sim_sensor.scene.ground import Ground, Mosaic
+from swathsift.sim_sensor.scene.spec import SceneSpec
+from swathsift.sim_sensor.scene.targets import Planter, Target, TargetPlan
+from swathsift.sim_sensor.scene.weather import Weather
+from swathsift.stream.errors import InputError
+from swathsift.stream.formats.flight import Flight
+from swathsift.stream.onboard.feed.injection import light_in, stored_as
+from swathsift.stream.records import Camera, Line, References
+
+START_NS = 1_750_507_200 * 10**9  # noon UTC on 21 June 2025: a seed fixes the clock too
+
+
+def simulate(spec: SceneSpec, over: Flight | None = None) -> "Simulation":
+    """A flight over simulated ground, or the flight `over` with the scene's changes made to it."""
+    return Simulation(spec, over)
+
+
+class Simulation:
+    """`flight` makes its lines as they are read, and the same ones on every pass."""
+
+    def __init__(self, spec: SceneSpec, over: Flight | None) -> None:
+        self._spec, self._over = spec, over
+        self._camera = over.camera if over else simulated_camera(spec)
+        self._lines = over.length if over else spec.lines
+        self._own_truth = over.truth() if over and over.truth else None
+        is_clear = self._misses_own_targets if over else Mosaic(spec).within_one_patch
+        self._plan = TargetPlan(spec, self._lines, self._camera.samples, is_clear)
+        self._stuck = StuckColumns(spec, self._camera)
+        if spec.clutter:
+            spec.clutter.field(self._camera)  # refuse now, not at the first line
+        self.run = f"simulated-{spec.seed}"
+        self.flight = Flight(
+            name=over.name if over else self.run,
+            camera=self._camera,
+            length=self._delivered_count(),
+            events=self._events,
+            references=over.references if over else References(),
+            truth=None if self._lines is None else self._truth,
+            notes=over.notes if over else (),
+            lines_sent=self._lines,
+        )
+
+    @functools.cached_property
+    def targets(self) -> tuple[Target, ...]:
+        """Every planted target, in order of its first line."""
+        if self._lines is None:
+            raise InputError("An endless flight's targets can't be listed; give it a length.")
+        return self.targets_before(self._lines)
+
+    def targets_before(self, seq: int) -> tuple[Target, ...]:
+        """The targets that start before that line, of an endless flight too."""
+        return tuple(itertools.takewhile(lambda target: target.line_min < seq, self._plan))
+
+    @property
+    def stuck_columns(self) -> tuple[list[int], list[int]]:
+        """The dead samples, and the hot ones."""
+        return sorted(self._stuck.dead.tolist()), sorted(self._stuck.hot.tolist())
+
+    def truth_rows(self) -> Iterator[np.ndarray]:
+        """A bool (samples,) row for each of the flight's lines, True on targets."""
+        crossings = zip(self._seqs(), self._plan.by_line(), strict=False)
+        for seq, targets in delivered(self._spec, crossings):
+            row = np.zeros(self._camera.samples, bool)
+            if self._own_truth is not None:
+                row[:] = self._own_truth[seq]
+            for target in targets:
+                row[target.columns] = True
+            yield row
+
+    def _truth(self) -> np.ndarray:
+        return np.array(list(self.truth_rows()), bool).reshape(-1, self._camera.samples)
+
+    def _events(self) -> Iterator[Line]:
+        lines = self._changed_lines(self._over) if self._over else self._new_lines()
+        for index, line in enumerate(delivered(self._spec, lines)):
+            yield dataclasses.replace(line, index=index)
+
+    def _new_lines(self) -> Iterator[Line]:
+        spec, camera = self._spec, self._camera
+        ground, readout = Ground(spec, camera), Readout(spec)
+        light_path = _LightPath(spec, camera, self._plan)
+        for seq in self._seqs():
+            light = ground.light(seq)
+            exposure_us = light_path.apply(seq, light) * usual_exposure_us(spec)
+            values = readout.counts(light)
+            self._stuck.apply(values)
+            time_ns = START_NS + round(seq * 1e9 / spec.rate)
+            yield Line(self.run, seq, camera, values, time_ns, exposure_us)
+
+    def _changed_lines(self, over: Flight) -> Iterator[Line]:
+        """The stored lines, numbered afresh. They have their noise already, so none is added."""
+        spec, camera = self._spec, self._camera
+        clutter = spec.clutter.field(camera, spec.seed) if spec.clutter else None
+        light_path = _LightPath(spec, camera, self._plan)
+        for seq, line in enumerate(over.lines()):
+            light = light_in(over, line.values)
+            if clutter:
+                light *= clutter.next_line()
+            exposure = light_path.apply(seq, light)
+            values = stored_as(over, line.values, light)
+            self._stuck.apply(values)
+            exposure_us = line.exposure_us and line.exposure_us * exposure
+            yield dataclasses.replace(
+                line, run=self.run, seq=seq, values=values, exposure_us=exposure_us
+            )
+
+    def _seqs(self) -> Iterator[int]:
+        return itertools.islice(itertools.count(), self._lines)
+
+    def _delivered_count(self) -> int | None:
+        if self._lines is None or is_faultless(self._spec):
+            return self._lines
+        return sum(1 for _ in delivered(self._spec, self._seqs()))
+
+    def _misses_own_targets(self, lines: range, samples: range) -> bool:
+        truth = self._own_truth
+        return truth is None or not truth[lines[0] : lines.stop, samples[0] : samples.stop].any()
+
+
+class _LightPath:
+    """All that befalls the light between the ground and the detector's readout."""
+
+    def __init__(self, spec: SceneSpec, camera: Camera, plan: TargetPlan) -> None:
+        self._planter = Planter(spec, plan)
+        self._weather = Weather(spec, camera)
+        self._response = Response(spec, camera)
+
+    def apply(self, seq: int, light: np.ndarray) -> float:
+        """Change the next line in place; return its exposure, as a share of the usual."""
+        self._planter.apply(light)
+        self._weather.apply(seq, light)
+        return self._response.apply(seq, light)

@@ -1,0 +1,127 @@
+"""Multiplies correlated G⁰_A clutter into a flight, to show how it would fare on worse ground."""
+
+import contextlib
+import dataclasses
+from collections.abc import Iterator
+from dataclasses import dataclass
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from swathsift.stream.errors import InputError
+from swathsift.stream.formats.flight import Flight, FlightEvent
+from swathsift.stream.onboard.options import number, option, whole
+from swathsift.stream.onboard.specs import between, parse_fields
+from swathsift.stream.records import Camera, Line
+
+if TYPE_CHECKING:
+    from swathsift.kernels.clutter.injector import ClutterField
+
+FLAG_PREFIX = "clutter_"
+MAX_SEED = 2**53 - 1  # past it, two seeds would be read as one
+
+
+@dataclass(frozen=True)
+class ClutterSpec:
+    """A unit-mean G⁰_A field. The defaults vary the light by 16%, as rough pasture might."""
+
+    alpha: float = option(
+        -20.0,
+        number(below=-1),
+        "A",
+        "Inject G0 clutter of this roughness: below -1, and rougher nearer -1. Default: -20.",
+    )
+    looks: float = option(
+        20.0, between(1, 10_000), "N", "Its looks: 1 is full speckle. Default: 20."
+    )
+    rho: float = option(
+        0.5, between(-1, 1), "R", "Its correlation between neighbouring pixels. Default: 0.5."
+    )
+    band_correlation: float = option(
+        0.98, between(-1, 1), "R", "Its correlation between neighbouring bands. Default: 0.98."
+    )
+    seed: int = option(0, whole(0, MAX_SEED), "N", "Its random seed. Default: 0.")
+
+    def __post_init__(self) -> None:
+        parse_fields(self, FLAG_PREFIX)
+
+    def field(self, camera: Camera, scene_seed: int = 0) -> "ClutterField":
+        """The field from its first line. Raises `InputError` if a correlation is out of reach."""
+        from swathsift.kernels.clutter.injector import ClutterField
+        from swathsift.kernels.clutter.law import Ga0
+
+        seed = np.random.SeedSequence([self.seed, scene_seed])
+        with clutter_refusals():
+            law = Ga0.with_unit_mean(self.alpha, self.looks)
+            shape = (camera.bands, camera.samples)
+            return ClutterField(shape, [law], self.rho, self.band_correlation, seed)
+
+
+@contextlib.contextmanager
+def clutter_refusals() -> Iterator[None]:
+    """Report what the clutter kernels refuse as bad input."""
+    from swathsift.kernels.clutter.law import ClutterError
+
+    try:
+        yield
+    except ClutterError as error:
+        raise InputError(str(error)) from None
+
+
+def with_clutter(flight: Flight, spec: ClutterSpec | None) -> Flight:
+    """The same flight in clutter. Every pass over it sees the same field."""
+    if spec is None:
+        return flight
+    spec.field(flight.camera)  # refuse now, not at the first line
+
+    def events() -> Iterator[FlightEvent]:
+        field = spec.field(flight.camera)
+        for event in flight.events():
+            if isinstance(event, Line):
+                light = light_in(flight, event.values)
+                light *= field.next_line()
+                yield dataclasses.replace(event, values=stored_as(flight, event.values, light))
+            else:
+                yield event
+
+    return dataclasses.replace(flight, events=events)
+
+
+def light_in(flight: Flight, values: np.ndarray) -> np.ndarray:
+    """A line as floats of its own, less the dark frame, which no ground can scale."""
+    small = values.dtype.kind in "ui" and values.dtype.itemsize <= 2
+    light = values.astype(np.float32 if small else np.float64, order="C")
+    if flight.references.dark is not None:
+        light -= flight.references.dark
+    return light
+
+
+def stored_as(flight: Flight, original: np.ndarray, light: np.ndarray) -> np.ndarray:
+    """Undo `light_in`, using up `light`. What was no measurement in `original` stays as it was."""
+    camera = flight.camera
+    if flight.references.dark is not None:
+        light += flight.references.dark
+    if original.dtype.kind != "f":
+        np.rint(light, out=light)
+    values = np.clip(light, *value_range(camera), out=light).astype(original.dtype)
+    if original.dtype.kind == "f":
+        np.copyto(values, original, where=~np.isfinite(original))
+    if camera.no_data is not None:
+        np.copyto(values, original, where=original == camera.no_data)
+    if camera.saturation is not None:
+        np.copyto(values, original, where=original >= camera.saturation)
+    if camera.frame_counter:
+        values[0, 0] = original[0, 0]
+    return values
+
+
+def value_range(camera: Camera) -> tuple[float, float]:
+    """The least and greatest value that the camera can give."""
+    limits = np.finfo(camera.dtype) if camera.dtype.kind == "f" else np.iinfo(camera.dtype)
+    most = float(limits.max)
+    if most > limits.max:  # a 64-bit limit rounds up, and would wrap when cast back
+        most = float(np.nextafter(most, 0))
+    if camera.saturation is not None:
+        ceiling = camera.saturation if camera.dtype.kind == "f" else np.ceil(camera.saturation)
+        most = min(most, float(ceiling))
+    return float(limits.min), most
