@@ -76,11 +76,15 @@ def refuse_false_claim(path: Path, claimed_bytes: int, held_bytes: int) -> None:
         )
 
 
-def cut_off_notes(path: Path, whole: int, claimed: int) -> tuple[str, ...]:
-    """What a file lacks of the lines that its header claims. Without one whole line, refuse it."""
+def require_a_line(path: Path, whole: int, claimed: int = 0) -> None:
     if whole < 1:
         cause = f" of the {claimed:,} that its header claims: it is cut off" * (claimed > 0)
         raise InputError(f"{path} holds no whole line{cause}.")
+
+
+def cut_off_notes(path: Path, whole: int, claimed: int) -> tuple[str, ...]:
+    """What a file lacks of the lines that its header claims. Without one whole line, refuse it."""
+    require_a_line(path, whole, claimed)
     if whole >= claimed:
         return ()
     return (
@@ -89,11 +93,14 @@ def cut_off_notes(path: Path, whole: int, claimed: int) -> tuple[str, ...]:
     )
 
 
+def check_truth_shape(path: Path, found: tuple[int, ...], shape: tuple[int, int]) -> None:
+    if found != shape:
+        raise InputError(f"{path}: the truth map must be shaped {shape}, not {found}.")
+
+
 def truth_map(path: Path, values: np.ndarray, shape: tuple[int, int], length: int) -> np.ndarray:
     """The first `length` rows of a map of `shape`, which is (lines, samples), as booleans."""
-    if values.shape != shape or values.dtype.kind not in "buif":
-        raise InputError(
-            f"{path}: the truth map must be numbers shaped {shape}, "
-            f"not {values.dtype} shaped {values.shape}."
-        )
+    check_truth_shape(path, values.shape, shape)
+    if values.dtype.kind not in "buif":
+        raise InputError(f"{path}: the truth map must hold numbers, not {values.dtype}.")
     return np.ascontiguousarray(np.nan_to_num(values[:length]) != 0)

@@ -9,7 +9,7 @@ import numpy as np
 
 from swathsift.stream.errors import InputError
 from swathsift.stream.formats import envi_files, specim
-from swathsift.stream.formats.cube import cut_off_notes, mean_line, numbered, truth_map
+from swathsift.stream.formats.cube import mean_line, numbered, truth_map
 from swathsift.stream.formats.envi_header import read_header
 from swathsift.stream.formats.envi_layout import EnviFile, describe, layout
 from swathsift.stream.formats.flight import Flight
@@ -137,7 +137,7 @@ def _measure(file: EnviFile) -> tuple[int, tuple[str, ...]]:
     if whole > cube.lines:
         claim = f"{cube.lines:,}" if cube.lines else "no count"
         return whole, (f"{name} holds {whole:,} whole lines, all read; its header gives {claim}.",)
-    return cube.survey() if cube.lines else (whole, cut_off_notes(cube.path, whole, 0))
+    return cube.survey()
 
 
 def _neighbour_notes(file: EnviFile) -> tuple[str, ...]:

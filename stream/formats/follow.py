@@ -10,7 +10,7 @@ import numpy as np
 
 from swathsift.stream.errors import InputError
 from swathsift.stream.formats import envi_files, specim
-from swathsift.stream.formats.cube import numbered
+from swathsift.stream.formats.cube import numbered, require_a_line
 from swathsift.stream.formats.envi import capture_references, next_piece, open_envi
 from swathsift.stream.formats.envi_layout import EnviFile
 from swathsift.stream.formats.flight import Flight
@@ -71,8 +71,8 @@ def _unchanged(before: EnviFile, after: EnviFile) -> bool:
 def _open_started(path: Path) -> EnviFile:
     with reading(path, "a flight"):
         file = open_envi(envi_files.flight_in(path)[0] if path.is_dir() else path)
-    if file.cube.lines_are_contiguous and not file.cube.whole_lines():
-        raise InputError(f"{file.cube.path} holds no whole line.")
+    if file.cube.lines_are_contiguous:
+        require_a_line(file.cube.path, file.cube.whole_lines())
     return file
 
 

@@ -8,14 +8,16 @@ import numpy as np
 
 from swathsift.stream.errors import InputError
 from swathsift.stream.formats.cube import (
+    check_truth_shape,
     copied_lines,
-    cut_off_notes,
     numbered,
     plain_camera,
+    require_a_line,
     to_lines_first,
     truth_map,
 )
 from swathsift.stream.formats.flight import Flight
+from swathsift.stream.formats.hdf5 import describe_dataset, is_hdf5, open_hdf5
 from swathsift.stream.formats.reading import reading
 
 MAX_V5_BYTES = 2**30
@@ -26,6 +28,27 @@ _CLASS_BYTES = {"double": 8, "single": 4, "logical": 1} | {
 
 
 def read_mat(path: Path) -> Flight:
+    return _read_v73(path) if is_hdf5(path) else _read_v5(path)
+
+
+def _read_v73(path: Path) -> Flight:
+    """MATLAB's arrays are in Fortran order, so HDF5 sees their axes reversed."""
+    with open_hdf5(path) as file:
+        shapes = {name: item.shape[::-1] for name, item in file.items() if hasattr(item, "shape")}
+        cube = describe_dataset(path, file[_cube_name(path, shapes)], "bsl")
+    shape = (cube.lines, cube.camera.samples)
+
+    def truth() -> np.ndarray:
+        check_truth_shape(path, shapes["map"], shape)
+        with open_hdf5(path) as file:
+            return truth_map(path, file["map"][()].T, shape, cube.lines)
+
+    events = numbered(path.stem, cube.camera, cube.frames)
+    has_truth = "map" in shapes
+    return Flight(path.stem, cube.camera, cube.lines, events, truth=truth if has_truth else None)
+
+
+def _read_v5(path: Path) -> Flight:
     import scipy.io
 
     with reading(path, _KIND):
@@ -45,7 +68,7 @@ def read_mat(path: Path) -> Flight:
     cube = np.atleast_3d(load(_cube_name(path, numeric)))
     lines, samples, bands = cube.shape
     camera = plain_camera(path, samples, bands, cube.dtype)
-    cut_off_notes(path, lines, 0)
+    require_a_line(path, lines)
     events = numbered(path.stem, camera, lambda: copied_lines(to_lines_first(cube, "lsb"), camera))
 
     def truth() -> np.ndarray:

@@ -1,23 +1,26 @@
 """NumPy's .npy files, shaped (lines, samples, bands)."""
 
+import functools
+from collections.abc import Iterator
 from pathlib import Path
 
-from numpy.lib import format as npy_format
+import numpy as np
+from numpy.lib.format import read_array_header_1_0, read_array_header_2_0, read_magic
 
 from swathsift.stream.errors import InputError
 from swathsift.stream.formats.cube import numbered, plain_camera
 from swathsift.stream.formats.flight import Flight
 from swathsift.stream.formats.raw_cube import RawCube
-from swathsift.stream.formats.reading import open_file, reading
+from swathsift.stream.formats.reading import open_file, read_into, reading
+from swathsift.stream.formats.tiles import Box, boxed_frames
+
+_KIND = "a .npy array"
 
 
 def read_npy(path: Path) -> Flight:
-    with reading(path, "a .npy array"), open_file(path) as file:
-        # Version 3 differs from 2 only for the field names of record types, which are refused.
-        first_version = npy_format.read_magic(file) == (1, 0)
-        parse = (
-            npy_format.read_array_header_1_0 if first_version else npy_format.read_array_header_2_0
-        )
+    with reading(path, _KIND), open_file(path) as file:
+        # Version 3 differs from 2 only in the field names of record types, which are refused.
+        parse = read_array_header_1_0 if read_magic(file) == (1, 0) else read_array_header_2_0
         shape, fortran_order, dtype = parse(file)
         offset = file.tell()
     if len(shape) != 3:
@@ -26,5 +29,20 @@ def read_npy(path: Path) -> Flight:
     camera = plain_camera(path, samples, bands, dtype)
     cube = RawCube(path, camera, dtype, "bsl" if fortran_order else "lsb", lines, offset)
     length, notes = cube.survey()
-    events = numbered(path.stem, camera, lambda: cube.frames(0, length))
-    return Flight(path.stem, camera, length, events, notes=notes)
+    frames = functools.partial(cube.frames, 0, length)
+    if fortran_order and length == lines:
+        frames = functools.partial(_fortran_frames, cube)
+    return Flight(path.stem, camera, length, numbered(path.stem, camera, frames), notes=notes)
+
+
+def _fortran_frames(cube: RawCube) -> Iterator[np.ndarray]:
+    """Each element's whole history is contiguous, so gathering lines would seek for every one."""
+    with reading(cube.path, _KIND), open_file(cube.path) as file:
+
+        def read(box: Box) -> np.ndarray:
+            values = np.empty([axis.stop - axis.start for axis in box], cube.stored)
+            element = box[0].start * cube.camera.samples + box[1].start
+            read_into(file, values, cube.offset + element * cube.lines * cube.stored.itemsize)
+            return values
+
+        yield from boxed_frames(read, cube.axes, (1, 1, cube.lines), cube.lines, cube.camera)

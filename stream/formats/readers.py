@@ -6,20 +6,25 @@ from pathlib import Path
 import numpy as np
 
 from swathsift.stream.errors import InputError
-from swathsift.stream.formats.cube import mean_line
+from swathsift.stream.formats.cube import mean_line, require_a_line
 from swathsift.stream.formats.envi import read_envi
 from swathsift.stream.formats.envi_files import header_for
 from swathsift.stream.formats.flight import Flight
 from swathsift.stream.formats.follow import QUIET_SECONDS, follow_envi
 from swathsift.stream.formats.mat import read_mat
+from swathsift.stream.formats.netcdf import read_netcdf
 from swathsift.stream.formats.npy import read_npy
 from swathsift.stream.formats.reading import reading
+from swathsift.stream.formats.tiff import read_tiff
 
 # By suffix. ENVI also takes folders, and data files of any other name that have a header.
 READERS: dict[str, Callable[[Path], Flight]] = {
     ".hdr": read_envi,
     ".mat": read_mat,
+    ".nc": read_netcdf,
     ".npy": read_npy,
+    ".tif": read_tiff,
+    ".tiff": read_tiff,
 }
 
 
@@ -60,6 +65,5 @@ def open_flight(path: str | Path) -> Iterator[np.ndarray]:
 def read_reference(path: str | Path) -> np.ndarray:
     """The mean line of any flight, as float32 (bands, samples): a dark or a white frame."""
     flight = read_flight(path)
-    if not flight.length:
-        raise InputError(f"{path} holds no whole line.")
+    require_a_line(Path(path), flight.length or 0)
     return mean_line((line.values for line in flight.lines()), flight.camera)
