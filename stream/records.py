@@ -22,6 +22,9 @@ class Camera:
     def line_bytes(self) -> int:
         return self.samples * self.bands * self.dtype.itemsize
 
+    def __str__(self) -> str:
+        return f"{self.samples} samples × {self.bands} bands of {self.dtype.name}"
+
 
 @dataclass(frozen=True, slots=True, eq=False)
 class References:

@@ -39,10 +39,16 @@ class Scoring:
     def _score(self, lines: Iterable[CorrectedLine]) -> list[np.ndarray]:
         blocks = []
         for line in lines:
-            if line.restart:
+            if line.restart or line.blank:
                 blocks.append(self.scorer.flush())
+            if line.retracted is not None:
+                retracted = line.retracted
+                self._masks = deque(retracted if m is None else m | retracted for m in self._masks)
             self._masks.append(line.mask)
-            blocks.append(self.scorer.push(line.values))
+            if line.blank:
+                blocks.append(np.full((1, self._no_rows.shape[1]), np.nan, np.float32))
+            else:
+                blocks.append(self.scorer.push(line.values))
         return blocks
 
     def _masked(self, blocks: list[np.ndarray]) -> np.ndarray:

@@ -1,0 +1,108 @@
+"""`swathsift sensor`: publish a recorded or simulated flight."""
+
+import dataclasses
+import logging
+import secrets
+import signal
+import threading
+import time
+from pathlib import Path
+
+import click
+
+from swathsift.sim_sensor.cli.scene_options import scene_options
+from swathsift.sim_sensor.publisher import Publication, publish
+from swathsift.sim_sensor.scene.simulation import simulate
+from swathsift.sim_sensor.scene.spec import Faults, SceneSpec
+from swathsift.stream.cli.flights import announced
+from swathsift.stream.cli.values import Number
+from swathsift.stream.errors import InputError
+from swathsift.stream.formats.flight import Flight
+from swathsift.stream.formats.follow import QUIET_SECONDS
+from swathsift.stream.formats.readers import read_flight
+from swathsift.stream.onboard.feed.injection import with_clutter
+from swathsift.stream.wire.sensor_sockets import FeedPublisher
+
+log = logging.getLogger(__name__)
+
+
+@click.command()
+@click.argument("path", metavar="[FLIGHT]", required=False, type=click.Path(path_type=Path))
+@click.option("--bind", required=True, metavar="ADDR", help="Such as tcp://127.0.0.1:5555.")
+@click.option(
+    "--rate",
+    type=Number(least=0),
+    metavar="HZ",
+    help="Lines a second; 0 for as fast as they go. Default: 330, or 0 with --follow.",
+)
+@click.option("--follow", is_flag=True, help="FLIGHT is an ENVI file that is still being written.")
+@click.option(
+    "--timeout",
+    type=Number(least=0.1),
+    default=QUIET_SECONDS,
+    metavar="SECONDS",
+    help=f"End --follow when the file stops growing for this long. Default: {QUIET_SECONDS:g}.",
+)
+@click.option(
+    "--no-wait", is_flag=True, help="Drop lines that aren't taken in time, as a camera does."
+)
+@scene_options
+def sensor(
+    path: Path | None,
+    bind: str,
+    rate: float | None,
+    follow: bool,
+    timeout: float,
+    no_wait: bool,
+    scene: SceneSpec,
+) -> None:
+    """Publish a recorded flight, or without FLIGHT a simulated one. It starts once subscribed to.
+
+    \b
+    Examples:
+      swathsift sensor --bind tcp://127.0.0.1:5555 --lines 5000
+      swathsift sensor flight.hdr --bind tcp://127.0.0.1:5555 --rate 100
+    """
+    if follow and path is None:
+        raise InputError("--follow needs a FLIGHT to follow.")
+    if rate is None:
+        rate = 0 if follow else scene.rate
+    publisher = FeedPublisher(bind, waits=not no_wait)
+    stop = threading.Event()
+    try:
+        if path is None:
+            flight = simulate(dataclasses.replace(scene, rate=rate or scene.rate)).flight
+        else:
+            flight = _recorded(path, follow, timeout, scene)
+        for number in (signal.SIGINT, signal.SIGTERM):
+            signal.signal(number, lambda *_: _interrupt(stop, follow))
+        log.info("Publishing %s (%s) on %s", flight.name, flight.camera, publisher.address)
+        how = Publication(_new_run_name(flight), rate or None, keep_times=path is not None)
+        log.info("Sent %s lines.", f"{publish(flight, publisher, how, stop.is_set):,}")
+    except KeyboardInterrupt:
+        stop.set()
+    finally:
+        publisher.close(patient=not stop.is_set())
+
+
+def _interrupt(stop: threading.Event, waiting_on_a_file: bool) -> None:
+    first = not stop.is_set()
+    stop.set()
+    if first and waiting_on_a_file:
+        raise KeyboardInterrupt
+
+
+def _recorded(path: Path, follow: bool, timeout: float, scene: SceneSpec) -> Flight:
+    flight = announced(read_flight(path, follow=follow, quiet_seconds=timeout))
+    if flight.references.dark is not None or flight.references.white is not None:
+        log.warning(
+            "Its dark and white frames aren't sent: give them to `run` as --dark and --white."
+        )
+    if scene.targets is None and scene.faults == Faults():
+        return with_clutter(flight, scene.clutter)
+    return simulate(dataclasses.replace(scene, targets=scene.targets or 0), over=flight).flight
+
+
+def _new_run_name(flight: Flight) -> str:
+    name = flight.name.encode(errors="replace")[:100].decode(errors="ignore")
+    return f"{name}-{time.strftime('%Y%m%dT%H%M%SZ', time.gmtime())}-{secrets.token_hex(2)}"

@@ -1,0 +1,79 @@
+"""`swathsift run`: the onboard pipeline."""
+
+import asyncio
+from collections.abc import Mapping
+from pathlib import Path
+
+import click
+
+from swathsift.stream.cli.detection_options import detection_options
+from swathsift.stream.cli.link_options import link_options
+from swathsift.stream.cli.outcome import STOP_SIGNALS, outcome
+from swathsift.stream.cli.values import Number
+from swathsift.stream.onboard.feed.receiver import DEFAULT_TIMEOUT_S
+from swathsift.stream.onboard.link.downlink import LinkOptions
+from swathsift.stream.onboard.live import FeedOptions
+from swathsift.stream.onboard.payload import Payload
+from swathsift.stream.onboard.settings import resolve_settings
+from swathsift.stream.onboard.spooler import Spooler, SpoolLimits
+from swathsift.stream.onboard.warmup import check_settings
+
+
+@click.command()
+@click.option("--sensor", required=True, metavar="ADDR", help="Such as tcp://127.0.0.1:5555.")
+@click.option(
+    "--out",
+    required=True,
+    type=click.Path(file_okay=False, path_type=Path),
+    metavar="DIR",
+    help="The spool's folder. The same command resumes from it.",
+)
+@click.option("--once", is_flag=True, help="End after the first flight, when all is delivered.")
+@click.option(
+    "--timeout",
+    type=Number(least=0.1),
+    default=DEFAULT_TIMEOUT_S,
+    metavar="SECONDS",
+    help=f"Close a flight after this much silence. Default: {DEFAULT_TIMEOUT_S:g}.",
+)
+@click.option(
+    "--record",
+    is_flag=False,
+    flag_value="",
+    metavar="[DIR]",
+    help="Also write the raw feed as ENVI flights. Default folder: recordings, under --out.",
+)
+@link_options
+@detection_options
+def run(
+    sensor: str,
+    out: Path,
+    once: bool,
+    timeout: float,
+    record: str | None,
+    aircraft: str,
+    limits: SpoolLimits,
+    link: LinkOptions | None,
+    detection: tuple[Mapping[str, object], ...],
+) -> None:
+    """Score a sensor's feed, spool the regions, and send them down the link.
+
+    \b
+    Example:
+      swathsift run --sensor tcp://127.0.0.1:5555 --out out/air \\
+        --downlink tcp://127.0.0.1:5556 --link-rate 5760
+    """
+    settings = resolve_settings(*detection)
+    check_settings(settings)
+    recordings = None if record is None else Path(record) if record else out / "recordings"
+    with Spooler(out, aircraft, limits, live=True) as spooler:
+        payload = Payload(FeedOptions(sensor, once, timeout), settings, spooler, link, recordings)
+        asyncio.run(_fly(payload))
+    click.echo(outcome(spooler.summary(), out))
+
+
+async def _fly(payload: Payload) -> None:
+    stop = asyncio.Event()
+    for number in STOP_SIGNALS:
+        asyncio.get_running_loop().add_signal_handler(number, stop.set)
+    await payload.run(stop)

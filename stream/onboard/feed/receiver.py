@@ -1,0 +1,89 @@
+"""From the sensor's socket to events in order."""
+
+import asyncio
+import time
+from collections.abc import Sequence
+from typing import Self
+
+from swathsift.stream.errors import InputError
+from swathsift.stream.limits import MAX_LINE_BYTES
+from swathsift.stream.onboard.feed.faults import Faults
+from swathsift.stream.onboard.feed.sequencer import Sequencer
+from swathsift.stream.records import Line, RunEnd, Silence, Tally
+from swathsift.stream.wire.sensor import SensorDecoder
+from swathsift.stream.wire.sensor_sockets import FeedSubscriber
+
+DEFAULT_TIMEOUT_S = 10.0
+_BATCH = 16
+
+
+class Receiver:
+    def __init__(self, address: str, timeout_s: float, tally: Tally, faults: Faults) -> None:
+        self._timeout_s = timeout_s
+        self._tally = tally
+        self._faults = faults
+        self._decoder = SensorDecoder()
+        self._sequencer = Sequencer(tally, faults)
+        self._subscriber = FeedSubscriber(address, self._reject_oversized)
+        self._heard_at = time.monotonic()
+        self._in_run = False
+
+    @property
+    def sender_waits(self) -> bool:
+        return self._decoder.sender_waits
+
+    @property
+    def quiet_s(self) -> float:
+        return time.monotonic() - self._heard_at
+
+    async def receive(self) -> Sequence[Line | RunEnd | Silence]:
+        """The next events. It returns within a tenth of a second, with none if need be."""
+        if events := self._drain():
+            await asyncio.sleep(0)  # a busy socket would never let other tasks run
+            return events
+        await self._subscriber.wait()
+        if events := self._drain():
+            return events
+        if not self._in_run or self.quiet_s < self._timeout_s:
+            await asyncio.sleep(0)
+            return []
+        self._in_run = False
+        self._faults.note("silences", f"The sensor has been silent for {self._timeout_s:g} s.")
+        return [*self.settle(), Silence()]
+
+    def settle(self) -> list[Line | RunEnd]:
+        return self._sequencer.settle()
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        self._subscriber.close()
+
+    def _drain(self) -> list[Line | RunEnd]:
+        events: list[Line | RunEnd] = []
+        for _ in range(_BATCH):
+            if (parts := self._subscriber.take()) is None:
+                break
+            self._heard_at = time.monotonic()
+            try:
+                event = self._decoder.decode(parts)
+            except InputError as error:
+                self._reject(str(error))
+                continue
+            if isinstance(event, Line):
+                event.arrived_ns = time.monotonic_ns()
+                self._in_run = True
+            ordered = self._sequencer.push(event)
+            events += ordered
+            if ordered and isinstance(ordered[-1], RunEnd):
+                self._in_run = False
+                break
+        return events
+
+    def _reject_oversized(self) -> None:
+        self._reject(f"it is larger than the limit of {MAX_LINE_BYTES:,} bytes, or not ZeroMQ's")
+
+    def _reject(self, cause: str) -> None:
+        self._tally.lines_rejected += 1
+        self._faults.note("malformed_messages", f"Skipped a message: {cause}.")

@@ -1,0 +1,113 @@
+"""The pipeline beside a live feed.
+
+socket ▶ receiver ▶ backlog ▶ (thread) sortie ▶ (thread) spooler ▶ downlink
+                  ▶ (thread) recorder
+"""
+
+import asyncio
+import contextlib
+import logging
+import time
+from collections.abc import Sequence
+from concurrent.futures import ThreadPoolExecutor
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from swathsift.stream.errors import InputError
+from swathsift.stream.onboard.feed.backlog import Backlog
+from swathsift.stream.onboard.feed.receiver import DEFAULT_TIMEOUT_S, Receiver
+from swathsift.stream.onboard.feed.recorder import Recorder
+from swathsift.stream.onboard.latencies import Latencies
+from swathsift.stream.onboard.sortie import FeedEvent, Sortie
+from swathsift.stream.onboard.warmup import warm_up
+from swathsift.stream.records import Health, Line, Retune, RunEnd, Silence
+
+log = logging.getLogger(__name__)
+
+_SILENT_AFTER_S = 2.0
+
+
+@dataclass(frozen=True)
+class FeedOptions:
+    address: str
+    once: bool = False
+    timeout_s: float = DEFAULT_TIMEOUT_S
+
+
+class LiveFeed:
+    """Receives on the event loop, and scores on one thread beside it."""
+
+    def __init__(self, options: FeedOptions, sortie: Sortie, recorder: Recorder | None) -> None:
+        self._options = options
+        self._sortie = sortie
+        self._recorder = recorder
+        self._backlog = Backlog(sortie.faults, recording=recorder is not None)
+        self._receiver: Receiver | None = None
+        self._retune: Retune | None = None
+        self.latencies = Latencies()
+
+    async def run(self, stop: asyncio.Event) -> None:
+        """Until stopped, or the first flight's end with `once`. All that arrived gets scored."""
+        options, sortie = self._options, self._sortie
+        with (
+            Receiver(options.address, options.timeout_s, sortie.tally, sortie.faults) as receiver,
+            ThreadPoolExecutor(1, "detector") as executor,
+        ):
+            self._receiver = receiver
+            receiving = asyncio.create_task(self._receive(receiver, stop))
+            receiving.add_done_callback(lambda _: self._backlog.close())
+            try:
+                await self._detect(executor)
+                await receiving
+            finally:
+                receiving.cancel()
+
+    def retune(self, threshold: float) -> None:
+        self._retune = Retune(threshold)
+
+    def health(self) -> Health:
+        return replace(
+            self._sortie.health(),
+            latency_ms=self.latencies.recent_worst_ms(),
+            backlog_lines=len(self._backlog),
+            sensor_silent=self._receiver is None or self._receiver.quiet_s > _SILENT_AFTER_S,
+        )
+
+    async def _receive(self, receiver: Receiver, stop: asyncio.Event) -> None:
+        while not stop.is_set():
+            if retune := self._retune:
+                # Between batches, so that the recording has it where the detector met it.
+                self._retune = None
+                await self._forward([retune], receiver)
+            events = await receiver.receive()
+            await self._forward(events, receiver)
+            if self._options.once and events and isinstance(events[-1], RunEnd | Silence):
+                return
+        await self._forward(receiver.settle(), receiver)
+
+    async def _forward(self, events: Sequence[FeedEvent], receiver: Receiver) -> None:
+        for event in events:
+            await self._backlog.put(event, receiver.sender_waits)
+            if self._recorder:
+                while receiver.sender_waits and self._recorder.is_full:  # noqa: ASYNC110
+                    await asyncio.sleep(0.01)
+                self._recorder.put(event)
+
+    async def _detect(self, executor: ThreadPoolExecutor) -> None:
+        loop = asyncio.get_running_loop()
+        await loop.run_in_executor(executor, self._warm_up)
+        log.info("Ready for lines from %s", self._options.address)
+        while batch := await self._backlog.take():
+            await loop.run_in_executor(executor, self._push, batch)
+        await loop.run_in_executor(executor, self._sortie.flush)
+
+    def _warm_up(self) -> None:
+        with contextlib.suppress(InputError):  # the real camera's shape may suit the options
+            warm_up(self._sortie.settings, np.dtype(np.uint16))
+
+    def _push(self, batch: list[FeedEvent]) -> None:
+        for event in batch:
+            self._sortie.push(event)
+            if isinstance(event, Line) and event.scored:
+                self.latencies.add(time.monotonic_ns() - event.arrived_ns)

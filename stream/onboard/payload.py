@@ -1,0 +1,94 @@
+"""Everything that runs on the aircraft, started and stopped in the right order."""
+
+import asyncio
+import contextlib
+import logging
+import sys
+from collections.abc import Awaitable
+from pathlib import Path
+
+from swathsift.stream.onboard.feed.recorder import Recorder
+from swathsift.stream.onboard.link.downlink import Downlink, LinkOptions
+from swathsift.stream.onboard.live import FeedOptions, LiveFeed
+from swathsift.stream.onboard.pipeline import RowWatcher
+from swathsift.stream.onboard.settings import Settings
+from swathsift.stream.onboard.sortie import Sortie
+from swathsift.stream.onboard.spooler import Spooler
+from swathsift.stream.records import References
+
+log = logging.getLogger(__name__)
+
+_REPORT_EVERY_S = 1.0
+_PARTING_S = 3.0  # on a stop, for the last finds to go down; the spool keeps the rest
+# A thread that leaves a kernel waits this long for the GIL. Python's 5 ms is most of two lines.
+_SWITCH_INTERVAL_S = 0.0002
+
+
+class Payload:
+    def __init__(
+        self,
+        feed: FeedOptions,
+        settings: Settings,
+        spooler: Spooler,
+        link: LinkOptions | None = None,
+        recordings: Path | None = None,
+        watch_row: RowWatcher = lambda line, row: None,
+    ) -> None:
+        self._once = feed.once
+        self._spooler = spooler
+        self._link = link
+        self._sortie = Sortie(settings, spooler, watch_row=watch_row)
+        self._recorder = None
+        if recordings is not None:
+            self._recorder = Recorder(
+                recordings, settings.changed(), References(), self._sortie.faults
+            )
+        self.feed = LiveFeed(feed, self._sortie, self._recorder)
+
+    async def run(self, stop: asyncio.Event) -> None:
+        sys.setswitchinterval(_SWITCH_INTERVAL_S)
+        downlink = None
+        if self._link:
+            downlink = Downlink(self._spooler, self._link, self.feed.health, self.feed.retune)
+        services = [self._keep_reporting(), *([downlink.run()] if downlink else [])]
+        try:
+            await _first_of(self._fly(downlink, stop), *services)
+        finally:
+            self._report()
+
+    async def _fly(self, downlink: Downlink | None, stop: asyncio.Event) -> None:
+        if self._once and self._spooler.has_finished_run():
+            log.info("This spool already holds a finished flight, so --once takes no other.")
+        else:
+            with self._recorder or contextlib.nullcontext():
+                await self.feed.run(stop)
+        self._report()
+        if downlink:
+            await _first_of(downlink.delivered(), _after(stop, _PARTING_S))
+
+    async def _keep_reporting(self) -> None:
+        while True:
+            await asyncio.sleep(_REPORT_EVERY_S)
+            self._report()
+
+    def _report(self) -> None:
+        details = {**self._sortie.details(), "latency_ms": self.feed.latencies.summary_ms()}
+        self._spooler.report(self.feed.health(), details)
+
+
+async def _after(event: asyncio.Event, seconds: float) -> None:
+    await event.wait()
+    await asyncio.sleep(seconds)
+
+
+async def _first_of(*jobs: Awaitable[None]) -> None:
+    """Run until one ends, cancel the rest, and raise whatever the first one raised."""
+    tasks = [asyncio.ensure_future(job) for job in jobs]
+    try:
+        done, _ = await asyncio.wait(tasks, return_when=asyncio.FIRST_COMPLETED)
+    finally:
+        for task in tasks:
+            task.cancel()
+        await asyncio.gather(*tasks, return_exceptions=True)
+    for task in done:
+        task.result()

@@ -1,0 +1,80 @@
+"""The stages from `correct` to `chips`, wired together. Live runs and replays both use them."""
+
+from collections import deque
+from collections.abc import Callable
+
+import numpy as np
+
+from swathsift.stream.onboard.detect.chips import ChipCutter
+from swathsift.stream.onboard.detect.colour import display_bands
+from swathsift.stream.onboard.detect.compose import detection_scales
+from swathsift.stream.onboard.detect.previews import make_preview
+from swathsift.stream.onboard.detect.regions import MAX_REGION_LINES, RegionTracker
+from swathsift.stream.onboard.detect.scoring import Scoring
+from swathsift.stream.onboard.detect.threshold import FixedThreshold, build_threshold
+from swathsift.stream.onboard.settings import Settings
+from swathsift.stream.onboard.sink import Sink
+from swathsift.stream.records import Camera, Find, Line, References, Region
+
+RowWatcher = Callable[[Line, np.ndarray], None]
+
+# Ground a line or two further on still adjoins. After a longer gap the window starts afresh.
+MAX_BRIDGED_GAP = 2
+
+
+class Pipeline:
+    """One run from one camera. Lines come in with rising `seq`; finds go to the sink."""
+
+    def __init__(
+        self,
+        run: str,
+        camera: Camera,
+        settings: Settings,
+        references: References,
+        sink: Sink,
+        watch_row: RowWatcher,
+    ) -> None:
+        scales = detection_scales(settings)
+        self.camera = camera
+        self.scoring = Scoring(camera, settings, references)
+        scorer = self.scoring.scorer
+        self.threshold = build_threshold(settings, scorer.default_threshold, camera.samples)
+        self._tracker = RegionTracker(run, camera.samples, MAX_REGION_LINES * max(scales))
+        self._chips = ChipCutter(camera, scorer.lag, scales)
+        self._colour_bands = display_bands(camera)
+        self._sink = sink
+        self._watch_row = watch_row
+        self._unscored: deque[Line] = deque()
+        self._next_seq = 0
+
+    def push(self, line: Line) -> None:
+        if line.seq - self._next_seq > MAX_BRIDGED_GAP:
+            self.flush()
+        self._next_seq = line.seq + 1
+        self._chips.push(line)
+        self._unscored.append(line)
+        self._track(self.scoring.push(line.values, line.exposure_us))
+
+    def flush(self) -> None:
+        """Score the lines still in the window, and close every open region."""
+        self._chips.flush()
+        self._track(self.scoring.flush())
+        self._keep(self._tracker.flush())
+
+    def retune(self, threshold: float) -> None:
+        self.threshold = FixedThreshold(threshold)
+
+    def _track(self, rows: np.ndarray) -> None:
+        for row in rows:
+            line = self._unscored.popleft()
+            self._watch_row(line, row)
+            self._keep(self._tracker.push(line, row, self.threshold.level(row, line.time_ns)))
+
+    def _keep(self, regions: list[Region]) -> None:
+        if regions:
+            self.threshold.note_regions(len(regions))
+        for region in regions:
+            window = self._chips.window(region)
+            wanted = self._sink.wants_chip(region.score, self._chips.size_bytes(window))
+            chip = self._chips.cut(window) if wanted else None
+            self._sink.add(Find(region, make_preview(region, window, self._colour_bands), chip))

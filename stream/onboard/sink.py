@@ -1,0 +1,42 @@
+"""Where the pipeline's results go."""
+
+from typing import Protocol
+
+from swathsift.stream.records import Camera, Find, RunEnd, Unseen
+
+
+class Sink(Protocol):
+    """The spooler, or a stand-in for it."""
+
+    def begin_run(self, run: str, camera: Camera) -> None: ...
+
+    def wants_chip(self, score: float, size_bytes: int) -> bool: ...
+
+    def add(self, find: Find) -> None: ...
+
+    def note_unseen(self, span: Unseen) -> None: ...
+
+    def end_run(self, end: RunEnd) -> None: ...
+
+
+class MemorySink:
+    """Keeps finds without their chips, for callers that store nothing."""
+
+    def __init__(self) -> None:
+        self.finds: list[Find] = []
+        self.unseen: list[Unseen] = []
+
+    def begin_run(self, run: str, camera: Camera) -> None:
+        pass
+
+    def wants_chip(self, score: float, size_bytes: int) -> bool:
+        return False
+
+    def add(self, find: Find) -> None:
+        self.finds.append(find)
+
+    def note_unseen(self, span: Unseen) -> None:
+        self.unseen.append(span)
+
+    def end_run(self, end: RunEnd) -> None:
+        pass

@@ -1,0 +1,135 @@
+"""Follows a feed from run to run, and accounts for every line."""
+
+from dataclasses import replace
+
+from swathsift.stream.errors import InputError
+from swathsift.stream.formats.flight import FlightEvent
+from swathsift.stream.onboard.feed.faults import Faults
+from swathsift.stream.onboard.pipeline import Pipeline, RowWatcher
+from swathsift.stream.onboard.settings import Settings
+from swathsift.stream.onboard.sink import Sink
+from swathsift.stream.records import (
+    Camera,
+    Health,
+    Line,
+    References,
+    Retune,
+    RunEnd,
+    Silence,
+    Tally,
+    Unseen,
+)
+
+FeedEvent = FlightEvent | RunEnd
+
+
+class Sortie:
+    """Takes events in the sequencer's order, and gives each run and camera a fresh pipeline."""
+
+    def __init__(
+        self,
+        settings: Settings,
+        sink: Sink,
+        references: References | None = None,
+        watch_row: RowWatcher = lambda line, row: None,
+    ) -> None:
+        self.tally = Tally()
+        self.faults = Faults()
+        self.settings = settings
+        self._references = references or References()
+        self._sink = sink
+        self._watch_row = watch_row
+        self._run: str | None = None
+        self._camera: Camera | None = None
+        self._pipeline: Pipeline | None = None
+        self._retuned: float | None = None
+        self._silent = False
+        self._next_seq = 0  # lines before it are scored, or counted as unseen
+        self._last_seq = -1
+
+    def push(self, event: FeedEvent) -> None:
+        match event:
+            case Line():
+                self._take(event)
+            case Retune(threshold):
+                self._retuned = threshold
+                if self._pipeline:
+                    self._pipeline.retune(threshold)
+            case Silence() if self._run is not None:
+                self.flush()
+                self._silent = True
+                self._sink.end_run(RunEnd(self._run, None))
+            case RunEnd(run, lines_sent):
+                if run != self._run:  # not one of its lines arrived
+                    self._run, self._next_seq, self._last_seq = run, 0, -1
+                self.flush()
+                self._count_unseen(before=lines_sent or 0)
+                self._sink.end_run(event)
+                self._run = None
+
+    def flush(self) -> None:
+        """Leave no line unscored and no region open."""
+        if self._pipeline:
+            self._pipeline.flush()
+        self._count_unseen(before=self._last_seq + 1)
+
+    def health(self) -> Health:
+        threshold = self._pipeline.threshold.current if self._pipeline else None
+        return Health(self._run, replace(self.tally), threshold, None, 0, sensor_silent=False)
+
+    def defects(self) -> list[str]:
+        return self._pipeline.scoring.corrector.defects() if self._pipeline else []
+
+    def details(self) -> dict[str, object]:
+        """What the summary says beyond the tally."""
+        return {
+            "settings": self.settings.changed(),
+            "faults": dict(self.faults.counts),
+            "defects": self.defects(),
+        }
+
+    def _take(self, line: Line) -> None:
+        if line.run != self._run or (
+            line.camera is not self._camera and line.camera != self._camera
+        ):
+            self._start(line)
+        elif self._silent:
+            self._sink.begin_run(line.run, line.camera)
+        self._silent = False
+        self._last_seq = line.seq
+        if line.scored and self._pipeline:
+            self._count_unseen(before=line.seq)
+            self._next_seq = line.seq + 1
+            self.tally.lines_received += 1
+            self._pipeline.push(line)
+
+    def _start(self, line: Line) -> None:
+        self.flush()
+        if line.run != self._run:
+            self._next_seq = 0
+        elif str(line.camera) != str(self._camera):
+            self.faults.note("shape_changes", f"From line {line.seq} the shape is {line.camera}.")
+        self._run, self._camera, self._pipeline = line.run, line.camera, None
+        try:
+            self._pipeline = Pipeline(
+                line.run, line.camera, self.settings, self._references, self._sink, self._watch_row
+            )
+        except InputError as error:
+            if not self.tally.lines_received:  # on the ground, where it can still be mended
+                raise
+            self.faults.note("unusable_shapes", f"Can't score lines of {line.camera}: {error}")
+        if self._pipeline and self._retuned is not None:
+            self._pipeline.retune(self._retuned)
+        self._sink.begin_run(line.run, line.camera)
+
+    def _count_unseen(self, before: int) -> None:
+        if self._run is not None and before > self._next_seq:
+            span = Unseen(self._run, self._next_seq, before - 1)
+            self.tally.lines_missing += before - self._next_seq
+            self._next_seq = before
+            self._sink.note_unseen(span)
+            self.faults.note(
+                "gaps",
+                f"Lines {span.line_min} to {span.line_max} are missing and went unseen; "
+                "the summary counts any more gaps.",
+            )

@@ -1,0 +1,44 @@
+"""Compiles or loads the kernels before the first line needs them."""
+
+from dataclasses import fields, replace
+
+import numpy as np
+
+from swathsift.stream.onboard.correct.settings import CorrectionSettings
+from swathsift.stream.onboard.detect.scoring import Scoring
+from swathsift.stream.onboard.settings import Settings
+from swathsift.stream.onboard.sink import MemorySink
+from swathsift.stream.onboard.sortie import Sortie
+from swathsift.stream.records import Camera, Line, References
+
+_SAMPLES = 64
+_BANDS = 40
+_LINES = 48
+
+
+def check_settings(settings: Settings) -> None:
+    """Raise now for options that would fail with any camera."""
+    Scoring(Camera(_SAMPLES, 1, np.dtype(np.uint16)), _for_any_camera(settings), References())
+
+
+def warm_up(settings: Settings, dtype: np.dtype, by_pixel: bool = False) -> None:
+    """Fly a few small made-up lines, with a target and a dead column, through every stage.
+
+    Kernels are compiled for a type and a memory order, not a shape, so this serves any camera.
+    """
+    bands = max(_BANDS, (settings.bins or 0) + 1)
+    camera = Camera(_SAMPLES, bands, dtype)
+    cube = np.random.default_rng(0).normal(50, 3, (_LINES, bands, _SAMPLES)).astype(dtype)
+    cube[20:23, :, 20:23] += 60
+    for dead_columns in (slice(0), slice(40, 41)):
+        cube[:, :, dead_columns] = 0
+        sortie = Sortie(_for_any_camera(settings), MemorySink())
+        for seq, values in enumerate(cube):
+            sortie.push(Line("", seq, camera, np.asfortranarray(values) if by_pixel else values))
+        sortie.flush()
+
+
+def _for_any_camera(settings: Settings) -> Settings:
+    """Without the corrections that describe one camera, such as its dark frame."""
+    defaults = {field.name: field.default for field in fields(CorrectionSettings)}
+    return replace(settings, **{**defaults, "raw": settings.raw})  # type: ignore[arg-type]

@@ -1,0 +1,220 @@
+"""A line on the wire: a msgpack header and the raw values. See docs/camera.md."""
+
+import math
+import reprlib
+from collections.abc import Callable, Sequence
+from typing import Any
+
+import msgpack
+import numpy as np
+
+from swathsift.stream.errors import InputError
+from swathsift.stream.limits import MAX_BANDS, check_line_shape
+from swathsift.stream.records import Camera, Line, RunEnd
+
+VERSION = 1
+MAX_HEADER_BYTES = 256 * 1024
+MAX_RUN_BYTES = 200
+MAX_SEQ = 2**48
+
+_DTYPES = {
+    order + code: np.dtype(order + code)
+    for order in ("", "<", ">", "=", "|")
+    for code in ("u1", "i1", "u2", "i2", "u4", "i4", "u8", "i8", "f2", "f4", "f8")
+}
+_DTYPES |= {dtype.name: dtype.newbyteorder("=") for dtype in _DTYPES.values()}
+
+_REMEMBERED_RUNS = 8  # so that a stray message from another run erases nothing
+
+
+def encode_line(line: Line, run: str, time_ns: int, waits: bool) -> tuple[bytes, np.ndarray]:
+    """The two parts of a line's message. `waits` promises to block rather than drop."""
+    camera = line.camera
+    by_pixel = line.values.flags.f_contiguous and not line.values.flags.c_contiguous
+    header: dict[str, object] = {
+        "v": VERSION,
+        "run": run,
+        "seq": line.seq,
+        "time_ns": time_ns,
+        "dtype": line.values.dtype.str,
+        "samples": camera.samples,
+        "bands": camera.bands,
+        "layout": "bip" if by_pixel else "bil",
+    }
+    optional: dict[str, object] = {  # on every line, for a pipeline that joins late
+        "wavelengths_nm": camera.wavelengths_nm,
+        "exposure_us": line.exposure_us,
+        "saturation": camera.saturation,
+        "no_data": camera.no_data,
+        "bad_bands": camera.bad_bands or None,
+        "frame_counter": camera.frame_counter or None,
+        "waits": waits or None,
+    }
+    header |= {key: value for key, value in optional.items() if value is not None}
+    values = np.ascontiguousarray(line.values.T if by_pixel else line.values)
+    return msgpack.packb(header), values
+
+
+def encode_end(run: str, lines_sent: int) -> tuple[bytes, bytes]:
+    return msgpack.packb({"v": VERSION, "run": run, "seq": lines_sent, "end": True}), b""
+
+
+class SensorDecoder:
+    """Turns messages into lines, remembering each run's optional keys."""
+
+    def __init__(self) -> None:
+        self.sender_waits = False
+        self._remembered: dict[str, dict[str, Any]] = {}
+        self._last: tuple[tuple[object, ...], Camera] | None = None
+
+    def decode(self, parts: Sequence[Any]) -> Line | RunEnd:
+        """`parts` are buffers, which a line keeps. Raises InputError for a bad message."""
+        if len(parts) != 2:
+            raise InputError(f"it has {len(parts)} part(s), not a header and the values")
+        header = _unpack(parts[0])
+        run, seq = _run_name(header), _whole(header, "seq", 0, MAX_SEQ)
+        if header.get("end") is True:
+            return RunEnd(run, seq)
+        time_ns = _whole(header, "time_ns", 0, 2**63 - 1)
+        values = _values(header, parts[1])
+        known = self._remember(run, header)
+        self.sender_waits = known.get("waits", False)
+        is_unix = known.get("clock", "unix") == "unix"
+        camera = self._camera(values, known)
+        return Line(
+            run, seq, camera, values, time_ns if is_unix else None, known.get("exposure_us")
+        )
+
+    def _remember(self, run: str, header: dict[str, Any]) -> dict[str, Any]:
+        given = {}
+        for key, (parse, meaning) in _OPTIONAL.items():
+            if header.get(key) is not None:
+                try:
+                    given[key] = parse(header[key])
+                except (TypeError, ValueError):
+                    raise _wrong(header, key, meaning) from None
+        self._remembered[run] = known = self._remembered.pop(run, {}) | given
+        if len(self._remembered) > _REMEMBERED_RUNS:
+            del self._remembered[next(iter(self._remembered))]
+        return known
+
+    def _camera(self, values: np.ndarray, known: dict[str, Any]) -> Camera:
+        """The same object while nothing changes, which spares the stages a comparison."""
+        bands, samples = values.shape
+        wavelengths = known.get("wavelengths_nm")
+        description = (
+            samples,
+            bands,
+            values.dtype,
+            wavelengths if wavelengths and len(wavelengths) == bands else None,
+            known.get("saturation"),
+            known.get("no_data"),
+            tuple(band for band in known.get("bad_bands", ()) if 0 <= band < bands),
+            known.get("frame_counter", False),
+        )
+        if self._last is None or self._last[0] != description:
+            self._last = description, Camera(*description)
+        return self._last[1]
+
+
+def _unpack(part: Any) -> dict[str, Any]:
+    size = memoryview(part).nbytes
+    if size > MAX_HEADER_BYTES:
+        raise InputError(f"its header of {size:,} bytes is past the limit of {MAX_HEADER_BYTES:,}")
+    try:
+        header = msgpack.unpackb(part, use_list=False, strict_map_key=False)
+    except (ValueError, TypeError, OverflowError, msgpack.UnpackException):
+        raise InputError("its header is not valid msgpack") from None
+    if not isinstance(header, dict):
+        raise InputError("its header is not a msgpack map")
+    if type(header.get("v")) is not int or header["v"] != VERSION:
+        raise _wrong(header, "v", str(VERSION))
+    return header
+
+
+def _values(header: dict[str, Any], payload: Any) -> np.ndarray:
+    """A (bands, samples) view of the payload; a copy only to swap bytes or align them."""
+    name, layout = header.get("dtype"), header.get("layout")
+    if not isinstance(name, str) or name not in _DTYPES:
+        raise _wrong(header, "dtype", "an integer or float type such as '<u2'")
+    if not isinstance(layout, str) or layout.lower() not in ("bil", "bip"):
+        raise _wrong(header, "layout", "'bil' or 'bip'")
+    dtype = _DTYPES[name]
+    samples, bands = (_whole(header, key, 0, 2**64) for key in ("samples", "bands"))
+    check_line_shape(samples, bands, dtype)
+    size, needed = memoryview(payload).nbytes, samples * bands * dtype.itemsize
+    if size != needed:
+        raise InputError(
+            f"it holds {size:,} bytes of values, but a line of the shape in its header "
+            f"({samples} samples × {bands} bands of {dtype.name}) takes {needed:,}"
+        )
+    values = np.frombuffer(payload, dtype)
+    if not (dtype.isnative and values.flags.aligned):
+        values = values.astype(dtype.newbyteorder("="))
+    if layout.lower() == "bil":
+        return values.reshape(bands, samples)
+    return values.reshape(samples, bands).T
+
+
+def _run_name(header: dict[str, Any]) -> str:
+    run = header.get("run")
+    if not isinstance(run, str) or len(run.encode()) > MAX_RUN_BYTES:
+        raise _wrong(header, "run", f"a string of at most {MAX_RUN_BYTES} bytes")
+    return run
+
+
+def _whole(header: dict[str, Any], key: str, least: int, most: int) -> int:
+    value = header.get(key)
+    if isinstance(value, float) and value.is_integer():  # some languages have only floats
+        value = int(value)
+    if type(value) is not int or not least <= value <= most:
+        raise _wrong(header, key, "a whole number, from 0")
+    return value
+
+
+def _wrong(header: dict[str, Any], key: str, meaning: str) -> InputError:
+    if key not in header:
+        return InputError(f"its header has no `{key}`")
+    try:
+        shown = reprlib.repr(header[key])
+    except RecursionError:
+        shown = "a deep nest of values"
+    return InputError(f"its `{key}` must be {meaning}, not {shown}")
+
+
+def _number(value: Any) -> float | None:
+    if isinstance(value, bool) or not isinstance(value, int | float):
+        raise TypeError
+    return float(value) if math.isfinite(value) else None
+
+
+def _exposure(value: Any) -> float | None:
+    exposure = _number(value)
+    return exposure if exposure and exposure > 0 else None
+
+
+def _band_list(kind: Callable[[Any], Any], types: set[type]) -> Callable[[Any], tuple[Any, ...]]:
+    def parse(value: Any) -> tuple[Any, ...]:
+        if not isinstance(value, tuple) or len(value) > MAX_BANDS:
+            raise TypeError
+        if not set(map(type, value)) <= types or not math.isfinite(sum(value)):
+            raise TypeError
+        return tuple(map(kind, value))
+
+    return parse
+
+
+def _one_of(*allowed: object) -> Callable[[Any], Any]:
+    return lambda value: allowed[allowed.index(value)]
+
+
+_OPTIONAL: dict[str, tuple[Callable[[Any], Any], str]] = {
+    "wavelengths_nm": (_band_list(float, {int, float}), "a list of numbers, one a band"),
+    "saturation": (_number, "a number"),
+    "exposure_us": (_exposure, "a number"),
+    "clock": (_one_of("unix", "boot"), "'unix' or 'boot'"),
+    "no_data": (_number, "a number"),
+    "bad_bands": (_band_list(int, {int}), "a list of band numbers"),
+    "frame_counter": (_one_of(False, True), "true or false"),
+    "waits": (_one_of(False, True), "true or false"),
+}

@@ -1,0 +1,144 @@
+"""Both ends of the sensor feed's ZeroMQ connection."""
+
+import time
+from collections.abc import Callable, Sequence
+from typing import Any, Self
+
+import zmq
+import zmq.asyncio
+from zmq.utils.monitor import parse_monitor_message
+
+from swathsift.stream.errors import InputError
+from swathsift.stream.limits import MAX_LINE_BYTES
+
+_HIGH_WATER_LINES = 64  # the default of 1,000 would hold half a gigabyte
+_RETRY_GRACE_S = 0.1
+_POLL_MS = 100
+_LINGER_MS = 120_000
+_HURRIED_LINGER_MS = 2_000
+
+
+class FeedSubscriber:
+    """The pipeline's end. It outlives a sensor that restarts or sends an oversized message."""
+
+    def __init__(self, address: str, on_cut_off: Callable[[], None]) -> None:
+        self._address = address
+        self._on_cut_off = on_cut_off
+        self._context = zmq.asyncio.Context()
+        try:
+            self._connect()
+        except zmq.ZMQError as error:
+            self.close()
+            raise _refusal("connect to", address, error) from None
+
+    def take(self) -> list[zmq.Frame] | None:
+        """The next message, if one is waiting."""
+        try:
+            return self._immediate.recv_multipart(zmq.NOBLOCK, copy=False)
+        except zmq.Again:
+            return None
+
+    async def wait(self) -> None:
+        """Return when a message is waiting, or after a tenth of a second.
+
+        It only polls, since a cancelled `recv` can lose a message.
+        """
+        if not await self._socket.poll(_POLL_MS) and self._is_abandoned():
+            self._on_cut_off()
+            self._socket.disable_monitor()
+            self._events.close(linger=0)
+            self._socket.close()
+            self._connect()
+
+    def close(self) -> None:
+        self._context.destroy(linger=0)
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        self.close()
+
+    def _connect(self) -> None:
+        self._socket = socket = self._context.socket(zmq.SUB)
+        socket.linger = 0
+        socket.rcvhwm = _HIGH_WATER_LINES
+        socket.maxmsgsize = MAX_LINE_BYTES
+        socket.ipv6 = "[" in self._address
+        # Keep-alives notice a sensor that lost power; libzmq's own heartbeats can abort.
+        socket.tcp_keepalive = socket.tcp_keepalive_intvl = 1
+        socket.tcp_keepalive_idle = socket.tcp_keepalive_cnt = 3
+        socket.subscribe(b"")
+        self._immediate: zmq.Socket = zmq.Socket.shadow(socket.underlying)
+        self._events = socket.get_monitor_socket(zmq.EVENT_DISCONNECTED | zmq.EVENT_CONNECT_RETRIED)
+        self._monitor: zmq.Socket = zmq.Socket.shadow(self._events.underlying)
+        self._disconnected_at: float | None = None
+        socket.connect(self._address)
+
+    def _is_abandoned(self) -> bool:
+        """After a message past MAXMSGSIZE, libzmq disconnects and never tries again."""
+        while self._monitor.poll(0):
+            event = parse_monitor_message(self._monitor.recv_multipart())["event"]
+            self._disconnected_at = time.monotonic() if event == zmq.EVENT_DISCONNECTED else None
+        since = self._disconnected_at
+        return since is not None and time.monotonic() - since > _RETRY_GRACE_S
+
+
+class FeedPublisher:
+    """A sensor's end. With `waits` it blocks rather than drop; without, it acts as a camera."""
+
+    def __init__(self, address: str, waits: bool, high_water_lines: int = 256) -> None:
+        self.waits = waits
+        self._subscribed = False
+        self._context = zmq.Context()
+        self._socket = self._context.socket(zmq.XPUB)
+        self._socket.sndhwm = high_water_lines
+        self._socket.sndtimeo = _POLL_MS
+        self._socket.ipv6 = "[" in address
+        self._socket.setsockopt(zmq.XPUB_NODROP, waits)
+        try:
+            self._socket.bind(address)
+        except zmq.ZMQError as error:
+            self._context.destroy(linger=0)
+            raise _refusal("listen on", address, error) from None
+        self.address: str = self._socket.getsockopt_string(zmq.LAST_ENDPOINT)
+
+    def await_subscriber(self, stopped: Callable[[], bool]) -> bool:
+        """Whatever is sent with nobody subscribed is lost. Returns False if stopped first."""
+        while self._socket.poll(0 if self._subscribed else _POLL_MS) or not self._subscribed:
+            if self._socket.poll(0):
+                self._subscribed = self._socket.recv().startswith(b"\x01")
+            elif stopped():
+                return False
+        return True
+
+    def send(self, parts: Sequence[Any], stopped: Callable[[], bool]) -> bool:
+        """Returns False if stopped before the message could be queued."""
+        while not self.waits or self.await_subscriber(stopped):
+            try:
+                self._socket.send_multipart(parts, copy=False)
+            except zmq.Again:
+                if stopped():
+                    break
+            else:
+                return True
+        return False
+
+    def send_last(self, parts: Sequence[Any], stopped: Callable[[], bool]) -> None:
+        """A run's end is worth waiting for, even where lines are not."""
+        self._socket.setsockopt(zmq.XPUB_NODROP, 1)
+        self.waits = False
+        self.send(parts, stopped)
+
+    def close(self, patient: bool = True) -> None:
+        """Lingers, since closing at once would drop the flight's tail."""
+        self._context.destroy(linger=_LINGER_MS if patient else _HURRIED_LINGER_MS)
+
+
+def _refusal(action: str, address: str, error: zmq.ZMQError) -> InputError:
+    if error.errno == zmq.EADDRINUSE:
+        return InputError(f"Can't {action} {address}: the port is already in use.")
+    return InputError(
+        f"Can't {action} {address}: {zmq.strerror(error.errno or 0).lower()} "
+        "(an address looks like tcp://127.0.0.1:5555)."
+    )
