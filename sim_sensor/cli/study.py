@@ -6,7 +6,16 @@ from pathlib import Path
 import click
 
 # Each names a module of `studies` with `run(out, quick) -> str`, which returns its report.
-STUDIES = ("clutter-robustness", "ga0-examples", "ga0-table", "gmrf-cost", "gmrf-estimators")
+STUDIES = (
+    "clutter-robustness",
+    "ga0-examples",
+    "ga0-table",
+    "gmrf-cost",
+    "gmrf-estimators",
+    "landcover",
+    "multiscale-texture",
+    "multispectral-fields",
+)
 
 
 @click.command()

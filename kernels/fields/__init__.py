@@ -1,0 +1,1 @@
+"""Random-field models of texture and land cover."""

@@ -1,0 +1,1 @@
+"""MSAR and MMRF fields, after Bennett and Khotanzad."""

@@ -1,0 +1,1 @@
+"""Gaussian models on trees, and their likelihoods, after Luettgen and Willsky."""

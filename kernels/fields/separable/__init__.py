@@ -1,0 +1,1 @@
+"""The separable Gauss-Markov classifier of Navarro and others."""

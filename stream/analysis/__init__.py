@@ -1,0 +1,1 @@
+"""Work on the ground, after the flight: texture, land cover and campaigns."""

@@ -1,0 +1,1 @@
+"""Class maps from repeat flights."""

@@ -1,0 +1,1 @@
+"""Fitting, drawing and classifying textures."""
