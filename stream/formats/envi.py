@@ -55,11 +55,12 @@ def open_envi(path: Path) -> EnviFile:
 
 
 def next_piece(first: EnviFile, data_path: Path) -> EnviFile:
-    """A later piece of a flight. One that never got its header is laid out like the first."""
-    if envi_files.header_for(data_path) is None:
+    """A later piece of a flight. One whose header is absent or torn is laid out like the first."""
+    try:
+        piece = open_envi(data_path)
+    except InputError:
         cube = dataclasses.replace(first.cube, path=data_path, lines=0)
         return dataclasses.replace(first, cube=cube)
-    piece = open_envi(data_path)
     if _line_type(piece.cube.camera) != _line_type(first.cube.camera):
         raise InputError(f"{data_path} has lines of another shape or type than {first.cube.path}.")
     return piece

@@ -6,7 +6,18 @@ from pathlib import Path
 
 from swathsift.stream.errors import InputError
 
-_DATA_SUFFIXES = ("", ".bil", ".bip", ".bsq", ".img", ".dat", ".raw", ".hyspex", ".bin", ".sli")
+_INTERLEAVE_SUFFIXES = (".bil", ".bip", ".bsq")
+_DATA_SUFFIXES = (
+    "",
+    *_INTERLEAVE_SUFFIXES,
+    ".img",
+    ".dat",
+    ".raw",
+    ".hyspex",
+    ".bin",
+    ".cube",
+    ".sli",
+)
 _REFERENCE = re.compile(r"(dark|white)(ref_|reference)|whitedarkref_", re.I)
 _PIECE = re.compile(r"raw_(\d+)", re.I)
 
@@ -42,7 +53,7 @@ def header_for(data_path: Path) -> Path | None:
 
 def data_for(header_path: Path, interleave: str | None) -> Path | None:
     """Where NAME.bil and NAME.bsq both exist, the header's interleave picks its own."""
-    own = [f".{interleave}"] if f".{interleave}" in _DATA_SUFFIXES else []
+    own = [f".{interleave}"] if f".{interleave}" in _INTERLEAVE_SUFFIXES else []
     names = (header_path.stem + suffix for suffix in ("", *own, *_DATA_SUFFIXES))
     return first_present(header_path.parent, names)
 

@@ -96,7 +96,7 @@ def _frames(first: EnviFile, quiet_seconds: float) -> Iterator[np.ndarray]:
         # Looked for before the size is taken: once a later piece exists, this one is complete.
         successor = _successor(first, file.cube.path)
         held, whole = file.cube.held_bytes(), specim.lit_lines(file, file.cube.whole_lines())
-        if held < done * file.cube.camera.line_bytes:
+        if held < size:
             raise InputError(f"{file.cube.path} shrank while it was followed.")
         if whole > done:
             yield from file.cube.frames(done, whole)
@@ -113,22 +113,11 @@ def _frames(first: EnviFile, quiet_seconds: float) -> Iterator[np.ndarray]:
 
 
 def _successor(first: EnviFile, current: Path) -> EnviFile | None:
-    """The next Headwall piece, once it has begun and its header, if any, has been written."""
+    """The next Headwall piece, once it has begun."""
     if envi_files.piece_number(current) is None:
         return None
     with reading(current.parent, "a capture folder"):
         pieces = envi_files.pieces_in(current.parent)
     if current not in pieces[:-1]:
         return None
-    following = pieces[pieces.index(current) + 1]
-    try:
-        return next_piece(first, following)
-    except InputError:
-        header = envi_files.header_for(following)
-        if header is not None and _recently_written(header):
-            return None
-        raise
-
-
-def _recently_written(path: Path) -> bool:
-    return abs(time.time() - path.stat().st_mtime) < 1
+    return next_piece(first, pieces[pieces.index(current) + 1])

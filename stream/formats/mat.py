@@ -1,6 +1,5 @@
 """MATLAB files: `data` is (lines, samples, bands), and `map`, if present, is the truth."""
 
-import math
 from collections.abc import Mapping
 from pathlib import Path
 
@@ -18,13 +17,7 @@ from swathsift.stream.formats.cube import (
 )
 from swathsift.stream.formats.flight import Flight
 from swathsift.stream.formats.hdf5 import describe_dataset, is_hdf5, open_hdf5
-from swathsift.stream.formats.reading import reading
-
-MAX_V5_BYTES = 2**30
-_KIND = "a MATLAB file"
-_CLASS_BYTES = {"double": 8, "single": 4, "logical": 1} | {
-    f"{sign}int{bits}": bits // 8 for sign in ("", "u") for bits in (8, 16, 32, 64)
-}
+from swathsift.stream.formats.mat5 import list_variables
 
 
 def read_mat(path: Path) -> Flight:
@@ -49,32 +42,18 @@ def _read_v73(path: Path) -> Flight:
 
 
 def _read_v5(path: Path) -> Flight:
-    import scipy.io
-
-    with reading(path, _KIND):
-        listed = {name: (shape, kind) for name, shape, kind in scipy.io.whosmat(path)}
-    numeric = {name: shape for name, (shape, kind) in listed.items() if kind in _CLASS_BYTES}
-
-    def load(name: str) -> np.ndarray:
-        size = math.prod(numeric[name]) * _CLASS_BYTES[listed[name][1]]
-        if size > MAX_V5_BYTES:
-            raise InputError(
-                f"{path}: `{name}` takes {size:,} bytes, past the limit of {MAX_V5_BYTES:,} for "
-                "a format that must be loaded whole; save it with -v7.3."
-            )
-        with reading(path, _KIND):
-            return scipy.io.loadmat(path, variable_names=[name])[name]
-
-    cube = np.atleast_3d(load(_cube_name(path, numeric)))
-    lines, samples, bands = cube.shape
-    camera = plain_camera(path, samples, bands, cube.dtype)
+    variables = list_variables(path)
+    data = variables[_cube_name(path, {name: item.shape for name, item in variables.items()})]
+    lines, samples, bands = (*data.shape, 1)[:3]
+    camera = plain_camera(path, samples, bands, data.stored)
     require_a_line(path, lines)
-    events = numbered(path.stem, camera, lambda: copied_lines(to_lines_first(cube, "lsb"), camera))
+    cube = to_lines_first(np.atleast_3d(data.load()), "lsb")
 
     def truth() -> np.ndarray:
-        return truth_map(path, load("map"), (lines, samples), lines)
+        return truth_map(path, variables["map"].load(), (lines, samples), lines)
 
-    return Flight(path.stem, camera, lines, events, truth=truth if "map" in numeric else None)
+    events = numbered(path.stem, camera, lambda: copied_lines(cube, camera))
+    return Flight(path.stem, camera, lines, events, truth=truth if "map" in variables else None)
 
 
 def _cube_name(path: Path, shapes: Mapping[str, tuple[int, ...]]) -> str:
@@ -86,6 +65,6 @@ def _cube_name(path: Path, shapes: Mapping[str, tuple[int, ...]]) -> str:
         held = ", ".join(f"{name!r:.40} {shape}" for name, shape in list(shapes.items())[:8])
         raise InputError(
             f"{path} needs an array `data` shaped (lines, samples, bands); "
-            f"its arrays of numbers are: {held or 'none'}."
+            f"its arrays of real numbers are: {held or 'none'}."
         )
     return cubes[0]

@@ -9,7 +9,7 @@ from swathsift.stream.formats.envi_writer import stored_type
 from swathsift.stream.formats.flight import Flight, FlightEvent
 from swathsift.stream.formats.raw_cube import RawCube
 from swathsift.stream.formats.sidecar import End, LineFacts, Start, read_records, sidecar_path
-from swathsift.stream.records import Line, Retune, Silence
+from swathsift.stream.records import Camera, Line, Retune, Silence
 
 
 def read_recording(file: EnviFile) -> Flight | None:
@@ -25,8 +25,7 @@ def read_recording(file: EnviFile) -> Flight | None:
         end = record if isinstance(record, End) else end
     length, claimed = file.cube.whole_lines(), file.cube.lines
     notes = file.notes + (file.cube.survey()[1] if length < claimed else ())
-    stated = file.cube.camera  # users mark bad bands and fill values by editing the header
-    camera = dataclasses.replace(start.camera, bad_bands=stated.bad_bands, no_data=stated.no_data)
+    camera = _as_edited(start.camera, file.cube.camera)
     cube = dataclasses.replace(file.cube, camera=camera)
     return Flight(
         start.run,
@@ -44,6 +43,16 @@ def read_recording(file: EnviFile) -> Flight | None:
 def _describes(start: Start, cube: RawCube) -> bool:
     recorded = (start.camera.samples, start.camera.bands, stored_type(start.camera.dtype))
     return recorded == (cube.camera.samples, cube.camera.bands, stored_type(cube.stored))
+
+
+def _as_edited(recorded: Camera, stated: Camera) -> Camera:
+    """The header began as a copy of the camera, and users amend a flight by editing it."""
+    return dataclasses.replace(
+        stated,
+        dtype=recorded.dtype,
+        frame_counter=recorded.frame_counter,
+        wavelengths_nm=stated.wavelengths_nm or recorded.wavelengths_nm,
+    )
 
 
 def _interruption_notes(path: Path, length: int, logged: int, end: End | None) -> tuple[str, ...]:

@@ -1,4 +1,4 @@
-"""Opening and reading files so that every failure is an `InputError` that names the file."""
+"""Reads and writes that are whole, and read failures that are an `InputError` naming the file."""
 
 import contextlib
 import io
@@ -52,3 +52,10 @@ def read_into(file: BinaryIO, target: np.ndarray, offset: int) -> None:
         if not count:
             raise InputError(f"{file.name} ends at byte {offset + done:,}, before its data does.")
         done += count
+
+
+def write_all(file: BinaryIO, content: bytes | memoryview) -> None:
+    """For an unbuffered file, on which a full disk fails here and not again at its closing."""
+    rest = memoryview(content).cast("B")
+    while rest:
+        rest = rest[file.write(rest) :]

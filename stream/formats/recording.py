@@ -9,6 +9,7 @@ from typing import Self
 from swathsift.stream.errors import InputError
 from swathsift.stream.formats.envi_writer import as_stored, data_path, header_text
 from swathsift.stream.formats.flight import FlightEvent
+from swathsift.stream.formats.reading import write_all
 from swathsift.stream.formats.sidecar import End, Start, encode_event, encode_start, sidecar_path
 from swathsift.stream.records import Camera, Line, References
 
@@ -40,9 +41,9 @@ class FlightWriter:
         start = encode_start(Start(run, camera, settings or {}, references or References()))
         _make_room(header_path, overwrite)
         with contextlib.ExitStack() as files:
-            self._data = files.enter_context(data_path(header_path).open("xb"))
-            self._sidecar = files.enter_context(sidecar_path(header_path).open("xb"))
-            self._sidecar.write(start)
+            self._data = files.enter_context(data_path(header_path).open("xb", buffering=0))
+            self._sidecar = files.enter_context(sidecar_path(header_path).open("xb", buffering=0))
+            write_all(self._sidecar, start)
             self.sync()
             self._files = files.pop_all()
 
@@ -53,19 +54,15 @@ class FlightWriter:
         values = self._checked(event) if isinstance(event, Line) else None
         record = encode_event(event)
         self._torn = True
-        self._sidecar.write(record)  # first, so that a killed process leaves no line without one
-        self._sidecar.flush()
+        write_all(self._sidecar, record)  # first, so a killed process leaves no line without one
         if values is not None:
-            self._data.write(values)
-            self._data.flush()
+            write_all(self._data, values)
             self.lines += 1
         self._torn = False
 
     def sync(self) -> None:
         """Make everything so far survive a power cut, and visible to other ENVI readers."""
         for file in (self._data, self._sidecar):
-            if not self._torn:
-                file.flush()
             os.fsync(file.fileno())
         if self.lines != self._lines_in_header:
             shape = (self.lines, self._camera.bands, self._camera.samples)
@@ -79,7 +76,7 @@ class FlightWriter:
             return
         with self._files:
             if not self._torn:
-                self._sidecar.write(encode_event(End(lines_sent)))
+                write_all(self._sidecar, encode_event(End(lines_sent)))
             self.sync()
 
     def __enter__(self) -> Self:

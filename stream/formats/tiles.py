@@ -7,13 +7,12 @@ import tempfile
 from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass
 from pathlib import Path
-from typing import BinaryIO
 
 import numpy as np
 
 from swathsift.stream.errors import InputError
 from swathsift.stream.formats.cube import SLAB_BYTES, copied_lines, slab_lines, to_lines_first
-from swathsift.stream.formats.reading import read_into
+from swathsift.stream.formats.reading import read_into, write_all
 from swathsift.stream.records import Camera
 
 MAX_TILE_BYTES = 128 * 2**20  # a compressed tile can only be unpacked whole
@@ -85,7 +84,7 @@ def _through_scratch_file(
         for tile in tiles:
             stored.append((scratch.tell(), _place(tile)))
             try:
-                _append(scratch, np.ascontiguousarray(tile.values, camera.dtype))
+                write_all(scratch, np.ascontiguousarray(tile.values, camera.dtype).data)
             except OSError as error:
                 raise InputError(
                     f"Reordering this flight needs {lines * camera.line_bytes:,} bytes in "
@@ -98,13 +97,6 @@ def _through_scratch_file(
                 read_into(scratch, part, offset + first * part[0].nbytes)
                 rows[place] = part
             yield from copied_lines(rows, camera)
-
-
-def _append(file: BinaryIO, values: np.ndarray) -> None:
-    """Unbuffered, so that a full disk fails here and not again when the file is closed."""
-    rest = values.data.cast("B")
-    while rest:
-        rest = rest[file.write(rest) :]
 
 
 def _place(tile: Tile) -> Box:
