@@ -5,46 +5,51 @@ import numpy as np
 PATIENCE_LINES = 1_000  # a crowd that lasts longer than this is terrain
 _FIRST_PATIENCE_PIXELS = 10_000
 
+# Of clutter's alarms, even from a tail as heavy as 1/score, two thirds pass 1.5 times the
+# threshold. No power law puts half of them between 1.25 and 2.5 times it.
+_MOST_CLEAR = 0.75
+_MOST_HUMPED = 0.68
+_LEAST_SHARE = 2e-4  # the evidence of sparser targets drains as fast as it comes
+
 # Evidence is counted in pixels. It is capped so that it drains soon after its cause has passed.
-_ENOUGH = 12.0
-_FULL = 30.0
+_ENOUGH = 6.0
+_FULL = 25.0
 
 
 class Crowding:
-    """Watches the scores around the ceiling: the asked rate's level, were the tail a power law.
+    """Clutter's alarms bunch just above the threshold.
 
-    Clutter may pass the ceiling too, but thinly, and thinning out faster than 1/score. Targets
-    show as a surplus far above it, as a gap just under it, or by their sheer number.
+    Those of strong targets stand clear of it, and those of weaker ones make a hump.
     """
 
     def __init__(self, samples: int) -> None:
-        self.calm = False  # lately the ceiling has flagged less than the asked share
+        self.suspected = False
         self.with_targets = False
+        self.flood = 0.0  # how many more pixels than asked the last row had above the threshold
+        self._clear = self._humped = 0.0
         self._patience = min(_FIRST_PATIENCE_PIXELS // samples + 1, PATIENCE_LINES)
-        self._excess = self._surplus = self._gap = self._number = 0.0
 
-    def note(self, rising: np.ndarray, ceiling: float, share: float) -> None:
-        """Take a row's sorted scores, with no NaN."""
-        expected = share * len(rising)
-        near = count_above(rising, ceiling / 1.5)
-        over = count_above(rising, ceiling) if near else 0
-        far = count_above(rising, ceiling * 3) if over else 0
-        self._excess = _capped(self._excess + over - expected)
-        self._surplus = _capped(self._surplus + far - 0.4 * over - 0.5 * expected)
-        self._gap = _capped(self._gap + over - 0.75 * near - 0.5 * expected)
-        self._number = _capped(self._number + over - 2 * expected - 0.008 * len(rising))
-        self.calm = not self._excess
-        crowded = max(self._surplus, self._gap, self._number) > _ENOUGH
+    def note(self, rising: np.ndarray, level: float, share: float) -> None:
+        """Take a row's sorted scores, and a threshold that held `share` before any crowd."""
+        flagged = count_above(rising, level)
+        self.flood = max(flagged - share * len(rising), 0.0)
+        clear = humped = -0.25 * max(share, _LEAST_SHARE) * len(rising)
+        if flagged:
+            hump = count_above(rising, 1.25 * level) - count_above(rising, 2.5 * level)
+            clear += count_above(rising, 1.5 * level) - _MOST_CLEAR * flagged
+            humped += hump - _MOST_HUMPED * flagged
+        self._clear = min(max(self._clear + clear, 0.0), _FULL)
+        self._humped = min(max(self._humped + humped, 0.0), _FULL)
+        crowded = max(self._clear, self._humped) > (0 if self.with_targets else _ENOUGH)
         # Patience is earned, so a flight that is busy from the start is soon held to its rate.
         self._patience = min(max(self._patience + (-1 if crowded else 2), 0), PATIENCE_LINES)
-        self.with_targets = crowded and self._patience > 0
+        if not self._patience or 2 * flagged > len(rising):  # the ground itself has risen
+            self._clear = self._humped = 0.0
+        self.suspected = self._clear > 0 or self._humped > 0
+        self.with_targets = crowded and self.suspected
 
 
 def count_above(rising: np.ndarray, level: float) -> int:
     if not len(rising) or rising.item(-1) <= level:
         return 0
     return len(rising) - int(rising.searchsorted(rising.dtype.type(level), "right"))
-
-
-def _capped(evidence: float) -> float:
-    return 0.0 if evidence < 0 else _FULL if evidence > _FULL else evidence

@@ -32,19 +32,21 @@ class Shoulder:
         self._batches = 0
         self._slope = self._margin = 0.0
 
-    def learn(self, rising: np.ndarray) -> None:
-        """Take a row's sorted scores, with no NaN."""
+    def learn(self, rising: np.ndarray) -> bool:
+        """Take a row's sorted scores, with no NaN; return whether it starts new terrain."""
         if len(rising) < _BATCH_PIXELS:
             rising = np.sort(np.concatenate([self._pooled, rising]))
             self._pooled = rising if len(rising) < _BATCH_PIXELS else rising[:0]
         count, at = len(rising), rising.item
         if count < _BATCH_PIXELS:
-            return
+            return False
         lower, top = at(count // 5), at(count * 19 // 20)
-        if lower > 0 and top < math.inf:  # flat data scores zero, which says nothing of a tail
-            median = math.log(at(count // 2))
-            upper = math.log(at(count * 4 // 5)) - median
-            self._blend(count, median, median - math.log(lower), upper, math.log(top) - median)
+        if lower <= 0 or top == math.inf:  # flat data scores zero, which says nothing of a tail
+            return False
+        median = math.log(at(count // 2))
+        upper = math.log(at(count * 4 // 5)) - median
+        self._blend(count, median, median - math.log(lower), upper, math.log(top) - median)
+        return self.pixels == count
 
     def log_score(self, depth: float) -> float:
         """The logarithm of the score at a depth, were the tail a power law from here on."""

@@ -7,11 +7,20 @@ import numpy as np
 from swathsift.stream.onboard.detect.crowding import Crowding, count_above
 from swathsift.stream.onboard.detect.shoulder import Shoulder
 
-_MEMORY_ALARMS = 10.0  # how many alarms the steering averages over
-_STEEPNESS = 1.3  # d ln(rate) / d ln(depth), in units of the asked depth
 _FIRST_REACH = 0.85  # between Gaussian ground and the roughest clutter
 _OUTER_SLOPE = 0.5  # of ln(score) against depth, past the power law
 _LOG_LIMIT = 80.0  # a threshold stays within float32
+
+_MEMORY_ALARMS = 10.0  # how many alarms the steering averages over
+_MEMORY_ROWS = 16  # and as many more as this many rows should raise
+_FRESH_MEMORY = 3.0  # on new terrain, where the reach is only a guess
+_STEEPNESS = 1.3  # d ln(rate) / d ln(reach), in units of the asked depth
+_MOST_DEBT = 100.0
+
+_STRIDE = 0.7
+_CALM_ROWS = 200
+_SETTLING_ROWS = 32
+_STALE_ALARMS = 50
 
 
 class Tail:
@@ -25,39 +34,73 @@ class Tail:
         self._default = default
         self._shoulder = Shoulder()
         self._crowding = Crowding(samples)
-        self._reach = _FIRST_REACH
         self._asked_depth = 1.0
-        self._memory = 2.0  # short at first, so that a poor first reach is soon forgotten
+        self._reach = _FIRST_REACH
+        self._memory = _FRESH_MEMORY
+        self._debt = 0.0  # alarms raised beyond the rate, which are paid back by asking for fewer
+        self._shortfall = 0.0  # alarms that even a lower threshold would have failed to raise
+        self._settled_level = 0.0  # these three stand as they were before any sign of a crowd
+        self._settled_reach = _FIRST_REACH
+        self._settled_rows = 0
 
     def place(self, row: np.ndarray, share: float) -> tuple[float, int, int]:
         """Learn from a row; return its threshold for flagging `share` of the pixels.
 
         With it come the counts to steer by: the pixels flagged, and the pixels scored.
         """
-        rising = np.sort(row)
-        if math.isnan(rising.item(-1)):
-            rising = rising[: rising.searchsorted(np.nan)]
-        self._shoulder.learn(rising)
+        rising = _sorted_scores(row)
+        if self._shoulder.learn(rising):
+            self._memory = _FRESH_MEMORY
         if not self._shoulder.pixels:
             return self._default, 0, 0
         self._asked_depth = max(math.log(0.5) - math.log(share), 0.01)
-        self._crowding.note(rising, self._score_at(1.0), share)
-        if self._crowding.calm:
-            self._reach = min(self._reach, 1.0)
-        level = self._score_at(self._reach)
+        self._drop_back_if_calm(rising, share)
+        if self._settled_level:
+            self._crowding.note(rising, self._settled_level, share)
+        if self._crowding.with_targets:
+            self._reach = self._settled_reach
+            level = min(self._score_at(self._reach), self._settled_level)
+        else:
+            level = self._score_at(self._reach)
+        if not self._crowding.suspected:
+            self._settle(level)
         return level, count_above(rising, level), len(rising)
 
     def steer(self, alarms: float, expected: float) -> None:
         """Move by how many times too high the rate now seems, with the past as a prior."""
         if not self._shoulder.pixels or self._crowding.with_targets:
             return
-        excess = math.log((self._memory + alarms) / (self._memory + expected))
+        self._debt = min(max(self._debt + alarms - expected, 0.0), _MOST_DEBT)
+        allowed = expected * (1 - 0.5 * self._debt / _MOST_DEBT)
+        excess = math.log((self._memory + alarms) / (self._memory + allowed))
         reach = self._reach * math.exp(excess / (_STEEPNESS * max(self._asked_depth, 1.0)))
         self._reach = min(max(reach, 0.25), 100.0)
-        self._memory = min(self._memory + expected, _MEMORY_ALARMS)
+        self._memory = min(self._memory + expected, _MEMORY_ALARMS + _MEMORY_ROWS * expected)
+
+    def _drop_back_if_calm(self, rising: np.ndarray, share: float) -> None:
+        """After busy ground, come back in strides: to any level that flags too little itself."""
+        lower, expected = min(_STRIDE * self._reach, 1.0), share * len(rising)
+        shortfall = self._shortfall + expected - count_above(rising, self._score_at(lower))
+        self._shortfall = max(shortfall, 0.0)
+        if shortfall > _MEMORY_ALARMS + _CALM_ROWS * expected:
+            self._reach, self._shortfall = lower, 0.0
+
+    def _settle(self, level: float) -> None:
+        """Slowly, since a target disturbs scores some lines ahead; fast if clutter floods it."""
+        self._settled_rows = min(self._settled_rows + 1, _SETTLING_ROWS)
+        flood = self._crowding.flood
+        weight = max(1 / self._settled_rows, flood / (flood + _STALE_ALARMS))
+        earlier = self._settled_level or level
+        self._settled_level = earlier * (level / earlier) ** weight
+        self._settled_reach = self._reach
 
     def _score_at(self, reach: float) -> float:
         # Past the power law the shoulder says nothing, and its slope would only add noise.
         beyond = _OUTER_SLOPE * max(reach - 1, 0.0) * self._asked_depth
         log_score = self._shoulder.log_score(min(reach, 1.0) * self._asked_depth) + beyond
         return math.exp(min(log_score, _LOG_LIMIT))
+
+
+def _sorted_scores(row: np.ndarray) -> np.ndarray:
+    rising = np.sort(row)
+    return rising[: rising.searchsorted(np.nan)] if math.isnan(rising.item(-1)) else rising
