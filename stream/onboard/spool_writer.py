@@ -1,0 +1,109 @@
+"""The spooler's disk side: encodes batches, commits them, and copes with a disk that refuses."""
+
+import contextlib
+import itertools
+import logging
+import shutil
+import sqlite3
+import time
+from collections.abc import Mapping
+from pathlib import Path
+
+from swathsift.stream.errors import InputError
+from swathsift.stream.onboard.spool_queue import Change, QueuedFind
+from swathsift.stream.store.database import transaction
+from swathsift.stream.store.derived import RegionLog, write_summary
+from swathsift.stream.store.room import Room
+from swathsift.stream.store.spool import PackedFind, Spool
+from swathsift.stream.store.tables import read_totals
+from swathsift.stream.wire.chips import encode_chip
+from swathsift.stream.wire.items import MAX_CHIP_BYTES
+from swathsift.stream.wire.previews import encode_preview
+
+log = logging.getLogger(__name__)
+
+# Failed tries at one batch, after which it goes without its chips, then without its previews.
+_TRIES_WITH_CHIPS = 2
+QUICK_TRIES = 4
+_WARNING_SECONDS = 60.0
+
+Batch = list[PackedFind | Change]
+
+
+def pack(entries: list[QueuedFind | Change]) -> Batch:
+    return [_pack_find(entry) if isinstance(entry, QueuedFind) else entry for entry in entries]
+
+
+class SpoolWriter:
+    """With `room` it sheds and tries again when the disk refuses. Without, that is an error."""
+
+    def __init__(self, folder: Path, db: sqlite3.Connection, aircraft: str, room: Room | None):
+        self.spool = Spool(db, aircraft, room)
+        self.totals = read_totals(db)
+        self.failures = 0  # in a row
+        self.disk_free_bytes = shutil.disk_usage(folder).free
+        self._folder = folder
+        self._room = room
+        self._regions = RegionLog(folder, db)
+        self._warn_after = 0.0
+
+    def commit(self, batch: Batch) -> bool:
+        """False if the batch must be offered again."""
+        try:
+            with transaction(self.spool.db):
+                self._apply(batch)
+                totals = read_totals(self.spool.db)
+        except (sqlite3.OperationalError, OSError) as error:
+            self._complain(error)
+            self.failures += 1
+            self._lighten(batch)
+            return False
+        self.totals, self.failures = totals, 0
+        return True
+
+    def derive_files(self, summary: Mapping[str, object] | None) -> None:
+        """Bring regions.jsonl up to date, and summary.json if one is given."""
+        try:
+            self.disk_free_bytes = shutil.disk_usage(self._folder).free
+            if summary is not None:
+                write_summary(self._folder, summary)
+            self._regions.catch_up()
+        except (sqlite3.OperationalError, OSError) as error:
+            self._complain(error)
+
+    def _apply(self, batch: Batch) -> None:
+        for are_finds, entries in itertools.groupby(batch, lambda e: isinstance(e, PackedFind)):
+            if are_finds:
+                self.spool.add([find for find in entries if isinstance(find, PackedFind)])
+            else:
+                for change in filter(callable, entries):
+                    change(self.spool)
+
+    def _lighten(self, batch: Batch) -> None:
+        if self._room is not None:
+            with contextlib.suppress(sqlite3.OperationalError):
+                self._room.squeeze(self.failures, time.monotonic())
+        for find in batch:
+            if isinstance(find, PackedFind):
+                if self.failures >= _TRIES_WITH_CHIPS:
+                    find.chip = None
+                if self.failures >= QUICK_TRIES - 1:
+                    find.preview = None
+
+    def _complain(self, error: Exception) -> None:
+        cause = getattr(error, "strerror", None) or error
+        if self._room is None:
+            raise InputError(f"Results can't be written to {self._folder}: {cause}.") from error
+        if time.monotonic() >= self._warn_after:
+            self._warn_after = time.monotonic() + _WARNING_SECONDS
+            log.warning("Can't write to %s (%s): shedding to keep alerts.", self._folder, cause)
+
+
+def _pack_find(find: QueuedFind) -> PackedFind:
+    chip = find.chip
+    return PackedFind(
+        find.region,
+        find.priority,
+        None if find.preview is None else encode_preview(find.preview),
+        None if chip is None or chip.values.nbytes > MAX_CHIP_BYTES else encode_chip(chip),
+    )

@@ -1,0 +1,245 @@
+"""The store stage: takes finds from the pipeline at once, and writes them on its own thread."""
+
+import contextlib
+import dataclasses
+import json
+import logging
+import math
+import threading
+import time
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Self
+
+from swathsift.stream.errors import InputError
+from swathsift.stream.onboard.chip_budget import ChipBudget
+from swathsift.stream.onboard.spool_queue import MAX_ENTRIES, Change, QueuedFind, SpoolQueue
+from swathsift.stream.onboard.spool_writer import QUICK_TRIES, Batch, SpoolWriter, pack
+from swathsift.stream.records import Camera, Find, Health, Region, RunEnd, Tally, Unseen
+from swathsift.stream.store.database import Kind, explained, fact, own_store, set_fact
+from swathsift.stream.store.room import Room
+from swathsift.stream.store.spool import Spool
+from swathsift.stream.store.tables import bytes_by_tier
+from swathsift.stream.wire.items import Tier
+from swathsift.stream.wire.packing import FLOAT32_MAX
+
+log = logging.getLogger(__name__)
+
+DEFAULT_CHIP_RATE = 5_000_000
+_GATHER_SECONDS = 0.05  # between commits, each of which waits for the disk
+_RETRY_SECONDS = 0.5
+_MAX_RUN_NAME = 1024
+
+
+@dataclass(frozen=True)
+class SpoolLimits:
+    chip_rate: float = DEFAULT_CHIP_RATE  # bytes a second, before compression
+    cap_bytes: int | None = None  # None for as much as the disk has room for
+
+
+class Spooler:
+    """A context manager whose methods are all thread-safe.
+
+    Live, no method waits for the disk, and the weakest chips and previews are shed when it falls
+    behind. In a replay they wait, nothing is shed, and a full disk is an InputError.
+    """
+
+    def __init__(self, out: Path, aircraft: str, limits: SpoolLimits, *, live: bool) -> None:
+        self.out = out
+        self.on_commit: Callable[[], None] = lambda: None  # called on the writer's thread
+        self._aircraft = aircraft
+        self._limits = limits
+        self._live = live
+        self._budget = ChipBudget(limits.chip_rate)
+        self._queue = SpoolQueue()
+        self._changed = threading.Condition()
+        self._queued = self._written = 0
+        self._alerts_lost = 0
+        self._tally = Tally()
+        self._extra: Mapping[str, object] = {}
+        self._report_due = self._closing = False
+        self._failure: BaseException | None = None
+
+    def __enter__(self) -> Self:
+        with contextlib.ExitStack() as stack, explained(self.out):
+            db = stack.enter_context(own_store(self.out, Kind.SPOOL if self._live else Kind.REPLAY))
+            room = Room(self.out, db, self._limits.cap_bytes) if self._live else None
+            if room is not None:
+                stack.callback(room.release_reserve)
+            self.writer = SpoolWriter(self.out, db, _storable(self._aircraft), room)
+            self._earlier = Tally(**json.loads(fact(db, "tally", "{}")))
+            self._link_bytes: int | None = fact(db, "link_bytes")
+            self._finished = db.execute("SELECT 1 FROM runs WHERE ended").fetchone() is not None
+            self.writer.derive_files(self._summary())
+            self._resources = stack.pop_all()
+        if self.writer.spool.aircraft != _storable(self._aircraft):
+            log.warning("This spool keeps its aircraft's name, %s.", self.writer.spool.aircraft)
+        self._thread = threading.Thread(target=self._write, name="spooler", daemon=True)
+        self._thread.start()
+        return self
+
+    def __exit__(self, kind: type[BaseException] | None, *_: object) -> None:
+        with self._resources:
+            with self._changed:
+                self._closing = self._report_due = True
+                self._changed.notify_all()
+            self._thread.join()
+        if kind is None:
+            self._raise_failure()
+
+    def begin_run(self, run: str, camera: Camera) -> None:
+        self.post(lambda spool: spool.begin_run(_storable(run), camera))
+
+    def end_run(self, end: RunEnd) -> None:
+        self.post(lambda spool: spool.end_run(dataclasses.replace(end, run=_storable(end.run))))
+        self._finished = True
+
+    def note_unseen(self, span: Unseen) -> None:
+        plain = Unseen(_storable(span.run), int(span.line_min), int(span.line_max))
+        if len(self._queue) < MAX_ENTRIES:
+            self.post(lambda spool: spool.note_unseen(plain))
+
+    def wants_chip(self, score: float, size_bytes: int) -> bool:
+        """Ask before cutting a chip. A find that then comes without one counts as shed."""
+        if not self._live:
+            return True
+        with self._changed:
+            free = self._queue.free_share
+            return self._budget.admits(_finite(score), size_bytes, free, time.monotonic())
+
+    def add(self, find: Find) -> None:
+        region = _plain(find.region)
+        with self._changed:
+            if not self._live:
+                self._changed.wait_for(lambda: self._queue.free_share > 0.5 or self._failure)
+            if len(self._queue) >= MAX_ENTRIES:
+                self._alerts_lost += 1
+                return
+            self.post(QueuedFind(region, region.score, find.preview, find.chip))
+            if self._live:
+                self._queue.shed_overflow()
+
+    def report(self, health: Health, extra: Mapping[str, object]) -> None:
+        """Have summary.json written, with this process's counts added to the spool's earlier."""
+        with self._changed:
+            self._raise_failure()
+            self._tally, self._extra = dataclasses.replace(health.tally), dict(extra)
+            self._report_due = True
+            self._changed.notify_all()
+
+    def summary(self) -> dict[str, object]:
+        """Live, it counts what is on disk so far. It is final once the context has ended."""
+        with self._changed:
+            if not self._live:
+                self._changed.wait_for(lambda: self._written == self._queued or self._failure)
+            return self._summary()
+
+    def has_finished_run(self) -> bool:
+        return self._finished
+
+    def lifetime(self, tally: Tally) -> Tally:
+        """This process's counts, on top of those that the spool held when it was opened."""
+        pairs = zip(dataclasses.astuple(self._earlier), dataclasses.astuple(tally), strict=True)
+        return Tally(*(int(earlier + now) for earlier, now in pairs))
+
+    def count_sent(self, size_bytes: int) -> None:
+        with self._changed:
+            self._link_bytes = (self._link_bytes or 0) + size_bytes
+
+    def post(self, entry: QueuedFind | Change) -> Callable[[], bool]:
+        """Queue a change. Returns a test of whether it, and so all before it, is on disk."""
+        with self._changed:
+            self._raise_failure()
+            self._queue.put(entry)
+            self._queued += 1
+            ticket = self._queued
+            if len(self._queue) == 1 or self._queue.holds_a_batch:
+                self._changed.notify_all()
+        return lambda: self._written >= ticket
+
+    def _summary(self) -> dict[str, object]:
+        totals = self.writer.totals
+        spooled = bytes_by_tier(totals)
+        return {
+            **dataclasses.asdict(self.lifetime(self._tally)),
+            "regions": totals[Tier.ALERT].stored,
+            "bytes_out": sum(spooled.values()) if self._link_bytes is None else self._link_bytes,
+            "bytes_by_tier": spooled,
+            "chips_shed": totals[Tier.CHIP].shed,
+            "previews_shed": totals[Tier.PREVIEW].shed,
+            "alerts_lost": self._alerts_lost,
+            **self._extra,
+        }
+
+    def _write(self) -> None:
+        try:
+            while self._write_batch():
+                pass
+        except BaseException as error:  # handed to the pipeline, which can end the run
+            with self._changed:
+                self._failure = error
+                self._changed.notify_all()
+
+    def _write_batch(self) -> bool:
+        """False once the spooler is closed and all is written."""
+        with self._changed:
+            self._changed.wait_for(lambda: self._queue or self._report_due)
+            entries = self._queue.take_batch()
+            reporting, self._report_due = self._report_due, self._closing
+            last = self._closing and not self._queue
+            self._changed.notify_all()
+        with explained(self.out):
+            self._commit(pack(entries) + ([self._save_counts] if reporting else []))
+        with self._changed:
+            self._written += len(entries)
+            summary = self._summary() if reporting else None
+            self._changed.notify_all()
+        self.on_commit()
+        self.writer.derive_files(summary)
+        with self._changed:
+            self._changed.wait_for(
+                lambda: self._closing or self._queue.holds_a_batch, _GATHER_SECONDS
+            )
+        return not last
+
+    def _commit(self, batch: Batch) -> None:
+        while not self.writer.commit(batch):
+            if self.writer.failures < QUICK_TRIES:
+                continue
+            if self._closing and self.writer.failures > 2 * QUICK_TRIES:
+                raise InputError(f"The disk under {self.out} refused the last results.")
+            time.sleep(_RETRY_SECONDS)
+
+    def _save_counts(self, spool: Spool) -> None:
+        set_fact(spool.db, "tally", json.dumps(dataclasses.asdict(self.lifetime(self._tally))))
+        set_fact(spool.db, "link_bytes", self._link_bytes)
+
+    def _raise_failure(self) -> None:
+        if self._failure is not None:
+            raise self._failure
+
+
+def _plain(region: Region) -> Region:
+    """With Python's own numbers: SQLite would store NumPy's as blobs."""
+    return Region(
+        _storable(region.run),
+        int(region.line_min),
+        int(region.line_max),
+        int(region.sample_min),
+        int(region.sample_max),
+        int(region.peak_line),
+        int(region.peak_sample),
+        _finite(region.score),
+        int(region.pixels),
+        None if region.time_ns is None else int(region.time_ns),
+    )
+
+
+def _finite(score: float) -> float:
+    return 0.0 if math.isnan(score) else max(-FLOAT32_MAX, min(float(score), FLOAT32_MAX))
+
+
+def _storable(name: str) -> str:
+    """A run may be named after a file, whose name need not be valid Unicode."""
+    return name[:_MAX_RUN_NAME].encode(errors="replace").decode()

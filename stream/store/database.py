@@ -1,0 +1,153 @@
+"""Opening a folder's store: its version, its kind, and the lock that admits one owner."""
+
+import contextlib
+import secrets
+import sqlite3
+from collections.abc import Iterator
+from enum import StrEnum
+from pathlib import Path
+from typing import Any
+
+from swathsift.stream.errors import InputError
+from swathsift.stream.store.schema import APPLICATION_ID, MIGRATIONS, VERSION
+
+STORE_NAME = "store.sqlite"
+LOG_NAME = f"{STORE_NAME}-wal"
+_LOCK_NAME = ".lock"
+
+
+class Kind(StrEnum):
+    SPOOL = "spool"
+    REPLAY = "replay"
+    GROUND = "ground"
+
+
+_DESCRIPTIONS = {
+    Kind.SPOOL: "an aircraft's spool",
+    Kind.REPLAY: "a replay's results",
+    Kind.GROUND: "a ground station's store",
+}
+
+
+@contextlib.contextmanager
+def own_store(folder: Path, kind: Kind) -> Iterator[sqlite3.Connection]:
+    """Lock the folder, and make or resume its store. A replay's is made afresh."""
+    if folder.exists() and not folder.is_dir():
+        raise InputError(f"{folder} is a file, and --out needs a folder.")
+    folder.mkdir(parents=True, exist_ok=True)
+    with contextlib.ExitStack() as stack:
+        with explained(folder):
+            stack.enter_context(contextlib.closing(_lock(folder)))
+            _make_way(folder, kind)
+            db = stack.enter_context(contextlib.closing(connect(folder, "mode=rwc")))
+            db.execute("PRAGMA journal_mode = WAL")
+            db.execute(f"PRAGMA synchronous = {'NORMAL' if kind is Kind.REPLAY else 'FULL'}")
+            db.execute("PRAGMA secure_delete = OFF")  # or shedding a chip would write it again
+            _migrate(db, kind)
+        yield db
+
+
+def connect(folder: Path, access: str) -> sqlite3.Connection:
+    """A connection for one thread at a time. `access` is a query of SQLite's URIs."""
+    uri = f"{(folder / STORE_NAME).absolute().as_uri()}?{access}"
+    db = sqlite3.connect(uri, uri=True, isolation_level=None, check_same_thread=False)
+    try:
+        _check_format(db, folder)
+    except BaseException:
+        db.close()
+        raise
+    return db
+
+
+def require_store(folder: Path) -> None:
+    if not (folder / STORE_NAME).is_file():
+        raise InputError(f"{folder} holds no results: give the --out of replay, run or ground.")
+
+
+@contextlib.contextmanager
+def explained(folder: Path) -> Iterator[None]:
+    """Turn SQLite's complaints into a sentence for the user."""
+    try:
+        yield
+    except sqlite3.DatabaseError as error:
+        raise InputError(f"{folder / STORE_NAME} can't be used: {error}.") from error
+
+
+@contextlib.contextmanager
+def transaction(db: sqlite3.Connection) -> Iterator[None]:
+    db.execute("BEGIN IMMEDIATE")
+    try:
+        yield
+        db.execute("COMMIT")
+    finally:
+        if db.in_transaction:
+            db.execute("ROLLBACK")
+
+
+def fact(db: sqlite3.Connection, name: str, default: Any = None) -> Any:
+    row = db.execute("SELECT value FROM facts WHERE name = ?", (name,)).fetchone()
+    return default if row is None else row[0]
+
+
+def set_fact(db: sqlite3.Connection, name: str, value: object) -> None:
+    db.execute("INSERT OR REPLACE INTO facts VALUES (?, ?)", (name, value))
+
+
+def stored_version(db: sqlite3.Connection) -> int:
+    return db.execute("PRAGMA user_version").fetchone()[0]
+
+
+def _lock(folder: Path) -> sqlite3.Connection:
+    """SQLite's file lock is portable, and the system lifts it when the process dies."""
+    lock = sqlite3.connect(
+        folder / _LOCK_NAME, timeout=0, isolation_level=None, check_same_thread=False
+    )
+    try:
+        lock.execute("PRAGMA journal_mode = OFF")
+        lock.execute("BEGIN EXCLUSIVE")
+    except sqlite3.OperationalError as error:
+        lock.close()
+        if error.sqlite_errorcode == sqlite3.SQLITE_BUSY:
+            raise InputError(f"Another swathsift is writing to {folder}.") from None
+        raise
+    return lock
+
+
+def _make_way(folder: Path, kind: Kind) -> None:
+    if not (folder / STORE_NAME).exists():
+        return
+    with contextlib.closing(connect(folder, "mode=rw")) as db:
+        found = Kind(fact(db, "kind")) if stored_version(db) else kind
+    if found is not kind:
+        raise InputError(f"{folder} holds {_DESCRIPTIONS[found]}; give --out another folder.")
+    if kind is Kind.REPLAY:
+        for name in (LOG_NAME, f"{STORE_NAME}-shm", STORE_NAME):
+            (folder / name).unlink(missing_ok=True)
+
+
+def _check_format(db: sqlite3.Connection, folder: Path) -> None:
+    application, tables = db.execute(
+        "SELECT application_id, (SELECT count(*) FROM sqlite_master) FROM pragma_application_id"
+    ).fetchone()
+    if tables and application != APPLICATION_ID:
+        raise InputError(f"{folder / STORE_NAME} is another program's database.")
+    if (version := stored_version(db)) > VERSION:
+        raise InputError(
+            f"{folder / STORE_NAME} has format version {version}, and this swathsift reads up to "
+            f"{VERSION}: upgrade it."
+        )
+
+
+def _migrate(db: sqlite3.Connection, kind: Kind) -> None:
+    """All steps in one transaction, so a power cut leaves the old store or the new."""
+    version = stored_version(db)
+    if version == VERSION:
+        return
+    db.executescript(
+        f"""BEGIN IMMEDIATE; {"".join(MIGRATIONS[version:])}
+        PRAGMA application_id = {APPLICATION_ID}; PRAGMA user_version = {VERSION};"""
+    )
+    if version == 0:
+        set_fact(db, "kind", kind.value)
+        set_fact(db, "token", secrets.token_bytes(8))
+    db.execute("COMMIT")

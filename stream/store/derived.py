@@ -1,0 +1,80 @@
+"""regions.jsonl and summary.json, which are derived from the store and can be made again."""
+
+import json
+import os
+import sqlite3
+from collections.abc import Mapping
+from pathlib import Path
+
+from swathsift.stream.store.tables import StoredRegion, read_regions
+
+REGIONS_NAME = "regions.jsonl"
+SUMMARY_NAME = "summary.json"
+
+
+def region_fields(stored: StoredRegion) -> dict[str, object]:
+    """A line of regions.jsonl, or a row of the CSV export."""
+    region = stored.region
+    fields = {name: getattr(region, name) for name in region.__slots__}
+    return {"id": stored.id, "aircraft": stored.aircraft, **fields}
+
+
+class RegionLog:
+    """Keeps regions.jsonl level with the store."""
+
+    def __init__(self, folder: Path, db: sqlite3.Connection) -> None:
+        self._path = folder / REGIONS_NAME
+        self._db = db
+        self._lines, self._size = self._sound_part()
+
+    def catch_up(self) -> None:
+        """Append what is new. After an OSError the file ends in a whole line, and can go on."""
+        if self._size and (not self._path.exists() or self._path.stat().st_size < self._size):
+            self._lines = self._size = 0  # somebody removed or emptied it
+        with self._path.open("ab", buffering=0) as file:
+            try:
+                self._drop_tail(file.fileno())
+                lines = []
+                for stored in read_regions(self._db, self._lines):
+                    lines.append(_line(stored))
+                    if len(lines) == 1000:
+                        self._append(file.fileno(), lines)
+                self._append(file.fileno(), lines)
+            finally:
+                self._drop_tail(file.fileno())
+
+    def _append(self, descriptor: int, lines: list[bytes]) -> None:
+        text = memoryview(b"".join(lines))
+        written = 0
+        while written < len(text):
+            written += os.write(descriptor, text[written:])
+        self._lines += len(lines)
+        self._size += written
+        lines.clear()
+
+    def _drop_tail(self, descriptor: int) -> None:
+        if os.fstat(descriptor).st_size > self._size:
+            os.ftruncate(descriptor, self._size)
+
+    def _sound_part(self) -> tuple[int, int]:
+        """The lines and bytes worth keeping. A power cut leaves half a line, or a run of zeros."""
+        lines, size, last = 0, 0, b""
+        if self._path.exists():
+            with self._path.open("rb") as file:
+                for line in file:
+                    if b"\0" in line or not line.endswith(b"\n"):
+                        break
+                    lines, size, last = lines + 1, size + len(line), line
+        expected = next(read_regions(self._db, lines - 1), None)
+        return (lines, size) if expected and _line(expected) == last else (0, 0)
+
+
+def write_summary(folder: Path, summary: Mapping[str, object]) -> None:
+    """A reader sees the old file or the new, never a part of one."""
+    draft = folder / f".{SUMMARY_NAME}.new"
+    draft.write_text(json.dumps(summary, indent=2) + "\n")
+    draft.replace(folder / SUMMARY_NAME)
+
+
+def _line(stored: StoredRegion) -> bytes:
+    return json.dumps(region_fields(stored)).encode() + b"\n"

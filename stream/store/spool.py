@@ -1,0 +1,159 @@
+"""Writing an aircraft's spool, or a replay's results. The caller holds the transaction."""
+
+import math
+import sqlite3
+import time
+from collections import Counter
+from collections.abc import Iterable
+from dataclasses import dataclass
+
+from swathsift.stream.records import Camera, Region, RunEnd, Unseen
+from swathsift.stream.store.database import fact, set_fact
+from swathsift.stream.store.room import Ranked, Room
+from swathsift.stream.store.tables import Totals, add_totals, apply_note, insert_region
+from swathsift.stream.wire.alerts import encode_alert
+from swathsift.stream.wire.items import Item, Tier
+from swathsift.stream.wire.notes import (
+    CameraNote,
+    EndNote,
+    Note,
+    Reply,
+    RunStart,
+    UnseenNote,
+    camera_to_json,
+    encode_note,
+)
+from swathsift.stream.wire.packing import pack_record
+
+WANTED = math.inf  # the priority of a chip that the operator asked for
+
+
+@dataclass(slots=True)
+class PackedFind:
+    """A find in the downlink's encoding. None stands for what was shed on the way here."""
+
+    region: Region
+    priority: float
+    preview: bytes | None
+    chip: bytes | None
+
+
+class Spool:
+    def __init__(self, db: sqlite3.Connection, aircraft: str, room: Room | None = None) -> None:
+        """Without `room`, nothing is shed."""
+        self.db = db
+        self._room = room
+        self.token: bytes = fact(db, "token")
+        db.execute(
+            "INSERT OR IGNORE INTO sources (id, token, aircraft) VALUES (0, ?, ?)",
+            (self.token, aircraft),
+        )
+        self.aircraft: str = db.execute("SELECT aircraft FROM sources").fetchone()[0]
+
+    def begin_run(self, name: str, camera: Camera) -> None:
+        row = self.db.execute(
+            "SELECT id FROM runs WHERE name = ? AND camera = ?", (name, camera_to_json(camera))
+        ).fetchone()
+        run = row[0] if row else self._new_run(name)
+        set_fact(self.db, "run", run)
+        if row is None:
+            self._add_note(CameraNote.of(run, camera))
+
+    def end_run(self, end: RunEnd) -> None:
+        self._add_note(EndNote(self._run_number(end.run), end.lines_sent))
+
+    def note_unseen(self, span: Unseen) -> None:
+        self._add_note(UnseenNote(self._run_number(span.run), span.line_min, span.line_max))
+
+    def add(self, finds: list[PackedFind]) -> None:
+        """Store those that are new. A run that is published twice finds the same regions twice."""
+        runs = {name: self._run_number(name) for name in {find.region.run for find in finds}}
+        number = self.db.execute("SELECT coalesce(max(id), 0) FROM regions").fetchone()[0]
+        now_ns = time.time_ns()
+        items = []
+        shed: Counter[Tier] = Counter()
+        for find in finds:
+            run = runs[find.region.run]
+            if not insert_region(self.db, number + 1, run, find.region, now_ns):
+                continue
+            number += 1
+            alert = encode_alert(find.region, run)
+            parts = (Tier.ALERT, alert), (Tier.PREVIEW, find.preview), (Tier.CHIP, find.chip)
+            for tier, data in parts:
+                if data is None:
+                    shed[tier] += 1
+                else:
+                    items.append(Ranked(Item(tier, number, data), find.priority))
+        for tier, count in shed.items():
+            add_totals(self.db, tier, Totals(shed=count))
+        self._enqueue(self._room.make(items, time.monotonic()) if self._room else items)
+
+    def mark_delivered(self, keys: Iterable[tuple[Tier, int]]) -> None:
+        marked: Counter[Tier] = Counter()
+        for tier, number in keys:
+            marked[tier] += self.db.execute(
+                "UPDATE outbox SET delivered = 1 WHERE tier = ? AND id = ? AND NOT delivered",
+                (tier, number),
+            ).rowcount
+        for tier, count in marked.items():
+            add_totals(self.db, tier, Totals(waiting=-count))
+
+    def meet_ground(self, token: bytes) -> None:
+        """A ground store that this spool has not delivered to is owed all that the spool holds."""
+        set_fact(self.db, "ground", token)
+        set_fact(self.db, "command", 0)
+        self.db.execute("UPDATE outbox SET delivered = 0 WHERE delivered")
+        self.db.execute(
+            "UPDATE totals SET waiting = (SELECT count(*) FROM outbox WHERE tier = totals.tier)"
+        )
+
+    def want_chip(self, number: int) -> None:
+        self.db.execute(
+            "UPDATE outbox SET priority = ? WHERE tier = ? AND id = ?", (WANTED, Tier.CHIP, number)
+        )
+
+    def reply(self, reply: Reply) -> None:
+        set_fact(self.db, "command", reply.command)
+        self._add_note(reply, priority=1.0)
+
+    def _run_number(self, name: str) -> int:
+        """The run that began last under this name."""
+        row = self.db.execute(
+            "SELECT id FROM runs WHERE name = ? ORDER BY id = ? DESC, id DESC",
+            (name, fact(self.db, "run")),
+        ).fetchone()
+        return row[0] if row else self._new_run(name)
+
+    def _new_run(self, name: str) -> int:
+        run = self._next_number(Tier.RUN)
+        self.db.execute("INSERT INTO runs (id, source, name) VALUES (?, 0, ?)", (run, name))
+        self._enqueue([Ranked(Item(Tier.RUN, run, pack_record(RunStart(name))), 0.0)])
+        return run
+
+    def _add_note(self, note: Note, priority: float = 0.0) -> None:
+        apply_note(self.db, note)
+        item = Item(Tier.NOTE, self._next_number(Tier.NOTE), encode_note(note))
+        self._enqueue([Ranked(item, priority)])
+
+    def _next_number(self, tier: Tier) -> int:
+        query = "SELECT coalesce(max(id), 0) + 1 FROM outbox WHERE tier = ?"
+        return self.db.execute(query, (tier,)).fetchone()[0]
+
+    def _enqueue(self, items: list[Ranked]) -> None:
+        now_ns = time.time_ns()
+        for tier in {each.item.tier for each in items}:
+            rows = [
+                (int(tier), each.item.number, each.item.data, each.priority)
+                for each in items
+                if each.item.tier is tier
+            ]
+            self.db.executemany(
+                "INSERT INTO items VALUES (?, ?, ?, ?)",
+                [(code, number, now_ns, data) for code, number, data, _ in rows],
+            )
+            self.db.executemany(
+                "INSERT INTO outbox VALUES (?, ?, ?, ?, 0)",
+                [(code, number, priority, len(data)) for code, number, data, priority in rows],
+            )
+            size = sum(len(row[2]) for row in rows)
+            add_totals(self.db, tier, Totals(len(rows), size, waiting=len(rows)))

@@ -1,0 +1,109 @@
+"""The rows that spools and ground stores write and read alike."""
+
+import operator
+import sqlite3
+from collections.abc import Iterator
+from dataclasses import dataclass
+
+from swathsift.stream.records import Region
+from swathsift.stream.wire.items import Tier
+from swathsift.stream.wire.notes import CameraNote, EndNote, Note, UnseenNote, camera_to_json
+
+_COLUMNS = (
+    "line_min",
+    "line_max",
+    "sample_min",
+    "sample_max",
+    "peak_line",
+    "peak_sample",
+    "score",
+    "pixels",
+    "time_ns",
+)
+_values_of = operator.attrgetter(*_COLUMNS)
+_INSERT_REGION = f"""
+    INSERT OR IGNORE INTO regions (id, run, stored_ns, {", ".join(_COLUMNS)})
+    VALUES (?, ?, ?{", ?" * len(_COLUMNS)})"""
+_SELECT_REGIONS = f"""
+    SELECT regions.id, aircraft, stored_ns, name, {", ".join(_COLUMNS)}
+    FROM regions JOIN runs ON runs.id = run JOIN sources ON sources.id = source
+    WHERE position > ? ORDER BY position LIMIT ?"""
+_PAGE = 2000
+
+
+@dataclass(frozen=True, slots=True)
+class StoredRegion:
+    id: int
+    aircraft: str
+    stored_ns: int  # Unix time; in a ground store, when the alert arrived
+    region: Region
+
+
+@dataclass(frozen=True, slots=True)
+class Totals:
+    """One tier's counts. `stored` and `bytes` include what was shed or cleared away later."""
+
+    stored: int = 0
+    bytes: int = 0
+    waiting: int = 0
+    shed: int = 0
+
+
+def insert_region(db: sqlite3.Connection, id: int, run: int, region: Region, now_ns: int) -> bool:
+    """False if the store has it already."""
+    return db.execute(_INSERT_REGION, (id, run, now_ns, *_values_of(region))).rowcount == 1
+
+
+def read_regions(db: sqlite3.Connection, skip: int = 0) -> Iterator[StoredRegion]:
+    """In order of arrival. A page at a time, since an open cursor would pin the writer's log."""
+    while rows := db.execute(_SELECT_REGIONS, (skip, _PAGE)).fetchall():
+        yield from (StoredRegion(*row[:3], Region(*row[3:])) for row in rows)
+        skip += len(rows)
+
+
+def read_item(db: sqlite3.Connection, tier: Tier, id: int) -> bytes | None:
+    row = db.execute("SELECT data FROM items WHERE tier = ? AND id = ?", (tier, id)).fetchone()
+    return None if row is None else row[0]
+
+
+def apply_note(db: sqlite3.Connection, note: Note, first_id: int = 0) -> None:
+    """Record what a note says of a run. `first_id` turns the spool's numbers into ids."""
+    match note:
+        case CameraNote(run):
+            camera = camera_to_json(note.camera())
+            db.execute("UPDATE runs SET camera = ? WHERE id = ?", (camera, first_id + run))
+        case EndNote(run, lines_sent):
+            db.execute(
+                "UPDATE runs SET ended = 1, lines_sent = ? WHERE id = ?",
+                (lines_sent, first_id + run),
+            )
+        case UnseenNote(run, line_min, line_max):
+            db.execute(
+                "INSERT OR IGNORE INTO unseen VALUES (?, ?, ?)",
+                (first_id + run, line_min, line_max),
+            )
+
+
+def add_totals(db: sqlite3.Connection, tier: Tier, change: Totals) -> None:
+    db.execute(
+        """INSERT INTO totals VALUES (:tier, :stored, :bytes, :waiting, :shed)
+        ON CONFLICT (tier) DO UPDATE SET stored = stored + :stored, bytes = bytes + :bytes,
+            waiting = waiting + :waiting, shed = shed + :shed""",
+        {name: getattr(change, name) for name in change.__slots__} | {"tier": tier},
+    )
+
+
+def read_totals(db: sqlite3.Connection) -> dict[Tier, Totals]:
+    rows = db.execute("SELECT tier, stored, bytes, waiting, shed FROM totals")
+    found = {row[0]: Totals(*row[1:]) for row in rows}
+    return {tier: found.get(tier, Totals()) for tier in Tier}
+
+
+def bytes_by_tier(totals: dict[Tier, Totals]) -> dict[str, int]:
+    """As summary.json gives them."""
+    return {
+        "alerts": totals[Tier.ALERT].bytes,
+        "previews": totals[Tier.PREVIEW].bytes,
+        "chips": totals[Tier.CHIP].bytes,
+        "notes": totals[Tier.RUN].bytes + totals[Tier.NOTE].bytes,
+    }

@@ -1,0 +1,69 @@
+"""Dataclasses as msgpack arrays, read back with every field checked.
+
+A reader ignores fields past those it knows and fills absent ones from their defaults, so a record
+can grow at its end without a new protocol version.
+"""
+
+import dataclasses
+import math
+import zlib
+from typing import Any, TypeVar
+
+import msgpack
+import numpy as np
+
+Record = TypeVar("Record")
+
+FLOAT32_MAX = float(np.finfo(np.float32).max)
+
+
+class MalformedError(ValueError):
+    """Bytes from the link, or from a damaged store, that are not what they claim to be."""
+
+
+def pack_record(record: Any) -> bytes:
+    values = [getattr(record, name) for name in record.__slots__]
+    narrow = all(_is_float32(value) for value in values if isinstance(value, float))
+    return msgpack.packb(values, use_single_float=narrow)
+
+
+def unpack_record(kind: type[Record], data: bytes) -> Record:
+    try:
+        values = msgpack.unpackb(data, max_array_len=64, max_map_len=64, max_ext_len=0)
+    except (ValueError, msgpack.UnpackException) as error:
+        raise MalformedError(f"{kind.__name__} is not msgpack") from error
+    if not isinstance(values, list):
+        raise MalformedError(f"{kind.__name__} is not an array")
+    fields: Any = dataclasses.fields(kind)  # type: ignore[arg-type]
+    for field, value in zip(fields, values, strict=False):
+        if not (isinstance(value, field.type) and _is_storable(value)):
+            raise MalformedError(f"{kind.__name__} has a bad {field.name}")
+    try:
+        return kind(*values[: len(fields)])
+    except TypeError:
+        raise MalformedError(f"{kind.__name__} is too short") from None
+
+
+def inflate(data: bytes, limit: int) -> bytes:
+    """Expand a whole zlib stream, giving up as soon as it passes `limit` bytes."""
+    stream = zlib.decompressobj()
+    try:
+        expanded = stream.decompress(data, limit + 1)
+    except zlib.error as error:
+        raise MalformedError("compressed data is damaged") from error
+    if len(expanded) > limit:
+        raise MalformedError(f"compressed data expands past {limit:,} bytes")
+    if not stream.eof:
+        raise MalformedError("compressed data is cut short")
+    return expanded
+
+
+def _is_float32(value: float) -> bool:
+    return abs(value) <= FLOAT32_MAX and float(np.float32(value)) == value
+
+
+def _is_storable(value: object) -> bool:
+    """SQLite's integers are signed, and JSON has no NaN."""
+    if isinstance(value, int):
+        return -(2**63) <= value < 2**63
+    return not isinstance(value, float) or math.isfinite(value)
