@@ -1,0 +1,151 @@
+"""The fused detector: a target differs from the ground in every direction, or is an odd colour."""
+
+from dataclasses import dataclass
+from typing import ClassVar
+
+import numpy as np
+
+from swathsift.kernels.fused import colour, isolation, score
+from swathsift.stream.errors import InputError
+from swathsift.stream.onboard.detect.rx import MAX_BINS
+from swathsift.stream.onboard.settings import Settings
+
+
+@dataclass(frozen=True)
+class Profile:
+    """What differs between scoring the camera's own pixels and scoring coarser cells."""
+
+    radii: tuple[int, ...]
+    channels: int  # 3 or 6
+    uses_rarity: bool
+    rim_discount: float
+
+
+NATIVE = Profile(radii=(2, 4, 8), channels=3, uses_rarity=False, rim_discount=0.0)
+# Other scales stand in for other radii, and one radius lets all of a broad target score alike.
+COARSE = Profile(radii=(6,), channels=6, uses_rarity=True, rim_discount=0.3)
+SCALE_EXPONENT = 0.1  # coarse cells are fewer, so a score among them is less often chance
+
+
+class FusedScorer:
+    """Plain ground scores about 0.6. docs/fused.md gives the method."""
+
+    default_bins: ClassVar[int | None] = 12
+    precision: ClassVar[type[np.floating]] = np.float32
+    takes_integers: ClassVar[bool] = False
+    default_threshold = 2.0
+
+    def __init__(self, samples: int, bands: int, settings: Settings) -> None:
+        if bands > MAX_BINS:
+            raise InputError(f"fused takes at most {MAX_BINS} bins, not {bands:,}: lower --bins.")
+        scale = settings.scales[0]
+        profile = NATIVE if scale == 1 else COARSE
+        self._isolation = _Isolation(samples, bands, profile)
+        self.lag = self._isolation.lag + score.REACH
+        self._colour = _Colour(samples, bands, kept_rows=self.lag + 1)
+        self._gain, self._rim_discount = scale**SCALE_EXPONENT, profile.rim_discount
+        self._history = np.zeros((3, 2 * score.REACH + 1, samples), np.float32)
+        self._padded = np.zeros(samples + 2 * score.REACH, np.float32)
+        self._samples = samples
+        self._lines = 0
+
+    def push(self, line: np.ndarray) -> np.ndarray:
+        self._lines += 1
+        self._isolation.take(line, self._lines)
+        self._colour.take(line, self._lines)
+        rows = np.empty((int(self._lines > self.lag), self._samples), np.float32)
+        self._advance(self._lines - 1, rows)
+        return rows
+
+    def flush(self) -> np.ndarray:
+        rows = np.empty((min(self._lines, self.lag), self._samples), np.float32)
+        for step in range(self.lag):
+            self._advance(self._lines + step, rows[max(step - self.lag + len(rows), 0) :])
+        self._lines = 0
+        return rows
+
+    def _advance(self, newest: int, rows: np.ndarray) -> None:
+        """Do what line `newest` makes possible. A row that becomes final goes first in `rows`."""
+        lines = self._lines
+        if 0 <= (row := newest - colour.REACH) < lines:
+            self._colour.measure(row, lines)
+        if 0 <= (row := newest - self._isolation.lag) < lines:
+            score.file_row(self._isolation.measure(row, lines), row, self._padded, self._history)
+        if (row := newest - self.lag) >= 0:
+            oddness, discount = self._colour.oddness, self._rim_discount
+            score.score_row(self._history, oddness, row, lines, self._gain, discount, rows[0])
+
+
+class _Isolation:
+    """The state of `kernels.fused.isolation`."""
+
+    def __init__(self, samples: int, bands: int, profile: Profile) -> None:
+        self.lag = max(profile.radii)
+        self._uses_rarity = profile.uses_rarity
+        self._offsets = isolation.neighbour_offsets(profile.radii)
+        self._count = count = min(bands, profile.channels)
+        slots, padded = 2 * self.lag + 1, count + -count % isolation.CHANNELS_A_PASS
+        self._channels = np.zeros((slots, count, samples), np.float32)
+        self._white = np.zeros((slots, padded, samples + 2 * self.lag), np.float32)
+        self._moments = np.zeros((count + 1, count))
+        self._metric = np.zeros((count + 1, count))
+        self._scratch = np.zeros((count, samples))
+        self._measures = np.zeros((4, samples), np.float32)
+        self._ridge = self._level = 0.0
+        self._lines_seen = self._rows_seen = 0
+
+    def take(self, line: np.ndarray, lines: int) -> None:
+        self._lines_seen += 1
+        self._ridge = isolation.learn_channels(
+            line,
+            lines,
+            self._lines_seen,
+            self._channels,
+            self._white,
+            self._moments,
+            self._metric,
+            self._ridge,
+            self._scratch,
+        )
+
+    def measure(self, row: int, lines: int) -> np.ndarray:
+        """The row's isolation and contrast, as multiples of the flight's mean contrast."""
+        self._rows_seen += 1
+        measures = self._measures
+        isolation.measure_row(self._white, row, lines, self._offsets, measures)
+        self._level = isolation.divide_by_level(measures, self._level, self._rows_seen, self._ridge)
+        if self._uses_rarity:
+            isolation.blend_in_rarity(self._white, row, self._count, measures)
+        return measures
+
+
+class _Colour:
+    """The state of `kernels.fused.colour`."""
+
+    def __init__(self, samples: int, bands: int, kept_rows: int) -> None:
+        self.oddness = np.zeros((kept_rows, samples), np.float32)
+        self._ring = np.zeros((2 * colour.REACH + 1, bands, samples + 2 * colour.REACH), np.float32)
+        self._moments = np.zeros((bands + 1, bands))
+        self._factor = np.zeros((bands, bands))
+        self._residuals = np.zeros((2, bands, samples), np.float32)
+        self._scratch = np.zeros((bands, samples))
+        self._lengths = np.zeros((2, samples), np.float32)
+        self._rows_seen = 0
+
+    def take(self, line: np.ndarray, lines: int) -> None:
+        colour.store_line(line, lines, self._ring)
+
+    def measure(self, row: int, lines: int) -> None:
+        self._rows_seen += 1
+        colour.measure_oddness(
+            self._ring,
+            row,
+            lines,
+            self._rows_seen,
+            self._moments,
+            self._factor,
+            self._residuals,
+            self._scratch,
+            self._lengths,
+            self.oddness,
+        )
