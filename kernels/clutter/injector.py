@@ -82,8 +82,10 @@ def _correlate_along(row: np.ndarray, tau: float) -> None:
     """The same recursion from each sample to the next."""
     keep, add = np.float32(tau), np.float32(np.sqrt(1 - tau * tau))
     value = row[0]
+    for i in range(1, row.size):  # apart, so that each step below waits for one operation only
+        row[i] *= add
     for i in range(1, row.size):
-        value = keep * value + add * row[i]
+        value = keep * value + row[i]
         row[i] = value
 
 

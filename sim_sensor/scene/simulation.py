@@ -14,7 +14,7 @@ from swathsift.sim_sensor.camera import (
     simulated_camera,
     usual_exposure_us,
 )
-from swathsift.sim_sensor.scene.delivery import delivered, is_faultless
+from swathsift.sim_sensor.scene.delivery import delivered, delivered_count
 from swathsift.sim_sensor.scene.ground import Ground, Mosaic
 from swathsift.sim_sensor.scene.spec import SceneSpec
 from swathsift.sim_sensor.scene.targets import Planter, Target, TargetPlan
@@ -49,7 +49,7 @@ class Simulation:
         self.flight = Flight(
             name=over.name if over else self.run,
             camera=self._camera,
-            length=self._delivered_count(),
+            length=None if self._lines is None else delivered_count(spec, self._lines),
             events=self._events,
             references=over.references if over else References(),
             truth=None if self._lines is None else self._truth,
@@ -123,11 +123,6 @@ class Simulation:
 
     def _seqs(self) -> Iterator[int]:
         return itertools.islice(itertools.count(), self._lines)
-
-    def _delivered_count(self) -> int | None:
-        if self._lines is None or is_faultless(self._spec):
-            return self._lines
-        return sum(1 for _ in delivered(self._spec, self._seqs()))
 
     def _misses_own_targets(self, lines: range, samples: range) -> bool:
         truth = self._own_truth

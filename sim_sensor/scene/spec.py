@@ -60,7 +60,7 @@ class Faults:
                 object.__setattr__(self, fault.name, fault.metadata["parse"](value))
             except ValueError as error:
                 name = fault.name.replace("_", "-")
-                raise InputError(f"The fault {name} must be {error}, not {value}.") from None
+                raise InputError(f"The fault {name} must be {error}, not {value!r}.") from None
 
     @classmethod
     def parse(cls, text: str) -> "Faults":
@@ -112,10 +112,10 @@ class SceneSpec:
         (3,), list_of(whole(1, 1024)), "N[,N]", "Their sides, in pixels. Default: 3."
     )
     target_contrast: tuple[float, ...] = option(
-        (1.0,),
+        (2.0,),
         list_of(between(-1, 100)),
         "C[,C]",
-        "How far they differ from the ground: 1 is about twice as bright. Default: 1.",
+        "How far they differ from the ground: 1 is about twice as bright. Default: 2.",
     )
     target_fill: tuple[float, ...] = option(
         (1.0,), list_of(between(0.001, 1)), "F[,F]", "The share of a pixel they fill. Default: 1."

@@ -112,19 +112,21 @@ class Planter:
             pixels[:] = (1 - target.fill) * pixels + target.fill * spectrum[:, None]
 
     def _spectrum(self, target: Target, light: np.ndarray) -> np.ndarray:
-        """ground × (1 + contrast × colour). Being relative, it suits a flight in any unit."""
+        """A spectrum with ‖target − ground‖ = contrast × ‖ground‖, which suits any unit."""
         around = _with_margin(target.sample_min, target.size)
         nearby = np.ma.masked_invalid(light[:, around.start : around.stop])
         ground = np.ma.median(nearby, axis=1).filled(0)
         random = self._spec.random(Chance.TARGETS, target.line_min, target.sample_min)
-        return ground * np.maximum(1 + target.contrast * _colour(len(light), random), 0)
+        colour = _colour(len(light), random)
+        if ground.any():
+            colour *= math.hypot(*ground) / math.hypot(*(colour * ground))
+        return ground * np.maximum(1 + target.contrast * colour, 0)
 
 
 def _colour(bands: int, random: np.random.Generator) -> np.ndarray:
-    """A smooth, positive curve over the bands, whose root mean square is 1."""
+    """A smooth, positive curve over the bands."""
     turns = random.uniform(0.5, 2.5) * np.linspace(0, 1, bands) + random.random()
-    curve = 1 + 0.6 * np.cos(2 * np.pi * turns)
-    return curve / math.sqrt(np.mean(curve**2))
+    return 1 + 0.6 * np.cos(2 * np.pi * turns)
 
 
 def _cells(extent: int, side: int) -> int:

@@ -20,7 +20,8 @@ def parse_fields(spec: Any, prefix: str = "") -> None:
         try:
             object.__setattr__(spec, name, None if value is None else option.parse(value))
         except ValueError as error:
-            raise InputError(f"{flag_name(prefix + name)} must be {error}, not {value}.") from None
+            flag = flag_name(prefix + name)
+            raise InputError(f"{flag} must be {error}, not {value!r}.") from None
 
 
 def between(least: float, most: float) -> Parser:

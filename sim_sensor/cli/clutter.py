@@ -1,0 +1,151 @@
+"""`swathsift clutter`: one correlated G⁰_A field, or the law that fits an image."""
+
+import dataclasses
+import json
+import logging
+import re
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+import click
+import numpy as np
+
+from swathsift.stream.errors import InputError
+from swathsift.stream.onboard.feed.injection import clutter_refusals
+
+if TYPE_CHECKING:
+    from swathsift.kernels.clutter.law import Ga0
+    from swathsift.kernels.clutter.synthesis import Design
+
+log = logging.getLogger(__name__)
+
+_FILE = click.Path(dir_okay=False, path_type=Path)
+_USUAL_ALPHA, _USUAL_RHO, _USUAL_SHAPE = -3.0, 0.5, (512, 512)
+
+
+def _shape(context: click.Context, _: click.Parameter, text: str | None) -> tuple[int, int] | None:
+    if text is None:
+        return None
+    if not (sides := re.fullmatch(r"\s*(\d{1,12})\s*[xX×]\s*(\d{1,12})\s*", text)):
+        raise InputError(f"--shape must be lines x samples, such as 512x512, not {text!r}.")
+    return int(sides[1]), int(sides[2])
+
+
+@click.command()
+@click.option("--alpha", type=float, metavar="A", help="Roughness, below -1. Default: -3.")
+@click.option("--gamma", type=float, metavar="G", help="Scale. Default: 1.")
+@click.option("--looks", type=float, metavar="N", help="Looks, 1 or more. Default: 1.")
+@click.option("--rho", type=float, metavar="R", help="Correlation at lag one. Default: 0.5.")
+@click.option(
+    "--length",
+    type=float,
+    metavar="L",
+    help="Use the shadowed correlation, ±R·exp(-lag²/L²), in place of the exponential.",
+)
+@click.option(
+    "--like",
+    type=_FILE,
+    metavar="IMAGE",
+    help="Take what is not given from this amplitude image (.npy, PNG or TIFF).",
+)
+@click.option(
+    "--fit",
+    type=click.Choice(["ml", "moments"]),
+    default="ml",
+    help="How --like fits the law. Default: ml, maximum likelihood.",
+)
+@click.option("--shape", callback=_shape, metavar="HxW", help="Lines x samples. Default: 512x512.")
+@click.option("--seed", type=click.IntRange(min=0), default=0, metavar="N", help="Default: 0.")
+@click.option("--out", type=_FILE, metavar="F.npy", help="Leave it out to only fit an image.")
+@click.option("--json", "as_json", is_flag=True, help="Report as JSON.")
+def clutter(
+    alpha: float | None,
+    gamma: float | None,
+    looks: float | None,
+    rho: float | None,
+    length: float | None,
+    like: Path | None,
+    fit: str,
+    shape: tuple[int, int] | None,
+    seed: int,
+    out: Path | None,
+    as_json: bool,
+) -> None:
+    """Make a correlated G0 amplitude field: heavy-tailed clutter, as radar sees the ground.
+
+    \b
+    Examples:
+      swathsift clutter --alpha -3 --looks 1 --rho 0.5 --shape 512x512 --seed 1 --out field.npy
+      swathsift clutter --like town.tif --shape 1024x1024 --out more-town.npy
+    """
+    from swathsift.sim_sensor.amplitude_images import read_amplitudes
+
+    if out is None and like is None:
+        raise InputError("Give --out F.npy for the field, or --like IMAGE to only fit an image.")
+    if out and like and out.exists() and out.samefile(like):
+        raise InputError(f"{out} is the image that is being read; choose another --out.")
+    image = read_amplitudes(like) if like else None
+    with clutter_refusals():
+        law = _law(alpha, gamma, looks, image, fit)
+        report: dict[str, object] = dataclasses.asdict(law)
+        summary = f"alpha {law.alpha:.4g}, gamma {law.gamma:.4g}, looks {law.looks:.4g}"
+        if out:
+            design = _design(law, rho, length, image, shape or _USUAL_SHAPE)
+            _write(out, design.draw(np.random.default_rng(seed)))
+            along, across = float(design.correlation[1, 0]), float(design.correlation[0, 1])
+            repair = design.repair and dataclasses.asdict(design.repair)
+            report |= {"rho_along": along, "rho_across": across, "repair": repair}
+            summary = f"Wrote {out}: {summary}, lag-one rho {along:.3f} and {across:.3f}."
+            if design.repair:
+                log.warning("%s", design.repair)
+    click.echo(json.dumps(report) if as_json else summary)
+
+
+def _law(
+    alpha: float | None,
+    gamma: float | None,
+    looks: float | None,
+    image: np.ndarray | None,
+    fit: str,
+) -> "Ga0":
+    from swathsift.kernels.clutter.fitting import FITS
+    from swathsift.kernels.clutter.law import Ga0
+
+    if image is None:
+        law = Ga0(_USUAL_ALPHA if alpha is None else alpha, 1.0, 1.0 if looks is None else looks)
+    else:
+        law = FITS[fit](image, looks)
+        if alpha is not None:  # keep the image's brightness
+            ratio = law.quantile(0.5) / Ga0(alpha, 1.0, law.looks).quantile(0.5)
+            law = Ga0(alpha, float(ratio**2), law.looks)
+    return law if gamma is None else dataclasses.replace(law, gamma=gamma)
+
+
+def _design(
+    law: "Ga0",
+    rho: float | None,
+    length: float | None,
+    image: np.ndarray | None,
+    shape: tuple[int, int],
+) -> "Design":
+    from swathsift.kernels.clutter import correlations, synthesis
+
+    if image is not None and law.alpha >= -1:
+        raise InputError(
+            f"With alpha = {law.alpha:.3g} the image's law has no variance, and so no "
+            "correlation; give an --alpha below -1."
+        )
+    if image is not None and rho is None and length is None:
+        return synthesis.design(law, correlations.estimated(image), shape)
+    rho = _USUAL_RHO if rho is None else rho
+    if not -1 <= rho <= 1:
+        raise InputError(f"--rho is a correlation, so it must be from -1 to 1, not {rho:g}.")
+    if length is None:
+        return synthesis.exponential_design(law, rho, shape)
+    return synthesis.design(law, correlations.shadowed(rho, length), shape)
+
+
+def _write(path: Path, field: np.ndarray) -> None:
+    path.parent.mkdir(parents=True, exist_ok=True)
+    with path.open("wb") as file:  # given a name, NumPy would add .npy to it
+        np.save(file, field)

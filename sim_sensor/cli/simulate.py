@@ -1,0 +1,125 @@
+"""`swathsift simulate`: write a simulated flight, with its truth."""
+
+import dataclasses
+import json
+import logging
+import shutil
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+import click
+import numpy as np
+from tqdm import tqdm
+
+from swathsift.sim_sensor.cli.scene_options import scene_options
+from swathsift.sim_sensor.scene.spec import SceneSpec
+from swathsift.stream.errors import InputError
+from swathsift.stream.formats.flight import Flight
+
+if TYPE_CHECKING:
+    from swathsift.sim_sensor.scene.simulation import Simulation
+
+log = logging.getLogger(__name__)
+
+SCENE_VERSION = 1
+_FORMAT = "swathsift scene"
+_OWN_TO_A_FLIGHT = ("lines", "samples", "bands", "terrain")
+
+
+@click.command()
+@click.argument("flight", required=False, type=click.Path(path_type=Path))
+@click.option(
+    "--out",
+    type=click.Path(file_okay=False, path_type=Path),
+    required=True,
+    metavar="DIR",
+    help="Where to write flight.hdr, flight.bil, truth.npy and scene.json.",
+)
+@scene_options
+def simulate(flight: Path | None, out: Path, scene: SceneSpec) -> None:
+    """Write a simulated flight, or plant targets, clutter and faults in a recorded FLIGHT.
+
+    \b
+    Examples:
+      swathsift simulate --out out/sim --lines 500 --samples 256 --bands 60 --seed 1
+      swathsift simulate field.hdr --out out/planted --target-fill 0.25,1 --faults stripes
+    """
+    from swathsift.sim_sensor.scene import simulation
+
+    if scene.lines is None:
+        raise InputError("An endless flight can't be written to a file; give --lines a number.")
+    made = simulation.simulate(scene, _recorded(flight, out) if flight else None)
+    _check_folder(out, made.flight)
+    # The description goes first: it is what marks the folder as safe to write over.
+    _write_description(out / "scene.json", scene, made, planted=flight is not None)
+    _write_truth(out / "truth.npy", made)
+    _write_lines(out / "flight.hdr", made)
+    camera = made.flight.camera
+    click.echo(
+        f"Wrote {out / 'flight.hdr'}: {made.flight.length:,} lines of {camera.samples} samples "
+        f"and {camera.bands} bands, with {len(made.targets):,} planted targets."
+    )
+
+
+def _recorded(path: Path, out: Path) -> Flight:
+    from swathsift.stream.formats.readers import read_flight
+
+    for name in _OWN_TO_A_FLIGHT:
+        if click.get_current_context().params[name] is not None:
+            raise InputError(f"--{name} can't be given with a flight, which has its own.")
+    flight = read_flight(path)
+    if out.resolve() in (path.resolve(), path.resolve().parent):
+        raise InputError(f"{out} holds the flight that is being read; choose another --out.")
+    for note in flight.notes:
+        log.warning("%s", note)
+    return flight
+
+
+def _check_folder(out: Path, flight: Flight) -> None:
+    """An earlier simulation may be replaced, but never a real flight or its truth."""
+    data, description = out / "flight.bil", out / "scene.json"
+    simulated = description.is_file() and _FORMAT.encode() in description.read_bytes()
+    for path in (out / "flight.hdr", data, out / "truth.npy", description):
+        if path.exists() and not simulated:
+            raise InputError(f"{path} was not written by simulate, so it won't be replaced.")
+    out.mkdir(parents=True, exist_ok=True)
+    needed = (flight.length or 0) * (flight.camera.line_bytes + flight.camera.samples)
+    free = shutil.disk_usage(out).free + (data.stat().st_size if data.exists() else 0)
+    if needed > free:
+        raise InputError(
+            f"The flight needs {needed / 1e9:,.1f} GB, and {out} has {free / 1e9:,.1f} GB free."
+        )
+
+
+def _write_description(path: Path, scene: SceneSpec, made: "Simulation", planted: bool) -> None:
+    dead, hot = made.stuck_columns
+    unused = (*_OWN_TO_A_FLIGHT, "rate") if planted else ()
+    options = dataclasses.asdict(scene)
+    description = {
+        "format": _FORMAT,
+        "version": SCENE_VERSION,
+        "options": {name: options[name] for name in options if name not in unused},
+        "targets": [dataclasses.asdict(target) for target in made.targets],
+        "dead_columns": dead,
+        "hot_columns": hot,
+    }
+    path.write_text(json.dumps(description, indent=2) + "\n", encoding="utf-8")
+
+
+def _write_truth(path: Path, made: "Simulation") -> None:
+    """A row at a time, so that a long flight takes no more memory than a short one."""
+    shape = (made.flight.length, made.flight.camera.samples)
+    with path.open("wb") as file:
+        header = {"descr": "|b1", "fortran_order": False, "shape": shape}
+        np.lib.format.write_array_header_1_0(file, header)
+        file.writelines(row.tobytes() for row in made.truth_rows())
+
+
+def _write_lines(path: Path, made: "Simulation") -> None:
+    from swathsift.stream.formats.recording import FlightWriter
+
+    flight = made.flight
+    with FlightWriter(path, flight.camera, made.run, None, flight.references, overwrite=True) as to:
+        for line in tqdm(flight.lines(), total=flight.length, unit=" lines", disable=None):
+            to.write(line)
+        to.close(flight.lines_sent)
