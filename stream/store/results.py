@@ -61,7 +61,8 @@ class Results:
 
     def unseen(self) -> list[Unseen]:
         rows = self._db.execute(
-            "SELECT name, line_min, line_max FROM unseen JOIN runs ON id = run ORDER BY id, line_min"
+            """SELECT name, line_min, line_max FROM unseen JOIN runs ON id = run
+            ORDER BY id, line_min"""
         )
         return [Unseen(*row) for row in rows]
 

@@ -58,6 +58,11 @@ def inflate(data: bytes, limit: int) -> bytes:
     return expanded
 
 
+def printable(text: str) -> str:
+    """Text from the link must not steer a terminal, or add lines to a header."""
+    return "".join(each if each.isprintable() else "?" for each in text)
+
+
 def _is_float32(value: float) -> bool:
     return abs(value) <= FLOAT32_MAX and float(np.float32(value)) == value
 

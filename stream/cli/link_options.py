@@ -1,0 +1,134 @@
+"""The flags of the spool and the downlink."""
+
+import functools
+import math
+import re
+import socket
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any
+
+import click
+
+from swathsift.stream.errors import InputError
+from swathsift.stream.onboard.link.downlink import LinkOptions
+from swathsift.stream.onboard.link.pacing import MIN_RATE
+from swathsift.stream.onboard.spooler import DEFAULT_CHIP_RATE, SpoolLimits
+from swathsift.stream.wire.endpoints import Endpoint, check_exposure, parse_endpoint
+from swathsift.stream.wire.keys import read_keys
+from swathsift.stream.wire.packets import MAX_NAME_BYTES
+
+Command = Callable[..., Any]
+
+DEFAULT_MAVLINK_RATE = 1000  # leaves most of a 57,600-baud radio to the autopilot
+_MIN_CAP_BYTES = 10**6
+_AMOUNT = re.compile(r"(\d+\.?\d*(?:e\d{1,2})?) *(?:([kmgt])(i?))?(?-i:B?)(?:/s)?", re.IGNORECASE)
+
+
+class _Bytes(click.ParamType):
+    name = "bytes"
+
+    def __init__(self, least: int) -> None:
+        self._least = least
+
+    def convert(
+        self, value: Any, param: click.Parameter | None, ctx: click.Context | None
+    ) -> float:
+        found = _AMOUNT.fullmatch(str(value).strip())
+        if found is None:
+            self.fail(f"{value!r} is not a number of bytes such as 5760, 500k or 5MB.", param, ctx)
+        number, prefix, binary = found.groups()
+        power = "kmgt".index(prefix.lower()) + 1 if prefix else 0
+        amount = float(number) * (1024 if binary else 1000) ** power
+        if not self._least <= amount < math.inf:
+            self.fail(f"it must be at least {self._least:,} bytes, not {value}.", param, ctx)
+        return amount
+
+
+def key_options(command: Command) -> Command:
+    """Add --keys and --insecure. The command gets `key_file` and `insecure`."""
+    insecure = click.option(
+        "--insecure", is_flag=True, help="Allow a link beyond this machine without keys."
+    )
+    keys = click.option(
+        "--keys",
+        "key_file",
+        type=click.Path(path_type=Path),
+        metavar="FILE",
+        help="This end's file from `swathsift keys`.",
+    )
+    return keys(insecure(command))
+
+
+_OPTIONS = (
+    click.option(
+        "--downlink",
+        metavar="ADDR",
+        help="The ground: tcp://HOST:PORT, mavlink:DEVICE,BAUD or mavlink:udpout:HOST:PORT.",
+    ),
+    click.option(
+        "--link-rate",
+        type=_Bytes(MIN_RATE),
+        metavar="BYTES_PER_S",
+        help=f"A ceiling on all bytes sent. Default: none, or {DEFAULT_MAVLINK_RATE} for MAVLink.",
+    ),
+    click.option(
+        "--chip-rate",
+        type=_Bytes(0),
+        default=str(DEFAULT_CHIP_RATE),
+        metavar="BYTES_PER_S",
+        help="Past this rate of raw chips, the weakest are shed. Default: 5MB.",
+    ),
+    click.option(
+        "--spool-size",
+        type=_Bytes(_MIN_CAP_BYTES),
+        metavar="BYTES",
+        help="Past this size, the weakest chips are shed, then previews. Default: the free disk.",
+    ),
+    click.option("--aircraft", metavar="NAME", help="Its name in results. Default: the host's."),
+    key_options,
+)
+
+
+def link_options(command: Command) -> Command:
+    """Add the flags. The command gets `aircraft`, `limits` and `link` (None with no downlink)."""
+
+    @functools.wraps(command)
+    def gathered(
+        downlink: str | None,
+        link_rate: float | None,
+        chip_rate: float,
+        spool_size: float | None,
+        aircraft: str | None,
+        key_file: Path | None,
+        insecure: bool,
+        **arguments: Any,
+    ) -> Any:
+        link = None
+        if downlink is not None:
+            endpoint = parse_endpoint(downlink)
+            keys = read_keys(key_file, "aircraft") if key_file else None
+            check_exposure(endpoint, "aircraft", keys, insecure)
+            link = LinkOptions(endpoint, link_rate or _default_rate(endpoint), keys)
+        elif link_rate or key_file:
+            raise InputError(f"{'--link-rate' if link_rate else '--keys'} needs --downlink.")
+        limits = SpoolLimits(chip_rate, int(spool_size) if spool_size else None)
+        return command(aircraft=aircraft_name(aircraft), limits=limits, link=link, **arguments)
+
+    for declare in reversed(_OPTIONS):
+        declare(gathered)
+    return gathered
+
+
+def aircraft_name(given: str | None = None) -> str:
+    if given is None:
+        return socket.gethostname()[:MAX_NAME_BYTES] or "aircraft"
+    if not (given.strip() and given.isprintable() and len(given.encode()) <= MAX_NAME_BYTES):
+        raise InputError(f"--aircraft must be 1 to {MAX_NAME_BYTES} bytes of printable text.")
+    return given
+
+
+def _default_rate(endpoint: Endpoint) -> float | None:
+    if endpoint.kind == "serial":  # ten bits a byte, and a quarter of them at most
+        return max(MIN_RATE, min(DEFAULT_MAVLINK_RATE, endpoint.number / 40))
+    return DEFAULT_MAVLINK_RATE if endpoint.is_mavlink else None

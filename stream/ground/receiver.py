@@ -1,0 +1,163 @@
+"""The ground's half of the protocol. It has no socket and no clock: time is passed in."""
+
+import logging
+import math
+import secrets
+import sqlite3
+from collections.abc import Callable, Hashable
+from dataclasses import dataclass, field
+
+from swathsift.stream.ground.session import Session
+from swathsift.stream.store.commands import next_command
+from swathsift.stream.store.database import transaction
+from swathsift.stream.store.ground_store import GroundStore
+from swathsift.stream.wire.carrier import Carrier
+from swathsift.stream.wire.items import MAX_ITEM_BYTES, Item
+from swathsift.stream.wire.packets import (
+    MAX_NAME_BYTES,
+    Command,
+    Data,
+    Hello,
+    Packet,
+    Reset,
+    Welcome,
+    decode_packet,
+    encode_packet,
+)
+from swathsift.stream.wire.packing import MalformedError
+
+log = logging.getLogger(__name__)
+
+MAX_HELD_BYTES = 3 * max(MAX_ITEM_BYTES.values()) // 2  # of half-received items, in all sessions
+MAX_SESSIONS = 64
+_TICK_SECONDS = 0.25
+_COMMAND_SECONDS = 1.5  # between repeats
+_RESET_SECONDS = 0.5
+_WARNING_SECONDS = 30.0
+
+
+@dataclass
+class _Arrivals:
+    """One session's share of a commit."""
+
+    items: list[Item] = field(default_factory=list)
+    link_bytes: int = 0
+
+
+class Receiver:
+    def __init__(self, carrier: Carrier, store: GroundStore, on_commit: Callable[[], None]) -> None:
+        """`on_commit` runs before the acknowledgement, which may let an aircraft's process end."""
+        self._on_commit = on_commit
+        self.rejected = 0  # packets and items
+        self.heard_at: dict[int, float] = {}  # by source
+        self._carrier = carrier
+        self._store = store
+        self._sessions: dict[bytes, Session] = {}
+        self._reset_at = self._warned_at = -math.inf
+
+    def step(self, now: float, unix_ns: int) -> float:
+        """Commit what has arrived, then answer. Returns the seconds that it can then sleep."""
+        arrivals: dict[Session, _Arrivals] = {}
+        for peer, raw in self._carrier.receive(now):
+            try:
+                self._hear(decode_packet(raw), len(raw), peer, arrivals, now)
+            except MalformedError as fault:
+                self._reject(fault, now)
+        if arrivals:
+            self._commit(arrivals, now, unix_ns)
+        while sum(session.held_bytes for session in self._sessions.values()) > MAX_HELD_BYTES:
+            self._forget(max(self._sessions.values(), key=lambda session: session.held_bytes))
+        waits = [self._answer(session, now) for session in self._sessions.values()]
+        return min([_TICK_SECONDS, *waits])
+
+    def _hear(
+        self,
+        packet: Packet,
+        size: int,
+        peer: Hashable,
+        arrivals: dict[Session, _Arrivals],
+        now: float,
+    ) -> None:
+        if isinstance(packet, Hello):
+            self._welcome(packet, peer, now)
+        elif isinstance(packet, Data):
+            session = self._sessions.get(packet.session)
+            if session is None and now >= self._reset_at + _RESET_SECONDS:
+                self._reset_at = now
+                self._send(Reset(packet.session), peer, now)
+            elif session is not None and session.is_new(packet.seq):
+                session.peer = peer
+                arrived = arrivals.setdefault(session, _Arrivals())
+                arrived.items += session.take(packet)
+                arrived.link_bytes += self._carrier.framing.cost(size)
+
+    def _welcome(self, hello: Hello, peer: Hashable, now: float) -> None:
+        if len(hello.nonce) > 16 or len(hello.aircraft.encode()) > MAX_NAME_BYTES:
+            raise MalformedError("a greeting is past its limits")
+        session = next((s for s in self._sessions.values() if s.hello == hello), None)
+        if session is None:
+            if len(self._sessions) >= MAX_SESSIONS:  # those that never sent data go first
+                self._forget(min(self._sessions.values(), key=lambda other: other.acked_at))
+            session = Session(secrets.token_bytes(4), hello, peer)
+            self._sessions[session.id] = session
+        self._send(Welcome(hello.nonce, self._store.token, session.id), peer, now)
+
+    def _commit(self, arrivals: dict[Session, _Arrivals], now: float, unix_ns: int) -> None:
+        store = self._store
+        try:
+            with transaction(store.db):
+                for session, arrived in arrivals.items():
+                    if session.source is None:
+                        session.source = store.source_for(
+                            session.hello.spool, session.hello.aircraft
+                        )
+                        self._forget_earlier(session)
+                    store.note_heard(session.source, arrived.link_bytes, unix_ns)
+                    self.heard_at[session.source] = now
+                    for fault in store.put(session.source, arrived.items, unix_ns):
+                        self._reject(fault, now)
+        except sqlite3.OperationalError as error:
+            # Nothing of this may be acknowledged. In a new session the aircraft sends it again.
+            for session in arrivals:
+                self._forget(session)
+            self._warn(f"Can't write the store ({error}); the aircraft keeps its regions.", now)
+        else:
+            self._on_commit()
+
+    def _answer(self, session: Session, now: float) -> float:
+        if session.source is None:
+            return math.inf
+        command = next_command(self._store.db, session.source)
+        repeat = session.owes_ack and now >= session.commanded_at + _COMMAND_SECONDS
+        if command and (command.id != session.command or repeat):
+            session.command, session.commanded_at = command.id, now
+            packet = Command(session.id, command.id, command.verb, command.argument)
+            self._send(packet, session.peer, now)
+        if not session.owes_ack:
+            return math.inf
+        spacing = min(session.hello.ack_ms / 1000 / self._carrier.share(now), 2.0)
+        if now < session.acked_at + spacing:
+            return session.acked_at + spacing - now
+        session.owes_ack, session.acked_at = False, now
+        self._send(session.ack(), session.peer, now)
+        return math.inf
+
+    def _send(self, packet: Packet, peer: Hashable, now: float) -> None:
+        self._carrier.send(encode_packet(packet), peer, now)
+
+    def _forget(self, session: Session) -> None:
+        self._sessions.pop(session.id, None)
+
+    def _forget_earlier(self, session: Session) -> None:
+        for other in list(self._sessions.values()):
+            if other is not session and other.source == session.source:
+                self._forget(other)
+
+    def _reject(self, fault: MalformedError, now: float) -> None:
+        self.rejected += 1
+        self._warn(f"Ignored a message: {fault}.", now)
+
+    def _warn(self, message: str, now: float) -> None:
+        if now >= self._warned_at + _WARNING_SECONDS:
+            self._warned_at = now
+            log.warning("%s", message)

@@ -1,0 +1,138 @@
+"""The downlink stage: runs the sender on a thread of its own, between the spool and a carrier."""
+
+import asyncio
+import math
+import time
+from collections.abc import Callable
+from contextlib import closing
+from dataclasses import asdict, dataclass
+from typing import TypeVar
+
+from swathsift.stream.onboard.link.commands import forget_threshold
+from swathsift.stream.onboard.link.outbox import Outbox
+from swathsift.stream.onboard.link.sender import Sender
+from swathsift.stream.onboard.spooler import Spooler
+from swathsift.stream.records import Health
+from swathsift.stream.store.database import connect, explained
+from swathsift.stream.wire.endpoints import Endpoint, open_carrier
+from swathsift.stream.wire.items import Tier
+from swathsift.stream.wire.keys import Keys
+from swathsift.stream.wire.loop import LinkLoop
+from swathsift.stream.wire.status import Status
+
+Value = TypeVar("Value")
+
+_HEALTH_SECONDS = 0.5
+_POLL_SECONDS = 0.02
+
+
+@dataclass(frozen=True)
+class LinkOptions:
+    endpoint: Endpoint
+    rate: float | None = None  # bytes a second; None for as fast as the link allows
+    keys: Keys | None = None
+
+
+class Downlink:
+    """`health` and `on_threshold` are called on the event loop."""
+
+    def __init__(
+        self,
+        spooler: Spooler,
+        options: LinkOptions,
+        health: Callable[[], Health],
+        on_threshold: Callable[[float], None],
+    ) -> None:
+        self._spooler = spooler
+        self._options = options
+        self._read_health = health
+        self._on_threshold = on_threshold
+        self._loop = LinkLoop()
+        self._sender: Sender | None = None
+
+    async def run(self) -> None:
+        """Until cancelled. A port that can't be opened is an InputError."""
+        event_loop = asyncio.get_running_loop()
+
+        def retune(threshold: float) -> None:
+            event_loop.call_soon_threadsafe(self._on_threshold, threshold)
+
+        self._health = self._read_health()
+        sampling = asyncio.create_task(self._sample_health())
+        try:
+            await self._loop.run(lambda: self._serve(retune))
+        except asyncio.CancelledError:
+            self._spooler.post(forget_threshold)
+            raise
+        finally:
+            sampling.cancel()
+
+    async def delivered(self) -> None:
+        """Wait until the ground has committed all that is spooled, and the counts as they stand."""
+        written = self._spooler.post(lambda spool: None)
+        await _until(lambda: written() and self._is_drained())
+        sender = await _until(lambda: self._sender)
+        self._health = self._read_health()
+        final = sender.hasten_status()
+        self._loop.wake()
+        await _until(lambda: sender.status_delivered >= final and self._is_drained())
+
+    def _serve(self, on_threshold: Callable[[float], None]) -> None:
+        options, spooler = self._options, self._spooler
+        with (
+            explained(spooler.out),
+            closing(open_carrier(options.endpoint, "aircraft", options.keys)) as carrier,
+            closing(connect(spooler.out, "mode=ro")) as db,
+        ):
+            outbox = Outbox(db, spooler.post)
+            self._sender = sender = Sender(
+                carrier, outbox, options.rate, self._status, on_threshold
+            )
+            spooler.on_commit = self._loop.wake
+
+            def step() -> float:
+                before = sender.bytes_sent
+                seconds = sender.step(time.monotonic())
+                spooler.count_sent(sender.bytes_sent - before)
+                return seconds
+
+            self._loop.turn(carrier, step)
+
+    async def _sample_health(self) -> None:
+        while True:
+            await asyncio.sleep(_HEALTH_SECONDS)
+            self._health = self._read_health()
+
+    def _is_drained(self) -> bool:
+        return not any(totals.waiting for totals in self._spooler.writer.totals.values())
+
+    def _status(self) -> Status:
+        health, writer = self._health, self._spooler.writer
+        totals = writer.totals
+        threshold, latency = _if_finite(health.threshold), _if_finite(health.latency_ms)
+        return Status(
+            **asdict(self._spooler.lifetime(health.tally)),
+            threshold=threshold,
+            latency_ms=None if latency is None else math.ceil(latency),
+            backlog_lines=int(health.backlog_lines),
+            sensor_silent=bool(health.sensor_silent),
+            regions=totals[Tier.ALERT].stored,
+            alerts_waiting=totals[Tier.ALERT].waiting,
+            previews_waiting=totals[Tier.PREVIEW].waiting,
+            chips_waiting=totals[Tier.CHIP].waiting,
+            previews_shed=totals[Tier.PREVIEW].shed,
+            chips_shed=totals[Tier.CHIP].shed,
+            disk_free_mb=writer.disk_free_bytes // 10**6,
+            disk_failing=writer.failures > 0,
+        )
+
+
+async def _until(condition: Callable[[], Value | None]) -> Value:
+    """The conditions belong to other threads, and are awaited only at a run's end."""
+    while not (value := condition()):  # noqa: ASYNC110
+        await asyncio.sleep(_POLL_SECONDS)
+    return value
+
+
+def _if_finite(value: float | None) -> float | None:
+    return float(value) if value is not None and math.isfinite(value) else None

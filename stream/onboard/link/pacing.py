@@ -1,0 +1,74 @@
+"""When a packet may go, and how large: the byte budget, and what the path has shown it can take."""
+
+import math
+
+from swathsift.stream.wire.carrier import Framing
+from swathsift.stream.wire.packets import MIN_PACKET_BYTES
+
+MIN_RATE = 200
+_PACKET_SECONDS = 0.2  # an alert waits for at most one packet
+_QUEUE_SECONDS = 0.25  # of data beyond the round trip, which nothing can overtake
+_CEILING_SECONDS = 10.0
+_CATCH_UP_SECONDS = 0.02  # a timer is always a little late
+_FIRST_GUESS = 2_000.0
+
+
+class Pacer:
+    """Spaces packets so that no ten seconds hold more than the rate allows, framing included."""
+
+    def __init__(self, rate: float | None, framing: Framing) -> None:
+        self.ready_at = -math.inf
+        self._framing = framing
+        self._rate = rate or math.inf
+        self._pace = math.inf
+        if rate:
+            largest = framing.cost(self.packet_bytes(rate))
+            allowed = rate * _CEILING_SECONDS - largest
+            self._pace = allowed / (_CEILING_SECONDS + _CATCH_UP_SECONDS)
+
+    def packet_bytes(self, bandwidth: float) -> int:
+        cost = int(min(bandwidth, self._rate) * _PACKET_SECONDS)
+        size = cost - (self._framing.cost(cost) - cost)
+        return max(MIN_PACKET_BYTES, min(size, self._framing.max_packet))
+
+    def spend(self, cost: int, now: float, share: float = 1.0) -> None:
+        self.ready_at = max(self.ready_at, now - _CATCH_UP_SECONDS) + cost / (self._pace * share)
+
+
+class Window:
+    """Limits unacknowledged bytes, since a packet in a socket's queue can't be overtaken.
+
+    It follows delay, not loss: a radio loses packets however slowly they are sent.
+    """
+
+    def __init__(self, rate: float | None, ack_seconds: float) -> None:
+        self.bandwidth = rate or _FIRST_GUESS
+        self.round_trip = 1.0  # smoothed
+        self._least_trip = math.inf
+        self._allowance = _QUEUE_SECONDS + ack_seconds
+
+    @property
+    def size(self) -> float:
+        return self.bandwidth * (min(self._least_trip, self.round_trip) + self._allowance)
+
+    def measure(self, seconds: float, in_flight: int, alone: bool) -> None:
+        """A packet's round trip, and the bytes in flight once it had gone, its own included."""
+        first = self._least_trip == math.inf
+        self.round_trip = seconds if first else self.round_trip + (seconds - self.round_trip) / 4
+        self._least_trip = min(self._least_trip, seconds)
+        shown = in_flight / max(seconds, 1e-3)
+        if seconds <= self._least_trip + self._allowance:
+            self.bandwidth = max(self.bandwidth, min(shown, 2 * self.bandwidth))
+        elif alone:  # it queued behind nothing of ours, so the path itself has grown longer
+            self._least_trip += min(seconds - self._least_trip, self._least_trip + 1) / 2
+        else:
+            self.bandwidth = max(shown, self.bandwidth * 0.7, MIN_RATE)
+
+
+def ack_seconds(rate: float | None) -> float:
+    """Acknowledgements share a radio with the data, so they are held to about a tenth of it."""
+    return min(1.0, 500 / rate) if rate else 0.02
+
+
+def status_seconds(rate: float | None) -> float:
+    return min(5.0, max(2.0, 2500 / rate)) if rate else 2.0

@@ -1,0 +1,179 @@
+"""The aircraft's half of the protocol. It has no socket and no clock: time is passed in."""
+
+import logging
+import math
+import secrets
+from collections.abc import Callable
+from dataclasses import dataclass
+
+from swathsift.stream.onboard.link.commands import Commands
+from swathsift.stream.onboard.link.in_flight import InFlight
+from swathsift.stream.onboard.link.lanes import Lanes
+from swathsift.stream.onboard.link.outbox import Lane, Outbox
+from swathsift.stream.onboard.link.pacing import Pacer, Window, ack_seconds, status_seconds
+from swathsift.stream.store.database import fact
+from swathsift.stream.wire.carrier import Carrier
+from swathsift.stream.wire.items import Item, Tier
+from swathsift.stream.wire.packets import (
+    MAX_NAME_BYTES,
+    MIN_PACKET_BYTES,
+    Ack,
+    Command,
+    Data,
+    Hello,
+    Reset,
+    Welcome,
+    data_overhead,
+    decode_packet,
+    encode_packet,
+)
+from swathsift.stream.wire.packing import MalformedError, pack_record
+from swathsift.stream.wire.status import Status
+
+log = logging.getLogger(__name__)
+
+_TICK_SECONDS = 0.25
+_HELLO_SECONDS = 1.0
+_DIALLING_SECONDS = 0.1
+_LONGEST_PROBE_SECONDS = 2.0
+_SILENCE_SECONDS = 15.0
+_PACKETS_AT_ONCE = 32
+
+
+@dataclass
+class _Session:
+    """Half-sent items live only as long as this, since the ground holds its halves in memory."""
+
+    id: bytes
+    lanes: Lanes
+    in_flight: InFlight
+    status_number: int | None = None  # of the one on its way
+
+
+class Sender:
+    def __init__(
+        self,
+        carrier: Carrier,
+        outbox: Outbox,
+        rate: float | None,
+        status: Callable[[], Status],
+        on_threshold: Callable[[float], None],
+    ) -> None:
+        self.bytes_sent = 0
+        self._statuses_made = self.status_delivered = 0
+        self._carrier = carrier
+        self._outbox = outbox
+        self._rate = rate
+        self._status = status
+        self._commands = Commands(outbox, on_threshold)
+        self._pacer = Pacer(rate, carrier.framing)
+        self._window = Window(rate, ack_seconds(rate))
+        self._hello = self._new_hello()
+        self._session: _Session | None = None
+        self._status_due = self._retry_at = -math.inf
+        self._heard_at: float | None = None  # None while the ground is silent
+
+    def hasten_status(self) -> int:
+        """Have a status made soon, from any thread. Returns the least number that it can bear."""
+        number = self._statuses_made + 1
+        self._status_due = -math.inf
+        return number
+
+    def step(self, now: float) -> float:
+        """Take in what has arrived and send what may go. Returns the seconds it can then sleep."""
+        for _, raw in self._carrier.receive(now):
+            self._hear(raw, now)
+        if self._heard_at is not None and now > self._heard_at + _SILENCE_SECONDS:
+            self._heard_at = None
+            log.warning("The ground has gone silent; regions wait in the spool.")
+        for _ in range(_PACKETS_AT_ONCE):
+            if now < self._pacer.ready_at:
+                return self._pacer.ready_at - now
+            if not (self._send_data(self._session, now) if self._session else self._greet(now)):
+                wait = self._retry_at - now
+                return wait if 0 < wait < _TICK_SECONDS else _TICK_SECONDS
+        return 0.0
+
+    def _hear(self, raw: bytes, now: float) -> None:
+        try:
+            packet = decode_packet(raw)
+        except MalformedError:
+            return
+        session = self._session
+        match packet:
+            case Welcome() if session is None and packet.nonce == self._hello.nonce:
+                self._begin(packet)
+            case Reset() if session and packet.session == session.id:
+                self._session, self._hello, self._retry_at = None, self._new_hello(), now
+            case Ack() if session and packet.session == session.id:
+                self._acknowledge(session, packet, now)
+            case Command() if session and packet.session == session.id:
+                self._commands.obey(packet, session.lanes.hurry_chip)
+
+    def _begin(self, welcome: Welcome) -> None:
+        if len(welcome.session) == 4:
+            self._outbox.begin_session(welcome.ground)
+            self._session = _Session(welcome.session, Lanes(self._outbox), InFlight(self._window))
+            self.hasten_status()
+
+    def _acknowledge(self, session: _Session, ack: Ack, now: float) -> None:
+        if self._heard_at is None:
+            log.info("The ground is receiving.")
+        self._heard_at = now
+        keys = []
+        for item in session.lanes.acknowledge(session.in_flight.acknowledge(ack, now)):
+            if item.tier is Tier.STATUS:
+                self.status_delivered, session.status_number = item.number, None
+            else:
+                keys.append((item.tier, item.number))
+        self._outbox.mark_delivered(keys)
+
+    def _greet(self, now: float) -> bool:
+        if now < self._retry_at:
+            return False
+        went = self._send(encode_packet(self._hello), now)
+        self._retry_at = now + (_HELLO_SECONDS if went else _DIALLING_SECONDS)
+        return True
+
+    def _send_data(self, session: _Session, now: float) -> bool:
+        in_flight, lanes = session.in_flight, session.lanes
+        lanes.resend(in_flight.take_lost(now))
+        if now >= self._status_due and session.status_number is None:
+            self._offer_status(session, now)
+        # A small packet, whose acknowledgement will show what became of those before it.
+        probing = bool(in_flight) and now >= self._retry_at
+        if not (in_flight.has_room or probing):
+            return False
+        bandwidth = self._window.bandwidth
+        size = self._pacer.packet_bytes(bandwidth) if in_flight.has_room else MIN_PACKET_BYTES
+        spans = lanes.fill(size - data_overhead(in_flight.next_seq))
+        if not (spans or probing):
+            return False
+        raw = encode_packet(Data(session.id, in_flight.next_seq, tuple(s.piece() for s in spans)))
+        self._send(raw, now)
+        in_flight.add(spans, self._carrier.framing.cost(len(raw)), now)
+        patience = 1.5 * self._window.round_trip + ack_seconds(self._rate) + 0.2
+        self._retry_at = now + min(patience, _LONGEST_PROBE_SECONDS)
+        return True
+
+    def _offer_status(self, session: _Session, now: float) -> None:
+        self._status_due = now + status_seconds(self._rate)
+        self._statuses_made += 1
+        session.status_number = self._statuses_made
+        item = Item(Tier.STATUS, self._statuses_made, pack_record(self._status()))
+        session.lanes.offer(Lane.STATUS, item)
+
+    def _send(self, raw: bytes, now: float) -> bool:
+        """False if the carrier is not connected."""
+        dialled = self._carrier.dial(now)
+        cost = dialled or self._carrier.send(raw, None, now)
+        self._pacer.spend(cost, now, self._carrier.share(now))
+        self.bytes_sent += cost
+        return cost > dialled
+
+    def _new_hello(self) -> Hello:
+        db = self._outbox.db
+        (aircraft,) = db.execute("SELECT aircraft FROM sources").fetchall()[0]
+        name = aircraft.encode()[:MAX_NAME_BYTES].decode(errors="ignore")
+        ack_ms = round(1000 * ack_seconds(self._rate))
+        return Hello(secrets.token_bytes(8), fact(db, "token"), name, ack_ms)

@@ -1,0 +1,44 @@
+"""What the protocol needs of ZeroMQ or MAVLink: packets that may be lost, and what they cost."""
+
+from collections.abc import Hashable
+from dataclasses import dataclass
+from typing import Any, Protocol
+
+
+@dataclass(frozen=True, slots=True)
+class Framing:
+    """The bytes that a carrier adds, all of which count against the link's rate."""
+
+    max_packet: int
+    per_packet: int
+    per_segment: int = 0
+    segment: int = 1
+
+    def cost(self, size: int) -> int:
+        framed = size + self.per_packet
+        return framed + self.per_segment * -(-framed // self.segment)
+
+
+class Carrier(Protocol):
+    """No method waits. A packet that can't be sent now is dropped; the protocol sends it again."""
+
+    framing: Framing
+
+    def sources(self) -> list[Any]:
+        """ZeroMQ sockets or file descriptors that turn readable when `receive` has work."""
+
+    def receive(self, now: float) -> list[tuple[Hashable, bytes]]:
+        """Packets that have arrived, each after the peer that an answer should go to."""
+
+    def dial(self, now: float) -> int:
+        """Start to connect, if that is due. Returns the bytes that it will cost."""
+        return 0
+
+    def send(self, packet: bytes, peer: Hashable, now: float) -> int:
+        """Returns the bytes that it put on the link. An aircraft's only peer is None."""
+
+    def share(self, now: float) -> float:
+        """How much of the rate the link can take just now, from 0 to 1."""
+        return 1.0
+
+    def close(self) -> None: ...

@@ -1,0 +1,115 @@
+"""Key files: CURVE keys for ZeroMQ, and the secret that signs MAVLink frames."""
+
+import json
+import os
+import re
+import secrets
+import tomllib
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Literal
+
+import zmq
+from zmq.utils import z85
+
+from swathsift.stream.errors import InputError
+
+Role = Literal["ground", "aircraft"]
+
+_VERSION = 1
+_MAX_FILE_BYTES = 2**20
+_GROUND = "ground"
+_KEY = re.compile(r"[0-9a-fA-F]{64}")
+_NAME = re.compile(r"[A-Za-z0-9][A-Za-z0-9._-]{0,63}")
+
+
+@dataclass(frozen=True)
+class Keys:
+    """One end's keys, each of 32 bytes."""
+
+    role: Role
+    secret: bytes = field(repr=False)
+    signing: bytes = field(repr=False)  # shared by a ground station and all its aircraft
+    allowed: Mapping[str, bytes]  # the other ends' public keys, by name
+
+    @property
+    def public(self) -> bytes:
+        return z85.decode(zmq.curve_public(z85.encode(self.secret)))
+
+
+def make_keys(folder: Path, aircraft: Iterable[str]) -> list[Path]:
+    """Make the files that are missing, and allow the named aircraft. Returns what it wrote."""
+    names = list(dict.fromkeys(aircraft))
+    for name in names:
+        if not _NAME.fullmatch(name) or name.lower() == _GROUND:
+            raise InputError(
+                f"{name!r} can't name an aircraft's key file: use letters, digits, '.', '_' and "
+                f"'-', and not '{_GROUND}'."
+            )
+    folder.mkdir(parents=True, exist_ok=True, mode=0o700)
+    ground_file = folder / f"{_GROUND}.keys"
+    if ground_file.exists():
+        ground = read_keys(ground_file, "ground")
+    else:
+        ground = Keys("ground", secrets.token_bytes(32), secrets.token_bytes(32), {})
+    fresh = {
+        name: Keys("aircraft", secrets.token_bytes(32), ground.signing, {_GROUND: ground.public})
+        for name in names
+        if name not in ground.allowed or not (folder / f"{name}.keys").exists()
+    }
+    if not fresh:
+        return []
+    allowed = {**ground.allowed, **{name: keys.public for name, keys in fresh.items()}}
+    files = {folder / f"{name}.keys": keys for name, keys in fresh.items()}
+    files[ground_file] = Keys("ground", ground.secret, ground.signing, allowed)
+    for file, keys in files.items():
+        _write(file, keys)
+    return list(files)
+
+
+def read_keys(file: Path, role: Role) -> Keys:
+    if file.is_dir():
+        raise InputError(f"{file} is a folder: give --keys the {role}'s .keys file.")
+    with file.open("rb") as stream:
+        raw = stream.read(_MAX_FILE_BYTES)
+    try:
+        table = tomllib.loads(raw.decode("utf-8-sig"))
+        if (version := table["version"]) > _VERSION:
+            raise InputError(f"{file} has key format {version}: upgrade swathsift to read it.")
+        if table["role"] != role:
+            raise InputError(
+                f"{file} holds the {table['role']}'s keys; this end needs the {role}'s."
+            )
+        allowed = {name: _key(text) for name, text in table["allowed"].items()}
+        if role == "aircraft" and len(allowed) != 1:
+            raise ValueError("an aircraft knows one ground station")
+        return Keys(role, _key(table["secret"]), _key(table["signing"]), allowed)
+    except InputError:
+        raise
+    except (ValueError, KeyError, TypeError, AttributeError):
+        raise InputError(f"{file} is not a whole key file from `swathsift keys`.") from None
+
+
+def _key(text: str) -> bytes:
+    if not _KEY.fullmatch(text):
+        raise ValueError("not a key")
+    return bytes.fromhex(text)
+
+
+def _write(file: Path, keys: Keys) -> None:
+    lines = [
+        "# swathsift keys. Keep this file secret.",
+        f"version = {_VERSION}",
+        f'role = "{keys.role}"',
+        f'secret = "{keys.secret.hex()}"',
+        f'signing = "{keys.signing.hex()}"',
+        "",
+        "[allowed]",
+        *(f'{json.dumps(name)} = "{key.hex()}"' for name, key in keys.allowed.items()),
+    ]
+    draft = file.with_suffix(".new")
+    draft.unlink(missing_ok=True)
+    with os.fdopen(os.open(draft, os.O_WRONLY | os.O_CREAT | os.O_EXCL, 0o600), "w") as stream:
+        stream.write("\n".join(lines) + "\n")
+    draft.replace(file)

@@ -1,0 +1,164 @@
+"""The downlink's packets, whatever carries them. docs/downlink-protocol.md gives their layout."""
+
+import zlib
+from dataclasses import dataclass
+
+from swathsift.stream.wire.items import MAX_ITEM_BYTES, MAX_NUMBER, Tier
+from swathsift.stream.wire.packing import MalformedError, pack_record, unpack_record
+
+VERSION = 1
+MIN_PACKET_BYTES = 128  # every carrier takes this much, and every packet but Data fits it
+MAX_PACKET_BYTES = 32_768
+MAX_NAME_BYTES = 64
+ACK_SPAN = 256  # how many packets one Ack speaks of
+_CHECK_BYTES = 4
+_SESSION_BYTES = 4
+
+
+class VersionError(MalformedError):
+    """A sound packet of another version of the protocol."""
+
+
+@dataclass(frozen=True, slots=True)
+class Hello:
+    nonce: bytes
+    spool: bytes  # the spool's token
+    aircraft: str
+    ack_ms: int  # the least time between acknowledgements, which share a radio with the data
+
+
+@dataclass(frozen=True, slots=True)
+class Welcome:
+    nonce: bytes
+    ground: bytes  # the ground store's token
+    session: bytes
+
+
+@dataclass(frozen=True, slots=True)
+class Reset:
+    """The ground does not know this session, so the aircraft must say hello again."""
+
+    session: bytes
+
+
+@dataclass(frozen=True, slots=True)
+class Ack:
+    """Every item that the acknowledged packets complete has been committed."""
+
+    session: bytes
+    highest: int
+    missing: bytes  # little-endian; bit n is set if packet `highest - n` has not arrived
+
+
+@dataclass(frozen=True, slots=True)
+class Command:
+    session: bytes
+    number: int
+    verb: str
+    argument: int | float | str | bytes
+
+
+@dataclass(frozen=True, slots=True)
+class Piece:
+    tier: Tier
+    number: int
+    offset: int
+    last: bool
+    data: bytes
+
+
+@dataclass(frozen=True, slots=True)
+class Data:
+    session: bytes
+    seq: int
+    pieces: tuple[Piece, ...]
+
+
+Packet = Hello | Welcome | Reset | Ack | Command | Data
+
+_KINDS: tuple[type[Packet], ...] = (Hello, Welcome, Reset, Ack, Command, Data)
+
+
+def encode_packet(packet: Packet) -> bytes:
+    body = _pack_data(packet) if isinstance(packet, Data) else pack_record(packet)
+    body = bytes([VERSION << 4 | _KINDS.index(type(packet))]) + body
+    return body + _check(body)
+
+
+def decode_packet(raw: bytes) -> Packet:
+    if not _CHECK_BYTES < len(raw) <= MAX_PACKET_BYTES:
+        raise MalformedError(f"a packet has {len(raw):,} bytes")
+    if _check(raw[:-_CHECK_BYTES]) != raw[-_CHECK_BYTES:]:
+        raise MalformedError("a packet fails its checksum")
+    version, kind = divmod(raw[0], 16)
+    if version != VERSION:
+        raise VersionError(f"the other end speaks protocol version {version}, not {VERSION}")
+    if kind >= len(_KINDS):
+        raise MalformedError("a packet is of an unknown kind")
+    body = raw[1:-_CHECK_BYTES]
+    if _KINDS[kind] is Data:
+        return _unpack_data(body)
+    if len(raw) > MIN_PACKET_BYTES:
+        raise MalformedError("a control packet is too long")
+    return unpack_record(_KINDS[kind], body)
+
+
+def data_overhead(seq: int) -> int:
+    return 1 + _SESSION_BYTES + len(_varint(seq)) + _CHECK_BYTES
+
+
+def piece_overhead(number: int, offset: int, size: int) -> int:
+    return 1 + len(_varint(number)) + (len(_varint(offset)) if offset else 0) + len(_varint(size))
+
+
+def _pack_data(data: Data) -> bytes:
+    parts = [data.session, _varint(data.seq)]
+    for piece in data.pieces:
+        parts += (
+            bytes([piece.tier << 2 | bool(piece.offset) << 1 | piece.last]),
+            _varint(piece.number),
+            _varint(piece.offset) if piece.offset else b"",
+            _varint(len(piece.data)),
+            piece.data,
+        )
+    return b"".join(parts)
+
+
+def _unpack_data(body: bytes) -> Data:
+    seq, at = _read_varint(body, _SESSION_BYTES)
+    pieces = []
+    while at < len(body):
+        flags = body[at]
+        number, at = _read_varint(body, at + 1)
+        offset, at = _read_varint(body, at) if flags & 2 else (0, at)
+        size, at = _read_varint(body, at)
+        if flags >> 2 not in MAX_ITEM_BYTES:
+            raise MalformedError("a piece is of an unknown tier")
+        tier = Tier(flags >> 2)
+        if at + size > len(body) or offset + size > MAX_ITEM_BYTES[tier] or number > MAX_NUMBER:
+            raise MalformedError("a piece is past its limits")
+        pieces.append(Piece(tier, number, offset, bool(flags & 1), body[at : at + size]))
+        at += size
+    return Data(body[:_SESSION_BYTES], seq, tuple(pieces))
+
+
+def _varint(value: int) -> bytes:
+    groups = bytearray()
+    while value > 0x7F:
+        groups.append(value & 0x7F | 0x80)
+        value >>= 7
+    groups.append(value)
+    return bytes(groups)
+
+
+def _read_varint(body: bytes, at: int) -> tuple[int, int]:
+    value = 0
+    for count, byte in enumerate(body[at : at + 8]):
+        value |= (byte & 0x7F) << 7 * count
+        if byte < 0x80:
+            return value, at + count + 1
+    raise MalformedError("a number is cut short")
+
+
+def _check(body: bytes) -> bytes:
+    return zlib.crc32(body).to_bytes(_CHECK_BYTES, "little")
