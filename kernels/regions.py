@@ -22,7 +22,7 @@ EXTENT = np.dtype(
 
 # A long object is part of its own background, so its middle scores less than its ends. Pixels
 # this far from the ordinary score up to the threshold join flagged ones, but are not counted.
-JOIN_LEVEL = 0.5
+JOIN_LEVEL = 0.7
 
 
 @kernel

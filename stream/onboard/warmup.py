@@ -1,5 +1,9 @@
 """Compiles or loads the kernels before the first line needs them."""
 
+import contextlib
+import logging
+import threading
+from collections.abc import Iterator
 from dataclasses import fields, replace
 
 import numpy as np
@@ -33,9 +37,29 @@ def warm_up(settings: Settings, dtype: np.dtype, by_pixel: bool = False) -> None
     for dead_columns in (slice(0), slice(40, 41)):
         cube[:, :, dead_columns] = 0
         sortie = Sortie(_for_any_camera(settings), MemorySink())
-        for seq, values in enumerate(cube):
-            sortie.push(Line("", seq, camera, np.asfortranarray(values) if by_pixel else values))
-        sortie.flush()
+        with unlogged():
+            for seq, values in enumerate(cube):
+                sortie.push(
+                    Line("", seq, camera, np.asfortranarray(values) if by_pixel else values)
+                )
+            sortie.flush()
+
+
+@contextlib.contextmanager
+def unlogged() -> Iterator[None]:
+    """Silence this thread's log, whose defects and gaps would be taken for the flight's."""
+    thread, handlers = threading.get_ident(), list(logging.getLogger().handlers)
+
+    def from_elsewhere(record: logging.LogRecord) -> bool:
+        return record.thread != thread
+
+    for handler in handlers:
+        handler.addFilter(from_elsewhere)
+    try:
+        yield
+    finally:
+        for handler in handlers:
+            handler.removeFilter(from_elsewhere)
 
 
 def _for_any_camera(settings: Settings) -> Settings:

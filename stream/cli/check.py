@@ -1,0 +1,97 @@
+"""`swathsift check`: the preflight."""
+
+import asyncio
+import dataclasses
+import json
+from collections.abc import Mapping
+from pathlib import Path
+
+import click
+import numpy as np
+
+from swathsift.stream.cli.detection_options import detection_options
+from swathsift.stream.cli.values import Number
+from swathsift.stream.errors import InputError
+from swathsift.stream.formats.readers import read_flight
+from swathsift.stream.onboard.feed.receiver import DEFAULT_TIMEOUT_S
+from swathsift.stream.onboard.preflight import Findings, inspect, sample_feed, sample_flight
+from swathsift.stream.onboard.settings import resolve_settings
+
+
+@click.command()
+@click.argument("path", metavar="[FLIGHT]", required=False, type=click.Path(path_type=Path))
+@click.option("--sensor", metavar="ADDR", help="Check this feed instead of a file.")
+@click.option(
+    "--rate",
+    type=Number(least=0.001),
+    metavar="HZ",
+    help="The line rate to keep up with. Default: the camera's own, or 330.",
+)
+@click.option(
+    "--timeout",
+    type=Number(least=0.1),
+    default=DEFAULT_TIMEOUT_S,
+    metavar="SECONDS",
+    help=f"How long to wait for a feed's first line. Default: {DEFAULT_TIMEOUT_S:g}.",
+)
+@click.option("--json", "as_json", is_flag=True, help="Print the findings as JSON.")
+@detection_options
+def check(
+    path: Path | None,
+    sensor: str | None,
+    rate: float | None,
+    timeout: float,
+    as_json: bool,
+    detection: tuple[Mapping[str, object], ...],
+) -> int:
+    """Say what a flight or a feed holds, what is wrong with it, and if this machine keeps up.
+
+    It exits with 1 if this machine can't keep up with a --rate that you give.
+
+    \b
+    Examples:
+      swathsift check flight.hdr
+      swathsift check --sensor tcp://127.0.0.1:5555 --detector fused
+    """
+    settings = resolve_settings(*detection)
+    if path is not None and sensor is None:
+        sample = sample_flight(read_flight(path))
+    elif sensor is not None and path is None:
+        sample = asyncio.run(sample_feed(sensor, timeout))
+    else:
+        raise InputError("Give either a FLIGHT or --sensor ADDR.")
+    findings = inspect(sample, settings, rate)
+    if as_json:
+        click.echo(json.dumps(dataclasses.asdict(findings), indent=2))
+    else:
+        click.echo(_report(findings, settings.detector))
+    return int(rate is not None and not findings.keeps_up)
+
+
+def _report(found: Findings, detector: str) -> str:
+    length = "" if found.lines is None else f"{found.lines:,} lines × "
+    megabytes = found.rate_hz * found.samples * found.bands * np.dtype(found.dtype).itemsize / 1e6
+    verdict = (
+        "keeps up" if found.keeps_up else "DOES NOT KEEP UP (try --bins 30, or another detector)"
+    )
+    rows = {
+        "Source": [f"{found.source} (checked {found.lines_checked:,} lines)"],
+        "Shape": [f"{length}{found.samples} samples × {found.bands} bands"],
+        "Type": [f"{found.dtype}, {found.layout}"],
+        "Rate": [f"{found.rate_hz:,.1f} lines a second ({found.rate_from}), {megabytes:,.1f} MB/s"],
+        "Wavelengths": [_span(found.wavelengths_nm, " nm") or "not given"],
+        "Values": [_span(found.values, "") or "none"],
+        "References": [" and ".join(found.references) or "none"],
+        "Defects": found.defects or ["none found"],
+        "Problems": found.problems or ["none found"],
+        "Regions": [f"{found.regions_per_second:,.1f} a second"],
+        "This machine": [
+            f"{verdict}: {detector} takes {found.lines_per_second:,.0f} lines a second, "
+            f"{found.headroom:,.1f} times the rate"
+        ],
+    }
+    return "\n".join(f"{name:<14}" + ("\n" + " " * 14).join(texts) for name, texts in rows.items())
+
+
+def _span(bounds: tuple[float, float] | None, unit: str) -> str:
+    return f"{bounds[0]:g} to {bounds[1]:g}{unit}" if bounds else ""

@@ -1,0 +1,58 @@
+"""A bad compile cache costs time, never a result."""
+
+import os
+import subprocess
+import sys
+
+import pytest
+
+CALLEE = """
+from swathsift.kernels.jit import inline
+
+@inline
+def step():
+    return {step}
+"""
+CALLER = """
+from swathsift.kernels.callee import step
+from swathsift.kernels.jit import kernel
+
+@kernel
+def advance(x):
+    return x + step()
+"""
+SCRIPT = """
+import sys, swathsift.kernels
+swathsift.kernels.__path__.append(sys.argv[1])
+from swathsift.kernels.caller import advance
+print(advance(10), sum(advance.stats.cache_hits.values()))
+"""
+
+
+@pytest.fixture
+def advance(tmp_path):
+    """Runs the caller in a new process; gives its result, and whether it came from the cache."""
+    (tmp_path / "callee.py").write_text(CALLEE.format(step=1))
+    (tmp_path / "caller.py").write_text(CALLER)
+
+    def run(**variables):
+        environment = {k: v for k, v in os.environ.items() if k != "NUMBA_CACHE_DIR"} | variables
+        arguments = [sys.executable, "-B", "-c", SCRIPT, tmp_path]
+        return tuple(map(int, subprocess.check_output(arguments, env=environment).split()))
+
+    return run
+
+
+def test_the_cache_heals_after_a_power_cut_and_sees_an_edited_callee(advance, tmp_path):
+    assert advance() == (11, 0)
+    (index,) = tmp_path.rglob("*.nbi")
+    index.write_bytes(b"")
+    assert [advance(), advance()] == [(11, 0), (11, 1)]
+    (tmp_path / "callee.py").write_text(CALLEE.format(step=22))
+    assert advance() == (32, 0)
+
+
+def test_kernels_run_with_nowhere_to_write(advance, tmp_path):
+    blocked = tmp_path / "__pycache__"
+    blocked.write_text("a file where each cache's folder would go")
+    assert advance(HOME=str(blocked), XDG_CACHE_HOME=str(blocked)) == (11, 0)

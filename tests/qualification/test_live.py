@@ -1,0 +1,106 @@
+"""`run` as a process, fed by a camera that knows only the wire contract."""
+
+import signal
+
+import numpy as np
+import pytest
+
+from swathsift.stream import open_flight
+from swathsift.stream.limits import MAX_LINE_BYTES
+from tests.feeds import (
+    command,
+    contract_camera,
+    end_message,
+    finished,
+    message,
+    noise,
+    regions_in,
+    shapes_in,
+    summary_in,
+    wait_until,
+)
+from tests.support import free_address, shared
+
+CUBE = noise(120, targets=[(20, 20), (70, 30), (117, 10)])
+
+
+def counts(folder):
+    summary = summary_in(folder)
+    keys = ("lines_received", "lines_missing", "lines_rejected", "regions")
+    return tuple(summary.get(key) for key in keys)
+
+
+def test_a_real_scene_through_three_processes_gives_the_replays_regions(cli, tmp_path):
+    scene, feed, link = shared("data/scenes/abu-urban-1.mat"), free_address(), free_address()
+    air, ground = tmp_path / "air", tmp_path / "ground"
+    with (
+        command("sensor", scene, "--bind", feed) as sensor,
+        command("run", "--sensor", feed, "--downlink", link, "--out", air, "--once") as run,
+        command("ground", "--bind", link, "--out", ground) as station,
+    ):
+        finished(sensor)
+        finished(run)
+        station.send_signal(signal.SIGINT)
+        finished(station)
+    cli("replay", scene, "--out", tmp_path / "replay")
+    assert shapes_in(ground) == shapes_in(air) == shapes_in(tmp_path / "replay") != []
+    assert counts(ground) == counts(air) == counts(tmp_path / "replay")
+
+
+def test_a_faulty_feed_is_counted_and_its_recording_replays_the_same(cli, tmp_path):
+    air = tmp_path / "air"
+    options = ("--out", air, "--once", "--record", "--guard", 1)
+    with contract_camera() as camera, command("run", "--sensor", camera.address, *options) as run:
+        camera.await_subscriber()
+        camera.send_lines(CUBE, [*range(30), 29, 31, 30, *range(32, 40)])
+        camera.send([b"junk"], [b"junk"], message(CUBE[0][:9], 40), message(CUBE[0], 40, samples=9))
+        camera.send_lines(CUBE, range(50, 120))
+        camera.send(end_message(120))
+        log = finished(run)
+    assert counts(air) == (109, 11, 6, 3)
+    assert log.count("1 part") == 1 and "9 samples × 12 bands" in log
+
+    (recording,) = (air / "recordings").glob("*.hdr")
+    seen = [*range(30), *range(31, 40), *range(50, 120)]
+    np.testing.assert_array_equal(list(open_flight(recording)), CUBE[seen])
+    cli("replay", recording, "--out", tmp_path / "replay")
+    assert shapes_in(tmp_path / "replay") == shapes_in(air)
+    assert counts(tmp_path / "replay") == (109, 11, 0, 3)
+
+
+@pytest.mark.parametrize("stop", [signal.SIGINT, signal.SIGTERM])
+def test_a_signal_flushes_the_last_lines(tmp_path, stop):
+    with (
+        contract_camera() as camera,
+        command("run", "--sensor", camera.address, "--out", tmp_path) as run,
+    ):
+        camera.await_subscriber()
+        camera.send_lines(CUBE)
+        wait_until(lambda: counts(tmp_path) == (120, 0, 0, 2))
+        run.send_signal(stop)
+        finished(run)
+    assert counts(tmp_path) == (120, 0, 0, 3)
+
+
+def test_an_oversized_message_a_restart_and_no_end_do_not_stop_the_run(tmp_path):
+    options = ("--out", tmp_path, "--once", "--timeout", 4)
+    with contract_camera() as camera, command("run", "--sensor", camera.address, *options) as run:
+        camera.await_subscriber()
+        camera.send_lines(CUBE, range(40))
+        camera.send([message(CUBE[0], 40)[0], bytes(MAX_LINE_BYTES + 1)])
+        camera.await_subscriber()
+        camera.send_lines(CUBE, range(45, 120))
+        camera.send_lines(CUBE, run="again")
+        log = finished(run)
+    assert counts(tmp_path) == (235, 5, 1, 6)
+    assert [region["run"] for region in regions_in(tmp_path)] == ["run"] * 3 + ["again"] * 3
+    assert all(word in log for word in ("larger than the limit", "restarted", "silent"))
+
+
+def test_a_port_in_use_and_a_bad_address_get_one_sentence(cli, tmp_path):
+    with contract_camera() as camera:
+        taken = cli("sensor", "--bind", camera.address)
+    assert (taken.code, taken.err.count("\n")) == (2, 1) and "already in use" in taken.err
+    with command("run", "--sensor", "127.0.0.1:5555", "--out", tmp_path) as run:
+        errors = run.communicate(timeout=240)[1]
+    assert (run.returncode, errors.count("\n")) == (2, 1) and "looks like tcp://" in errors

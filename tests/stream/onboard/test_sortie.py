@@ -1,0 +1,95 @@
+import numpy as np
+import pytest
+
+from swathsift.stream.onboard.settings import resolve_settings
+from swathsift.stream.onboard.sink import MemorySink
+from swathsift.stream.onboard.sortie import Sortie
+from swathsift.stream.records import Retune, RunEnd, Silence, Unseen
+from tests.feeds import as_lines, noise
+
+DETECTORS = ["gmrf", "rx", "fused"]
+
+
+def fly(events, **options):
+    sink = MemorySink()
+    sortie = Sortie(resolve_settings(options), sink)
+    for event in events:
+        sortie.push(event)
+    sortie.flush()
+    return sortie, sink
+
+
+def boxes(sink):
+    regions = [find.region for find in sink.finds]
+    return [(r.line_min, r.line_max, r.sample_min, r.sample_max) for r in regions]
+
+
+def holds(box, line, sample):
+    return box[0] <= line <= box[1] and box[2] <= sample <= box[3]
+
+
+@pytest.mark.parametrize("detector", DETECTORS)
+def test_each_target_is_one_region_from_the_first_lines_to_the_last(detector):
+    targets = [(2, 40), (100, 100), (197, 160)]
+    _, sink = fly(as_lines(noise(200, 256, targets=targets)), detector=detector)
+    assert len(sink.finds) == 3
+    assert all(holds(box, *target) for box, target in zip(boxes(sink), targets, strict=True))
+
+
+@pytest.mark.parametrize("detector", DETECTORS)
+def test_featureless_ground_raises_nothing(detector):
+    assert boxes(fly(as_lines(noise(1000, 512, 30)), detector=detector)[1]) == []
+
+
+@pytest.mark.parametrize("width", [1, 2, 3])
+@pytest.mark.parametrize("across", [False, True])
+def test_an_object_longer_than_the_window_is_one_region(width, across):
+    cube = noise(120, 120, 30)
+    cube[40:80, 60 : 60 + width] += np.resize([300, 0, 50], 30).astype(np.uint16)
+    (box,) = boxes(fly(as_lines(cube.transpose(1, 0, 2) if across else cube))[1])
+    ends = [(60, 41), (60, 78)] if across else [(41, 60), (78, 60)]
+    assert all(holds(box, *end) for end in ends)
+
+
+@pytest.mark.parametrize("detector", DETECTORS)
+def test_gaps_are_counted_and_raise_no_region(detector):
+    cube = noise(300, 128, targets=[(250, 60)])
+    seqs = [*range(5, 100), *range(101, 150), *range(200, 290)]
+    sortie, sink = fly([*as_lines(cube, seqs=seqs), RunEnd("run", 300)], detector=detector)
+    assert [holds(box, 250, 60) for box in boxes(sink)] == [True]
+    assert (sortie.tally.lines_received, sortie.tally.lines_missing) == (234, 66)
+    spans = [(0, 4), (100, 100), (150, 199), (290, 299)]
+    assert sink.unseen == [Unseen("run", *span) for span in spans]
+
+
+def test_a_target_just_before_a_silence_is_given_at_once_and_the_run_goes_on():
+    lines = as_lines(noise(80, targets=[(38, 20), (60, 30)]))
+    sortie, sink = fly([])
+    for event in [*lines[:40], Silence()]:
+        sortie.push(event)
+    assert len(sink.finds) == 1
+    for event in [*lines[40:], RunEnd("run", 80)]:
+        sortie.push(event)
+    assert (len(sink.finds), sortie.tally.lines_missing) == (2, 0)
+
+
+def test_a_new_shape_mid_run_is_scored():
+    before = as_lines(noise(40, targets=[(20, 20)]))
+    after = as_lines(noise(80, 64, 8, targets=[(60, 50)]), seqs=range(40, 80))
+    sortie, sink = fly(before + after)
+    assert len(sink.finds) == 2 and holds(boxes(sink)[1], 60, 50)
+    assert (sortie.tally.lines_received, sortie.faults.counts) == (80, {"shape_changes": 1})
+
+
+def test_a_retune_holds_for_later_runs():
+    cube = noise(targets=[(20, 20)])
+    first, second = as_lines(cube, "first"), as_lines(cube, "second")
+    sortie, sink = fly([*first, Retune(1e9), RunEnd("first", 60), *second])
+    assert [find.region.run for find in sink.finds] == ["first"]
+    assert sortie.health().threshold == 1e9
+
+
+def test_each_kind_of_fault_is_logged_once(caplog):
+    sortie, _ = fly(as_lines(noise(200), seqs=range(0, 200, 2)))
+    assert sortie.faults.counts["gaps"] == 99
+    assert sum("missing" in message for message in caplog.messages) == 1
