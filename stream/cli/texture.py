@@ -1,0 +1,184 @@
+"""`swathsift texture`: fit field models to images, draw from them, and classify with them."""
+
+import re
+from collections.abc import Iterable
+from pathlib import Path
+
+import click
+import numpy as np
+
+from swathsift.stream.analysis.texture import kinds, pictures
+from swathsift.stream.cli.flights import announced
+from swathsift.stream.cli.several import SeveralValuesCommand
+from swathsift.stream.errors import InputError
+from swathsift.stream.formats.images import Image, read_image
+from swathsift.stream.formats.model_file import write_model
+
+MAX_SYNTHESIS_PIXELS = 4096 * 4096
+MAX_PATCH = 1024
+_PREVIEW_SIDE = 256
+_FILE = click.Path(dir_okay=False, path_type=Path)
+
+_image_argument = click.argument("path", metavar="IMAGE", type=click.Path(path_type=Path))
+_crop_option = click.option(
+    "--crop",
+    metavar="L0:L1,S0:S1",
+    help="Use only these lines and samples, counted from 0, the ends excluded.",
+)
+
+
+@click.group()
+def texture() -> None:
+    """Learn a terrain's texture from a sample, draw more of it, or map where it lies.
+
+    IMAGE is a .npy array, a PNG, a TIFF or any flight. NaN in it is missing data.
+
+    \b
+    Example:
+      swathsift texture fit forest.png --model quadtree --out forest.json
+      swathsift texture classify site.png --models forest.json town.json --out map.npy
+    """
+
+
+@texture.command()
+@_image_argument
+@click.option("--model", "kind", type=click.Choice(list(kinds.KINDS)), required=True)
+@click.option("--out", type=_FILE, required=True, metavar="M.json")
+@click.option("--name", metavar="TEXT", help="The terrain's name. Default: the stem of M.json.")
+@_crop_option
+@click.option(
+    "--neighbourhood",
+    type=click.Choice([4, 8, 12, 20, 24]),
+    help="How many neighbours a pixel depends on. Default: the model's own choice.",
+)
+@click.option(
+    "--estimator",
+    type=click.Choice(["ls", "ml"]),
+    help="For msar and mmrf: least squares, or maximum likelihood.",
+)
+@click.option(
+    "--order",
+    type=click.IntRange(0, 2),
+    help="For quadtree: how finely it keeps the borders between blocks. Default: 2.",
+)
+def fit(
+    path: Path,
+    kind: str,
+    out: Path,
+    name: str | None,
+    crop: str | None,
+    neighbourhood: int | None,
+    estimator: str | None,
+    order: int | None,
+) -> None:
+    """Fit a model to a sample image, and picture the sample beside a synthesis.
+
+    \b
+    Example:
+      swathsift texture fit flight.hdr --crop 0:200,300:500 --model quadtree --out forest.json
+    """
+    picture = _picture_beside(out, "fit", [path])
+    image = _open(path, crop)
+    model = kinds.fit_model(image, kinds.FitOptions(kind, estimator, neighbourhood, order))
+    write_model(out, kind, model.parameters(), name)
+    original = model.view(image.cropped(slice(_PREVIEW_SIDE), slice(_PREVIEW_SIDE)))
+    synthesis = model.synthesize(original.shape[:2], np.random.default_rng(0))
+    pictures.save_side_by_side(picture, {"original": original, "synthesis": synthesis})
+    click.echo(f"Model: {out}\nPicture: {picture}")
+
+
+@texture.command()
+@click.argument("path", metavar="M.json", type=_FILE)
+@click.option(
+    "--shape", default="256x256", metavar="HxW", help="Lines x samples. Default: 256x256."
+)
+@click.option("--seed", type=click.IntRange(min=0), default=0, metavar="N", help="Default: 0.")
+@click.option("--out", type=_FILE, required=True, metavar="F.npy")
+def synthesize(path: Path, shape: str, seed: int, out: Path) -> None:
+    """Draw a new image from a model.
+
+    \b
+    Example:
+      swathsift texture synthesize forest.json --shape 512x512 --seed 1 --out forest.npy
+    """
+    picture = _picture_beside(out, "synthesis", [path])
+    name, model = kinds.load_model(path)
+    field = model.synthesize(_shape(shape), np.random.default_rng(seed)).astype(np.float32)
+    _save_array(out, field)
+    pictures.save_side_by_side(picture, {name: field})
+    click.echo(f"Synthesis, shaped {field.shape}: {out}\nPicture: {picture}")
+
+
+@texture.command(cls=SeveralValuesCommand)
+@_image_argument
+@click.option(
+    "--models", "model_paths", type=_FILE, multiple=True, required=True, metavar="M.json..."
+)
+@click.option(
+    "--patch",
+    type=click.IntRange(1, MAX_PATCH),
+    default=32,
+    metavar="N",
+    help="A patch's side in pixels. Default: 32.",
+)
+@_crop_option
+@click.option("--out", type=_FILE, required=True, metavar="F.npy")
+def classify(
+    path: Path, model_paths: tuple[Path, ...], patch: int, crop: str | None, out: Path
+) -> None:
+    """Label each patch with the index of its likeliest model, or -1 if it has no data.
+
+    \b
+    Example:
+      swathsift texture classify site.png --models forest.json town.json --patch 32 --out map.npy
+    """
+    picture = _picture_beside(out, "map", [path, *model_paths])
+    names, models = zip(*map(kinds.load_model, model_paths), strict=True)
+    image = _open(path, crop)
+    labels = kinds.classify(models, image, patch)
+    _save_array(out, labels)
+    pictures.save_class_map(picture, image, labels, patch, names)
+    for index, name in [*enumerate(names), (kinds.UNKNOWN, "unknown")]:
+        click.echo(f"{index:>2} {name}: {np.sum(labels == index):,} of {labels.size:,} patches")
+    click.echo(f"Labels, shaped {labels.shape}: {out}\nPicture: {picture}")
+
+
+def _open(path: Path, crop: str | None) -> Image:
+    image = read_image(path)
+    announced(image.flight)
+    if crop is None:
+        return image
+    ends = re.fullmatch(r"(\d{0,12}):(\d{0,12}),(\d{0,12}):(\d{0,12})", crop.replace(" ", ""))
+    if not ends:
+        raise InputError(f"--crop must be lines and samples, such as 0:200,300:500, not {crop!r}.")
+    top, bottom, left, right = (int(end) if end else None for end in ends.groups())
+    part = image.cropped(slice(top, bottom), slice(left, right))
+    if 0 in part.shape:
+        lines, samples, _ = image.shape
+        raise InputError(f"--crop {crop} leaves nothing of {lines:,} lines of {samples:,} samples.")
+    return part
+
+
+def _shape(text: str) -> tuple[int, int]:
+    if not (sides := re.fullmatch(r"\s*(\d{1,12})\s*[xX×]\s*(\d{1,12})\s*", text)):
+        raise InputError(f"--shape must be lines x samples, such as 512x512, not {text!r}.")
+    lines, samples = int(sides[1]), int(sides[2])
+    if not 1 <= lines * samples <= MAX_SYNTHESIS_PIXELS:
+        raise InputError(f"--shape must have 1 to {MAX_SYNTHESIS_PIXELS:,} pixels, not {text}.")
+    return lines, samples
+
+
+def _picture_beside(out: Path, word: str, inputs: Iterable[Path]) -> Path:
+    """The picture's path. It has a word of its own, since grass.json comes from grass.png."""
+    picture = out.with_name(f"{out.stem}-{word}.png")
+    for source in filter(Path.exists, inputs):
+        for target in filter(Path.exists, (out, picture)):
+            if target.samefile(source):
+                raise InputError(f"{target} is being read; choose another --out.")
+    return picture
+
+
+def _save_array(path: Path, values: np.ndarray) -> None:
+    path.parent.mkdir(parents=True, exist_ok=True)
+    with path.open("wb") as file:  # given a name, NumPy would add .npy to it
+        np.save(file, values)
