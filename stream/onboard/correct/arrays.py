@@ -39,7 +39,7 @@ class Arranger:
 class Binner:
     """Averages groups of bands into an array of its own."""
 
-    def __init__(self, bands: int, samples: int, dtype: np.dtype, bins: int, to: type) -> None:
+    def __init__(self, bands: int, samples: int, bins: int, dtype: np.dtype, to: type) -> None:
         self._edges = group_edges(bands, bins)
         self._sums = np.empty(samples, sum_type(dtype))
         self._binned: np.ndarray = np.empty((bins, samples), to)
@@ -47,3 +47,20 @@ class Binner:
     def bin(self, values: np.ndarray) -> np.ndarray:
         bin_bands(values, self._edges, self._sums, self._binned)
         return self._binned
+
+
+def either(a: np.ndarray | None, b: np.ndarray | None) -> np.ndarray | None:
+    """The union of two masks, where None marks nothing."""
+    if a is None or b is None:
+        return b if a is None else a
+    return a | b
+
+
+class SoundPixels:
+    """Turns a mask into the weights that kernels take: 1 for a sound pixel, 0 for a masked one."""
+
+    def __init__(self, samples: int) -> None:
+        self._all = np.ones(samples, np.float32)
+
+    def of(self, mask: np.ndarray | None) -> np.ndarray:
+        return self._all if mask is None else self._all - mask

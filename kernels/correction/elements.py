@@ -1,0 +1,119 @@
+"""A close look at a few bands of a line, for bad elements, noisy columns and noisy bands.
+
+An element is one band of one column. Ground changes all of a pixel's bands together, so a
+value that departs from its neighbours both across track and across bands is the sensor's doing.
+"""
+
+import numpy as np
+
+from swathsift.kernels.correction.values import HUGE, TINY, agreed
+from swathsift.kernels.jit import inline, kernel
+
+PAD = 2
+SCRATCH_ROWS = 4
+MOST_STRIKES = 100
+
+_SPIKE_SHARE = np.float32(0.3)  # of the neighbours' value
+_SPIKE_ROUGHNESSES = np.float32(6)
+_STUCK_CONTRAST = np.float32(0.5)
+
+
+@inline
+def _load(row: np.ndarray, padded: np.ndarray) -> None:
+    """As finite float32, with inner samples standing in beyond each end."""
+    inner = padded[PAD:]
+    for s in range(len(row)):
+        value = np.float32(row[s])
+        inner[s] = value if abs(value) < np.float32(HUGE) else np.float32(0)
+    end = len(row) - 1
+    padded[0], padded[1] = inner[3], inner[2]
+    inner[end + 1], inner[end + 2] = inner[end - 2], inner[end - 3]
+
+
+@kernel
+def _describe(row: np.ndarray, sound: np.ndarray, character: np.ndarray) -> None:
+    """character = mean |value|, and mean |difference| of adjacent and of distant samples."""
+    level = near = far = count = np.float32(0)
+    half = len(sound) // 2
+    for s in range(half):
+        here, there = row[s + PAD], row[s + half + PAD]
+        weight = sound[s] * sound[s + 1] * sound[s + half] * sound[s + half - 1]
+        level += weight * (abs(here) + abs(there))
+        near += weight * (abs(row[s + PAD + 1] - here) + abs(row[s + half + PAD - 1] - there))
+        far += weight * abs(there - here)
+        count += weight
+    character[0] = level / (2 * count + TINY)
+    character[1] = near / (2 * count + TINY)
+    character[2] = far / (count + TINY)
+
+
+@kernel
+def _strike(
+    rows: np.ndarray,
+    sound: np.ndarray,
+    least: np.float32,
+    last: np.ndarray,
+    strikes: np.ndarray,
+    roughness: np.ndarray,
+) -> None:
+    """Count a strike for each spike or stuck value in rows[1], and clear the others' strikes."""
+    below, row, above, jolts = rows[0], rows[1], rows[2], rows[3]
+    total = count = np.float32(0)
+    for s in range(len(sound)):
+        bend = (row[s + 2] + row[s + 2]) - below[s + 2] - above[s + 2]
+        left = (row[s + 1] + row[s + 1]) - below[s + 1] - above[s + 1]
+        right = (row[s + 3] + row[s + 3]) - below[s + 3] - above[s + 3]
+        jolts[s] = min(abs(bend - left), abs(bend - right))
+        total += sound[s] * jolts[s]
+        count += sound[s]
+    typical = total / (count + TINY) + TINY
+    for s in range(len(sound)):
+        roughness[s] += jolts[s] / typical
+    for s in range(len(sound)):
+        value = row[s + 2]
+        left, right = value - row[s + 1], value - row[s + 3]
+        spike = agreed(
+            agreed(left - (below[s + 2] - below[s + 1]), right - (below[s + 2] - below[s + 3])),
+            agreed(left - (above[s + 2] - above[s + 1]), right - (above[s + 2] - above[s + 3])),
+        )
+        spike = abs(agreed(spike, agreed(left, right)))
+        spiked = spike > max(
+            _SPIKE_ROUGHNESSES * typical, _SPIKE_SHARE * min(abs(row[s + 1]), abs(row[s + 3]))
+        )
+        apart = abs(agreed(value - row[s], value - row[s + 4]))
+        stuck = (value == last[s]) & (apart > _STUCK_CONTRAST * abs(value)) & (apart > least)
+        hit = ((spiked & (spike > least)) | stuck) & (sound[s] > 0)
+        strikes[s] = min(np.int8(strikes[s] + np.int8(1)), np.int8(MOST_STRIKES)) if hit else 0
+        last[s] = value
+
+
+@kernel
+def inspect_bands(
+    values: np.ndarray,
+    bands: np.ndarray,
+    sound: np.ndarray,
+    least: float,
+    scratch: np.ndarray,
+    characters: np.ndarray,
+    last: np.ndarray,
+    strikes: np.ndarray,
+    roughness: np.ndarray,
+) -> int:
+    """Update the `characters` and `strikes` of `bands`; return their most strikes.
+
+    `sound` is 1 for a pixel to look at and 0 for a masked one. Departures under `least` are
+    ignored. `roughness` gets each column's share of the noise, about 1 a band.
+    """
+    top, most = len(values) - 1, np.int8(0)
+    for s in range(len(roughness)):
+        roughness[s] = 0
+    for band in bands:
+        _load(values[band - 1 if band > 0 else 2], scratch[0])
+        _load(values[band], scratch[1])
+        _load(values[band + 1 if band < top else top - 2], scratch[2])
+        _describe(scratch[1], sound, characters[band])
+        row = strikes[band]
+        _strike(scratch, sound, np.float32(least), last[band], row, roughness)
+        for s in range(len(row)):
+            most = max(most, row[s])
+    return most

@@ -1,0 +1,49 @@
+"""Gains and offsets, element by element."""
+
+import numpy as np
+
+from swathsift.kernels.correction.values import Limits, is_measured, storable
+from swathsift.kernels.jit import kernel
+
+
+@kernel
+def calibrate(
+    values: np.ndarray, dark: np.ndarray, gains: np.ndarray, no_data: float, out: np.ndarray
+) -> None:
+    """out = (values − dark) × gains, and NaN where a value was not measured."""
+    for band in range(len(values)):
+        row, floor, gain, result = values[band], dark[band], gains[band], out[band]
+        for s in range(len(row)):
+            value = (np.float32(row[s]) - floor[s]) * gain[s]
+            result[s] = value if is_measured(row[s], no_data) else np.float32(np.nan)
+
+
+@kernel
+def rescale(
+    values: np.ndarray,
+    gains: np.ndarray,
+    gain: float,
+    offset: float,
+    limits: Limits,
+    out: np.ndarray,
+) -> None:
+    """out = values × gains × gain + offset. A single row of `gains` serves every band."""
+    for band in range(len(values)):
+        row, own, result = values[band], gains[band % len(gains)], out[band]
+        for s in range(len(row)):
+            result[s] = storable(row[s] * (own[s] * gain) + offset, limits)
+
+
+@kernel
+def level_shift(line: np.ndarray, previous: np.ndarray, expected: float, least: float) -> float:
+    """The net share of values that rose, or fell, by `least` more than the `expected` ratio."""
+    rise, fall = np.float32(expected * (1 + least)), np.float32(expected / (1 + least))
+    balance = count = np.float32(0)
+    for k in range(len(line)):
+        now, before = line[k], previous[k]
+        for s in range(len(now)):
+            lit = np.float32((now[s] > 0) & (before[s] > 0))
+            change = np.float32(now[s] > before[s] * rise) - np.float32(now[s] < before[s] * fall)
+            balance += lit * change
+            count += lit
+    return abs(balance) / max(count, line.size / 8)

@@ -1,0 +1,59 @@
+"""Filling bad values and bands from their spectral neighbours."""
+
+import math
+
+import numpy as np
+
+from swathsift.kernels.correction.filling import clear_bad_values, fill_bands, fill_values
+from swathsift.kernels.correction.screening import any_unmeasured
+from swathsift.kernels.correction.values import limits_of
+from swathsift.stream.onboard.correct.arrays import either, read_only
+from swathsift.stream.onboard.correct.findings import Defect, Findings
+
+
+class Filler:
+    """Mends a copy of a line, and passes a sound line on as it is."""
+
+    def __init__(
+        self, shape: tuple[int, int], dtype: np.dtype, no_data: float, findings: Findings
+    ) -> None:
+        self._no_data, self._findings, self._limits = no_data, findings, limits_of(dtype)
+        self._may_lack_values = dtype.kind == "f" or not math.isnan(no_data)
+        self._line = np.empty(shape, dtype)
+        self._lent = read_only(self._line)
+        self._bad = np.zeros(shape, bool)
+        self._counts = np.zeros(shape[1], np.int16)
+        self._every_band = np.ones(shape[0], bool)
+        self.set_elements(np.zeros(shape, bool))
+
+    def set_elements(self, bad: np.ndarray) -> None:
+        """Name the (band, sample) elements that are bad in every line."""
+        self._elements, self._any_elements = bad, bool(bad.any())
+
+    def fill(
+        self, values: np.ndarray, bad_bands: np.ndarray | None, mask: np.ndarray | None, note: bool
+    ) -> tuple[np.ndarray, np.ndarray | None]:
+        """A finite, read-only line, and `mask` with the pixels added that are mostly bad."""
+        usable = self._every_band if bad_bands is None else ~bad_bands
+        lacking = self._may_lack_values and any_unmeasured(values, usable, self._no_data)
+        if lacking and note:
+            self._findings.note(Defect.UNMEASURED)
+        if lacking or self._any_elements:
+            mask = either(mask, self._fill_values(values, usable))
+        elif bad_bands is not None:
+            self._line[...] = values
+        else:
+            return values, mask
+        if bad_bands is not None:
+            fill_bands(self._line, bad_bands, self._limits)
+        return self._lent, mask
+
+    def _fill_values(self, values: np.ndarray, usable: np.ndarray) -> np.ndarray | None:
+        counts = self._counts
+        clear_bad_values(
+            values, self._elements, usable, self._no_data, self._line, self._bad, counts
+        )
+        lost = counts > np.count_nonzero(usable) // 2
+        mendable = np.flatnonzero((counts > 0) & ~lost)
+        fill_values(self._line, self._bad, usable, mendable, self._limits)
+        return lost if lost.any() else None

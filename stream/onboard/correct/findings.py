@@ -1,0 +1,65 @@
+"""What was found wrong with the sensor, in words."""
+
+import logging
+from dataclasses import dataclass
+from enum import Enum
+
+import numpy as np
+
+_log = logging.getLogger(__name__)
+_MOST_LISTED = 12
+
+
+class Defect(Enum):
+    """Each kind's sentence. `where` lists bands or samples, and `count` counts occurrences."""
+
+    LISTED_BANDS = "Bands listed as bad are filled from their neighbours: {where}."
+    CONSTANT_BANDS = "Bands that are constant or empty are filled from their neighbours: {where}."
+    NOISE_BANDS = "Bands that hold only noise are filled from their neighbours: {where}."
+    UNLIT = "The white reference is little or no brighter than the dark at samples {where}."
+    ELEMENTS = "Dead or hot elements are filled from neighbouring bands, at samples {where}."
+    COLUMNS = "Dead, hot or noisy columns are masked: samples {where}."
+    UNMEASURED = "NaN, infinite or no-data values were filled or masked (lines: {count:,})."
+    PADDING = "Dead columns or padding, with no signal in any band, are masked: samples {where}."
+    SATURATED = "Some values are saturated; they are scored as they are."
+    STRIPES = "Columns differ in gain, so the stripes are evened out."
+    EXPOSURE = "The exposure changed, and later lines were matched to earlier (steps: {count:,})."
+
+
+@dataclass(slots=True)
+class _Finding:
+    count: int = 0
+    where: np.ndarray | None = None  # bool, by band or by sample
+
+
+class Findings:
+    """Logs each kind of defect when it is first seen, and keeps count after that."""
+
+    def __init__(self) -> None:
+        self._found: dict[Defect, _Finding] = {}
+
+    def note(self, defect: Defect, where: np.ndarray | None = None) -> None:
+        """Record an occurrence. A `where` that is all False is none."""
+        if where is not None and not where.any():
+            return
+        finding = self._found.setdefault(defect, _Finding())
+        finding.count += 1
+        if where is not None:
+            finding.where = where.copy() if finding.where is None else finding.where | where
+        if finding.count == 1:
+            _log.warning("%s", _sentence(defect, finding))
+
+    def sentences(self) -> list[str]:
+        return [_sentence(defect, finding) for defect, finding in list(self._found.items())]
+
+
+def _sentence(defect: Defect, finding: _Finding) -> str:
+    where = "" if finding.where is None else _ranges(finding.where)
+    return defect.value.format(count=finding.count, where=where)
+
+
+def _ranges(chosen: np.ndarray) -> str:
+    runs = np.flatnonzero(np.diff(chosen, prepend=False, append=False)).reshape(-1, 2)
+    listed = [f"{a}-{b - 1}" if b - a > 1 else f"{a}" for a, b in runs[:_MOST_LISTED]]
+    rest = int(np.diff(runs[_MOST_LISTED:]).sum())
+    return ", ".join(listed) + (f" and {rest:,} more" if rest else "")

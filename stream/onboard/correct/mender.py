@@ -1,0 +1,133 @@
+"""The first half of correction, on all of a camera's bands: references, bad values, bad bands."""
+
+import math
+
+import numpy as np
+
+from swathsift.kernels.correction.columns import MARGIN
+from swathsift.stream.errors import InputError
+from swathsift.stream.onboard.correct.arrays import SoundPixels, either
+from swathsift.stream.onboard.correct.band_list import select_bands
+from swathsift.stream.onboard.correct.calibration import Calibration, choose_references
+from swathsift.stream.onboard.correct.elements import ElementWatch
+from swathsift.stream.onboard.correct.filler import Filler
+from swathsift.stream.onboard.correct.findings import Defect, Findings
+from swathsift.stream.onboard.correct.screen import MANY_SAMPLES, Screen
+from swathsift.stream.onboard.correct.settings import CorrectionSettings
+from swathsift.stream.records import Camera, References
+
+_LEAST_BANDS = 3  # for an element to have neighbours to disagree with
+
+
+class Mender:
+    """Takes read-only, C-ordered lines of `dtype`, and gives finite ones of `self.dtype`."""
+
+    def __init__(
+        self,
+        camera: Camera,
+        dtype: np.dtype,
+        settings: CorrectionSettings,
+        references: References,
+        findings: Findings,
+    ) -> None:
+        self._findings, shape = findings, (camera.bands, camera.samples)
+        self._no_data = _as_stored(settings.no_data, camera.no_data, camera.dtype, math.nan)
+        references = choose_references(references, settings, camera)
+        calibrated = references.dark is not None or references.white is not None
+        self._calibration = Calibration(references, camera) if calibrated else None
+        self.dtype = np.dtype(np.float32) if calibrated else dtype
+        self._filler = Filler(
+            shape, self.dtype, math.nan if calibrated else self._no_data, findings
+        )
+
+        listed = select_bands(settings.bad_bands, camera)
+        listed[list(camera.bad_bands)] = True
+        self._listed_elements = np.zeros(shape, bool)
+        self._listed_elements[0, 0] = camera.frame_counter
+        if self._calibration is not None:
+            listed |= self._calibration.unlit.mean(axis=1) > 0.5
+            self._listed_elements |= self._calibration.unlit
+            findings.note(Defect.UNLIT, self._calibration.unlit[~listed].any(axis=0))
+        if listed.all():
+            raise InputError("Every band is listed as bad, so there is nothing to score.")
+        findings.note(Defect.LISTED_BANDS, listed)
+        self._listed_bands = self._bad_bands = listed if listed.any() else None
+        self._filler.set_elements(self._listed_elements)
+
+        top = math.inf if camera.dtype.kind == "f" else float(np.iinfo(camera.dtype).max)
+        saturation = _as_stored(settings.saturation, camera.saturation, camera.dtype, top)
+        self.screen = Screen(~listed, camera, self._no_data, saturation, findings)
+        watchable = camera.bands >= _LEAST_BANDS and camera.samples >= MANY_SAMPLES
+        self.roughness = np.zeros(camera.samples + 2 * MARGIN, np.float32)  # the last line's noise
+        by_column = self.roughness[MARGIN:-MARGIN]
+        self._elements = ElementWatch(~listed, by_column) if watchable else None
+        self._sound = SoundPixels(camera.samples)
+
+    def survey(self, values: np.ndarray) -> np.ndarray:
+        """Learn from every band of one of a flight's first lines; return its `roughness`."""
+        padding = self.screen.padding(values)
+        self.screen.note_saturation(values, padding)
+        if self._elements is not None:
+            line = self._calibrated(values)
+            _, mask = self._filler.fill(line, self._listed_bands, padding, note=False)
+            self._elements.survey(line, self._sound.of(mask))
+        return self.roughness.copy()
+
+    def mend(
+        self, values: np.ndarray, bad_columns: np.ndarray | None, *, learn: bool, note: bool
+    ) -> tuple[np.ndarray, np.ndarray | None]:
+        """The mended line, and the pixels in it that hold no measurement."""
+        padding = self.screen.padding(values)
+        constant = self.screen.constant_bands(values, either(padding, bad_columns))
+        if constant is not None and self._elements is not None:
+            constant = constant & ~self._elements.faint_bands(values[:, values.shape[1] // 2])
+        bad_bands = self._with_constant(constant, note)
+        line = self._calibrated(values)
+        mended, mask = self._filler.fill(line, bad_bands, padding, note)
+        if note and padding is not None:
+            self._findings.note(Defect.PADDING, padding)
+        if learn:
+            self.screen.look_for_saturation(values, padding)
+            sound = self._sound.of(either(mask, bad_columns))
+            if self._elements is not None and self._elements.watch(line, sound):
+                self.adopt_verdicts(bad_columns, note)
+        return mended, mask
+
+    def adopt_verdicts(self, bad_columns: np.ndarray | None, note: bool) -> None:
+        """Fill from now on what the element watch has found, outside columns masked anyway."""
+        if self._elements is None:
+            return
+        found, noise = self._elements.bad & ~self._listed_elements, self._elements.noise_bands
+        if bad_columns is not None:
+            found[:, bad_columns] = False
+        found[noise] = False
+        self._filler.set_elements(self._listed_elements | found)
+        self._bad_bands = either(self._listed_bands, noise if noise.any() else None)
+        if note:
+            self._findings.note(Defect.ELEMENTS, found.any(axis=0))
+            self._findings.note(Defect.NOISE_BANDS, noise)
+
+    def _calibrated(self, values: np.ndarray) -> np.ndarray:
+        if self._calibration is None:
+            return values
+        return self._calibration.apply(values, self._no_data)
+
+    def _with_constant(self, constant: np.ndarray | None, note: bool) -> np.ndarray | None:
+        if constant is None:
+            return self._bad_bands
+        new = constant if self._bad_bands is None else constant & ~self._bad_bands
+        bad = constant if self._bad_bands is None else constant | self._bad_bands
+        if bad.all() or not new.any():
+            return self._bad_bands
+        if note:
+            self._findings.note(Defect.CONSTANT_BANDS, new)
+        return bad
+
+
+def _as_stored(given: float | None, own: float | None, dtype: np.dtype, default: float) -> float:
+    """The user's value, or else the camera's, rounded as the camera's floats are."""
+    value = own if given is None else given
+    if value is None:
+        return default
+    with np.errstate(over="ignore"):
+        return float(dtype.type(value) if dtype.kind == "f" else value)
