@@ -8,15 +8,17 @@ of the residuals across and along track ignores stripes, and leaves no echo besi
 import numpy as np
 
 from swathsift.kernels.fused.edges import reflected, store_with_margins
+from swathsift.kernels.fused.weights import fill_weights
 from swathsift.kernels.jit import inline, kernel
 from swathsift.kernels.rx.moments import running_weight, update_moments
-from swathsift.kernels.rx.whitening import cholesky, ridge_for, squared_lengths, whiten
+from swathsift.kernels.rx.whitening import ridge_for
 
-REACH = 2  # pixels to each neighbour
+REACH = 1  # pixels to each neighbour
 RIDGE = 1e-5  # of the mean variance
-EARLY_ROWS = 16  # all of these are learnt from, and then one in LEARNING_STRIDE
-LEARNING_STRIDE = 4
-SURPRISE = 3.0  # a row whose mean oddness is above this is learnt from out of turn
+BLOCK = 4  # bands are whitened this many at a time, and padded with zeros to suit
+EARLY_ROWS = 64  # all of these are learnt from, and then one in LEARNING_STRIDE
+LEARNING_STRIDE = 8
+SURPRISE = 3.0  # a row whose mean oddness across track is above this is learnt from out of turn
 
 
 @kernel
@@ -26,48 +28,8 @@ def store_line(line: np.ndarray, lines: int, ring: np.ndarray) -> None:
 
 
 @kernel
-def measure_oddness(
-    ring: np.ndarray,
-    row: int,
-    lines: int,
-    rows_seen: int,
-    moments: np.ndarray,
-    factor: np.ndarray,
-    residuals: np.ndarray,
-    scratch: np.ndarray,
-    lengths: np.ndarray,
-    oddness: np.ndarray,
-) -> None:
-    """Fill the row's slot of `oddness` with the lesser whitened residual's mean square.
-
-    `moments` is the covariance with the mean as a last row. `residuals` is float32 scratch of
-    (2, bands, samples), `scratch` float64 (bands, samples), and `lengths` float32 (2, samples).
-    """
-    bands = len(factor)
-    mean, covariance = moments[bands], moments[:bands]
-    _take_residuals(ring, row, lines, residuals)
-    across, along = lengths[0], lengths[1]
-    learn = rows_seen <= EARLY_ROWS or rows_seen % LEARNING_STRIDE == 0
-    if not learn:
-        whiten(residuals[0], mean, factor, scratch)
-        squared_lengths(scratch, across)
-        learn = not _mean(across) < SURPRISE * bands
-    if learn:
-        stride = 1 if rows_seen <= EARLY_ROWS else LEARNING_STRIDE
-        update_moments(residuals[0], stride * running_weight(rows_seen), mean, covariance, scratch)
-        cholesky(covariance, ridge_for(mean, covariance, RIDGE), factor)
-        whiten(residuals[0], mean, factor, scratch)
-        squared_lengths(scratch, across)
-    whiten(residuals[1], mean, factor, scratch)
-    squared_lengths(scratch, along)
-    least = oddness[row % len(oddness)]
-    for sample in range(len(least)):
-        least[sample] = min(across[sample], along[sample]) * np.float32(1 / bands)
-
-
-@inline
-def _take_residuals(ring: np.ndarray, row: int, lines: int, residuals: np.ndarray) -> None:
-    """Halved, so that they can't overflow."""
+def take_residuals(ring: np.ndarray, row: int, lines: int, residuals: np.ndarray) -> None:
+    """Fill (2, bands, samples): across track, then along. Halved, so that they can't overflow."""
     here = row % len(ring)
     before = reflected(row - REACH, lines) % len(ring)
     after = reflected(row + REACH, lines) % len(ring)
@@ -76,16 +38,82 @@ def _take_residuals(ring: np.ndarray, row: int, lines: int, residuals: np.ndarra
         for sample in range(residuals.shape[2]):
             own = half * ring[here, band, sample + REACH]
             left, right = ring[here, band, sample], ring[here, band, sample + 2 * REACH]
-            residuals[0, band, sample] = own - quarter * left - quarter * right
-        for sample in range(residuals.shape[2]):
-            own = half * ring[here, band, sample + REACH]
             behind, ahead = ring[before, band, sample + REACH], ring[after, band, sample + REACH]
+            residuals[0, band, sample] = own - quarter * left - quarter * right
             residuals[1, band, sample] = own - quarter * behind - quarter * ahead
 
 
+@kernel
+def learn_residuals(
+    residuals: np.ndarray,
+    rows_seen: int,
+    moments: np.ndarray,
+    factor: np.ndarray,
+    scratch: np.ndarray,
+    weights: np.ndarray,
+) -> None:
+    """Blend the residuals across track into `moments`, the covariance with the mean below it."""
+    bands = len(factor)
+    mean, covariance = moments[bands], moments[:bands]
+    stride = 1 if rows_seen <= EARLY_ROWS else LEARNING_STRIDE
+    weight = stride * running_weight(rows_seen)
+    update_moments(residuals[0, :bands], weight, mean, covariance, scratch)
+    fill_weights(covariance, ridge_for(mean, covariance, RIDGE), factor, weights)
+
+
+@kernel
+def measure_oddness(
+    residuals: np.ndarray, weights: np.ndarray, bands: int, scratch: np.ndarray, oddness: np.ndarray
+) -> float:
+    """Fill `oddness` with the lesser whitened residual's mean square over `bands`.
+
+    `scratch` is float32 (BLOCK + 2, samples). Returns the row's mean across track, which is not
+    finite if the weights are far out of date.
+    """
+    sums, across, along = scratch[:BLOCK], scratch[BLOCK], scratch[BLOCK + 1]
+    _whitened_squares(residuals[0], weights, sums, across)
+    _whitened_squares(residuals[1], weights, sums, along)
+    total, share = np.float32(0), np.float32(1 / bands)
+    for sample in range(len(oddness)):
+        total += across[sample]
+        oddness[sample] = share * (
+            along[sample] if along[sample] < across[sample] else across[sample]
+        )
+    return total * share / len(oddness)
+
+
+@kernel
+def _whitened_squares(
+    rows: np.ndarray, weights: np.ndarray, sums: np.ndarray, squares: np.ndarray
+) -> None:
+    """squares = ‖weights × rows‖², a 4 × 4 block of weights at a time. `sums` is left at zero."""
+    for sample in range(len(squares)):
+        squares[sample] = 0
+    for i in range(0, len(weights), BLOCK):
+        for k in range(0, i + 1, BLOCK):
+            w0, w1 = _four(weights, i, k), _four(weights, i + 1, k)
+            w2, w3 = _four(weights, i + 2, k), _four(weights, i + 3, k)
+            if k < i:
+                for j in range(len(squares)):
+                    x = rows[k, j], rows[k + 1, j], rows[k + 2, j], rows[k + 3, j]
+                    sums[0, j] += _dot(w0, x)
+                    sums[1, j] += _dot(w1, x)
+                    sums[2, j] += _dot(w2, x)
+                    sums[3, j] += _dot(w3, x)
+                continue
+            for j in range(len(squares)):
+                x = rows[k, j], rows[k + 1, j], rows[k + 2, j], rows[k + 3, j]
+                a, b = sums[0, j] + _dot(w0, x), sums[1, j] + _dot(w1, x)
+                c, d = sums[2, j] + _dot(w2, x), sums[3, j] + _dot(w3, x)
+                sums[0, j] = sums[1, j] = sums[2, j] = sums[3, j] = 0
+                squares[j] += a * a + b * b + c * c + d * d
+
+
 @inline
-def _mean(values: np.ndarray) -> float:
-    total = 0.0
-    for index in range(len(values)):
-        total += values[index]
-    return total / len(values)
+def _four(weights: np.ndarray, i: int, k: int) -> tuple[np.float32, ...]:
+    return weights[i, k], weights[i, k + 1], weights[i, k + 2], weights[i, k + 3]
+
+
+@inline
+def _dot(w: tuple[np.float32, ...], x: tuple[np.float32, ...]) -> np.float32:
+    return w[0] * x[0] + w[1] * x[1] + w[2] * x[2] + w[3] * x[3]

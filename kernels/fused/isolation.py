@@ -9,18 +9,23 @@ import math
 
 import numpy as np
 
-from swathsift.kernels.fused.edges import reflected, store_with_margins
+from swathsift.kernels.fused.edges import mirror_margins, reflected
+from swathsift.kernels.fused.weights import fill_weights
 from swathsift.kernels.jit import inline, kernel
 from swathsift.kernels.rx.moments import running_weight, update_moments
-from swathsift.kernels.rx.whitening import cholesky, ridge_for, whiten
+from swathsift.kernels.rx.whitening import ridge_for
 
 DIRECTIONS = 16
 RIDGE = 0.15  # of the mean variance: whitening in full would raise noise to the level of terrain
 RARITY_FLOOR = 0.3  # so that a target with the flight's mean spectrum still shows
 CHANNELS_A_PASS = 3
+RENEWAL_LINES = 8
+STALE_GROWTH = 4.0  # a metric is renewed early when the variance has grown by this factor
 _LEAST_LEVEL = 1e-9  # reached only on flat data
-_RENEWAL_LINES = 8
-_STALE_GROWTH = 4.0  # a metric is renewed early when the variance has grown by this factor
+
+# The rows of `measures`. The last two are scratch.
+ISOLATION, NEAR_CONTRAST, FAR_CONTRAST, _ALONG, _SQUARES = range(5)
+MEASURES = 5
 
 
 def neighbour_offsets(radii: tuple[int, ...]) -> np.ndarray:
@@ -33,46 +38,57 @@ def neighbour_offsets(radii: tuple[int, ...]) -> np.ndarray:
 @kernel
 def learn_channels(
     line: np.ndarray,
-    lines: int,
     lines_seen: int,
     channels: np.ndarray,
-    white: np.ndarray,
     moments: np.ndarray,
-    metric: np.ndarray,
-    ridge: float,
     scratch: np.ndarray,
 ) -> float:
-    """Take in the newest of a stretch's `lines` and of the flight's `lines_seen`.
+    """Average a line into `channels`, and blend those into `moments`.
 
-    `moments` is the covariance with the mean as a last row, and `metric` the Cholesky factor with
-    the mean that `white` was made with. Returns the metric's ridge, to be given back next time.
+    `moments` is the covariance with the mean below it. Returns the ridge that suits it.
     """
-    count, newest = len(scratch), (lines - 1) % len(channels)
-    _average_groups(line, channels[newest])
-    mean, covariance = moments[count], moments[:count]
-    update_moments(channels[newest], running_weight(lines_seen), mean, covariance, scratch)
-    first, stop = newest, newest + 1
-    wanted = ridge_for(mean, covariance, RIDGE)
-    if (lines - 1) % _RENEWAL_LINES == 0 or wanted > _STALE_GROWTH * ridge:
-        ridge = wanted
-        cholesky(covariance, ridge, metric[:count])
-        for channel in range(count):
-            metric[count, channel] = mean[channel]
-        first, stop = 0, min(lines, len(channels))  # both ends of a pair need the same metric
+    _average_groups(line, channels)
+    mean, covariance = moments[len(channels)], moments[: len(channels)]
+    update_moments(channels, running_weight(lines_seen), mean, covariance, scratch)
+    return ridge_for(mean, covariance, RIDGE)
+
+
+@kernel
+def renew_metric(moments: np.ndarray, ridge: float, factor: np.ndarray, metric: np.ndarray) -> None:
+    """Fill float32 `metric` with the whitening weights, and the mean below them."""
+    count = len(factor)
+    fill_weights(moments[:count], ridge, factor, metric)
+    for channel in range(count):
+        metric[count, channel] = moments[count, channel]
+
+
+@kernel
+def whiten_slots(
+    channels: np.ndarray, metric: np.ndarray, first: int, stop: int, white: np.ndarray
+) -> None:
+    """Whiten a run of the ring's slots, and mirror their margins."""
+    _, count, samples = channels.shape
+    margin = (white.shape[2] - samples) // 2
     for slot in range(first, stop):
-        whiten(channels[slot], metric[count], metric[:count], scratch)
-        store_with_margins(scratch, white[slot])
-    return ridge
+        for i in range(count):
+            inside = white[slot, i, margin:]
+            for sample in range(samples):
+                inside[sample] = 0
+            for k in range(i + 1):
+                weight, mean = metric[i, k], metric[count, k]
+                for sample in range(samples):
+                    inside[sample] += weight * (channels[slot, k, sample] - mean)
+            mirror_margins(white[slot, i], margin)
 
 
 @inline
 def _average_groups(line: np.ndarray, groups: np.ndarray) -> None:
-    """Means of neighbouring bands, split as `np.array_split` does."""
+    """Means of neighbouring bands, split as `np.array_split` does; halved against overflow."""
     size, larger = divmod(len(line), len(groups))
     band = 0
     for group in range(len(groups)):
         members = size + (group < larger)
-        total, share = groups[group], np.float32(1 / members)
+        total, share = groups[group], np.float32(0.5 / members)
         for sample in range(len(total)):
             total[sample] = 0
         for _ in range(members):
@@ -85,39 +101,43 @@ def _average_groups(line: np.ndarray, groups: np.ndarray) -> None:
 def measure_row(
     white: np.ndarray, row: int, lines: int, offsets: np.ndarray, measures: np.ndarray
 ) -> None:
-    """Compare a row's pixels with their neighbours.
+    """Compare a row's pixels with their neighbours, in a stretch that has `lines` so far.
 
-    The first two of the four rows of `measures` become the isolation (the least, over directions,
-    of the mean distance along one) and the contrast (the mean distance at the last radius).
+    Isolation is the least, over directions, of the mean distance along one. The near and far
+    contrasts are the mean distances at the first radius and at the last.
     """
     slots, count, width = white.shape
-    isolation, contrast, along, squares = measures[0], measures[1], measures[2], measures[3]
+    isolation, near, far = measures[ISOLATION], measures[NEAR_CONTRAST], measures[FAR_CONTRAST]
+    along, rest = measures[_ALONG], measures[_SQUARES]
     samples, flat = len(isolation), white.reshape(-1)
     margin, radii = (width - samples) // 2, offsets.shape[1]
-    centre = row % slots * count * width + margin
-    for sample in range(samples):
-        isolation[sample], contrast[sample], along[sample], squares[sample] = np.inf, 0, 0, 0
-    for direction in range(len(offsets)):
+    here = row % slots * count * width + margin
+    for j in range(samples):
+        isolation[j], near[j], far[j], along[j], rest[j] = np.inf, 0, 0, 0, 0
+    for direction in range(DIRECTIONS):
         for radius in range(radii):
             slot = reflected(row + offsets[direction, radius, 0], lines) % slots
-            other = slot * count * width + margin + offsets[direction, radius, 1]
+            there = slot * count * width + margin + offsets[direction, radius, 1]
             if count > CHANNELS_A_PASS:
-                rest = CHANNELS_A_PASS * width
-                for sample in range(samples):
-                    squares[sample] = _squares(flat, centre + rest, other + rest, width, sample)
-            if radius < radii - 1:
-                for sample in range(samples):
-                    near = _squares(flat, centre, other, width, sample)
-                    along[sample] += math.sqrt(near + squares[sample])
+                skip = CHANNELS_A_PASS * width
+                for j in range(samples):
+                    rest[j] = _squares(flat, here + skip, there + skip, width, j)
+            if radius == radii - 1:
+                for j in range(samples):
+                    distance = math.sqrt(_squares(flat, here, there, width, j) + rest[j])
+                    far[j] += distance
+                    isolation[j] = min(isolation[j], along[j] + distance)
+            elif radius == 0:
+                for j in range(samples):
+                    along[j] = math.sqrt(_squares(flat, here, there, width, j) + rest[j])
+                    near[j] += along[j]
             else:
-                for sample in range(samples):
-                    far = math.sqrt(_squares(flat, centre, other, width, sample) + squares[sample])
-                    contrast[sample] += far
-                    isolation[sample] = min(isolation[sample], along[sample] + far)
-                    along[sample] = 0
-    for sample in range(samples):
-        isolation[sample] *= np.float32(1 / radii)
-        contrast[sample] *= np.float32(1 / DIRECTIONS)
+                for j in range(samples):
+                    along[j] += math.sqrt(_squares(flat, here, there, width, j) + rest[j])
+    for j in range(samples):
+        isolation[j] *= np.float32(1 / radii)
+        near[j] = (near[j] if radii > 1 else far[j]) * np.float32(1 / DIRECTIONS)
+        far[j] *= np.float32(1 / DIRECTIONS)
 
 
 @inline
@@ -133,26 +153,26 @@ def _squares(flat: np.ndarray, here: int, there: int, width: int, sample: int) -
 
 @kernel
 def divide_by_level(measures: np.ndarray, level: float, rows_seen: int, ridge: float) -> float:
-    """Blend the row's contrast into its running mean, `level`, and divide both measures by that.
+    """Blend the far contrast into its running mean, `level`, and divide the measures by that.
 
     The level is returned in the data's own units, which a change of metric leaves alone.
     """
-    isolation, contrast = measures[0], measures[1]
+    contrast = measures[FAR_CONTRAST]
     unit, total = math.sqrt(ridge), 0.0
     for sample in range(len(contrast)):
         total += contrast[sample]
     level += running_weight(rows_seen) * (unit * total / len(contrast) - level)
     gain = np.float32(1 / max(level / unit, _LEAST_LEVEL))
-    for sample in range(len(contrast)):
-        isolation[sample] *= gain
-        contrast[sample] *= gain
+    for measure in (ISOLATION, NEAR_CONTRAST, FAR_CONTRAST):
+        for sample in range(len(contrast)):
+            measures[measure, sample] *= gain
     return level
 
 
 @kernel
 def blend_in_rarity(white: np.ndarray, row: int, count: int, measures: np.ndarray) -> None:
     """Replace isolation by isolation^¾ rarity^¼, where rarity is the distance from the mean."""
-    isolation, squares = measures[0], measures[3]
+    isolation, squares = measures[ISOLATION], measures[_SQUARES]
     margin = (white.shape[2] - len(isolation)) // 2
     for sample in range(len(squares)):
         squares[sample] = 0

@@ -17,13 +17,29 @@ class Profile:
 
     radii: tuple[int, ...]
     channels: int  # 3 or 6
+    trimmed_clutter: bool  # clutter is a trimmed mean, not a median
+    clutter_floor: float  # of the flight's mean contrast, so ripples on calm water score low
     uses_rarity: bool
     rim_discount: float
 
 
-NATIVE = Profile(radii=(2, 4, 8), channels=3, uses_rarity=False, rim_discount=0.0)
+NATIVE = Profile(
+    radii=(2, 4, 8),
+    channels=3,
+    trimmed_clutter=False,
+    clutter_floor=0.25,
+    uses_rarity=False,
+    rim_discount=0.0,
+)
 # Other scales stand in for other radii, and one radius lets all of a broad target score alike.
-COARSE = Profile(radii=(6,), channels=6, uses_rarity=True, rim_discount=0.3)
+COARSE = Profile(
+    radii=(6,),
+    channels=6,
+    trimmed_clutter=True,
+    clutter_floor=0.5,
+    uses_rarity=True,
+    rim_discount=0.3,
+)
 SCALE_EXPONENT = 0.1  # coarse cells are fewer, so a score among them is less often chance
 
 
@@ -42,8 +58,9 @@ class FusedScorer:
         profile = NATIVE if scale == 1 else COARSE
         self._isolation = _Isolation(samples, bands, profile)
         self.lag = self._isolation.lag + score.REACH
-        self._colour = _Colour(samples, bands, kept_rows=self.lag + 1)
-        self._gain, self._rim_discount = scale**SCALE_EXPONENT, profile.rim_discount
+        self._colour = _Colour(samples, bands, kept_rows=self._isolation.lag + 1)
+        self._trimmed = profile.trimmed_clutter
+        self._weighting = profile.clutter_floor, scale**SCALE_EXPONENT, profile.rim_discount
         self._history = np.zeros((3, 2 * score.REACH + 1, samples), np.float32)
         self._padded = np.zeros(samples + 2 * score.REACH, np.float32)
         self._samples = samples
@@ -70,10 +87,10 @@ class FusedScorer:
         if 0 <= (row := newest - colour.REACH) < lines:
             self._colour.measure(row, lines)
         if 0 <= (row := newest - self._isolation.lag) < lines:
-            score.file_row(self._isolation.measure(row, lines), row, self._padded, self._history)
+            measures, oddness = self._isolation.measure(row, lines), self._colour.oddness(row)
+            score.file_row(measures, oddness, row, self._trimmed, self._padded, self._history)
         if (row := newest - self.lag) >= 0:
-            oddness, discount = self._colour.oddness, self._rim_discount
-            score.score_row(self._history, oddness, row, lines, self._gain, discount, rows[0])
+            score.score_row(self._history, row, lines, self._trimmed, *self._weighting, rows[0])
 
 
 class _Isolation:
@@ -88,28 +105,30 @@ class _Isolation:
         self._channels = np.zeros((slots, count, samples), np.float32)
         self._white = np.zeros((slots, padded, samples + 2 * self.lag), np.float32)
         self._moments = np.zeros((count + 1, count))
-        self._metric = np.zeros((count + 1, count))
+        self._factor = np.zeros((count, count))
+        self._metric = np.zeros((count + 1, count), np.float32)
         self._scratch = np.zeros((count, samples))
-        self._measures = np.zeros((4, samples), np.float32)
+        self._measures = np.zeros((isolation.MEASURES, samples), np.float32)
         self._ridge = self._level = 0.0
         self._lines_seen = self._rows_seen = 0
 
     def take(self, line: np.ndarray, lines: int) -> None:
         self._lines_seen += 1
-        self._ridge = isolation.learn_channels(
-            line,
-            lines,
-            self._lines_seen,
-            self._channels,
-            self._white,
-            self._moments,
-            self._metric,
-            self._ridge,
-            self._scratch,
+        first = (lines - 1) % len(self._channels)
+        stop = first + 1
+        ridge = isolation.learn_channels(
+            line, self._lines_seen, self._channels[first], self._moments, self._scratch
         )
+        if (
+            lines - 1
+        ) % isolation.RENEWAL_LINES == 0 or ridge > isolation.STALE_GROWTH * self._ridge:
+            self._ridge = ridge
+            isolation.renew_metric(self._moments, ridge, self._factor, self._metric)
+            first, stop = 0, min(lines, len(self._channels))  # a pair's ends need the same metric
+        isolation.whiten_slots(self._channels, self._metric, first, stop, self._white)
 
     def measure(self, row: int, lines: int) -> np.ndarray:
-        """The row's isolation and contrast, as multiples of the flight's mean contrast."""
+        """The row's isolation and contrasts, as multiples of the flight's mean contrast."""
         self._rows_seen += 1
         measures = self._measures
         isolation.measure_row(self._white, row, lines, self._offsets, measures)
@@ -123,29 +142,35 @@ class _Colour:
     """The state of `kernels.fused.colour`."""
 
     def __init__(self, samples: int, bands: int, kept_rows: int) -> None:
-        self.oddness = np.zeros((kept_rows, samples), np.float32)
+        padded = bands + -bands % colour.BLOCK
+        self._oddness = list(np.zeros((kept_rows, samples), np.float32))
         self._ring = np.zeros((2 * colour.REACH + 1, bands, samples + 2 * colour.REACH), np.float32)
+        self._residuals = np.zeros((2, padded, samples), np.float32)
         self._moments = np.zeros((bands + 1, bands))
         self._factor = np.zeros((bands, bands))
-        self._residuals = np.zeros((2, bands, samples), np.float32)
-        self._scratch = np.zeros((bands, samples))
-        self._lengths = np.zeros((2, samples), np.float32)
+        self._centred = np.zeros((bands, samples))
+        self._weights = np.zeros((padded, padded), np.float32)
+        self._scratch = np.zeros((colour.BLOCK + 2, samples), np.float32)
+        self._bands = bands
         self._rows_seen = 0
 
     def take(self, line: np.ndarray, lines: int) -> None:
         colour.store_line(line, lines, self._ring)
 
     def measure(self, row: int, lines: int) -> None:
-        self._rows_seen += 1
-        colour.measure_oddness(
-            self._ring,
-            row,
-            lines,
-            self._rows_seen,
-            self._moments,
-            self._factor,
-            self._residuals,
-            self._scratch,
-            self._lengths,
-            self.oddness,
+        seen = self._rows_seen = self._rows_seen + 1
+        colour.take_residuals(self._ring, row, lines, self._residuals)
+        due = seen <= colour.EARLY_ROWS or seen % colour.LEARNING_STRIDE == 0
+        if due or not self._fill_oddness(row) < colour.SURPRISE:
+            colour.learn_residuals(
+                self._residuals, seen, self._moments, self._factor, self._centred, self._weights
+            )
+            self._fill_oddness(row)
+
+    def oddness(self, row: int) -> np.ndarray:
+        return self._oddness[row % len(self._oddness)]
+
+    def _fill_oddness(self, row: int) -> float:
+        return colour.measure_oddness(
+            self._residuals, self._weights, self._bands, self._scratch, self.oddness(row)
         )
