@@ -16,6 +16,7 @@ from swathsift.kernels.jit import inline, kernel
 # G⁻¹(Φ(x)) is looked up, in steps of 0.002, for x within this many standard deviations.
 _REACH = 7.0
 _STEPS = 7001
+_NEGLIGIBLE = 1e-7  # a weight that float32 would round away
 
 
 class ClutterField:
@@ -59,12 +60,12 @@ def _advance(
 ) -> None:
     """Move a unit Gaussian (bands, samples) field on by one line."""
     bands, samples = field.shape
-    noise = np.empty(samples, np.float32)
+    white, spare = np.empty(samples, np.float32), np.empty(samples, np.float32)
     innovation = np.zeros(samples, np.float32)
     for band in range(bands):
         if band == 0 or abs(band_tau) < 1:  # otherwise the noise would get no weight
-            fill_normal(noise, counter)
-            _correlate_along(noise, sample_tau)
+            fill_normal(white, counter)
+            noise = _correlate_along(white, spare, sample_tau)
         _blend(innovation, noise, band_tau if band else 0.0)
         _blend(field[band], innovation, line_tau)
 
@@ -78,15 +79,23 @@ def _blend(old: np.ndarray, fresh: np.ndarray, tau: float) -> None:
 
 
 @inline
-def _correlate_along(row: np.ndarray, tau: float) -> None:
-    """The same recursion from each sample to the next."""
-    keep, add = np.float32(tau), np.float32(np.sqrt(1 - tau * tau))
-    value = row[0]
-    for i in range(1, row.size):  # apart, so that each step below waits for one operation only
-        row[i] *= add
-    for i in range(1, row.size):
-        value = keep * value + row[i]
-        row[i] = value
+def _correlate_along(row: np.ndarray, spare: np.ndarray, tau: float) -> np.ndarray:
+    """The same recursion from each sample to the next. Returns `row` or `spare`.
+
+    Step by step it can't vectorise, so each pass doubles how far back the sums reach.
+    """
+    rest, add = row[1:], np.float32(np.sqrt(1 - tau * tau))
+    for i in range(rest.size):
+        rest[i] *= add
+    reach = 1
+    while reach < row.size and abs(tau) > _NEGLIGIBLE:
+        weight, later, sums = np.float32(tau), row[reach:], spare[reach:]
+        for i in range(reach):
+            spare[i] = row[i]
+        for i in range(later.size):
+            sums[i] = later[i] + weight * row[i]
+        row, spare, reach, tau = spare, row, 2 * reach, tau * tau
+    return row
 
 
 @kernel

@@ -2,7 +2,7 @@
 
 Random words come from SplitMix64, which hashes a counter and so vectorises. A word's size is read
 as a tail probability. Converting it to a float sorts it into bins that narrow towards the tail, so
-one look-up gives steps under 0.005 in the middle and still reaches 6.3 standard deviations.
+one look-up gives steps of about 0.006 in the middle and still reaches 6.3 standard deviations.
 """
 
 import numpy as np

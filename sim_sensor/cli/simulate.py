@@ -2,7 +2,6 @@
 
 import dataclasses
 import json
-import logging
 import shutil
 from pathlib import Path
 from typing import TYPE_CHECKING
@@ -13,13 +12,12 @@ from tqdm import tqdm
 
 from swathsift.sim_sensor.cli.scene_options import scene_options
 from swathsift.sim_sensor.scene.spec import SceneSpec
+from swathsift.stream.cli.flights import announced
 from swathsift.stream.errors import InputError
 from swathsift.stream.formats.flight import Flight
 
 if TYPE_CHECKING:
     from swathsift.sim_sensor.scene.simulation import Simulation
-
-log = logging.getLogger(__name__)
 
 SCENE_VERSION = 1
 _FORMAT = "swathsift scene"
@@ -70,9 +68,7 @@ def _recorded(path: Path, out: Path) -> Flight:
     flight = read_flight(path)
     if out.resolve() in (path.resolve(), path.resolve().parent):
         raise InputError(f"{out} holds the flight that is being read; choose another --out.")
-    for note in flight.notes:
-        log.warning("%s", note)
-    return flight
+    return announced(flight)
 
 
 def _check_folder(out: Path, flight: Flight) -> None:

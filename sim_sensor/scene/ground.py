@@ -62,11 +62,11 @@ class Mosaic:
     def _patches_around_row(self, row: int) -> _Patches:
         """Centres are scattered about a square grid, so only three of its rows can be nearest."""
         columns = np.arange(-1, self._spec.samples // self._pitch + 2)
-        rows = np.arange(row - 1, row + 2)
+        rows = range(row - 1, row + 2)
         draws = [self._spec.random(Chance.PATCHES, r + 1).random((4, columns.size)) for r in rows]
         along, across, kind, brightness = np.hstack(draws)
         lines = (np.repeat(rows, columns.size) + 0.15 + 0.7 * along) * self._pitch
-        samples = (np.tile(columns, rows.size) + 0.15 + 0.7 * across) * self._pitch
+        samples = (np.tile(columns, len(rows)) + 0.15 + 0.7 * across) * self._pitch
         kinds = (kind * len(self.terrains)).astype(int)
         amounts = np.eye(len(self.terrains))[:, kinds] * (0.85 + 0.3 * brightness)
         return _Patches(lines[:, None], samples[:, None].astype("f4"), amounts.astype("f4"))

@@ -13,6 +13,7 @@ from swathsift.kernels.clutter.fitting import fit_moments
 from swathsift.kernels.clutter.law import Ga0
 from swathsift.kernels.clutter.synthesis import design
 from swathsift.sim_sensor.plots import save_plot
+from swathsift.sim_sensor.studies.ga0_accuracy import accuracy_table
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -42,12 +43,13 @@ Pictures = dict[str, np.ndarray]  # by title
 
 
 def run(out: Path, quick: bool) -> str:
-    random = np.random.default_rng(0)
+    random, side = np.random.default_rng(0), 256 if quick else 1024
     sections = [
         "# Correlated G⁰_A fields (Bustos and others, Examples 4.1 to 4.3)",
         _parametric(out, random),
-        _estimated(out, random, 256 if quick else 1024),
+        _estimated(out, random, side),
         _mosaic(out, random),
+        accuracy_table(side, random),
     ]
     return "\n\n".join(sections)
 

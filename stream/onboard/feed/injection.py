@@ -90,7 +90,7 @@ def with_clutter(flight: Flight, spec: ClutterSpec | None) -> Flight:
 def light_in(flight: Flight, values: np.ndarray) -> np.ndarray:
     """A line as floats of its own, less the dark frame, which no ground can scale."""
     small = values.dtype.kind in "ui" and values.dtype.itemsize <= 2
-    light = values.astype(np.float32 if small else np.float64, order="C")
+    light: np.ndarray = values.astype(np.float32 if small else np.float64, order="C")
     if flight.references.dark is not None:
         light -= flight.references.dark
     return light

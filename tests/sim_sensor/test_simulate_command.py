@@ -1,0 +1,74 @@
+import json
+
+import numpy as np
+import pytest
+
+from swathsift.sim_sensor.scene.spec import Faults
+from swathsift.stream.formats.readers import read_flight
+from tests.sim_sensor.scene.flights import small
+
+SIZE = ("--lines", 200, "--samples", 96, "--bands", 12)
+
+
+def contents(folder):
+    return {path.name: path.read_bytes() for path in folder.iterdir()}
+
+
+def test_the_files_hold_the_simulation_and_a_seed_fixes_every_byte(cli, tmp_path):
+    faults = "all,dropped-lines=0.05,repeated-lines=0.05,late-lines=0.05"
+    for folder, seed in (("a", 3), ("b", 4), ("b", 3)):
+        arguments = ("--out", tmp_path / folder, *SIZE, "--seed", seed, "--faults", faults)
+        assert cli("simulate", *arguments).code == 0
+    assert contents(tmp_path / "a") == contents(tmp_path / "b")
+
+    made, stored = (
+        small(seed=3, faults=Faults.parse(faults)),
+        read_flight(tmp_path / "a/flight.hdr"),
+    )
+    for ours, read in zip(made.flight.lines(), stored.lines(), strict=True):
+        assert (read.seq, read.time_ns) == (ours.seq, ours.time_ns)
+        assert read.exposure_us == ours.exposure_us
+        assert np.array_equal(read.values, ours.values)
+    assert np.array_equal(np.load(tmp_path / "a/truth.npy"), made.flight.truth())
+    described = json.loads((tmp_path / "a/scene.json").read_text())
+    assert [t["line_min"] for t in described["targets"]] == [t.line_min for t in made.targets]
+
+
+def test_planting_in_a_flight_keeps_its_own_truth(cli, tmp_path):
+    cli("simulate", "--out", tmp_path / "a", *SIZE, "--targets", 2)
+    outcome = cli("simulate", tmp_path / "a/flight.hdr", "--out", tmp_path / "b", "--targets", 4)
+    assert outcome.code == 0, outcome.err
+    assert np.load(tmp_path / "b/truth.npy").sum() == 6 * 9
+
+
+def test_a_real_flight_is_never_written_over(cli, tmp_path):
+    cli("simulate", "--out", tmp_path, *SIZE)
+    assert "being read" in cli("simulate", tmp_path / "flight.hdr", "--out", tmp_path).err
+    (tmp_path / "scene.json").unlink()
+    before = contents(tmp_path)
+    assert "won't be replaced" in cli("simulate", "--out", tmp_path, *SIZE, "--seed", 1).err
+    assert contents(tmp_path) == before
+
+
+@pytest.mark.parametrize(
+    ("arguments", "cause"),
+    [
+        ("--lines 0", "--lines"),
+        ("--lines endless", "endless"),
+        ("--lines 100000000 --samples 8192 --bands 2048", "GB free"),
+        ("--samples 16384 --bands 4096", "limit"),
+        ("--seed -1", "--seed"),
+        ("--terrain moon", "--terrain"),
+        ("--lines 40 --samples 40 --targets 50", "room for 4"),
+        ("--target-fill 0", "--target-fill"),
+        ("--samples 4 --faults dead-columns=5", "don't fit"),
+        ("--clutter-alpha -0.5", "below -1"),
+        ("--clutter-rho -0.99", "can't be reached"),
+        ("some.hdr --bands 3", "has its own"),
+    ],
+)
+def test_bad_input_is_refused(cli, tmp_path, arguments, cause):
+    outcome = cli("simulate", *arguments.split(), "--out", tmp_path)
+    assert outcome.code == 2
+    assert cause in outcome.err
+    assert not any(tmp_path.iterdir())
