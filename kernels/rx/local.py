@@ -1,0 +1,98 @@
+"""Local RX: each pixel against the mean and covariance of the window around it.
+
+Every pixel needs a Cholesky factor of its own. A tile of them is factored at once, with the pixel
+as the innermost index, so each step of the textbook algorithm is one vector operation.
+"""
+
+import math
+
+import numpy as np
+
+from swathsift.kernels.jit import inline, kernel
+from swathsift.kernels.rx.window_sums import pair, window_means
+
+TILE = 264  # long enough to pay for starting a loop; rows of 256 would collide in the cache
+_ROUNDING = 1e-14  # of the largest square in the running sums: more than their rounding error
+_TINY = 1e-200
+
+
+def tile_scratch(bands: int) -> np.ndarray:
+    """A row for each pair of 1 + bands, then for each band of the pixel, then for the ridge."""
+    return np.zeros((pair(bands + 2, 0), TILE))
+
+
+@kernel
+def score_line(
+    line: np.ndarray,
+    outer: np.ndarray,
+    inner: np.ndarray,
+    inner_side: int,
+    peaks: np.ndarray,
+    ridge: float,
+    scratch: np.ndarray,
+    scores: np.ndarray,
+) -> None:
+    """Fill `scores` with squared Mahalanobis distances.
+
+    `line`, the column sums `outer` and `inner`, and `peaks` (the largest square that entered each
+    column) reach half a window past the swath. `ridge` is a share of the mean variance.
+
+    The matrix of raw moments of (1, x) is factored, with the pixel's own (1, x) as one more row.
+    Its first step takes off the mean, and its last row comes out as the whitened pixel.
+    """
+    size, side = len(line), line.shape[1] - len(scores) + 1
+    last = pair(size, 0)
+    for first in range(0, len(scores), TILE):
+        count = min(TILE, len(scores) - first)
+        window_means(outer, inner, (side, inner_side), first, count, scratch)
+        for band in range(size):
+            values = line[band, first + side // 2 :]
+            for s in range(count):
+                scratch[last + band, s] = values[s]
+        floor = _ROUNDING * peaks[first : first + count + side - 1].max() + _TINY
+        _set_ridge(scratch, size, count, ridge, floor)
+        _factor(scratch, size, count)
+        tile = scores[first:]
+        for s in range(count):
+            tile[s] = 0
+        for band in range(1, size):
+            for s in range(count):
+                tile[s] += np.float32(scratch[last + band, s] ** 2)
+
+
+@inline
+def _set_ridge(moments: np.ndarray, size: int, count: int, share: float, floor: float) -> None:
+    ridge = moments[-1]
+    for s in range(count):
+        ridge[s] = floor
+    for band in range(1, size):
+        squares, means = moments[pair(band, band)], moments[pair(band, 0)]
+        for s in range(count):
+            ridge[s] += share / (size - 1) * max(squares[s] - means[s] ** 2, 0.0)
+
+
+@kernel
+def _factor(a: np.ndarray, size: int, count: int) -> None:
+    """Cholesky in place, row by row. The diagonal is left as its reciprocal.
+
+    Rows are indexed, not sliced: counting references to a view costs more than a row's sums.
+    """
+    ridge = len(a) - 1
+    for i in range(1, size + 1):
+        for j in range(1, min(i + 1, size)):
+            entry, diagonal = pair(i, j), pair(j, j)
+            for k in range(0, j - 3, 4):  # four terms a pass save three stores in four
+                p, q = pair(i, k), pair(j, k)
+                for s in range(count):
+                    two = a[p, s] * a[q, s] + a[p + 1, s] * a[q + 1, s]
+                    a[entry, s] -= two + a[p + 2, s] * a[q + 2, s] + a[p + 3, s] * a[q + 3, s]
+            for k in range(j - j % 4, j):
+                p, q = pair(i, k), pair(j, k)
+                for s in range(count):
+                    a[entry, s] -= a[p, s] * a[q, s]
+            if j < i:
+                for s in range(count):
+                    a[entry, s] *= a[diagonal, s]
+            else:  # only rounding can make the entry negative
+                for s in range(count):
+                    a[entry, s] = 1 / math.sqrt(max(a[entry, s], 0.0) + a[ridge, s])
