@@ -1,44 +1,67 @@
 """The GMRF detector of Schweizer and Moura, line by line."""
 
+from typing import ClassVar
+
 import numpy as np
 
-from swathsift.kernels.gmrf.aml import load_line, score_line
+from swathsift.kernels.gmrf.model import Windows
+from swathsift.kernels.gmrf.window import RollingWindow
+from swathsift.stream.errors import InputError
 from swathsift.stream.onboard.settings import Settings
 
 
 class GmrfScorer:
+    """How badly the centre of a window fits a Markov field estimated from the rest of it."""
+
     default_threshold = 5.0
-    default_bins = None
-    precision = np.float64
-    takes_integers = True
-    lag = 7
+    default_bins: ClassVar[int | None] = None
+    precision: ClassVar[type[np.floating]] = np.float64
+    takes_integers: ClassVar[bool] = True
 
     def __init__(self, samples: int, bands: int, settings: Settings) -> None:
-        self._samples, self._guard, self._lines = samples, settings.guard, 0
-        self._columns = np.pad(np.arange(samples), 7, mode="reflect")
-        self._ring = np.zeros((15, bands, samples + 14))
-        self._products = np.zeros((15, 4, samples + 14))
+        self._windows = _checked_windows(settings)
+        self._shape, self._estimator = (samples, bands), settings.estimator
+        self.lag = settings.window // 2
+        self._window: RollingWindow | None = None  # until the first line gives its dtype
+        self._loaded = 0
+        self._no_rows = np.empty((0, samples), np.float32)
 
     def push(self, line: np.ndarray) -> np.ndarray:
-        index = self._lines
-        if index == 0:
-            self._origin = np.median(line, axis=1).astype(float)
-        before = max(index - 1, 0) % 15
-        load_line(line, self._origin, self._columns, self._ring, self._products, index % 15, before)
-        self._lines += 1
-        return self._score(range(max(index - 7, 0), max(index - 6, 0)))
+        if self._window is None:
+            self._window = RollingWindow(*self._shape, line.dtype, self._windows, self._estimator)
+        self._window.load(line, self._loaded)
+        self._loaded += 1
+        if self._loaded <= self.lag:
+            return self._no_rows.copy()
+        return self._window.score(self._loaded - 1 - self.lag, self._loaded)
 
     def flush(self) -> np.ndarray:
-        rows = self._score(range(max(self._lines - 7, 0), self._lines))
-        self._lines = 0
-        return rows
+        loaded, self._loaded = self._loaded, 0
+        if self._window is None:
+            return self._no_rows.copy()
+        waiting = range(max(loaded - self.lag, 0), loaded)
+        return np.concatenate([self._no_rows, *(self._window.score(i, loaded) for i in waiting)])
 
-    def _score(self, centres: range) -> np.ndarray:
-        rows = np.empty((len(centres), self._samples), np.float32)
-        period = max(2 * self._lines - 2, 1)
-        for row, centre in zip(rows, centres, strict=True):
-            lines = np.arange(centre - 7, centre + 8) % period
-            lines = np.minimum(lines, period - lines)
-            pairs = np.maximum(lines, np.roll(lines, 1))
-            score_line(self._ring, self._products, lines % 15, pairs % 15, self._guard, row)
-        return rows
+
+def _checked_windows(settings: Settings) -> Windows:
+    windows = Windows(
+        settings.window, settings.target_window, settings.markov_window, settings.guard
+    )
+    markov = windows.markov
+    if markov % 2 == 0:
+        raise InputError(
+            f"--markov-window must be odd, so that blocks have a centre, not {markov}."
+        )
+    for flag, side in ("--window", windows.processing), ("--target-window", windows.target):
+        if side % (2 * markov) != markov:
+            raise InputError(
+                f"{flag} must be an odd multiple of --markov-window {markov}, such as "
+                f"{side - side % (2 * markov) + markov}, not {side}."
+            )
+    if windows.processing <= windows.hole:
+        raise InputError(
+            f"--window {windows.processing} leaves no clutter around --target-window "
+            f"{windows.target} with --guard {windows.guard}: it must be at least "
+            f"{windows.hole + 2 * markov}."
+        )
+    return windows

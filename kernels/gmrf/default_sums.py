@@ -1,0 +1,274 @@
+"""S, χh, χv and χs for the paper's windows: 15 × 15 pixels, in blocks of 3 × 3.
+
+With the mean m = C / n expanded out, each is a sum of raw products of neighbours, less dot
+products over bands of six sums of pixels:
+
+    C, Ch, Cv   the clutter's n pixels; those in its blocks' middle columns; in their middle lines
+    T, Th, Tv   the same for the target
+
+Each line adds its part to two rings of partial sums, `blocks` and `combs`, and a window is put
+together from those. Nothing is ever taken back out of a sum, so nothing drifts and a spike leaves
+no trace. Integers are summed exactly in int32. Products need float64, as most digits cancel.
+
+Every sum is filed under the last line and the last column that it covers.
+"""
+
+import numpy as np
+
+from swathsift.kernels.gmrf.lanes import (
+    FLOATS,
+    LANES,
+    aligned_zeros,
+    behind,
+    load,
+    load_floats,
+    store,
+)
+from swathsift.kernels.gmrf.model import CLUTTER, ENERGY, TARGET, Windows
+from swathsift.kernels.gmrf.ring import read, read_floats
+from swathsift.kernels.jit import inline, kernel
+
+LARGEST_INTEGER = (2**31 - 1) // 216  # of an int32 line
+_GROUP = 4  # bands whose products add up in registers before going to memory
+
+_C, _CH, _CV, _T, _TH, _TV = range(6)  # rows of `pixels`
+# Rows of `dots`. A prime is the band before: C·C′, and C·T′ + C′·T.
+_C_C, _C_CH, _C_CV, _C_C_PRIME, _C_T, _C_TH, _C_TV, _C_T_PRIME, _C_BEFORE, _T_BEFORE = range(10)
+
+
+def workspace(ring: np.ndarray, windows: Windows) -> tuple[object, ...]:
+    """The last arguments of `window_sums`."""
+    tiles, _, bands, columns = ring.shape
+    exact = np.float64 if ring.dtype.kind == "f" else np.int32
+    products, blocks = aligned_zeros((tiles, 3, 4, columns)), aligned_zeros((tiles, 15, 4, columns))
+    combs = aligned_zeros((tiles, 3, bands, columns), exact)
+    pixels, dots = aligned_zeros((_GROUP, 6, columns), exact), aligned_zeros((10, columns))
+    return windows.guard, products, blocks, combs, pixels, dots
+
+
+@kernel
+def window_sums(
+    ring: np.ndarray,
+    origin: np.ndarray | None,
+    counts: np.ndarray,
+    slots: np.ndarray,
+    turn: int,
+    fresh: int,
+    sums: np.ndarray,
+    guard: int,
+    products: np.ndarray,
+    blocks: np.ndarray,
+    combs: np.ndarray,
+    pixels: np.ndarray,
+    dots: np.ndarray,
+) -> None:
+    """Fill `sums` for the window whose lines are in `slots`, of which the last `fresh` are new.
+
+    `turn` counts the windows, and so says where the rings of partial sums have got to.
+    """
+    tiles, _, bands, _ = ring.shape
+    for step in range(tiles):
+        tile = tiles - 1 - step if turn % 2 else step  # start where the cache is still warm
+        end = LANES + counts[tile]
+        for line in range(15 - fresh, 15):
+            now = turn + line
+            products[tile, now % 3] = 0.0
+            dots[:] = 0.0
+            for first in range(0, bands, _GROUP):
+                group = range(first, min(first + _GROUP, bands))
+                if line >= 12:
+                    for band in group:
+                        comb_at = (tile, now, band)
+                        _sum_pixels(ring, origin, slots, line, guard, combs, comb_at, pixels, end)
+                    _add_dots(pixels, len(group), dots, end)
+                lines = (slots[line], slots[max(line - 1, 0)])
+                _add_products(ring, origin, tile, lines, group, products[tile, now % 3], end)
+            _sum_blocks(products[tile], blocks[tile], now, end)
+        _sum_window(blocks[tile], turn + 14, guard, sums[tile], end)
+        _take_off_mean(dots, 144 if guard else 216, sums[tile], end)
+
+
+@inline
+def _comb(
+    lines: tuple[np.ndarray, ...], before: tuple[np.ndarray, np.ndarray], guard: int
+) -> tuple[np.ndarray, tuple[np.ndarray, np.ndarray]]:
+    """One value from each clutter block, summed, given a line from each of five rows of blocks.
+
+    Also returns the next call's `before`: the sums along track, in full and around the hole.
+    """
+    ends = lines[0] + lines[4]
+    around = ends + lines[1] + lines[3]
+    whole = around + lines[2]
+    outer = ends if guard else around
+    beside, beside_before = (outer, before[1]) if guard else (whole, before[0])
+    total = whole + behind(beside_before, beside, 3) + behind(before[1], outer, 6)
+    return total + behind(beside_before, beside, 9) + behind(before[0], whole, 12), (whole, outer)
+
+
+@inline
+def _sum_pixels(
+    ring: np.ndarray,
+    origin: np.ndarray | None,
+    slots: np.ndarray,
+    line: int,
+    guard: int,
+    combs: np.ndarray,
+    comb_at: tuple[int, int, int],
+    pixels: np.ndarray,
+    end: int,
+) -> None:
+    """One band's C to Tv. Ch is the sum of the last three lines' combs."""
+    tile, now, band = comb_at
+    s0, s1, s2 = slots[line - 12], slots[line - 9], slots[line - 6]
+    s3, s4, top, middle = slots[line - 3], slots[line], slots[line - 8], slots[line - 7]
+    newest, newer, oldest, member = now % 3, (now + 2) % 3, (now + 1) % 3, band % _GROUP
+    ch_before = cv_before = th_before = tv_before = load(pixels, (0, 0, 0))  # reach no window
+    before = (ch_before, ch_before)
+    for j in range(0, end, LANES):
+        lines = (
+            read(ring, origin, (tile, s0, band, j)),
+            read(ring, origin, (tile, s1, band, j)),
+            read(ring, origin, (tile, s2, band, j)),
+            read(ring, origin, (tile, s3, band, j)),
+            read(ring, origin, (tile, s4, band, j)),
+        )
+        comb, before = _comb(lines, before, guard)
+        cv = load(combs, (tile, newer, band, j))
+        ch = comb + cv + load(combs, (tile, oldest, band, j))
+        tv = read(ring, origin, (tile, middle, band, j))
+        th = read(ring, origin, (tile, top, band, j)) + tv + lines[2]
+        store(combs, (tile, newest, band, j), comb)
+        store(pixels, (member, _C, j), _three(ch_before, ch))
+        store(pixels, (member, _CH, j), behind(ch_before, ch, 1))
+        store(pixels, (member, _CV, j), _three(cv_before, cv))
+        store(pixels, (member, _T, j), _central_three(th_before, th))
+        store(pixels, (member, _TH, j), behind(th_before, th, 7))
+        store(pixels, (member, _TV, j), _central_three(tv_before, tv))
+        ch_before, cv_before, th_before, tv_before = ch, cv, th, tv
+
+
+@inline
+def _three(before: np.ndarray, values: np.ndarray) -> np.ndarray:
+    return values + behind(before, values, 1) + behind(before, values, 2)
+
+
+@inline
+def _central_three(before: np.ndarray, values: np.ndarray) -> np.ndarray:
+    return behind(before, values, 6) + behind(before, values, 7) + behind(before, values, 8)
+
+
+@inline
+def _add_dots(pixels: np.ndarray, members: int, dots: np.ndarray, end: int) -> None:
+    for j in range(LANES, end, FLOATS):
+        c_c, c_ch, c_cv, c_c_prime = _four_rows(dots, _C_C, j)
+        c_t, c_th, c_tv, c_t_prime = _four_rows(dots, _C_T, j)
+        c_before, t_before = load_floats(dots, (_C_BEFORE, j)), load_floats(dots, (_T_BEFORE, j))
+        for member in range(members):
+            c, t = load_floats(pixels, (member, _C, j)), load_floats(pixels, (member, _T, j))
+            c_c = c_c + c * c
+            c_ch = c_ch + c * load_floats(pixels, (member, _CH, j))
+            c_cv = c_cv + c * load_floats(pixels, (member, _CV, j))
+            c_c_prime = c_c_prime + c * c_before
+            c_t = c_t + c * t
+            c_th = c_th + c * load_floats(pixels, (member, _TH, j))
+            c_tv = c_tv + c * load_floats(pixels, (member, _TV, j))
+            c_t_prime = c_t_prime + c * t_before + c_before * t
+            c_before, t_before = c, t
+        _store_rows(dots, _C_C, j, (c_c, c_ch, c_cv, c_c_prime))
+        _store_rows(dots, _C_T, j, (c_t, c_th, c_tv, c_t_prime))
+        _store_rows(dots, _C_BEFORE, j, (c_before, t_before))
+
+
+@inline
+def _add_products(
+    ring: np.ndarray,
+    origin: np.ndarray | None,
+    tile: int,
+    lines: tuple[int, int],
+    group: range,
+    products: np.ndarray,
+    end: int,
+) -> None:
+    """x², and x times the sample, the line and the band before."""
+    slot, above = lines
+    for j in range(0, end, FLOATS):
+        square, across, along, spectral = _four_rows(products, 0, j)
+        before = read_floats(ring, origin, (tile, slot, max(group.start - 1, 0), j))
+        if group.start == 0:
+            before = before * 0.0
+        for band in group:
+            x = read_floats(ring, origin, (tile, slot, band, j))
+            square = square + x * x
+            across = across + x * read_floats(ring, origin, (tile, slot, band, j - 1))
+            along = along + x * read_floats(ring, origin, (tile, above, band, j))
+            spectral = spectral + x * before
+            before = x
+        _store_rows(products, 0, j, (square, across, along, spectral))
+
+
+@inline
+def _sum_blocks(products: np.ndarray, blocks: np.ndarray, now: int, end: int) -> None:
+    """Raw products over the 3 × 3 blocks that end on this line, less pairs that cross an edge."""
+    newest, newer, oldest = now % 3, (now + 2) % 3, (now + 1) % 3
+    for form in range(4):
+        before = load(products, (0, 0, 0))
+        for j in range(0, end, LANES):
+            column = load(products, (newest, form, j)) + load(products, (newer, form, j))
+            if form != 2:
+                column = column + load(products, (oldest, form, j))
+            block = column + behind(before, column, 1) if form == 1 else _three(before, column)
+            store(blocks, (now % 15, form, j), block)
+            before = column
+
+
+@inline
+def _sum_window(blocks: np.ndarray, now: int, guard: int, sums: np.ndarray, end: int) -> None:
+    """The clutter's and the target's raw products."""
+    s0, s1, s2, s3, s4 = (now - 12) % 15, (now - 9) % 15, (now - 6) % 15, (now - 3) % 15, now % 15
+    for form in range(4):
+        centre_before = load(blocks, (0, 0, 0))
+        before = (centre_before, centre_before)
+        for j in range(0, end, LANES):
+            lines = (
+                load(blocks, (s0, form, j)),
+                load(blocks, (s1, form, j)),
+                load(blocks, (s2, form, j)),
+                load(blocks, (s3, form, j)),
+                load(blocks, (s4, form, j)),
+            )
+            clutter, before = _comb(lines, before, guard)
+            if j:
+                store(sums, (CLUTTER + form, j - LANES), clutter)
+                store(sums, (TARGET + form, j - LANES), behind(centre_before, lines[2], 6))
+            centre_before = lines[2]
+
+
+@inline
+def _take_off_mean(dots: np.ndarray, n: int, sums: np.ndarray, end: int) -> None:
+    """A block's row has two pairs, and its middle pixel is in both: hence the Ch, Cv, Th and Tv."""
+    share = 1 / n
+    for j in range(0, end - LANES, FLOATS):
+        c_c, c_ch, c_cv, c_c_prime = _four_rows(dots, _C_C, LANES + j)
+        c_t, c_th, c_tv, c_t_prime = _four_rows(dots, _C_T, LANES + j)
+        s, h, v, z = _four_rows(sums, CLUTTER, j)
+        store(sums, (ENERGY, j), s)
+        s, z = s - c_c * share, z - c_c_prime * share
+        h, v = h - (c_ch + c_c * (1 / 3)) * share, v - (c_cv + c_c * (1 / 3)) * share
+        _store_rows(sums, CLUTTER, j, (s, h, v, z))
+        s, h, v, z = _four_rows(sums, TARGET, j)
+        c_m = c_c * share
+        s, z = s - (c_t * 2 - c_m * 9) * share, z - (c_t_prime - c_c_prime * share * 9) * share
+        h, v = h - (c_t + c_th - c_m * 6) * share, v - (c_t + c_tv - c_m * 6) * share
+        _store_rows(sums, TARGET, j, (s, h, v, z))
+
+
+@inline
+def _four_rows(table: np.ndarray, first: int, j: int) -> tuple[np.ndarray, ...]:
+    a, b = load_floats(table, (first, j)), load_floats(table, (first + 1, j))
+    return a, b, load_floats(table, (first + 2, j)), load_floats(table, (first + 3, j))
+
+
+@inline
+def _store_rows(table: np.ndarray, first: int, j: int, rows: tuple[np.ndarray, ...]) -> None:
+    for row in range(len(rows)):
+        store(table, (first + row, j), rows[row])

@@ -1,0 +1,171 @@
+"""Runs of neighbouring samples as values that a kernel keeps in vector registers.
+
+LLVM will not vectorise a loop over samples that has a loop over bands inside it, nor one that
+touches as many rows as a window has, so these few operations say it outright. They emit LLVM's
+generic vectors, not one processor's instructions. Their Python bodies say what they do; Numba
+compiles the lowerings below instead. Nothing checks bounds.
+"""
+
+import math
+import operator
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+import numpy.typing as npt
+from llvmlite import ir
+from numba import config, types
+from numba.core import cgutils
+from numba.core.codegen import get_host_cpu_features
+from numba.core.typing.templates import AbstractTemplate, infer_global
+from numba.extending import lower_builtin, models, register_model, type_callable
+
+Index = tuple[int, ...]
+
+LANES = 16  # for sums of pixels: enough that `behind` reaches across a window
+_FEATURES = get_host_cpu_features() if config.CPU_FEATURES is None else config.CPU_FEATURES
+FLOATS = 8 if "+avx512f" in _FEATURES else 4  # for products: few enough that totals stay in place
+_CACHE_LINE = 64
+
+
+def aligned_zeros(shape: tuple[int, ...], dtype: npt.DTypeLike = np.float64) -> np.ndarray:
+    """An array that starts on a cache line, and that a load may run just over either end of."""
+    size = math.prod(shape) * np.dtype(dtype).itemsize
+    memory = np.zeros(size + 3 * _CACHE_LINE, np.uint8)
+    start = _CACHE_LINE + -memory.ctypes.data % _CACHE_LINE
+    return memory[start : start + size].view(dtype).reshape(shape)
+
+
+def _run(array: np.ndarray, index: Index, count: int) -> np.ndarray:
+    return array[index[:-1]][index[-1] :][:count]
+
+
+def load(array: np.ndarray, index: Index) -> np.ndarray:
+    """The LANES values from `index` on. Integers come as int32."""
+    return _run(array, index, LANES).astype(np.float64 if array.dtype.kind == "f" else np.int32)
+
+
+def load_floats(array: np.ndarray, index: Index) -> np.ndarray:
+    """The FLOATS values from `index` on, as float64."""
+    return _run(array, index, FLOATS).astype(np.float64)
+
+
+def store(array: np.ndarray, index: Index, values: np.ndarray) -> None:
+    _run(array, index, len(values))[:] = values
+
+
+def behind(before: np.ndarray, values: np.ndarray, steps: int) -> np.ndarray:
+    """The lanes `steps` samples back from `values`, which follow `before`. `steps` is a literal."""
+    return np.concatenate([before, values])[LANES - steps :][:LANES]
+
+
+def copy(source: np.ndarray, start: Index, array: np.ndarray, index: Index, count: int) -> None:
+    """Copy a run between arrays of one type. Numba's slices would go a value at a time."""
+    _run(array, index, count)[:] = _run(source, start, count)
+
+
+class _Lanes(types.Type):
+    def __init__(self, element: Any, count: int) -> None:
+        self.element, self.count = element, count
+        super().__init__(f"Lanes({count} x {element})")
+
+
+@register_model(_Lanes)
+class _LanesModel(models.PrimitiveModel):
+    def __init__(self, manager: Any, lanes: _Lanes) -> None:
+        element = manager.lookup(lanes.element).get_value_type()
+        super().__init__(manager, lanes, ir.VectorType(element, lanes.count))
+
+
+def _summed(element: Any) -> Any:
+    return types.float64 if element == types.float64 else types.int32
+
+
+type_callable(load)(lambda _: lambda array, index: _Lanes(_summed(array.dtype), LANES))
+type_callable(load_floats)(lambda _: lambda array, index: _Lanes(types.float64, FLOATS))
+type_callable(store)(lambda _: lambda array, index, values: types.none)
+type_callable(copy)(lambda _: lambda source, start, array, index, count: types.none)
+
+
+@infer_global(behind)
+class _BehindTyping(AbstractTemplate):
+    prefer_literal = True
+
+    def generic(self, arguments: Any, keywords: Any) -> Any:
+        return arguments[1](*arguments)
+
+
+def _address(context: Any, builder: Any, kinds: Any, arguments: Any) -> Any:
+    """Of array[index], where those are the first two arguments."""
+    array = context.make_array(kinds[0])(context, builder, arguments[0])
+    parts = zip(cgutils.unpack_tuple(builder, arguments[1]), kinds[1], strict=True)
+    index = [context.cast(builder, value, kind, types.intp) for value, kind in parts]
+    return cgutils.get_item_pointer(context, builder, kinds[0], array, index)
+
+
+@lower_builtin(load, types.Array, types.BaseTuple)
+@lower_builtin(load_floats, types.Array, types.BaseTuple)
+def _load(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+    element, lanes = signature.args[0].dtype, signature.return_type
+    stored = context.get_value_type(_Lanes(element, lanes.count))
+    address = _address(context, builder, signature.args, arguments)
+    values = builder.load(builder.bitcast(address, stored.as_pointer()), align=1)
+    if element.bitwidth < 32:
+        widen = builder.sext if element.signed else builder.zext
+        values = widen(values, ir.VectorType(cgutils.int32_t, lanes.count))
+    if _summed(element) == lanes.element:
+        return values
+    return builder.sitofp(values, context.get_value_type(lanes))
+
+
+@lower_builtin(store, types.Array, types.BaseTuple, _Lanes)
+def _store(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+    address, values = _address(context, builder, signature.args, arguments), arguments[2]
+    builder.store(values, builder.bitcast(address, values.type.as_pointer()), align=1)
+    return context.get_dummy_value()
+
+
+@lower_builtin(behind, _Lanes, _Lanes, types.IntegerLiteral)
+def _behind(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+    first = LANES - signature.args[2].literal_value
+    order = ir.VectorType(cgutils.int32_t, LANES)(list(range(first, first + LANES)))
+    return builder.shuffle_vector(arguments[0], arguments[1], order)
+
+
+@lower_builtin(copy, types.Array, types.BaseTuple, types.Array, types.BaseTuple, types.Integer)
+def _copy(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+    source = _address(context, builder, signature.args, arguments)
+    target = _address(context, builder, signature.args[2:], arguments[2:])
+    cgutils.raw_memcpy(builder, target, source, arguments[4], signature.args[0].dtype.bitwidth // 8)
+    return context.get_dummy_value()
+
+
+def _broadcast(context: Any, builder: Any, value: Any, kind: Any, lanes: _Lanes) -> Any:
+    empty = context.get_constant_null(lanes)
+    scalar = context.cast(builder, value, kind, lanes.element)
+    first = builder.insert_element(empty, scalar, cgutils.int32_t(0))
+    return builder.shuffle_vector(first, empty, ir.VectorType(cgutils.int32_t, lanes.count)(None))
+
+
+def _define(operation: Callable[[Any, Any], Any], instruction: str) -> None:
+    """Let `operation` take lanes on the left, and the same lanes or a number on the right."""
+
+    def result(left: Any, right: Any) -> _Lanes | None:
+        fits = isinstance(left, _Lanes) and (right == left or isinstance(right, types.Number))
+        return left if fits else None
+
+    def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        (lanes, right_kind), (left, right) = signature.args, arguments
+        if right_kind != lanes:
+            right = _broadcast(context, builder, right, right_kind, lanes)
+        prefix = "f" if lanes.element == types.float64 else ""
+        return getattr(builder, prefix + instruction)(left, right)
+
+    type_callable(operation)(lambda _: result)
+    lower_builtin(operation, _Lanes, _Lanes)(emit)
+    lower_builtin(operation, _Lanes, types.Number)(emit)
+
+
+_define(operator.add, "add")
+_define(operator.sub, "sub")
+_define(operator.mul, "mul")

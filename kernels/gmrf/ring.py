@@ -1,0 +1,83 @@
+"""The window's lines, cut across track into tiles that are scored independently.
+
+A ring is (tiles, slots, bands, columns). A tile holds its own samples and half a window of their
+neighbours on each side, mirrored at the swath's edges. The window of its sample j ends at column
+`whole_vectors(window - 1) + j`.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from swathsift.kernels.gmrf.lanes import LANES, copy, load, load_floats
+from swathsift.kernels.jit import inline, kernel
+
+_WIDEST_TILE = 256  # keeps a tile's scratch rows in the first-level cache
+
+
+class Tiling(NamedTuple):
+    span: int  # samples from one tile to the next
+    columns: int
+    counts: np.ndarray  # each tile's own samples; the last may have fewer than `span`
+    runs: np.ndarray  # for each tile, its unmirrored columns: (first column, first sample, count)
+    mirrors: np.ndarray  # for each mirrored column: (tile, column, sample)
+
+
+def tile_swath(samples: int, window: int) -> Tiling:
+    span = whole_vectors(-(-samples // -(-samples // _WIDEST_TILE)))
+    margin, half = whole_vectors(window - 1), window // 2
+    starts = range(0, samples, span)
+    counts = [min(span, samples - start) for start in starts]
+    runs, mirrors = [], []
+    for tile, (start, count) in enumerate(zip(starts, counts, strict=True)):
+        shift = margin - half - start  # from a sample to its column
+        wanted = range(start - half, start + count + half)
+        real = range(max(wanted.start, 0), min(wanted.stop, samples))
+        runs.append((real.start + shift, real.start, len(real)))
+        mirrors += [(tile, j + shift, mirrored(j, samples)) for j in wanted if j not in real]
+    return Tiling(
+        span, span + margin, np.array(counts), np.array(runs), np.array(mirrors, np.uint32)
+    )
+
+
+def whole_vectors(count: int) -> int:
+    return count + -count % LANES
+
+
+def mirrored(index: int, length: int) -> int:
+    """Where an index falls in a sequence that is continued as `np.pad(mode="reflect")` does."""
+    period = max(2 * length - 2, 1)
+    return min(index % period, -index % period)
+
+
+@kernel
+def load_line(
+    line: np.ndarray, runs: np.ndarray, mirrors: np.ndarray, ring: np.ndarray, slot: int
+) -> None:
+    """Copy a (bands, samples) line into a slot of the ring."""
+    for band in range(len(line)):
+        for tile in range(len(runs)):
+            copy(
+                line, (band, runs[tile, 1]), ring, (tile, slot, band, runs[tile, 0]), runs[tile, 2]
+            )
+    for entry in range(len(mirrors)):
+        tile, column, sample = mirrors[entry, 0], mirrors[entry, 1], mirrors[entry, 2]
+        for band in range(len(line)):
+            ring[tile, slot, band, column] = line[band, sample]
+
+
+@inline
+def read(ring: np.ndarray, origin: np.ndarray | None, at: tuple[int, int, int, int]) -> np.ndarray:
+    """`load` from the ring, less the tile's origin. Integers sum exactly, and have none."""
+    if origin is None:
+        return load(ring, at)
+    return load(ring, at) - origin[at[0], at[2]]
+
+
+@inline
+def read_floats(
+    ring: np.ndarray, origin: np.ndarray | None, at: tuple[int, int, int, int]
+) -> np.ndarray:
+    if origin is None:
+        return load_floats(ring, at)
+    return load_floats(ring, at) - origin[at[0], at[2]]
