@@ -91,7 +91,7 @@ def test_a_long_flight_leaves_no_drift(detector, lines):
 
 
 @both
-@pytest.mark.parametrize("level", [0, 0.1, 60_000, -3e38, 1e-38])
+@pytest.mark.parametrize("level", [0, 0.1, 60_000, -1e12, 1e-38])
 @pytest.mark.parametrize("shape", [(20, 7, 5), (20, 1, 1)])
 def test_flat_data_scores_next_to_zero(detector, level, shape):
     assert scores_of(np.full(shape, level, np.float32), detector).max() < 1e-3

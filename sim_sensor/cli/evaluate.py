@@ -1,0 +1,127 @@
+"""`swathsift evaluate`: ROC figures against truth maps."""
+
+import dataclasses
+import json
+import logging
+from collections.abc import Iterator, Mapping
+from pathlib import Path
+
+import click
+from tqdm import tqdm
+from tqdm.contrib.logging import logging_redirect_tqdm
+
+from swathsift.sim_sensor.evaluation.report import as_document, as_tables, save_plots
+from swathsift.sim_sensor.evaluation.results import DetectorResult, FlightResult
+from swathsift.sim_sensor.evaluation.truth import truth_for
+from swathsift.stream.cli.clutter_options import clutter_options
+from swathsift.stream.cli.detection_options import detection_options_with
+from swathsift.stream.cli.flights import announced
+from swathsift.stream.errors import InputError
+from swathsift.stream.formats.flight import Flight, FlightEvent
+from swathsift.stream.formats.readers import read_flight
+from swathsift.stream.onboard.detect.scoring import Scoring
+from swathsift.stream.onboard.feed.injection import ClutterSpec, with_clutter
+from swathsift.stream.onboard.replay import score_flight
+from swathsift.stream.onboard.settings import resolve_settings
+
+log = logging.getLogger(__name__)
+
+
+@dataclasses.dataclass(frozen=True)
+class _Case:
+    name: str
+    path: Path
+    truth: Path | None
+
+
+@click.command()
+@click.argument(
+    "paths", metavar="FLIGHT...", nargs=-1, required=True, type=click.Path(path_type=Path)
+)
+@click.option(
+    "--truth",
+    "truths",
+    multiple=True,
+    type=click.Path(path_type=Path),
+    metavar="FILE",
+    help="A map that is non-zero on targets, once for each flight. Default: the flight's own.",
+)
+@click.option(
+    "--out",
+    type=click.Path(file_okay=False, path_type=Path),
+    metavar="DIR",
+    help="Also write the tables, the JSON and the plots here.",
+)
+@click.option("--json", "as_json", is_flag=True, help="Print the figures as JSON.")
+@detection_options_with(several_detectors=True)
+@clutter_options
+def evaluate(
+    paths: tuple[Path, ...],
+    truths: tuple[Path, ...],
+    out: Path | None,
+    as_json: bool,
+    detection: tuple[Mapping[str, object], ...],
+    detectors: tuple[str, ...],
+    clutter: ClutterSpec | None,
+) -> None:
+    """Measure detectors against truth maps: AUC, average precision and object recall.
+
+    \b
+    Example:
+      swathsift evaluate scenes/*.mat --detector gmrf,rx,fused --out out/roc
+    """
+    results = [
+        DetectorResult(resolve_settings(*detection, {"detector": name}))
+        for name in detectors or [None]
+    ]
+    cases = _cases(paths, truths)
+    lines = sum(_checked_length(case, results) for case in cases)
+    if out:
+        out.mkdir(parents=True, exist_ok=True)
+    bar = tqdm(total=lines * len(results), unit=" lines", leave=False, disable=None)
+    with logging_redirect_tqdm(), bar:
+        for case in cases:
+            flight = read_flight(case.path)
+            truth = truth_for(flight, case.truth)
+            flight = _counted(with_clutter(flight, clutter), bar)
+            for result in results:
+                scores = score_flight(flight, result.settings)
+                if scores.shape != truth.shape:
+                    raise InputError(f"{case.path} changed length while it was being read.")
+                result.flights.append(FlightResult.measure(case.name, scores, truth))
+    document, tables = json.dumps(as_document(results), indent=2), as_tables(results)
+    click.echo(document if as_json else tables)
+    if out:
+        (out / "evaluation.json").write_text(document + "\n", encoding="utf-8")
+        (out / "evaluation.md").write_text(tables + "\n", encoding="utf-8")
+        save_plots(results, out)
+
+
+def _cases(paths: tuple[Path, ...], truths: tuple[Path, ...]) -> list[_Case]:
+    if truths and len(truths) != len(paths):
+        raise InputError(
+            f"Give --truth once for each flight, in their order: {len(paths)}, not {len(truths)}."
+        )
+    stems = [path.stem for path in paths]
+    names = stems if all(stems) and len(set(stems)) == len(stems) else map(str, paths)
+    return list(map(_Case, names, paths, truths or [None] * len(paths)))
+
+
+def _checked_length(case: _Case, results: list[DetectorResult]) -> int:
+    """Refuse a bad flight, map or option now, not after the flights before it are scored."""
+    flight = announced(read_flight(case.path))
+    truth = truth_for(flight, case.truth)
+    if not truth.any():
+        log.warning("%s has no target in its truth map, so it has no figures.", case.name)
+    for result in results:
+        Scoring(flight.camera, result.settings, flight.references)
+    return len(truth)
+
+
+def _counted(flight: Flight, bar: tqdm) -> Flight:
+    def events() -> Iterator[FlightEvent]:
+        for event in flight.events():
+            bar.update()
+            yield event
+
+    return dataclasses.replace(flight, events=events)
