@@ -10,6 +10,7 @@ from swathsift.stream.formats.reading import naming
 from swathsift.stream.formats.text import read_text
 
 MAX_HEADER_BYTES = 2**20
+MAX_ENTRIES = 20_000
 MAX_NESTING = 16
 
 # Two different values for one of these leave no way to know how the data is laid out.
@@ -66,13 +67,17 @@ def read_header(path: Path) -> EnviHeader:
 
 def parse_header(text: str) -> EnviHeader:
     """Of a repeated key the last counts, as in GDAL and Spectral Python."""
+    if not text.strip():
+        raise InputError("the header is empty")
     text = _COMMENT_LINE.sub("", text)
     if not re.match(r"(?:\s*+#.*+)*+\s*+ENVI\b", text, re.I):
         if re.search(r"^[ \t]*+(NROWS|NCOLS)\b", text, re.I | re.M):
             raise InputError("this header is in Esri's style (NROWS, NCOLS), not ENVI's")
         raise InputError("an ENVI header must start with the word ENVI")
     entries: dict[str, str] = {}
-    for key, value in _entries(text):
+    for count, (key, value) in enumerate(_entries(text)):
+        if count == MAX_ENTRIES:
+            raise InputError(f"the header has more than the limit of {MAX_ENTRIES:,} entries")
         if key in _DECISIVE and _bare(entries.get(key, value)) != _bare(value):
             raise InputError(f"`{key}` is given twice, as {entries[key]!r:.40} and {value!r:.40}")
         entries[key] = value

@@ -120,7 +120,7 @@ def _wavelengths(header: EnviHeader, bands: int) -> tuple[float, ...] | None:
     if values := _per_band(header, "wavelength", bands):
         return in_nanometres(values, header.word("wavelength units"))
     # Some files keep them only as band names: "422.16 (423.84)", or GDAL's "0.45 Micrometers".
-    pattern = re.compile(r"(\d{3,5}(?:\.\d+)?|\d+\.\d+) *([a-zµ]*)(?: *\(.*\))?", re.I)
+    pattern = re.compile(r"(\d{3,5}(?:\.\d++)?|\d++\.\d++) *+([a-zµ]*+) *+(?:\(.*\))?", re.I)
     names = [found for name in header.items("band names") if (found := pattern.fullmatch(name))]
     if len(names) != bands:
         return None

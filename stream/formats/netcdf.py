@@ -38,7 +38,7 @@ def read_netcdf(path: Path) -> Flight:
         if "datacube" not in file:
             raise InputError(f"{path} has no variable `datacube`, as openhsi's files do.")
         dataset = file["datacube"]
-        cube = describe_dataset(path, dataset, _axes(path, dataset))
+        cube = describe_dataset(path, dataset, _axes(path, file, dataset))
         camera = dataclasses.replace(
             cube.camera,
             wavelengths_nm=_wavelengths(file.get("wavelength"), cube.camera.bands),
@@ -48,10 +48,19 @@ def read_netcdf(path: Path) -> Flight:
     return Flight(path.stem, camera, cube.lines, events)
 
 
-def _axes(path: Path, dataset: Any) -> str:
-    names = [axis[0].name.rpartition("/")[2] if len(axis) else axis.label for axis in dataset.dims]
+def _axes(path: Path, file: Any, dataset: Any) -> str:
+    """Each dimension lists where it is used. The dataset's own list of its dimensions lies in a
+    heap without a checksum, and HDF5 can loop for ever on a damaged one."""
+    found = {
+        int(axis): name
+        for name in _AXES
+        if name in file
+        for user, axis in file[name].attrs.get("REFERENCE_LIST", ())
+        if file[user] == dataset
+    }
+    names = [found.get(axis) or dataset.dims[axis].label for axis in range(dataset.ndim)]
     if sorted(names) != sorted(_AXES):
-        raise InputError(f"{path}: `datacube` must lie over wavelength, x and y, not {names}.")
+        raise InputError(f"{path}: `datacube` must lie over the dimensions wavelength, x and y.")
     return "".join(_AXES[name] for name in names)
 
 

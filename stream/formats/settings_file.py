@@ -8,11 +8,11 @@ from swathsift.stream.errors import InputError
 from swathsift.stream.formats.text import read_text
 
 MAX_SETTINGS_BYTES = 64 * 2**10
-MAX_KEY_DEPTH = 16
+MAX_KEY_DEPTH = 32
 
 # In double quotes, "C:\new\table.csv" is valid TOML that holds a line feed and a tab.
 _BACKSLASH_PATH = re.compile(r'^[^#=\n]*=[ \t]*"(?:[^"\\\n]|\\[\\"]|\\u[0-9a-fA-F]{4})*+\\', re.M)
-_DEEP_KEY = re.compile(rf"^(?:[^#=.\n]*+\.){{{MAX_KEY_DEPTH}}}", re.M)
+_DEEP_KEY = re.compile(rf"""(?:\.[\w \t"'-]++){{{MAX_KEY_DEPTH}}}""")
 _CAPITAL_BOOLEAN = re.compile(r"^([\w \t-]+=[ \t]*)(true|false)(?=[ \t]*(#|$))", re.M | re.I)
 
 
@@ -58,4 +58,4 @@ def _advice(text: str, error: ValueError) -> str:
         return "; write a decimal as 4.5 and a list as [1, 4]"
     if re.search(r"""=\s*[^\s"'\[\d]""", line):
         return "; text needs quotes, as in detector = 'gmrf'"
-    return ""
+    return f"; that line reads {line.strip()[:40]!r}" if line.strip() else ""

@@ -91,6 +91,8 @@ def test_other_spellings_give_the_same(tmp_path, spelling):
         ("ENVI", "ENVI\nmajor frame offsets = {8, 0}", "padding between frames"),
         (" 0.6}", " 0.6", "`wavelength` is never closed"),
         ("Müritz", "{" * 16, "nest past the limit"),
+        pytest.param("ENVI", "ENVI" + "\na = 1" * 20_000, "20,000 entries", id="entries"),
+        pytest.param(CLEAN, "", "is empty", id="empty"),
         pytest.param("Müritz", "x" * MAX_HEADER_BYTES, "larger than the limit", id="size"),
     ],
 )

@@ -53,6 +53,7 @@ def test_letter_case_and_spacing(tmp_path):
         ("[detection]\nbins = 4", r"remove the \[detection\] table"),
         pytest.param("a = " + "[" * 5000, "nested too deeply", id="deep list"),
         pytest.param("a." * 5000 + "a = 1", "nested too deeply", id="deep key"),
+        pytest.param("a = {" + "a." * 5000 + "a = 1}", "nested too deeply", id="deep inline key"),
         pytest.param("#" * (MAX_SETTINGS_BYTES + 1), "larger than the limit", id="size"),
     ],
 )
