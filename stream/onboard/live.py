@@ -46,6 +46,7 @@ class LiveFeed:
         self._receiver: Receiver | None = None
         self._retune: Retune | None = None
         self.latencies = Latencies()
+        self.ready = asyncio.Event()  # set once the kernels are loaded
 
     async def run(self, stop: asyncio.Event) -> None:
         """Until stopped, or the first flight's end with `once`. All that arrived gets scored."""
@@ -97,6 +98,7 @@ class LiveFeed:
     async def _detect(self, executor: ThreadPoolExecutor) -> None:
         loop = asyncio.get_running_loop()
         await loop.run_in_executor(executor, self._warm_up)
+        self.ready.set()
         log.info("Ready for lines from %s", self._options.address)
         while batch := await self._backlog.take():
             await loop.run_in_executor(executor, self._push, batch)

@@ -39,8 +39,8 @@ class Pipeline:
         self.scoring = Scoring(camera, settings, references)
         scorer = self.scoring.scorer
         self.threshold = build_threshold(settings, scorer.default_threshold, camera.samples)
-        self._tracker = RegionTracker(run, camera.samples, MAX_REGION_LINES * max(scales))
-        self._chips = ChipCutter(camera, scorer.lag, scales)
+        self.tracker = RegionTracker(run, camera.samples, MAX_REGION_LINES * max(scales))
+        self.chips = ChipCutter(camera, scorer.lag, scales)
         self._colour_bands = display_bands(camera)
         self._sink = sink
         self._watch_row = watch_row
@@ -51,15 +51,15 @@ class Pipeline:
         if line.seq - self._next_seq > MAX_BRIDGED_GAP:
             self.flush()
         self._next_seq = line.seq + 1
-        self._chips.push(line)
+        self.chips.push(line)
         self._unscored.append(line)
         self._track(self.scoring.push(line.values, line.exposure_us))
 
     def flush(self) -> None:
         """Score the lines still in the window, and close every open region."""
-        self._chips.flush()
+        self.chips.flush()
         self._track(self.scoring.flush())
-        self._keep(self._tracker.flush())
+        self._keep(self.tracker.flush())
 
     def retune(self, threshold: float) -> None:
         self.threshold = FixedThreshold(threshold)
@@ -68,13 +68,13 @@ class Pipeline:
         for row in rows:
             line = self._unscored.popleft()
             self._watch_row(line, row)
-            self._keep(self._tracker.push(line, row, self.threshold.level(row, line.time_ns)))
+            self._keep(self.tracker.push(line, row, self.threshold.level(row, line.time_ns)))
 
     def _keep(self, regions: list[Region]) -> None:
         if regions:
             self.threshold.note_regions(len(regions))
         for region in regions:
-            window = self._chips.window(region)
-            wanted = self._sink.wants_chip(region.score, self._chips.size_bytes(window))
-            chip = self._chips.cut(window) if wanted else None
+            window = self.chips.window(region)
+            wanted = self._sink.wants_chip(region.score, self.chips.size_bytes(window))
+            chip = self.chips.cut(window) if wanted else None
             self._sink.add(Find(region, make_preview(region, window, self._colour_bands), chip))

@@ -71,6 +71,9 @@ class Settings(CorrectionSettings):
     regions_per_minute: float | None = option(
         None, number(above=0), "N", "Move the threshold to raise about N regions a minute."
     )
+    threads: int = option(
+        1, whole(1, 64), "N", "Split gmrf's swath among N threads; scores don't change. Default: 1."
+    )
 
     def changed(self) -> dict[str, object]:
         """The options that give these settings back, as plain values for JSON."""

@@ -1,5 +1,7 @@
 """A region's preview: a thumbnail, and the spectra of its peak and its surroundings."""
 
+import bisect
+
 import numpy as np
 
 from swathsift.stream.onboard.detect.chips import Window
@@ -12,7 +14,7 @@ def make_preview(region: Region, window: Window, colour_bands: np.ndarray) -> Pr
     """Reads only the few pixels it needs, since every region gets one, even without a chip."""
     lines, scale = window.ring.lines, window.ring.scale
     numbers = [number for number in window.lines if number in lines]
-    peak_place = min(np.searchsorted(numbers, region.peak_line // scale), len(numbers) - 1)
+    peak_place = min(bisect.bisect_left(numbers, region.peak_line // scale), len(numbers) - 1)
     peak_sample = region.peak_sample // scale
     left, right = window.samples.start, window.samples.stop
 

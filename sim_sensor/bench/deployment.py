@@ -1,0 +1,159 @@
+"""The deployment check: every measurement for one camera and one set of options, and a verdict."""
+
+import logging
+from dataclasses import dataclass
+
+from swathsift.sim_sensor.bench.compare import Timing, compare
+from swathsift.sim_sensor.bench.machine import describe_machine
+from swathsift.sim_sensor.bench.stages import SensorSpeed, time_sensor, time_stages
+from swathsift.sim_sensor.bench.subject import Snapshot
+from swathsift.sim_sensor.bench.trial import Rig, Trial
+from swathsift.sim_sensor.bench.workload import Workload
+from swathsift.stream.onboard.settings import Settings
+from swathsift.stream.onboard.warmup import warm_up
+
+log = logging.getLogger(__name__)
+
+Percentiles = dict[str, float] | None
+
+
+@dataclass(frozen=True)
+class Plan:
+    rate_hz: float
+    latency_budget_ms: float | None  # for p99 from capture to score, beyond the window's lag
+    seconds: float
+    soak_seconds: float | None
+    compare: bool
+
+
+@dataclass(frozen=True)
+class Verdict:
+    passed: bool
+    headroom: float  # the highest rate with no drop, over the camera's
+    reasons: list[str]
+
+
+@dataclass(frozen=True)
+class Drift:
+    """From the second tenth of the paced trial to its last."""
+
+    memory_mb: float
+    median_latency_ms: float
+
+
+@dataclass(frozen=True)
+class Report:
+    machine: str
+    workload: str
+    samples: int
+    bands: int
+    dtype: str
+    detector: str
+    options: dict[str, object]
+    lines_per_second: float  # scoring alone
+    stage_microseconds: dict[str, float]
+    pipeline_lines_per_second: float  # from a sender that waits
+    highest_rate_hz: float  # open loop, with no drop
+    rate_hz: float  # the camera's, at which the rest is measured
+    lines: int
+    lines_missing: int
+    regions_per_second: float
+    chips_shed: int
+    lag_lines: int
+    lag_ms: float
+    latency_ms: dict[str, Percentiles]
+    cpu_cores: float
+    peak_memory_mb: float
+    start_up_s: float
+    drift: Drift | None
+    timeline: list[Snapshot]
+    sensor: SensorSpeed
+    comparison: list[Timing] | None
+    bare_receiver_lines_per_second: float | None
+    verdict: Verdict
+
+
+def measure(workload: Workload, settings: Settings, plan: Plan) -> Report:
+    camera = workload.camera
+    log.info("Timing each stage (a first run also compiles them)...")
+    stages = time_stages(workload, settings, plan.seconds / 2)
+    warm_up(settings, camera.dtype, by_pixel=not workload.pool[0].flags.c_contiguous)
+    sensor = time_sensor(camera, plan.seconds / 2)
+    rig = Rig(workload, settings, stages.lag_lines)
+    log.info("Finding the highest rate with no drop...")
+    flat_out = rig.trial(None, plan.seconds)
+    highest_hz = rig.highest_rate(flat_out.lines_per_second, plan.seconds)
+    comparison = bare = None
+    if plan.compare:
+        log.info("Timing the detectors and their peers...")
+        bare = Rig(workload, None).trial(None, plan.seconds).lines_per_second
+        comparison = compare(workload, 2 * plan.seconds, settings.changed())
+    paced_s = plan.soak_seconds or 2 * plan.seconds
+    log.info("Flying for %s s at %g lines a second...", f"{paced_s:,.0f}", plan.rate_hz)
+    paced = rig.trial(plan.rate_hz, paced_s)
+    probes = paced.probes
+    if paced.kept_up:
+        highest_hz = max(highest_hz, plan.rate_hz)
+    busy_us = probes.cpu_seconds / probes.lines * 1e6
+    rest_us = max(busy_us - sum(stages.microseconds.values()), 0)
+    return Report(
+        machine=describe_machine(),
+        workload=workload.name,
+        samples=camera.samples,
+        bands=camera.bands,
+        dtype=camera.dtype.name,
+        detector=settings.detector,
+        options=settings.changed(),
+        lines_per_second=stages.scoring_lines_per_second,
+        stage_microseconds={**stages.microseconds, "receive, chips and spool": rest_us},
+        pipeline_lines_per_second=flat_out.lines_per_second,
+        highest_rate_hz=highest_hz,
+        rate_hz=plan.rate_hz,
+        lines=probes.lines,
+        lines_missing=probes.lines_missing,
+        regions_per_second=probes.regions / probes.seconds,
+        chips_shed=probes.chips_shed,
+        lag_lines=stages.lag_lines,
+        lag_ms=stages.lag_lines * 1e3 / plan.rate_hz,
+        latency_ms={
+            "arrival_to_score": probes.arrival_to_score.summary_ms(),
+            "capture_to_score": probes.capture_to_score.summary_ms(),
+            "capture_to_alert": probes.capture_to_alert.summary_ms(),
+        },
+        cpu_cores=probes.cpu_seconds / probes.seconds,
+        peak_memory_mb=probes.peak_memory_mb,
+        start_up_s=paced.start_up_s,
+        drift=_drift(probes.snapshots),
+        timeline=probes.snapshots,
+        sensor=sensor,
+        comparison=comparison,
+        bare_receiver_lines_per_second=bare,
+        verdict=judge(paced, highest_hz, plan),
+    )
+
+
+def judge(paced: Trial, highest_hz: float, plan: Plan) -> Verdict:
+    reasons = []
+    if paced.probes.lines_missing:
+        reasons.append(f"{paced.probes.lines_missing:,} lines were dropped")
+    elif not paced.kept_up:
+        reasons.append("the backlog was still growing at the end")
+    latency, budget = paced.probes.capture_to_score.summary_ms(), plan.latency_budget_ms
+    if budget is not None and latency and latency["p99"] > budget:
+        reasons.append(f"p99 latency of {latency['p99']:g} ms is over the budget of {budget:g} ms")
+    return Verdict(not reasons, highest_hz / plan.rate_hz, reasons)
+
+
+def _drift(snapshots: list[Snapshot]) -> Drift | None:
+    tenth = len(snapshots) // 10
+    if not tenth:
+        return None
+    early, late = snapshots[tenth : 2 * tenth], snapshots[-tenth:]
+
+    def change(name: str) -> float:
+        return (
+            sum(getattr(b, name) - getattr(a, name) for a, b in zip(early, late, strict=True))
+            / tenth
+        )
+
+    return Drift(change("memory_mb"), change("median_ms"))

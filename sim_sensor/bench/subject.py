@@ -1,0 +1,170 @@
+"""The process under test: the real pipeline with a spool, and probes on it.
+
+It reads a pickled `Order` from stdin, writes a line when ready, and ends with a pickled `Probes`.
+"""
+
+import asyncio
+import logging
+import pickle
+import sys
+import tempfile
+import time
+from collections import deque
+from dataclasses import dataclass, field
+from pathlib import Path
+
+import numpy as np
+import zmq
+
+from swathsift.sim_sensor.bench.machine import memory_mb
+from swathsift.stream.errors import InputError
+from swathsift.stream.onboard.latencies import Latencies
+from swathsift.stream.onboard.live import FeedOptions
+from swathsift.stream.onboard.payload import Payload
+from swathsift.stream.onboard.settings import Settings
+from swathsift.stream.onboard.spooler import Spooler, SpoolLimits
+from swathsift.stream.records import Find, Line
+from swathsift.stream.wire.items import Tier
+
+_SPOOL_CAP_BYTES = 512 * 2**20
+
+
+@dataclass(frozen=True)
+class Order:
+    address: str
+    settings: Settings | None  # None for a bare receiver, which only counts messages
+    lag_ns: int  # the window's fixed delay at this rate, taken off capture latencies
+    snapshot_s: float
+
+
+@dataclass(frozen=True)
+class Snapshot:
+    seconds: float
+    lines: int
+    memory_mb: float
+    median_ms: float
+    p99_ms: float
+
+
+@dataclass
+class Probes:
+    lines: int = 0
+    lines_missing: int = 0
+    regions: int = 0
+    chips_shed: int = 0
+    seconds: float = 0
+    cpu_seconds: float = 0
+    peak_memory_mb: float = 0
+    first_score_ns: int = 0  # Unix time
+    arrival_to_score: Latencies = field(default_factory=Latencies)
+    capture_to_score: Latencies = field(default_factory=Latencies)
+    capture_to_alert: Latencies = field(default_factory=Latencies)
+    snapshots: list[Snapshot] = field(default_factory=list)
+
+
+class _TimedSpooler(Spooler):
+    """Notes when each region is on disk, which is when its alert may be sent."""
+
+    def __init__(self, out: Path, order: Order, latencies: Latencies) -> None:
+        super().__init__(out, "bench", SpoolLimits(cap_bytes=_SPOOL_CAP_BYTES), live=True)
+        self.on_commit = self._note_commit
+        self._lag_ns = order.lag_ns
+        self._latencies = latencies
+        self._captured: deque[int] = deque()
+        self._committed = 0
+
+    def add(self, find: Find) -> None:
+        self._captured.append(find.region.time_ns or 0)
+        super().add(find)
+
+    def _note_commit(self) -> None:
+        while self._captured and self._committed < self.writer.totals[Tier.ALERT].stored:
+            self._committed += 1
+            self._latencies.add(time.time_ns() - self._captured.popleft() - self._lag_ns)
+
+
+class _RowWatcher:
+    def __init__(self, order: Order, probes: Probes) -> None:
+        self._order = order
+        self._probes = probes
+        self._recent = Latencies()
+        self._first_cpu_s = self._next_snapshot_s = 0.0
+
+    def __call__(self, line: Line, row: np.ndarray) -> None:
+        probes, now_ns = self._probes, time.time_ns()
+        if not probes.lines:
+            probes.first_score_ns, self._first_cpu_s = now_ns, time.process_time()
+            self._next_snapshot_s = self._order.snapshot_s
+        probes.lines += 1
+        probes.seconds = (now_ns - probes.first_score_ns) / 1e9
+        delay_ns = now_ns - (line.time_ns or 0) - self._order.lag_ns
+        probes.capture_to_score.add(delay_ns)
+        self._recent.add(delay_ns)
+        if probes.seconds >= self._next_snapshot_s and (recent := self._recent.summary_ms()):
+            figures = (probes.lines, memory_mb().now, recent["median"], recent["p99"])
+            probes.snapshots.append(Snapshot(probes.seconds, *figures))
+            self._next_snapshot_s = probes.seconds + self._order.snapshot_s
+            self._recent = Latencies()
+
+    def cpu_seconds(self) -> float:
+        return time.process_time() - self._first_cpu_s
+
+
+def _run_pipeline(order: Order, settings: Settings) -> Probes:
+    probes = Probes()
+    watcher = _RowWatcher(order, probes)
+
+    async def fly(payload: Payload) -> None:
+        flight = asyncio.create_task(payload.run(asyncio.Event()))
+        ready = asyncio.create_task(payload.feed.ready.wait())
+        await asyncio.wait([flight, ready], return_when=asyncio.FIRST_COMPLETED)
+        _say_ready()
+        await flight
+
+    with (
+        tempfile.TemporaryDirectory(prefix="swathsift-bench-") as folder,
+        _TimedSpooler(Path(folder), order, probes.capture_to_alert) as spooler,
+    ):
+        payload = Payload(
+            FeedOptions(order.address, once=True), settings, spooler, watch_row=watcher
+        )
+        asyncio.run(fly(payload))
+        probes.cpu_seconds = watcher.cpu_seconds()
+    summary = spooler.summary()
+    for name in ("lines_missing", "regions", "chips_shed"):
+        setattr(probes, name, summary[name])
+    probes.arrival_to_score = payload.feed.latencies
+    return probes
+
+
+def _run_bare_receiver(order: Order) -> Probes:
+    probes = Probes()
+    with zmq.Context() as context, context.socket(zmq.SUB) as socket:
+        socket.rcvhwm = 64
+        socket.subscribe(b"")
+        socket.connect(order.address)
+        _say_ready()
+        socket.poll()
+        start = time.monotonic()
+        while len(socket.recv_multipart(copy=False)[1]):
+            probes.lines += 1
+        probes.seconds = time.monotonic() - start
+    return probes
+
+
+def _say_ready() -> None:
+    print(flush=True)
+
+
+def main() -> None:
+    logging.disable()
+    order: Order = pickle.load(sys.stdin.buffer)
+    result: Probes | InputError
+    try:
+        result = (
+            _run_pipeline(order, order.settings) if order.settings else _run_bare_receiver(order)
+        )
+        result.peak_memory_mb = memory_mb().peak
+    except InputError as error:
+        result = error
+    pickle.dump(result, sys.stdout.buffer)

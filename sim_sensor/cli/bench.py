@@ -1,0 +1,97 @@
+"""`swathsift bench`: will this computer keep up with this camera?"""
+
+import dataclasses
+import json
+import logging
+from collections.abc import Mapping
+from pathlib import Path
+
+import click
+
+from swathsift.sim_sensor.bench.deployment import Plan, measure
+from swathsift.sim_sensor.bench.report import as_text, write_page
+from swathsift.sim_sensor.bench.workload import recorded_workload, simulated_workload
+from swathsift.sim_sensor.scene.spec import SceneSpec
+from swathsift.stream.cli.detection_options import detection_options
+from swathsift.stream.cli.flights import announced
+from swathsift.stream.cli.values import Number
+from swathsift.stream.formats.readers import read_flight
+from swathsift.stream.onboard.settings import resolve_settings
+
+log = logging.getLogger(__name__)
+
+
+@click.command()
+@click.argument("path", metavar="[FLIGHT]", required=False, type=click.Path(path_type=Path))
+@click.option(
+    "--samples", type=click.IntRange(1), metavar="N", help="Default: the flight's, or 1024."
+)
+@click.option("--bands", type=click.IntRange(1), metavar="N", help="Default: the flight's, or 224.")
+@click.option(
+    "--rate",
+    type=Number(least=1),
+    metavar="HZ",
+    help="The camera's lines a second; exit with 1 if it is missed. Default: 330.",
+)
+@click.option(
+    "--latency-budget",
+    type=Number(least=0),
+    metavar="MS",
+    help="Exit with 1 if p99 from capture to score, beyond the window's lag, is over this.",
+)
+@click.option(
+    "--seconds",
+    type=Number(least=0.1),
+    default=3.0,
+    metavar="S",
+    help="The length of each trial. Default: 3.",
+)
+@click.option(
+    "--soak", type=Number(least=0.0001), metavar="HOURS", help="Fly this long, and show drift."
+)
+@click.option("--compare", is_flag=True, help="Also time every detector beside its peers.")
+@click.option(
+    "--out",
+    type=click.Path(file_okay=False, path_type=Path),
+    metavar="DIR",
+    help="Write bench.json and a one-page report.html here.",
+)
+@click.option("--json", "as_json", is_flag=True, help="Print the figures as JSON.")
+@detection_options
+def bench(
+    path: Path | None,
+    samples: int | None,
+    bands: int | None,
+    rate: float | None,
+    latency_budget: float | None,
+    seconds: float,
+    soak: float | None,
+    compare: bool,
+    out: Path | None,
+    as_json: bool,
+    detection: tuple[Mapping[str, object], ...],
+) -> int:
+    """Measure throughput, latency and memory, on simulated ground or on FLIGHT's own lines.
+
+    With --samples, FLIGHT is tiled to that width. A real town is a harder load than the simulator.
+
+    \b
+    Examples:
+      swathsift bench --samples 1024 --bands 224 --rate 330 --latency-budget 10
+      swathsift bench flight.hdr --detector fused --compare --out out/bench
+    """
+    settings = resolve_settings(*detection)
+    if out:
+        out.mkdir(parents=True, exist_ok=True)
+    if path:
+        workload = recorded_workload(announced(read_flight(path)), samples, bands)
+    else:
+        workload = simulated_workload(samples or SceneSpec.samples, bands or SceneSpec.bands)
+    plan = Plan(rate or SceneSpec.rate, latency_budget, seconds, soak and soak * 3600, compare)
+    report = measure(workload, settings, plan)
+    document = json.dumps(dataclasses.asdict(report), indent=2)
+    click.echo(document if as_json else as_text(report))
+    if out:
+        (out / "bench.json").write_text(document + "\n")
+        log.info("Report: %s", write_page(report, out))
+    return int((rate is not None or latency_budget is not None) and not report.verdict.passed)

@@ -1,0 +1,1 @@
+"""The demonstration: sensor, aircraft and ground as three processes on loopback."""

@@ -1,0 +1,47 @@
+import itertools
+
+import numpy as np
+import pytest
+
+from swathsift.sim_sensor.bench.deployment import Plan, judge
+from swathsift.sim_sensor.bench.erx import TunedErx
+from swathsift.sim_sensor.bench.subject import Probes, Snapshot
+from swathsift.sim_sensor.bench.trial import Trial
+from swathsift.sim_sensor.bench.workload import recorded_workload
+from swathsift.stream.formats.flight import Flight
+from tests.feeds import as_lines, noise
+
+
+def test_tuned_erx_computes_what_plain_erx_does():
+    erx = TunedErx(200, 100)
+    projection = np.zeros((5, 100))
+    projection[:, erx._used] = erx._projection
+    mean, covariance = np.zeros(5), np.zeros((5, 5))
+    for index, line in enumerate(noise(10, 200, 100)):
+        weight, projected = 0.1 if index else 1, line @ projection.T
+        mean += weight * (projected.mean(axis=0) - mean)
+        centred = projected - mean
+        covariance += weight * (centred.T @ centred / 200 - covariance)
+        expected = np.sqrt(np.sum(centred @ np.linalg.inv(covariance) * centred, axis=1))
+        np.testing.assert_allclose(erx.push(line.T), expected, rtol=2e-3)
+
+
+def test_a_recorded_workload_is_tiled_and_flown_without_a_seam():
+    cube = noise(3, 3, 2)
+    lines = as_lines(cube)
+    workload = recorded_workload(Flight("f", lines[0].camera, 3, lambda: iter(lines)), 6, None)
+    flown = np.array(list(itertools.islice(workload.values(), 6))).transpose(0, 2, 1)
+    there_and_back = [0, 1, 2, 1, 0, 1]
+    np.testing.assert_array_equal(flown, cube[there_and_back][:, there_and_back])
+
+
+@pytest.mark.parametrize(
+    ("missing", "last_delay_ms", "reasons"),
+    [(0, 1, []), (3, 1, ["3 lines were dropped"]), (0, 400, ["the backlog was still growing"])],
+)
+def test_a_shortfall_hidden_in_the_queues_fails_too(missing, last_delay_ms, reasons):
+    delays = np.linspace(1, last_delay_ms, 40)
+    probes = Probes(lines_missing=missing, snapshots=[Snapshot(0, 0, 0, d, d) for d in delays])
+    verdict = judge(Trial(330, probes, 1.0), 660, Plan(330, None, 1, None, compare=False))
+    assert (verdict.passed, verdict.headroom) == (not reasons, 2)
+    assert [reason.removesuffix(" at the end") for reason in verdict.reasons] == reasons
