@@ -1,6 +1,7 @@
 """What passes between stages."""
 
 from dataclasses import dataclass
+from typing import Literal
 
 import numpy as np
 
@@ -50,6 +51,27 @@ class Line:
 
 
 @dataclass(frozen=True, slots=True)
+class Fix:
+    """Where the aircraft is and how it lies, in degrees and metres on WGS 84."""
+
+    time_ns: int  # on the clock of the lines
+    latitude: float
+    longitude: float
+    altitude: float  # on the datum of the ground height
+    roll: float  # positive with the right wing down
+    pitch: float  # positive with the nose up
+    heading: float  # clockwise from north
+
+
+@dataclass(frozen=True, slots=True)
+class Lesson:
+    """The operator added a region's spectrum to the wanted or the ignored ones."""
+
+    wanted: bool
+    spectrum: tuple[float, ...]  # raw values, one a band
+
+
+@dataclass(frozen=True, slots=True)
 class Retune:
     """The operator set a fixed threshold, which holds from here on."""
 
@@ -70,6 +92,41 @@ class RunEnd:
 
 
 @dataclass(frozen=True, slots=True)
+class Place:
+    latitude: float
+    longitude: float
+    error_m: float  # the radius that should hold the true place
+
+
+@dataclass(frozen=True, slots=True)
+class TrackPoint:
+    """The aircraft and its swath at one line. Edges are (latitude, longitude)."""
+
+    run: str
+    line: int
+    time_ns: int | None
+    latitude: float
+    longitude: float
+    left: tuple[float, float] | None  # None where the ray misses the ground
+    right: tuple[float, float] | None
+    seen: bool  # whether the lines since the run's point before were scored
+
+
+@dataclass(frozen=True, slots=True, eq=False)
+class Strip:
+    """A stretch of the whole swath at low resolution, to show what raised no region."""
+
+    run: str
+    line_min: int
+    line_max: int
+    picture: np.ndarray  # uint8 (rows, columns, 3)
+    scores: np.ndarray  # uint8 (rows, columns): each cell's highest, with the threshold at 128
+
+
+Label = Literal["glint", "shadow", "wanted", "ignored"]
+
+
+@dataclass(frozen=True, slots=True)
 class Region:
     """Joined pixels above threshold. Bounds are inclusive, and lines are the sensor's `seq`."""
 
@@ -83,6 +140,15 @@ class Region:
     score: float
     pixels: int
     time_ns: int | None = None  # capture time of the peak's line
+    place: Place | None = None  # of the peak; None without fresh navigation
+    label: Label | None = None
+    match: float | None = None  # 0 to 1, with the closest wanted spectrum
+    terrain: str | None = None
+    priority: float | None = None  # its claim on the link and the disk, where that isn't its score
+
+    @property
+    def rank(self) -> float:
+        return self.score if self.priority is None else self.priority
 
 
 @dataclass(frozen=True, slots=True, eq=False)

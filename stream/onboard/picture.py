@@ -80,5 +80,6 @@ class FlightPicture:
             sample = sample[~np.isnan(sample)]
             low, high = np.percentile(sample, (1, 99.5)) if len(sample) else (0, 0)
             values -= low
-            values *= 255 / (high - low) if high > low else 0
-            return np.nan_to_num(values.clip(0, 255, out=values), copy=False).astype(np.uint8)
+            values *= 1 / (high - low) if high > low else 0
+            np.sqrt(values.clip(0, 1, out=values), out=values)  # or dark ground would be black
+            return np.nan_to_num(values * 255, copy=False).astype(np.uint8)

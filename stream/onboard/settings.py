@@ -10,6 +10,7 @@ from swathsift.stream.limits import MAX_BANDS
 from swathsift.stream.onboard.correct.settings import CorrectionSettings
 from swathsift.stream.onboard.options import Option, flag, list_of, number, one_of, option, whole
 from swathsift.stream.onboard.presets import PRESETS
+from swathsift.stream.onboard.rank.settings import RankingSettings
 
 # Each scorer's module is imported only when it is chosen.
 DETECTORS = {
@@ -25,7 +26,7 @@ _ALTERNATIVES = (("threshold", "false_alarm_rate", "regions_per_minute"), ("scal
 
 
 @dataclass(frozen=True)
-class Settings(CorrectionSettings):
+class Settings(CorrectionSettings, RankingSettings):
     """Build one with `resolve_settings`, which checks the values and applies presets."""
 
     preset: str | None = option(

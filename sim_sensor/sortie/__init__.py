@@ -1,0 +1,1 @@
+"""A simulated aircraft that flies over one fixed world."""

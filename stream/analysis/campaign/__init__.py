@@ -1,0 +1,1 @@
+"""Replaying a folder of flights on Dask."""

@@ -1,0 +1,1 @@
+"""Regions and finds as files for other tools."""

@@ -1,0 +1,1 @@
+"""Navigation logs, as each vendor writes them."""

@@ -1,0 +1,1 @@
+"""Interpolating fixes and casting a pixel's ray to the ground."""

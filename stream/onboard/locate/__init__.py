@@ -1,0 +1,1 @@
+"""The stages that use navigation: placing regions, and the survey gate."""

@@ -1,0 +1,1 @@
+"""What a region is, and how much it deserves the link."""
