@@ -7,7 +7,7 @@ of the residuals across and along track ignores stripes, and leaves no echo besi
 
 import numpy as np
 
-from swathsift.kernels.fused.edges import reflected, store_with_margins
+from swathsift.kernels.fused.edges import pad_mirrored, reflected
 from swathsift.kernels.fused.weights import fill_weights
 from swathsift.kernels.jit import inline, kernel
 from swathsift.kernels.rx.moments import running_weight, update_moments
@@ -24,7 +24,8 @@ SURPRISE = 3.0  # a row whose mean oddness across track is above this is learnt 
 @kernel
 def store_line(line: np.ndarray, lines: int, ring: np.ndarray) -> None:
     """Put the newest of a stretch's `lines` in a ring of (2 REACH + 1, bands, padded samples)."""
-    store_with_margins(line, ring[(lines - 1) % len(ring)])
+    for band in range(len(line)):
+        pad_mirrored(line[band], ring[(lines - 1) % len(ring), band])
 
 
 @kernel

@@ -24,11 +24,10 @@ def mirror_margins(row: np.ndarray, margin: int) -> None:
 
 
 @inline
-def store_with_margins(rows: np.ndarray, padded: np.ndarray) -> None:
-    """Copy rows into the middle of wider ones, and mirror them into the margins."""
-    margin = (padded.shape[1] - rows.shape[1]) // 2
-    for channel in range(len(rows)):
-        inside = padded[channel, margin:]
-        for sample in range(rows.shape[1]):
-            inside[sample] = rows[channel, sample]
-        mirror_margins(padded[channel], margin)
+def pad_mirrored(values: np.ndarray, padded: np.ndarray) -> None:
+    """Copy values into the middle of a longer row, and mirror them into its margins."""
+    margin = (len(padded) - len(values)) // 2
+    inside = padded[margin:]
+    for sample in range(len(values)):
+        inside[sample] = values[sample]
+    mirror_margins(padded, margin)

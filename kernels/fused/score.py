@@ -6,7 +6,7 @@ track, the far contrast's middle value across track, and the colour score.
 
 import numpy as np
 
-from swathsift.kernels.fused.edges import mirror_margins, reflected
+from swathsift.kernels.fused.edges import pad_mirrored, reflected
 from swathsift.kernels.fused.isolation import FAR_CONTRAST, ISOLATION, NEAR_CONTRAST
 from swathsift.kernels.jit import inline, kernel
 
@@ -29,12 +29,12 @@ def file_row(
 ) -> None:
     """Put a row in `history`. `padded` is scratch, with margins of REACH."""
     slot, samples = row % history.shape[1], history.shape[2]
-    _pad(measures[ISOLATION], padded)
+    pad_mirrored(measures[ISOLATION], padded)
     for j in range(samples):
         history[_ISOLATION, slot, j] = _smooth(
             padded[j + REACH - 1], padded[j + REACH], padded[j + REACH + 1]
         )
-    _pad(measures[FAR_CONTRAST], padded)
+    pad_mirrored(measures[FAR_CONTRAST], padded)
     for j in range(samples):
         five = (
             padded[j],
@@ -85,13 +85,6 @@ def _discount_rim(scores: np.ndarray, lines_inside: int, discount: float) -> Non
     for sample in range(len(scores)):
         inside = min(sample, len(scores) - 1 - sample, lines_inside, RIM - 1)
         scores[sample] *= np.float32(1) - np.float32(discount / RIM) * np.float32(RIM - 1 - inside)
-
-
-@inline
-def _pad(row: np.ndarray, padded: np.ndarray) -> None:
-    for sample in range(len(row)):
-        padded[REACH + sample] = row[sample]
-    mirror_margins(padded, REACH)
 
 
 @inline

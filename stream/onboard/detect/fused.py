@@ -20,7 +20,8 @@ class Profile:
     trimmed_clutter: bool  # clutter is a trimmed mean, not a median
     clutter_floor: float  # of the flight's mean contrast, so ripples on calm water score low
     uses_rarity: bool
-    rim_discount: float
+    rim_discount: float  # of the score, at the very edge
+    threshold: float
 
 
 NATIVE = Profile(
@@ -30,32 +31,35 @@ NATIVE = Profile(
     clutter_floor=0.25,
     uses_rarity=False,
     rim_discount=0.0,
+    threshold=2.4,
 )
 # Other scales stand in for other radii, and one radius lets all of a broad target score alike.
+# It is odd, so that the mirror at an edge never makes a cell its own neighbour.
 COARSE = Profile(
-    radii=(6,),
+    radii=(7,),
     channels=6,
     trimmed_clutter=True,
     clutter_floor=0.5,
     uses_rarity=True,
     rim_discount=0.3,
+    threshold=2.2,
 )
 SCALE_EXPONENT = 0.1  # coarse cells are fewer, so a score among them is less often chance
 
 
 class FusedScorer:
-    """Plain ground scores about 0.6. docs/fused.md gives the method."""
+    """Plain ground scores 0.4 to 0.8. docs/fused.md gives the method."""
 
     default_bins: ClassVar[int | None] = 12
     precision: ClassVar[type[np.floating]] = np.float32
     takes_integers: ClassVar[bool] = False
-    default_threshold = 2.0
 
     def __init__(self, samples: int, bands: int, settings: Settings) -> None:
         if bands > MAX_BINS:
             raise InputError(f"fused takes at most {MAX_BINS} bins, not {bands:,}: lower --bins.")
         scale = settings.scales[0]
         profile = NATIVE if scale == 1 else COARSE
+        self.default_threshold = profile.threshold
         self._isolation = _Isolation(samples, bands, profile)
         self.lag = self._isolation.lag + score.REACH
         self._colour = _Colour(samples, bands, kept_rows=self._isolation.lag + 1)
