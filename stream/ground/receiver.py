@@ -15,6 +15,8 @@ from swathsift.stream.wire.carrier import Carrier
 from swathsift.stream.wire.items import MAX_ITEM_BYTES, Item
 from swathsift.stream.wire.packets import (
     MAX_NAME_BYTES,
+    MAX_TOKEN_BYTES,
+    SESSION_BYTES,
     Command,
     Data,
     Hello,
@@ -92,13 +94,13 @@ class Receiver:
                 arrived.link_bytes += self._carrier.framing.cost(size)
 
     def _welcome(self, hello: Hello, peer: Hashable, now: float) -> None:
-        if len(hello.nonce) > 16 or len(hello.aircraft.encode()) > MAX_NAME_BYTES:
+        if len(hello.nonce) > MAX_TOKEN_BYTES or len(hello.aircraft.encode()) > MAX_NAME_BYTES:
             raise MalformedError("a greeting is past its limits")
         session = next((s for s in self._sessions.values() if s.hello == hello), None)
         if session is None:
             if len(self._sessions) >= MAX_SESSIONS:  # those that never sent data go first
                 self._forget(min(self._sessions.values(), key=lambda other: other.acked_at))
-            session = Session(secrets.token_bytes(4), hello, peer)
+            session = Session(secrets.token_bytes(SESSION_BYTES), hello, peer)
             self._sessions[session.id] = session
         self._send(Welcome(hello.nonce, self._store.token, session.id), peer, now)
 

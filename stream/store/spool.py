@@ -58,6 +58,8 @@ class Spool:
         set_fact(self.db, "run", run)
         if row is None:
             self._add_note(CameraNote.of(run, camera))
+        else:  # a run that only a time-out had ended goes on
+            self.db.execute("UPDATE runs SET ended = 0 WHERE id = ? AND lines_sent ISNULL", (run,))
 
     def end_run(self, end: RunEnd) -> None:
         self._add_note(EndNote(self._run_number(end.run), end.lines_sent))

@@ -74,7 +74,7 @@ def apply_note(db: sqlite3.Connection, note: Note, first_id: int = 0) -> None:
             db.execute("UPDATE runs SET camera = ? WHERE id = ?", (camera, first_id + run))
         case EndNote(run, lines_sent):
             db.execute(
-                "UPDATE runs SET ended = 1, lines_sent = ? WHERE id = ?",
+                "UPDATE runs SET ended = 1, lines_sent = coalesce(?, lines_sent) WHERE id = ?",
                 (lines_sent, first_id + run),
             )
         case UnseenNote(run, line_min, line_max):

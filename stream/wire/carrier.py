@@ -31,7 +31,7 @@ class Carrier(Protocol):
         """Packets that have arrived, each after the peer that an answer should go to."""
 
     def dial(self, now: float) -> int:
-        """Start to connect, if that is due. Returns the bytes that it will cost."""
+        """Take a step towards connecting, if one is due. Returns the budget to set aside."""
         return 0
 
     def send(self, packet: bytes, peer: Hashable, now: float) -> int:

@@ -1,7 +1,9 @@
 """Chips, compressed without loss.
 
-Neighbouring bands and samples are alike, so differences along both are small. Zigzag coding makes
-them small unsigned numbers, whose high bytes, gathered together, are runs of zeros.
+Each value becomes its step from the pixel before. An edge makes much the same step in the next
+band, times a gain, so only the error of that guess is kept. Zigzag coding makes the errors small
+unsigned numbers, whose high bytes, gathered together, are runs of zeros. All of it is integer
+arithmetic that wraps, and so it is exact for any bit pattern.
 """
 
 import math
@@ -11,11 +13,13 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from swathsift.stream.limits import MAX_BANDS
 from swathsift.stream.records import Chip
 from swathsift.stream.wire.items import MAX_CHIP_BYTES
 from swathsift.stream.wire.packing import MalformedError, inflate, pack_record, unpack_record
 
 _DTYPE = re.compile(r"[ui][1248]|f[248]")
+_GAIN_BITS = 5  # gains are in 32nds
 
 
 @dataclass(frozen=True, slots=True)
@@ -28,17 +32,17 @@ class _Packed:
     first_line: int
     first_sample: int
     scale: int
+    gains: bytes  # int8, for each band but the first
     planes: bytes
 
 
 def encode_chip(chip: Chip) -> bytes:
     coded = _narrowed(chip.values)
     width = coded.itemsize
-    steps = coded.astype(coded.dtype.newbyteorder("<"), order="C").view(f"<u{width}")
-    steps[:, 1:] -= steps[:, :-1]  # unsigned, so it wraps, and wraps back on the way out
-    steps[:, :, 1:] -= steps[:, :, :-1]
-    signed = steps.view(f"<i{width}")
-    zigzag = ((signed << 1) ^ (signed >> (8 * width - 1))).astype(f"<i{width}", copy=False)
+    steps = _steps(coded)
+    gains = _fit_gains(steps)
+    steps[1:] -= _guess(steps[:-1], gains[:, None])
+    zigzag = ((steps << 1) ^ (steps >> (8 * width - 1))).astype(f"<i{width}", copy=False)
     deflater = zlib.compressobj(strategy=zlib.Z_RLE)
     planes = [
         deflater.compress(plane.tobytes()) + deflater.flush(zlib.Z_BLOCK)  # a code for each plane
@@ -55,6 +59,7 @@ def encode_chip(chip: Chip) -> bytes:
             int(chip.first_line),
             int(chip.first_sample),
             int(chip.scale),
+            gains.tobytes(),
             b"".join(planes) + deflater.flush(),
         )
     )
@@ -62,16 +67,21 @@ def encode_chip(chip: Chip) -> bytes:
 
 def decode_chip(data: bytes) -> Chip:
     packed = _unpack(data)
-    shape = (packed.lines, packed.bands, packed.samples)
+    shape = (packed.bands, packed.lines, packed.samples)
     width = np.dtype(packed.coded_as).itemsize
     size = math.prod(shape) * width
     planes = inflate(packed.planes, size)
     if len(planes) != size:
         raise MalformedError("a chip holds fewer values than its shape")
     zigzag = np.frombuffer(planes, np.uint8).reshape(width, -1).T.copy().view(f"<u{width}")
-    steps = ((zigzag >> 1) ^ -(zigzag & 1)).reshape(shape)
-    coded = steps.cumsum(axis=2, dtype=steps.dtype).cumsum(axis=1, dtype=steps.dtype)
-    values = coded.view(packed.coded_as).astype(packed.dtype, copy=False)
+    steps = ((zigzag >> 1) ^ -(zigzag & 1)).view(f"i{width}").reshape(packed.bands, -1)
+    for band, gain in enumerate(np.frombuffer(packed.gains, np.int8)):
+        steps[band + 1] += _guess(steps[band], gain)
+    cube = steps.reshape(shape)
+    cube[:, :, 0] = cube[:, :, 0].cumsum(axis=1, dtype=cube.dtype)
+    coded = cube.cumsum(axis=2, dtype=cube.dtype).view(packed.coded_as).swapaxes(0, 1)
+    with np.errstate(invalid="ignore", over="ignore"):
+        values = np.ascontiguousarray(coded, packed.dtype)
     return Chip(values, packed.first_line, packed.first_sample, packed.scale)
 
 
@@ -88,7 +98,36 @@ def _unpack(data: bytes) -> _Packed:
     width = max(np.dtype(packed.dtype).itemsize, np.dtype(packed.coded_as).itemsize)
     if min(*shape, packed.scale) < 1 or math.prod(shape) * width > MAX_CHIP_BYTES:
         raise MalformedError("a chip's shape is empty or past the limit")
+    if packed.bands > MAX_BANDS or len(packed.gains) != packed.bands - 1:
+        raise MalformedError("a chip's bands and gains disagree")
     return packed
+
+
+def _steps(values: np.ndarray) -> np.ndarray:
+    """(bands, pixels): the step from the left, or in the first column from the line before."""
+    native = np.ascontiguousarray(values.swapaxes(0, 1), values.dtype.newbyteorder("="))
+    cube = native.view(f"i{values.itemsize}")
+    steps = cube.copy()
+    steps.reshape(-1)[1:] -= cube.reshape(-1)[:-1]
+    steps[:, :, 0] = cube[:, :, 0]
+    steps[:, 1:, 0] -= cube[:, :-1, 0]
+    return steps.reshape(len(steps), -1)
+
+
+def _fit_gains(steps: np.ndarray) -> np.ndarray:
+    """Least squares of each band on the one before. The first pixel is a level, not a step."""
+    real = steps[:, 1:].astype(np.float64 if steps.itemsize > 4 else np.float32)
+    together = np.einsum("bp,bp->b", real[1:], real[:-1])
+    alone = np.einsum("bp,bp->b", real[:-1], real[:-1])
+    return np.rint(2**_GAIN_BITS * (together + 1) / (alone + 1)).clip(-127, 127).astype(np.int8)
+
+
+def _guess(steps: np.ndarray, gains: np.ndarray) -> np.ndarray:
+    wide = steps.astype(np.int32 if steps.itemsize <= 2 else np.int64)
+    wide *= gains
+    wide += 1 << (_GAIN_BITS - 1)
+    wide >>= _GAIN_BITS
+    return wide.astype(steps.dtype)
 
 
 def _narrowed(values: np.ndarray) -> np.ndarray:

@@ -10,13 +10,10 @@ VERSION = 1
 MIN_PACKET_BYTES = 128  # every carrier takes this much, and every packet but Data fits it
 MAX_PACKET_BYTES = 32_768
 MAX_NAME_BYTES = 64
+MAX_TOKEN_BYTES = 16
 ACK_SPAN = 256  # how many packets one Ack speaks of
 _CHECK_BYTES = 4
-_SESSION_BYTES = 4
-
-
-class VersionError(MalformedError):
-    """A sound packet of another version of the protocol."""
+SESSION_BYTES = 4
 
 
 @dataclass(frozen=True, slots=True)
@@ -92,7 +89,7 @@ def decode_packet(raw: bytes) -> Packet:
         raise MalformedError("a packet fails its checksum")
     version, kind = divmod(raw[0], 16)
     if version != VERSION:
-        raise VersionError(f"the other end speaks protocol version {version}, not {VERSION}")
+        raise MalformedError(f"the other end speaks protocol version {version}, not {VERSION}")
     if kind >= len(_KINDS):
         raise MalformedError("a packet is of an unknown kind")
     body = raw[1:-_CHECK_BYTES]
@@ -104,7 +101,7 @@ def decode_packet(raw: bytes) -> Packet:
 
 
 def data_overhead(seq: int) -> int:
-    return 1 + _SESSION_BYTES + len(_varint(seq)) + _CHECK_BYTES
+    return 1 + SESSION_BYTES + len(_varint(seq)) + _CHECK_BYTES
 
 
 def piece_overhead(number: int, offset: int, size: int) -> int:
@@ -125,7 +122,7 @@ def _pack_data(data: Data) -> bytes:
 
 
 def _unpack_data(body: bytes) -> Data:
-    seq, at = _read_varint(body, _SESSION_BYTES)
+    seq, at = _read_varint(body, SESSION_BYTES)
     pieces = []
     while at < len(body):
         flags = body[at]
@@ -139,7 +136,7 @@ def _unpack_data(body: bytes) -> Data:
             raise MalformedError("a piece is past its limits")
         pieces.append(Piece(tier, number, offset, bool(flags & 1), body[at : at + size]))
         at += size
-    return Data(body[:_SESSION_BYTES], seq, tuple(pieces))
+    return Data(body[:SESSION_BYTES], seq, tuple(pieces))
 
 
 def _varint(value: int) -> bytes:

@@ -71,9 +71,13 @@ class Dialler(Carrier):
         return [(None, parts[0]) for parts in messages]
 
     def dial(self, now: float) -> int:
+        """A handshake can't be paced, so the link rests for its cost both before and after."""
         if now < self._redial_at:
             return 0
-        self._dial(now)
+        if self._sockets:
+            self._hang_up()
+        else:
+            self._connect(now)
         return _CURVE_DIAL_BYTES if self._keys else _DIAL_BYTES
 
     def send(self, packet: bytes, peer: Hashable, now: float) -> int:
@@ -87,8 +91,7 @@ class Dialler(Carrier):
         self._hang_up()
         self._context.term()
 
-    def _dial(self, now: float) -> None:
-        self._hang_up()
+    def _connect(self, now: float) -> None:
         dealer = _socket(self._context, zmq.DEALER, self._address)
         dealer.reconnect_ivl = 60_000
         if self._keys is not None:

@@ -44,7 +44,7 @@ class InFlight:
             return []
         self._highest = max(self._highest, ack.highest)
         if newest := self._packets.get(ack.highest):
-            self._window.measure(now - newest.at, newest.in_flight, newest.in_flight == newest.cost)
+            self._window.measure(now - newest.at, newest.in_flight)
         missing = int.from_bytes(ack.missing, "little")
         return self._remove(
             [

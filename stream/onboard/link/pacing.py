@@ -7,10 +7,11 @@ from swathsift.stream.wire.packets import MIN_PACKET_BYTES
 
 MIN_RATE = 200
 _PACKET_SECONDS = 0.2  # an alert waits for at most one packet
-_QUEUE_SECONDS = 0.25  # of data beyond the round trip, which nothing can overtake
+_QUEUE_SECONDS = 0.22  # of data beyond the round trip, which nothing can overtake
 _CEILING_SECONDS = 10.0
 _CATCH_UP_SECONDS = 0.02  # a timer is always a little late
-_FIRST_GUESS = 2_000.0
+_FIRST_GUESS = 4_000.0  # bytes a second
+_NEXT_TO_NOTHING_BYTES = 512
 
 
 class Pacer:
@@ -41,28 +42,31 @@ class Window:
     It follows delay, not loss: a radio loses packets however slowly they are sent.
     """
 
-    def __init__(self, rate: float | None, ack_seconds: float) -> None:
-        self.bandwidth = rate or _FIRST_GUESS
+    def __init__(self, ack_seconds: float) -> None:
+        self.bandwidth = _FIRST_GUESS
         self.round_trip = 1.0  # smoothed
         self._least_trip = math.inf
-        self._allowance = _QUEUE_SECONDS + ack_seconds
+        self._ack_seconds = ack_seconds
 
     @property
     def size(self) -> float:
-        return self.bandwidth * (min(self._least_trip, self.round_trip) + self._allowance)
+        return self.bandwidth * self._tolerable_trip()
 
-    def measure(self, seconds: float, in_flight: int, alone: bool) -> None:
+    def measure(self, seconds: float, in_flight: int) -> None:
         """A packet's round trip, and the bytes in flight once it had gone, its own included."""
         first = self._least_trip == math.inf
         self.round_trip = seconds if first else self.round_trip + (seconds - self.round_trip) / 4
         self._least_trip = min(self._least_trip, seconds)
         shown = in_flight / max(seconds, 1e-3)
-        if seconds <= self._least_trip + self._allowance:
+        if seconds <= self._tolerable_trip():
             self.bandwidth = max(self.bandwidth, min(shown, 2 * self.bandwidth))
-        elif alone:  # it queued behind nothing of ours, so the path itself has grown longer
+        elif in_flight <= _NEXT_TO_NOTHING_BYTES:  # no queue of ours: the path has grown longer
             self._least_trip += min(seconds - self._least_trip, self._least_trip + 1) / 2
         else:
-            self.bandwidth = max(shown, self.bandwidth * 0.7, MIN_RATE)
+            self.bandwidth = max(shown, self.bandwidth * 0.7)
+
+    def _tolerable_trip(self) -> float:
+        return 1.25 * min(self._least_trip, self.round_trip) + _QUEUE_SECONDS + self._ack_seconds
 
 
 def ack_seconds(rate: float | None) -> float:

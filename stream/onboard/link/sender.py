@@ -16,7 +16,9 @@ from swathsift.stream.wire.carrier import Carrier
 from swathsift.stream.wire.items import Item, Tier
 from swathsift.stream.wire.packets import (
     MAX_NAME_BYTES,
+    MAX_TOKEN_BYTES,
     MIN_PACKET_BYTES,
+    SESSION_BYTES,
     Ack,
     Command,
     Data,
@@ -67,11 +69,12 @@ class Sender:
         self._status = status
         self._commands = Commands(outbox, on_threshold)
         self._pacer = Pacer(rate, carrier.framing)
-        self._window = Window(rate, ack_seconds(rate))
+        self._window = Window(ack_seconds(rate))
         self._hello = self._new_hello()
         self._session: _Session | None = None
         self._status_due = self._retry_at = -math.inf
-        self._heard_at: float | None = None  # None while the ground is silent
+        self._heard_at: float | None = None
+        self._receiving: bool | None = None  # as last told to the user
 
     def hasten_status(self) -> int:
         """Have a status made soon, from any thread. Returns the least number that it can bear."""
@@ -83,9 +86,11 @@ class Sender:
         """Take in what has arrived and send what may go. Returns the seconds it can then sleep."""
         for _, raw in self._carrier.receive(now):
             self._hear(raw, now)
-        if self._heard_at is not None and now > self._heard_at + _SILENCE_SECONDS:
-            self._heard_at = None
-            log.warning("The ground has gone silent; regions wait in the spool.")
+        if self._heard_at is None:
+            self._heard_at = now
+        if now > self._heard_at + _SILENCE_SECONDS and self._receiving is not False:
+            self._receiving = False
+            log.warning("The ground is not answering; regions wait in the spool.")
         for _ in range(_PACKETS_AT_ONCE):
             if now < self._pacer.ready_at:
                 return self._pacer.ready_at - now
@@ -111,15 +116,15 @@ class Sender:
                 self._commands.obey(packet, session.lanes.hurry_chip)
 
     def _begin(self, welcome: Welcome) -> None:
-        if len(welcome.session) == 4:
+        if len(welcome.session) == SESSION_BYTES and len(welcome.ground) <= MAX_TOKEN_BYTES:
             self._outbox.begin_session(welcome.ground)
             self._session = _Session(welcome.session, Lanes(self._outbox), InFlight(self._window))
             self.hasten_status()
 
     def _acknowledge(self, session: _Session, ack: Ack, now: float) -> None:
-        if self._heard_at is None:
+        if not self._receiving:
             log.info("The ground is receiving.")
-        self._heard_at = now
+        self._heard_at, self._receiving = now, True
         keys = []
         for item in session.lanes.acknowledge(session.in_flight.acknowledge(ack, now)):
             if item.tier is Tier.STATUS:
@@ -165,11 +170,11 @@ class Sender:
 
     def _send(self, raw: bytes, now: float) -> bool:
         """False if the carrier is not connected."""
-        dialled = self._carrier.dial(now)
-        cost = dialled or self._carrier.send(raw, None, now)
-        self._pacer.spend(cost, now, self._carrier.share(now))
-        self.bytes_sent += cost
-        return cost > dialled
+        reserved = self._carrier.dial(now)
+        sent = self._carrier.send(raw, None, now)
+        self._pacer.spend(reserved + sent, now, self._carrier.share(now))
+        self.bytes_sent += sent
+        return sent > 0
 
     def _new_hello(self) -> Hello:
         db = self._outbox.db

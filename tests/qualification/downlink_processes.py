@@ -1,0 +1,68 @@
+"""The two ends of the downlink as real processes."""
+
+import subprocess
+import sys
+import threading
+
+from swathsift.stream.store.results import open_results
+from tests.finds import index_of, make_find, region_lines, summary_of, wait_until
+from tests.support import ROOT, SWATHSIFT
+
+
+class Process:
+    """Its stderr is gathered through a pipe, which a full disk does not touch."""
+
+    def __init__(self, *command):
+        self.popen = subprocess.Popen(
+            list(map(str, command)), cwd=ROOT, stderr=subprocess.PIPE, text=True
+        )
+        self.log = []
+        self._reader = threading.Thread(target=lambda: self.log.extend(self.popen.stderr))
+        self._reader.start()
+
+    def __enter__(self):
+        return self
+
+    def __exit__(self, *_):
+        self.kill()
+
+    def said(self, text):
+        return sum(text in line for line in self.log)
+
+    def wait(self, seconds=120):
+        code = self.popen.wait(seconds)
+        self._reader.join()
+        self.popen.stderr.close()
+        assert not self.said("Traceback"), "".join(self.log)
+        return code
+
+    def kill(self):
+        self.popen.kill()
+        self.wait()
+
+
+def start_ground(address, out, *options):
+    ground = Process(*SWATHSIFT, "ground", "--bind", address, "--out", out, *options)
+    wait_until(lambda: ground.said("Listening") or ground.popen.poll() is not None)
+    return ground
+
+
+def start_aircraft(address, out, *options):
+    script = (sys.executable, "-m", "tests.qualification.downlink_aircraft")
+    return Process(*script, "--downlink", address, "--out", out, *options)
+
+
+def assert_delivered(air, ground, chip_lines):
+    """Each region once, and each chip that was not shed as it was cut. Returns their counts."""
+    lines = sorted(region_lines(ground), key=lambda line: line["id"])
+    assert lines == region_lines(air)
+    assert len({line["id"] for line in lines}) == summary_of(ground)["regions"] == len(lines) > 0
+    chips = 0
+    with open_results(ground) as results:
+        for stored in results.regions():
+            if (chip := results.chip(stored.id)) is not None:
+                cut = make_find(index_of(stored.region), chip_shape=(chip_lines, 24, 6), bands=224)
+                assert chip.values.tobytes() == cut.chip.values.tobytes()
+                chips += 1
+    assert chips >= len(lines) - summary_of(air)["chips_shed"]
+    return len(lines), chips

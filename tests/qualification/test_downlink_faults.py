@@ -1,0 +1,123 @@
+"""Real processes through seeded faults: kill -9, outages, cut connections and a full disk."""
+
+import contextlib
+import dataclasses
+import json
+import random
+import resource
+import time
+
+import pytest
+
+from swathsift.sim_sensor.link import LinkModel
+from swathsift.sim_sensor.link_relay import simulated_link
+from swathsift.stream.wire.keys import make_keys
+from tests.finds import region_lines, summary_of, wait_until
+from tests.qualification.downlink_processes import assert_delivered, start_aircraft, start_ground
+from tests.support import free_address
+
+pytestmark = pytest.mark.skipif(not hasattr(resource, "prlimit"), reason="needs Linux's prlimit")
+
+CHIP_LINES = 40
+FAULTS = ["kill_aircraft", "kill_ground", "outage", "cut", "fill_aircraft", "fill_ground"]
+
+
+class Trial:
+    """Chips are made about as fast as the link carries them, so faults find one half sent."""
+
+    def __init__(self, folder, seed, stack):
+        self.folder, self.air_out, self.ground_out = folder, folder / "air", folder / "ground"
+        self.rng = random.Random(seed)
+        self.stack = stack
+        self.counted_as_found = []
+        self.starts = 0
+        make_keys(folder, ["kite"])
+        self.ground_address = free_address()
+        self.start_ground()
+        self.link_address = free_address()
+        model = LinkModel(rate=150_000, delay=0.01, loss=0.02, seed=seed)
+        self.link = stack.enter_context(
+            simulated_link(self.link_address, self.ground_address, model)
+        )
+        self.start_aircraft(finds=10_000)
+
+    def start_ground(self):
+        keys = ("--keys", self.folder / "ground.keys")
+        self.ground = self.stack.enter_context(
+            start_ground(self.ground_address, self.ground_out, *keys)
+        )
+
+    def start_aircraft(self, finds):
+        """Each start makes other finds, so it can't cover up the loss of earlier ones."""
+        self.starts += 1
+        options = ["--keys", self.folder / "kite.keys", "--first", 10_000 * self.starts]
+        options += ["--finds", finds, "--every", 0.1, "--chip-lines", CHIP_LINES]
+        self.aircraft = self.stack.enter_context(
+            start_aircraft(self.link_address, self.air_out, *options)
+        )
+
+    def await_traffic(self):
+        chips = summary_of(self.ground_out)["chips"]
+        wait_until(lambda: summary_of(self.ground_out)["chips"] > chips + 1)
+        time.sleep(self.rng.uniform(0, 0.3))
+
+    def kill_aircraft(self, finds=10_000):
+        self.aircraft.kill()
+        whole_lines = (self.air_out / "regions.jsonl").read_text().split("\n")[:-1]
+        self.counted_as_found += map(json.loads, whole_lines)
+        self.start_aircraft(finds)
+
+    def kill_ground(self):
+        self.ground.kill()
+        self.start_ground()
+
+    def outage(self):
+        now, seconds = self.link.now(), self.rng.uniform(0.5, 2)
+        for channel in (self.link.down, self.link.up):
+            channel.model = dataclasses.replace(channel.model, outages=((now, now + seconds),))
+        time.sleep(seconds)
+
+    def cut(self):
+        self.link.cut()
+
+    def fill_aircraft(self):
+        self._refuse_writes(self.aircraft)
+
+    def fill_ground(self):
+        self._refuse_writes(self.ground)
+
+    def _refuse_writes(self, process):
+        """Past a file size limit, the system refuses writes much as a full disk does."""
+        pid, unlimited = process.popen.pid, resource.getrlimit(resource.RLIMIT_FSIZE)
+        resource.prlimit(pid, resource.RLIMIT_FSIZE, (self.rng.randrange(50_000), unlimited[1]))
+        wait_until(lambda: process.said("Can't write"))
+        time.sleep(self.rng.uniform(0.3, 1.2))
+        resource.prlimit(pid, resource.RLIMIT_FSIZE, unlimited)
+
+
+def survive(folder, seed, faults):
+    with contextlib.ExitStack() as stack:
+        trial = Trial(folder, seed, stack)
+        for fault in faults:
+            trial.await_traffic()
+            getattr(trial, fault)()
+            assert trial.aircraft.popen.poll() is trial.ground.popen.poll() is None
+        trial.await_traffic()
+        trial.kill_aircraft(finds=1)
+        assert trial.aircraft.wait() == 0
+        regions, chips = assert_delivered(trial.air_out, trial.ground_out, CHIP_LINES)
+        delivered = region_lines(trial.ground_out)
+        assert all(line in delivered for line in trial.counted_as_found)
+        if "fill_aircraft" not in faults:
+            assert chips == regions
+        print(f"seed {seed}: {len(faults)} faults, {regions} regions, {chips} chips")
+
+
+def test_one_fault_of_each_kind(tmp_path):
+    survive(tmp_path, 0, FAULTS[1:])  # every trial ends by killing the aircraft
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("seed", range(1, 11))
+def test_a_hundred_faults(tmp_path, seed):
+    survive(tmp_path, seed, random.Random(seed).choices(FAULTS, [3, 3, 2, 2, 1, 1], k=10))
