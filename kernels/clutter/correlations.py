@@ -3,9 +3,10 @@
 from collections.abc import Callable
 
 import numpy as np
-from scipy import fft
+from scipy import fft, special, stats
 
-from swathsift.kernels.clutter.law import ClutterError
+from swathsift.kernels.clutter.correlation_map import CorrelationMap
+from swathsift.kernels.clutter.law import ClutterError, Ga0
 
 Correlation = Callable[[np.ndarray, np.ndarray], np.ndarray]
 
@@ -62,6 +63,25 @@ def estimated(image: np.ndarray) -> Correlation:
     table = _lagged_sums(deviations, lags) / np.maximum(pairs, 1)
     fade = np.minimum(2 - 2 * np.abs(lags) / (ESTIMATED_LAGS + 1), 1)
     return tabulated(np.clip(table * np.outer(fade, fade), -1, 1))
+
+
+def estimated_for(law: Ga0, image: np.ndarray) -> Correlation:
+    """The correlation that makes fields of this law look like the image.
+
+    With no fourth moment, a few bright pixels decide a sample correlation. Then τ is estimated
+    instead, from the Gaussian deviates that have the pixels' ranks.
+    """
+    if law.alpha < -2:
+        return estimated(image)
+    known, deviates = np.isfinite(image), np.full(image.shape, np.nan)
+    deviates[known] = special.ndtri(stats.rankdata(image[known]) / (known.sum() + 1))
+    return of_gaussians(law, estimated(deviates))
+
+
+def of_gaussians(law: Ga0, tau: Correlation) -> Correlation:
+    """The correlation of amplitudes whose Gaussians have the correlation `tau`."""
+    correlations = CorrelationMap(law)
+    return lambda along, across: correlations.rho(tau(along, across))
 
 
 def _lagged_sums(image: np.ndarray, lags: np.ndarray) -> np.ndarray:

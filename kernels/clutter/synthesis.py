@@ -6,7 +6,7 @@ import numpy as np
 from scipy import fft
 
 from swathsift.kernels.clutter.correlation_map import CorrelationMap
-from swathsift.kernels.clutter.correlations import Correlation, exponential
+from swathsift.kernels.clutter.correlations import Correlation, exponential, of_gaussians
 from swathsift.kernels.clutter.law import ClutterError, Ga0
 
 MAX_PIXELS = 2**25
@@ -84,9 +84,8 @@ def exponential_design(law: Ga0, rho: float, shape: tuple[int, int]) -> Design:
     Where amplitudes can't fall off exponentially, the Gaussians behind them do. Clipping would
     move lag one as well.
     """
-    correlations = CorrelationMap(law)
-    gaussian = exponential(float(correlations.tau(rho)))
-    return design(law, exponential(rho), shape, lambda *lags: correlations.rho(gaussian(*lags)))
+    tau = float(CorrelationMap(law).tau(rho))
+    return design(law, exponential(rho), shape, of_gaussians(law, exponential(tau)))
 
 
 def _lags(side: int) -> np.ndarray:

@@ -136,7 +136,7 @@ def _design(
             "correlation; give an --alpha below -1."
         )
     if image is not None and rho is None and length is None:
-        return synthesis.design(law, correlations.estimated(image), shape)
+        return synthesis.design(law, correlations.estimated_for(law, image), shape)
     rho = _USUAL_RHO if rho is None else rho
     if not -1 <= rho <= 1:
         raise InputError(f"--rho is a correlation, so it must be from -1 to 1, not {rho:g}.")

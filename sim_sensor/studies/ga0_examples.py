@@ -66,7 +66,7 @@ def _estimated(out: Path, random: np.random.Generator, side: int) -> str:
     town_plan = design(_TOWN_LAW, correlations.tabulated(mirrored), (side, side))
     town = town_plan.draw(random)
     law = fit_moments(town, looks=1)
-    copy_plan = design(law, correlations.estimated(town), _SHAPE)
+    copy_plan = design(law, correlations.estimated_for(law, town), _SHAPE)
     pictures = {
         "From the paper's printed correlation": town[: _SHAPE[0], : _SHAPE[1]],
         "From the law and correlation estimated on that": copy_plan.draw(random),

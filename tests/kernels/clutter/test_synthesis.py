@@ -61,6 +61,12 @@ def test_an_estimate_keeps_a_slanting_grain_and_skips_missing_pixels():
     assert correlations.estimated(image)(*lags) == pytest.approx(slanting(*lags), abs=0.03)
 
 
+def test_the_correlation_of_very_rough_clutter_is_estimated_too():
+    law = Ga0(-1.1)
+    image = exponential_design(law, 0.3, (256, 256)).draw(rng(6))
+    assert correlations.estimated_for(law, image)(1, 0) == pytest.approx(0.3, abs=0.03)
+
+
 @pytest.mark.parametrize("image", [np.ones((40, 40)), np.full((40, 40), np.nan), np.eye(9)])
 def test_an_image_with_nothing_to_estimate_is_refused(image):
     with pytest.raises(ClutterError):
