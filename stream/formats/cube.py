@@ -1,6 +1,7 @@
 """From a cube in a file to a flight's lines: what all readers share."""
 
 import itertools
+import math
 from collections.abc import Callable, Iterable, Iterator
 from pathlib import Path
 
@@ -27,6 +28,14 @@ def plain_camera(path: Path, samples: int, bands: int, dtype: np.dtype) -> Camer
     return Camera(int(samples), int(bands), np.dtype(f"={dtype.kind}{dtype.itemsize}"))
 
 
+def as_value_of(number: float | None, dtype: np.dtype) -> float | None:
+    """A stated value as the data would hold it, such as -9999.9 in float32. None unless finite."""
+    if number is not None and dtype.kind == "f":
+        with np.errstate(over="ignore"):
+            number = float(dtype.type(number))
+    return number if number is not None and math.isfinite(number) else None
+
+
 def numbered(
     name: str, camera: Camera, frames: Frames, times_ns: Callable[[], Iterable[int | None]] = tuple
 ) -> Callable[[], Iterator[Line]]:
@@ -35,7 +44,7 @@ def numbered(
     def events() -> Iterator[Line]:
         times = itertools.chain(times_ns(), itertools.repeat(None))
         for seq, values in enumerate(frames()):
-            yield Line(name, seq, camera, values, next(times))
+            yield Line(name, seq, camera, values, time_ns=next(times))
 
     return events
 

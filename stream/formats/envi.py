@@ -14,6 +14,7 @@ from swathsift.stream.formats.envi_header import read_header
 from swathsift.stream.formats.envi_layout import EnviFile, describe, layout
 from swathsift.stream.formats.flight import Flight
 from swathsift.stream.formats.playback import read_recording
+from swathsift.stream.formats.raw_cube import RawCube
 from swathsift.stream.formats.reading import naming, reading
 from swathsift.stream.formats.sidecar import sidecar_path
 from swathsift.stream.records import Camera, References
@@ -95,8 +96,7 @@ def _single(file: EnviFile) -> Flight:
     stored_lines, size_notes = _measure(file)
     references, reference_notes = capture_references(file)
     notes = file.notes + size_notes + reference_notes + _neighbour_notes(file)
-    with naming(file.header_path):
-        length = specim.lit_lines(file, stored_lines)
+    length = specim.lit_lines(file, stored_lines)
     if length < stored_lines:
         dark = mean_line(cube.frames(length, stored_lines), cube.camera)
         references = References(dark, references.white)
@@ -112,7 +112,7 @@ def _single(file: EnviFile) -> Flight:
 def _joined(name: str, first: EnviFile, later: list[Path]) -> Flight:
     references, reference_notes = capture_references(first)
     notes = first.notes + reference_notes
-    spans = []
+    spans: list[tuple[RawCube, int]] = []
     for piece in (first, *(next_piece(first, path) for path in later)):
         if spans and not piece.cube.whole_lines():  # the power failed as it was begun
             notes += (f"{piece.cube.path.name} is cut off before its first whole line.",)

@@ -10,6 +10,7 @@ from typing import Any
 import numpy as np
 
 from swathsift.stream.errors import InputError
+from swathsift.stream.formats.cube import as_value_of
 from swathsift.stream.formats.envi_header import EnviHeader, read_header
 from swathsift.stream.formats.raw_cube import RawCube
 from swathsift.stream.formats.reading import naming
@@ -90,8 +91,8 @@ def _with_details(header: EnviHeader, camera: Camera) -> tuple[Camera, list[str]
     details: dict[str, Callable[[], Any]] = {
         "wavelengths_nm": lambda: _wavelengths(header, camera.bands),
         "bad_bands": lambda: _bad_bands(header, camera.bands),
-        "no_data": lambda: header.number("data ignore value"),
-        "saturation": lambda: _saturation(header, camera),
+        "no_data": lambda: as_value_of(header.number("data ignore value"), camera.dtype),
+        "saturation": lambda: as_value_of(_saturation(header, camera), camera.dtype),
     }
     faults = []
     for name, read in details.items():

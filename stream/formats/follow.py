@@ -12,9 +12,10 @@ from swathsift.stream.errors import InputError
 from swathsift.stream.formats import envi_files, specim
 from swathsift.stream.formats.cube import numbered, require_a_line
 from swathsift.stream.formats.envi import capture_references, next_piece, open_envi
-from swathsift.stream.formats.envi_layout import EnviFile
+from swathsift.stream.formats.envi_header import read_header
+from swathsift.stream.formats.envi_layout import EnviFile, layout
 from swathsift.stream.formats.flight import Flight
-from swathsift.stream.formats.reading import reading
+from swathsift.stream.formats.reading import naming, reading
 
 QUIET_SECONDS = 10.0
 _POLL_SECONDS = 0.01
@@ -40,37 +41,52 @@ def follow_envi(path: Path, quiet_seconds: float) -> Flight:
 
 
 def _await_first_line(path: Path, quiet_seconds: float) -> EnviFile:
-    """Wait for a header that reads the same twice, so isn't half written, and a line of data."""
-    deadline = time.monotonic() + quiet_seconds
-    previous, size, announced = None, _bytes_near(path), False
+    """Wait for a line of data, and a header whose entries have stopped arriving."""
+    deadline, size = time.monotonic() + quiet_seconds, _bytes_near(path)
+    keys, fault = None, None
     while True:
         try:
             file = _open_started(path)
         except InputError as error:
-            previous = None
-            if (latest := _bytes_near(path)) != size:
-                size, deadline = latest, time.monotonic() + quiet_seconds
-            if time.monotonic() >= deadline:
-                cause = str(error).rstrip(".")
-                raise InputError(f"{cause} (after waiting {quiet_seconds:g} s).") from None
-            if not announced:
+            if fault is None:
                 log.info("Waiting for the recorder: %s", error)
-                announced = True
+            elif fault == str(error):  # twice running, so not from a half-written value
+                _refuse_bad_layout(path)
+            keys, fault = None, str(error)
+            if (latest := _bytes_near(path)) != size:
+                deadline, size = time.monotonic() + quiet_seconds, latest
+            if time.monotonic() >= deadline:
+                waited = f"(after waiting {quiet_seconds:g} s)"
+                raise InputError(f"{fault.rstrip('.')} {waited}.") from None
         else:
-            if previous is not None and _unchanged(previous, file):
+            if keys == file.header.entries.keys():  # not values: `lines` may keep changing
                 return file
-            previous = file
+            keys = file.header.entries.keys()
         time.sleep(_HEADER_POLL_SECONDS)
 
 
-def _unchanged(before: EnviFile, after: EnviFile) -> bool:
-    """A recorder may rewrite `lines` all the time, so only the set of entries is compared."""
-    return before.header.entries.keys() == after.header.entries.keys()
+def _refuse_bad_layout(path: Path) -> None:
+    """No wait mends a header that gives a whole layout which can't be read."""
+    try:
+        named = _first_file(path)
+        header_path = named if envi_files.is_header(named) else envi_files.header_for(named)
+        if header_path is None:
+            return
+        header = read_header(header_path)
+    except InputError:
+        return
+    if all(map(header.word, ("samples", "bands", "data type", "interleave"))):
+        with naming(header_path):
+            layout(header, named)
+
+
+def _first_file(path: Path) -> Path:
+    return envi_files.flight_in(path)[0] if path.is_dir() else path
 
 
 def _open_started(path: Path) -> EnviFile:
     with reading(path, "a flight"):
-        file = open_envi(envi_files.flight_in(path)[0] if path.is_dir() else path)
+        file = open_envi(_first_file(path))
     if file.cube.lines_are_contiguous:
         require_a_line(file.cube.path, file.cube.whole_lines())
     return file

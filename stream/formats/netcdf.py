@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 
 from swathsift.stream.errors import InputError
-from swathsift.stream.formats.cube import numbered
+from swathsift.stream.formats.cube import as_value_of, numbered
 from swathsift.stream.formats.flight import Flight
 from swathsift.stream.formats.hdf5 import describe_dataset, is_hdf5, open_hdf5
 from swathsift.stream.formats.wavelengths import in_nanometres
@@ -72,7 +72,7 @@ def _wavelengths(variable: Any, bands: int) -> tuple[float, ...] | None:
 
 def _fill_value(dataset: Any) -> float | None:
     value = float(np.ravel(dataset.attrs.get("_FillValue", math.nan))[0])
-    return value if math.isfinite(value) else None
+    return as_value_of(value, dataset.dtype)
 
 
 def _times_ns(path: Path, lines: int) -> Iterator[int | None]:

@@ -76,8 +76,15 @@ def _events(path: Path, run: str, cube: RawCube, length: int) -> Iterator[Flight
         elif isinstance(record, LineFacts):
             if (values := next(frames, None)) is None:
                 return
-            facts = (record.time_ns, record.exposure_us, record.scored)
-            yield Line(run, record.seq, cube.camera, values, *facts)
+            yield Line(
+                run,
+                record.seq,
+                cube.camera,
+                values,
+                time_ns=record.time_ns,
+                exposure_us=record.exposure_us,
+                scored=record.scored,
+            )
             next_seq = max(next_seq, record.seq + 1)
     for seq, values in enumerate(frames, next_seq):
         yield Line(run, seq, cube.camera, values)

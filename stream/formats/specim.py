@@ -32,8 +32,9 @@ def lit_lines(file: EnviFile, length: int) -> int:
     `autodarkstartline` names the first dark line on some cameras and the last lit one on others.
     The counter jumps while the shutter closes; without a jump, the line's brightness decides.
     """
-    named = file.header.count("autodarkstartline")
-    if not named or named >= length:
+    word = file.header.word("autodarkstartline") or ""
+    named = int(word) if re.fullmatch(r"\d{1,18}", word) else 0
+    if not 0 < named < length:
         return length
     if named == length - 1:
         return named

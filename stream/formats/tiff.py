@@ -14,6 +14,7 @@ import numpy as np
 
 from swathsift.stream.errors import InputError, import_extra
 from swathsift.stream.formats.cube import (
+    as_value_of,
     cut_off_notes,
     numbered,
     plain_camera,
@@ -112,6 +113,6 @@ def _wavelengths(page: Any, bands: int) -> tuple[float, ...] | None:
 
 def _no_data(page: Any) -> float | None:
     try:
-        return float(page.tags.valueof("GDAL_NODATA", ""))
+        return as_value_of(float(page.tags.valueof("GDAL_NODATA", "")), page.dtype)
     except (TypeError, ValueError):
         return None

@@ -131,6 +131,12 @@ def test_a_ceiling_is_the_saturation_of_raw_counts_only(tmp_path):
     assert described(tmp_path, text.replace("= 12", "= 4")).cube.camera.saturation is None
 
 
+@pytest.mark.parametrize(("stated", "held"), [("-9999.9", -9999.900390625), ("NaN", None)])
+def test_the_no_data_value_is_what_float32_data_would_hold(tmp_path, stated, held):
+    text = CLEAN.replace("= 12", "= 4").replace("65535", stated)
+    assert described(tmp_path, text).cube.camera.no_data == held
+
+
 def test_quoted_items_keep_their_commas():
     header = parse_header('ENVI\nnames = {"a, b", c d ,\n "e"}')
     assert header.items("names") == ["a, b", "c d", "e"]

@@ -108,3 +108,9 @@ def test_a_recorder_that_starts_again_is_reported(tmp_path, clock):
     save_envi(tmp_path / "a.hdr", CUBE[:2])
     with pytest.raises(InputError, match="shrank"):
         list(lines)
+
+
+def test_a_header_past_the_limits_is_refused_without_waiting(tmp_path, clock):
+    with pytest.raises(InputError, match="1 to 16,384 samples"):
+        read_flight(save_envi(tmp_path / "a.hdr", CUBE, samples=10**6), follow=True)
+    assert clock.now < 1
