@@ -16,6 +16,7 @@ MOST_STRIKES = 100
 _SPIKE_SHARE = np.float32(0.3)  # of the neighbours' value
 _SPIKE_ROUGHNESSES = np.float32(6)
 _STUCK_CONTRAST = np.float32(0.5)
+_MOST_ROUGHNESS = np.float32(20)  # so that one bad element does not make its column noisy
 
 
 @inline
@@ -32,7 +33,9 @@ def _load(row: np.ndarray, padded: np.ndarray) -> None:
 
 @kernel
 def _describe(row: np.ndarray, sound: np.ndarray, character: np.ndarray) -> None:
-    """character = mean |value|, and mean |difference| of adjacent and of distant samples."""
+    """Set `character`: the mean |value|; the mean |difference| of adjacent samples, and of distant
+    ones; and the share of adjacent differences that are not far below their mean.
+    """
     level = near = far = count = np.float32(0)
     half = len(sound) // 2
     for s in range(half):
@@ -45,6 +48,10 @@ def _describe(row: np.ndarray, sound: np.ndarray, character: np.ndarray) -> None
     character[0] = level / (2 * count + TINY)
     character[1] = near / (2 * count + TINY)
     character[2] = far / (count + TINY)
+    small, spread = np.float32(0.25) * character[1], np.float32(0)
+    for s in range(len(sound)):
+        spread += sound[s] * np.float32(abs(row[s + PAD + 1] - row[s + PAD]) > small)
+    character[3] = spread / np.float32(len(sound))
 
 
 @kernel
@@ -52,6 +59,7 @@ def _strike(
     rows: np.ndarray,
     sound: np.ndarray,
     least: np.float32,
+    share: np.float32,
     last: np.ndarray,
     strikes: np.ndarray,
     roughness: np.ndarray,
@@ -68,7 +76,7 @@ def _strike(
         count += sound[s]
     typical = total / (count + TINY) + TINY
     for s in range(len(sound)):
-        roughness[s] += jolts[s] / typical
+        roughness[s] += share * min(jolts[s] / typical, _MOST_ROUGHNESS)
     for s in range(len(sound)):
         value = row[s + 2]
         left, right = value - row[s + 1], value - row[s + 3]
@@ -102,9 +110,9 @@ def inspect_bands(
     """Update the `characters` and `strikes` of `bands`; return their most strikes.
 
     `sound` is 1 for a pixel to look at and 0 for a masked one. Departures under `least` are
-    ignored. `roughness` gets each column's share of the noise, about 1 a band.
+    ignored. `roughness` gets each column's noise as a multiple of the line's.
     """
-    top, most = len(values) - 1, np.int8(0)
+    top, most, share = len(values) - 1, np.int8(0), np.float32(1 / len(bands))
     for s in range(len(roughness)):
         roughness[s] = 0
     for band in bands:
@@ -113,7 +121,7 @@ def inspect_bands(
         _load(values[band + 1 if band < top else top - 2], scratch[2])
         _describe(scratch[1], sound, characters[band])
         row = strikes[band]
-        _strike(scratch, sound, np.float32(least), last[band], row, roughness)
+        _strike(scratch, sound, np.float32(least), share, last[band], row, roughness)
         for s in range(len(row)):
             most = max(most, row[s])
     return most

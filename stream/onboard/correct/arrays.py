@@ -1,9 +1,13 @@
 """Lines in the one form that the kernels are compiled for, and their binning."""
 
+from collections.abc import Callable
+
 import numpy as np
 
-from swathsift.kernels.correction.binning import bin_bands, group_edges, sum_type
+from swathsift.kernels.correction.binning import bin_bands, group_edges, sum_type, whole_scale
 from swathsift.kernels.correction.layout import transpose
+from swathsift.stream.onboard.correct.lines import LineFormat
+from swathsift.stream.records import Camera
 
 
 def read_only(array: np.ndarray) -> np.ndarray:
@@ -39,14 +43,31 @@ class Arranger:
 class Binner:
     """Averages groups of bands into an array of its own."""
 
-    def __init__(self, bands: int, samples: int, bins: int, dtype: np.dtype, to: type) -> None:
-        self._edges = group_edges(bands, bins)
-        self._sums = np.empty(samples, sum_type(dtype))
+    def __init__(
+        self, bands: int, samples: int, bins: int, sums: type, to: type, scale: int = 1
+    ) -> None:
+        self._edges, self._scale = group_edges(bands, bins), scale
+        self._sums: np.ndarray = np.empty(samples, sums)
         self._binned: np.ndarray = np.empty((bins, samples), to)
 
     def bin(self, values: np.ndarray) -> np.ndarray:
-        bin_bands(values, self._edges, self._sums, self._binned)
+        bin_bands(values, self._edges, self._scale, self._sums, self._binned)
         return self._binned
+
+
+class Reducer:
+    """Turns whole lines into what the detector wants. Its own 16-bit type costs no copy."""
+
+    def __init__(self, camera: Camera, dtype: np.dtype, bins: int, wanted: LineFormat) -> None:
+        self.reduce: Callable[[np.ndarray], np.ndarray] = np.asarray
+        self.dtype = dtype
+        whole = wanted.takes_integers and dtype.kind in "ui"
+        if whole and bins == camera.bands and dtype.itemsize == 2:
+            return
+        scale = whole_scale(camera.bands, bins) if whole else 0
+        to = np.int32 if scale else wanted.precision
+        binner = Binner(camera.bands, camera.samples, bins, sum_type(dtype), to, scale or 1)
+        self.reduce, self.dtype = binner.bin, np.dtype(to)
 
 
 def either(a: np.ndarray | None, b: np.ndarray | None) -> np.ndarray | None:

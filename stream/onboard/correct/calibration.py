@@ -54,9 +54,9 @@ class Calibration:
         self._dark = np.ascontiguousarray(np.where(self.unlit, 0, dark), np.float32)
         self._gains = np.ascontiguousarray(1 / np.where(self.unlit, np.inf, response), np.float32)
         self._line = np.empty(shape, np.float32)
-        self._lent = read_only(self._line)
+        self.last_line = read_only(self._line)
 
     def apply(self, values: np.ndarray, no_data: float) -> np.ndarray:
         """Float32, with NaN for values that were not measured."""
         calibrate(values, self._dark, self._gains, no_data, self._line)
-        return self._lent
+        return self.last_line

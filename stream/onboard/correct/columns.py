@@ -2,12 +2,14 @@
 
 import numpy as np
 
-from swathsift.kernels.correction.columns import MARGIN, weigh_columns
+from swathsift.kernels.correction.columns import SCRATCH_ROWS, weigh_columns
+from swathsift.kernels.correction.ridges import MARGIN
 from swathsift.stream.onboard.correct.screen import MANY_BANDS
 
-LEAST_LINES = 8
-_MEMORY = 48  # lines; a column that goes wrong in mid-flight is proven after about 65
-_GUILTY, _CLEARED = 0.74, 0.4  # shares of the recent lines
+_LEAST_LOOKS = 8
+_MEMORY = 64  # lines; a column that goes wrong in mid-flight is proven after about 85
+_BARS = np.array([0.74, 0.4], np.float32)  # shares of the recent lines that convict, and that hold
+_TOO_EARLY = np.full(2, np.inf, np.float32)
 _STUCK_REPEATS = 6  # so that the proof comes before a lag of 7 lines lets out the first score
 _REACH = np.ones(5)  # a wild pixel raises the scores of two more on each side
 
@@ -17,38 +19,43 @@ class ColumnWatch:
 
     def __init__(self, bands: int, samples: int) -> None:
         self.bad: np.ndarray | None = None  # replaced when it changes
+        self._looks = self._skipped = 0
         self._freezing_counts = bands >= MANY_BANDS
-        self._scratch = np.zeros((4, samples + 2 * MARGIN), np.float32)
+        self._scratch = np.zeros((SCRATCH_ROWS, samples + 2 * MARGIN), np.float32)
         self._evidence = np.zeros((4, samples), np.float32)
-        self._lines = 0
+        self._verdicts = np.zeros(samples, bool)
+
+    @property
+    def has_seen_enough(self) -> bool:
+        return self._looks >= _LEAST_LOOKS
+
+    def skip(self) -> None:
+        """Let a line pass unseen."""
+        self._skipped += 1
 
     def watch(
         self, coarse: np.ndarray, sound: np.ndarray, flat: np.ndarray, roughness: np.ndarray
     ) -> np.ndarray | None:
         """Take a line. If it proves a column newly stuck, return the pixels that it has spoilt."""
-        self._lines += 1
-        share, run = weigh_columns(
+        self._looks += 1
+        weight, self._skipped = max(1 / self._looks, (1 + self._skipped) / _MEMORY), 0
+        changes = weigh_columns(
             coarse,
             sound,
             flat,
             roughness,
-            1 / min(self._lines, _MEMORY),
+            weight,
             self._freezing_counts,
             self._scratch,
             self._evidence,
+            _BARS if self.has_seen_enough else _TOO_EARLY,
+            _STUCK_REPEATS,
+            self._verdicts,
         )
-        if self.bad is None and share < _GUILTY and run < _STUCK_REPEATS:
+        if not changes:
             return None
-        return self._judge()
-
-    def _judge(self) -> np.ndarray | None:
-        _, lean, wild, run = self._evidence
-        was = np.zeros(len(run), bool) if self.bad is None else self.bad
-        bad = stuck = run >= _STUCK_REPEATS
-        if self._lines >= LEAST_LINES:
-            bad = stuck | (np.maximum(np.abs(lean), wild) >= np.where(was, _CLEARED, _GUILTY))
-        if np.array_equal(bad, was):
-            return None
-        self.bad = bad if bad.any() else None
-        new = stuck & ~was
-        return np.convolve(new, _REACH, "same") > 0 if new.any() else None
+        stuck = self._evidence[3] >= _STUCK_REPEATS
+        if self.bad is not None:
+            stuck &= ~self.bad
+        self.bad = self._verdicts.copy() if self._verdicts.any() else None
+        return np.convolve(stuck, _REACH, "same") > 0 if stuck.any() else None

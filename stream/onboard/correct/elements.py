@@ -4,12 +4,13 @@ import numpy as np
 
 from swathsift.kernels.correction.elements import PAD, SCRATCH_ROWS, inspect_bands
 
-_BANDS_A_LINE = 3
-_PROOF = 16  # lines in a row
+_BANDS_A_LOOK = 4
+_PROOF = 8  # looks in a row
 _FIRST_PROOF = 7  # at the start of a flight, when a fault is likelier than a coincidence
 _LEAST = 0.05  # of the mean level: smaller departures harm no detector
 
 _WHITE = 0.75  # adjacent samples of noise differ about as much as distant ones
+_WIDESPREAD = 0.5  # of the swath: a few hot elements are not noise
 _FAINT = 0.2  # noise is this share of the band's own level, or more
 _LOUD = 2.0  # times the other bands' noise, both in itself and as a share of the level
 
@@ -25,17 +26,17 @@ class ElementWatch:
         self._roughness = roughness
         self._watched = watched
         # A few bands from far apart, so that each line's look is typical of the whole spectrum.
-        turns = -(-len(watched) // _BANDS_A_LINE)
+        turns = -(-len(watched) // _BANDS_A_LOOK)
         self._turns = [watched[turn::turns].copy() for turn in range(turns)]
         self._turn = self._stayed = 0
         self._scratch = np.zeros((SCRATCH_ROWS, samples + 2 * PAD), np.float32)
-        self._characters = np.full((bands, 3), np.nan, np.float32)
+        self._characters = np.full((bands, 4), np.nan, np.float32)
         self._last = np.full((bands, samples), np.nan, np.float32)
         self._strikes = np.zeros((bands, samples), np.int8)
         self._noise_strikes = np.zeros(bands, int)
         self._convicted = [False] * turns
         self._least = 0.0
-        self._lines = 0
+        self._looks = 0
 
     def survey(self, values: np.ndarray, sound: np.ndarray) -> None:
         """Look at every band of one of a flight's first lines."""
@@ -61,8 +62,8 @@ class ElementWatch:
         self._stayed += 1
         if settled or self._stayed > _PROOF:
             self._turn, self._stayed = (turn + 1) % len(self._turns), 0
-        self._lines += 1
-        if self._lines % max(len(self._turns), _PROOF) == 0:
+        self._looks += 1
+        if self._looks % max(len(self._turns), _PROOF) == 0:
             changed |= self._judge_noise(2)
         return changed
 
@@ -85,7 +86,7 @@ class ElementWatch:
         )
 
     def _judge_noise(self, proof: int) -> bool:
-        level, near, far = self._characters.T
+        level, near, far, spread = self._characters.T
         seen = level > 0
         if not seen.any():
             return False
@@ -93,6 +94,7 @@ class ElementWatch:
         self._least = _LEAST * float(usual_level)
         share = max(_FAINT, _LOUD * usual_near / usual_level)
         noise = (near > _WHITE * far) & (near > _LOUD * usual_near) & (near > share * level)
+        noise &= spread > _WIDESPREAD
         self._noise_strikes = (self._noise_strikes + 1) * noise
         was, self.noise_bands = self.noise_bands, noise & self.noise_bands
         self.noise_bands |= self._noise_strikes >= proof

@@ -12,6 +12,7 @@ _MOST_PIXELS = 0.6  # of the swath must rise, net of those that fall, or the oth
 _STEP_SPREADS = 2.5  # a step is this many times the pixels' median departure from it
 _BINS_AGREE = 0.5  # a change of ground or light differs from bin to bin by more of the step
 _FITS = 0.02  # the share of a bin's level that a gain may leave unexplained
+_SHOWS = 0.08  # more than this shows as an edge, so the detector starts afresh
 
 
 @dataclass(frozen=True, slots=True)
@@ -96,4 +97,4 @@ def _fit_step(earlier: np.ndarray, later: np.ndarray, declared: float) -> _Step 
         slope, offset = map(float, np.polyfit(after, before, 1))
         if slope > 0 and np.abs(before - slope * after - offset).sum() < _FITS / 2 * size:
             return _Step(slope, offset)
-    return _Step(gain, exact=False) if misfit < _BINS_AGREE * surprise else None
+    return _Step(gain, exact=misfit < _SHOWS) if misfit < _BINS_AGREE * surprise else None

@@ -1,6 +1,7 @@
 """Filling bad values and bands from their spectral neighbours."""
 
 import math
+from dataclasses import dataclass
 
 import numpy as np
 
@@ -9,6 +10,15 @@ from swathsift.kernels.correction.screening import any_unmeasured
 from swathsift.kernels.correction.values import limits_of
 from swathsift.stream.onboard.correct.arrays import either, read_only
 from swathsift.stream.onboard.correct.findings import Defect, Findings
+
+
+@dataclass(frozen=True, slots=True)
+class _Plan:
+    """What to fill in any line that has these bad bands and lacks no value."""
+
+    bad_bands: np.ndarray | None
+    mendable: np.ndarray  # sample numbers
+    lost: np.ndarray | None  # bool (samples,)
 
 
 class Filler:
@@ -29,6 +39,7 @@ class Filler:
     def set_elements(self, bad: np.ndarray) -> None:
         """Name the (band, sample) elements that are bad in every line."""
         self._elements, self._any_elements = bad, bool(bad.any())
+        self._plan: _Plan | None = None
 
     def fill(
         self, values: np.ndarray, bad_bands: np.ndarray | None, mask: np.ndarray | None, note: bool
@@ -39,7 +50,7 @@ class Filler:
         if lacking and note:
             self._findings.note(Defect.UNMEASURED)
         if lacking or self._any_elements:
-            mask = either(mask, self._fill_values(values, usable))
+            mask = either(mask, self._fill_values(values, bad_bands, usable, lacking))
         elif bad_bands is not None:
             self._line[...] = values
         else:
@@ -48,12 +59,23 @@ class Filler:
             fill_bands(self._line, bad_bands, self._limits)
         return self._lent, mask
 
-    def _fill_values(self, values: np.ndarray, usable: np.ndarray) -> np.ndarray | None:
-        counts = self._counts
-        clear_bad_values(
-            values, self._elements, usable, self._no_data, self._line, self._bad, counts
-        )
-        lost = counts > np.count_nonzero(usable) // 2
-        mendable = np.flatnonzero((counts > 0) & ~lost)
-        fill_values(self._line, self._bad, usable, mendable, self._limits)
-        return lost if lost.any() else None
+    def rehearse(self, values: np.ndarray) -> None:
+        """Run every kernel once, to no effect."""
+        self._fill_values(values, None, self._every_band, lacking=True)
+        fill_bands(self._line, ~self._every_band, self._limits)
+
+    def _fill_values(
+        self, values: np.ndarray, bad_bands: np.ndarray | None, usable: np.ndarray, lacking: bool
+    ) -> np.ndarray | None:
+        plan, counts = self._plan, self._counts
+        if plan is None or lacking or plan.bad_bands is not bad_bands:
+            line, bad = self._line, self._bad
+            clear_bad_values(values, self._elements, usable, self._no_data, line, bad, counts)
+            lost = counts > np.count_nonzero(usable) // 2
+            mendable = np.flatnonzero((counts > 0) & ~lost)
+            plan = _Plan(bad_bands, mendable, lost if lost.any() else None)
+            self._plan = None if lacking else plan
+        else:
+            self._line[...] = values
+        fill_values(self._line, self._bad, usable, plan.mendable, self._limits)
+        return None if plan.lost is None else plan.lost.copy()

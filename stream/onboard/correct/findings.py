@@ -38,11 +38,14 @@ class Findings:
     def __init__(self) -> None:
         self._found: dict[Defect, _Finding] = {}
 
+    def __contains__(self, defect: Defect) -> bool:
+        return defect in self._found
+
     def note(self, defect: Defect, where: np.ndarray | None = None) -> None:
         """Record an occurrence. A `where` that is all False is none."""
-        if where is not None and not where.any():
+        if where is not None and not np.count_nonzero(where):
             return
-        finding = self._found.setdefault(defect, _Finding())
+        finding = self._found.get(defect) or self._found.setdefault(defect, _Finding())
         finding.count += 1
         if where is not None:
             finding.where = where.copy() if finding.where is None else finding.where | where

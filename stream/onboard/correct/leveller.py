@@ -6,18 +6,23 @@ from swathsift.kernels.correction.filling import make_up_pixels
 from swathsift.kernels.correction.gains import rescale
 from swathsift.kernels.correction.values import limits_of
 from swathsift.stream.onboard.correct.arrays import read_only
+from swathsift.stream.onboard.correct.lines import MOST_INT32
 
 _LEAST_WHOLE_GAIN, _MOST_GAIN = 1 / 8, 1e4
 
 
 class Leveller:
-    """Gives integer lines read-only and float lines writable, whether it changes them or not."""
+    """Gives 16-bit lines read-only and others writable, whether it changes them or not."""
 
     def __init__(self, bands: int, samples: int, dtype: np.dtype) -> None:
         self._out = np.empty((bands, samples), dtype)
-        self._result = self._out if dtype.kind == "f" else read_only(self._out)
-        self._limits = limits_of(dtype)
+        self._result = read_only(self._out) if dtype.itemsize == 2 else self._out
+        self._limits = (-MOST_INT32, MOST_INT32, True) if dtype == np.int32 else limits_of(dtype)
         self._ones = np.ones((1, samples), np.float32)
+
+    def rehearse(self, line: np.ndarray) -> None:
+        """Run every kernel once, to no effect."""
+        self.level(line, np.zeros(line.shape[1], bool), self._ones)
 
     def holds(self, line: np.ndarray, mask: np.ndarray | None, gain: float, offset: float) -> bool:
         """Whether the line's type has the range and the precision for this change of level."""

@@ -4,6 +4,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
+MOST_INT32 = 9_900_000.0  # detectors that take integers sum 216 of them in int32
+
 
 @dataclass(frozen=True, slots=True)
 class LineFormat:
@@ -11,7 +13,7 @@ class LineFormat:
 
     bins: int | None  # None for all bands
     precision: type[np.floating]
-    takes_integers: bool  # unbinned 8- and 16-bit data may stay uint16 or int16
+    takes_integers: bool  # 16-bit data may stay as it is, or be binned to int32 at any scale
     lag: int  # how many of a flight's first lines may be held back at no cost in delay
 
 

@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from swathsift.kernels.correction.columns import MARGIN
+from swathsift.kernels.correction.ridges import MARGIN
 from swathsift.stream.errors import InputError
 from swathsift.stream.onboard.correct.arrays import SoundPixels, either
 from swathsift.stream.onboard.correct.band_list import select_bands
@@ -56,42 +56,52 @@ class Mender:
 
         top = math.inf if camera.dtype.kind == "f" else float(np.iinfo(camera.dtype).max)
         saturation = _as_stored(settings.saturation, camera.saturation, camera.dtype, top)
-        self.screen = Screen(~listed, camera, self._no_data, saturation, findings)
+        self._screen = Screen(~listed, camera, self._no_data, saturation)
+        self.flat = self._screen.flat
         watchable = camera.bands >= _LEAST_BANDS and camera.samples >= MANY_SAMPLES
         self.roughness = np.zeros(camera.samples + 2 * MARGIN, np.float32)  # the last line's noise
         by_column = self.roughness[MARGIN:-MARGIN]
         self._elements = ElementWatch(~listed, by_column) if watchable else None
         self._sound = SoundPixels(camera.samples)
 
-    def survey(self, values: np.ndarray) -> np.ndarray:
-        """Learn from every band of one of a flight's first lines; return its `roughness`."""
-        padding = self.screen.padding(values)
-        self.screen.note_saturation(values, padding)
-        if self._elements is not None:
-            line = self._calibrated(values)
-            _, mask = self._filler.fill(line, self._listed_bands, padding, note=False)
-            self._elements.survey(line, self._sound.of(mask))
-        return self.roughness.copy()
+    @property
+    def any_flat(self) -> bool:
+        """Whether the last line has a pixel that holds one value, above zero, in every band."""
+        return self._screen.any_flat
 
     def mend(
-        self, values: np.ndarray, bad_columns: np.ndarray | None, *, learn: bool, note: bool
+        self, values: np.ndarray, bad_columns: np.ndarray | None, note: bool
     ) -> tuple[np.ndarray, np.ndarray | None]:
-        """The mended line, and the pixels in it that hold no measurement."""
-        padding = self.screen.padding(values)
-        constant = self.screen.constant_bands(values, either(padding, bad_columns))
-        if constant is not None and self._elements is not None:
-            constant = constant & ~self._elements.faint_bands(values[:, values.shape[1] // 2])
-        bad_bands = self._with_constant(constant, note)
-        line = self._calibrated(values)
-        mended, mask = self._filler.fill(line, bad_bands, padding, note)
+        """The mended line, which is `values` itself if that is sound, and its empty pixels."""
+        padding, constant = self._screen.check(values, bad_columns)
         if note and padding is not None:
             self._findings.note(Defect.PADDING, padding)
-        if learn:
-            self.screen.look_for_saturation(values, padding)
-            sound = self._sound.of(either(mask, bad_columns))
-            if self._elements is not None and self._elements.watch(line, sound):
-                self.adopt_verdicts(bad_columns, note)
-        return mended, mask
+        bad_bands = self._bad_bands if constant is None else self._with(constant, values, note)
+        if self._calibration is not None:
+            values = self._calibration.apply(values, self._no_data)
+        return self._filler.fill(values, bad_bands, padding, note)
+
+    def rehearse(self, values: np.ndarray) -> None:
+        self._filler.rehearse(self._unfilled(values))
+
+    def survey(self, values: np.ndarray) -> np.ndarray:
+        """Learn from every band of one of a flight's first lines; return its `roughness`."""
+        _, mask = self.mend(values, None, note=False)
+        if self._screen.any_saturated(values):
+            self._findings.note(Defect.SATURATED)
+        if self._elements is not None:
+            self._elements.survey(self._unfilled(values), self._sound.of(mask))
+        return self.roughness.copy()
+
+    def watch(
+        self, values: np.ndarray, mask: np.ndarray | None, bad_columns: np.ndarray | None
+    ) -> None:
+        """Learn from a few bands of the line that was mended last."""
+        if Defect.SATURATED not in self._findings and self._screen.next_band_saturated(values):
+            self._findings.note(Defect.SATURATED)
+        sound = self._sound.of(either(mask, bad_columns))
+        if self._elements is not None and self._elements.watch(self._unfilled(values), sound):
+            self.adopt_verdicts(bad_columns, note=True)
 
     def adopt_verdicts(self, bad_columns: np.ndarray | None, note: bool) -> None:
         """Fill from now on what the element watch has found, outside columns masked anyway."""
@@ -101,22 +111,22 @@ class Mender:
         if bad_columns is not None:
             found[:, bad_columns] = False
         found[noise] = False
+        found[:, found.mean(axis=0) > 0.5] = False  # left as they are for the column watch to see
         self._filler.set_elements(self._listed_elements | found)
         self._bad_bands = either(self._listed_bands, noise if noise.any() else None)
         if note:
             self._findings.note(Defect.ELEMENTS, found.any(axis=0))
             self._findings.note(Defect.NOISE_BANDS, noise)
 
-    def _calibrated(self, values: np.ndarray) -> np.ndarray:
-        if self._calibration is None:
-            return values
-        return self._calibration.apply(values, self._no_data)
+    def _unfilled(self, values: np.ndarray) -> np.ndarray:
+        return values if self._calibration is None else self._calibration.last_line
 
-    def _with_constant(self, constant: np.ndarray | None, note: bool) -> np.ndarray | None:
-        if constant is None:
-            return self._bad_bands
+    def _with(self, constant: np.ndarray, values: np.ndarray, note: bool) -> np.ndarray | None:
+        """The bad bands, with those of the `constant` ones that should hold something."""
+        if self._elements is not None:
+            constant = constant & ~self._elements.faint_bands(values[:, values.shape[1] // 2])
         new = constant if self._bad_bands is None else constant & ~self._bad_bands
-        bad = constant if self._bad_bands is None else constant | self._bad_bands
+        bad = constant.copy() if self._bad_bands is None else constant | self._bad_bands
         if bad.all() or not new.any():
             return self._bad_bands
         if note:

@@ -11,7 +11,7 @@ _MEMORY = 200  # looks at a strip
 _AGREEMENT_MEMORY = 32  # looks at any strip
 _LEAST_ROUNDS = 6  # of the whole swath, before a verdict
 _EAGER_LOOKS = 64  # after these, a sensor with no stripes is looked at less often
-_IDLE_PERIOD = 4
+_IDLE_PERIOD = 2
 # Without stripes the past foretells about a quarter of a line at first, and then ever less.
 _PROVEN, _EARLY_DOUBT, _DISPROVEN = 0.27, 0.35, 0.2
 
@@ -22,15 +22,19 @@ class StripeWatch:
     def __init__(self, bands: int, samples: int) -> None:
         self.gains: np.ndarray | None = None  # float32 (bands, samples), once stripes are proven
         width = min(_STRIP, samples - 1)
-        self._starts = [min(start, samples - 1 - width) for start in range(0, samples - 1, width)]
+        self._starts = [min(start, samples - 1 - width) for start in range(0, samples - 1, _STRIP)]
         self._means = list(np.zeros((len(self._starts), bands + 2, width), np.float32))
         self._contrasts = np.zeros((bands + 2, width), np.float32)
         self._agreement = np.zeros(bands + 1, np.float32)
         self._steps = np.zeros((bands + 1, samples - 1), np.float32)
         self._scratch = np.zeros((3, samples), np.float32)
         self._gains = np.ones((bands, samples), np.float32)
-        self._bands_a_line = -(-bands // len(self._starts))
+        self._bands_a_line = -(-bands // max(len(self._starts), 1))
         self._lines = self._looks = 0
+
+    def rehearse(self) -> None:
+        """Run the solver once, to no effect."""
+        solve_gains(self._steps, 0, 0, self._scratch, self._gains)
 
     def survey(self, line: np.ndarray, sound: np.ndarray) -> None:
         """Look at the whole of one of a flight's first lines."""

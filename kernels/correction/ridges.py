@@ -1,0 +1,93 @@
+"""Sharp, narrow ridges in a line binned to a few bands.
+
+Rows of steps and marks have `MARGIN` zeros at each end. steps[MARGIN + s] is the contrast of
+sample s with sample s − 1, and a mark is positive on a bright ridge and negative on a dark one.
+"""
+
+import numpy as np
+
+from swathsift.kernels.correction.values import agreed, contrast
+from swathsift.kernels.jit import inline, kernel
+
+MARGIN = 4
+
+_FLOOR = np.float32(0.05)  # of a pixel's brightness: darker bins are mostly noise
+_LEAST_HEIGHT = np.float32(0.09)
+_TYPICAL_STEPS = np.float32(1.3)  # on rough ground a ridge is this many mean steps high
+_BOLD = np.float32(2.5)  # times the least height, for ridges that real things often resemble
+_CALM = np.float32(3)  # a bold ridge is this many times the steps beside it
+_ZERO = np.float32(0)
+
+
+@kernel
+def _least_height(steps: np.ndarray) -> np.float32:
+    total = _ZERO
+    for s in range(len(steps)):
+        total += abs(steps[s])
+    return max(_LEAST_HEIGHT, _TYPICAL_STEPS * total / np.float32(len(steps) - 2 * MARGIN))
+
+
+@inline
+def _sign_beyond(height: np.float32, bar: np.float32) -> np.float32:
+    return np.float32(height > bar) - np.float32(height < -bar)
+
+
+@kernel
+def mark_single_columns(
+    coarse: np.ndarray,
+    brightness: np.ndarray,
+    steps: np.ndarray,
+    mean_steps: np.ndarray,
+    marks: np.ndarray,
+) -> None:
+    """Mark columns that stand above or below both neighbours in any bin; set `mean_steps` too.
+
+    Optics give a real ridge flanks, so their height is taken off.
+    """
+    bins, samples = coarse.shape
+    share = np.float32(1 / bins)
+    for s in range(len(marks)):
+        marks[s] = mean_steps[s] = 0
+    for k in range(bins):
+        row = coarse[k]
+        for s in range(samples - 1):
+            floor = _FLOOR * (brightness[s] + brightness[s + 1])
+            steps[s + MARGIN + 1] = contrast(row[s + 1], row[s], floor)
+        least = _least_height(steps)
+        for s in range(samples):
+            before, enter, leave, after = steps[s + 3], steps[s + 4], steps[s + 5], steps[s + 6]
+            height, flanks = agreed(enter, -leave), np.float32(0.5) * (before - after)
+            marks[s + MARGIN] += _sign_beyond(height - agreed(height, flanks), least)
+            mean_steps[s + MARGIN] += share * enter
+
+
+@inline
+def _bold(enter: np.float32, leave: np.float32, beside: np.float32, bar: np.float32) -> np.float32:
+    return _sign_beyond(agreed(enter, -leave), max(bar, _CALM * beside))
+
+
+@kernel
+def mark_wider_ridges(steps: np.ndarray, narrow: np.ndarray, wide: np.ndarray) -> None:
+    """Add bold ridges two columns wide to `narrow`, and mark the middle of three in `wide`.
+
+    The swath's edge may be one side of a ridge, which may then be a single column too.
+    """
+    samples, bar = len(steps) - 2 * MARGIN, _BOLD * _least_height(steps)
+    for s in range(samples):
+        before2, before, enter = steps[s + 2], steps[s + 3], steps[s + 4]
+        leave, after, after2 = steps[s + 5], steps[s + 6], steps[s + 7]
+        first = _bold(enter, after, max(abs(before), abs(after2)), bar)
+        second = _bold(before, leave, max(abs(before2), abs(after)), bar)
+        narrow[s + MARGIN] += first + second
+        wide[s + MARGIN] = _bold(before, after, max(abs(before2), abs(after2)), bar)
+    for width in range(1, 4):
+        start, end = MARGIN + width, MARGIN + samples - width
+        left = _bold(-steps[start], steps[start], abs(steps[start + 1]), bar)
+        right = _bold(steps[end], -steps[end], abs(steps[end - 1]), bar)
+        if width == 3:
+            wide[MARGIN + 1] += left
+            wide[end + 1] += right
+        else:
+            for s in range(width):
+                narrow[MARGIN + s] += left
+                narrow[end + s] += right

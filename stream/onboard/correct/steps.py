@@ -1,0 +1,156 @@
+"""The order in which a line is corrected, and in which the watches get their turns."""
+
+import itertools
+
+import numpy as np
+
+from swathsift.stream.onboard.correct.arrays import Binner, Reducer, SoundPixels, either
+from swathsift.stream.onboard.correct.columns import ColumnWatch
+from swathsift.stream.onboard.correct.exposure import ExposureWatch
+from swathsift.stream.onboard.correct.findings import Defect, Findings
+from swathsift.stream.onboard.correct.leveller import Leveller
+from swathsift.stream.onboard.correct.lines import CorrectedLine, LineFormat
+from swathsift.stream.onboard.correct.mender import Mender
+from swathsift.stream.onboard.correct.screen import MANY_SAMPLES
+from swathsift.stream.onboard.correct.stripes import StripeWatch
+from swathsift.stream.records import Camera
+
+_COARSE_BINS = 4
+# The slow watches all see a flight's first lines. Then they take turns, to keep each line cheap.
+_EAGER_LINES = 24
+_ELEMENTS, _COLUMNS, _STRIPES = 1, 2, 4
+_ROTA = (_ELEMENTS, _COLUMNS, 0, _STRIPES, 0, _COLUMNS, 0)  # a prime, to beat with no pattern
+
+
+class CorrectionSteps:
+    def __init__(
+        self, camera: Camera, mender: Mender, bins: int, wanted: LineFormat, findings: Findings
+    ) -> None:
+        samples = camera.samples
+        self._mender, self._findings = mender, findings
+        self._watchable = samples >= MANY_SAMPLES
+        self._reducer = Reducer(camera, mender.dtype, bins, wanted)
+        self._coarse = Binner(bins, samples, min(_COARSE_BINS, bins), np.float32, np.float32)
+        self._columns = ColumnWatch(camera.bands, samples)
+        self._stripes = StripeWatch(bins, samples)
+        self._exposure = ExposureWatch(reads_data=self._watchable)
+        self._leveller = Leveller(bins, samples, self._reducer.dtype)
+        self._sound = SoundPixels(samples)
+        self._lines = 0
+        self._last_watched = b""
+        self._rehearsed = False
+        self._was_sound = True
+
+    @property
+    def wants_survey(self) -> bool:
+        return self._watchable and not self._columns.has_seen_enough
+
+    def survey(self, lines: list[np.ndarray]) -> bool:
+        """Learn from a flight's first lines, one kind of defect after another.
+
+        Returns whether the last of them is blank.
+        """
+        mender, columns = self._mender, self._columns
+        # A repeated line, as from a stalled camera, would make the ground look like a fault.
+        lines = lines[:1] + [b for a, b in itertools.pairwise(lines) if not np.array_equal(a, b)]
+        roughness = [mender.survey(values) for values in lines]
+        mender.adopt_verdicts(None, note=False)
+        for values, rough in zip(lines, roughness, strict=True):
+            line, mask = self._load(values, note=False)
+            if not _is_blank(mask):
+                columns.watch(self._coarse.bin(line), self._sound.of(mask), mender.flat, rough)
+        mender.adopt_verdicts(columns.bad, note=True)
+        self._note_columns()
+        for values in lines:
+            line, mask = self._load(values, note=False)
+            if not _is_blank(mask):
+                self._stripes.survey(line, self._sound.of(either(mask, columns.bad)))
+        return _is_blank(mask)
+
+    def correct(
+        self, values: np.ndarray, exposure_us: float | None, surveyed: bool = False
+    ) -> CorrectedLine:
+        if not self._rehearsed:
+            self._rehearse(values)
+        line, mask = self._load(values, note=True)
+        if _is_blank(mask):
+            return CorrectedLine(line, mask, blank=True)
+        coarse, retracted = self._coarse.bin(line), None
+        if self._watchable and not surveyed:
+            retracted = self._watch(values, line, coarse, mask)
+        if self._columns.bad is not None:
+            mask = either(mask, self._columns.bad.copy())
+            if _is_blank(mask):
+                return CorrectedLine(line, mask, blank=True)
+        restart = self._follow_exposure(line, coarse, mask, exposure_us)
+        gains = self._stripes.gains
+        if gains is not None:
+            self._findings.note(Defect.STRIPES)
+        line = self._leveller.level(line, mask, gains, self._exposure.gain, self._exposure.offset)
+        return CorrectedLine(line, either(mask, retracted), restart, False, retracted)
+
+    def _rehearse(self, values: np.ndarray) -> None:
+        """Run the kernels that only a fault needs, so that none is compiled in mid-flight."""
+        self._rehearsed = True
+        line, _ = self._load(values, note=False)
+        self._mender.rehearse(values)
+        self._leveller.rehearse(line)
+        if self._watchable:
+            self._stripes.rehearse()
+
+    def _load(self, values: np.ndarray, note: bool) -> tuple[np.ndarray, np.ndarray | None]:
+        # Binning first fetches the line in order, which makes the mender's probes of it cheap.
+        line = self._reducer.reduce(values) if self._was_sound else None
+        mended, mask = self._mender.mend(values, self._columns.bad, note)
+        self._was_sound = mended is values
+        if line is None or mended is not values:
+            line = self._reducer.reduce(mended)
+        return line, mask
+
+    def _watch(
+        self, values: np.ndarray, line: np.ndarray, coarse: np.ndarray, mask: np.ndarray | None
+    ) -> np.ndarray | None:
+        """Run the watches whose turn it is; return any pixels that a stuck column has spoilt."""
+        mender, columns, retracted = self._mender, self._columns, None
+        self._lines += 1
+        turn = ~0 if self._lines <= _EAGER_LINES else _ROTA[self._lines % len(_ROTA)]
+        if turn:
+            before, self._last_watched = self._last_watched, coarse[0].tobytes()
+            turn *= before != self._last_watched
+        if turn & _ELEMENTS:
+            mender.watch(values, mask, columns.bad)
+        if turn & _COLUMNS or mender.any_flat:  # a stuck column must be proven without a pause
+            known = columns.bad
+            retracted = columns.watch(coarse, self._sound.of(mask), mender.flat, mender.roughness)
+            if columns.bad is not known:
+                self._note_columns()
+        else:
+            columns.skip()
+        if turn & _STRIPES:
+            self._stripes.watch(line, self._sound.of(either(mask, columns.bad)))
+        return retracted
+
+    def _follow_exposure(
+        self,
+        line: np.ndarray,
+        coarse: np.ndarray,
+        mask: np.ndarray | None,
+        exposure_us: float | None,
+    ) -> bool:
+        """Returns whether the line can't be matched to the one before."""
+        exposure = self._exposure
+        exposure.watch(coarse, mask, exposure_us)
+        if exposure.stepped:
+            self._findings.note(Defect.EXPOSURE)
+        if exposure.gain == 1 or self._leveller.holds(line, mask, exposure.gain, exposure.offset):
+            return not exposure.exact
+        exposure.rebase()
+        return True
+
+    def _note_columns(self) -> None:
+        if self._columns.bad is not None:
+            self._findings.note(Defect.COLUMNS, self._columns.bad)
+
+
+def _is_blank(mask: np.ndarray | None) -> bool:
+    return mask is not None and np.count_nonzero(mask) == len(mask)
