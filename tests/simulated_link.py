@@ -65,7 +65,7 @@ class Flight:
         db = self._air_stack.enter_context(own_store(self.air, Kind.SPOOL))
         db.execute("PRAGMA synchronous = OFF")
         room = Room(self.air, db, None)
-        self._air_stack.callback(room.release_reserve)
+        self._air_stack.callback(room.close)
         self.writer = SpoolWriter(self.air, db, name, room)
         self._batch, self._posted, self._written = [], 0, 0
         reader = self._air_stack.enter_context(contextlib.closing(connect(self.air, "mode=ro")))

@@ -5,7 +5,7 @@ import math
 from collections.abc import Hashable
 from dataclasses import dataclass, field
 
-from swathsift.stream.wire.items import Item, Tier
+from swathsift.stream.wire.items import Item, Key, Tier
 from swathsift.stream.wire.packets import ACK_SPAN, Ack, Data, Hello, Piece
 
 _PIECE_BYTES = 200  # what Python adds to a piece, so that empty ones count too
@@ -44,8 +44,8 @@ class Session:
         self._highest = -1
         self._missing = 0
         self._status_number = 0
-        self._partials: dict[tuple[Tier, int], _Partial] = {}
-        self._finished: dict[tuple[Tier, int], None] = {}  # a late copy must not start them again
+        self._partials: dict[Key, _Partial] = {}
+        self._finished: dict[Key, None] = {}  # a late copy must not start them again
 
     def is_new(self, seq: int) -> bool:
         age = self._highest - seq

@@ -59,6 +59,8 @@ class SpoolWriter:
             self._lighten(batch)
             return False
         self.totals, self.failures = totals, 0
+        if self._room is not None:
+            self._room.settle()
         return True
 
     def derive_files(self, summary: Mapping[str, object] | None) -> None:
@@ -81,7 +83,7 @@ class SpoolWriter:
 
     def _lighten(self, batch: Batch) -> None:
         if self._room is not None:
-            with contextlib.suppress(sqlite3.OperationalError):
+            with contextlib.suppress(sqlite3.OperationalError, OSError):
                 self._room.squeeze(self.failures, time.monotonic())
         for find in batch:
             if isinstance(find, PackedFind):

@@ -64,10 +64,8 @@ class Spooler:
     def __enter__(self) -> Self:
         with contextlib.ExitStack() as stack, explained(self.out):
             db = stack.enter_context(own_store(self.out, Kind.SPOOL if self._live else Kind.REPLAY))
-            room = Room(self.out, db, self._limits.cap_bytes) if self._live else None
-            if room is not None:
-                stack.callback(room.release_reserve)
-            self.writer = SpoolWriter(self.out, db, _storable(self._aircraft), room)
+            self._room = Room(self.out, db, self._limits.cap_bytes) if self._live else None
+            self.writer = SpoolWriter(self.out, db, _storable(self._aircraft), self._room)
             self._earlier = Tally(**json.loads(fact(db, "tally", "{}")))
             self._link_bytes: int | None = fact(db, "link_bytes")
             self._finished = db.execute("SELECT 1 FROM runs WHERE ended").fetchone() is not None
@@ -116,7 +114,7 @@ class Spooler:
             if len(self._queue) >= MAX_ENTRIES:
                 self._alerts_lost += 1
                 return
-            self.post(QueuedFind(region, region.score, find.preview, find.chip))
+            self.post(QueuedFind(region, _finite(find.region.rank), find.preview, find.chip))
             if self._live:
                 self._queue.shed_overflow()
 
@@ -196,6 +194,8 @@ class Spooler:
             summary = self._summary() if reporting else None
             self._changed.notify_all()
         self.on_commit()
+        if last and self._room is not None:
+            self._room.close()  # on a full disk, the reserve is now the derived files' to use
         self.writer.derive_files(summary)
         with self._changed:
             self._changed.wait_for(

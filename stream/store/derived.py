@@ -6,7 +6,7 @@ import sqlite3
 from collections.abc import Mapping
 from pathlib import Path
 
-from swathsift.stream.store.tables import StoredRegion, read_regions
+from swathsift.stream.store.tables import REGION_COLUMNS, StoredRegion, read_regions
 
 REGIONS_NAME = "regions.jsonl"
 SUMMARY_NAME = "summary.json"
@@ -15,8 +15,8 @@ SUMMARY_NAME = "summary.json"
 def region_fields(stored: StoredRegion) -> dict[str, object]:
     """A line of regions.jsonl, or a row of the CSV export."""
     region = stored.region
-    fields = {name: getattr(region, name) for name in region.__slots__}
-    return {"id": stored.id, "aircraft": stored.aircraft, **fields}
+    fields = {name: getattr(region, name) for name in REGION_COLUMNS}
+    return {"id": stored.id, "aircraft": stored.aircraft, "run": region.run, **fields}
 
 
 class RegionLog:

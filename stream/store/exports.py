@@ -1,21 +1,20 @@
 """A folder's results in other programs' formats."""
 
 import csv
-import dataclasses
 import logging
 from collections.abc import Iterable
 from pathlib import Path
 
 from swathsift.stream.formats.envi_writer import write_envi
-from swathsift.stream.records import Camera, Chip, Region
+from swathsift.stream.records import Camera, Chip
 from swathsift.stream.store.derived import region_fields
 from swathsift.stream.store.results import Results
-from swathsift.stream.store.tables import StoredRegion
+from swathsift.stream.store.tables import REGION_COLUMNS, StoredRegion
 from swathsift.stream.wire.packing import MalformedError
 
 log = logging.getLogger(__name__)
 
-_CSV_COLUMNS = ["id", "aircraft", *(field.name for field in dataclasses.fields(Region))]
+_CSV_COLUMNS = ["id", "aircraft", "run", *REGION_COLUMNS]
 
 
 def export_chips(results: Results, regions: Iterable[StoredRegion], folder: Path) -> int:

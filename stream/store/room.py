@@ -1,20 +1,19 @@
 """How large a spool may grow, and what it gives up to stay that size."""
 
-import contextlib
 import heapq
 import math
-import os
 import shutil
 import sqlite3
 from collections.abc import Iterator
 from dataclasses import dataclass
 from pathlib import Path
 
+from swathsift.stream.store.database import STORE_NAME, transaction
+from swathsift.stream.store.reserve import PORTION_BYTES, Reserve
 from swathsift.stream.store.tables import Totals, add_totals
-from swathsift.stream.wire.items import Item, Tier
+from swathsift.stream.wire.items import Item, Key, Tier
 
-_RESERVE_NAME = ".reserve"
-_RESERVE_BYTES = 16 * 2**20  # more than SQLite's log, which needs room even to delete
+_MOST_PAGES = 2**30 - 1
 _LEFT_FREE_BYTES = 64 * 2**20
 _ROW_BYTES = 150  # what SQLite adds to an item, roughly
 _SQUEEZE_BYTES = 2**16
@@ -39,7 +38,9 @@ class Room:
         self._cap = cap_bytes or math.inf
         self._squeezed_to = math.inf
         self._squeezed_at = -math.inf
-        self._keep_reserve()
+        self._tight = False  # the disk has less free than a spool should leave it
+        self._reserve = Reserve(folder)
+        self._reserve.top_up(shutil.disk_usage(folder).free)
 
     def make(self, incoming: list[Ranked], now: float) -> list[Ranked]:
         """Shed the weakest, whether stored or incoming, until the rest fit. Returns the rest."""
@@ -53,7 +54,8 @@ class Room:
                 for each in incoming
                 if each.item.tier is tier and not delivered
             )
-            cleared, turned_away = [], []
+            cleared: list[Key] = []
+            turned_away: list[Key] = []
             for _, negated, size, is_new in heapq.merge(self._weakest(tier, delivered), rivals):
                 (turned_away if is_new else cleared).append((tier, -negated))
                 excess -= size + _ROW_BYTES
@@ -66,35 +68,62 @@ class Room:
             refused.update(turned_away)
         return [each for each in incoming if (each.item.tier, each.item.number) not in refused]
 
+    def settle(self) -> None:
+        """After a commit. On a tight disk, claim the new pages before something else takes them."""
+        if self._tight:
+            self._checkpoint()
+
     def squeeze(self, failures: int, now: float) -> None:
-        """A write failed: free the reserve, and for a while reuse pages instead of growing."""
-        self.release_reserve()
-        with contextlib.suppress(sqlite3.OperationalError):
-            self._db.execute("PRAGMA wal_checkpoint")  # so the log starts again from its top
+        """A write failed: clear some pages, and for a while reuse them instead of growing."""
+        while not self._checkpoint() and self._disk_is_full() and self._reserve.give_up_some():
+            pass
+        if failures > 2 and self._disk_is_full():
+            self._reserve.give_up_some()
         self._squeezed_to = self._sizes()[0] - _SQUEEZE_BYTES * min(failures, 8)
         self._squeezed_at = now
+        with transaction(self._db):
+            self.make([], now)
 
-    def release_reserve(self) -> None:
-        with contextlib.suppress(OSError):
-            (self._folder / _RESERVE_NAME).unlink()
+    def close(self) -> None:
+        self._reserve.remove()
 
     def _spare(self, now: float) -> float:
+        disk = shutil.disk_usage(self._folder)
+        growth = max(0, disk.free - min(_LEFT_FREE_BYTES, disk.total // 4))
+        if self._tight or not growth:
+            self._tight = not growth
+            self._limit_pages(disk.free)
         if self._squeezed_to < math.inf and now > self._squeezed_at + _SQUEEZE_SECONDS:
             self._squeezed_to = math.inf
-            self._keep_reserve()
+            self._reserve.top_up(growth)
         used, reusable = self._sizes()
-        disk = shutil.disk_usage(self._folder)
         # Shedding frees pages inside the file and none of the disk, so it can't mend a shortfall.
-        growth = max(0, disk.free - min(_LEFT_FREE_BYTES, disk.total // 4))
-        for_alerts = 0 if growth else _SQUEEZE_BYTES
+        for_alerts = _SQUEEZE_BYTES if self._tight else 0
         return min(min(self._cap, self._squeezed_to) - used, reusable + growth - for_alerts)
+
+    def _limit_pages(self, free_bytes: int) -> None:
+        """SQLite's log would take pages that the file has no room for, and then never empty."""
+        size = (self._folder / STORE_NAME).stat().st_size + free_bytes // 2
+        pages = size // self._pragma("page_size") if self._tight else _MOST_PAGES
+        self._pragma(f"max_page_count = {max(1, pages)}")
+
+    def _checkpoint(self) -> bool:
+        """Copy the log into the file, so that the next commit can write the log from its top."""
+        try:
+            self._pragma("wal_checkpoint")
+        except sqlite3.OperationalError:
+            return False
+        return True
+
+    def _disk_is_full(self) -> bool:
+        return shutil.disk_usage(self._folder).free < PORTION_BYTES
+
+    def _pragma(self, text: str) -> int:
+        return self._db.execute(f"PRAGMA {text}").fetchall()[0][0]
 
     def _sizes(self) -> tuple[int, int]:
         """Bytes of the file in use, and free for reuse."""
-        pages, free, size = (
-            self._db.execute(f"PRAGMA {name}").fetchone()[0]
-            for name in ("page_count", "freelist_count", "page_size")
-        )
+        pages, free, size = map(self._pragma, ("page_count", "freelist_count", "page_size"))
         return (pages - free) * size, free * size
 
     def _weakest(self, tier: Tier, delivered: int) -> Iterator[tuple[float, int, int, bool]]:
@@ -103,12 +132,3 @@ class Room:
             ORDER BY priority, id DESC""",
             (tier, delivered),
         )
-
-    def _keep_reserve(self) -> None:
-        """Hold disk space that another program can't take, for alerts on a full disk."""
-        with contextlib.suppress(OSError), (self._folder / _RESERVE_NAME).open("ab") as file:
-            size = int(min(_RESERVE_BYTES, shutil.disk_usage(self._folder).free // 4))
-            if hasattr(os, "posix_fallocate"):
-                os.posix_fallocate(file.fileno(), 0, size)
-            else:
-                file.write(bytes(max(0, size - file.tell())))

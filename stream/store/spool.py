@@ -12,7 +12,7 @@ from swathsift.stream.store.database import fact, set_fact
 from swathsift.stream.store.room import Ranked, Room
 from swathsift.stream.store.tables import Totals, add_totals, apply_note, insert_region
 from swathsift.stream.wire.alerts import encode_alert
-from swathsift.stream.wire.items import Item, Tier
+from swathsift.stream.wire.items import Item, Key, Tier
 from swathsift.stream.wire.notes import (
     CameraNote,
     EndNote,
@@ -90,7 +90,7 @@ class Spool:
             add_totals(self.db, tier, Totals(shed=count))
         self._enqueue(self._room.make(items, time.monotonic()) if self._room else items)
 
-    def mark_delivered(self, keys: Iterable[tuple[Tier, int]]) -> None:
+    def mark_delivered(self, keys: Iterable[Key]) -> None:
         marked: Counter[Tier] = Counter()
         for tier, number in keys:
             marked[tier] += self.db.execute(

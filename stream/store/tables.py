@@ -9,7 +9,7 @@ from swathsift.stream.records import Region
 from swathsift.stream.wire.items import Tier
 from swathsift.stream.wire.notes import CameraNote, EndNote, Note, UnseenNote, camera_to_json
 
-_COLUMNS = (
+REGION_COLUMNS = (
     "line_min",
     "line_max",
     "sample_min",
@@ -20,12 +20,12 @@ _COLUMNS = (
     "pixels",
     "time_ns",
 )
-_values_of = operator.attrgetter(*_COLUMNS)
+_values_of = operator.attrgetter(*REGION_COLUMNS)
 _INSERT_REGION = f"""
-    INSERT OR IGNORE INTO regions (id, run, stored_ns, {", ".join(_COLUMNS)})
-    VALUES (?, ?, ?{", ?" * len(_COLUMNS)})"""
+    INSERT OR IGNORE INTO regions (id, run, stored_ns, {", ".join(REGION_COLUMNS)})
+    VALUES (?, ?, ?{", ?" * len(REGION_COLUMNS)})"""
 _SELECT_REGIONS = f"""
-    SELECT regions.id, aircraft, stored_ns, name, {", ".join(_COLUMNS)}
+    SELECT regions.id, aircraft, stored_ns, name, {", ".join(REGION_COLUMNS)}
     FROM regions JOIN runs ON runs.id = run JOIN sources ON sources.id = source
     WHERE position > ? ORDER BY position LIMIT ?"""
 _PAGE = 2000
@@ -57,7 +57,8 @@ def insert_region(db: sqlite3.Connection, id: int, run: int, region: Region, now
 def read_regions(db: sqlite3.Connection, skip: int = 0) -> Iterator[StoredRegion]:
     """In order of arrival. A page at a time, since an open cursor would pin the writer's log."""
     while rows := db.execute(_SELECT_REGIONS, (skip, _PAGE)).fetchall():
-        yield from (StoredRegion(*row[:3], Region(*row[3:])) for row in rows)
+        for id, aircraft, stored_ns, *region in rows:
+            yield StoredRegion(id, aircraft, stored_ns, Region(*region))
         skip += len(rows)
 
 

@@ -116,14 +116,14 @@ def _steps(values: np.ndarray) -> np.ndarray:
 
 def _fit_gains(steps: np.ndarray) -> np.ndarray:
     """Least squares of each band on the one before. The first pixel is a level, not a step."""
-    real = steps[:, 1:].astype(np.float64 if steps.itemsize > 4 else np.float32)
+    real: np.ndarray = steps[:, 1:].astype(np.float64 if steps.itemsize > 4 else np.float32)
     together = np.einsum("bp,bp->b", real[1:], real[:-1])
     alone = np.einsum("bp,bp->b", real[:-1], real[:-1])
     return np.rint(2**_GAIN_BITS * (together + 1) / (alone + 1)).clip(-127, 127).astype(np.int8)
 
 
 def _guess(steps: np.ndarray, gains: np.ndarray) -> np.ndarray:
-    wide = steps.astype(np.int32 if steps.itemsize <= 2 else np.int64)
+    wide: np.ndarray = steps.astype(np.int32 if steps.itemsize <= 2 else np.int64)
     wide *= gains
     wide += 1 << (_GAIN_BITS - 1)
     wide >>= _GAIN_BITS

@@ -14,7 +14,7 @@ log = logging.getLogger(__name__)
 
 _DEFAULT_BAUD = 115_200  # as in pymavlink
 _TCP = re.compile(r"tcp://(?P<host>[^\s/;]+):(?P<port>[0-9]{1,5})")
-_UDP = re.compile(r"mavlink:((?P<way>udp|udpin|udpout):)?(?P<host>[^\s:/]+):(?P<port>[0-9]{1,5})")
+_UDP = re.compile(r"mavlink:((?P<way>udpin|udpout|udp):)?+(?P<host>[^\s:/]+):(?P<port>[0-9]{1,5})")
 _SERIAL = re.compile(r"mavlink:(?P<device>/[^,]+|[^,:]+)(,(?P<baud>[1-9][0-9]{1,7}))?")
 
 

@@ -19,6 +19,8 @@ class Tier(IntEnum):
     CHIP = 5
 
 
+Key = tuple[Tier, int]  # with the item's number
+
 MAX_ITEM_BYTES = {
     Tier.STATUS: 1024,
     Tier.RUN: 8192,

@@ -39,7 +39,7 @@ class Keys:
 
 
 def make_keys(folder: Path, aircraft: Iterable[str]) -> list[Path]:
-    """Make the files that are missing, and allow the named aircraft. Returns what it wrote."""
+    """Make new keys for each aircraft that is not yet allowed. Returns the files written."""
     names = list(dict.fromkeys(aircraft))
     for name in names:
         if not _NAME.fullmatch(name) or name.lower() == _GROUND:
@@ -56,7 +56,7 @@ def make_keys(folder: Path, aircraft: Iterable[str]) -> list[Path]:
     fresh = {
         name: Keys("aircraft", secrets.token_bytes(32), ground.signing, {_GROUND: ground.public})
         for name in names
-        if name not in ground.allowed or not (folder / f"{name}.keys").exists()
+        if name not in ground.allowed
     }
     if not fresh:
         return []

@@ -4,7 +4,7 @@ import contextlib
 import logging
 import math
 from collections.abc import Hashable
-from typing import Any
+from typing import Any, cast
 
 import zmq
 from zmq.auth.thread import ThreadAuthenticator
@@ -103,7 +103,7 @@ class Dialler(Carrier):
         try:
             dealer.connect(self._address)
         except zmq.ZMQError as error:
-            raise InputError(f"Can't dial {self._address}: {zmq.strerror(error.errno)}.") from None
+            raise InputError(f"Can't dial {self._address}: {_cause(error)}.") from None
 
     def _hang_up(self) -> None:
         if self._sockets:
@@ -147,7 +147,7 @@ class Listener(Carrier):
             self._router.bind(address.replace("//localhost:", "//127.0.0.1:"))
         except zmq.ZMQError as error:
             self.close()
-            raise InputError(f"Can't listen on {address}: {zmq.strerror(error.errno)}.") from None
+            raise InputError(f"Can't listen on {address}: {_cause(error)}.") from None
 
     def sources(self) -> list[Any]:
         return [self._router]
@@ -156,7 +156,7 @@ class Listener(Carrier):
         return [(parts[0], parts[1]) for parts in _drain(self._router)]
 
     def send(self, packet: bytes, peer: Hashable, now: float) -> int:
-        self._router.send_multipart([peer, packet], zmq.NOBLOCK)  # a ROUTER drops, never waits
+        self._router.send_multipart([cast(bytes, peer), packet])  # a ROUTER drops, never waits
         return self.framing.cost(len(packet))
 
     def close(self) -> None:
@@ -184,6 +184,11 @@ def _socket(context: zmq.Context, kind: int, address: str) -> zmq.Socket:
     socket.hwm = 2 * ACK_SPAN
     socket.ipv6 = "[" in address
     return socket
+
+
+def _cause(error: zmq.ZMQError) -> str:
+    """Without the address, which pyzmq appends."""
+    return zmq.strerror(error.errno or 0)
 
 
 def _drain(socket: zmq.Socket) -> list[list[bytes]]:

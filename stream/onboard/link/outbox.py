@@ -8,9 +8,8 @@ from enum import Enum
 from swathsift.stream.onboard.spool_queue import Change
 from swathsift.stream.store.database import fact
 from swathsift.stream.store.tables import read_item
-from swathsift.stream.wire.items import Item, Tier
+from swathsift.stream.wire.items import Item, Key, Tier
 
-Key = tuple[Tier, int]
 Post = Callable[[Change], Callable[[], bool]]
 
 _WAITING = """

@@ -13,7 +13,7 @@ from swathsift.stream.onboard.link.outbox import Lane, Outbox
 from swathsift.stream.onboard.link.pacing import Pacer, Window, ack_seconds, status_seconds
 from swathsift.stream.store.database import fact
 from swathsift.stream.wire.carrier import Carrier
-from swathsift.stream.wire.items import Item, Tier
+from swathsift.stream.wire.items import Item, Key, Tier
 from swathsift.stream.wire.packets import (
     MAX_NAME_BYTES,
     MAX_TOKEN_BYTES,
@@ -125,7 +125,7 @@ class Sender:
         if not self._receiving:
             log.info("The ground is receiving.")
         self._heard_at, self._receiving = now, True
-        keys = []
+        keys: list[Key] = []
         for item in session.lanes.acknowledge(session.in_flight.acknowledge(ack, now)):
             if item.tier is Tier.STATUS:
                 self.status_delivered, session.status_number = item.number, None

@@ -1,0 +1,54 @@
+import contextlib
+
+import pytest
+
+from swathsift.sim_sensor.link import LinkModel
+from swathsift.stream.cli import command
+from swathsift.stream.store.ground_store import GroundStore
+from tests.finds import make_find
+from tests.simulated_link import Flight
+
+
+@pytest.fixture
+def flight(tmp_path, monkeypatch):
+    monkeypatch.setattr(command, "REPLY_SECONDS", 0)
+    with contextlib.closing(Flight(tmp_path, LinkModel(), 5760)) as flight:
+        flight.add(make_find(0))
+        flight.add(make_find(1, chip_shape=None))
+        flight.deliver()
+        yield flight
+
+
+def test_a_command_waits_for_the_aircraft(cli, flight):
+    assert "stays queued" in cli("command", flight.ground, "--threshold", 8).out
+    flight.restart_ground()
+    flight.run(10)
+    assert flight.thresholds == [8]
+
+
+def test_a_chip_that_is_here_is_not_asked_for(cli, flight):
+    assert cli("command", flight.ground, "--chip", 1).out == "Chip 1 has arrived already.\n"
+    assert "send chip 2 next" in cli("command", flight.ground, "--chip", 2).out
+
+
+@pytest.mark.parametrize(
+    ("arguments", "message"),
+    [
+        ([], "one of --chip and --threshold"),
+        (["--chip", 3], "no region 3"),
+        (["--chip", 10**30], "no region"),
+        (["--chip", 2, "--aircraft", "owl"], "is from kite"),
+        (["--threshold", "nan"], "above 0"),
+        (["--threshold", 0], "above 0"),
+        (["--threshold", 5], "one of those heard: kite, owl"),
+    ],
+)
+def test_a_bad_command_is_refused(cli, flight, arguments, message):
+    GroundStore(flight.db).source_for(b"another", "owl")
+    outcome = cli("command", flight.ground, *arguments)
+    assert outcome.code == 2
+    assert message in outcome.err
+
+
+def test_only_a_ground_store_takes_commands(cli, flight):
+    assert "not the --out folder" in cli("command", flight.air, "--threshold", 5).err

@@ -1,0 +1,56 @@
+import pytest
+
+from swathsift.stream.errors import InputError
+from swathsift.stream.wire.keys import read_keys
+
+
+def test_a_fleet_grows_without_changing_a_key(cli, tmp_path):
+    assert cli("keys", "--out", tmp_path, "--aircraft", "kite").code == 0
+    kite = read_keys(tmp_path / "kite.keys", "aircraft")
+    assert cli("keys", "--out", tmp_path, "--aircraft", "kite", "--aircraft", "owl.2").code == 0
+    ground = read_keys(tmp_path / "ground.keys", "ground")
+    owl = read_keys(tmp_path / "owl.2.keys", "aircraft")
+    assert read_keys(tmp_path / "kite.keys", "aircraft") == kite
+    assert ground.allowed == {"kite": kite.public, "owl.2": owl.public}
+    assert kite.allowed == owl.allowed == {"ground": ground.public}
+    assert kite.signing == owl.signing == ground.signing
+    assert {file.stat().st_mode & 0o777 for file in tmp_path.iterdir()} == {0o600}
+
+
+def test_a_key_file_that_moved_to_its_aircraft_stays_allowed(cli, tmp_path):
+    cli("keys", "--out", tmp_path)
+    before = (tmp_path / "ground.keys").read_text()
+    (tmp_path / "aircraft.keys").unlink()
+    assert "already" in cli("keys", "--out", tmp_path).out
+    assert (tmp_path / "ground.keys").read_text() == before
+
+
+@pytest.mark.parametrize("name", ["../up", "Ground", "", 'a"b'])
+def test_a_name_must_make_a_plain_file_name(cli, tmp_path, name):
+    assert cli("keys", "--out", tmp_path, "--aircraft", name).code == 2
+    assert not list(tmp_path.iterdir())
+
+
+def test_a_file_saved_on_windows_gives_the_same_keys(cli, tmp_path):
+    cli("keys", "--out", tmp_path)
+    file = tmp_path / "ground.keys"
+    keys = read_keys(file, "ground")
+    file.write_text(file.read_text(), encoding="utf-8-sig", newline="\r\n")
+    assert read_keys(file, "ground") == keys
+
+
+@pytest.mark.parametrize(
+    ("edit", "message"),
+    [
+        (lambda text: text[:100], "not a whole key file"),
+        (lambda text: text.replace('secret = "', 'secret = "0'), "not a whole key file"),
+        (lambda text: text.replace("version = 1", "version = 2"), "upgrade"),
+        (lambda text: text.replace('"ground"', '"aircraft"'), "this end needs the ground's"),
+    ],
+)
+def test_a_wrong_file_is_refused(cli, tmp_path, edit, message):
+    cli("keys", "--out", tmp_path)
+    file = tmp_path / "ground.keys"
+    file.write_text(edit(file.read_text()))
+    with pytest.raises(InputError, match=message):
+        read_keys(file, "ground")

@@ -1,0 +1,253 @@
+import collections
+import dataclasses
+import shutil
+import sqlite3
+import threading
+
+import numpy as np
+import pytest
+
+from swathsift.stream.errors import InputError
+from swathsift.stream.onboard import spool_queue
+from swathsift.stream.onboard.spooler import Spooler, SpoolLimits
+from swathsift.stream.records import RunEnd, Unseen
+from swathsift.stream.store.results import open_results
+from swathsift.stream.wire.items import Tier
+from tests.finds import CAMERA, health, index_of, make_find, region_lines, summary_of, wait_until
+
+CHIP = (70, 24, 6)  # 20 kB
+
+
+def spooler_in(folder, live=True, **limits):
+    return Spooler(folder, "kite", SpoolLimits(**limits), live=live)
+
+
+def fly(folder, indices, live=True, lines=10, **limits):
+    with spooler_in(folder, live, **limits) as spooler:
+        spooler.begin_run("line-1", CAMERA)
+        for index in indices:
+            spooler.add(make_find(index))
+        spooler.report(health(lines), {"detector": "gmrf"})
+    return spooler
+
+
+def settle(spooler, change=lambda spool: None):
+    wait_until(spooler.post(change))
+
+
+def kept(folder, part):
+    """The scores of the regions that have a chip (or preview), and of those that lack one."""
+    with open_results(folder) as results:
+        rows = [(s.region.score, getattr(results, part)(s.id) is None) for s in results.regions()]
+    return [[score for score, lacks in rows if lacks is wanted] for wanted in (False, True)]
+
+
+@pytest.mark.parametrize("live", [True, False])
+def test_what_goes_in_comes_out(tmp_path, live):
+    find = make_find(0, time_ns=123)
+    with spooler_in(tmp_path, live) as spooler:
+        spooler.begin_run("line-1", CAMERA)
+        spooler.add(find)
+        assert wait_until(lambda: region_lines(tmp_path)) == [
+            {"id": 1, "aircraft": "kite", "run": "line-1", "line_min": 10, "line_max": 12}
+            | {"sample_min": 40, "sample_max": 43, "peak_line": 11, "peak_sample": 41}
+            | {"score": find.region.score, "pixels": 7, "time_ns": 123}
+        ]
+        spooler.note_unseen(Unseen("line-1", 3, 4))
+        assert not spooler.has_finished_run()
+        spooler.end_run(RunEnd("line-1", 30))
+        assert spooler.has_finished_run()
+        spooler.report(health(28), {"detector": "gmrf"})
+    summary = summary_of(tmp_path)
+    assert summary == spooler.summary()
+    assert summary.items() >= {"lines_received": 28, "regions": 1, "detector": "gmrf"}.items()
+    assert summary["bytes_out"] == sum(summary["bytes_by_tier"].values()) > find.chip.values.nbytes
+    with open_results(tmp_path) as results:
+        assert np.array_equal(results.chip(1).values, find.chip.values)
+        assert results.camera(1) == CAMERA
+        assert results.unseen() == [Unseen("line-1", 3, 4)]
+        assert results.run_ends() == [RunEnd("line-1", 30)]
+
+
+def test_a_spool_resumes_and_stores_no_region_twice(tmp_path):
+    fly(tmp_path, range(3))
+    fly(tmp_path, range(5))
+    lines = region_lines(tmp_path)
+    assert [(line["id"], line["line_min"]) for line in lines] == [
+        (i + 1, 10 + 3 * i) for i in range(5)
+    ]
+    assert summary_of(tmp_path).items() >= {"lines_received": 20, "regions": 5}.items()
+
+
+def test_a_run_that_goes_on_after_a_time_out_is_not_finished(tmp_path):
+    for lines_sent, finished in ((None, False), (40, True)):
+        with spooler_in(tmp_path) as spooler:
+            spooler.begin_run("line-1", CAMERA)
+            spooler.end_run(RunEnd("line-1", lines_sent))
+            spooler.begin_run("line-1", CAMERA)
+        with spooler_in(tmp_path) as spooler:
+            assert spooler.has_finished_run() is finished
+
+
+def test_each_region_keeps_the_camera_that_saw_it(tmp_path):
+    cameras = [CAMERA, dataclasses.replace(CAMERA, samples=64), CAMERA]
+    with spooler_in(tmp_path) as spooler:
+        for index, camera in enumerate(cameras):
+            spooler.begin_run("line-1", camera)
+            spooler.add(make_find(index))
+    with open_results(tmp_path) as results:
+        assert [results.camera(id) for id in (1, 2, 3)] == cameras
+
+
+def test_odd_numbers_and_names_are_stored_as_valid_json(tmp_path):
+    find = make_find(0, np.float32("inf"), run="caf\udce9", time_ns=np.int64(5))
+    with spooler_in(tmp_path) as spooler:
+        spooler.add(find)
+    (line,) = region_lines(tmp_path)
+    assert (line["run"], line["score"], line["time_ns"]) == ("caf?", np.finfo("f4").max, 5)
+
+
+def test_a_replay_replaces_a_replay_and_nothing_else(tmp_path):
+    fly(tmp_path / "replay", range(5), live=False)
+    fly(tmp_path / "replay", [7], live=False)
+    assert [line["id"] for line in region_lines(tmp_path / "replay")] == [1]
+    with pytest.raises(InputError, match="holds a replay's results"):
+        fly(tmp_path / "replay", [])
+    fly(tmp_path / "air", range(5))
+    with pytest.raises(InputError, match="holds an aircraft's spool"):
+        fly(tmp_path / "air", [], live=False)
+    assert len(region_lines(tmp_path / "air")) == 5
+
+
+def test_a_folder_has_one_writer(tmp_path):
+    with spooler_in(tmp_path, live=False), pytest.raises(InputError, match="Another swathsift"):
+        fly(tmp_path, [], live=False)
+
+
+@pytest.mark.parametrize(
+    "damage",
+    [
+        lambda text: text[:-20],
+        lambda text: text[:100] + bytes(300) + text[400:],
+        lambda text: text + text,
+        lambda text: text.split(b"\n", 1)[1],
+        lambda text: b"",
+    ],
+    ids=["half a line", "zeros", "too long", "a line lost", "empty"],
+)
+def test_regions_jsonl_is_repaired(tmp_path, damage):
+    fly(tmp_path, range(5))
+    file = tmp_path / "regions.jsonl"
+    whole = file.read_bytes()
+    file.write_bytes(damage(whole))
+    fly(tmp_path, [])
+    assert file.read_bytes() == whole
+
+
+def test_a_size_cap_sheds_the_weakest_chips_and_counts_them(tmp_path):
+    with spooler_in(tmp_path, cap_bytes=1_000_000) as spooler:
+        for index in range(120):
+            spooler.add(make_find(index, chip_shape=CHIP))
+            if index % 20 == 0:
+                settle(spooler)
+    have, lack = kept(tmp_path, "chip")
+    assert len(have) > 30
+    assert sum(score > min(have) for score in lack) <= 2  # sizes are estimated to within a page
+    assert (spooler.summary()["chips_shed"], spooler.summary()["previews_shed"]) == (len(lack), 0)
+    assert (tmp_path / "store.sqlite").stat().st_size < 1_100_000
+
+
+def test_previews_go_after_chips_and_alerts_never(tmp_path):
+    summary = fly(tmp_path, range(1000), cap_bytes=600_000).summary()
+    have, lack = kept(tmp_path, "preview")
+    assert (summary["regions"], summary["chips_shed"]) == (1000, 1000)
+    assert summary["previews_shed"] == len(lack) > 0
+    assert np.percentile(have, 10) > np.percentile(lack, 90)
+
+
+def test_what_the_ground_has_is_cleared_before_anything_is_shed(tmp_path):
+    with spooler_in(tmp_path, cap_bytes=1_000_000) as spooler:
+        for index in range(35):
+            spooler.add(make_find(index, 99.0, chip_shape=CHIP))
+        settle(spooler, lambda spool: spool.mark_delivered((Tier.CHIP, n) for n in range(1, 36)))
+        for index in range(35, 70):
+            spooler.add(make_find(index, 5.0, chip_shape=CHIP))
+    have, lack = kept(tmp_path, "chip")
+    assert (have.count(5.0), set(lack), spooler.summary()["chips_shed"]) == (35, {99.0}, 0)
+
+
+def test_a_disk_that_fills_sheds_chips_and_keeps_every_alert(tmp_path, caplog):
+    with spooler_in(tmp_path) as spooler:
+        settle(spooler, lambda spool: spool.db.execute("PRAGMA max_page_count = 250"))
+        for index in range(150):
+            spooler.add(make_find(index, chip_shape=CHIP))
+            if index % 10 == 0:
+                settle(spooler)
+    have, lack = kept(tmp_path, "chip")
+    assert (len(have) + len(lack), spooler.summary()["chips_shed"]) == (150, len(lack))
+    assert len(have) > 20
+    assert min(have) > np.percentile(lack, 85)
+    assert caplog.text.count("Can't write") == 1
+
+
+def test_chips_stop_short_of_the_end_of_the_disk(tmp_path, monkeypatch):
+    usage = collections.namedtuple("usage", "total used free")
+    monkeypatch.setattr(shutil, "disk_usage", lambda _: usage(10**10, 0, 10**7))
+    summary = fly(tmp_path, range(20)).summary()
+    assert (summary["regions"], summary["chips_shed"]) == (20, 20)
+
+
+def test_in_a_replay_a_full_disk_is_an_error(tmp_path):
+    with pytest.raises(InputError, match="full"), spooler_in(tmp_path, live=False) as spooler:
+        spooler.post(lambda spool: spool.db.execute("PRAGMA max_page_count = 1"))
+        for index in range(20):
+            spooler.add(make_find(index, chip_shape=CHIP))
+
+
+def test_a_stalled_disk_holds_up_nobody_and_the_queue_keeps_the_strongest(tmp_path, monkeypatch):
+    monkeypatch.setattr(spool_queue, "MAX_CHIP_BYTES", 50_000)
+    monkeypatch.setattr(spool_queue, "MAX_PREVIEWS", 200)
+    stalled, resume = threading.Event(), threading.Event()
+    with spooler_in(tmp_path) as spooler:
+        spooler.post(lambda spool: (stalled.set(), resume.wait(60)))
+        stalled.wait(60)
+        for index in range(500):
+            spooler.add(make_find(index))
+        spooler.report(health(), {})
+        assert spooler.summary()["regions"] == 0
+        resume.set()
+    best = sorted(make_find(index).region.score for index in range(500))
+    chips, previews = kept(tmp_path, "chip")[0], kept(tmp_path, "preview")[0]
+    assert set(best[-30:]) <= set(chips)
+    assert set(best[-150:]) <= set(previews)
+    summary = spooler.summary()
+    assert (summary["regions"], summary["chips_shed"]) == (500, 500 - len(chips))
+    assert len(chips) <= 43
+    assert len(previews) <= 200
+
+
+def test_a_replay_waits_and_sheds_nothing(tmp_path, monkeypatch):
+    monkeypatch.setattr(spool_queue, "MAX_CHIP_BYTES", 50_000)
+    fly(tmp_path, range(200), live=False, chip_rate=0, cap_bytes=1)
+    with open_results(tmp_path) as results:
+        assert [index_of(s.region) for s in results.regions() if results.chip(s.id)] == [
+            *range(200)
+        ]
+
+
+@pytest.mark.parametrize(
+    ("statement", "message"),
+    [("PRAGMA user_version = 99", "format version 99"), ("PRAGMA application_id = 1", "another")],
+)
+@pytest.mark.parametrize("live", [True, False])
+def test_a_newer_or_foreign_store_is_refused_and_left_alone(tmp_path, statement, message, live):
+    fly(tmp_path, [0], live)
+    db = sqlite3.connect(tmp_path / "store.sqlite")
+    db.execute(statement)
+    db.close()
+    before = (tmp_path / "store.sqlite").read_bytes()
+    with pytest.raises(InputError, match=message):
+        fly(tmp_path, [], live)
+    with pytest.raises(InputError, match=message), open_results(tmp_path):
+        pass
+    assert (tmp_path / "store.sqlite").read_bytes() == before

@@ -1,0 +1,48 @@
+"""A disk that another program has filled. The spooler's tests cover what is shed."""
+
+import collections
+import contextlib
+import shutil
+
+from swathsift.stream.onboard.spool_queue import QueuedFind
+from swathsift.stream.onboard.spool_writer import SpoolWriter, pack
+from swathsift.stream.store.database import Kind, own_store
+from swathsift.stream.store.reserve import PORTION_BYTES, Reserve
+from swathsift.stream.store.room import Room
+from swathsift.stream.wire.items import Tier
+from tests.finds import make_find
+
+Usage = collections.namedtuple("Usage", "total used free")
+
+
+def write(writer, indices):
+    finds = [make_find(index, bands=224, chip_shape=None) for index in indices]
+    batch = pack([QueuedFind(f.region, f.region.score, f.preview, None) for f in finds])
+    assert any(writer.commit(batch) for _ in range(10))
+
+
+def test_alerts_go_on_in_the_pages_of_previews_and_the_file_never_grows(tmp_path, monkeypatch):
+    with (
+        own_store(tmp_path, Kind.SPOOL) as db,
+        contextlib.closing(Room(tmp_path, db, None)) as room,
+    ):
+        db.execute("PRAGMA synchronous = OFF")
+        writer = SpoolWriter(tmp_path, db, "kite", room)
+        write(writer, range(500))
+        db.execute("PRAGMA wal_checkpoint")
+        (pages,) = db.execute("PRAGMA page_count").fetchone()
+        with monkeypatch.context() as patch:
+            patch.setattr(shutil, "disk_usage", lambda _: Usage(10**10, 10**10, 0))
+            for first in range(500, 2000, 100):
+                write(writer, range(first, first + 100))
+                assert db.execute("PRAGMA page_count").fetchone() == (pages,)
+        assert writer.totals[Tier.ALERT].stored == 2000
+        assert writer.totals[Tier.PREVIEW].shed > 1500
+        write(writer, range(2000, 5000))  # with room again
+
+
+def test_the_reserve_is_real_space_and_goes_by_portions(tmp_path):
+    reserve = Reserve(tmp_path)
+    reserve.top_up(free_bytes=8 * PORTION_BYTES)
+    assert (tmp_path / ".reserve").stat().st_blocks * 512 >= 2 * PORTION_BYTES
+    assert [reserve.give_up_some() for _ in range(3)] == [True, True, False]
