@@ -8,6 +8,7 @@ import math
 
 import numpy as np
 
+from swathsift.kernels.gmrf.lanes import aligned_zeros
 from swathsift.kernels.jit import inline, kernel
 from swathsift.kernels.rx.window_sums import pair, window_means
 
@@ -18,7 +19,7 @@ _TINY = 1e-200
 
 def tile_scratch(bands: int) -> np.ndarray:
     """A row for each pair of 1 + bands, then for each band of the pixel, then for the ridge."""
-    return np.zeros((pair(bands + 2, 0), TILE))
+    return aligned_zeros((pair(bands + 2, 0), TILE))
 
 
 @kernel

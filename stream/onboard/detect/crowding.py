@@ -27,6 +27,7 @@ class Crowding:
         self.with_targets = False
         self.flood = 0.0  # how many more pixels than asked the last row had above the threshold
         self._clear = self._humped = 0.0
+        self._crowded = False
         self._patience = min(_FIRST_PATIENCE_PIXELS // samples + 1, PATIENCE_LINES)
 
     def note(self, rising: np.ndarray, level: float, share: float) -> None:
@@ -40,13 +41,15 @@ class Crowding:
             humped += hump - _MOST_HUMPED * flagged
         self._clear = min(max(self._clear + clear, 0.0), _FULL)
         self._humped = min(max(self._humped + humped, 0.0), _FULL)
-        crowded = max(self._clear, self._humped) > (0 if self.with_targets else _ENOUGH)
-        # Patience is earned, so a flight that is busy from the start is soon held to its rate.
-        self._patience = min(max(self._patience + (-1 if crowded else 2), 0), PATIENCE_LINES)
-        if not self._patience or 2 * flagged > len(rising):  # the ground itself has risen
+        if 2 * flagged > len(rising):  # the ground itself has risen
             self._clear = self._humped = 0.0
-        self.suspected = self._clear > 0 or self._humped > 0
-        self.with_targets = crowded and self.suspected
+        evidence = max(self._clear, self._humped)
+        self._crowded = evidence > (0 if self._crowded else _ENOUGH)
+        # Patience is earned, so a flight that is busy from the start is soon held to its rate.
+        earned = -1 if self._crowded else 2
+        self._patience = min(max(self._patience + earned, 0), PATIENCE_LINES)
+        self.suspected = evidence > 0 and self._patience > 0
+        self.with_targets = self._crowded and self.suspected
 
 
 def count_above(rising: np.ndarray, level: float) -> int:

@@ -5,6 +5,7 @@ from typing import ClassVar
 
 import numpy as np
 
+from swathsift.kernels.gmrf.lanes import aligned_zeros
 from swathsift.kernels.rx.streaming import learn_line, score_line
 from swathsift.stream.errors import InputError
 from swathsift.stream.onboard.settings import Settings
@@ -28,7 +29,7 @@ class RxScorer:
         self._mean = np.zeros(bands)
         self._covariance = np.zeros((bands, bands))
         self._factor = np.zeros((bands, bands))
-        self._scratch = np.zeros((bands, samples))
+        self._scratch = aligned_zeros((bands, samples))
         self._samples = samples
         self._pushed = 0
         self._scored = 0
