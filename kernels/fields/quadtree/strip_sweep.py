@@ -138,7 +138,7 @@ def _apply(
     for i in range(STATE):
         total = 0.0
         for j in range(STATE):
-            total += gains[slot, model, i, j] * evidence[j]
+            total += gains[slot, model, j, i] * evidence[j]
         result[i] = total
 
 
@@ -172,4 +172,4 @@ def _work_out_gains(
         for i in range(STATE):
             slot[model, INFORMATION, i] = joint[_DRIVEN + i // BORDER, _DRIVEN + i % BORDER]
             for j in range(STATE):
-                slot[model, i, j] = gain[i, j]
+                slot[model, j, i] = gain[i, j]
