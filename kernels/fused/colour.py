@@ -7,7 +7,7 @@ of the residuals across and along track ignores stripes, and leaves no echo besi
 
 import numpy as np
 
-from swathsift.kernels.fused.edges import pad_mirrored, reflected
+from swathsift.kernels.fused.edges import MARGIN, pad_mirrored, reflected
 from swathsift.kernels.fused.weights import fill_weights
 from swathsift.kernels.jit import inline, kernel
 from swathsift.kernels.rx.moments import running_weight, update_moments
@@ -25,7 +25,7 @@ SURPRISE = 3.0  # a row whose mean oddness across track is above this is learnt 
 def store_line(line: np.ndarray, lines: int, ring: np.ndarray) -> None:
     """Put the newest of a stretch's `lines` in a ring of (2 REACH + 1, bands, padded samples)."""
     for band in range(len(line)):
-        pad_mirrored(line[band], ring[(lines - 1) % len(ring), band])
+        pad_mirrored(line[band], REACH, ring[(lines - 1) % len(ring), band])
 
 
 @kernel
@@ -37,9 +37,10 @@ def take_residuals(ring: np.ndarray, row: int, lines: int, residuals: np.ndarray
     half, quarter = np.float32(0.5), np.float32(0.25)
     for band in range(ring.shape[1]):
         for sample in range(residuals.shape[2]):
-            own = half * ring[here, band, sample + REACH]
-            left, right = ring[here, band, sample], ring[here, band, sample + 2 * REACH]
-            behind, ahead = ring[before, band, sample + REACH], ring[after, band, sample + REACH]
+            j = MARGIN + sample
+            own = half * ring[here, band, j]
+            left, right = ring[here, band, j - REACH], ring[here, band, j + REACH]
+            behind, ahead = ring[before, band, j], ring[after, band, j]
             residuals[0, band, sample] = own - quarter * left - quarter * right
             residuals[1, band, sample] = own - quarter * behind - quarter * ahead
 
@@ -80,7 +81,7 @@ def measure_oddness(
         oddness[sample] = share * (
             along[sample] if along[sample] < across[sample] else across[sample]
         )
-    return total * share / len(oddness)
+    return np.float64(total * share) / len(oddness)
 
 
 @kernel

@@ -4,6 +4,8 @@ import numpy as np
 
 from swathsift.kernels.jit import inline
 
+MARGIN = 16  # on each side of a padded row: a cache line, so that the samples start on one
+
 
 @inline
 def reflected(index: int, length: int) -> int:
@@ -15,19 +17,16 @@ def reflected(index: int, length: int) -> int:
 
 
 @inline
-def mirror_margins(row: np.ndarray, margin: int) -> None:
-    """Fill a row's first and last `margin` values from the samples between them."""
-    samples = len(row) - 2 * margin
-    for step in range(1, margin + 1):
-        row[margin - step] = row[margin + reflected(-step, samples)]
-        row[margin + samples - 1 + step] = row[margin + reflected(samples - 1 + step, samples)]
+def mirror_margins(padded: np.ndarray, reach: int) -> None:
+    """Fill the `reach` values of each margin that are nearest the samples."""
+    samples = len(padded) - 2 * MARGIN
+    for step in range(1, reach + 1):
+        for outside in (-step, samples - 1 + step):
+            padded[MARGIN + outside] = padded[MARGIN + reflected(outside, samples)]
 
 
 @inline
-def pad_mirrored(values: np.ndarray, padded: np.ndarray) -> None:
-    """Copy values into the middle of a longer row, and mirror them into its margins."""
-    margin = (len(padded) - len(values)) // 2
-    inside = padded[margin:]
+def pad_mirrored(values: np.ndarray, reach: int, padded: np.ndarray) -> None:
     for sample in range(len(values)):
-        inside[sample] = values[sample]
-    mirror_margins(padded, margin)
+        padded[MARGIN + sample] = values[sample]
+    mirror_margins(padded, reach)

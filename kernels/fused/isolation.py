@@ -9,7 +9,7 @@ import math
 
 import numpy as np
 
-from swathsift.kernels.fused.edges import mirror_margins, reflected
+from swathsift.kernels.fused.edges import MARGIN, mirror_margins, reflected
 from swathsift.kernels.fused.weights import fill_weights
 from swathsift.kernels.jit import inline, kernel
 from swathsift.kernels.rx.moments import running_weight, update_moments
@@ -67,18 +67,17 @@ def whiten_slots(
     channels: np.ndarray, metric: np.ndarray, first: int, stop: int, white: np.ndarray
 ) -> None:
     """Whiten a run of the ring's slots, and mirror their margins."""
-    _, count, samples = channels.shape
-    margin = (white.shape[2] - samples) // 2
+    slots, count, samples = channels.shape
     for slot in range(first, stop):
         for i in range(count):
-            inside = white[slot, i, margin:]
+            inside = white[slot, i, MARGIN:]
             for sample in range(samples):
                 inside[sample] = 0
             for k in range(i + 1):
                 weight, mean = metric[i, k], metric[count, k]
                 for sample in range(samples):
                     inside[sample] += weight * (channels[slot, k, sample] - mean)
-            mirror_margins(white[slot, i], margin)
+            mirror_margins(white[slot, i], slots // 2)
 
 
 @inline
@@ -110,14 +109,14 @@ def measure_row(
     isolation, near, far = measures[ISOLATION], measures[NEAR_CONTRAST], measures[FAR_CONTRAST]
     along, rest = measures[_ALONG], measures[_SQUARES]
     samples, flat = len(isolation), white.reshape(-1)
-    margin, radii = (width - samples) // 2, offsets.shape[1]
-    here = row % slots * count * width + margin
+    radii = offsets.shape[1]
+    here = row % slots * count * width + MARGIN
     for j in range(samples):
         isolation[j], near[j], far[j], along[j], rest[j] = np.inf, 0, 0, 0, 0
     for direction in range(DIRECTIONS):
         for radius in range(radii):
             slot = reflected(row + offsets[direction, radius, 0], lines) % slots
-            there = slot * count * width + margin + offsets[direction, radius, 1]
+            there = slot * count * width + MARGIN + offsets[direction, radius, 1]
             if count > CHANNELS_A_PASS:
                 skip = CHANNELS_A_PASS * width
                 for j in range(samples):
@@ -173,11 +172,10 @@ def divide_by_level(measures: np.ndarray, level: float, rows_seen: int, ridge: f
 def blend_in_rarity(white: np.ndarray, row: int, count: int, measures: np.ndarray) -> None:
     """Replace isolation by isolation^¾ rarity^¼, where rarity is the distance from the mean."""
     isolation, squares = measures[ISOLATION], measures[_SQUARES]
-    margin = (white.shape[2] - len(isolation)) // 2
     for sample in range(len(squares)):
         squares[sample] = 0
     for channel in range(count):
-        values = white[row % len(white), channel, margin:]
+        values = white[row % len(white), channel, MARGIN:]
         for sample in range(len(squares)):
             squares[sample] += values[sample] * values[sample]
     for sample in range(len(squares)):

@@ -6,7 +6,7 @@ track, the far contrast's middle value across track, and the colour score.
 
 import numpy as np
 
-from swathsift.kernels.fused.edges import pad_mirrored, reflected
+from swathsift.kernels.fused.edges import MARGIN, pad_mirrored, reflected
 from swathsift.kernels.fused.isolation import FAR_CONTRAST, ISOLATION, NEAR_CONTRAST
 from swathsift.kernels.jit import inline, kernel
 
@@ -27,21 +27,22 @@ def file_row(
     padded: np.ndarray,
     history: np.ndarray,
 ) -> None:
-    """Put a row in `history`. `padded` is scratch, with margins of REACH."""
+    """Put a row in `history`. `padded` is scratch."""
     slot, samples = row % history.shape[1], history.shape[2]
-    pad_mirrored(measures[ISOLATION], padded)
+    pad_mirrored(measures[ISOLATION], 1, padded)
     for j in range(samples):
         history[_ISOLATION, slot, j] = _smooth(
-            padded[j + REACH - 1], padded[j + REACH], padded[j + REACH + 1]
+            padded[MARGIN + j - 1], padded[MARGIN + j], padded[MARGIN + j + 1]
         )
-    pad_mirrored(measures[FAR_CONTRAST], padded)
+    pad_mirrored(measures[FAR_CONTRAST], REACH, padded)
     for j in range(samples):
+        at = MARGIN + j
         five = (
-            padded[j],
-            padded[j + SPACING],
-            padded[j + 2 * SPACING],
-            padded[j + 3 * SPACING],
-            padded[j + 4 * SPACING],
+            padded[at - REACH],
+            padded[at - SPACING],
+            padded[at],
+            padded[at + SPACING],
+            padded[at + REACH],
         )
         history[_CLUTTER, slot, j] = _middle(five, trimmed)
     for j in range(samples):

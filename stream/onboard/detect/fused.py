@@ -6,6 +6,8 @@ from typing import ClassVar
 import numpy as np
 
 from swathsift.kernels.fused import colour, isolation, score
+from swathsift.kernels.fused.edges import MARGIN
+from swathsift.kernels.gmrf.lanes import aligned_zeros
 from swathsift.stream.errors import InputError
 from swathsift.stream.onboard.detect.rx import MAX_BINS
 from swathsift.stream.onboard.settings import Settings
@@ -48,7 +50,7 @@ SCALE_EXPONENT = 0.1  # coarse cells are fewer, so a score among them is less of
 
 
 class FusedScorer:
-    """Plain ground scores 0.4 to 0.8. docs/fused.md gives the method."""
+    """Plain ground scores about a half. docs/fused.md gives the method."""
 
     default_bins: ClassVar[int | None] = 12
     precision: ClassVar[type[np.floating]] = np.float32
@@ -65,8 +67,8 @@ class FusedScorer:
         self._colour = _Colour(samples, bands, kept_rows=self._isolation.lag + 1)
         self._trimmed = profile.trimmed_clutter
         self._weighting = profile.clutter_floor, scale**SCALE_EXPONENT, profile.rim_discount
-        self._history = np.zeros((3, 2 * score.REACH + 1, samples), np.float32)
-        self._padded = np.zeros(samples + 2 * score.REACH, np.float32)
+        self._history = aligned_zeros((3, 2 * score.REACH + 1, samples), np.float32)
+        self._padded = aligned_zeros((samples + 2 * MARGIN,), np.float32)
         self._samples = samples
         self._lines = 0
 
@@ -106,13 +108,13 @@ class _Isolation:
         self._offsets = isolation.neighbour_offsets(profile.radii)
         self._count = count = min(bands, profile.channels)
         slots, padded = 2 * self.lag + 1, count + -count % isolation.CHANNELS_A_PASS
-        self._channels = np.zeros((slots, count, samples), np.float32)
-        self._white = np.zeros((slots, padded, samples + 2 * self.lag), np.float32)
+        self._channels = aligned_zeros((slots, count, samples), np.float32)
+        self._white = aligned_zeros((slots, padded, samples + 2 * MARGIN), np.float32)
         self._moments = np.zeros((count + 1, count))
         self._factor = np.zeros((count, count))
         self._metric = np.zeros((count + 1, count), np.float32)
-        self._scratch = np.zeros((count, samples))
-        self._measures = np.zeros((isolation.MEASURES, samples), np.float32)
+        self._scratch = aligned_zeros((count, samples))
+        self._measures = aligned_zeros((isolation.MEASURES, samples), np.float32)
         self._ridge = self._level = 0.0
         self._lines_seen = self._rows_seen = 0
 
@@ -123,9 +125,8 @@ class _Isolation:
         ridge = isolation.learn_channels(
             line, self._lines_seen, self._channels[first], self._moments, self._scratch
         )
-        if (
-            lines - 1
-        ) % isolation.RENEWAL_LINES == 0 or ridge > isolation.STALE_GROWTH * self._ridge:
+        due = (lines - 1) % isolation.RENEWAL_LINES == 0
+        if due or ridge > isolation.STALE_GROWTH * self._ridge:
             self._ridge = ridge
             isolation.renew_metric(self._moments, ridge, self._factor, self._metric)
             first, stop = 0, min(lines, len(self._channels))  # a pair's ends need the same metric
@@ -147,14 +148,14 @@ class _Colour:
 
     def __init__(self, samples: int, bands: int, kept_rows: int) -> None:
         padded = bands + -bands % colour.BLOCK
-        self._oddness = list(np.zeros((kept_rows, samples), np.float32))
-        self._ring = np.zeros((2 * colour.REACH + 1, bands, samples + 2 * colour.REACH), np.float32)
-        self._residuals = np.zeros((2, padded, samples), np.float32)
+        self._oddness = list(aligned_zeros((kept_rows, samples), np.float32))
+        self._ring = aligned_zeros((2 * colour.REACH + 1, bands, samples + 2 * MARGIN), np.float32)
+        self._residuals = aligned_zeros((2, padded, samples), np.float32)
         self._moments = np.zeros((bands + 1, bands))
         self._factor = np.zeros((bands, bands))
-        self._centred = np.zeros((bands, samples))
+        self._centred = aligned_zeros((bands, samples))
         self._weights = np.zeros((padded, padded), np.float32)
-        self._scratch = np.zeros((colour.BLOCK + 2, samples), np.float32)
+        self._scratch = aligned_zeros((colour.BLOCK + 2, samples), np.float32)
         self._bands = bands
         self._rows_seen = 0
 

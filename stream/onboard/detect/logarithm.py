@@ -3,6 +3,7 @@
 import numpy as np
 
 from swathsift.kernels.fused.logarithm import exp_asinh, mean_magnitude
+from swathsift.kernels.gmrf.lanes import aligned_zeros
 from swathsift.stream.onboard.detect.scorer import Scorer
 
 KNEE = 0.35  # of the mean level: below it, a true logarithm would magnify noise
@@ -23,7 +24,7 @@ class LogScorer:
         self.lag = scorer.lag
         self.default_threshold = scorer.default_threshold
         self._scorer = scorer
-        self._logs = np.zeros((bands, samples), precision)
+        self._logs = aligned_zeros((bands, samples), precision)
         self._level = 0.0
         self._first_knee = 0.0
         self._lit_lines = 0

@@ -6,6 +6,7 @@ from collections.abc import Callable, Sequence
 import numpy as np
 
 from swathsift.kernels.fused.pyramid import add_share, combine_levels, spread_across, take_cells
+from swathsift.kernels.gmrf.lanes import aligned_zeros
 from swathsift.stream.onboard.detect.scorer import Scorer
 
 _PLAIN_SHARE = 0.25  # roughly what plain ground scores, as a share of a detector's threshold
@@ -35,8 +36,8 @@ class Pyramid:
         depths = [self.lag // scale + 4 for scale in scales]
         starts = np.cumsum(depths) - depths
         self._rings = np.array([(*ring, 0) for ring in zip(scales, starts, depths, strict=True)])
-        self._rows = np.zeros((sum(depths), samples), np.float32)
-        self._squares = np.zeros(samples)
+        self._rows = aligned_zeros((sum(depths), samples), np.float32)
+        self._squares = aligned_zeros((samples,))
         self._pushed = self._scored = 0
 
     def push(self, line: np.ndarray) -> np.ndarray:
@@ -83,7 +84,7 @@ class _Level:
         # A line just past a cell's centre waits for the rest of that cell, and all of the next.
         self.lag = self.scorer.lag * scale + (scale + scale // 2 - 1 if scale > 1 else 0)
         self._scale = scale
-        self._total = np.zeros((bands, samples), precision)
+        self._total = aligned_zeros((bands, samples), precision)
         self._cells = np.zeros((bands, cells), precision)
         self._lines = 0
         edges = np.append(scale * np.arange(cells), samples)
