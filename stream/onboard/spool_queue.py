@@ -12,6 +12,7 @@ MAX_PREVIEWS = 8_000
 MAX_ENTRIES = 400_000  # about 200 MB of bare regions: over ten minutes of a town with no disk
 _BATCH_CHIP_BYTES = 2 * 2**20
 _BATCH_ENTRIES = 1_000
+_SHARE_FOR_THE_BEST = 0.005
 
 Change = Callable[[Spool], None]
 
@@ -39,6 +40,12 @@ class SpoolQueue:
     @property
     def free_share(self) -> float:
         return 1 - max(self._chip_bytes / MAX_CHIP_BYTES, len(self._with_preview) / MAX_PREVIEWS)
+
+    @property
+    def share_for_chips(self) -> float:
+        """Chips cost most of the writer's time, so they also give way when alerts start to wait."""
+        unhurried = 1 - len(self) / (2 * _BATCH_ENTRIES)
+        return min(self.free_share, max(unhurried, _SHARE_FOR_THE_BEST))
 
     @property
     def holds_a_batch(self) -> bool:

@@ -6,7 +6,7 @@ import logging
 import shutil
 import sqlite3
 import time
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from pathlib import Path
 
 from swathsift.stream.errors import InputError
@@ -18,7 +18,7 @@ from swathsift.stream.store.spool import PackedFind, Spool
 from swathsift.stream.store.tables import read_totals
 from swathsift.stream.wire.chips import encode_chip
 from swathsift.stream.wire.items import MAX_CHIP_BYTES
-from swathsift.stream.wire.previews import encode_preview
+from swathsift.stream.wire.previews import encode_previews
 
 log = logging.getLogger(__name__)
 
@@ -31,7 +31,9 @@ Batch = list[PackedFind | Change]
 
 
 def pack(entries: list[QueuedFind | Change]) -> Batch:
-    return [_pack_find(entry) if isinstance(entry, QueuedFind) else entry for entry in entries]
+    finds = (entry for entry in entries if isinstance(entry, QueuedFind))
+    previews = iter(encode_previews(find.preview for find in finds if find.preview is not None))
+    return [_pack_find(e, previews) if isinstance(e, QueuedFind) else e for e in entries]
 
 
 class SpoolWriter:
@@ -101,11 +103,11 @@ class SpoolWriter:
             log.warning("Can't write to %s (%s): shedding to keep alerts.", self._folder, cause)
 
 
-def _pack_find(find: QueuedFind) -> PackedFind:
+def _pack_find(find: QueuedFind, previews: Iterator[bytes]) -> PackedFind:
     chip = find.chip
     return PackedFind(
         find.region,
         find.priority,
-        None if find.preview is None else encode_preview(find.preview),
+        None if find.preview is None else next(previews),
         None if chip is None or chip.values.nbytes > MAX_CHIP_BYTES else encode_chip(chip),
     )

@@ -103,7 +103,7 @@ class Spooler:
         if not self._live:
             return True
         with self._changed:
-            free = self._queue.free_share
+            free = self._queue.share_for_chips
             return self._budget.admits(_finite(score), size_bytes, free, time.monotonic())
 
     def add(self, find: Find) -> None:

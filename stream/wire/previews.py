@@ -1,5 +1,8 @@
 """The preview in about a kilobyte: a 16-bit colour thumbnail, and two spectra at a byte a band."""
 
+import io
+import itertools
+from collections.abc import Iterable
 from dataclasses import dataclass
 
 import numpy as np
@@ -12,7 +15,6 @@ MAX_POINTS = 320  # longer spectra are averaged down to this
 _STEPS = 254
 _NO_VALUE = 255
 _RGB565 = np.array([2048, 32, 1], np.uint16)
-_DROPPED_BITS = np.array([3, 2, 3], np.uint8)
 _LEVELS = np.array([32, 64, 32], np.uint16)
 
 
@@ -27,25 +29,21 @@ class _Packed:
     levels: bytes  # the background's, then the difference's
 
 
-def encode_preview(preview: Preview) -> bytes:
-    pixels = (preview.thumbnail >> _DROPPED_BITS) @ _RGB565
-    spectra = np.array([preview.background, preview.target], np.float64)
-    bands = spectra.shape[1]
-    with np.errstate(invalid="ignore"):
-        spectra[1] -= spectra[0]
-        if bands > MAX_POINTS:
-            edges = _group_edges(bands)
-            spectra = np.add.reduceat(spectra, edges[:-1], axis=1) / np.diff(edges)
-    ranges, levels = _quantise(spectra)
-    return pack_record(
-        _Packed(
-            pixels.shape[1],
-            pixels.astype("<u2").tobytes(),
-            bands,
-            ranges.astype("<f4").tobytes(),
-            levels.tobytes(),
-        )
-    )
+def encode_previews(previews: Iterable[Preview]) -> list[bytes]:
+    """Many at once, since for one alone the cost of calling NumPy is most of the work."""
+    encoded = []
+    for bands, group in itertools.groupby(previews, lambda preview: len(preview.target)):
+        alike = list(group)
+        ranges, levels = _quantise(_spectra(alike, bands))
+        colours = np.concatenate([preview.thumbnail.reshape(-1, 3) for preview in alike])
+        red, green, blue = colours.T.astype("<u2", order="C")
+        pixels = io.BytesIO((red >> 3 << 11 | green >> 2 << 5 | blue >> 3).astype("<u2").tobytes())
+        for preview, its_ranges, its_levels in zip(alike, ranges, levels, strict=True):
+            height, width, _ = preview.thumbnail.shape
+            picture = pixels.read(2 * height * width)
+            packed = _Packed(width, picture, bands, its_ranges.tobytes(), its_levels.tobytes())
+            encoded.append(pack_record(packed))
+    return encoded
 
 
 def decode_preview(data: bytes) -> Preview:
@@ -70,15 +68,26 @@ def decode_preview(data: bytes) -> Preview:
     return Preview(thumbnail, target, background)
 
 
+def _spectra(previews: list[Preview], bands: int) -> np.ndarray:
+    """(previews, 2, points): the background, and the target's difference from it."""
+    spectra = np.array([(preview.background, preview.target) for preview in previews], np.float64)
+    with np.errstate(invalid="ignore"):
+        spectra[:, 1] -= spectra[:, 0]
+        if bands <= MAX_POINTS:
+            return spectra
+        edges = _group_edges(bands)
+        return np.add.reduceat(spectra, edges[:-1], axis=2) / np.diff(edges)
+
+
 def _quantise(spectra: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """Each row in 254 steps between its own extremes. Returns (lows, highs), and the levels."""
+    """Each spectrum in 254 steps between its own extremes. Returns those, and the levels."""
     missing = ~(np.abs(spectra) <= FLOAT32_MAX)
     spectra[missing] = np.nan
-    low = np.fmin.reduce(spectra, axis=1, keepdims=True)
-    high = np.fmax.reduce(spectra, axis=1, keepdims=True)
+    low = np.fmin.reduce(spectra, axis=2, keepdims=True)
+    high = np.fmax.reduce(spectra, axis=2, keepdims=True)
     levels = (spectra - low) * (_STEPS / np.maximum(high - low, 1e-300)) + 0.5
     levels[missing] = _NO_VALUE
-    return np.concatenate([low, high]), levels.astype(np.uint8)
+    return np.concatenate([low, high], axis=1).astype("<f4"), levels.astype(np.uint8)
 
 
 def _group_edges(bands: int) -> np.ndarray:

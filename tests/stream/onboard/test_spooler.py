@@ -226,6 +226,19 @@ def test_a_stalled_disk_holds_up_nobody_and_the_queue_keeps_the_strongest(tmp_pa
     assert len(previews) <= 200
 
 
+def test_behind_a_queue_of_alerts_only_the_very_best_chips_are_cut(tmp_path):
+    stalled, resume = threading.Event(), threading.Event()
+    with spooler_in(tmp_path) as spooler:
+        spooler.post(lambda spool: (stalled.set(), resume.wait(60)))
+        stalled.wait(60)
+        assert all(spooler.wants_chip(score, 1) for score in range(100, 0, -1))
+        for _ in range(2000):
+            spooler.post(lambda spool: None)
+        answers = spooler.wants_chip(90, 1), spooler.wants_chip(101, 1)
+        resume.set()
+    assert answers == (False, True)
+
+
 def test_a_replay_waits_and_sheds_nothing(tmp_path, monkeypatch):
     monkeypatch.setattr(spool_queue, "MAX_CHIP_BYTES", 50_000)
     fly(tmp_path, range(200), live=False, chip_rate=0, cap_bytes=1)

@@ -18,12 +18,16 @@ from swathsift.stream.wire.chips import check_chip, decode_chip, encode_chip
 from swathsift.stream.wire.items import MAX_ALERT_BYTES, MAX_NUMBER
 from swathsift.stream.wire.notes import CameraNote, EndNote, decode_note, encode_note
 from swathsift.stream.wire.packing import MalformedError, pack_record, unpack_record
-from swathsift.stream.wire.previews import decode_preview, encode_preview
+from swathsift.stream.wire.previews import decode_preview, encode_previews
 from swathsift.stream.wire.status import Status
 from tests.finds import CAMERA, make_find
 from tests.support import SCENES, scene
 
 DTYPES = ["u1", "i1", "u2", "i2", "u4", "i4", "u8", "i8", "f2", "f4", "f8"]
+
+
+def encode_preview(preview):
+    return encode_previews([preview])[0]
 
 
 @given(
@@ -108,6 +112,13 @@ def test_a_preview_is_about_a_kilobyte_and_keeps_a_faint_contrast(bands):
     assert np.abs(back.thumbnail.astype(int) - preview.thumbnail).max() <= 7
     assert np.abs(back.background - background).max() < 8000 / 250
     assert np.abs(back.target - back.background - contrast).max() < 0.05
+
+
+def test_previews_of_different_shapes_encode_together_as_they_do_alone():
+    previews = [make_find(index, bands=bands).preview for index, bands in enumerate([9, 9, 400, 9])]
+    previews[0] = dataclasses.replace(previews[0], thumbnail=previews[0].thumbnail[:3, :5])
+    assert encode_previews(previews) == list(map(encode_preview, previews))
+    assert decode_preview(encode_previews(previews)[0]).thumbnail.shape == (3, 5, 3)
 
 
 @pytest.mark.filterwarnings("error")
