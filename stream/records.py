@@ -48,11 +48,15 @@ class Line:
     scored: bool = True  # False where the pipeline was behind and only recorded it
     arrived_ns: int = 0  # time.monotonic_ns() at the pipeline's socket
     index: int = 0  # its place in a replayed file
+    clock_ns: int | None = None  # capture time on the navigation's clock, if that isn't `time_ns`
 
 
 @dataclass(frozen=True, slots=True)
 class Fix:
-    """Where the aircraft is and how it lies, in degrees and metres on WGS 84."""
+    """Where the aircraft is and how it lies, in degrees and metres on WGS 84.
+
+    A NaN marks a missing fix, across which nothing is interpolated.
+    """
 
     time_ns: int  # on the clock of the lines
     latitude: float

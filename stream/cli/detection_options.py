@@ -1,6 +1,7 @@
 """The detection flags, shared by every command that scores lines."""
 
 import functools
+import logging
 from collections.abc import Callable, Mapping
 from pathlib import Path
 from typing import Any
@@ -9,30 +10,50 @@ import click
 
 from swathsift.stream.errors import InputError
 from swathsift.stream.formats.settings_file import read_settings_file
+from swathsift.stream.onboard.locate.geometry import GEOMETRY_OPTIONS, split_options
 from swathsift.stream.onboard.settings import OPTIONS, flag_name, parse_options
+
+log = logging.getLogger(__name__)
 
 Command = Callable[..., Any]
 
 
-def detection_options_with(*, several_detectors: bool) -> Callable[[Command], Command]:
-    return functools.partial(detection_options, several_detectors=several_detectors)
+def detection_options_with(
+    *, several_detectors: bool = False, geometry: bool = False
+) -> Callable[[Command], Command]:
+    return functools.partial(
+        detection_options, several_detectors=several_detectors, geometry=geometry
+    )
 
 
-def detection_options(command: Command, several_detectors: bool = False) -> Command:
+def detection_options(
+    command: Command, several_detectors: bool = False, geometry: bool = False
+) -> Command:
     """Add the flags. The command gets `detection`: the sources to give `resolve_settings`.
 
-    With `several_detectors` it also gets `detectors`: those named by --detector, if any.
+    With `several_detectors` it also gets `detectors`: those named by --detector, if any. With
+    `geometry` it also gets the geometry flags, and `geometry`: the sources for `resolve_geometry`.
     """
+    declared = {**OPTIONS, **GEOMETRY_OPTIONS, **OPTIONS} if geometry else OPTIONS
 
     @functools.wraps(command)
     def gathered(settings_file: Path | None, **arguments: Any) -> Any:
-        flags = {name: arguments.pop(name) for name in OPTIONS}
+        flags = {name: arguments.pop(name) for name in declared}
         if several_detectors:
             arguments["detectors"] = _detector_names(flags.pop("detector"))
-        from_file = _file_options(settings_file) if settings_file else {}
+        from_file, file_geometry = _file_options(settings_file) if settings_file else ({}, {})
+        flags, flag_geometry = split_options(flags)
+        if flags.get("target_size") or flags.get("scales"):
+            file_geometry.pop("target_size", None)
+        if geometry:
+            arguments["geometry"] = (file_geometry, flag_geometry)
+        elif flag_geometry:
+            raise InputError("--target-size in metres needs navigation: give it in pixels here.")
+        elif "target_size" in file_geometry:
+            log.warning("%s: target_size in metres needs navigation, so is unused.", settings_file)
         return command(detection=(from_file, flags), **arguments)
 
-    for name, option in reversed(OPTIONS.items()):
+    for name, option in reversed(declared.items()):
         spelling = flag_name(name)
         if option.metavar is None:
             spelling += f"/--no-{spelling[2:]}"
@@ -51,7 +72,7 @@ def detection_options(command: Command, several_detectors: bool = False) -> Comm
         "settings_file",
         type=click.Path(path_type=Path),
         metavar="FILE.toml",
-        help="Detection options as TOML keys; flags override them.",
+        help="Detection and geometry options as TOML keys; flags override them.",
     )(gathered)
 
 
@@ -60,13 +81,19 @@ def _detector_names(given: tuple[str, ...] | None) -> tuple[str, ...]:
     return tuple(dict.fromkeys(str(parse_options({"detector": n})["detector"]) for n in names))
 
 
-def _file_options(file: Path) -> Mapping[str, object]:
-    keys = read_settings_file(file)
+def _file_options(file: Path) -> tuple[dict[str, object], dict[str, object]]:
+    """Its detection options and its geometry options. One file serves every command."""
+    detection, geometry = split_options(read_settings_file(file))
     try:
-        options = parse_options(keys)
+        detection = parse_options(detection, GEOMETRY_OPTIONS | OPTIONS)
+        geometry = parse_options(geometry, GEOMETRY_OPTIONS)
     except InputError as error:
         raise InputError(f"{file}: {error}") from None
-    # A service's working folder is arbitrary, so paths are taken from the file's own.
+    return _anchored(detection, file), _anchored(geometry, file)
+
+
+def _anchored(options: Mapping[str, object], file: Path) -> dict[str, object]:
+    """A service's working folder is arbitrary, so paths are taken from the file's own."""
     return {
         name: file.parent / value if isinstance(value, Path) else value
         for name, value in options.items()

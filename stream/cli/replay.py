@@ -14,7 +14,7 @@ from tqdm import tqdm
 from tqdm.contrib.logging import logging_redirect_tqdm
 
 from swathsift.stream.cli.clutter_options import clutter_options
-from swathsift.stream.cli.detection_options import detection_options
+from swathsift.stream.cli.detection_options import detection_options_with
 from swathsift.stream.cli.flights import announced
 from swathsift.stream.cli.outcome import outcome, stop_signals
 from swathsift.stream.errors import InputError
@@ -55,7 +55,7 @@ _REPORT_EVERY_S = 1.0
     "--all-lines", is_flag=True, help="Score even the recorded lines that were dropped in flight."
 )
 @click.option("--json", "as_json", is_flag=True, help="Print the summary as JSON.")
-@detection_options
+@detection_options_with(geometry=True)
 @clutter_options
 def replay(
     path: Path,
@@ -64,6 +64,7 @@ def replay(
     all_lines: bool,
     as_json: bool,
     detection: tuple[Mapping[str, object], ...],
+    geometry: tuple[Mapping[str, object], ...],
     clutter: ClutterSpec | None,
 ) -> None:
     """Run the pipeline on a recorded flight, as fast as it goes.

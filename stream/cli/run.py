@@ -6,7 +6,7 @@ from pathlib import Path
 
 import click
 
-from swathsift.stream.cli.detection_options import detection_options
+from swathsift.stream.cli.detection_options import detection_options_with
 from swathsift.stream.cli.link_options import link_options
 from swathsift.stream.cli.outcome import STOP_SIGNALS, outcome
 from swathsift.stream.cli.values import Number
@@ -44,7 +44,7 @@ from swathsift.stream.onboard.warmup import check_settings
     help="Also write the raw feed as ENVI flights. Default folder: recordings, under --out.",
 )
 @link_options
-@detection_options
+@detection_options_with(geometry=True)
 def run(
     sensor: str,
     out: Path,
@@ -55,6 +55,7 @@ def run(
     limits: SpoolLimits,
     link: LinkOptions | None,
     detection: tuple[Mapping[str, object], ...],
+    geometry: tuple[Mapping[str, object], ...],
 ) -> None:
     """Score a sensor's feed, spool the regions, and send them down the link.
 

@@ -6,9 +6,9 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from swathsift.stream.formats.envi_header import EnviHeader
-from swathsift.stream.records import Camera, Line, References, Retune, Silence
+from swathsift.stream.records import Camera, Fix, Lesson, Line, References, Retune, Silence
 
-FlightEvent = Line | Retune | Silence
+FlightEvent = Line | Fix | Lesson | Retune | Silence
 
 
 @dataclass(frozen=True, eq=False)
@@ -25,6 +25,7 @@ class Flight:
     notes: tuple[str, ...] = ()  # sentences for the user, such as what a cut-off file lacks
     lines_sent: int | None = None  # the sensor's own count, where a recording has it
     header: EnviHeader | None = None  # of an ENVI flight, for entries such as `map info`
+    geometry: Mapping[str, object] = field(default_factory=dict)  # as it was recorded with
 
     def lines(self) -> Iterator[Line]:
         return (event for event in self.events() if isinstance(event, Line))

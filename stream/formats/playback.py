@@ -9,7 +9,7 @@ from swathsift.stream.formats.envi_writer import stored_type
 from swathsift.stream.formats.flight import Flight, FlightEvent
 from swathsift.stream.formats.raw_cube import RawCube
 from swathsift.stream.formats.sidecar import End, LineFacts, Start, read_records, sidecar_path
-from swathsift.stream.records import Camera, Line, Retune, Silence
+from swathsift.stream.records import Camera, Line
 
 
 def read_recording(file: EnviFile) -> Flight | None:
@@ -37,6 +37,7 @@ def read_recording(file: EnviFile) -> Flight | None:
         notes=notes + _interruption_notes(path, length, logged, end),
         lines_sent=end.lines_sent if end else None,
         header=file.header,
+        geometry=start.geometry,
     )
 
 
@@ -71,9 +72,7 @@ def _events(path: Path, run: str, cube: RawCube, length: int) -> Iterator[Flight
     frames = cube.frames(0, length)
     next_seq = 0
     for record in read_records(path):
-        if isinstance(record, Retune | Silence):
-            yield record
-        elif isinstance(record, LineFacts):
+        if isinstance(record, LineFacts):
             if (values := next(frames, None)) is None:
                 return
             yield Line(
@@ -84,7 +83,10 @@ def _events(path: Path, run: str, cube: RawCube, length: int) -> Iterator[Flight
                 time_ns=record.time_ns,
                 exposure_us=record.exposure_us,
                 scored=record.scored,
+                clock_ns=record.clock_ns,
             )
             next_seq = max(next_seq, record.seq + 1)
+        elif not isinstance(record, Start | End):
+            yield record
     for seq, values in enumerate(frames, next_seq):
         yield Line(run, seq, cube.camera, values)

@@ -30,6 +30,7 @@ class FlightWriter:
         settings: Mapping[str, object] | None = None,
         references: References | None = None,
         *,
+        geometry: Mapping[str, object] | None = None,
         overwrite: bool = False,
     ) -> None:
         self.header_path = header_path
@@ -38,7 +39,9 @@ class FlightWriter:
         self._run = run
         self._lines_in_header: int | None = None
         self._torn = False  # a write failed, so anything appended would be out of step
-        start = encode_start(Start(run, camera, settings or {}, references or References()))
+        start = encode_start(
+            Start(run, camera, settings or {}, references or References(), geometry or {})
+        )
         _make_room(header_path, overwrite)
         with contextlib.ExitStack() as files:
             self._data = files.enter_context(data_path(header_path).open("xb", buffering=0))

@@ -16,7 +16,7 @@ import numpy as np
 from swathsift.stream.errors import InputError
 from swathsift.stream.formats.flight import FlightEvent
 from swathsift.stream.formats.reading import open_file, reading
-from swathsift.stream.records import Camera, Line, References, Retune, Silence
+from swathsift.stream.records import Camera, Fix, Lesson, Line, References, Retune, Silence
 
 VERSION = 1
 _MAGIC = b"SWSEVENT"
@@ -32,6 +32,7 @@ class Start:
     camera: Camera
     settings: Mapping[str, object]
     references: References
+    geometry: Mapping[str, object]
 
 
 @dataclass(frozen=True, slots=True)
@@ -40,6 +41,7 @@ class LineFacts:
     time_ns: int | None
     exposure_us: float | None
     scored: bool
+    clock_ns: int | None
 
 
 @dataclass(frozen=True, slots=True)
@@ -47,7 +49,7 @@ class End:
     lines_sent: int | None
 
 
-Record = Start | LineFacts | Retune | Silence | End
+Record = Start | LineFacts | Fix | Lesson | Retune | Silence | End
 
 
 def sidecar_path(header_path: Path) -> Path:
@@ -61,6 +63,7 @@ def encode_start(start: Start) -> bytes:
         "run": start.run,
         "camera": dataclasses.asdict(start.camera) | {"dtype": start.camera.dtype.str[1:]},
         "settings": json.dumps(dict(start.settings)),
+        "geometry": json.dumps(dict(start.geometry)),
         "references": [
             None if frame is None else frame.astype("<f4").tobytes() for frame in frames
         ],
@@ -71,7 +74,13 @@ def encode_start(start: Start) -> bytes:
 def encode_event(event: FlightEvent | End) -> bytes:
     match event:
         case Line():
-            return _framed("line", event.seq, event.time_ns, event.exposure_us, event.scored)
+            facts = event.seq, event.time_ns, event.exposure_us, event.scored
+            return _framed("line", *facts, *([] if event.clock_ns is None else [event.clock_ns]))
+        case Fix():
+            place = event.latitude, event.longitude, event.altitude
+            return _framed("fix", event.time_ns, *place, event.roll, event.pitch, event.heading)
+        case Lesson():
+            return _framed("lesson", event.wanted, event.spectrum)
         case Retune():
             return _framed("retune", event.threshold)
         case Silence():
@@ -112,8 +121,12 @@ def read_records(path: Path) -> Iterator[Record]:
 
 def _decode(fields: Any) -> Record:
     match fields:
-        case ("line", int(seq), int() | None as time, int() | float() | None as exposure, scored):
-            return LineFacts(seq, time, exposure, bool(scored))
+        case ("line", int(seq), int() | None as time, int() | float() | None as exposure, *rest):
+            return LineFacts(seq, time, exposure, bool(rest[0]), int(rest[1]) if rest[1:] else None)
+        case ("fix", int(time), *values):
+            return Fix(time, *map(float, values))
+        case ("lesson", bool(wanted), tuple(spectrum)):
+            return Lesson(wanted, tuple(map(float, spectrum)))
         case ("retune", int() | float() as threshold):
             return Retune(threshold)
         case ("silence",):
@@ -133,4 +146,5 @@ def _decode_start(fields: dict[str, Any]) -> Start:
         for raw in fields["references"]
     )
     settings = dict(json.loads(fields["settings"]))
-    return Start(str(fields["run"]), camera, settings, References(dark, white))
+    geometry = dict(json.loads(fields.get("geometry", "{}")))
+    return Start(str(fields["run"]), camera, settings, References(dark, white), geometry)

@@ -8,6 +8,7 @@ import asyncio
 import contextlib
 import logging
 import time
+from collections import deque
 from collections.abc import Sequence
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass, replace
@@ -21,7 +22,7 @@ from swathsift.stream.onboard.feed.recorder import Recorder
 from swathsift.stream.onboard.latencies import Latencies
 from swathsift.stream.onboard.sortie import FeedEvent, Sortie
 from swathsift.stream.onboard.warmup import warm_up
-from swathsift.stream.records import Health, Line, Retune, RunEnd, Silence
+from swathsift.stream.records import Health, Lesson, Line, Retune, RunEnd, Silence
 
 log = logging.getLogger(__name__)
 
@@ -44,7 +45,7 @@ class LiveFeed:
         self._recorder = recorder
         self._backlog = Backlog(sortie.faults, recording=recorder is not None)
         self._receiver: Receiver | None = None
-        self._retune: Retune | None = None
+        self._orders: deque[Retune | Lesson] = deque()
         self.latencies = Latencies()
         self.ready = asyncio.Event()  # set once the kernels are loaded
 
@@ -65,7 +66,10 @@ class LiveFeed:
                 receiving.cancel()
 
     def retune(self, threshold: float) -> None:
-        self._retune = Retune(threshold)
+        self._orders.append(Retune(threshold))
+
+    def teach(self, lesson: Lesson) -> None:
+        self._orders.append(lesson)
 
     def health(self) -> Health:
         return replace(
@@ -77,10 +81,9 @@ class LiveFeed:
 
     async def _receive(self, receiver: Receiver, stop: asyncio.Event) -> None:
         while not stop.is_set():
-            if retune := self._retune:
+            while self._orders:
                 # Between batches, so that the recording has it where the detector met it.
-                self._retune = None
-                await self._forward([retune], receiver)
+                await self._forward([self._orders.popleft()], receiver)
             events = await receiver.receive()
             await self._forward(events, receiver)
             if self._options.once and events and isinstance(events[-1], RunEnd | Silence):

@@ -76,7 +76,7 @@ async def sample_feed(address: str, timeout_s: float) -> Sample:
     with Receiver(address, timeout_s, tally, sample.faults) as receiver:
         while clock() < deadline:
             events = await receiver.receive()
-            if events and not sample.lines:
+            if not sample.lines and any(isinstance(event, Line) for event in events):
                 deadline = clock() + _LISTEN_S
             sample.lines += [event for event in events if isinstance(event, Line)]
             full = sample.lines and len(sample.lines) >= _line_budget(sample.lines[0].camera)

@@ -10,7 +10,7 @@ from swathsift.stream.onboard.feed.sequencer import Sequencer
 from swathsift.stream.onboard.settings import Settings
 from swathsift.stream.onboard.sink import MemorySink
 from swathsift.stream.onboard.sortie import FeedEvent, Sortie
-from swathsift.stream.records import Line, RunEnd
+from swathsift.stream.records import Fix, Line, RunEnd
 
 
 def replay_flight(
@@ -35,6 +35,8 @@ def replay_flight(
                 run, lines_sent = event.run, max(lines_sent, event.seq + 1)
                 watch_line(event)
                 push(sequencer.push(event))
+            elif isinstance(event, Fix):
+                sortie.push(event)
             else:
                 push([*sequencer.settle(), event])
     except (InputError, OSError, KeyboardInterrupt):

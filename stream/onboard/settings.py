@@ -61,7 +61,8 @@ class Settings(CorrectionSettings, RankingSettings):
         None,
         list_of(number(above=0, below=1000)),
         "PIXELS[,PIXELS]",
-        "Pick the scales for targets of this width, or this range of widths.",
+        "Pick the scales for targets of this width, or this range of widths. "
+        "With navigation and --fov it may be in metres: 2m.",
     )
     threshold: float | None = option(
         None, number(above=0), "X", "Flag pixels that score above X. Default: by detector."
@@ -108,21 +109,23 @@ def resolve_settings(*sources: Mapping[str, object]) -> Settings:
     return Settings(**merged)  # type: ignore[arg-type]
 
 
-def parse_options(source: Mapping[str, object]) -> dict[str, object]:
+def parse_options(
+    source: Mapping[str, object], options: Mapping[str, Option] = OPTIONS
+) -> dict[str, object]:
     """Check names and values. Letter case and the choice of - or _ in a name don't matter."""
     parsed = {}
     for key, value in source.items():
         name = key.strip().lower().replace("-", "_")
-        if name not in OPTIONS:
-            close = difflib.get_close_matches(name, OPTIONS, n=1)
-            hint = f"did you mean {close[0]}?" if close else f"options are {', '.join(OPTIONS)}."
+        if name not in options:
+            close = difflib.get_close_matches(name, options, n=1)
+            hint = f"did you mean {close[0]}?" if close else f"options are {', '.join(options)}."
             raise InputError(f"There is no detection option {key!r}; {hint}")
         if value is None:
             continue
         if name in parsed:
             raise InputError(f"{flag_name(name)} is given twice.")
         try:
-            parsed[name] = OPTIONS[name].parse(value)
+            parsed[name] = options[name].parse(value)
         except ValueError as error:
             raise InputError(f"{flag_name(name)} must be {error}, not {value!r}.") from None
     return parsed

@@ -11,6 +11,7 @@ from swathsift.stream.onboard.sink import Sink
 from swathsift.stream.records import (
     Camera,
     Health,
+    Lesson,
     Line,
     References,
     Retune,
@@ -43,6 +44,7 @@ class Sortie:
         self._camera: Camera | None = None
         self._pipeline: Pipeline | None = None
         self._retuned: float | None = None
+        self._lessons: list[Lesson] = []
         self._silent = False
         self._next_seq = 0  # lines before it are scored, or counted as unseen
         self._last_seq = -1
@@ -55,6 +57,10 @@ class Sortie:
                 self._retuned = threshold
                 if self._pipeline:
                     self._pipeline.retune(threshold)
+            case Lesson():
+                self._lessons.append(event)
+                if self._pipeline:
+                    self._pipeline.teach(event)
             case Silence() if self._run is not None:
                 self.flush()
                 self._silent = True
@@ -120,6 +126,8 @@ class Sortie:
             self.faults.note("unusable_shapes", f"Can't score lines of {line.camera}: {error}")
         if self._pipeline and self._retuned is not None:
             self._pipeline.retune(self._retuned)
+        for lesson in self._lessons if self._pipeline else ():
+            self._pipeline.teach(lesson)
         self._sink.begin_run(line.run, line.camera)
 
     def _count_unseen(self, before: int) -> None:

@@ -1,4 +1,4 @@
-"""A line on the wire: a msgpack header and the raw values. See docs/camera.md."""
+"""The sensor feed's messages: a msgpack header, and a line's raw values. See docs/camera.md."""
 
 import math
 import reprlib
@@ -10,7 +10,7 @@ import numpy as np
 
 from swathsift.stream.errors import InputError
 from swathsift.stream.limits import MAX_BANDS, check_line_shape
-from swathsift.stream.records import Camera, Line, RunEnd
+from swathsift.stream.records import Camera, Fix, Line, RunEnd
 
 VERSION = 1
 MAX_HEADER_BYTES = 256 * 1024
@@ -24,6 +24,14 @@ _DTYPES = {
 }
 _DTYPES |= {dtype.name: dtype.newbyteorder("=") for dtype in _DTYPES.values()}
 
+_FIX_LIMITS = {
+    "latitude": 90,
+    "longitude": 360,
+    "altitude": 1_000_000,
+    "roll": 360,
+    "pitch": 360,
+    "heading": 720,
+}
 _REMEMBERED_RUNS = 8  # so that a stray message from another run erases nothing
 
 
@@ -55,6 +63,11 @@ def encode_line(line: Line, run: str, time_ns: int, waits: bool) -> tuple[bytes,
     return msgpack.packb(header), values
 
 
+def encode_fix(fix: Fix, run: str) -> tuple[bytes, bytes]:
+    nav = {key: float(getattr(fix, key)) for key in _FIX_LIMITS}
+    return msgpack.packb({"v": VERSION, "run": run, "time_ns": int(fix.time_ns), "nav": nav}), b""
+
+
 def encode_end(run: str, lines_sent: int) -> tuple[bytes, bytes]:
     return msgpack.packb({"v": VERSION, "run": run, "seq": lines_sent, "end": True}), b""
 
@@ -67,11 +80,13 @@ class SensorDecoder:
         self._remembered: dict[str, dict[str, Any]] = {}
         self._last: tuple[tuple[object, ...], Camera] | None = None
 
-    def decode(self, parts: Sequence[Any]) -> Line | RunEnd:
+    def decode(self, parts: Sequence[Any]) -> Line | Fix | RunEnd:
         """`parts` are buffers, which a line keeps. Raises InputError for a bad message."""
         if len(parts) != 2:
             raise InputError(f"it has {len(parts)} part(s), not a header and the values")
         header = _unpack(parts[0])
+        if "nav" in header and not memoryview(parts[1]).nbytes and header.get("end") is not True:
+            return _fix(header)
         run, seq = _run_name(header), _whole(header, "seq", 0, MAX_SEQ)
         if header.get("end") is True:
             return RunEnd(run, seq)
@@ -79,11 +94,12 @@ class SensorDecoder:
         values = _values(header, parts[1])
         known = self._remember(run, header)
         self.sender_waits = known.get("waits", False)
-        is_unix = known.get("clock", "unix") == "unix"
-        camera = self._camera(values, known)
-        return Line(
-            run, seq, camera, values, time_ns if is_unix else None, known.get("exposure_us")
+        line = Line(
+            run, seq, self._camera(values, known), values, time_ns, known.get("exposure_us")
         )
+        if known.get("clock") == "boot":
+            line.time_ns, line.clock_ns = None, time_ns
+        return line
 
     def _remember(self, run: str, header: dict[str, Any]) -> dict[str, Any]:
         given = {}
@@ -130,6 +146,19 @@ def _unpack(part: Any) -> dict[str, Any]:
     if type(header.get("v")) is not int or header["v"] != VERSION:
         raise _wrong(header, "v", str(VERSION))
     return header
+
+
+def _fix(header: dict[str, Any]) -> Fix:
+    nav = header["nav"]
+    if not isinstance(nav, dict):
+        raise _wrong(header, "nav", "a map")
+    values = []
+    for key, limit in _FIX_LIMITS.items():
+        value = math.nan if key in nav and nav[key] is None else nav.get(key)
+        if isinstance(value, bool) or not isinstance(value, int | float) or abs(value) > limit:
+            raise _wrong(nav, key, f"a number from -{limit:,} to {limit:,}, or nil")
+        values.append(float(value))
+    return Fix(_whole(header, "time_ns", 0, 2**63 - 1), *values)
 
 
 def _values(header: dict[str, Any], payload: Any) -> np.ndarray:

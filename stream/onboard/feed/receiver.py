@@ -9,7 +9,7 @@ from swathsift.stream.errors import InputError
 from swathsift.stream.limits import MAX_LINE_BYTES
 from swathsift.stream.onboard.feed.faults import Faults
 from swathsift.stream.onboard.feed.sequencer import Sequencer
-from swathsift.stream.records import Line, RunEnd, Silence, Tally
+from swathsift.stream.records import Fix, Line, RunEnd, Silence, Tally
 from swathsift.stream.wire.sensor import SensorDecoder
 from swathsift.stream.wire.sensor_sockets import FeedSubscriber
 
@@ -36,20 +36,20 @@ class Receiver:
     def quiet_s(self) -> float:
         return time.monotonic() - self._heard_at
 
-    async def receive(self) -> Sequence[Line | RunEnd | Silence]:
+    async def receive(self) -> Sequence[Line | Fix | RunEnd | Silence]:
         """The next events. It returns within a tenth of a second, with none if need be."""
         if events := self._drain():
             await asyncio.sleep(0)  # a busy socket would never let other tasks run
+        else:
+            await self._subscriber.wait()
+            if not (events := self._drain()):
+                await asyncio.sleep(0)
+        only_fixes = all(isinstance(event, Fix) for event in events)
+        if not (only_fixes and self._in_run and self.quiet_s >= self._timeout_s):
             return events
-        await self._subscriber.wait()
-        if events := self._drain():
-            return events
-        if not self._in_run or self.quiet_s < self._timeout_s:
-            await asyncio.sleep(0)
-            return []
         self._in_run = False
         self._faults.note("silences", f"The sensor has been silent for {self._timeout_s:g} s.")
-        return [*self.settle(), Silence()]
+        return [*events, *self.settle(), Silence()]
 
     def settle(self) -> list[Line | RunEnd]:
         return self._sequencer.settle()
@@ -60,17 +60,21 @@ class Receiver:
     def __exit__(self, *_: object) -> None:
         self._subscriber.close()
 
-    def _drain(self) -> list[Line | RunEnd]:
-        events: list[Line | RunEnd] = []
+    def _drain(self) -> list[Line | Fix | RunEnd]:
+        events: list[Line | Fix | RunEnd] = []
         for _ in range(_BATCH):
             if (parts := self._subscriber.take()) is None:
                 break
-            self._heard_at = time.monotonic()
             try:
                 event = self._decoder.decode(parts)
             except InputError as error:
+                self._heard_at = time.monotonic()
                 self._reject(str(error))
                 continue
+            if isinstance(event, Fix):  # navigation that goes on says nothing of the camera
+                events.append(event)
+                continue
+            self._heard_at = time.monotonic()
             if isinstance(event, Line):
                 event.arrived_ns = time.monotonic_ns()
                 self._in_run = True

@@ -8,15 +8,17 @@ import re
 import shutil
 import threading
 import time
+from collections import deque
 from collections.abc import Mapping
 from pathlib import Path
 from typing import Self
 
 from swathsift.stream.errors import InputError
 from swathsift.stream.formats.recording import FlightWriter
+from swathsift.stream.navigation.track import LEAD_IN_FIXES
 from swathsift.stream.onboard.feed.faults import Faults
 from swathsift.stream.onboard.sortie import FeedEvent
-from swathsift.stream.records import Camera, Line, References, Retune, RunEnd
+from swathsift.stream.records import Camera, Fix, Lesson, Line, References, Retune, RunEnd
 
 log = logging.getLogger(__name__)
 
@@ -29,11 +31,17 @@ class Recorder:
     """Detection never waits for it: lines that the disk can't take are counted and left out."""
 
     def __init__(
-        self, folder: Path, settings: Mapping[str, object], references: References, faults: Faults
+        self,
+        folder: Path,
+        settings: Mapping[str, object],
+        references: References,
+        faults: Faults,
+        geometry: Mapping[str, object] | None = None,
     ) -> None:
         folder.mkdir(parents=True, exist_ok=True)
         self._folder = folder
         self._settings = settings
+        self._geometry = geometry
         self._references = references
         self._faults = faults
         self._queue: queue.SimpleQueue[FeedEvent | None] = queue.SimpleQueue()
@@ -41,6 +49,8 @@ class Recorder:
         self._writer: FlightWriter | None = None
         self._source: tuple[str, Camera] | None = None
         self._retune: Retune | None = None
+        self._lessons: list[Lesson] = []
+        self._lead_in: deque[Fix] = deque(maxlen=LEAD_IN_FIXES)
         self._failure: str | None = None
         self._thread = threading.Thread(target=self._work, name="recorder")
 
@@ -100,6 +110,10 @@ class Recorder:
                 self._open_flight(event.run, event.camera)
         elif isinstance(event, Retune):
             self._retune = event
+        elif isinstance(event, Lesson):
+            self._lessons.append(event)
+        elif isinstance(event, Fix):
+            self._lead_in.append(event)
         if self._writer:
             self._writer.write(event)
 
@@ -109,10 +123,13 @@ class Recorder:
         names = itertools.chain([stem], (f"{stem}-{count}" for count in itertools.count(2)))
         name = next(name for name in names if not any(self._folder.glob(f"{name}.*")))
         path = self._folder / f"{name}.hdr"
-        self._writer = FlightWriter(path, camera, run, self._settings, self._references)
+        self._writer = FlightWriter(
+            path, camera, run, self._settings, self._references, geometry=self._geometry
+        )
         self._source = run, camera
-        if self._retune:
-            self._writer.write(self._retune)
+        for earlier in (self._retune, *self._lessons, *self._lead_in):
+            if earlier:
+                self._writer.write(earlier)
         log.info("Recording to %s", path)
 
     def _close_flight(self, lines_sent: int | None = None) -> None:

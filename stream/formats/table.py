@@ -1,0 +1,145 @@
+"""Tables of numbers as people and spreadsheets save them: CSV, semicolons, tabs or spaces."""
+
+import csv
+import itertools
+import math
+import re
+from collections.abc import Iterator
+from dataclasses import dataclass
+from pathlib import Path
+
+from swathsift.stream.errors import InputError
+
+_SNIFFED_LINES = 200
+_SEPARATORS = "\t;|, "  # of those that split as many rows, the first is taken
+_BLANKS = {"", "-", "--", "na", "n/a", "#n/a", "nan", "null", "none", "nil"}
+_SEPARATOR_HINT = re.compile(r'\s*"?sep=(.)"?[,;\t]*$', re.I | re.M)  # Excel's
+_NUMBER = re.compile(r"[-+]?[.,]?\d[\d.,' ]*(?:[eE][-+]?\d+)?")
+_GROUPED = re.compile(r"[-+]?[1-9]\d{0,2}(?:(?P<mark>[.,' ])\d{3})(?:(?P=mark)\d{3})*")
+_PLAIN = str.maketrans({"−": "-", "–": "-", "’": "'", "\u202f": " ", "\u2009": " ", "°": None})
+
+
+@dataclass(frozen=True, slots=True)
+class Row:
+    number: int  # its line in the file, from 1
+    cells: list[str]  # stripped, and without empty ones at the end
+
+    def cell(self, column: int) -> str:
+        return self.cells[column] if column < len(self.cells) else ""
+
+
+class Table:
+    """Finds the separator and the decimal mark. Callers find their own header among `rows()`.
+
+    `text` comes from `formats.text.read_text`, which sees to encodings and line ends. A lone
+    column of decimal commas looks like two of whole numbers: a caller who knows gives `separator`.
+    """
+
+    def __init__(self, text: str, path: Path, separator: str | None = None) -> None:
+        self.path = path
+        self._text = text
+        hint = _SEPARATOR_HINT.match(text)
+        self._skipped = int(hint is not None)
+        self._separator = (
+            hint[1] if hint else separator or max(_SEPARATORS, key=self._rows_split_by)
+        )
+        sample = itertools.islice(self.rows(), _SNIFFED_LINES)
+        marks = {_decimal_mark(cell) for row in sample for cell in row.cells} - {None}
+        self._decimal = marks.pop() if len(marks) == 1 else None
+
+    def rows(self) -> Iterator[Row]:
+        """Every row that holds anything, title rows and comments included."""
+        return self._split(self._separator)
+
+    def number(self, row: Row, column: int) -> float:
+        """NaN for an empty cell, or one such as "N/A". Other text is an InputError."""
+        cell = row.cell(column)
+        if self._decimal != ",":
+            try:
+                return float(cell)
+            except ValueError:
+                pass
+        if is_blank(cell):
+            return math.nan
+        try:
+            return float(self._with_point(cell))
+        except ValueError:
+            raise self.refusal(row, f"{cell!r:.40} is not a number") from None
+
+    def refusal(self, row: Row, cause: str) -> InputError:
+        return InputError(f"{self.path}, line {row.number}: {cause}.")
+
+    def _with_point(self, cell: str) -> str:
+        text = _tidy(cell)
+        if not _NUMBER.fullmatch(text):
+            raise ValueError
+        # "1,234" follows the file's other numbers. Alone, it is a decimal unless commas separate.
+        mark = _decimal_mark(text) or self._decimal or ("." if self._separator == "," else None)
+        mark = mark or ("," if text.count(",") == 1 else ".")
+        whole, point, rest = text.partition(mark)
+        if re.search("[.,' ]", whole) and not _GROUPED.fullmatch(whole):
+            raise ValueError
+        return re.sub("[.,' ]", "", whole) + "." * bool(point) + rest
+
+    def _rows_split_by(self, separator: str) -> int:
+        """How many of the first rows it parts into cells that are mostly numbers."""
+        rows = itertools.islice(self._split(separator), _SNIFFED_LINES)
+        if separator == " ":  # which also stands in titles, and after other separators
+            return sum(len(row.cells) > 1 and all(map(_is_bare, row.cells)) for row in rows)
+        numeric = [row.cells for row in rows if any(map(is_number, row.cells))]
+        if separator == "," and all(_are_decimal_commas(cells) for cells in numeric):
+            return 0
+        return sum(len(cells) > 1 for cells in numeric)
+
+    def _split(self, separator: str) -> Iterator[Row]:
+        lines = (found[0] for found in re.finditer(r"^.*", self._text, re.M))
+        for number, line in itertools.islice(enumerate(lines, 1), self._skipped, None):
+            cells = [cell.strip() for cell in _cells(line, separator)]
+            while cells and not cells[-1]:
+                cells.pop()
+            if cells:
+                yield Row(number, cells)
+
+
+def is_number(cell: str) -> bool:
+    return _NUMBER.fullmatch(_tidy(cell)) is not None
+
+
+def is_blank(cell: str) -> bool:
+    return cell.lower() in _BLANKS
+
+
+def _cells(line: str, separator: str) -> list[str]:
+    if '"' not in line:
+        return line.split(None if separator == " " else separator)
+    try:
+        return next(csv.reader([line], delimiter=separator, skipinitialspace=True), [])
+    except csv.Error:
+        return [line]
+
+
+def _tidy(cell: str) -> str:
+    """Less what spreadsheets add: typographic signs, and the marks that keep a cell as text."""
+    return cell.translate(_PLAIN).lstrip("='").strip("\"' ")
+
+
+def _is_bare(cell: str) -> bool:
+    return not cell.endswith((",", ";")) and (is_number(cell) or is_blank(cell))
+
+
+def _are_decimal_commas(cells: list[str]) -> bool:
+    """Whether splitting at commas cut through numbers, as in "400,5 0,31"."""
+    return any(re.fullmatch(r"\d+(?:[eE][-+]?\d+)? +-?\d{1,2}", cell) for cell in cells)
+
+
+def _decimal_mark(cell: str) -> str | None:
+    """The mark that a number proves its file to use. "1,234" proves nothing."""
+    text = _tidy(cell)
+    if not _NUMBER.fullmatch(text):
+        return None
+    marks = re.findall("[.,]", text)
+    if not marks or (len(marks) == 1 and _GROUPED.fullmatch(text)):
+        return None
+    if len(marks) > 1 and len(set(marks)) == 1:  # it can only be grouping thousands, or a date
+        return {".": ",", ",": "."}[marks[0]] if _GROUPED.fullmatch(text) else None
+    return str(marks[-1])

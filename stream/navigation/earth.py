@@ -1,0 +1,43 @@
+"""Short distances on the WGS 84 ellipsoid, in plain floats since they are taken one at a time."""
+
+from math import atan2, cos, degrees, hypot, radians, sin, sqrt
+
+from swathsift.stream.records import Fix
+
+EQUATOR_RADIUS = 6_378_137.0
+_ECCENTRICITY_SQUARED = 6.69437999014e-3
+
+
+def turn(start: float, end: float) -> float:
+    """The short way from one angle to another, in degrees from -180 to 180."""
+    return (end - start + 180.0) % 360.0 - 180.0
+
+
+def moved(
+    latitude: float, longitude: float, height: float, north: float, east: float
+) -> tuple[float, float]:
+    """The place that lies so many metres away at this height. It holds at the poles too."""
+    sine, cosine = sin(radians(latitude)), cos(radians(latitude))
+    meridian, vertical = _radii(sine)
+    north, east = north / (meridian + height), east / (vertical + height)
+    outward = cosine - north * sine
+    return (
+        degrees(atan2(sine + north * cosine, hypot(outward, east))),
+        turn(0.0, longitude + degrees(atan2(east, outward))),
+    )
+
+
+def metres_between(first: Fix, second: Fix) -> float:
+    middle = radians(first.latitude + second.latitude) / 2
+    meridian, vertical = _radii(sin(middle))
+    return hypot(
+        meridian * radians(second.latitude - first.latitude),
+        vertical * cos(middle) * radians(turn(first.longitude, second.longitude)),
+    )
+
+
+def _radii(sine_of_latitude: float) -> tuple[float, float]:
+    """The radii of curvature along the meridian and across it."""
+    squeeze = 1 - _ECCENTRICITY_SQUARED * sine_of_latitude**2
+    vertical = EQUATOR_RADIUS / sqrt(squeeze)
+    return vertical * (1 - _ECCENTRICITY_SQUARED) / squeeze, vertical

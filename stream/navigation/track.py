@@ -1,0 +1,89 @@
+"""The aircraft's recent fixes, and its pose at any time between them."""
+
+import math
+from bisect import bisect_left, bisect_right
+from typing import NamedTuple
+
+from swathsift.stream.navigation.earth import metres_between, turn
+from swathsift.stream.records import Fix
+
+DEFAULT_GAP_S = 2.0
+LEAD_IN_FIXES = 4096  # a run starts from this many earlier fixes, and its recording holds them
+
+_KEPT_FIXES = 32_768  # 160 s at 200 Hz: longer than a region stays open
+# Lines often begin or end a moment beyond their navigation.
+_OVERHANG_NS = 50_000_000, 250_000_000  # at least and at most; between them, one interval
+
+
+class Pose(NamedTuple):
+    latitude: float
+    longitude: float
+    altitude: float
+    roll: float
+    pitch: float
+    heading: float
+    speed: float = 0.0  # over ground, in metres a second
+    spin: float = 0.0  # of roll and pitch together, in degrees a second
+    slack: float = 0.0  # an unseen acceleration a would have moved it by a × slack, in s²
+
+
+def is_valid(fix: Fix) -> bool:
+    """Receivers give 0, 0 until they have a fix."""
+    total = fix.latitude + fix.longitude + fix.altitude + fix.roll + fix.pitch + fix.heading
+    return math.isfinite(total) and abs(fix.latitude) <= 90 and bool(fix.latitude or fix.longitude)
+
+
+class Track:
+    """Nothing is interpolated across a long gap, a missing fix or a step back of the clock."""
+
+    def __init__(self, gap_s: float = DEFAULT_GAP_S) -> None:
+        self.gap_ns = round(gap_s * 1e9)
+        self.times: list[int] = []
+        self._fixes: list[Fix | None] = []  # None for a missing one
+
+    def add(self, fix: Fix) -> bool:
+        """False for a fix that repeats a time or comes late, which is ignored."""
+        times, fixes = self.times, self._fixes
+        if times and fix.time_ns <= times[-1]:
+            if times[-1] - fix.time_ns <= self.gap_ns:
+                return False
+            # The clock was set back, or the newest fix had a wild time.
+            kept = bisect_left(times, fix.time_ns - 1)
+            times[kept:], fixes[kept:] = [fix.time_ns - 1], [None]
+        times.append(fix.time_ns)
+        fixes.append(fix if is_valid(fix) else None)
+        if len(times) > 2 * _KEPT_FIXES:
+            del times[:_KEPT_FIXES], fixes[:_KEPT_FIXES]
+        return True
+
+    def at(self, time_ns: int) -> Pose | None:
+        times, fixes = self.times, self._fixes
+        index = bisect_right(times, time_ns)
+        after = min(max(index, 1), len(times) - 1)
+        if after >= 1:
+            first, second = fixes[after - 1], fixes[after]
+            interval = times[after] - times[after - 1]
+            overhang = max(times[0] - time_ns, time_ns - times[-1])
+            allowed = min(max(interval, _OVERHANG_NS[0]), _OVERHANG_NS[1])
+            if first and second and interval <= self.gap_ns and overhang <= allowed:
+                return _between(first, second, time_ns)
+        if index and times[index - 1] == time_ns and (fix := fixes[index - 1]):
+            return Pose(fix.latitude, fix.longitude, fix.altitude, fix.roll, fix.pitch, fix.heading)
+        return None
+
+
+def _between(first: Fix, second: Fix, time_ns: int) -> Pose:
+    seconds = (second.time_ns - first.time_ns) * 1e-9
+    share = (time_ns - first.time_ns) * 1e-9 / seconds
+    rolled, pitched = turn(first.roll, second.roll), turn(first.pitch, second.pitch)
+    return Pose(
+        first.latitude + share * (second.latitude - first.latitude),
+        turn(0.0, first.longitude + share * turn(first.longitude, second.longitude)),
+        first.altitude + share * (second.altitude - first.altitude),
+        first.roll + share * rolled,
+        first.pitch + share * pitched,
+        (first.heading + share * turn(first.heading, second.heading)) % 360,
+        metres_between(first, second) / seconds,
+        math.hypot(rolled, pitched) / seconds,
+        abs(share * (1 - share)) * seconds * seconds / 2,
+    )
