@@ -22,27 +22,35 @@ from swathsift.kernels.gmrf.lanes import (
     behind,
     load,
     load_floats,
+    prefetch,
+    shaped,
     store,
 )
 from swathsift.kernels.gmrf.model import CLUTTER, ENERGY, TARGET, Windows
-from swathsift.kernels.gmrf.ring import read, read_floats
+from swathsift.kernels.gmrf.ring import WIDEST_TILE, read, read_floats
 from swathsift.kernels.jit import inline, kernel
 
-LARGEST_INTEGER = (2**31 - 1) // 216  # of an int32 line
 _GROUP = 4  # bands whose products add up in registers before going to memory
 
 _C, _CH, _CV, _T, _TH, _TV = range(6)  # rows of `pixels`
 # Rows of `dots`. A prime is the band before: C·C′, and C·T′ + C′·T.
 _C_C, _C_CH, _C_CV, _C_C_PRIME, _C_T, _C_TH, _C_TV, _C_T_PRIME, _C_BEFORE, _T_BEFORE = range(10)
+_PRODUCTS, _X_BEFORE, _DOTS = 10, 14, 15  # the new line's four raw products follow them
+_COLUMNS = WIDEST_TILE + LANES
+
+
+def ring_bands(bands: int) -> int:
+    """Whole groups. The bands beyond a line's own stay zero, and add nothing to any sum."""
+    return bands + -bands % _GROUP
 
 
 def workspace(ring: np.ndarray, windows: Windows) -> tuple[object, ...]:
     """The last arguments of `window_sums`."""
     tiles, _, bands, columns = ring.shape
     exact = np.float64 if ring.dtype.kind == "f" else np.int32
-    products, blocks = aligned_zeros((tiles, 3, 4, columns)), aligned_zeros((tiles, 15, 4, columns))
-    combs = aligned_zeros((tiles, 3, bands, columns), exact)
-    pixels, dots = aligned_zeros((_GROUP, 6, columns), exact), aligned_zeros((10, columns))
+    products, blocks = aligned_zeros((tiles, 2, 4, columns)), aligned_zeros((tiles, 15, 4, columns))
+    combs = aligned_zeros((tiles, 2, bands, columns), exact)
+    pixels, dots = aligned_zeros((_GROUP, 6, _COLUMNS), exact), aligned_zeros((_DOTS, _COLUMNS))
     return windows.guard, products, blocks, combs, pixels, dots
 
 
@@ -67,23 +75,22 @@ def window_sums(
     `turn` counts the windows, and so says where the rings of partial sums have got to.
     """
     tiles, _, bands, _ = ring.shape
+    pixels = shaped(pixels, (_GROUP, 6, _COLUMNS))
+    dots = shaped(dots, (_DOTS, _COLUMNS))
     for step in range(tiles):
         tile = tiles - 1 - step if turn % 2 else step  # start where the cache is still warm
         end = LANES + counts[tile]
         for line in range(15 - fresh, 15):
-            now = turn + line
-            products[tile, now % 3] = 0.0
+            now, lines = turn + line, (slots[line], slots[max(line - 1, 0)])
             dots[:] = 0.0
             for first in range(0, bands, _GROUP):
-                group = range(first, min(first + _GROUP, bands))
-                if line >= 12:
-                    for band in group:
+                if line >= 12:  # earlier lines' combs have left the ring by the last line
+                    for band in range(first, first + _GROUP):
                         comb_at = (tile, now, band)
                         _sum_pixels(ring, origin, slots, line, guard, combs, comb_at, pixels, end)
-                    _add_dots(pixels, len(group), dots, end)
-                lines = (slots[line], slots[max(line - 1, 0)])
-                _add_products(ring, origin, tile, lines, group, products[tile, now % 3], end)
-            _sum_blocks(products[tile], blocks[tile], now, end)
+                    _add_dots(pixels, dots, end, ring, combs, slots, (tile, first + _GROUP))
+                _add_products(ring, origin, tile, lines, first, dots, end)
+            _sum_blocks(dots, products[tile], blocks[tile], now, end)
         _sum_window(blocks[tile], turn + 14, guard, sums[tile], end)
         _take_off_mean(dots, 144 if guard else 216, sums[tile], end)
 
@@ -121,7 +128,7 @@ def _sum_pixels(
     tile, now, band = comb_at
     s0, s1, s2 = slots[line - 12], slots[line - 9], slots[line - 6]
     s3, s4, top, middle = slots[line - 3], slots[line], slots[line - 8], slots[line - 7]
-    newest, newer, oldest, member = now % 3, (now + 2) % 3, (now + 1) % 3, band % _GROUP
+    older, newer, member = now % 2, (now + 1) % 2, band % _GROUP
     ch_before = cv_before = th_before = tv_before = load(pixels, (0, 0, 0))  # reach no window
     before = (ch_before, ch_before)
     for j in range(0, end, LANES):
@@ -134,10 +141,10 @@ def _sum_pixels(
         )
         comb, before = _comb(lines, before, guard)
         cv = load(combs, (tile, newer, band, j))
-        ch = comb + cv + load(combs, (tile, oldest, band, j))
+        ch = comb + cv + load(combs, (tile, older, band, j))
         tv = read(ring, origin, (tile, middle, band, j))
         th = read(ring, origin, (tile, top, band, j)) + tv + lines[2]
-        store(combs, (tile, newest, band, j), comb)
+        store(combs, (tile, older, band, j), comb)
         store(pixels, (member, _C, j), _three(ch_before, ch))
         store(pixels, (member, _CH, j), behind(ch_before, ch, 1))
         store(pixels, (member, _CV, j), _three(cv_before, cv))
@@ -158,12 +165,31 @@ def _central_three(before: np.ndarray, values: np.ndarray) -> np.ndarray:
 
 
 @inline
-def _add_dots(pixels: np.ndarray, members: int, dots: np.ndarray, end: int) -> None:
+def _add_dots(
+    pixels: np.ndarray,
+    dots: np.ndarray,
+    end: int,
+    ring: np.ndarray,
+    combs: np.ndarray,
+    slots: np.ndarray,
+    coming: tuple[int, int],
+) -> None:
+    """Memory is idle during this arithmetic, so it also fetches the `coming` (tile, band) group.
+
+    The processor's own prefetcher can't follow ten short streams.
+    """
+    tile, band = coming
+    wanted = (slots[2], slots[5], slots[6], slots[7], slots[8], slots[11], slots[13], slots[14])
     for j in range(LANES, end, FLOATS):
+        ahead = (j - FLOATS) * _GROUP  # a group's rows adjoin
+        prefetch(combs, (tile, 0, band, ahead))
+        prefetch(combs, (tile, 1, band, ahead))
+        for slot in wanted:
+            prefetch(ring, (tile, slot, band, ahead))
         c_c, c_ch, c_cv, c_c_prime = _four_rows(dots, _C_C, j)
         c_t, c_th, c_tv, c_t_prime = _four_rows(dots, _C_T, j)
         c_before, t_before = load_floats(dots, (_C_BEFORE, j)), load_floats(dots, (_T_BEFORE, j))
-        for member in range(members):
+        for member in range(_GROUP):
             c, t = load_floats(pixels, (member, _C, j)), load_floats(pixels, (member, _T, j))
             c_c = c_c + c * c
             c_ch = c_ch + c * load_floats(pixels, (member, _CH, j))
@@ -185,37 +211,40 @@ def _add_products(
     origin: np.ndarray | None,
     tile: int,
     lines: tuple[int, int],
-    group: range,
-    products: np.ndarray,
+    first: int,
+    dots: np.ndarray,
     end: int,
 ) -> None:
     """x², and x times the sample, the line and the band before."""
     slot, above = lines
     for j in range(0, end, FLOATS):
-        square, across, along, spectral = _four_rows(products, 0, j)
-        before = read_floats(ring, origin, (tile, slot, max(group.start - 1, 0), j))
-        if group.start == 0:
-            before = before * 0.0
-        for band in group:
+        square, across, along, spectral = _four_rows(dots, _PRODUCTS, j)
+        before = load_floats(dots, (_X_BEFORE, j))
+        for member in range(_GROUP):
+            band = first + member
             x = read_floats(ring, origin, (tile, slot, band, j))
             square = square + x * x
             across = across + x * read_floats(ring, origin, (tile, slot, band, j - 1))
             along = along + x * read_floats(ring, origin, (tile, above, band, j))
             spectral = spectral + x * before
             before = x
-        _store_rows(products, 0, j, (square, across, along, spectral))
+        _store_rows(dots, _PRODUCTS, j, (square, across, along, spectral, before))
 
 
 @inline
-def _sum_blocks(products: np.ndarray, blocks: np.ndarray, now: int, end: int) -> None:
+def _sum_blocks(
+    dots: np.ndarray, products: np.ndarray, blocks: np.ndarray, now: int, end: int
+) -> None:
     """Raw products over the 3 × 3 blocks that end on this line, less pairs that cross an edge."""
-    newest, newer, oldest = now % 3, (now + 2) % 3, (now + 1) % 3
+    older, newer = now % 2, (now + 1) % 2
     for form in range(4):
         before = load(products, (0, 0, 0))
         for j in range(0, end, LANES):
-            column = load(products, (newest, form, j)) + load(products, (newer, form, j))
+            newest = load(dots, (_PRODUCTS + form, j))
+            column = newest + load(products, (newer, form, j))
             if form != 2:
-                column = column + load(products, (oldest, form, j))
+                column = column + load(products, (older, form, j))
+            store(products, (older, form, j), newest)
             block = column + behind(before, column, 1) if form == 1 else _three(before, column)
             store(blocks, (now % 15, form, j), block)
             before = column

@@ -7,6 +7,7 @@ the potential matrix A, so nothing here builds it.
 import numpy as np
 import scipy.fft
 
+from swathsift.kernels.gmrf.estimators import ESTIMATORS
 from swathsift.kernels.gmrf.model import (
     CLUTTER,
     NORMAL,
@@ -70,6 +71,14 @@ def field_sums(fields: np.ndarray) -> np.ndarray:
     for first, forms in (CLUTTER, PAIR_FORMS), (NORMAL, NORMAL_FORMS):
         sums[0, first : first + len(forms)] = [_quadratic_form(fields, form) for form in forms]
     return sums
+
+
+def estimate(fields: np.ndarray, estimator: str) -> np.ndarray:
+    """The coefficients, (fields, 3), of fields with as many lines as samples."""
+    count, side, _, bands = fields.shape
+    betas = np.empty((1, 3, count))
+    ESTIMATORS[estimator](field_sums(fields), np.array([count]), side, bands, betas)
+    return betas[0].T
 
 
 def _quadratic_form(fields: np.ndarray, form: Form) -> np.ndarray:

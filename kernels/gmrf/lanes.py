@@ -17,6 +17,7 @@ from llvmlite import ir
 from numba import config, types
 from numba.core import cgutils
 from numba.core.codegen import get_host_cpu_features
+from numba.core.imputils import impl_ret_borrowed
 from numba.core.typing.templates import AbstractTemplate, infer_global
 from numba.extending import lower_builtin, models, register_model, type_callable
 
@@ -64,6 +65,15 @@ def copy(source: np.ndarray, start: Index, array: np.ndarray, index: Index, coun
     _run(array, index, count)[:] = _run(source, start, count)
 
 
+def prefetch(array: np.ndarray, index: Index) -> None:
+    """Ask for the 4 × FLOATS values from `index` on, ahead of their use. Any index is harmless."""
+
+
+def shaped(array: np.ndarray, shape: Index) -> np.ndarray:
+    """The array, whose shape this must be. A constant one lets a loop use a single pointer."""
+    return array.reshape(shape)
+
+
 class _Lanes(types.Type):
     def __init__(self, element: Any, count: int) -> None:
         self.element, self.count = element, count
@@ -84,6 +94,8 @@ def _summed(element: Any) -> Any:
 type_callable(load)(lambda _: lambda array, index: _Lanes(_summed(array.dtype), LANES))
 type_callable(load_floats)(lambda _: lambda array, index: _Lanes(types.float64, FLOATS))
 type_callable(store)(lambda _: lambda array, index, values: types.none)
+type_callable(prefetch)(lambda _: lambda array, index: types.none)
+type_callable(shaped)(lambda _: lambda array, shape: array)
 type_callable(copy)(lambda _: lambda source, start, array, index, count: types.none)
 
 
@@ -138,6 +150,25 @@ def _copy(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
     target = _address(context, builder, signature.args[2:], arguments[2:])
     cgutils.raw_memcpy(builder, target, source, arguments[4], signature.args[0].dtype.bitwidth // 8)
     return context.get_dummy_value()
+
+
+@lower_builtin(prefetch, types.Array, types.BaseTuple)
+def _prefetch(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+    address = _address(context, builder, signature.args, arguments)
+    kind = ir.FunctionType(ir.VoidType(), [cgutils.voidptr_t, *[cgutils.int32_t] * 3])
+    function = cgutils.get_or_insert_function(builder.module, kind, "llvm.prefetch.p0")
+    hints = [cgutils.int32_t(hint) for hint in (0, 2, 1)]  # to read, into the second level, data
+    for offset in range(0, 4 * FLOATS * signature.args[0].dtype.bitwidth // 8, _CACHE_LINE):
+        line = builder.gep(builder.bitcast(address, cgutils.voidptr_t), [cgutils.intp_t(offset)])
+        builder.call(function, [line, *hints])
+    return context.get_dummy_value()
+
+
+@lower_builtin(shaped, types.Array, types.BaseTuple)
+def _shaped(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+    array = context.make_array(signature.args[0])(context, builder, arguments[0])
+    array.shape = cgutils.pack_array(builder, cgutils.unpack_tuple(builder, arguments[1]))
+    return impl_ret_borrowed(context, builder, signature.return_type, array._getvalue())
 
 
 def _broadcast(context: Any, builder: Any, value: Any, kind: Any, lanes: _Lanes) -> Any:

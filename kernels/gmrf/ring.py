@@ -5,6 +5,7 @@ neighbours on each side, mirrored at the swath's edges. The window of its sample
 `whole_vectors(window - 1) + j`.
 """
 
+import math
 from typing import NamedTuple
 
 import numpy as np
@@ -12,21 +13,30 @@ import numpy as np
 from swathsift.kernels.gmrf.lanes import LANES, copy, load, load_floats
 from swathsift.kernels.jit import inline, kernel
 
-_WIDEST_TILE = 256  # keeps a tile's scratch rows in the first-level cache
+WIDEST_TILE = 128  # keeps a tile's scratch rows in the first-level cache
 
 
 class Tiling(NamedTuple):
+    """Some adjoining tiles of a swath."""
+
+    start: int  # their first sample
     span: int  # samples from one tile to the next
     columns: int
-    counts: np.ndarray  # each tile's own samples; the last may have fewer than `span`
+    counts: np.ndarray  # each tile's own samples; the swath's last may have fewer than `span`
     runs: np.ndarray  # for each tile, its unmirrored columns: (first column, first sample, count)
     mirrors: np.ndarray  # for each mirrored column: (tile, column, sample)
 
 
-def tile_swath(samples: int, window: int) -> Tiling:
-    span = whole_vectors(-(-samples // -(-samples // _WIDEST_TILE)))
+def tile_swath(samples: int, window: int, parts: int) -> list[Tiling]:
+    """The swath in at most `parts` parts. The tiles themselves don't depend on `parts`."""
+    span = whole_vectors(math.ceil(samples / math.ceil(samples / WIDEST_TILE)))
+    starts = np.arange(0, samples, span)
+    shares = np.array_split(starts, min(parts, len(starts)))
+    return [_tiling(share.tolist(), span, samples, window) for share in shares]
+
+
+def _tiling(starts: list[int], span: int, samples: int, window: int) -> Tiling:
     margin, half = whole_vectors(window - 1), window // 2
-    starts = range(0, samples, span)
     counts = [min(span, samples - start) for start in starts]
     runs, mirrors = [], []
     for tile, (start, count) in enumerate(zip(starts, counts, strict=True)):
@@ -35,9 +45,8 @@ def tile_swath(samples: int, window: int) -> Tiling:
         real = range(max(wanted.start, 0), min(wanted.stop, samples))
         runs.append((real.start + shift, real.start, len(real)))
         mirrors += [(tile, j + shift, mirrored(j, samples)) for j in wanted if j not in real]
-    return Tiling(
-        span, span + margin, np.array(counts), np.array(runs), np.array(mirrors, np.uint32)
-    )
+    mirror_table = np.array(mirrors, np.uint32).reshape(-1, 3)
+    return Tiling(starts[0], span, span + margin, np.array(counts), np.array(runs), mirror_table)
 
 
 def whole_vectors(count: int) -> int:
@@ -60,10 +69,9 @@ def load_line(
             copy(
                 line, (band, runs[tile, 1]), ring, (tile, slot, band, runs[tile, 0]), runs[tile, 2]
             )
-    for entry in range(len(mirrors)):
-        tile, column, sample = mirrors[entry, 0], mirrors[entry, 1], mirrors[entry, 2]
-        for band in range(len(line)):
-            ring[tile, slot, band, column] = line[band, sample]
+        for entry in range(len(mirrors)):
+            edge, column, sample = mirrors[entry, 0], mirrors[entry, 1], mirrors[entry, 2]
+            ring[edge, slot, band, column] = line[band, sample]
 
 
 @inline

@@ -19,17 +19,21 @@ def score_samples(
     bands: int,
     pixel_ratio: float,
     scores: np.ndarray,
+    start: int,
     blurred: np.ndarray,
 ) -> bool:
     """Eq. 51, over the target's count of values, so that clutter scores near 1.
 
-    `pixel_ratio` is the clutter's pixels over the target's, and `scores` is (1, samples). Marks the
+    `pixel_ratio` is the clutter's pixels over the target's. Fills `scores[0, start:]`. Marks the
     samples whose variance is `blurred` by a large offset, and says if those are most of any tile.
+
+    Least squares can give an indefinite A, under which the strongest targets come out far below
+    zero, so the score is the statistic's size.
     """
     rounding = _EPSILON * (64 + bands)  # a variance below this share of the raw squares is unknown
     any_blurred = False
     for tile in range(len(sums)):
-        row, marks = scores[0, tile * sums.shape[2] :], blurred[tile]
+        row, marks = scores[0, start + tile * sums.shape[2] :], blurred[tile]
         count = 0
         for j in range(counts[tile]):
             clutter, target = sums[tile, CLUTTER, j], sums[tile, TARGET, j]
@@ -38,7 +42,7 @@ def score_samples(
             for axis in range(3):
                 clutter -= twice * betas[tile, axis, j] * sums[tile, CLUTTER + 1 + axis, j]
                 target -= twice * betas[tile, axis, j] * sums[tile, TARGET + 1 + axis, j]
-            score = pixel_ratio * target / max(clutter, floor)
+            score = pixel_ratio * abs(target) / max(clutter, floor)
             row[j] = min(score, HIGHEST_SCORE) if score > 0 else 0.0  # also for 0 / 0
             mark = clutter < _BLURRED * sums[tile, ENERGY, j]
             marks[j] = mark

@@ -83,9 +83,9 @@ def windows_at(cube, pixels, window=15):
 
 
 def scores_at(cube, pixels, window=15, **options):
-    """Scores of (line, sample) pixels. Only least squares can go below zero, and it is clipped."""
+    """Scores of (line, sample) pixels. Only least squares can make eq. 51 negative."""
     scores = [score_window(area, **options)[2] for area in windows_at(cube, pixels, window)]
-    return np.maximum(scores, 0)
+    return np.abs(scores)
 
 
 def scores(cube, **options):

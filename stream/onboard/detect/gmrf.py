@@ -1,10 +1,13 @@
 """The GMRF detector of Schweizer and Moura, line by line."""
 
+from collections.abc import Callable
+from concurrent.futures import ThreadPoolExecutor
 from typing import ClassVar
 
 import numpy as np
 
 from swathsift.kernels.gmrf.model import Windows
+from swathsift.kernels.gmrf.ring import tile_swath
 from swathsift.kernels.gmrf.window import RollingWindow
 from swathsift.stream.errors import InputError
 from swathsift.stream.onboard.settings import Settings
@@ -20,27 +23,36 @@ class GmrfScorer:
 
     def __init__(self, samples: int, bands: int, settings: Settings) -> None:
         self._windows = _checked_windows(settings)
-        self._shape, self._estimator = (samples, bands), settings.estimator
+        self._samples, self._bands, self._estimator = samples, bands, settings.estimator
         self.lag = settings.window // 2
-        self._window: RollingWindow | None = None  # until the first line gives its dtype
+        self._tilings = tile_swath(samples, settings.window, settings.threads)
+        self._parts: list[RollingWindow] = []  # made when the first line gives its dtype
+        self._pool = ThreadPoolExecutor(max(len(self._tilings) - 1, 1), "gmrf")
         self._loaded = 0
-        self._no_rows = np.empty((0, samples), np.float32)
 
     def push(self, line: np.ndarray) -> np.ndarray:
-        if self._window is None:
-            self._window = RollingWindow(*self._shape, line.dtype, self._windows, self._estimator)
-        self._window.load(line, self._loaded)
+        if not self._parts:
+            self._parts = [
+                RollingWindow(tiling, self._bands, line.dtype, self._windows, self._estimator)
+                for tiling in self._tilings
+            ]
         self._loaded += 1
-        if self._loaded <= self.lag:
-            return self._no_rows.copy()
-        return self._window.score(self._loaded - 1 - self.lag, self._loaded)
+        rows = np.empty((int(self._loaded > self.lag), self._samples), np.float32)
+        self._in_each_part(RollingWindow.push, line, self._loaded, rows)
+        return rows
 
     def flush(self) -> np.ndarray:
         loaded, self._loaded = self._loaded, 0
-        if self._window is None:
-            return self._no_rows.copy()
-        waiting = range(max(loaded - self.lag, 0), loaded)
-        return np.concatenate([self._no_rows, *(self._window.score(i, loaded) for i in waiting)])
+        rows = np.empty((min(loaded, self.lag), self._samples), np.float32)
+        if loaded:
+            self._in_each_part(RollingWindow.finish, loaded, rows)
+        return rows
+
+    def _in_each_part(self, work: Callable[..., None], *arguments: object) -> None:
+        others = [self._pool.submit(work, part, *arguments) for part in self._parts[1:]]
+        work(self._parts[0], *arguments)
+        for other in others:
+            other.result()
 
 
 def _checked_windows(settings: Settings) -> Windows:

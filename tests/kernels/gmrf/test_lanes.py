@@ -1,0 +1,40 @@
+import numpy as np
+import pytest
+
+from swathsift.kernels.gmrf.lanes import (
+    LANES,
+    aligned_zeros,
+    behind,
+    copy,
+    load,
+    load_floats,
+    prefetch,
+    shaped,
+    store,
+)
+from swathsift.kernels.jit import inline
+
+
+def exercise(source, sums, floats, copied):
+    source = shaped(source, (2, 40))
+    prefetch(source, (1000, 0))
+    before, values = load(source, (0, 3)), load(source, (1, 5))
+    store(sums, (0, 1), behind(before, values, 5) + values * 3 - before)
+    store(floats, (2,), load_floats(source, (1, 7)) * 0.5)
+    copy(source, (1, 2), copied, (4,), 9)
+
+
+@pytest.mark.parametrize("dtype", [np.uint16, np.int16, np.int32, np.float64])
+def test_compiled_operations_do_what_their_python_bodies_say(dtype):
+    source = np.random.default_rng(0).integers(0, 2**16, (2, 40)).astype(dtype)
+    results = []
+    for function in exercise, inline(exercise):
+        sums = np.zeros((1, LANES + 2), load(source, (0, 0)).dtype)
+        outputs = sums, np.zeros(LANES), np.zeros(LANES, dtype)
+        function(source, *outputs)
+        results.append([output.tolist() for output in outputs])
+    assert results[0] == results[1]
+
+
+def test_arrays_start_on_a_cache_line():
+    assert all(aligned_zeros((size, 3), np.int16).ctypes.data % 64 == 0 for size in range(1, 20))
