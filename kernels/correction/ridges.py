@@ -14,21 +14,32 @@ MARGIN = 4
 _FLOOR = np.float32(0.05)  # of a pixel's brightness: darker bins are mostly noise
 _LEAST_HEIGHT = np.float32(0.09)
 _TYPICAL_STEPS = np.float32(1.3)  # on rough ground a ridge is this many mean steps high
-_BOLD = np.float32(2.5)  # times the least height, for ridges that real things often resemble
+_TYPICAL_RIDGES = np.float32(4.5)  # and on speckled ground, this many mean ridges
+_STRIPE_RIDGES, _MOST_STRIPE = np.float32(8), np.float32(0.25)  # stripes are evened, not masked
+_LOPSIDED = np.float32(5.5)  # one side this much higher belongs to the neighbour's ridge
+_MOST_USUAL = np.float32(0.3)  # so that a fault adds little to that mean
+_BOLD = np.float32(0.3)  # the least height of ridges that real things often resemble
 _CALM = np.float32(3)  # a bold ridge is this many times the steps beside it
 _ZERO = np.float32(0)
 
 
 @kernel
 def _least_height(steps: np.ndarray) -> np.float32:
-    total = _ZERO
-    for s in range(len(steps)):
-        total += abs(steps[s])
-    return max(_LEAST_HEIGHT, _TYPICAL_STEPS * total / np.float32(len(steps) - 2 * MARGIN))
+    rises = ridges = _ZERO
+    for s in range(len(steps) - 1):
+        rises += abs(steps[s])
+        ridges += min(abs(agreed(steps[s], -steps[s + 1])), _MOST_USUAL)
+    samples = np.float32(len(steps) - 2 * MARGIN)
+    step, ridge = rises / samples, ridges / samples
+    striped = min(_STRIPE_RIDGES * ridge, _MOST_STRIPE)
+    return max(_LEAST_HEIGHT, _TYPICAL_STEPS * step, _TYPICAL_RIDGES * ridge, striped)
 
 
 @inline
-def _sign_beyond(height: np.float32, bar: np.float32) -> np.float32:
+def _mark(enter: np.float32, leave: np.float32, flanks: np.float32, bar: np.float32) -> np.float32:
+    height = agreed(enter, -leave)
+    height -= agreed(height, flanks)
+    bar = max(bar, max(abs(enter), abs(leave)) / _LOPSIDED)
     return np.float32(height > bar) - np.float32(height < -bar)
 
 
@@ -56,14 +67,13 @@ def mark_single_columns(
         least = _least_height(steps)
         for s in range(samples):
             before, enter, leave, after = steps[s + 3], steps[s + 4], steps[s + 5], steps[s + 6]
-            height, flanks = agreed(enter, -leave), np.float32(0.5) * (before - after)
-            marks[s + MARGIN] += _sign_beyond(height - agreed(height, flanks), least)
+            marks[s + MARGIN] += _mark(enter, leave, np.float32(0.5) * (before - after), least)
             mean_steps[s + MARGIN] += share * enter
 
 
 @inline
 def _bold(enter: np.float32, leave: np.float32, beside: np.float32, bar: np.float32) -> np.float32:
-    return _sign_beyond(agreed(enter, -leave), max(bar, _CALM * beside))
+    return _mark(enter, leave, _ZERO, max(bar, _CALM * beside))
 
 
 @kernel
@@ -72,7 +82,7 @@ def mark_wider_ridges(steps: np.ndarray, narrow: np.ndarray, wide: np.ndarray) -
 
     The swath's edge may be one side of a ridge, which may then be a single column too.
     """
-    samples, bar = len(steps) - 2 * MARGIN, _BOLD * _least_height(steps)
+    samples, bar = len(steps) - 2 * MARGIN, max(_BOLD, _least_height(steps))
     for s in range(samples):
         before2, before, enter = steps[s + 2], steps[s + 3], steps[s + 4]
         leave, after, after2 = steps[s + 5], steps[s + 6], steps[s + 7]

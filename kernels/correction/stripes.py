@@ -1,42 +1,52 @@
-"""Column gains, from the mean contrast between adjacent columns."""
+"""Column gains, from the mean contrast between adjacent columns.
+
+Arrays of contrasts have a row for each band and then one for the bands' sum, called common.
+"""
 
 import numpy as np
 
-from swathsift.kernels.correction.values import contrast
+from swathsift.kernels.correction.values import TINY, contrast
 from swathsift.kernels.jit import kernel
 
-_FLOOR = np.float32(0.02)  # of a pixel's brightness
+_DARK = np.float32(0.06)  # of a pixel's brightness: a darker band's own contrast is mostly noise
 _EDGE = np.float32(0.1) ** 2  # a pair with more mean square contrast straddles an edge
 _MOST = 0.3  # a greater mean contrast is an edge or a bad column, and no stripe
-_SHAPE_MEMORY, _COMMON_MEMORY = 0.85, 0.6  # the ground mimics gains common to all bands more
+_OWN_MEMORY, _COMMON_MEMORY = 0.88, 0.6  # the ground mimics gains common to all bands more
+_ZERO = np.float32(0)
 
 
 @kernel
 def measure_contrasts(
     line: np.ndarray, start: int, sound: np.ndarray, contrasts: np.ndarray, weights: np.ndarray
 ) -> None:
-    """contrasts[k, i] compares samples start + i + 1 and start + i; its last row is their mean.
+    """contrasts[k, i] compares samples start + i + 1 and start + i.
 
     A pair's weight is near 1 on even ground, small across an edge, and 0 beside a masked pixel.
     """
     bands, width = len(line), len(weights)
-    share, mean = np.float32(1 / bands), contrasts[bands]
+    share, common, level = np.float32(1 / bands), contrasts[bands], weights
     for i in range(width):
-        mean[i] = weights[i] = 0
+        common[i] = level[i] = 0
     for band in range(bands):
         row = line[band, start:]
         for i in range(width):
-            weights[i] += share * (abs(np.float32(row[i])) + abs(np.float32(row[i + 1])))
+            left, right = abs(np.float32(row[i])), abs(np.float32(row[i + 1]))
+            level[i] += share * (right + left)
+            common[i] += share * (right - left)
+    for i in range(width):
+        common[i] = np.float32(2) * common[i] / (level[i] + TINY)
     for band in range(bands):
         row, out = line[band, start:], contrasts[band]
         for i in range(width):
-            out[i] = contrast(np.float32(row[i + 1]), np.float32(row[i]), _FLOOR * weights[i])
+            left, right = np.float32(row[i]), np.float32(row[i + 1])
+            light = (abs(left) + abs(right)) / (_DARK * level[i] + TINY)
+            trust = light * light / (light * light + np.float32(1))
+            out[i] = common[i] + trust * (contrast(right, left, _ZERO) - common[i])
     for i in range(width):
         weights[i] = 0
     for band in range(bands):
         out = contrasts[band]
         for i in range(width):
-            mean[i] += share * out[i]
             weights[i] += share * out[i] * out[i]
     kept = sound[start:]
     for i in range(width):
@@ -45,25 +55,24 @@ def measure_contrasts(
 
 
 @kernel
-def count_agreement(
-    contrasts: np.ndarray, means: np.ndarray, rate: float, shares: np.ndarray
-) -> None:
-    """Move shares[k] towards the share of pairs at which `means` foretold this line's contrasts.
+def _agree(contrasts: np.ndarray, means: np.ndarray, rate: float, shares: np.ndarray) -> None:
+    """Move shares[k] towards the share of pairs at which `means` foretold these contrasts.
 
-    What is compared is the bend across track, which smooth ground lacks. Rows other than the
-    last are also bent across bands, which removes most of the ground and none of the stripes.
+    What is compared is the bend across track, which smooth ground lacks. A band's row is also
+    bent across bands, which removes most of the ground and none of the band's own stripes.
     """
-    bands, width = len(means) - 1, means.shape[1] - 1
+    bands, width = len(shares) - 1, means.shape[1] - 1
     for k in range(bands + 1):
-        low, high = (abs(k - 1) % bands, k + 1 if k + 1 < bands else abs(k - 1) % bands)
+        low = abs(k - 1) % bands
+        high = k + 1 if k + 1 < bands else low
         half = np.float32(0.5 if k < bands else 0)
         c, c_low, c_high = contrasts[k], contrasts[low], contrasts[high]
         m, m_low, m_high = means[k], means[low], means[high]
-        agree = np.float32(0)
+        agree = _ZERO
         for i in range(width):
             seen = c[i + 1] - c[i] - half * (c_low[i + 1] - c_low[i] + c_high[i + 1] - c_high[i])
             told = m[i + 1] - m[i] - half * (m_low[i + 1] - m_low[i] + m_high[i + 1] - m_high[i])
-            agree += np.float32(abs(seen - told) < abs(told))
+            agree += np.float32(abs(seen - told) < abs(told) - np.float32(1e-5))  # not rounding
         shares[k] += rate * (agree / width - shares[k])
 
 
@@ -77,28 +86,28 @@ def learn_strip(
     means: np.ndarray,
     rate: float,
     agreement: np.ndarray,
-) -> float:
+) -> tuple[float, float]:
     """Test a strip's weighted `means` of contrasts on this line, then add the line to them.
 
-    `means` has a row for each band, one for their mean, and one for the total weight, of which
-    the share `keep` is carried over. `scratch` has the same shape. Returns the evidence for
-    stripes, from 0 to 1: the running `agreement` of the bands, or that of their mean.
+    `means` and `scratch` end with a row for the total weight, of which the share `keep` is
+    carried over. Returns the evidence, from 0 to 1, for stripes that differ from band to band
+    and for common ones, which is their running `agreement`.
     """
-    rows = len(means) - 1
-    weights, totals = scratch[rows], means[rows]
+    bands = len(line)
+    weights, totals = scratch[bands + 1], means[bands + 1]
     measure_contrasts(line, start, sound, scratch, weights)
-    count_agreement(scratch, means[:rows], rate, agreement)
+    _agree(scratch, means, rate, agreement)
     for i in range(len(weights)):
         totals[i] = np.float32(keep) * totals[i] + weights[i]
-        weights[i] = weights[i] / totals[i] if totals[i] > 0 else 0
-    for k in range(rows):
+        weights[i] = weights[i] / (totals[i] + TINY)
+    for k in range(bands + 1):
         mean, seen = means[k], scratch[k]
         for i in range(len(weights)):
             mean[i] += weights[i] * (seen[i] - mean[i])
     total = best = 0.0
-    for k in range(rows - 1):
+    for k in range(bands):
         total, best = total + agreement[k], max(best, agreement[k])
-    return max((total / (rows - 1) + best) / 2, agreement[rows - 1])
+    return (total / bands + best) / 2, float(agreement[bands])
 
 
 @kernel
@@ -119,9 +128,9 @@ def integrate(steps: np.ndarray, memory: float, out: np.ndarray) -> None:
 
 @kernel
 def solve_gains(
-    steps: np.ndarray, first: int, last: int, scratch: np.ndarray, gains: np.ndarray
+    steps: np.ndarray, by_band: bool, first: int, last: int, scratch: np.ndarray, gains: np.ndarray
 ) -> None:
-    """Set gains[first:last] to undo the mean contrasts in `steps`, whose last row is their mean."""
+    """Set gains[first:last] to undo the mean contrasts in `steps`, or only the common ones."""
     common, part, common_gain, gain = steps[len(gains)], scratch[0, 1:], scratch[1], scratch[2]
     for s in range(len(part)):
         part[s] = common[s] if abs(common[s]) < _MOST else 0
@@ -129,12 +138,13 @@ def solve_gains(
         common_gain[s] = 0
     integrate(part, _COMMON_MEMORY, common_gain)
     for band in range(first, min(last, len(gains))):
-        for s in range(len(part)):
-            own = min(max(steps[band, s] - common[s], -_MOST), _MOST)
-            part[s] = own if abs(common[s]) < _MOST else 0
         for s in range(len(gain)):
             gain[s] = common_gain[s]
-        integrate(part, _SHAPE_MEMORY, gain)
+        if by_band:
+            for s in range(len(part)):
+                own = min(max(steps[band, s] - common[s], -_MOST), _MOST)
+                part[s] = own if abs(common[s]) < _MOST else 0
+            integrate(part, _OWN_MEMORY, gain)
         for s in range(len(gain)):
             log_gain = min(max(gain[s], -1.0), 1.0)
             gains[band, s] = (2 - log_gain) / (2 + log_gain)  # the inverse of `contrast`

@@ -84,7 +84,7 @@ class CorrectionSteps:
                 return CorrectedLine(line, mask, blank=True)
         restart = self._follow_exposure(line, coarse, mask, exposure_us)
         gains = self._stripes.gains
-        if gains is not None:
+        if self._stripes.proven:
             self._findings.note(Defect.STRIPES)
         line = self._leveller.level(line, mask, gains, self._exposure.gain, self._exposure.offset)
         return CorrectedLine(line, either(mask, retracted), restart, False, retracted)
