@@ -45,3 +45,21 @@ def test_each_half_of_a_flight_holds_the_rate(detector, samples, alphas):
         ratios = [half.mean() / rate for half in np.split(shares, 2)]
         print(f"{detector} {samples} {alphas} {rate:g}: {ratios[0]:.2f} {ratios[1]:.2f}")
         assert min(ratios) > 0.5 and max(ratios) < 2
+
+
+@pytest.mark.parametrize("detector", ["gmrf", "rx", "fused"])
+def test_targets_are_found_in_a_crowd_and_just_after_it(detector):
+    random = np.random.default_rng(7)
+    cube = ground(GAUSSIAN, (1500, 256), random)
+    crowd = [(line, sample) for line in range(700, 1200, 20) for sample in range(10, 250, 20)]
+    after = [(line, 128) for line in range(1220, 1480, 20)]
+    for line, sample in crowd + after:
+        cube[line - 1 : line + 2, sample - 1 : sample + 2] += random.choice([-160, 160], BANDS)
+    scores = score_cube(cube, detector=detector, raw=True)
+    for rate in 1e-3, 1e-4:
+        threshold = FalseAlarmThreshold(rate, np.inf, 256)
+        flagged = np.array([row > threshold.level(row, None) for row in scores])
+        for targets in crowd, after:
+            found = np.mean([flagged[y - 1 : y + 2, x - 1 : x + 2].any() for y, x in targets])
+            print(f"{detector} {rate:g}: {found:.2f} of {len(targets)}")
+            assert found > 0.9

@@ -12,7 +12,8 @@ _MOST_HUMPED = 0.68
 _LEAST_SHARE = 2e-4  # the evidence of sparser targets drains as fast as it comes
 
 # Evidence is counted in pixels. It is capped so that it drains soon after its cause has passed.
-_ENOUGH = 6.0
+_DRAIN = 0.25
+_ENOUGH = 4.0
 _FULL = 25.0
 
 
@@ -30,15 +31,16 @@ class Crowding:
         self._crowded = False
         self._patience = min(_FIRST_PATIENCE_PIXELS // samples + 1, PATIENCE_LINES)
 
-    def note(self, rising: np.ndarray, level: float, share: float) -> None:
-        """Take a row's sorted scores, and a threshold that held `share` before any crowd."""
+    def note(self, row: np.ndarray, rising: np.ndarray, level: float, share: float) -> None:
+        """Take a row, its sorted scores, and a threshold that held `share` before any crowd."""
         flagged = count_above(rising, level)
         self.flood = max(flagged - share * len(rising), 0.0)
-        clear = humped = -0.25 * max(share, _LEAST_SHARE) * len(rising)
+        clear = humped = -_DRAIN * max(share, _LEAST_SHARE) * len(rising)
         if flagged:
-            hump = count_above(rising, 1.25 * level) - count_above(rising, 2.5 * level)
-            clear += count_above(rising, 1.5 * level) - _MOST_CLEAR * flagged
-            humped += hump - _MOST_HUMPED * flagged
+            peaks = _peaks(row, level) if flagged > 1 else rising[-1:]
+            hump = count_above(peaks, 1.25 * level) - count_above(peaks, 2.5 * level)
+            clear += count_above(peaks, 1.5 * level) - _MOST_CLEAR * len(peaks)
+            humped += hump - _MOST_HUMPED * len(peaks)
         self._clear = min(max(self._clear + clear, 0.0), _FULL)
         self._humped = min(max(self._humped + humped, 0.0), _FULL)
         if 2 * flagged > len(rising):  # the ground itself has risen
@@ -56,3 +58,10 @@ def count_above(rising: np.ndarray, level: float) -> int:
     if not len(rising) or rising.item(-1) <= level:
         return 0
     return len(rising) - int(rising.searchsorted(rising.dtype.type(level), "right"))
+
+
+def _peaks(row: np.ndarray, level: float) -> np.ndarray:
+    """The highest score of each run above the level, sorted. A target's flanks mimic a tail."""
+    above = row > level
+    starts = np.flatnonzero(above[1:] > above[:-1]) + 1
+    return np.sort(np.fmax.reduceat(row, np.append(0, starts) if above[0] else starts))

@@ -56,7 +56,7 @@ class Tail:
         self._asked_depth = max(math.log(0.5) - math.log(share), 0.01)
         self._drop_back_if_calm(rising, share)
         if self._settled_level:
-            self._crowding.note(rising, self._settled_level, share)
+            self._crowding.note(row, rising, self._settled_level, share)
         if self._crowding.with_targets:
             self._reach = self._settled_reach
             level = min(self._score_at(self._reach), self._settled_level)
@@ -68,9 +68,9 @@ class Tail:
 
     def steer(self, alarms: float, expected: float) -> None:
         """Move by how many times too high the rate now seems, with the past as a prior."""
+        self._debt = min(max(self._debt + alarms - expected, 0.0), _MOST_DEBT)
         if not self._shoulder.pixels or self._crowding.with_targets:
             return
-        self._debt = min(max(self._debt + alarms - expected, 0.0), _MOST_DEBT)
         allowed = expected * (1 - 0.5 * self._debt / _MOST_DEBT)
         excess = math.log((self._memory + alarms) / (self._memory + allowed))
         reach = self._reach * math.exp(excess / (_STEEPNESS * max(self._asked_depth, 1.0)))
