@@ -2,22 +2,20 @@
 
 import heapq
 import math
-import shutil
 import sqlite3
 from collections.abc import Iterator
 from dataclasses import dataclass
 from pathlib import Path
 
-from swathsift.stream.store.database import STORE_NAME, transaction
-from swathsift.stream.store.reserve import PORTION_BYTES, Reserve
+from swathsift.stream.store.database import transaction
+from swathsift.stream.store.disk import PORTION_BYTES, Disk, Reserve
 from swathsift.stream.store.tables import Totals, add_totals
 from swathsift.stream.wire.items import Item, Key, Tier
 
 _MOST_PAGES = 2**30 - 1
-_LEFT_FREE_BYTES = 64 * 2**20
 _ROW_BYTES = 150  # what SQLite adds to an item, roughly
 _SQUEEZE_BYTES = 2**16
-_SQUEEZE_SECONDS = 10.0
+_SQUEEZE_SECONDS = 1.0
 
 # What the ground already has goes first, since that loses nothing.
 _SHEDDING_ORDER = ((Tier.CHIP, 1), (Tier.PREVIEW, 1), (Tier.CHIP, 0), (Tier.PREVIEW, 0))
@@ -33,14 +31,14 @@ class Room:
     """The least of the size cap, the disk's free space, and what a failed write has shown."""
 
     def __init__(self, folder: Path, db: sqlite3.Connection, cap_bytes: int | None) -> None:
-        self._folder = folder
+        self._disk = Disk(folder)
         self._db = db
         self._cap = cap_bytes or math.inf
         self._squeezed_to = math.inf
         self._squeezed_at = -math.inf
         self._tight = False  # the disk has less free than a spool should leave it
         self._reserve = Reserve(folder)
-        self._reserve.top_up(shutil.disk_usage(folder).free)
+        self._reserve.top_up(self._disk.free_bytes())
 
     def make(self, incoming: list[Ranked], now: float) -> list[Ranked]:
         """Shed the weakest, whether stored or incoming, until the rest fit. Returns the rest."""
@@ -75,9 +73,9 @@ class Room:
 
     def squeeze(self, failures: int, now: float) -> None:
         """A write failed: clear some pages, and for a while reuse them instead of growing."""
-        while not self._checkpoint() and self._disk_is_full() and self._reserve.give_up_some():
+        while not self._checkpoint() and self._reserve.give_up_some():
             pass
-        if failures > 2 and self._disk_is_full():
+        if failures > 2 and self._disk.free_bytes() < PORTION_BYTES:
             self._reserve.give_up_some()
         self._squeezed_to = self._sizes()[0] - _SQUEEZE_BYTES * min(failures, 8)
         self._squeezed_at = now
@@ -88,11 +86,11 @@ class Room:
         self._reserve.remove()
 
     def _spare(self, now: float) -> float:
-        disk = shutil.disk_usage(self._folder)
-        growth = max(0, disk.free - min(_LEFT_FREE_BYTES, disk.total // 4))
+        free = self._disk.free_bytes()
+        growth = max(0, free - self._disk.margin_bytes)
         if self._tight or not growth:
             self._tight = not growth
-            self._limit_pages(disk.free)
+            self._limit_pages(free)
         if self._squeezed_to < math.inf and now > self._squeezed_at + _SQUEEZE_SECONDS:
             self._squeezed_to = math.inf
             self._reserve.top_up(growth)
@@ -103,7 +101,7 @@ class Room:
 
     def _limit_pages(self, free_bytes: int) -> None:
         """SQLite's log would take pages that the file has no room for, and then never empty."""
-        size = (self._folder / STORE_NAME).stat().st_size + free_bytes // 2
+        size = self._disk.store_bytes() + free_bytes // 2
         pages = size // self._pragma("page_size") if self._tight else _MOST_PAGES
         self._pragma(f"max_page_count = {max(1, pages)}")
 
@@ -114,9 +112,6 @@ class Room:
         except sqlite3.OperationalError:
             return False
         return True
-
-    def _disk_is_full(self) -> bool:
-        return shutil.disk_usage(self._folder).free < PORTION_BYTES
 
     def _pragma(self, text: str) -> int:
         return self._db.execute(f"PRAGMA {text}").fetchall()[0][0]

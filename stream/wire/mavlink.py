@@ -67,6 +67,7 @@ class MavlinkCarrier(Carrier):
         self._signed = keys is not None
         self._backoff = RadioBackoff()
         self._last_peer: Hashable = None
+        self._parsing_for: Hashable = None
         self._sent_at = self._reopen_at = -math.inf
         self._warned = False
         self._packer = self._dialect.MAVLink(None, _SYSTEMS[role], _COMPONENT)
@@ -84,12 +85,12 @@ class MavlinkCarrier(Carrier):
     def receive(self, now: float) -> list[tuple[Hashable, bytes]]:
         packets = []
         for peer, chunk in self._read(now):
+            if peer != self._parsing_for:  # half a frame from one sender must not spoil another's
+                self._parser.buf, self._parser.buf_index, self._parsing_for = bytearray(), 0, peer
             while (message := self._parse(chunk)) is not None:
                 chunk = b""
                 if packet := self._take(message, peer, now):
                     packets.append((peer, packet))
-            if peer is not None:  # a datagram holds whole frames, so a stub is not continued
-                self._parser.buf, self._parser.buf_index = bytearray(), 0
         if self._role == "ground" and now >= self._sent_at + _BEACON_SECONDS:
             self.send(b"", None, now)  # routers and listening aircraft learn of it only this way
         return packets

@@ -65,9 +65,12 @@ class UdpPort:
         self.name = f"{host}:{port}"
         self._socket = socket.socket(socket.AF_INET, socket.SOCK_DGRAM)
         self._socket.setblocking(False)
+        self._far_end: tuple[str, int] | None = None
         try:
-            # Connected, a socket hears only from the host that it was told to talk to.
-            (self._socket.bind if listens else self._socket.connect)((host, port))
+            if listens:
+                self._socket.bind((host, port))
+            else:
+                self._far_end = (socket.gethostbyname(host), port)
         except (OSError, UnicodeError) as error:
             self._socket.close()
             verb = "listen on" if listens else "reach"
@@ -87,10 +90,14 @@ class UdpPort:
 
     def write(self, frame: bytes, peer: Hashable) -> bool:
         try:
-            if isinstance(peer, tuple):
+            if self._far_end is not None:
+                # Not at the start, when the network may not be up. Connected, it hears no other.
+                self._socket.connect(self._far_end)
+                self._socket.send(frame)
+            elif isinstance(peer, tuple):
                 self._socket.sendto(frame, peer)
             else:
-                self._socket.send(frame)
+                return False
         except OSError:
             return False
         return True

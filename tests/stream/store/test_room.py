@@ -3,14 +3,17 @@
 import collections
 import contextlib
 import shutil
+import subprocess
+import sys
 
 from swathsift.stream.onboard.spool_queue import QueuedFind
 from swathsift.stream.onboard.spool_writer import SpoolWriter, pack
 from swathsift.stream.store.database import Kind, own_store
-from swathsift.stream.store.reserve import PORTION_BYTES, Reserve
+from swathsift.stream.store.disk import PORTION_BYTES, Reserve
 from swathsift.stream.store.room import Room
 from swathsift.stream.wire.items import Tier
-from tests.finds import make_find
+from tests.finds import make_find, summary_of
+from tests.support import ROOT
 
 Usage = collections.namedtuple("Usage", "total used free")
 
@@ -39,6 +42,27 @@ def test_alerts_go_on_in_the_pages_of_previews_and_the_file_never_grows(tmp_path
         assert writer.totals[Tier.ALERT].stored == 2000
         assert writer.totals[Tier.PREVIEW].shed > 1500
         write(writer, range(2000, 5000))  # with room again
+
+
+UNDER_A_LIMIT = """
+import pathlib, resource, sys
+from swathsift.stream.onboard.spooler import Spooler, SpoolLimits
+from tests.finds import make_find, wait_until
+
+resource.setrlimit(resource.RLIMIT_FSIZE, (1_500_000, 1_500_000))
+with Spooler(pathlib.Path(sys.argv[1]), "kite", SpoolLimits(), live=True) as spooler:
+    for index in range(300):
+        spooler.add(make_find(index, chip_shape=(70, 24, 6)))
+        if index % 20 == 0:
+            wait_until(spooler.post(lambda spool: None))
+"""
+
+
+def test_a_limit_on_file_size_sheds_like_a_full_disk(tmp_path):
+    subprocess.run([sys.executable, "-c", UNDER_A_LIMIT, tmp_path], cwd=ROOT, check=True)
+    summary = summary_of(tmp_path)
+    assert (summary["regions"], summary["previews_shed"]) == (300, 0)
+    assert 200 < summary["chips_shed"] < 290
 
 
 def test_the_reserve_is_real_space_and_goes_by_portions(tmp_path):
