@@ -69,13 +69,23 @@ class Downlink:
 
     async def delivered(self) -> None:
         """Wait until the ground has committed all that is spooled, and the counts as they stand."""
-        written = self._spooler.post(lambda spool: None)
-        await _until(lambda: written() and self._is_drained())
         sender = await _until(lambda: self._sender)
+        while True:
+            await self._written()
+            await _until(self._is_drained)
+            await self._deliver_status(sender)
+            await self._written()  # a ground that proved to be a new one is now owed everything
+            if self._is_drained():
+                return
+
+    async def _written(self) -> None:
+        await _until(self._spooler.post(lambda spool: None))
+
+    async def _deliver_status(self, sender: Sender) -> None:
         self._health = self._read_health()
-        final = sender.hasten_status()
+        number = sender.hasten_status()
         self._loop.wake()
-        await _until(lambda: sender.status_delivered >= final and self._is_drained())
+        await _until(lambda: sender.status_delivered >= number)
 
     def _serve(self, on_threshold: Callable[[float], None]) -> None:
         options, spooler = self._options, self._spooler

@@ -3,6 +3,7 @@
 import asyncio
 import contextlib
 import dataclasses
+import time
 
 import pytest
 import zmq
@@ -15,6 +16,7 @@ from swathsift.stream.onboard.spooler import Spooler, SpoolLimits
 from swathsift.stream.records import RunEnd, Unseen
 from swathsift.stream.store import commands
 from swathsift.stream.store.results import open_results
+from swathsift.stream.store.spool import Spool
 from swathsift.stream.wire.endpoints import parse_endpoint
 from swathsift.stream.wire.keys import make_keys, read_keys
 from tests.finds import CAMERA, health, make_find, region_lines, summary_of, wait_until
@@ -86,6 +88,15 @@ async def test_delivered_means_the_grounds_files_are_final(tmp_path, kind):
     with open_results(tmp_path / "ground") as results:
         assert (results.run_ends(), results.camera(1)) == ([RunEnd("line-1", 79)], CAMERA)
         assert results.unseen() == [Unseen("line-1", 3, 4)]
+
+
+async def test_delivered_waits_for_a_new_ground_to_have_everything_too(tmp_path, monkeypatch):
+    meet_ground, address = Spool.meet_ground, free_address()
+    monkeypatch.setattr(Spool, "meet_ground", lambda *a: time.sleep(0.3) or meet_ground(*a))
+    for folder in (tmp_path, tmp_path / "spare laptop"):
+        async with station(address, folder), aircraft(address, tmp_path) as link:
+            await link.delivered()
+            assert summary_of(folder / "ground")["chips"] == 5
 
 
 async def test_the_command_line_sets_the_threshold_for_this_flight_only(tmp_path, cli):
