@@ -4,6 +4,9 @@ A shape is (lines, samples, bands), and `betas` is (βh, βv, βs). The sine tra
 the potential matrix A, so nothing here builds it.
 """
 
+import functools
+from collections.abc import Sequence
+
 import numpy as np
 import scipy.fft
 
@@ -21,9 +24,10 @@ from swathsift.kernels.gmrf.model import (
 )
 
 Shape = tuple[int, int, int]
-Betas = tuple[float, float, float]
+Betas = Sequence[float]
 
 
+@functools.lru_cache(maxsize=1)
 def _neighbour_spectra(shape: Shape) -> np.ndarray:
     """The eigenvalues of H across track, along track and across bands: (3, *shape)."""
     axes = ([neighbour_eigenvalue(index, length) for index in range(length)] for length in shape)
