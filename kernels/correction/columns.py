@@ -11,7 +11,7 @@ from swathsift.kernels.jit import kernel
 
 SCRATCH_ROWS = 5
 
-_NOISY = np.float32(3)  # times the roughness of the columns around, and of the whole line
+_NOISY = np.float32(0.45)  # the share of its bands in which a noisy column is rough
 _ZERO, _ONE = np.float32(0), np.float32(1)
 
 
@@ -34,7 +34,7 @@ def weigh_columns(
     The rows of `evidence` are the last line's brightness; the running share of lines in which a
     column was a bright ridge, less a dark one; the share in which it was noisy or frozen; and
     the number of lines for which a narrow ridge has repeated one value in every band. A share
-    convicts from bars[0], and holds a conviction down to bars[1]. `roughness` and the rows of
+    convicts from bars[0], and holds a conviction down to bars[1]. The rows of
     `scratch` have margins, as ridges do.
     """
     bins, samples = coarse.shape
@@ -56,8 +56,7 @@ def weigh_columns(
         ridge = narrow[s + 4] + wide[s + 3] + wide[s + 4] + wide[s + 5]
         lean[s] += rate * (sound[s] * min(max(ridge, -_ONE), _ONE) - lean[s])
     for s in range(samples):
-        around = max(roughness[s + 1] + roughness[s + 2], roughness[s + 6] + roughness[s + 7])
-        noisy = roughness[s + 4] > _NOISY * max(np.float32(0.5) * around, _ONE)
+        noisy = roughness[s] > _NOISY
         frozen = (brightness[s] == last[s]) & moving
         wild[s] += rate * (sound[s] * np.float32(noisy | frozen) - wild[s])
     for s in range(samples):

@@ -16,7 +16,7 @@ MOST_STRIKES = 100
 _SPIKE_SHARE = np.float32(0.3)  # of the neighbours' value
 _SPIKE_ROUGHNESSES = np.float32(6)
 _STUCK_CONTRAST = np.float32(0.5)
-_MOST_ROUGHNESS = np.float32(20)  # so that one bad element does not make its column noisy
+_NOISY = np.float32(3)  # times the roughness of the columns around, and of the whole row
 
 
 @inline
@@ -71,12 +71,14 @@ def _strike(
         bend = (row[s + 2] + row[s + 2]) - below[s + 2] - above[s + 2]
         left = (row[s + 1] + row[s + 1]) - below[s + 1] - above[s + 1]
         right = (row[s + 3] + row[s + 3]) - below[s + 3] - above[s + 3]
-        jolts[s] = min(abs(bend - left), abs(bend - right))
-        total += sound[s] * jolts[s]
+        jolts[s + 2] = min(abs(bend - left), abs(bend - right))
+        total += sound[s] * jolts[s + 2]
         count += sound[s]
     typical = total / (count + TINY) + TINY
+    jolts[0], jolts[1], jolts[-2], jolts[-1] = jolts[4], jolts[5], jolts[-6], jolts[-5]
     for s in range(len(sound)):
-        roughness[s] += share * min(jolts[s] / typical, _MOST_ROUGHNESS)
+        around = max(np.float32(0.5) * (jolts[s] + jolts[s + 4]), typical)
+        roughness[s] += share * np.float32(jolts[s + 2] > max(_NOISY * around, least / 2))
     for s in range(len(sound)):
         value = row[s + 2]
         left, right = value - row[s + 1], value - row[s + 3]
@@ -110,7 +112,7 @@ def inspect_bands(
     """Update the `characters` and `strikes` of `bands`; return their most strikes.
 
     `sound` is 1 for a pixel to look at and 0 for a masked one. Departures under `least` are
-    ignored. `roughness` gets each column's noise as a multiple of the line's.
+    ignored. `roughness` gets the share of `bands` in which each column is noisy.
     """
     top, most, share = len(values) - 1, np.int8(0), np.float32(1 / len(bands))
     for s in range(len(roughness)):

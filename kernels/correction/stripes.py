@@ -12,6 +12,8 @@ _DARK = np.float32(0.06)  # of a pixel's brightness: a darker band's own contras
 _EDGE = np.float32(0.1) ** 2  # a pair with more mean square contrast straddles an edge
 _MOST = 0.3  # a greater mean contrast is an edge or a bad column, and no stripe
 _OWN_MEMORY, _COMMON_MEMORY = 0.88, 0.6  # the ground mimics gains common to all bands more
+_ZIGZAGS = 0.75  # about the share of a stripe pattern's clear bends that are peaks or troughs
+_ROUNDING = np.float32(1e-5)
 _ZERO = np.float32(0)
 
 
@@ -58,8 +60,9 @@ def measure_contrasts(
 def _agree(contrasts: np.ndarray, means: np.ndarray, rate: float, shares: np.ndarray) -> None:
     """Move shares[k] towards the share of pairs at which `means` foretold these contrasts.
 
-    What is compared is the bend across track, which smooth ground lacks. A band's row is also
-    bent across bands, which removes most of the ground and none of the band's own stripes.
+    What is compared is the bend across track at peaks and troughs, of which smooth ground has few.
+    A band's row is also bent across bands,
+    which removes most of the ground and none of the band's own stripes.
     """
     bands, width = len(shares) - 1, means.shape[1] - 1
     for k in range(bands + 1):
@@ -71,9 +74,11 @@ def _agree(contrasts: np.ndarray, means: np.ndarray, rate: float, shares: np.nda
         agree = _ZERO
         for i in range(width):
             seen = c[i + 1] - c[i] - half * (c_low[i + 1] - c_low[i] + c_high[i + 1] - c_high[i])
-            told = m[i + 1] - m[i] - half * (m_low[i + 1] - m_low[i] + m_high[i + 1] - m_high[i])
-            agree += np.float32(abs(seen - told) < abs(told) - np.float32(1e-5))  # not rounding
-        shares[k] += rate * (agree / width - shares[k])
+            enter = m[i] - half * (m_low[i] + m_high[i])
+            leave = m[i + 1] - half * (m_low[i + 1] + m_high[i + 1])
+            told = leave - enter
+            agree += np.float32((abs(seen - told) < abs(told) - _ROUNDING) & (enter * leave < 0))
+        shares[k] += rate * (agree / (_ZIGZAGS * width) - shares[k])
 
 
 @kernel

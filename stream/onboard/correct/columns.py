@@ -38,7 +38,9 @@ class ColumnWatch:
     ) -> np.ndarray | None:
         """Take a line. If it proves a column newly stuck, return the pixels that it has spoilt."""
         self._looks += 1
-        weight, self._skipped = max(1 / self._looks, (1 + self._skipped) / _MEMORY), 0
+        # The first looks count double, which protects a road that starts soon after them.
+        weight = 1 / (self._looks + _LEAST_LOOKS * (self._looks > _LEAST_LOOKS))
+        weight, self._skipped = max(weight, (1 + self._skipped) / _MEMORY), 0
         changes = weigh_columns(
             coarse,
             sound,

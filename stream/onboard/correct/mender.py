@@ -4,7 +4,6 @@ import math
 
 import numpy as np
 
-from swathsift.kernels.correction.ridges import MARGIN
 from swathsift.stream.errors import InputError
 from swathsift.stream.onboard.correct.arrays import SoundPixels, either
 from swathsift.stream.onboard.correct.band_list import select_bands
@@ -59,9 +58,8 @@ class Mender:
         self._screen = Screen(~listed, camera, self._no_data, saturation)
         self.flat = self._screen.flat
         watchable = camera.bands >= _LEAST_BANDS and camera.samples >= MANY_SAMPLES
-        self.roughness = np.zeros(camera.samples + 2 * MARGIN, np.float32)  # the last line's noise
-        by_column = self.roughness[MARGIN:-MARGIN]
-        self._elements = ElementWatch(~listed, by_column) if watchable else None
+        self.roughness = np.zeros(camera.samples, np.float32)  # as the element watch last saw it
+        self._elements = ElementWatch(~listed, self.roughness) if watchable else None
         self._sound = SoundPixels(camera.samples)
 
     @property
@@ -99,7 +97,10 @@ class Mender:
         """Learn from a few bands of the line that was mended last."""
         if Defect.SATURATED not in self._findings and self._screen.next_band_saturated(values):
             self._findings.note(Defect.SATURATED)
-        sound = self._sound.of(either(mask, bad_columns))
+        # A pixel that is clipped in every band is a glint, or else the column watch's matter.
+        sound = self._sound.of(
+            either(either(mask, bad_columns), self.flat if self.any_flat else None)
+        )
         if self._elements is not None and self._elements.watch(self._unfilled(values), sound):
             self.adopt_verdicts(bad_columns, note=True)
 

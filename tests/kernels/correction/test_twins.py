@@ -1,0 +1,145 @@
+"""Each correction kernel against its plain twin."""
+
+import numpy as np
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+
+from swathsift.kernels.correction import binning, elements, filling, gains, ridges, stripes
+from swathsift.kernels.correction.layout import transpose
+from swathsift.kernels.correction.screening import screen_line
+from swathsift.kernels.correction.values import limits_of
+from swathsift.stream.onboard.correct.arrays import read_only
+from tests.naive import correction as naive
+
+FLOATS = limits_of(np.dtype(np.float32))
+generators = st.integers(0, 2**32).map(np.random.default_rng)
+sizes = st.integers(1, 40)
+
+
+def ground(random, bands, samples):
+    return random.uniform(500, 700, (bands, samples)).astype(np.float32)
+
+
+@pytest.mark.parametrize("dtype", [np.uint8, np.uint16, np.float32])
+@given(random=generators, bands=sizes, samples=st.integers(1, 600))
+def test_transposing(dtype, random, bands, samples):
+    pixels = random.uniform(0, 255, (samples, bands)).astype(dtype)
+    out = np.empty((bands, samples), dtype)
+    transpose(read_only(pixels), out)
+    np.testing.assert_array_equal(out, pixels.T)
+
+
+@given(generators, st.integers(1, 300), sizes, sizes)
+def test_binning_to_floats(random, bands, samples, bins):
+    bins = min(bins, bands)
+    line = read_only(random.integers(0, 2**16, (bands, samples)).astype(np.uint16))
+    out, sums = np.empty((bins, samples), np.float32), np.empty(samples, np.int32)
+    binning.bin_bands(line, binning.group_edges(bands, bins), 1, sums, out)
+    np.testing.assert_allclose(out, naive.bin_bands(line, bins), rtol=3e-7)
+
+
+@pytest.mark.parametrize(("bands", "bins", "scale"), [(224, 30, 112), (7, 4, 128), (224, 12, 0)])
+def test_binning_to_integers_is_exact_where_a_scale_exists(bands, bins, scale):
+    assert binning.whole_scale(bands, bins) == scale
+    line = read_only(np.random.default_rng(0).integers(0, 2**16, (bands, 50)).astype(np.uint16))
+    out, sums = np.empty((bins, 50), np.int32), np.empty(50, np.int32)
+    binning.bin_bands(line, binning.group_edges(bands, bins), scale, sums, out)
+    np.testing.assert_array_equal(out, np.rint(scale * naive.bin_bands(line, bins)))
+
+
+@given(generators, sizes, sizes)
+def test_filling_values(random, bands, samples):
+    line, lost = ground(random, bands, samples), random.random((bands, samples)) < 0.3
+    lost[random.integers(bands)] = False
+    damaged = np.where(lost, random.choice([np.nan, np.inf, -3.4e38, -9999], lost.shape), line)
+    out, bad, counts = np.empty_like(line), np.empty_like(lost), np.empty(samples, np.int16)
+    usable, known = np.ones(bands, bool), np.zeros_like(lost)
+    damaged = read_only(damaged.astype(np.float32))
+    filling.clear_bad_values(damaged, known, usable, -9999.0, out, bad, counts)
+    filling.fill_values(out, bad, usable, np.flatnonzero(counts), FLOATS)
+    np.testing.assert_array_equal(counts, lost.sum(axis=0))
+    np.testing.assert_allclose(out, naive.fill_values(line.astype(float), lost), rtol=1e-6)
+
+
+@given(generators, sizes, sizes)
+def test_filling_bands(random, bands, samples):
+    line, bad = ground(random, bands, samples), random.random(bands) < 0.5
+    bad[random.integers(bands)] = False
+    expected = naive.fill_bands(line, bad)
+    filling.fill_bands(line, bad, FLOATS)
+    np.testing.assert_allclose(line, expected, rtol=1e-6)
+
+
+@given(generators, sizes, st.floats(0, 1))
+def test_making_up_pixels(random, samples, share):
+    line, mask = ground(random, 3, samples), random.random(samples) < share
+    mask[random.integers(samples)] = False
+    expected = naive.make_up_pixels(line, mask)
+    filling.make_up_pixels(line, mask, np.flatnonzero(~mask), FLOATS)
+    np.testing.assert_allclose(line, expected, rtol=1e-6)
+
+
+@given(generators, st.integers(1, 6), st.integers(1, 80), st.floats(0, 0.5))
+def test_screening(random, bands, samples, share):
+    line = (random.random((bands, samples)) < share).astype(np.uint16)
+    line[:, random.random(samples) < 0.2] = 1
+    found = np.empty(samples, bool), np.empty(samples, bool), np.ones(bands, bool)
+    ignored = np.zeros(samples, bool)
+    counts = screen_line(read_only(line), np.arange(bands), ignored, np.nan, 0, *found)
+    for marks, count, expected in zip(found, counts, naive.screen_line(line), strict=True):
+        np.testing.assert_array_equal(marks, expected)
+        assert count == expected.sum()
+
+
+def test_rescaling_integers_rounds_and_never_wraps():
+    line, out = read_only(np.array([[0, 10, 40_000]], np.uint16)), np.empty((1, 3), np.uint16)
+    gains.rescale(line, np.ones((1, 3), np.float32), 2.07, -5.0, limits_of(out.dtype), out)
+    assert out.tolist() == [[0, 16, 65_535]]
+
+
+@given(generators, sizes, st.floats(0.5, 2))
+def test_level_shift(random, samples, expected):
+    line, previous = ground(random, 4, samples) - 520, ground(random, 4, samples) - 520
+    share = gains.level_shift(line, previous, expected, 0.05)
+    assert share == pytest.approx(naive.level_shift(line, previous, expected, 0.05))
+
+
+@given(generators, st.integers(16, 100))
+def test_ridges(random, samples):
+    coarse = ground(random, 4, samples)
+    coarse[:, random.integers(samples, size=3)] *= random.uniform(0, 3, 3).astype(np.float32)
+    brightness, *scratch, marks = np.zeros((4, samples + 2 * ridges.MARGIN), np.float32)
+    brightness[:samples] = coarse.mean(axis=0)
+    ridges.mark_single_columns(coarse, brightness, *scratch, marks)
+    inner = marks[ridges.MARGIN : -ridges.MARGIN]
+    np.testing.assert_array_equal(inner, naive.single_column_marks(coarse.astype(float)))
+
+
+@given(generators, st.integers(16, 100))
+def test_spikes(random, samples):
+    line = (ground(random, 3, samples) + 2000) / 4
+    line[1, random.integers(samples, size=2)] *= random.uniform(0, 3, 2).astype(np.float32)
+    strikes, last = np.zeros(line.shape, np.int8), np.full_like(line, np.nan)
+    scratch = np.zeros((elements.SCRATCH_ROWS, samples + 2 * elements.PAD), np.float32)
+    sound, roughness = np.ones((2, samples), np.float32)
+    state = scratch, np.zeros((3, 4), np.float32), last, strikes, roughness
+    elements.inspect_bands(read_only(line), np.array([1]), sound, 0.0, *state)
+    np.testing.assert_array_equal(strikes[1, 1:-1], naive.spikes(line.astype(float), 1))
+
+
+@given(generators, sizes, st.integers(2, 40))
+def test_stripe_contrasts(random, bands, samples):
+    line = ground(random, bands, samples) * random.uniform(0.01, 1, (bands, 1)).astype(np.float32)
+    scratch = np.empty((bands + 2, samples - 1), np.float32)
+    stripes.measure_contrasts(line, 0, np.ones(samples, np.float32), scratch, scratch[-1])
+    contrasts, weights = naive.stripe_contrasts(line.astype(float))
+    np.testing.assert_allclose(scratch[:-1], contrasts, atol=1e-5)
+    np.testing.assert_allclose(scratch[-1], weights, atol=1e-4)
+
+
+@given(generators, st.floats(0.3, 0.9))
+def test_integrating_solves_the_least_squares_problem(random, memory):
+    steps, out = random.normal(0, 0.05, 299).astype(np.float32), np.zeros(300, np.float32)
+    stripes.integrate(steps, memory, out)
+    np.testing.assert_allclose(out[100:200], naive.integrate(steps, memory)[100:200], atol=1e-4)
