@@ -14,7 +14,7 @@ from swathsift.stream.onboard.detect.scoring import Scoring
 from swathsift.stream.onboard.detect.threshold import FixedThreshold, build_threshold
 from swathsift.stream.onboard.settings import Settings
 from swathsift.stream.onboard.sink import Sink
-from swathsift.stream.records import Camera, Find, Line, References, Region
+from swathsift.stream.records import Camera, Find, Lesson, Line, References, Region
 
 RowWatcher = Callable[[Line, np.ndarray], None]
 
@@ -46,6 +46,7 @@ class Pipeline:
         self._watch_row = watch_row
         self._unscored: deque[Line] = deque()
         self._next_seq = 0
+        self._lessons: list[Lesson] = []
 
     def push(self, line: Line) -> None:
         if line.seq - self._next_seq > MAX_BRIDGED_GAP:
@@ -64,6 +65,9 @@ class Pipeline:
     def retune(self, threshold: float) -> None:
         self.threshold = FixedThreshold(threshold)
 
+    def teach(self, lesson: Lesson) -> None:
+        self._lessons.append(lesson)
+
     def _track(self, rows: np.ndarray) -> None:
         for row in rows:
             line = self._unscored.popleft()
@@ -75,6 +79,6 @@ class Pipeline:
             self.threshold.note_regions(len(regions))
         for region in regions:
             window = self.chips.window(region)
-            wanted = self._sink.wants_chip(region.score, self.chips.size_bytes(window))
+            wanted = self._sink.wants_chip(region.rank, self.chips.size_bytes(window))
             chip = self.chips.cut(window) if wanted else None
             self._sink.add(Find(region, make_preview(region, window, self._colour_bands), chip))

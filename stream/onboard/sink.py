@@ -2,7 +2,7 @@
 
 from typing import Protocol
 
-from swathsift.stream.records import Camera, Find, RunEnd, Unseen
+from swathsift.stream.records import Camera, Find, RunEnd, Strip, Unseen
 
 
 class Sink(Protocol):
@@ -10,9 +10,11 @@ class Sink(Protocol):
 
     def begin_run(self, run: str, camera: Camera) -> None: ...
 
-    def wants_chip(self, score: float, size_bytes: int) -> bool: ...
+    def wants_chip(self, rank: float, size_bytes: int) -> bool: ...
 
     def add(self, find: Find) -> None: ...
+
+    def add_strip(self, strip: Strip) -> None: ...
 
     def note_unseen(self, span: Unseen) -> None: ...
 
@@ -29,11 +31,14 @@ class MemorySink:
     def begin_run(self, run: str, camera: Camera) -> None:
         pass
 
-    def wants_chip(self, score: float, size_bytes: int) -> bool:
+    def wants_chip(self, rank: float, size_bytes: int) -> bool:
         return False
 
     def add(self, find: Find) -> None:
         self.finds.append(find)
+
+    def add_strip(self, strip: Strip) -> None:
+        pass
 
     def note_unseen(self, span: Unseen) -> None:
         self.unseen.append(span)
