@@ -2,8 +2,8 @@
 
 A node stands for a square. Its state describes the four sides of each of its quadrants, each side
 by its first 2^order Haar coefficients. These are kept as the means of 2^order equal runs, which
-span the same space. A leaf's state is its 4 × 4 pixels. A node depends on its parent only through
-its own border, so all nodes of one size share their dynamics.
+span the same space. A leaf's state is its 4 × 4 pixels. A step from parent to child is the field's
+own conditional law of the one state given the other, so every state has its true covariance.
 """
 
 from dataclasses import dataclass
@@ -13,36 +13,61 @@ import numpy as np
 LEAF = 4
 QUADRANTS = ((0, 0), (0, 1), (1, 0), (1, 1))
 
+_NOTHING = np.zeros((0, 4), int)
+
 
 @dataclass(frozen=True, eq=False)
 class Step:
-    """state = a border + b w, where `border` is this square's quarter of its parent's state."""
+    """state = a given + b w, with w white and of unit variance."""
 
     a: np.ndarray
     b: np.ndarray
 
 
-def scale_steps(covariance: np.ndarray, side: int, order: int) -> list[Step]:
-    """From a root of `side` down to the leaves. `covariance` is by lag, zero at its centre."""
-    steps: list[Step] = []
-    while side >= LEAF:
-        border = _border(side, order) if steps else np.zeros((0, 4), int)
-        joint = _box_covariance(covariance, np.vstack([border, _state(side, order)]))
-        known = len(border)
-        a = np.linalg.solve(joint[:known, :known], joint[:known, known:]).T
-        variances, axes = np.linalg.eigh(joint[known:, known:] - a @ joint[:known, known:])
-        # The border is a function of the state, which leaves that many directions no freedom.
-        steps.append(Step(a, axes[:, known:] * np.sqrt(variances[known:].clip(0))))
-        side //= 2
+def scale_steps(covariance: np.ndarray, side: int, order: int) -> list[list[Step]]:
+    """The step of a root of `side`, then at each depth those of the four quadrants.
+
+    `covariance` is by lag, with lag zero at its centre.
+    """
+    steps = [[_step(covariance, _NOTHING, _state(side, order), 0)]]
+    while side > LEAF:
+        parent, side = _state(side, order), side // 2
+        children = (_moved(_state(side, order), side, place) for place in QUADRANTS)
+        steps.append([_step(covariance, parent, child, len(parent) // 4) for child in children])
     return steps
 
 
+def border_steps(covariance: np.ndarray, side: int, order: int) -> list[Step]:
+    """One for each depth, where a child is given only its own quarter of its parent's state.
+
+    That is cheaper, and rougher: one pixel of border does not cut off a field of longer reach.
+    """
+    steps = [_step(covariance, _NOTHING, _state(side, order), 0)]
+    while side > LEAF:
+        side //= 2
+        border = _border(side, order)
+        steps.append(_step(covariance, border, _state(side, order), len(border)))
+    return steps
+
+
+def _step(covariance: np.ndarray, given: np.ndarray, state: np.ndarray, fixed: int) -> Step:
+    """A square's border is in both states, which leaves `fixed` directions no freedom."""
+    joint, known = _box_covariance(covariance, np.vstack([given, state])), len(given)
+    a = np.linalg.solve(joint[:known, :known], joint[:known, known:]).T
+    variances, axes = np.linalg.eigh(joint[known:, known:] - a @ joint[:known, known:])
+    return Step(a, axes[:, fixed:] * np.sqrt(variances[fixed:].clip(0)))
+
+
 def _state(side: int, order: int) -> np.ndarray:
-    """The boxes whose means are a node's state: rows of (top, bottom, left, right), ends excluded."""
+    """The boxes whose means are a state: rows of (top, bottom, left, right), ends excluded."""
     if side == LEAF:
         return np.array([(i, i + 1, j, j + 1) for i, j in np.ndindex(LEAF, LEAF)])
     half = side // 2
-    return np.vstack([_border(half, order) + half * np.array([i, i, j, j]) for i, j in QUADRANTS])
+    return np.vstack([_moved(_border(half, order), half, place) for place in QUADRANTS])
+
+
+def _moved(boxes: np.ndarray, side: int, place: tuple[int, int]) -> np.ndarray:
+    return boxes + side * np.repeat(place, 2)
 
 
 def _border(side: int, order: int) -> np.ndarray:
@@ -54,9 +79,12 @@ def _border(side: int, order: int) -> np.ndarray:
 
 
 def _box_covariance(covariance: np.ndarray, boxes: np.ndarray) -> np.ndarray:
-    down, down_pairs = _lag_weights(boxes[:, :2], covariance.shape[0] // 2)
-    across, across_pairs = _lag_weights(boxes[:, 2:], covariance.shape[1] // 2)
-    return (down @ covariance @ across.T)[down_pairs, across_pairs]
+    centres = np.array(covariance.shape) // 2
+    reaches = np.minimum(centres, boxes.max() - 1)
+    near = covariance[*map(slice, centres - reaches, centres + reaches + 1)]
+    down, down_pairs = _lag_weights(boxes[:, :2], reaches[0])
+    across, across_pairs = _lag_weights(boxes[:, 2:], reaches[1])
+    return (down @ near @ across.T)[down_pairs, across_pairs]
 
 
 def _lag_weights(spans: np.ndarray, reach: int) -> tuple[np.ndarray, np.ndarray]:

@@ -1,8 +1,10 @@
 """A quadtree model laid over images of one shape: their likelihoods, and synthesis."""
 
+import math
+
 import numpy as np
 
-from swathsift.kernels.fields.quadtree.haar import LEAF, QUADRANTS, Step, scale_steps
+from swathsift.kernels.fields.quadtree.haar import LEAF, Step, scale_steps
 from swathsift.kernels.fields.quadtree.tree import Node, Tree
 
 
@@ -41,20 +43,21 @@ def synthesize(
     """Run the model from coarse to fine (eq. 1)."""
     side = _root_side(shape)
     states = np.zeros((1, 1, 0))  # (rows, columns, state) for all nodes of one size
-    for step in scale_steps(covariance, side, order):
-        borders = _tiled(states, 2)[: -(-shape[0] // side), : -(-shape[1] // side)]
-        drive = rng.standard_normal((*borders.shape[:2], step.b.shape[1]))
-        states = borders @ step.a.T + drive @ step.b.T
+    for steps in scale_steps(covariance, side, order):
+        children = [
+            states @ step.a.T + rng.standard_normal((*states.shape[:2], step.b.shape[1])) @ step.b.T
+            for step in steps
+        ]
+        states = _tiled(np.stack(children, axis=2))[: -(-shape[0] // side), : -(-shape[1] // side)]
         side //= 2
-    return _tiled(states, LEAF)[: shape[0], : shape[1], 0]
+    return _tiled(states[..., None])[: shape[0], : shape[1], 0]
 
 
-def _tiled(states: np.ndarray, parts: int) -> np.ndarray:
-    """Each node's state, dealt out to a square of `parts` × `parts` places."""
-    rows, columns, size = states.shape
-    share = size // parts**2
-    squares = states.reshape(rows, columns, parts, parts, share).swapaxes(1, 2)
-    return squares.reshape(rows * parts, columns * parts, share)
+def _tiled(parts: np.ndarray) -> np.ndarray:
+    """(rows, columns, n², size) to (n rows, n columns, size)."""
+    rows, columns, count, size = parts.shape
+    n = math.isqrt(count)
+    return parts.reshape(rows, columns, n, n, size).swapaxes(1, 2).reshape(n * rows, -1, size)
 
 
 def _root_side(shape: tuple[int, int]) -> int:
@@ -74,11 +77,11 @@ def _nodes(shape: tuple[int, int], levels: int) -> np.ndarray:
     return nodes[:, np.argsort(morton, kind="stable")]
 
 
-def _node_models(steps: list[Step], noise: float) -> list[Node]:
-    """The root, then one for each quadrant at each depth."""
+def _node_models(steps: list[list[Step]], noise: float) -> list[Node]:
+    """The root, then one for each quadrant at each depth. Only leaves are measured."""
     models = []
-    for depth, step in enumerate(steps):
-        c = np.eye(len(step.a) if step is steps[-1] else 0, len(step.a))
-        for place in np.eye(len(QUADRANTS) if depth else 1):
-            models.append(Node(np.kron(place, step.a), step.b, c, noise * np.eye(len(c))))
+    for level in steps:
+        states = len(level[0].a)
+        c = np.eye(states if level is steps[-1] else 0, states)
+        models += [Node(step.a, step.b, c, noise * np.eye(len(c))) for step in level]
     return models

@@ -7,26 +7,23 @@ import math
 
 import numpy as np
 
-from swathsift.kernels.jit import kernel
+from swathsift.kernels.jit import inline, kernel
 
 
 @kernel
-def block(matrix: np.ndarray, top: int, height: int, left: int, width: int) -> np.ndarray:
+def corner(matrix: np.ndarray, height: int, width: int) -> np.ndarray:
     copy = np.empty((height, width))
     for i in range(height):
-        source, target = matrix[top + i, left:], copy[i]
         for j in range(width):
-            target[j] = source[j]
+            copy[i, j] = matrix[i, j]
     return copy
 
 
 @kernel
-def add_block(matrix: np.ndarray, top: int, left: int, factor: float, term: np.ndarray) -> None:
-    """Add `factor` × `term` to the block whose corner is at (top, left)."""
-    for i in range(term.shape[0]):
-        source, target = term[i], matrix[top + i, left:]
-        for j in range(len(source)):
-            target[j] += factor * source[j]
+def add(matrix: np.ndarray, factor: float, term: np.ndarray) -> None:
+    for i in range(matrix.shape[0]):
+        for j in range(matrix.shape[1]):
+            matrix[i, j] += factor * term[i, j]
 
 
 @kernel
@@ -72,35 +69,39 @@ def whiten(covariance: np.ndarray, columns: np.ndarray, count: int) -> float:
 
 
 @kernel
+def inverse(matrix: np.ndarray) -> np.ndarray:
+    """In place, by Gauss-Jordan elimination with row pivots."""
+    size = len(matrix)
+    swaps = np.arange(size)
+    for i in range(size):
+        for below in range(i + 1, size):
+            if abs(matrix[below, i]) > abs(matrix[swaps[i], i]):
+                swaps[i] = below
+        for j in range(size):
+            matrix[i, j], matrix[swaps[i], j] = matrix[swaps[i], j], matrix[i, j]
+        pivot, matrix[i, i] = matrix[i, i], 1.0
+        _scale_row(matrix, i, 1.0 / pivot)
+        pivot_row = matrix[i].copy()  # a copy can't overlap the rows, so their loops vectorise
+        for other in range(size):
+            factor = matrix[other, i]
+            if other != i and factor != 0.0:
+                matrix[other, i] = 0.0
+                for j in range(size):
+                    matrix[other, j] -= factor * pivot_row[j]
+    for i in range(size - 1, -1, -1):
+        for j in range(size):
+            matrix[j, i], matrix[j, swaps[i]] = matrix[j, swaps[i]], matrix[j, i]
+    return matrix
+
+
+@inline
 def _subtract_row(matrix: np.ndarray, target: int, factor: float, source: int) -> None:
     changed, subtracted = matrix[target], matrix[source]
     for j in range(len(changed)):
         changed[j] -= factor * subtracted[j]
 
 
-@kernel
+@inline
 def _scale_row(matrix: np.ndarray, row: int, factor: float) -> None:
     for j in range(matrix.shape[1]):
         matrix[row, j] *= factor
-
-
-@kernel
-def solve(matrix: np.ndarray, columns: np.ndarray) -> None:
-    """Turn `columns` into matrix⁻¹ columns, by pivoted elimination. `matrix` is used up."""
-    for i in range(len(matrix)):
-        largest = i
-        for below in range(i + 1, len(matrix)):
-            if abs(matrix[below, i]) > abs(matrix[largest, i]):
-                largest = below
-        if largest != i:  # adding the row, with the sign that can't cancel, serves as a swap
-            sign = -math.copysign(1.0, matrix[largest, i]) * math.copysign(1.0, matrix[i, i])
-            _subtract_row(matrix, i, sign, largest)
-            _subtract_row(columns, i, sign, largest)
-        scale = 1.0 / matrix[i, i]
-        _scale_row(matrix, i, scale)
-        _scale_row(columns, i, scale)
-        for other in range(len(matrix)):
-            factor = matrix[other, i]
-            if other != i and factor != 0.0:
-                _subtract_row(matrix, other, factor, i)
-                _subtract_row(columns, other, factor, i)

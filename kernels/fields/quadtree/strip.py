@@ -4,7 +4,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from swathsift.kernels.fields.quadtree.haar import LEAF, QUADRANTS, scale_steps
+from swathsift.kernels.fields.quadtree.haar import LEAF, QUADRANTS, border_steps
 from swathsift.kernels.fields.quadtree.strip_sweep import (
     BORDER,
     CONSTANT,
@@ -20,7 +20,7 @@ from swathsift.kernels.fields.quadtree.strip_sweep import (
 class StripLikelihoods:
     """Takes the lines of a strip of patches, then those of the next, without end.
 
-    Model m is the order-0 approximation of the field with `covariances[m]` by lag, about
+    Model m is the order-0 `border_steps` of the field with `covariances[m]` by lag, about
     `means[m]`, in white noise of variance `noises[m]`.
     """
 
@@ -53,12 +53,12 @@ class StripLikelihoods:
         )
         self._lines = self._done = 0
         # Compile now, rather than in the middle of a flight line.
-        load_grey(np.zeros((1, 0)), np.zeros(0, np.float32), 0.0, self._strip[0])
+        load_grey(np.zeros((1, 0)), np.zeros(0, bool), 0.0, self._strip[0])
         self._sweep_to(0)
 
-    def push(self, bands: np.ndarray, scores: np.ndarray, no_data: float) -> None:
-        """Add the mean of float64 (bands, samples) values, less the pixels whose score is NaN."""
-        load_grey(bands, scores, no_data, self._strip[self._lines % PATCH])
+    def push(self, bands: np.ndarray, usable: np.ndarray, no_data: float) -> None:
+        """Add the mean of float64 (bands, samples) values, for the samples that are `usable`."""
+        load_grey(bands, usable, no_data, self._strip[self._lines % PATCH])
         self._advance()
 
     def skip(self, count: int) -> None:
@@ -86,7 +86,7 @@ class StripLikelihoods:
 
 
 def _steps(covariance: np.ndarray) -> list[np.ndarray]:
-    return [np.hstack([step.b, step.a]) for step in reversed(scale_steps(covariance, PATCH, 0))]
+    return [np.hstack([step.b, step.a]) for step in reversed(border_steps(covariance, PATCH, 0))]
 
 
 def _plan(patches: int) -> tuple[np.ndarray, list[int]]:

@@ -21,7 +21,7 @@ SLOTS = 509  # of kept gains; one more for each level holds that of a node witho
 
 # The columns of `plan`. From SOURCE on: a leaf's first line and sample, or else its children.
 LEVEL, OWNER, SOURCE = range(3)
-# After the gain's own rows in a slot: the border's information, and the constant term.
+# A slot holds the gain, transposed, and then two rows: the border's information, and the constant term.
 INFORMATION, CONSTANT = STATE, STATE + 1
 
 _ROOT = LEVELS - 1
@@ -30,14 +30,14 @@ _MIXER = np.uint64(0x9E3779B97F4A7C15)
 
 
 @kernel
-def load_grey(bands: np.ndarray, scores: np.ndarray, no_data: float, grey: np.ndarray) -> None:
-    """The mean of (bands, samples) values; NaN where one is `no_data`, or the score is NaN."""
-    for sample in range(len(scores)):
-        grey[sample] = np.nan if np.isnan(scores[sample]) else 0.0
+def load_grey(bands: np.ndarray, usable: np.ndarray, no_data: float, grey: np.ndarray) -> None:
+    """The mean of (bands, samples) values; NaN where one is `no_data`, or not `usable`."""
+    for sample in range(len(usable)):
+        grey[sample] = 0.0 if usable[sample] else np.nan
     share = 1.0 / len(bands)
     for band in range(len(bands)):
         values = bands[band]
-        for sample in range(len(scores)):
+        for sample in range(len(usable)):
             value = values[sample]
             grey[sample] += np.nan if value == no_data else value * share
 

@@ -11,29 +11,24 @@ keeps only the path from the root. For each node on that path it holds:
 Each column of `mean` and `pull` is one data set. They share their gaps, and so all covariances.
 """
 
-from typing import Any
-
 import numpy as np
 
 from swathsift.kernels.fields.quadtree.matrices import (
-    add_block,
-    block,
+    add,
+    corner,
     identity_plus,
+    inverse,
     product,
-    solve,
     transposed,
     whiten,
 )
 from swathsift.kernels.jit import kernel
 
-# The columns of `sizes`. A's columns are all zero but for SPAN of them, from FIRST.
-STATES, FIRST, SPAN, OUTPUTS = range(4)
-# The planes of `matrices`: those columns of A, B Bᵀ, C and R, each padded with zeros.
+STATES, INPUTS, OUTPUTS = range(3)  # the columns of `sizes`
+# The planes of `matrices`: A, B Bᵀ, C and R, each padded with zeros.
 TRANSITION, DRIVE, OUTPUT, NOISE = range(4)
 
 Belief = tuple[np.ndarray, np.ndarray, np.ndarray, np.ndarray]  # mean, error, pull, information
-
-_ZERO: Any = np.int64(0)  # given a literal, Numba would compile the callee once more
 
 
 @kernel
@@ -58,13 +53,11 @@ def whiten_tree(
             rows = first_rows[node] + np.flatnonzero(present[first_rows[node] :][: size[OUTPUTS]])
             if len(rows):
                 log_determinant += _measure(belief, size, matrix, rows, first_rows[node], data)
-            if len(path) and size[SPAN]:
+            if len(path):
                 parent, above = path[-1]
-                pull, information = _predict_up(belief, size, matrix)
-                add_block(above[2], size[FIRST], _ZERO, 1.0, pull)
-                add_block(above[3], size[FIRST], size[FIRST], 1.0, information)
-                if len(path) == depth or sizes[kinds[parent], OUTPUTS]:  # else it is not used again
-                    _merge(above, size[FIRST], pull, information)
+                # After its last child, only a measurement needs the parent's estimate.
+                needed = len(path) == depth or sizes[kinds[parent], OUTPUTS] > 0
+                _predict_up(belief, size, matrix, above, needed)
         if depth:
             mean, error, _, _ = path[-1][1]
             kind = kinds[following]
@@ -77,14 +70,13 @@ def _predict_down(
     mean: np.ndarray, error: np.ndarray, size: np.ndarray, matrix: np.ndarray
 ) -> Belief:
     """A child's estimate from its parent's (eq. 19-20)."""
-    states, first, span, sets = size[STATES], size[FIRST], size[SPAN], mean.shape[1]
+    states, sets = size[STATES], mean.shape[1]
     child_mean = np.zeros((states, sets))
-    child_error = _corner(matrix[DRIVE], states, states)
-    if span:
-        a = _corner(matrix[TRANSITION], states, span)
-        child_mean = product(a, _rows(mean, first, span))
-        spread = product(a, block(error, first, span, first, span))
-        _add(child_error, 1.0, product(spread, transposed(a)))
+    child_error = corner(matrix[DRIVE], states, states)
+    if size[INPUTS]:
+        a = corner(matrix[TRANSITION], states, size[INPUTS])
+        child_mean = product(a, mean)
+        add(child_error, 1.0, product(product(a, error), transposed(a)))
     return child_mean, child_error, np.zeros((states, sets)), np.zeros((states, states))
 
 
@@ -110,60 +102,47 @@ def _measure(
             y[i, j] = data[rows[i], j]
 
     residual = y.copy()
-    _add(residual, -1.0, product(c, mean))
+    add(residual, -1.0, product(c, mean))
     variance = product(product(c, error), transposed(c))
-    _add(variance, 1.0, r)
+    add(variance, 1.0, r)
     log_determinant = whiten(variance, residual, count)
     for i in range(count):
         for j in range(sets):
             data[rows[i], j] = residual[i, j]
 
-    weighted = c.copy()
-    solve(r, weighted)
-    _add(pull, 1.0, product(transposed(weighted), y))
-    _add(information, 1.0, product(transposed(weighted), c))
+    weights = product(transposed(c), inverse(r))
+    add(pull, 1.0, product(weights, y))
+    add(information, 1.0, product(weights, c))
     return log_determinant
 
 
 @kernel
 def _predict_up(
-    belief: Belief, size: np.ndarray, matrix: np.ndarray
-) -> tuple[np.ndarray, np.ndarray]:
-    """What a subtree says of its parent (eq. 7-8): Gᵀh and GᵀJA, where G = (I + BBᵀJ)⁻¹A."""
-    _, _, pull, information = belief
-    a = _corner(matrix[TRANSITION], size[STATES], size[SPAN])
-    drive = _corner(matrix[DRIVE], size[STATES], size[STATES])
-    gain = a.copy()
-    solve(identity_plus(product(drive, information)), gain)
-    gain = transposed(gain)
-    return product(gain, pull), product(gain, product(information, a))
+    child: Belief, size: np.ndarray, matrix: np.ndarray, parent: Belief, merge: bool
+) -> None:
+    """Add a finished subtree's evidence to its parent's (eq. 7-8 and 16-17).
+
+    The child's own noise dulls it by (I + J BBᵀ)⁻¹, which leaves evidence about A x(parent).
+    """
+    _, _, pull, information = child
+    a = corner(matrix[TRANSITION], size[STATES], size[INPUTS])
+    drive = corner(matrix[DRIVE], size[STATES], size[STATES])
+    dulling = inverse(identity_plus(product(information, drive)))
+    pull, information = product(dulling, pull), product(dulling, information)
+    back = transposed(a)
+    add(parent[2], 1.0, product(back, pull))
+    add(parent[3], 1.0, product(back, product(information, a)))
+    if merge:
+        _merge(parent[0], parent[1], a, pull, information)
 
 
 @kernel
-def _merge(belief: Belief, first: int, pull: np.ndarray, information: np.ndarray) -> None:
-    """Bring a finished child's evidence into its parent's estimate (eq. 21-22)."""
-    mean, error, _, _ = belief
-    span = len(information)
-    gain = _rows(error, first, span)
-    own_error = block(error, first, span, first, span)
-    solve(identity_plus(product(own_error, information)), gain)
-    gain = transposed(gain)
-    surprise = pull.copy()
-    _add(surprise, -1.0, product(information, _rows(mean, first, span)))
-    _add(mean, 1.0, product(gain, surprise))
-    _add(error, -1.0, product(gain, product(information, _rows(error, first, span))))
-
-
-@kernel
-def _corner(matrix: np.ndarray, height: int, width: int) -> np.ndarray:
-    return block(matrix, _ZERO, height, _ZERO, width)
-
-
-@kernel
-def _rows(matrix: np.ndarray, top: int, height: int) -> np.ndarray:
-    return block(matrix, top, height, _ZERO, matrix.shape[1])
-
-
-@kernel
-def _add(matrix: np.ndarray, factor: float, term: np.ndarray) -> None:
-    add_block(matrix, _ZERO, _ZERO, factor, term)
+def _merge(
+    mean: np.ndarray, error: np.ndarray, a: np.ndarray, pull: np.ndarray, information: np.ndarray
+) -> None:
+    """Bring evidence about A x into the estimate of x (eq. 21-22). `pull` is used up."""
+    cross = product(error, transposed(a))
+    gain = product(cross, inverse(identity_plus(product(information, product(a, cross)))))
+    add(pull, -1.0, product(information, product(a, mean)))
+    add(mean, 1.0, product(gain, pull))
+    add(error, -1.0, product(product(gain, information), transposed(cross)))

@@ -8,7 +8,7 @@ import numpy as np
 
 from swathsift.kernels.fields.quadtree.sweeps import OUTPUTS, whiten_tree
 
-_VALUES_AT_ONCE = 2**17  # data sets are swept together while they still fit in the cache
+_SETS_AT_ONCE = 192  # enough to spread the cost of the gains, and few enough to stay in cache
 
 
 @dataclass(frozen=True, eq=False)
@@ -49,9 +49,8 @@ class Tree:
         present = np.isfinite(data).all(axis=0)
         columns = np.array(data.T, np.float64, order="C")
         columns[~present] = 0
-        log_determinant = whiten_tree(
-            self._depths, self._kinds, self._first_rows, self._sizes, self._matrices, present, columns
-        )  # fmt: skip
+        layout = (self._depths, self._kinds, self._first_rows, self._sizes, self._matrices)
+        log_determinant = whiten_tree(*layout, present, columns)
         return columns.T, log_determinant
 
     def log_likelihoods(self, data: np.ndarray) -> np.ndarray:
@@ -60,11 +59,10 @@ class Tree:
         alike: dict[bytes, list[int]] = {}
         for index, gaps in enumerate(np.packbits(present, axis=1)):
             alike.setdefault(gaps.tobytes(), []).append(index)
-        step = max(1, _VALUES_AT_ONCE // max(1, self.measurements))
         deviances = present.sum(axis=1) * math.log(2 * math.pi)
         for indices in alike.values():
-            for start in range(0, len(indices), step):
-                some = indices[start : start + step]
+            for start in range(0, len(indices), _SETS_AT_ONCE):
+                some = indices[start : start + _SETS_AT_ONCE]
                 residuals, log_determinant = self.whiten(data[some])
                 deviances[some] += log_determinant + np.einsum("ij,ij->i", residuals, residuals)
         return -deviances / 2
@@ -72,13 +70,11 @@ class Tree:
 
 def _packed(models: Sequence[Node]) -> tuple[np.ndarray, np.ndarray]:
     side = max(max(*model.a.shape, len(model.c)) for model in models)
-    sizes = np.zeros((len(models), 4), np.int64)
+    sizes = np.zeros((len(models), 3), np.int64)
     matrices = np.zeros((len(models), 4, side, side))
     for model, size, planes in zip(models, sizes, matrices, strict=True):
-        used = np.flatnonzero(model.a.any(axis=0))
-        first, end = (used[0], used[-1] + 1) if len(used) else (0, 0)
-        size[:] = len(model.a), first, end - first, len(model.c)
-        parts = (model.a[:, first:end], model.b @ model.b.T, model.c, model.r)
+        size[:] = *model.a.shape, len(model.c)
+        parts = (model.a, model.b @ model.b.T, model.c, model.r)
         for plane, part in zip(planes, parts, strict=True):
             plane[: part.shape[0], : part.shape[1]] = part
     return sizes, matrices

@@ -122,7 +122,7 @@ def _check_source(models: Sequence[QuadtreeModel], image: Image) -> None:
         fitted = model.grey.bands
         if is_sar and not (model.polarimetry and fitted == bands):
             raise InputError(
-                f"{image.path} is SAR of {bands} channels, and model {number} was not fitted to that."
+                f"Model {number} was not fitted to SAR of {bands} channels, which {image.path} is."
             )
         if model.polarimetry and not is_sar and bands > 1:
             raise InputError(f"Model {number} was fitted to complex SAR, and {image.path} is not.")

@@ -50,7 +50,6 @@ class TerrainMap:
         self._counts_frames = camera.frame_counter and 0 in grey.chosen
         self._no_data = _as_stored(camera.no_data, camera.dtype)
         self._values = np.empty((len(grey.chosen), camera.samples))
-        self._scores = np.empty(camera.samples, np.float32)
         self._likelihoods = StripLikelihoods(
             [model.field.plane_covariance() for model in models],
             [model.mean for model in models],
@@ -59,18 +58,21 @@ class TerrainMap:
         )
         self._next_seq: int | None = None
 
-    def push(self, line: Line, row: np.ndarray) -> None:
-        """Take each scored line, in order. NaN scores and gaps in `seq` are missing data."""
+    def push(self, line: Line, row: np.ndarray, threshold: float = math.inf) -> None:
+        """Take each scored line, in order. NaN scores and gaps in `seq` are missing data.
+
+        So are scores above `threshold`: one bright target would make calm ground look rough.
+        """
         lost = line.seq % PATCH if self._next_seq is None else line.seq - self._next_seq
         if lost > 0:
             self._likelihoods.skip(lost)
         self._next_seq = line.seq + 1
         # Copied by NumPy, so that one compiled kernel serves every type and memory order.
         self._values[:] = line.values[self._bands]
-        self._scores[:] = row
+        usable = row <= threshold
         if self._counts_frames:
-            self._scores[0] = np.nan
-        self._likelihoods.push(self._values, self._scores, self._no_data)
+            usable[0] = False
+        self._likelihoods.push(self._values, usable, self._no_data)
 
     def at(self, sample_min: int, sample_max: int) -> str | None:
         """The terrain of the last finished patch in these columns, or None if there is none yet.
