@@ -21,7 +21,7 @@ SLOTS = 509  # of kept gains; one more for each level holds that of a node witho
 
 # The columns of `plan`. From SOURCE on: a leaf's first line and sample, or else its children.
 LEVEL, OWNER, SOURCE = range(3)
-# A slot holds the gain, transposed, and then two rows: the border's information, and the constant term.
+# A slot holds the transposed gain, then the information for the border, then the constant term.
 INFORMATION, CONSTANT = STATE, STATE + 1
 
 _ROOT = LEVELS - 1

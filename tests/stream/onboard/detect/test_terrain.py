@@ -74,7 +74,7 @@ def test_masked_pixels_and_lost_lines_are_missing_data(models):
 
 def test_a_target_is_no_part_of_the_terrain(models):
     cube, row = ground("brick", "brick", "brick"), CLEAR.copy()
-    cube[28:, 10:13] *= 2
+    cube[28:, 10:13] = 450 * SPECTRUM  # four times as bright as the ground
     row[10:13] = 9
     for threshold, is_brick in ((5.0, True), (np.inf, False)):
         terrain = TerrainMap(models, CAMERA)
