@@ -30,12 +30,12 @@ from swathsift.kernels.gmrf.model import CLUTTER, ENERGY, TARGET, Windows
 from swathsift.kernels.gmrf.ring import WIDEST_TILE, read, read_floats
 from swathsift.kernels.jit import inline, kernel
 
-_GROUP = 4  # bands whose products add up in registers before going to memory
+_GROUP = 4  # bands whose products add up in registers; `lefts` and `prefetch` count on four
 
 _C, _CH, _CV, _T, _TH, _TV = range(6)  # rows of `pixels`
 # Rows of `dots`. A prime is the band before: C·C′, and C·T′ + C′·T.
 _C_C, _C_CH, _C_CV, _C_C_PRIME, _C_T, _C_TH, _C_TV, _C_T_PRIME, _C_BEFORE, _T_BEFORE = range(10)
-_PRODUCTS, _X_BEFORE, _DOTS = 10, 14, 15  # the new line's four raw products follow them
+_PRODUCTS, _X_BEFORE, _DOTS = 10, 14, 15  # then the new line's four raw products, and its x′
 _COLUMNS = WIDEST_TILE + LANES
 
 
@@ -72,7 +72,9 @@ def window_sums(
 ) -> None:
     """Fill `sums` for the window whose lines are in `slots`, of which the last `fresh` are new.
 
-    `turn` counts the windows, and so says where the rings of partial sums have got to.
+    `turn` counts the windows, and so says where the rings of partial sums have got to. They hold
+    the raw `products` of the last two lines; those summed over `blocks`, for 15 lines; and each
+    band's `combs`, for two. `pixels` and `dots` are scratch.
     """
     tiles, _, bands, _ = ring.shape
     pixels = shaped(pixels, (_GROUP, 6, _COLUMNS))
@@ -217,6 +219,8 @@ def _add_products(
 ) -> None:
     """x², and x times the sample, the line and the band before."""
     slot, above = lines
+    unused = load_floats(dots, (0, 0))
+    lefts = (unused, unused, unused, unused)  # each band's last lanes, as a queue
     for j in range(0, end, FLOATS):
         square, across, along, spectral = _four_rows(dots, _PRODUCTS, j)
         before = load_floats(dots, (_X_BEFORE, j))
@@ -224,10 +228,10 @@ def _add_products(
             band = first + member
             x = read_floats(ring, origin, (tile, slot, band, j))
             square = square + x * x
-            across = across + x * read_floats(ring, origin, (tile, slot, band, j - 1))
+            across = across + x * behind(lefts[0], x, 1)
             along = along + x * read_floats(ring, origin, (tile, above, band, j))
             spectral = spectral + x * before
-            before = x
+            before, lefts = x, (lefts[1], lefts[2], lefts[3], x)
         _store_rows(dots, _PRODUCTS, j, (square, across, along, spectral, before))
 
 

@@ -57,7 +57,7 @@ def store(array: np.ndarray, index: Index, values: np.ndarray) -> None:
 
 def behind(before: np.ndarray, values: np.ndarray, steps: int) -> np.ndarray:
     """The lanes `steps` samples back from `values`, which follow `before`. `steps` is a literal."""
-    return np.concatenate([before, values])[LANES - steps :][:LANES]
+    return np.concatenate([before, values])[len(before) - steps :][: len(values)]
 
 
 def copy(source: np.ndarray, start: Index, array: np.ndarray, index: Index, count: int) -> None:
@@ -139,8 +139,8 @@ def _store(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
 
 @lower_builtin(behind, _Lanes, _Lanes, types.IntegerLiteral)
 def _behind(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-    first = LANES - signature.args[2].literal_value
-    order = ir.VectorType(cgutils.int32_t, LANES)(list(range(first, first + LANES)))
+    count, steps = signature.args[0].count, signature.args[2].literal_value
+    order = ir.VectorType(cgutils.int32_t, count)(list(range(count - steps, 2 * count - steps)))
     return builder.shuffle_vector(arguments[0], arguments[1], order)
 
 

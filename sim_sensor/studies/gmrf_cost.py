@@ -27,7 +27,7 @@ BANDS = (2, 4, 8, 14, 19, 30, 60, 105)
 LINES, SAMPLES = 640, 320  # the paper's HYDICE scenes
 
 # On a 250 MHz UltraSparc: Table II, Table III (another scene), and the text beside them.
-_PUBLISHED_MINUTES = {
+_PUBLISHED_MINUTES: dict[int, dict[str, float]] = {
     19: {"AML": 61, "LS": 92.5, "RX": 99},
     30: {"AML": 35, "LS": 50, "RX": 76},
     105: {"AML": 4 * 60, "RX": 44 * 60},

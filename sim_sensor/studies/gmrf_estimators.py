@@ -132,7 +132,7 @@ def _draw_surfaces(figure: "Figure", steps: int) -> None:
         for axes, (x, y) in zip(panels, itertools.combinations(range(3), 2), strict=True):
             surface, betas = np.empty((steps, steps)), list(truth)
             for row, column in np.ndindex(surface.shape):
-                betas[x], betas[y] = grid[column], grid[row]
+                betas[x], betas[y] = float(grid[column]), float(grid[row])
                 surface[row, column] = field.negative_log_likelihood(sums, SHAPE, betas)
             lowest = np.unravel_index(surface.argmin(), surface.shape)
             axes.contour(grid, grid, np.ma.masked_invalid(surface), 25, linewidths=0.8)
