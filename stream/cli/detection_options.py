@@ -39,6 +39,7 @@ def detection_options(
     @functools.wraps(command)
     def gathered(settings_file: Path | None, **arguments: Any) -> Any:
         flags = {name: arguments.pop(name) for name in declared}
+        flags = {name: None if value == () else value for name, value in flags.items()}
         if several_detectors:
             arguments["detectors"] = _detector_names(flags.pop("detector"))
         from_file, file_geometry = _file_options(settings_file) if settings_file else ({}, {})
@@ -62,7 +63,7 @@ def detection_options(
             spelling,
             name,
             default=None,
-            multiple=several,
+            multiple=several or option.repeats,
             metavar=option.metavar,
             help=option.help + " Repeat it, or use commas, to compare several." * several,
         )
@@ -94,7 +95,10 @@ def _file_options(file: Path) -> tuple[dict[str, object], dict[str, object]]:
 
 def _anchored(options: Mapping[str, object], file: Path) -> dict[str, object]:
     """A service's working folder is arbitrary, so paths are taken from the file's own."""
-    return {
-        name: file.parent / value if isinstance(value, Path) else value
-        for name, value in options.items()
-    }
+
+    def anchor(value: object) -> object:
+        if isinstance(value, tuple) and all(isinstance(item, Path) for item in value):
+            return tuple(map(anchor, value))
+        return file.parent / value if isinstance(value, Path) else value
+
+    return {name: anchor(value) for name, value in options.items()}

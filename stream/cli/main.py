@@ -7,6 +7,7 @@ from importlib.metadata import entry_points
 
 import click
 
+from swathsift.stream.cli.several import spell_out
 from swathsift.stream.errors import InputError
 
 
@@ -17,6 +18,12 @@ class _EntryPointCommands(click.Group):
     def get_command(self, ctx: click.Context, cmd_name: str) -> click.Command | None:
         found = entry_points(group="swathsift.commands", name=cmd_name)
         return next((entry.load() for entry in found), None)
+
+    def resolve_command(
+        self, ctx: click.Context, args: list[str]
+    ) -> tuple[str | None, click.Command | None, list[str]]:
+        name, command, rest = super().resolve_command(ctx, args)
+        return name, command, spell_out(command, rest) if command else rest
 
 
 @click.group(cls=_EntryPointCommands, context_settings={"help_option_names": ["-h", "--help"]})

@@ -9,6 +9,7 @@ from swathsift.stream.formats.text import read_text
 
 MAX_SETTINGS_BYTES = 64 * 2**10
 MAX_KEY_DEPTH = 32
+_TABLES = ("terrain_weights",)  # the only settings that are not plain keys
 
 # In double quotes, "C:\new\table.csv" is valid TOML that holds a line feed and a tab.
 _BACKSLASH_PATH = re.compile(r'^[^#=\n]*=[ \t]*"(?:[^"\\\n]|\\[\\"]|\\u[0-9a-fA-F]{4})*+\\', re.M)
@@ -23,7 +24,7 @@ def read_settings_file(path: str | Path) -> dict[str, object]:
     settings: dict[str, object] = {}
     for key, value in _parse(text, path).items():
         name = key.strip().lower().replace("-", "_")
-        if isinstance(value, dict):
+        if isinstance(value, dict) and name not in _TABLES:
             raise InputError(f"{path}: settings are plain keys, so remove the [{key}] table.")
         if name in settings:
             raise InputError(f"{path}: {name} is given twice.")

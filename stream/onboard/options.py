@@ -17,11 +17,14 @@ class Option:
     parse: Parser
     metavar: str | None  # None for a flag
     help: str
+    repeats: bool = False  # its flag may be given several times, and `parse` gets them all
 
 
-def option(default: Any, parse: Parser, metavar: str | None, help: str) -> Any:
+def option(
+    default: Any, parse: Parser, metavar: str | None, help: str, repeats: bool = False
+) -> Any:
     """A dataclass field that is also a flag, a settings key and a `LineDetector` keyword."""
-    return field(default=default, metadata={"option": Option(parse, metavar, help)})
+    return field(default=default, metadata={"option": Option(parse, metavar, help, repeats)})
 
 
 def flag(value: Any) -> bool:

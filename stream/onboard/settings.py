@@ -84,10 +84,16 @@ class Settings(CorrectionSettings, RankingSettings):
         if self.target_size:
             del plain["scales"]
         return {
-            name: str(value) if hasattr(value, "__fspath__") else value
+            name: _for_json(value)
             for name, value in plain.items()
             if value is not None and (name == "preset" or value != getattr(baseline, name))
         }
+
+
+def _for_json(value: object) -> object:
+    if isinstance(value, tuple):
+        return tuple(map(_for_json, value))
+    return str(value) if hasattr(value, "__fspath__") else value
 
 
 OPTIONS: dict[str, Option] = {f.name: f.metadata["option"] for f in dataclasses.fields(Settings)}
