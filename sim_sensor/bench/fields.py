@@ -1,18 +1,31 @@
-"""How the cost of a multiscale likelihood grows with the image."""
+"""What multiscale likelihoods cost: as an image grows, and in the pipeline."""
 
+import itertools
+import tempfile
 import time
 from dataclasses import dataclass
+from pathlib import Path
 
 import numpy as np
 from threadpoolctl import threadpool_limits
 
 from swathsift.kernels.fields.quadtree.gmrf import Gmrf, neighbour_offsets
 from swathsift.kernels.fields.quadtree.image_tree import ImageTree
+from swathsift.sim_sensor.bench.workload import Workload
+from swathsift.stream.formats.model_file import write_model
+from swathsift.stream.formats.quadtree_model import Grey, QuadtreeParameters
+from swathsift.stream.onboard.detect.terrain import TerrainMap
+from swathsift.stream.onboard.settings import Settings
+from swathsift.stream.onboard.sink import MemorySink
+from swathsift.stream.onboard.sortie import Sortie
+from swathsift.stream.onboard.warmup import unlogged
+from swathsift.stream.records import Camera, Line
 
 SMALL, LARGE = 128, 1024
 
 _FIELD = Gmrf(neighbour_offsets(4), np.array([0.25, 0.22]), 1.0)
 _NOISE = 0.1
+_SETTLING_LINES = 128
 
 
 @dataclass(frozen=True)
@@ -45,3 +58,45 @@ def _microseconds_a_pixel(side: int, order: int, rng: np.random.Generator) -> fl
     start = time.thread_time()
     tree.log_likelihoods(image)
     return 1e6 * (time.thread_time() - start) / side**2
+
+
+@dataclass(frozen=True)
+class TerrainCost:
+    """Processor microseconds a line, with three terrain models."""
+
+    pipeline: float  # mean, from correction to previews, without the terrain stage
+    mean: float
+    p99: float
+    share: float  # mean / pipeline
+
+
+def terrain_cost(workload: Workload, settings: Settings, lines: int = 1024) -> TerrainCost:
+    """The stage is timed inside a pipeline, whose scores and threshold give it its gaps."""
+    terrain, threshold = _three_terrains(workload.camera), np.inf
+    times: list[float] = []
+
+    def watch_row(line: Line, row: np.ndarray) -> None:
+        start = time.thread_time()
+        terrain.push(line, row, threshold)
+        times.append(1e6 * (time.thread_time() - start))
+
+    sortie, feed = Sortie(settings, MemorySink(), watch_row=watch_row), workload.lines()
+    with threadpool_limits(1), unlogged():
+        for count in (_SETTLING_LINES, lines):
+            threshold = sortie.health().threshold or np.inf
+            times.clear()
+            start = time.thread_time()
+            for line in itertools.islice(feed, count):
+                sortie.push(line)
+            total = 1e6 * (time.thread_time() - start)
+    pipeline, mean = (total - sum(times)) / lines, sum(times) / lines
+    return TerrainCost(pipeline, mean, float(np.percentile(times, 99)), mean / pipeline)
+
+
+def _three_terrains(camera: Camera) -> TerrainMap:
+    """The cost is the same whatever the models' values."""
+    model = QuadtreeParameters(0.0, _FIELD, _NOISE, 0, Grey.usual(camera.bands, camera.bad_bands))
+    with tempfile.TemporaryDirectory() as folder:
+        path = Path(folder) / "terrain.json"
+        write_model(path, "quadtree", model.parameters())
+        return TerrainMap([path] * 3, camera)

@@ -68,7 +68,7 @@ def sweep_nodes(
             signature = _gather(strip, plan[node, SOURCE], plan[node, SOURCE + 1], pixels)
         else:
             signature = _joint_signature(signatures, plan, node)
-        slot = np.int64(signature % np.uint64(SLOTS)) if signature else SLOTS + level
+        slot = int(np.int64(signature % np.uint64(SLOTS))) if signature else SLOTS + level
         key = signature * np.uint64(LEVELS) + np.uint64(level + 1)
         if keys[slot] != key:
             keys[slot] = key
