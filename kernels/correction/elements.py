@@ -126,4 +126,4 @@ def inspect_bands(
         _strike(scratch, sound, np.float32(least), share, last[band], row, roughness)
         for s in range(len(row)):
             most = max(most, row[s])
-    return most
+    return int(most)

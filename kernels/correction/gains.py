@@ -46,4 +46,4 @@ def level_shift(line: np.ndarray, previous: np.ndarray, expected: float, least: 
             change = np.float32(now[s] > before[s] * rise) - np.float32(now[s] < before[s] * fall)
             balance += lit * change
             count += lit
-    return abs(balance) / max(count, line.size / 8)
+    return abs(float(balance)) / max(float(count), line.size / 8)

@@ -46,7 +46,7 @@ def _transpose_tile(_: Any, source: Any, start: Any, pitch: Any, target: Any, at
 
 @kernel
 def transpose(pixels: np.ndarray, out: np.ndarray) -> None:
-    """out (bands, samples) = pixels (samples, bands) transposed. Both are C-ordered, of one type."""
+    """out (bands, samples) = pixels (samples, bands), transposed. Both are C-ordered."""
     samples, bands = pixels.shape
     if samples < _TILE or bands < _TILE:
         for band in range(bands):
@@ -58,6 +58,6 @@ def transpose(pixels: np.ndarray, out: np.ndarray) -> None:
             band = min(next_band, bands - _TILE)  # the last tiles overlap those before
             for next_sample in range(strip, min(strip + _STRIP, samples), _TILE):
                 sample = min(next_sample, samples - _TILE)
-                _transpose_tile(  # type: ignore[call-arg]
+                _transpose_tile(
                     pixels, sample * bands + band, bands, out, band * samples + sample, samples
                 )

@@ -15,7 +15,8 @@ _FLOOR = np.float32(0.05)  # of a pixel's brightness: darker bins are mostly noi
 _LEAST_HEIGHT = np.float32(0.09)
 _TYPICAL_STEPS = np.float32(1.3)  # on rough ground a ridge is this many mean steps high
 _TYPICAL_RIDGES = np.float32(4.5)  # and on speckled ground, this many mean ridges
-_STRIPE_RIDGES, _MOST_STRIPE = np.float32(8), np.float32(0.25)  # stripes are evened, not masked
+_STRIPE_RIDGES = np.float32(8)  # or this many, so that stripes are evened out and not masked,
+_MOST_STRIPE = np.float32(0.2)  # though no stripe is higher than this
 _LOPSIDED = np.float32(5.5)  # one side this much higher belongs to the neighbour's ridge
 _MOST_USUAL = np.float32(0.3)  # so that a fault adds little to that mean
 _BOLD = np.float32(0.3)  # the least height of ridges that real things often resemble
@@ -53,7 +54,7 @@ def mark_single_columns(
 ) -> None:
     """Mark columns that stand above or below both neighbours in any bin; set `mean_steps` too.
 
-    Optics give a real ridge flanks, so their height is taken off.
+    Optics give a real ridge flanks, so half their height is taken off.
     """
     bins, samples = coarse.shape
     share = np.float32(1 / bins)
@@ -67,7 +68,7 @@ def mark_single_columns(
         least = _least_height(steps)
         for s in range(samples):
             before, enter, leave, after = steps[s + 3], steps[s + 4], steps[s + 5], steps[s + 6]
-            marks[s + MARGIN] += _mark(enter, leave, np.float32(0.5) * (before - after), least)
+            marks[s + MARGIN] += _mark(enter, leave, np.float32(0.25) * (before - after), least)
             mean_steps[s + MARGIN] += share * enter
 
 

@@ -71,9 +71,9 @@ def single_column_marks(coarse):
     before, enter, leave, after = (steps[:, i : i + coarse.shape[1]] for i in range(4))
     height = agreed(enter, -leave)
     step, ridge = abs(enter).mean(axis=1), np.minimum(abs(height), 0.3).mean(axis=1)
-    bar = np.max([1.3 * step, 4.5 * ridge, np.minimum(8 * ridge, 0.25)], axis=0).clip(0.09)
+    bar = np.max([1.3 * step, 4.5 * ridge, np.minimum(8 * ridge, 0.2)], axis=0).clip(0.09)
     bar = np.maximum(bar[:, None], np.maximum(abs(enter), abs(leave)) / 5.5)
-    height = height - agreed(height, (before - after) / 2)
+    height = height - agreed(height, (before - after) / 4)
     return (np.sign(height) * (abs(height) > bar)).sum(axis=0)
 
 

@@ -19,7 +19,7 @@ class ElementWatch:
     """Looks at a few bands of each line, and stays with them while a suspicion is open."""
 
     def __init__(self, usable: np.ndarray, roughness: np.ndarray) -> None:
-        """Each look writes the share of its bands in which each column is noisy into `roughness`."""
+        """Each look sets `roughness`: the share of its bands in which a column is noisy."""
         bands, samples, watched = len(usable), len(roughness), np.flatnonzero(usable)
         self.bad = np.zeros((bands, samples), bool)
         self.noise_bands = np.zeros(bands, bool)

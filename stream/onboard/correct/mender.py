@@ -35,22 +35,11 @@ class Mender:
         calibrated = references.dark is not None or references.white is not None
         self._calibration = Calibration(references, camera) if calibrated else None
         self.dtype = np.dtype(np.float32) if calibrated else dtype
-        self._filler = Filler(
-            shape, self.dtype, math.nan if calibrated else self._no_data, findings
-        )
 
-        listed = select_bands(settings.bad_bands, camera)
-        listed[list(camera.bad_bands)] = True
-        self._listed_elements = np.zeros(shape, bool)
-        self._listed_elements[0, 0] = camera.frame_counter
-        if self._calibration is not None:
-            listed |= self._calibration.unlit.mean(axis=1) > 0.5
-            self._listed_elements |= self._calibration.unlit
-            findings.note(Defect.UNLIT, self._calibration.unlit[~listed].any(axis=0))
-        if listed.all():
-            raise InputError("Every band is listed as bad, so there is nothing to score.")
-        findings.note(Defect.LISTED_BANDS, listed)
+        listed, self._listed_elements = _known_faults(camera, settings, self._calibration, findings)
         self._listed_bands = self._bad_bands = listed if listed.any() else None
+        no_data = math.nan if calibrated else self._no_data  # calibration turns it into NaN
+        self._filler = Filler(shape, self.dtype, no_data, findings)
         self._filler.set_elements(self._listed_elements)
 
         top = math.inf if camera.dtype.kind == "f" else float(np.iinfo(camera.dtype).max)
@@ -74,7 +63,9 @@ class Mender:
         padding, constant = self._screen.check(values, bad_columns)
         if note and padding is not None:
             self._findings.note(Defect.PADDING, padding)
-        bad_bands = self._bad_bands if constant is None else self._with(constant, values, note)
+        bad_bands = self._bad_bands
+        if constant is not None:
+            bad_bands = self._bad_bands_with(constant, values, note)
         if self._calibration is not None:
             values = self._calibration.apply(values, self._no_data)
         return self._filler.fill(values, bad_bands, padding, note)
@@ -98,9 +89,8 @@ class Mender:
         if Defect.SATURATED not in self._findings and self._screen.next_band_saturated(values):
             self._findings.note(Defect.SATURATED)
         # A pixel that is clipped in every band is a glint, or else the column watch's matter.
-        sound = self._sound.of(
-            either(either(mask, bad_columns), self.flat if self.any_flat else None)
-        )
+        clipped = self.flat if self.any_flat else None
+        sound = self._sound.of(either(either(mask, bad_columns), clipped))
         if self._elements is not None and self._elements.watch(self._unfilled(values), sound):
             self.adopt_verdicts(bad_columns, note=True)
 
@@ -116,13 +106,15 @@ class Mender:
         self._filler.set_elements(self._listed_elements | found)
         self._bad_bands = either(self._listed_bands, noise if noise.any() else None)
         if note:
-            self._findings.note(Defect.ELEMENTS, found.any(axis=0))
+            self._findings.note(Defect.ELEMENTS, np.count_nonzero(found, axis=0) > 0)
             self._findings.note(Defect.NOISE_BANDS, noise)
 
     def _unfilled(self, values: np.ndarray) -> np.ndarray:
         return values if self._calibration is None else self._calibration.last_line
 
-    def _with(self, constant: np.ndarray, values: np.ndarray, note: bool) -> np.ndarray | None:
+    def _bad_bands_with(
+        self, constant: np.ndarray, values: np.ndarray, note: bool
+    ) -> np.ndarray | None:
         """The bad bands, with those of the `constant` ones that should hold something."""
         if self._elements is not None:
             constant = constant & ~self._elements.faint_bands(values[:, values.shape[1] // 2])
@@ -133,6 +125,24 @@ class Mender:
         if note:
             self._findings.note(Defect.CONSTANT_BANDS, new)
         return bad
+
+
+def _known_faults(
+    camera: Camera, settings: CorrectionSettings, calibration: Calibration | None, found: Findings
+) -> tuple[np.ndarray, np.ndarray]:
+    """The bands, and the (band, sample) elements, that are known to be bad before any line."""
+    bands = select_bands(settings.bad_bands, camera)
+    bands[list(camera.bad_bands)] = True
+    elements = np.zeros((camera.bands, camera.samples), bool)
+    elements[0, 0] = camera.frame_counter
+    if calibration is not None:
+        bands |= calibration.unlit.mean(axis=1) > 0.5
+        elements |= calibration.unlit
+        found.note(Defect.UNLIT, calibration.unlit[~bands].any(axis=0))
+    if bands.all():
+        raise InputError("Every band is listed as bad, so there is nothing to score.")
+    found.note(Defect.LISTED_BANDS, bands)
+    return bands, elements
 
 
 def _as_stored(given: float | None, own: float | None, dtype: np.dtype, default: float) -> float:
