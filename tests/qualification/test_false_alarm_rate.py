@@ -47,19 +47,23 @@ def test_each_half_of_a_flight_holds_the_rate(detector, samples, alphas):
         assert min(ratios) > 0.5 and max(ratios) < 2
 
 
-@pytest.mark.parametrize("detector", ["gmrf", "rx", "fused"])
-def test_targets_are_found_in_a_crowd_and_just_after_it(detector):
+@pytest.mark.parametrize(
+    ("detector", "sigmas"), [("gmrf", 8), ("gmrf", 3), ("rx", 8), ("rx", 3), ("fused", 8)]
+)
+def test_targets_are_found_in_a_crowd_and_just_after_it(detector, sigmas):
     random = np.random.default_rng(7)
     cube = ground(GAUSSIAN, (1500, 256), random)
     crowd = [(line, sample) for line in range(700, 1200, 20) for sample in range(10, 250, 20)]
     after = [(line, 128) for line in range(1220, 1480, 20)]
     for line, sample in crowd + after:
-        cube[line - 1 : line + 2, sample - 1 : sample + 2] += random.choice([-160, 160], BANDS)
+        cube[line - 1 : line + 2, sample - 1 : sample + 2] += sigmas * random.choice(
+            [-20, 20], BANDS
+        )
     scores = score_cube(cube, detector=detector, raw=True)
     for rate in 1e-3, 1e-4:
         threshold = FalseAlarmThreshold(rate, np.inf, 256)
         flagged = np.array([row > threshold.level(row, None) for row in scores])
         for targets in crowd, after:
             found = np.mean([flagged[y - 1 : y + 2, x - 1 : x + 2].any() for y, x in targets])
-            print(f"{detector} {rate:g}: {found:.2f} of {len(targets)}")
+            print(f"{detector} {sigmas}σ {rate:g}: {found:.2f} of {len(targets)}")
             assert found > 0.9

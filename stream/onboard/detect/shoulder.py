@@ -26,7 +26,7 @@ class Shoulder:
     def __init__(self) -> None:
         self.pixels = 0  # seen since the terrain last changed
         self._pooled = np.empty(0, np.float32)
-        self._median = 0.0
+        self.log_median = 0.0
         self._lower = self._upper = self._top = 0.0  # each as its distance from the median
         self._scatter = 0.0  # how far a batch's lower half usually lies from the running one
         self._batches = 0
@@ -52,8 +52,8 @@ class Shoulder:
         """The logarithm of the score at a depth, were the tail a power law from here on."""
         depth *= self._margin
         if depth < _UPPER_DEPTH:
-            return self._median + max(self._upper / _UPPER_DEPTH, _LEAST_SLOPE) * depth
-        return self._median + self._upper + self._slope * (depth - _UPPER_DEPTH)
+            return self.log_median + max(self._upper / _UPPER_DEPTH, _LEAST_SLOPE) * depth
+        return self.log_median + self._upper + self._slope * (depth - _UPPER_DEPTH)
 
     def _blend(self, count: int, median: float, lower: float, upper: float, top: float) -> None:
         if self._terrain_changed(median, lower):
@@ -61,7 +61,9 @@ class Shoulder:
         elif self.pixels:
             upper, top = min(upper, 2 * self._upper + 0.01), min(top, 2 * self._top + 0.01)
         self.pixels += count
-        self._median += (median - self._median) * count / min(self.pixels, _MEDIAN_PIXELS + count)
+        self.log_median += (
+            (median - self.log_median) * count / min(self.pixels, _MEDIAN_PIXELS + count)
+        )
         weight = count / min(self.pixels, _SHAPE_PIXELS + count)
         self._lower += (lower - self._lower) * weight
         self._upper += (upper - self._upper) * weight
@@ -74,7 +76,7 @@ class Shoulder:
     def _terrain_changed(self, median: float, lower: float) -> bool:
         if not self.pixels:
             return False
-        shift = median - self._median
+        shift = median - self.log_median
         move = max(abs(shift), abs(shift - lower + self._lower))
         limit = max(_JUMP_SCATTERS * self._scatter, self._upper, _LEAST_SLOPE)
         self._batches += 1

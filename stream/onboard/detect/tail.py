@@ -20,7 +20,7 @@ _MOST_DEBT = 100.0
 _STRIDE = 0.7
 _CALM_ROWS = 200
 _SETTLING_ROWS = 32
-_STALE_ALARMS = 50
+_STALE_PEAKS = 20
 
 
 class Tail:
@@ -34,14 +34,12 @@ class Tail:
         self._default = default
         self._shoulder = Shoulder()
         self._crowding = Crowding(samples)
+        self._settled = _Settled()
         self._asked_depth = 1.0
         self._reach = _FIRST_REACH
         self._memory = _FRESH_MEMORY
         self._debt = 0.0  # alarms raised beyond the rate, which are paid back by asking for fewer
         self._shortfall = 0.0  # alarms that even a lower threshold would have failed to raise
-        self._settled_level = 0.0  # these three stand as they were before any sign of a crowd
-        self._settled_reach = _FIRST_REACH
-        self._settled_rows = 0
 
     def place(self, row: np.ndarray, share: float) -> tuple[float, int, int]:
         """Learn from a row; return its threshold for flagging `share` of the pixels.
@@ -55,15 +53,17 @@ class Tail:
             return self._default, 0, 0
         self._asked_depth = max(math.log(0.5) - math.log(share), 0.01)
         self._drop_back_if_calm(rising, share)
-        if self._settled_level:
-            self._crowding.note(row, rising, self._settled_level, share)
+        held = self._settled.level_for(self._shoulder.log_median)
+        self._crowding.note(row, rising, held, share)
         if self._crowding.with_targets:
-            self._reach = self._settled_reach
-            level = min(self._score_at(self._reach), self._settled_level)
+            self._reach = self._settled.reach
+            level = min(self._score_at(self._reach), held)
         else:
             level = self._score_at(self._reach)
         if not self._crowding.suspected:
-            self._settle(level)
+            self._settled.follow(
+                level, self._shoulder.log_median, self._reach, self._crowding.flood
+            )
         return level, count_above(rising, level), len(rising)
 
     def steer(self, alarms: float, expected: float) -> None:
@@ -85,20 +85,32 @@ class Tail:
         if shortfall > _MEMORY_ALARMS + _CALM_ROWS * expected:
             self._reach, self._shortfall = lower, 0.0
 
-    def _settle(self, level: float) -> None:
-        """Slowly, since a target disturbs scores some lines ahead; fast if clutter floods it."""
-        self._settled_rows = min(self._settled_rows + 1, _SETTLING_ROWS)
-        flood = self._crowding.flood
-        weight = max(1 / self._settled_rows, flood / (flood + _STALE_ALARMS))
-        earlier = self._settled_level or level
-        self._settled_level = earlier * (level / earlier) ** weight
-        self._settled_reach = self._reach
-
     def _score_at(self, reach: float) -> float:
         # Past the power law the shoulder says nothing, and its slope would only add noise.
         beyond = _OUTER_SLOPE * max(reach - 1, 0.0) * self._asked_depth
         log_score = self._shoulder.log_score(min(reach, 1.0) * self._asked_depth) + beyond
         return math.exp(min(log_score, _LOG_LIMIT))
+
+
+class _Settled:
+    """The threshold as it stood before any sign of a crowd."""
+
+    def __init__(self) -> None:
+        self.reach = _FIRST_REACH
+        self._log_level, self._log_median = _LOG_LIMIT, 0.0
+        self._rows = 0
+
+    def follow(self, level: float, log_median: float, reach: float, flood: float) -> None:
+        """Slowly, since a target disturbs scores some lines ahead; fast if clutter floods it."""
+        self._rows = min(self._rows + 1, _SETTLING_ROWS)
+        weight = max(1 / self._rows, flood / (flood + _STALE_PEAKS))
+        self._log_level += (math.log(level) - self._log_level) * weight
+        self._log_median += (log_median - self._log_median) * weight
+        self.reach = reach
+
+    def level_for(self, log_median: float) -> float:
+        """It follows the median up but not down, since targets lower the scores around them."""
+        return math.exp(min(self._log_level + max(log_median - self._log_median, 0.0), _LOG_LIMIT))
 
 
 def _sorted_scores(row: np.ndarray) -> np.ndarray:

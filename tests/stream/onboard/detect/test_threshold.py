@@ -50,6 +50,13 @@ def test_the_rate_holds_on_both_sides_of_a_change_of_terrain(shape, rate, terrai
         assert 0.5 < half.mean() / rate < 2
 
 
+@pytest.mark.parametrize("factor", [1.5, 2, 3, 4, 5, 7, 30])
+def test_ground_that_steps_up_is_not_taken_for_a_crowd(factor):
+    scores = np.random.default_rng(0).chisquare(4, (600, 2048)).astype(np.float32)
+    scores[300:] *= factor
+    assert (scores > levels(scores, false_alarm_rate=1e-4))[300:].mean() < 2e-4
+
+
 def test_the_rate_is_a_share_of_the_scored_pixels():
     scores = smooth((2000, 400))
     scores[:, :300] = scores[500:600] = np.nan
@@ -72,13 +79,13 @@ def test_a_small_scene_is_neither_flooded_nor_blind(seed):
     assert flagged.sum() < 22
 
 
-@pytest.mark.parametrize("options", [{"false_alarm_rate": 1e-4}, {"false_alarm_rate": 1e-3}])
+@pytest.mark.parametrize("rate", [1e-4, 1e-3])
 @pytest.mark.parametrize("strength", [70, 5000])
-def test_a_crowd_of_targets_does_not_blind_it(options, strength):
+def test_a_crowd_of_targets_does_not_blind_it(rate, strength):
     scores, targets = smooth((1500, 256)), np.zeros((1500, 256), bool)
     targets[700:1200:3, ::10] = targets[1220::40, 100] = True
     scores[targets] += strength
-    assert (scores > levels(scores, **options))[targets].mean() > 0.99
+    assert (scores > levels(scores, false_alarm_rate=rate))[targets].mean() > 0.99
 
 
 def test_an_object_a_quarter_of_the_swath_wide_is_not_taken_for_terrain():
