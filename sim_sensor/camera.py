@@ -78,6 +78,10 @@ class StuckColumns:
         self._camera = camera
         self._hot_level = camera.saturation
 
+    def listed(self) -> tuple[list[int], list[int]]:
+        """The dead samples, and the hot ones."""
+        return sorted(self.dead.tolist()), sorted(self.hot.tolist())
+
     def apply(self, values: np.ndarray) -> None:
         """Change a (bands, samples) line in place."""
         if not (self.dead.size or self.hot.size):

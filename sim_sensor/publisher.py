@@ -1,40 +1,49 @@
 """Publishes a flight as a camera would: line by line, at a set rate."""
 
+import dataclasses
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass
+from typing import Literal
 
 from swathsift.stream.formats.flight import Flight
-from swathsift.stream.wire.sensor import encode_end, encode_line
+from swathsift.stream.records import Fix, Line
+from swathsift.stream.wire.sensor import encode_end, encode_fix, encode_line
 from swathsift.stream.wire.sensor_sockets import FeedPublisher
 
 _END_PATIENCE_S = 2.0
 _MAX_CATCH_UP_NS = 100_000_000
+
+# A line's stamp: when it is due; its own time; or its own, moved so that the flight starts now.
+Times = Literal["due", "kept", "shifted"]
 
 
 @dataclass(frozen=True)
 class Publication:
     run: str
     rate_hz: float | None  # None for as fast as the lines go
-    keep_times: bool = False  # send a line's own capture time, where it has one
+    times: Times = "due"  # a line without a time always gets the one when it is due
 
 
 def publish(
     flight: Flight, publisher: FeedPublisher, how: Publication, stopped: Callable[[], bool]
 ) -> int:
-    """Send the flight's lines and its end; return the count that the end gave."""
+    """Send the flight's lines, its fixes and its end; return the count that the end gave."""
     count = 0
     if not publisher.await_subscriber(stopped):
         return count
     schedule = Schedule(how.rate_hz, may_slip=publisher.waits)
     try:
-        for line in flight.lines():
-            due_ns = schedule.wait(stopped)
-            time_ns = line.time_ns if how.keep_times and line.time_ns is not None else due_ns
-            parts = encode_line(line, how.run, time_ns, publisher.waits)
+        for event, time_ns in _stamped(flight, how.times, lambda: schedule.wait(stopped)):
+            parts: tuple[object, object]
+            if isinstance(event, Line):
+                parts = encode_line(event, how.run, time_ns, publisher.waits)
+            else:
+                parts = encode_fix(dataclasses.replace(event, time_ns=time_ns), how.run)
             if stopped() or not publisher.send(parts, stopped):
                 break
-            count = max(count, line.seq + 1)
+            if isinstance(event, Line):
+                count = max(count, event.seq + 1)
         else:
             count = max(count, flight.lines_sent or 0)
     finally:
@@ -43,6 +52,32 @@ def publish(
             encode_end(how.run, count), lambda: stopped() and time.monotonic() > give_up_at
         )
     return count
+
+
+def _stamped(
+    flight: Flight, times: Times, await_turn: Callable[[], int]
+) -> Iterator[tuple[Line | Fix, int]]:
+    """Each line in its turn, and the fixes between them, with the times to send.
+
+    One offset serves lines and fixes, so speeds and turn rates stay as flown at any pace.
+    """
+    early: list[Fix] = []  # the first line sets the offset
+    offset_ns: int | None = None
+    for event in flight.events():
+        if isinstance(event, Fix):
+            if offset_ns is None:
+                early.append(event)
+            else:
+                yield event, event.time_ns + offset_ns
+        elif isinstance(event, Line):
+            due_ns = await_turn()
+            own_ns = event.time_ns if event.clock_ns is None else event.clock_ns
+            if offset_ns is None:
+                start_ns = event.time_ns if times == "kept" else None
+                start_ns = due_ns if start_ns is None else start_ns
+                offset_ns = 0 if own_ns is None else start_ns - own_ns
+                yield from ((fix, fix.time_ns + offset_ns) for fix in early)
+            yield event, due_ns if times == "due" or own_ns is None else own_ns + offset_ns
 
 
 class Schedule:

@@ -38,19 +38,31 @@ class ClutterField:
         self._tau = float(correlations.tau(rho))
         self._band_tau = float(correlations.tau(band_correlation, "band correlation"))
         self._line_tau = 0.0  # the first line has no past
-        deviates = np.linspace(-_REACH, _REACH, _STEPS)
-        self._amplitudes = np.concatenate([law.from_gaussian(deviates) for law in laws], dtype="f4")
+        self._amplitudes = Amplitudes(shape, laws)
         self._counter = new_counter(seed)
         self._gaussian = np.zeros(shape, np.float32)
-        self._line = np.empty(shape, np.float32)
         self._first_law = np.zeros(shape[1], np.uint32)
 
     def next_line(self, law_of_sample: np.ndarray | None = None) -> np.ndarray:
         """The next float32 (bands, samples) amplitudes, lent until the next call."""
-        laws = self._first_law if law_of_sample is None else law_of_sample.astype(np.uint32)
+        laws = self._first_law if law_of_sample is None else law_of_sample
         _advance(self._gaussian, self._counter, self._line_tau, self._tau, self._band_tau)
-        _look_up(self._gaussian, self._amplitudes, laws * np.uint32(_STEPS), self._line)
         self._line_tau = self._tau
+        return self._amplitudes.of(self._gaussian, laws)
+
+
+class Amplitudes:
+    """Turns a line of Gaussian deviates into amplitudes of G⁰_A laws."""
+
+    def __init__(self, shape: tuple[int, int], laws: Sequence[Ga0]) -> None:
+        deviates = np.linspace(-_REACH, _REACH, _STEPS)
+        self._table = np.concatenate([law.from_gaussian(deviates) for law in laws], dtype="f4")
+        self._line = np.empty(shape, np.float32)
+
+    def of(self, gaussian: np.ndarray, law_of_sample: np.ndarray) -> np.ndarray:
+        """Float32 (bands, samples), lent until the next call."""
+        starts = law_of_sample.astype(np.uint32) * np.uint32(_STEPS)
+        _look_up(gaussian, self._table, starts, self._line)
         return self._line
 
 

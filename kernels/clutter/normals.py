@@ -8,9 +8,9 @@ one look-up gives steps of about 0.006 in the middle and still reaches 6.3 stand
 import numpy as np
 from scipy import special
 
-from swathsift.kernels.jit import kernel
+from swathsift.kernels.jit import inline, kernel
 
-_STEP = np.uint64(0x9E3779B97F4A7C15)
+STEP = np.uint64(0x9E3779B97F4A7C15)
 _FIRST_MIX = np.uint64(0xBF58476D1CE4E5B9)
 _SECOND_MIX = np.uint64(0x94D049BB133111EB)
 
@@ -31,16 +31,22 @@ def new_counter(seed: np.random.SeedSequence) -> np.ndarray:
     return seed.generate_state(1, np.uint64)
 
 
+@inline
+def mixed(state: np.uint64) -> np.uint64:
+    """SplitMix64's hash."""
+    word = (state ^ (state >> np.uint64(30))) * _FIRST_MIX
+    word = (word ^ (word >> np.uint64(27))) * _SECOND_MIX
+    return word ^ (word >> np.uint64(31))
+
+
 @kernel
 def fill_normal(out: np.ndarray, counter: np.ndarray) -> None:
     """Fill a float32 row with the stream's next standard Gaussian deviates."""
     hashes = np.empty((out.size + 1) // 2, np.uint64)
     state = counter[0]
     for i in range(hashes.size):
-        state += _STEP
-        mixed = (state ^ (state >> np.uint64(30))) * _FIRST_MIX
-        mixed = (mixed ^ (mixed >> np.uint64(27))) * _SECOND_MIX
-        hashes[i] = mixed ^ (mixed >> np.uint64(31))
+        state += STEP
+        hashes[i] = mixed(state)
     counter[0] = state
 
     words, bits = hashes.view(np.int32), out.view(np.uint32)

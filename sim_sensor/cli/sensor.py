@@ -10,10 +10,12 @@ from pathlib import Path
 
 import click
 
-from swathsift.sim_sensor.cli.scene_options import scene_options
-from swathsift.sim_sensor.publisher import Publication, publish
+from swathsift.sim_sensor.cli.scene_options import path_options, scene_options
+from swathsift.sim_sensor.publisher import Publication, Times, publish
 from swathsift.sim_sensor.scene.simulation import simulate
 from swathsift.sim_sensor.scene.spec import Faults, SceneSpec
+from swathsift.sim_sensor.sortie.flight import Sortie
+from swathsift.sim_sensor.sortie.spec import PathSpec
 from swathsift.stream.cli.flights import announced
 from swathsift.stream.cli.values import Number
 from swathsift.stream.errors import InputError
@@ -27,13 +29,14 @@ log = logging.getLogger(__name__)
 
 
 @click.command()
-@click.argument("path", metavar="[FLIGHT]", required=False, type=click.Path(path_type=Path))
+@click.argument("flight", metavar="[FLIGHT]", required=False, type=click.Path(path_type=Path))
 @click.option("--bind", required=True, metavar="ADDR", help="Such as tcp://127.0.0.1:5555.")
 @click.option(
     "--rate",
     type=Number(least=0),
     metavar="HZ",
-    help="Lines a second; 0 for as fast as they go. Default: 330, or 0 with --follow.",
+    help="Lines a second; 0 for as fast as they go. Default: 330, a --path's own rate, "
+    "or 0 with --follow.",
 )
 @click.option("--follow", is_flag=True, help="FLIGHT is an ENVI file that is still being written.")
 @click.option(
@@ -47,38 +50,47 @@ log = logging.getLogger(__name__)
     "--no-wait", is_flag=True, help="Drop lines that aren't taken in time, as a camera does."
 )
 @scene_options
+@path_options
 def sensor(
-    path: Path | None,
+    flight: Path | None,
     bind: str,
     rate: float | None,
     follow: bool,
     timeout: float,
     no_wait: bool,
     scene: SceneSpec,
+    path: PathSpec | None,
 ) -> None:
     """Publish a recorded flight, or without FLIGHT a simulated one. It starts once subscribed to.
 
     \b
     Examples:
       swathsift sensor --bind tcp://127.0.0.1:5555 --lines 5000
+      swathsift sensor --bind tcp://127.0.0.1:5555 --path survey --samples 256 --lines 600
       swathsift sensor flight.hdr --bind tcp://127.0.0.1:5555 --rate 100
     """
-    if follow and path is None:
+    if follow and flight is None:
         raise InputError("--follow needs a FLIGHT to follow.")
     if rate is None:
-        rate = 0 if follow else scene.rate
+        rate = 0 if follow else path.line_rate(scene.samples) if path else scene.rate
     publisher = FeedPublisher(bind, waits=not no_wait)
     stop = threading.Event()
     try:
-        if path is None:
-            flight = simulate(dataclasses.replace(scene, rate=rate or scene.rate)).flight
+        times: Times
+        if flight:
+            sent, times = _recorded(flight, follow, timeout, scene), "kept"
+        elif path:
+            sent, times = Sortie(scene, path).flight, "shifted"
         else:
-            flight = _recorded(path, follow, timeout, scene)
+            sent, times = (
+                simulate(dataclasses.replace(scene, rate=rate or scene.rate)).flight,
+                "due",
+            )
         for number in (signal.SIGINT, signal.SIGTERM):
             signal.signal(number, lambda *_: _interrupt(stop, follow))
-        log.info("Publishing %s (%s) on %s", flight.name, flight.camera, publisher.address)
-        how = Publication(_new_run_name(flight), rate or None, keep_times=path is not None)
-        log.info("Sent %s lines.", f"{publish(flight, publisher, how, stop.is_set):,}")
+        log.info("Publishing %s (%s) on %s", sent.name, sent.camera, publisher.address)
+        how = Publication(_new_run_name(sent), rate or None, times)
+        log.info("Sent %s lines.", f"{publish(sent, publisher, how, stop.is_set):,}")
     except KeyboardInterrupt:
         stop.set()
     finally:

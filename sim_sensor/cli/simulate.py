@@ -10,17 +10,21 @@ import click
 import numpy as np
 from tqdm import tqdm
 
-from swathsift.sim_sensor.cli.scene_options import scene_options
+from swathsift.sim_sensor.cli.scene_options import path_options, scene_options
 from swathsift.sim_sensor.scene.spec import SceneSpec
+from swathsift.sim_sensor.sortie.spec import PathSpec
 from swathsift.stream.cli.flights import announced
 from swathsift.stream.errors import InputError
 from swathsift.stream.formats.flight import Flight
+from swathsift.stream.records import Line
 
 if TYPE_CHECKING:
     from swathsift.sim_sensor.scene.simulation import Simulation
+    from swathsift.sim_sensor.sortie.flight import Sortie
 
 SCENE_VERSION = 1
 _FORMAT = "swathsift scene"
+_ALWAYS_WRITTEN = ("flight.hdr", "flight.bil", "truth.npy", "scene.json")
 _OWN_TO_A_FLIGHT = ("lines", "samples", "bands", "terrain")
 
 
@@ -34,22 +38,33 @@ _OWN_TO_A_FLIGHT = ("lines", "samples", "bands", "terrain")
     help="Where to write flight.hdr, flight.bil, truth.npy and scene.json.",
 )
 @scene_options
-def simulate(flight: Path | None, out: Path, scene: SceneSpec) -> None:
+@path_options
+def simulate(flight: Path | None, out: Path, scene: SceneSpec, path: PathSpec | None) -> None:
     """Write a simulated flight, or plant targets, clutter and faults in a recorded FLIGHT.
 
     \b
     Examples:
       swathsift simulate --out out/sim --lines 500 --samples 256 --bands 60 --seed 1
+      swathsift simulate --out out/survey --path survey --lines 600 --samples 256 --bands 32
       swathsift simulate field.hdr --out out/planted --target-fill 0.25,1 --faults stripes
     """
     from swathsift.sim_sensor.scene import simulation
+    from swathsift.sim_sensor.sortie import files
+    from swathsift.sim_sensor.sortie.flight import Sortie
 
     if scene.lines is None:
         raise InputError("An endless flight can't be written to a file; give --lines a number.")
-    made = simulation.simulate(scene, _recorded(flight, out) if flight else None)
-    _check_folder(out, made.flight)
+    made: Simulation | Sortie
+    if path:
+        made = Sortie(scene, path)
+        scene, beside = made.scene, files.files_of(made)
+    else:
+        made, beside = simulation.simulate(scene, _recorded(flight, out) if flight else None), {}
+    _check_folder(out, made.flight, list(beside))
     # The description goes first: it is what marks the folder as safe to write over.
     _write_description(out / "scene.json", scene, made, planted=flight is not None)
+    for name, write in beside.items():
+        write(out / name)
     _write_truth(out / "truth.npy", made)
     _write_lines(out / "flight.hdr", made)
     camera = made.flight.camera
@@ -71,13 +86,12 @@ def _recorded(path: Path, out: Path) -> Flight:
     return announced(flight)
 
 
-def _check_folder(out: Path, flight: Flight) -> None:
-    """An earlier simulation may be replaced, but never a real flight or its truth."""
-    data, description = out / "flight.bil", out / "scene.json"
-    simulated = description.is_file() and _FORMAT.encode() in description.read_bytes()
-    for path in (out / "flight.hdr", data, out / "truth.npy", description):
-        if path.exists() and not simulated:
-            raise InputError(f"{path} was not written by simulate, so it won't be replaced.")
+def _check_folder(out: Path, flight: Flight, beside: list[str]) -> None:
+    """An earlier simulation may be replaced, but never a real flight, its truth or its log."""
+    data, earlier = out / "flight.bil", _written_in(out)
+    for name in (*_ALWAYS_WRITTEN, *beside):
+        if (out / name).exists() and name not in earlier:
+            raise InputError(f"{out / name} was not written by simulate, so it won't be replaced.")
     out.mkdir(parents=True, exist_ok=True)
     needed = (flight.length or 0) * (flight.camera.line_bytes + flight.camera.samples)
     free = shutil.disk_usage(out).free + (data.stat().st_size if data.exists() else 0)
@@ -85,9 +99,27 @@ def _check_folder(out: Path, flight: Flight) -> None:
         raise InputError(
             f"The flight needs {needed / 1e9:,.1f} GB, and {out} has {free / 1e9:,.1f} GB free."
         )
+    for name in earlier - set(_ALWAYS_WRITTEN):  # or a new flight would have an old one's log
+        (out / name).unlink(missing_ok=True)
 
 
-def _write_description(path: Path, scene: SceneSpec, made: "Simulation", planted: bool) -> None:
+def _written_in(out: Path) -> set[str]:
+    """The files of the simulation that the folder holds, if it holds one."""
+    from swathsift.sim_sensor.sortie.files import AREA, NAVIGATION
+
+    description = out / "scene.json"
+    text = description.read_bytes() if description.is_file() else b""
+    if _FORMAT.encode() not in text:
+        return set()
+    return {*_ALWAYS_WRITTEN, *(name for name in (AREA, NAVIGATION) if name.encode() in text)}
+
+
+def _write_description(
+    path: Path, scene: SceneSpec, made: "Simulation | Sortie", planted: bool
+) -> None:
+    from swathsift.sim_sensor.sortie.files import described
+    from swathsift.sim_sensor.sortie.flight import Sortie
+
     dead, hot = made.stuck_columns
     unused = (*_OWN_TO_A_FLIGHT, "rate") if planted else ()
     options = dataclasses.asdict(scene)
@@ -99,10 +131,12 @@ def _write_description(path: Path, scene: SceneSpec, made: "Simulation", planted
         "dead_columns": dead,
         "hot_columns": hot,
     }
+    if isinstance(made, Sortie):
+        description |= described(made)
     path.write_text(json.dumps(description, indent=2) + "\n", encoding="utf-8")
 
 
-def _write_truth(path: Path, made: "Simulation") -> None:
+def _write_truth(path: Path, made: "Simulation | Sortie") -> None:
     """A row at a time, so that a long flight takes no more memory than a short one."""
     shape = (made.flight.length, made.flight.camera.samples)
     with path.open("wb") as file:
@@ -111,11 +145,16 @@ def _write_truth(path: Path, made: "Simulation") -> None:
         file.writelines(row.tobytes() for row in made.truth_rows())
 
 
-def _write_lines(path: Path, made: "Simulation") -> None:
+def _write_lines(path: Path, made: "Simulation | Sortie") -> None:
     from swathsift.stream.formats.recording import FlightWriter
 
     flight = made.flight
-    with FlightWriter(path, flight.camera, made.run, None, flight.references, overwrite=True) as to:
-        for line in tqdm(flight.lines(), total=flight.length, unit=" lines", disable=None):
-            to.write(line)
+    start = (flight.camera, made.run, flight.settings, flight.references)
+    with (
+        FlightWriter(path, *start, geometry=flight.geometry, overwrite=True) as to,
+        tqdm(total=flight.length, unit=" lines", disable=None) as bar,
+    ):
+        for event in flight.events():
+            to.write(event)
+            bar.update(isinstance(event, Line))
         to.close(flight.lines_sent)

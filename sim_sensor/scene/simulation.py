@@ -3,7 +3,7 @@
 import dataclasses
 import functools
 import itertools
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 
 import numpy as np
 
@@ -22,7 +22,7 @@ from swathsift.sim_sensor.scene.weather import Weather
 from swathsift.stream.errors import InputError
 from swathsift.stream.formats.flight import Flight
 from swathsift.stream.onboard.feed.injection import light_in, stored_as
-from swathsift.stream.records import Camera, Line, References
+from swathsift.stream.records import Camera, Fix, Line, References
 
 START_NS = 1_750_507_200 * 10**9  # noon UTC on 21 June 2025: a seed fixes the clock too
 
@@ -43,9 +43,10 @@ class Simulation:
         is_clear = self._misses_own_targets if over else Mosaic(spec).within_one_patch
         self._plan = TargetPlan(spec, self._lines, self._camera.samples, is_clear)
         self._stuck = StuckColumns(spec, self._camera)
+        self.stuck_columns = self._stuck.listed()
         if spec.clutter:
             spec.clutter.field(self._camera)  # refuse now, not at the first line
-        self.run = f"simulated-{spec.seed}"
+        self.run = run_name(spec)
         self.flight = Flight(
             name=over.name if over else self.run,
             camera=self._camera,
@@ -55,6 +56,7 @@ class Simulation:
             truth=None if self._lines is None else self._truth,
             notes=over.notes if over else (),
             lines_sent=self._lines,
+            geometry=over.geometry if over else {},
         )
 
     @functools.cached_property
@@ -67,11 +69,6 @@ class Simulation:
     def targets_before(self, seq: int) -> tuple[Target, ...]:
         """The targets that start before that line, of an endless flight too."""
         return tuple(itertools.takewhile(lambda target: target.line_min < seq, self._plan))
-
-    @property
-    def stuck_columns(self) -> tuple[list[int], list[int]]:
-        """The dead samples, and the hot ones."""
-        return sorted(self._stuck.dead.tolist()), sorted(self._stuck.hot.tolist())
 
     def truth_rows(self) -> Iterator[np.ndarray]:
         """A bool (samples,) row for each of the flight's lines, True on targets."""
@@ -87,33 +84,33 @@ class Simulation:
     def _truth(self) -> np.ndarray:
         return np.array(list(self.truth_rows()), bool).reshape(-1, self._camera.samples)
 
-    def _events(self) -> Iterator[Line]:
-        lines = self._changed_lines(self._over) if self._over else self._new_lines()
+    def _events(self) -> Iterator[Line | Fix]:
+        fixes: list[Fix] = []  # a recording's, which faults of the camera's cable don't touch
+        over = self._over
+        lines = self._changed_lines(over, _lines_of(over, fixes)) if over else self._new_lines()
         for index, line in enumerate(delivered(self._spec, lines)):
+            yield from fixes
+            fixes.clear()
             yield dataclasses.replace(line, index=index)
+        yield from fixes
 
     def _new_lines(self) -> Iterator[Line]:
-        spec, camera = self._spec, self._camera
-        ground, readout = Ground(spec, camera), Readout(spec)
-        light_path = _LightPath(spec, camera, self._plan)
-        for seq in self._seqs():
-            light = ground.light(seq)
-            exposure_us = light_path.apply(seq, light) * usual_exposure_us(spec)
-            values = readout.counts(light)
-            self._stuck.apply(values)
-            time_ns = START_NS + round(seq * 1e9 / spec.rate)
-            yield Line(self.run, seq, camera, values, time_ns, exposure_us)
+        ground, planter = Ground(self._spec, self._camera), Planter(self._spec, self._plan)
+        lights = (planter.apply(ground.light(seq)) for seq in self._seqs())
+        return captured(self._spec, self._camera, lights)
 
-    def _changed_lines(self, over: Flight) -> Iterator[Line]:
+    def _changed_lines(self, over: Flight, lines: Iterator[Line]) -> Iterator[Line]:
         """The stored lines, numbered afresh. They have their noise already, so none is added."""
         spec, camera = self._spec, self._camera
         clutter = spec.clutter.field(camera, spec.seed) if spec.clutter else None
-        light_path = _LightPath(spec, camera, self._plan)
-        for seq, line in enumerate(over.lines()):
+        planter = Planter(spec, self._plan)
+        weather, response = Weather(spec, camera), Response(spec, camera)
+        for seq, line in enumerate(lines):
             light = light_in(over, line.values)
             if clutter:
                 light *= clutter.next_line()
-            exposure = light_path.apply(seq, light)
+            weather.apply(seq, planter.apply(light))
+            exposure = response.apply(seq, light)
             values = stored_as(over, line.values, light)
             self._stuck.apply(values)
             exposure_us = line.exposure_us and line.exposure_us * exposure
@@ -129,16 +126,27 @@ class Simulation:
         return truth is None or not truth[lines[0] : lines.stop, samples[0] : samples.stop].any()
 
 
-class _LightPath:
-    """All that befalls the light between the ground and the detector's readout."""
+def _lines_of(flight: Flight, fixes: list[Fix]) -> Iterator[Line]:
+    """Its lines. The fixes met on the way are added to `fixes`."""
+    for event in flight.events():
+        if isinstance(event, Line):
+            yield event
+        elif isinstance(event, Fix):
+            fixes.append(event)
 
-    def __init__(self, spec: SceneSpec, camera: Camera, plan: TargetPlan) -> None:
-        self._planter = Planter(spec, plan)
-        self._weather = Weather(spec, camera)
-        self._response = Response(spec, camera)
 
-    def apply(self, seq: int, light: np.ndarray) -> float:
-        """Change the next line in place; return its exposure, as a share of the usual."""
-        self._planter.apply(light)
-        self._weather.apply(seq, light)
-        return self._response.apply(seq, light)
+def run_name(spec: SceneSpec) -> str:
+    return f"simulated-{spec.seed}"
+
+
+def captured(spec: SceneSpec, camera: Camera, lights: Iterable[np.ndarray]) -> Iterator[Line]:
+    """The lines that the camera makes of the light from the ground, through the weather."""
+    weather, response = Weather(spec, camera), Response(spec, camera)
+    readout, stuck = Readout(spec), StuckColumns(spec, camera)
+    for seq, light in enumerate(lights):
+        weather.apply(seq, light)
+        exposure_us = response.apply(seq, light) * usual_exposure_us(spec)
+        values = readout.counts(light)
+        stuck.apply(values)
+        time_ns = START_NS + round(seq * 1e9 / spec.rate)
+        yield Line(run_name(spec), seq, camera, values, time_ns, exposure_us)

@@ -99,8 +99,8 @@ class Planter:
         self._crossed = plan.by_line()
         self._spectra: dict[Target, np.ndarray] = {}
 
-    def apply(self, light: np.ndarray) -> None:
-        """Change the next (bands, samples) line in place."""
+    def apply(self, light: np.ndarray) -> np.ndarray:
+        """Change the next (bands, samples) line in place, and return it."""
         self._spectra = {
             target: self._spectra[target]
             if target in self._spectra
@@ -110,6 +110,7 @@ class Planter:
         for target, spectrum in self._spectra.items():
             pixels = light[:, target.columns]
             pixels[:] = (1 - target.fill) * pixels + target.fill * spectrum[:, None]
+        return light
 
     def _spectrum(self, target: Target, light: np.ndarray) -> np.ndarray:
         """A spectrum with ‖target − ground‖ = contrast × ‖ground‖, which suits any unit."""
