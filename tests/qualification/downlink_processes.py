@@ -4,9 +4,11 @@ import subprocess
 import sys
 import threading
 
+import numpy as np
+
 from swathsift.stream.store.results import open_results
 from tests.finds import index_of, make_find, region_lines, summary_of, wait_until
-from tests.support import ROOT, SWATHSIFT
+from tests.support import ROOT, SWATHSIFT, scene
 
 
 class Process:
@@ -66,3 +68,15 @@ def assert_delivered(air, ground, chip_lines):
                 chips += 1
     assert chips >= len(lines) - summary_of(air)["chips_shed"]
     return len(lines), chips
+
+
+def assert_chips_are_the_scenes(folder, name):
+    """Every region has a chip of the scene's own values. Returns their raw size."""
+    (cube, _), size = scene(name), 0
+    with open_results(folder) as results:
+        for chip in (results.chip(stored.id) for stored in results.regions()):
+            lines, _, samples = chip.values.shape
+            there = cube[chip.first_line :, chip.first_sample :][:lines, :samples]
+            assert np.array_equal(chip.values, there.swapaxes(1, 2))
+            size += chip.values.nbytes
+    return size

@@ -13,8 +13,14 @@ from swathsift.sim_sensor.link import LinkModel
 from swathsift.sim_sensor.link_relay import simulated_link
 from swathsift.stream.wire.keys import make_keys
 from tests.finds import region_lines, summary_of, wait_until
-from tests.qualification.downlink_processes import assert_delivered, start_aircraft, start_ground
-from tests.support import free_address
+from tests.qualification.downlink_processes import (
+    Process,
+    assert_chips_are_the_scenes,
+    assert_delivered,
+    start_aircraft,
+    start_ground,
+)
+from tests.support import SWATHSIFT, free_address, shared
 
 pytestmark = pytest.mark.skipif(not hasattr(resource, "prlimit"), reason="needs Linux's prlimit")
 
@@ -121,3 +127,20 @@ def test_one_fault_of_each_kind(tmp_path):
 @pytest.mark.parametrize("seed", range(1, 11))
 def test_a_hundred_faults(tmp_path, seed):
     survive(tmp_path, seed, random.Random(seed).choices(FAULTS, [3, 3, 2, 2, 1, 1], k=10))
+
+
+@pytest.mark.slow
+def test_the_real_pipeline_resumes_after_a_kill(tmp_path):
+    feed, link, air, below = free_address(), free_address(), tmp_path / "air", tmp_path / "ground"
+    sensor = (*SWATHSIFT, "sensor", shared("data/scenes/abu-urban-1.mat"), "--bind", feed)
+    run = (*SWATHSIFT, "run", "--sensor", feed, "--out", air, "--downlink", link, "--once")
+    with Process(*sensor, "--rate", 10), Process(*run):  # killed before there is any ground
+        wait_until(lambda: (air / "regions.jsonl").exists() and region_lines(air), 200)
+    found = region_lines(air)
+    with start_ground(link, below), Process(*sensor), Process(*run) as resumed:
+        assert resumed.wait() == 0
+    lines = sorted(region_lines(below), key=lambda line: line["id"])
+    assert lines == region_lines(air)
+    assert lines[: len(found)] == found
+    assert len({line["run"] for line in lines}) == 2
+    assert_chips_are_the_scenes(below, "abu-urban-1")

@@ -9,8 +9,13 @@ from swathsift.sim_sensor.link_relay import simulated_link
 from swathsift.stream.store.results import open_results
 from swathsift.stream.wire.keys import make_keys
 from tests.finds import summary_of, wait_until
-from tests.qualification.downlink_processes import assert_delivered, start_aircraft, start_ground
-from tests.support import SCENES, free_address, scene, shared
+from tests.qualification.downlink_processes import (
+    assert_chips_are_the_scenes,
+    assert_delivered,
+    start_aircraft,
+    start_ground,
+)
+from tests.support import SCENES, free_address, shared
 
 
 def alert_delays(folder, skip=0):
@@ -95,14 +100,9 @@ def test_signed_mavlink_over_lossy_terminals(tmp_path):
 def test_real_chips_shrink_without_loss(cli, tmp_path):
     sizes = []
     for name in SCENES:
-        out, (cube, _), raw = tmp_path / name, scene(name), 0
+        out = tmp_path / name
         assert cli("replay", shared(f"data/scenes/{name}.mat"), "--out", out).code == 0
-        with open_results(out) as results:
-            for chip in (results.chip(stored.id) for stored in results.regions()):
-                lines, _, samples = chip.values.shape
-                there = cube[chip.first_line :, chip.first_sample :][:lines, :samples]
-                assert np.array_equal(chip.values, there.swapaxes(1, 2))
-                raw += chip.values.nbytes
+        raw = assert_chips_are_the_scenes(out, name)
         sizes.append((raw, summary_of(out)["bytes_by_tier"]["chips"]))
     raw, packed = np.array(sizes).T
     print(

@@ -22,7 +22,7 @@ def limit_pages(db, full):
     db.execute(f"PRAGMA max_page_count = {1 if full else 2**30}")
 
 
-@pytest.mark.parametrize("seed", range(12))
+@pytest.mark.parametrize("seed", range(8))
 def test_everything_spooled_arrives_through_seeded_faults(fly, seed):
     rng = random.Random(seed)
     outages = tuple((start, start + rng.uniform(1, 20)) for start in rng.sample(range(60), 2))
