@@ -49,14 +49,13 @@ def identity_plus(matrix: np.ndarray) -> np.ndarray:
 
 
 @kernel
-def whiten(covariance: np.ndarray, columns: np.ndarray, count: int) -> float:
+def whiten(covariance: np.ndarray, columns: np.ndarray) -> float:
     """Turn `columns` into L⁻¹ columns, where L Lᵀ = covariance, and return log |covariance|.
 
-    That is for the first `count` rows. What they explain is taken from any further rows, of both
-    matrices, which leaves the Schur complement in the last corner of `covariance`.
+    `covariance` is used up.
     """
     log_determinant = 0.0
-    for i in range(count):
+    for i in range(len(covariance)):
         pivot = covariance[i, i]
         for below in range(i + 1, len(covariance)):
             factor = covariance[i, below] / pivot

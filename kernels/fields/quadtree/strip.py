@@ -15,6 +15,7 @@ from swathsift.kernels.fields.quadtree.strip_sweep import (
     load_grey,
     sweep_nodes,
 )
+from swathsift.kernels.gmrf.lanes import aligned_zeros
 
 
 class StripLikelihoods:
@@ -47,10 +48,12 @@ class StripLikelihoods:
             np.zeros((self._nodes, models, BORDER)),
             np.zeros((self._nodes, models, BORDER**2)),
             np.zeros(SLOTS + LEVELS, np.uint64),
-            np.zeros((SLOTS + LEVELS, models, CONSTANT + 1, STATE)),
+            aligned_zeros((SLOTS + LEVELS, models, CONSTANT + 1, STATE)),
             np.zeros((patches, models)),
             self._finished,
         )
+        for array in self._arrays:  # touch every page now, so that no line waits for one
+            array *= 1
         self._lines = self._done = 0
         # Compile now, rather than in the middle of a flight line.
         load_grey(np.zeros((1, 0)), np.zeros(0, bool), 0.0, self._strip[0])

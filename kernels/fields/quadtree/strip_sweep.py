@@ -11,12 +11,12 @@ import math
 import numpy as np
 
 from swathsift.kernels.fields.quadtree.haar import LEAF
-from swathsift.kernels.fields.quadtree.matrices import product, transposed, whiten
+from swathsift.kernels.gmrf.lanes import load, store
 from swathsift.kernels.jit import inline, kernel
 
 LEVELS = 4  # the leaves are level 0
 PATCH = LEAF << (LEVELS - 1)
-STATE, BORDER = 16, 4
+STATE, BORDER = 16, 4  # a state is as wide as the lanes that `load` and `store` move
 SLOTS = 509  # of kept gains; one more for each level holds that of a node without gaps
 
 # The columns of `plan`. From SOURCE on: a leaf's first line and sample, or else its children.
@@ -61,8 +61,9 @@ def sweep_nodes(
 ) -> None:
     """Do nodes `first` to `end` of a plan that repeats. A root moves its sums to `finished`."""
     evidence, result, pixels = np.empty(STATE), np.empty(STATE), np.empty(STATE)
-    for turn in range(first, end):
-        node = turn % len(plan)
+    node = first % len(plan) - 1
+    for _ in range(first, end):
+        node = node + 1 if node + 1 < len(plan) else 0
         level, patch = plan[node, LEVEL], plan[node, OWNER]
         if level == 0:
             signature = _gather(strip, plan[node, SOURCE], plan[node, SOURCE + 1], pixels)
@@ -76,8 +77,7 @@ def sweep_nodes(
         if signatures[node, 1] != key:
             signatures[node, 0], signatures[node, 1] = signature, key
             for model in range(len(means)):
-                for i in range(STATE):
-                    informations[node, model, i] = gains[slot, model, INFORMATION, i]
+                store(informations, (node, model, 0), load(gains, (slot, model, INFORMATION, 0)))
 
         for model in range(len(means)):
             deviance = gains[slot, model, CONSTANT, 0]
@@ -135,11 +135,14 @@ def _leaf_evidence(pixels: np.ndarray, mean: float, noise: float, evidence: np.n
 def _apply(
     gains: np.ndarray, slot: int, model: int, evidence: np.ndarray, result: np.ndarray
 ) -> None:
-    for i in range(STATE):
-        total = 0.0
-        for j in range(STATE):
-            total += gains[slot, model, j, i] * evidence[j]
-        result[i] = total
+    even = (
+        load(gains, (slot, model, 0, 0)) * evidence[0]
+    )  # two sums, which don't wait for each other
+    odd = load(gains, (slot, model, 1, 0)) * evidence[1]
+    for j in range(2, STATE, 2):
+        even = even + load(gains, (slot, model, j, 0)) * evidence[j]
+        odd = odd + load(gains, (slot, model, j + 1, 0)) * evidence[j + 1]
+    store(result, (0,), even + odd)
 
 
 @kernel
@@ -151,25 +154,46 @@ def _work_out_gains(
     informations: np.ndarray,
     slot: np.ndarray,
 ) -> None:
-    driven = STATE if node[LEVEL] == _ROOT else _DRIVEN
+    """Eliminate w from [SᵀJS | Sᵀ], where J is the node's information about its state."""
+    level = node[LEVEL]
+    rows = np.empty((STATE, 2 * STATE))
     for model in range(len(noises)):
-        information, constant = np.zeros((STATE, STATE)), 0.0
+        rows[:] = 0.0
+        seen = 0
         for i in range(STATE):
-            if node[LEVEL]:
+            weighted = load(steps, (model, level, i, 0)) * 0.0  # row i of J S
+            if level:
                 child, row = divmod(i, BORDER)
                 for j in range(BORDER):
-                    found = informations[node[SOURCE + child], model, BORDER * row + j]
-                    information[i, BORDER * child + j] = found
+                    weight = informations[node[SOURCE + child], model, BORDER * row + j]
+                    weighted = (
+                        weighted + load(steps, (model, level, BORDER * child + j, 0)) * weight
+                    )
             elif math.isfinite(pixels[i]):
-                information[i, i] = 1.0 / noises[model]
-                constant += math.log(2 * math.pi * noises[model])
-        step = steps[model, node[LEVEL]]
-        gain = transposed(step)
-        joint = product(gain, product(information, step))
-        for i in range(driven):
-            joint[i, i] += 1.0
-        slot[model, CONSTANT, 0] = constant + whiten(joint, gain, driven)
-        for i in range(STATE):
-            slot[model, INFORMATION, i] = joint[_DRIVEN + i // BORDER, _DRIVEN + i % BORDER]
+                weighted = load(steps, (model, level, i, 0)) * (1.0 / noises[model])
+                seen += 1
             for j in range(STATE):
-                slot[model, j, i] = gain[i, j]
+                store(rows, (j, 0), load(rows, (j, 0)) + weighted * steps[model, level, i, j])
+                rows[j, STATE + i] = steps[model, level, i, j]
+        log_determinant = _eliminate(rows, STATE if level == _ROOT else _DRIVEN)
+        slot[model, CONSTANT, 0] = log_determinant + seen * math.log(2 * math.pi * noises[model])
+        for i in range(STATE):
+            slot[model, INFORMATION, i] = rows[_DRIVEN + i // BORDER, _DRIVEN + i % BORDER]
+            for j in range(STATE):
+                slot[model, j, i] = rows[i, STATE + j]
+
+
+@inline
+def _eliminate(rows: np.ndarray, count: int) -> float:
+    """Whiten the first `count` rows, with w's unit prior added; return their log determinant."""
+    determinant = 1.0
+    for i in range(count):
+        pivot = rows[i, i] + 1.0
+        left, right = load(rows, (i, 0)), load(rows, (i, STATE))
+        for below in range(i + 1, STATE):
+            factor = -rows[i, below] / pivot
+            store(rows, (below, 0), load(rows, (below, 0)) + left * factor)
+            store(rows, (below, STATE), load(rows, (below, STATE)) + right * factor)
+        store(rows, (i, STATE), right * (1.0 / math.sqrt(pivot)))
+        determinant *= pivot
+    return math.log(determinant)

@@ -105,7 +105,7 @@ def _measure(
     add(residual, -1.0, product(c, mean))
     variance = product(product(c, error), transposed(c))
     add(variance, 1.0, r)
-    log_determinant = whiten(variance, residual, count)
+    log_determinant = whiten(variance, residual)
     for i in range(count):
         for j in range(sets):
             data[rows[i], j] = residual[i, j]

@@ -37,6 +37,8 @@ def save_class_map(
     rows, columns = (np.arange(0, size, step) // patch for size in image.shape[:2])
     kept = itertools.islice(image.rows(_colour_bands(image.shape[2])), 0, None, step)
     shown = np.array([row[::step].copy() for row in kept])
+    if image.polarimetric is not None:  # radar power spans decades
+        shown = np.log(np.where(shown > 0, shown, np.nan))
     panels = {
         "image": _stretched(shown, *_limits(shown)),
         "classes": palette[np.maximum(labels, -1)[np.ix_(rows, columns)]],

@@ -60,6 +60,17 @@ def test_a_region_takes_the_last_finished_patch(models):
     ]
 
 
+@pytest.mark.parametrize("name", GREY_TEXTURES)
+def test_unseen_halves_of_real_textures_are_recognised(models, name):
+    camera = dataclasses.replace(CAMERA, samples=512)
+    terrain, found = TerrainMap(models, camera), []
+    for seq, values in enumerate(texture(name)[256:] * SPECTRUM):
+        terrain.push(Line("", seq, camera, values.T), np.ones(512, np.float32))
+        if seq % 32 == 31:
+            found += [terrain.at(sample, sample) for sample in range(0, 512, 32)]
+    assert found.count(name) >= 0.97 * 128
+
+
 def test_masked_pixels_and_lost_lines_are_missing_data(models):
     cube, row = ground("brick", "grass", "gravel"), CLEAR.copy()
     row[[5, 6, 70]] = row[32:64] = np.nan
