@@ -35,15 +35,26 @@ def rescale(
 
 
 @kernel
-def level_shift(line: np.ndarray, previous: np.ndarray, expected: float, least: float) -> float:
-    """The net share of values that rose, or fell, by `least` more than the `expected` ratio."""
+def level_shift(
+    line: np.ndarray,
+    bands: np.ndarray,
+    previous: np.ndarray,
+    expected: float,
+    least: float,
+    current: np.ndarray,
+) -> float:
+    """Copy `bands` of a line to `current`, and compare them with those of the `previous` line.
+
+    Returns the net share of values that rose, or fell, by `least` more than the `expected` ratio.
+    """
     rise, fall = np.float32(expected * (1 + least)), np.float32(expected / (1 + least))
     balance = count = np.float32(0)
-    for k in range(len(line)):
-        now, before = line[k], previous[k]
-        for s in range(len(now)):
-            lit = np.float32((now[s] > 0) & (before[s] > 0))
-            change = np.float32(now[s] > before[s] * rise) - np.float32(now[s] < before[s] * fall)
-            balance += lit * change
+    for k in range(len(bands)):
+        row, kept, earlier = line[bands[k]], current[k], previous[k]
+        for s in range(len(row)):
+            now, before = np.float32(row[s]), earlier[s]
+            lit = np.float32((now > 0) & (before > 0))
+            balance += lit * (np.float32(now > before * rise) - np.float32(now < before * fall))
             count += lit
-    return abs(float(balance)) / max(float(count), line.size / 8)
+            kept[s] = now
+    return abs(float(balance)) / max(float(count), current.size / 8)

@@ -6,12 +6,16 @@ from dataclasses import dataclass
 import numpy as np
 
 from swathsift.kernels.correction.gains import level_shift
+from swathsift.stream.onboard.correct.arrays import either
 
-_LEAST_STEP = 0.05  # smaller ones trouble no detector
-_MOST_PIXELS = 0.6  # of the swath must rise, net of those that fall, or the other way round
+_BANDS = 4
+_LEAST_STEP = 0.1  # smaller ones trouble no detector, and the ground makes them too
+_LEAST_CHANGE = 0.05  # of a value that counts as rising or falling
+_MOST_VALUES = 0.6  # must rise, net of those that fall, or the other way round
 _STEP_SPREADS = 2.5  # a step is this many times the pixels' median departure from it
-_BINS_AGREE = 0.5  # a change of ground or light differs from bin to bin by more of the step
-_FITS = 0.02  # the share of a bin's level that a gain may leave unexplained
+_BANDS_AGREE = 0.35  # a change of ground or light differs from band to band by more of the step
+_FITS = 0.02  # the share of the level that a gain may leave unexplained
+_MOST_DARK = 0.7  # of the level
 _SHOWS = 0.08  # more than this shows as an edge, so the detector starts afresh
 
 
@@ -33,13 +37,14 @@ class ExposureWatch:
         self.exact = True  # whether `gain` and `offset` hide that step
         self._reads_data = reads_data
         self._exposure_us: float | None = None
-        self._previous: np.ndarray | None = None
-        self._previous_mask: np.ndarray | None = None
+        self._bands: np.ndarray | None = None
+        self._previous = self._current = np.empty((0, 0), np.float32)  # those bands of two lines
+        self._mask: np.ndarray | None = None
 
-    def watch(self, coarse: np.ndarray, mask: np.ndarray | None, exposure_us: float | None) -> None:
-        """Take a line binned to a few bands."""
+    def watch(self, line: np.ndarray, mask: np.ndarray | None, exposure_us: float | None) -> None:
+        """Take the next line, as it is before any change of level."""
         declared = self._declared_ratio(exposure_us)
-        step = self._seen_step(coarse, mask, declared) if self._reads_data else None
+        step = self._seen_step(line, mask, declared) if self._reads_data else None
         if step is None and declared == 1:
             self.stepped, self.exact = False, True
             return
@@ -59,22 +64,29 @@ class ExposureWatch:
         return ratio if 1e-6 < ratio < 1e6 else 1.0
 
     def _seen_step(
-        self, coarse: np.ndarray, mask: np.ndarray | None, declared: float
+        self, line: np.ndarray, mask: np.ndarray | None, declared: float
     ) -> _Step | None:
         """The step in the data, where it is not the declared one: a camera may declare it late."""
-        previous, previous_mask, step = self._previous, self._previous_mask, None
-        self._previous_mask = mask
-        if previous is None:
-            self._previous = coarse.copy()
+        if self._bands is None:
+            self._bands = _bright_bands(line, mask)
+            self._current = np.zeros((len(self._bands), line.shape[1]), np.float32)
+            self._previous = self._current.copy()
+        earlier, later, earlier_mask = self._current, self._previous, self._mask
+        self._previous, self._current, self._mask = earlier, later, mask
+        if level_shift(line, self._bands, earlier, declared, _LEAST_CHANGE, later) < _MOST_VALUES:
             return None
-        if level_shift(coarse, previous, declared, _LEAST_STEP) > _MOST_PIXELS:
-            usable = (coarse.sum(axis=0) > 0) & (previous.sum(axis=0) > 0)
-            for masked in (mask, previous_mask):
-                usable &= True if masked is None else ~masked
-            if usable.any():
-                step = _fit_step(previous[:, usable], coarse[:, usable], declared)
-        previous[...] = coarse
-        return step
+        usable = (earlier.sum(axis=0) > 0) & (later.sum(axis=0) > 0)
+        masked = either(mask, earlier_mask)
+        if masked is not None:
+            usable &= ~masked
+        return _fit_step(earlier[:, usable], later[:, usable], declared) if usable.any() else None
+
+
+def _bright_bands(line: np.ndarray, mask: np.ndarray | None) -> np.ndarray:
+    """The brightest band in each part of the spectrum."""
+    levels = np.median(line if mask is None else line[:, ~mask], axis=1)
+    parts = np.array_split(np.arange(len(line)), min(_BANDS, len(line)))
+    return np.array([part[levels[part].argmax()] for part in parts])
 
 
 def _fit_step(earlier: np.ndarray, later: np.ndarray, declared: float) -> _Step | None:
@@ -84,7 +96,7 @@ def _fit_step(earlier: np.ndarray, later: np.ndarray, declared: float) -> _Step 
     change = np.median(changes)
     departures = np.abs(changes - change)
     surprise, spread = abs(change - math.log(declared)), np.median(departures)
-    if surprise < _STEP_SPREADS * spread:
+    if surprise < max(_LEAST_STEP, _STEP_SPREADS * spread):
         return None
     alike = departures <= spread
     before, after = earlier[:, alike].mean(axis=1), later[:, alike].mean(axis=1)
@@ -95,6 +107,8 @@ def _fit_step(earlier: np.ndarray, later: np.ndarray, declared: float) -> _Step 
     if len(before) > 2 and np.ptp(after) > 0:
         # A dark level that no reference took off does not scale with the exposure.
         slope, offset = map(float, np.polyfit(after, before, 1))
-        if slope > 0 and np.abs(before - slope * after - offset).sum() < _FITS / 2 * size:
+        dark = offset / (1 - slope) if slope > 0 and slope != 1 else -1
+        possible = 0 < dark < _MOST_DARK * min(before.mean(), after.mean())
+        if possible and np.abs(before - slope * after - offset).sum() < _FITS / 2 * size:
             return _Step(slope, offset)
-    return _Step(gain, exact=misfit < _SHOWS) if misfit < _BINS_AGREE * surprise else None
+    return _Step(gain, exact=misfit < _SHOWS) if misfit < _BANDS_AGREE * surprise else None

@@ -36,7 +36,7 @@ class Mender:
         self._calibration = Calibration(references, camera) if calibrated else None
         self.dtype = np.dtype(np.float32) if calibrated else dtype
 
-        listed, self._listed_elements = _known_faults(camera, settings, self._calibration, findings)
+        listed, self._listed_elements = _known_faults(camera, settings, self._calibration)
         self._listed_bands = self._bad_bands = listed if listed.any() else None
         no_data = math.nan if calibrated else self._no_data  # calibration turns it into NaN
         self._filler = Filler(shape, self.dtype, no_data, findings)
@@ -69,6 +69,13 @@ class Mender:
         if self._calibration is not None:
             values = self._calibration.apply(values, self._no_data)
         return self._filler.fill(values, bad_bands, padding, note)
+
+    def note_known_faults(self) -> None:
+        if self._listed_bands is not None:
+            self._findings.note(Defect.LISTED_BANDS, self._listed_bands)
+        if self._calibration is not None:
+            used = slice(None) if self._listed_bands is None else ~self._listed_bands
+            self._findings.note(Defect.UNLIT, self._calibration.unlit[used].sum(axis=0) > 0)
 
     def rehearse(self, values: np.ndarray) -> None:
         self._filler.rehearse(self._unfilled(values))
@@ -128,7 +135,7 @@ class Mender:
 
 
 def _known_faults(
-    camera: Camera, settings: CorrectionSettings, calibration: Calibration | None, found: Findings
+    camera: Camera, settings: CorrectionSettings, calibration: Calibration | None
 ) -> tuple[np.ndarray, np.ndarray]:
     """The bands, and the (band, sample) elements, that are known to be bad before any line."""
     bands = select_bands(settings.bad_bands, camera)
@@ -138,10 +145,8 @@ def _known_faults(
     if calibration is not None:
         bands |= calibration.unlit.mean(axis=1) > 0.5
         elements |= calibration.unlit
-        found.note(Defect.UNLIT, calibration.unlit[~bands].any(axis=0))
     if bands.all():
         raise InputError("Every band is listed as bad, so there is nothing to score.")
-    found.note(Defect.LISTED_BANDS, bands)
     return bands, elements
 
 

@@ -19,7 +19,10 @@ _COARSE_BINS = 4
 # The slow watches all see a flight's first lines. Then they take turns, to keep each line cheap.
 _EAGER_LINES = 24
 _ELEMENTS, _COLUMNS, _STRIPES = 1, 2, 4
-_ROTA = (_ELEMENTS, _COLUMNS, 0, _STRIPES, 0, _COLUMNS, 0)  # a prime, to beat with no pattern
+# The rotas' lengths are prime, to beat with no pattern. A look at a wide swath costs more.
+_ROTA = (_ELEMENTS, _COLUMNS, 0, _STRIPES, 0, _COLUMNS, 0)
+_WIDE, _WIDE_ROTA = 512, (_ELEMENTS, 0, _COLUMNS, 0, 0, _STRIPES, 0, 0, 0, _COLUMNS, 0, 0, 0)
+_STRIPED_PERIOD = 3  # lines between further looks at a sensor that is striped
 
 
 class CorrectionSteps:
@@ -36,9 +39,10 @@ class CorrectionSteps:
         self._exposure = ExposureWatch(reads_data=self._watchable)
         self._leveller = Leveller(bins, samples, self._reducer.dtype)
         self._sound = SoundPixels(samples)
+        self._rota = _WIDE_ROTA if samples > _WIDE else _ROTA
         self._lines = 0
         self._last_watched = b""
-        self._rehearsed = False
+        self._started = False
         self._was_sound = True
 
     @property
@@ -70,19 +74,21 @@ class CorrectionSteps:
     def correct(
         self, values: np.ndarray, exposure_us: float | None, surveyed: bool = False
     ) -> CorrectedLine:
-        if not self._rehearsed:
+        if not self._started:
+            self._started = True
+            self._mender.note_known_faults()
             self._rehearse(values)
         line, mask = self._load(values, note=True)
         if _is_blank(mask):
             return CorrectedLine(line, mask, blank=True)
-        coarse, retracted = self._coarse.bin(line), None
+        retracted = None
         if self._watchable and not surveyed:
-            retracted = self._watch(values, line, coarse, mask)
+            retracted = self._watch(values, line, mask)
         if self._columns.bad is not None:
             mask = either(mask, self._columns.bad.copy())
             if _is_blank(mask):
                 return CorrectedLine(line, mask, blank=True)
-        restart = self._follow_exposure(line, coarse, mask, exposure_us)
+        restart = self._follow_exposure(line, mask, exposure_us)
         gains = self._stripes.gains
         if self._stripes.proven:
             self._findings.note(Defect.STRIPES)
@@ -91,7 +97,6 @@ class CorrectionSteps:
 
     def _rehearse(self, values: np.ndarray) -> None:
         """Run the kernels that only a fault needs, so that none is compiled in mid-flight."""
-        self._rehearsed = True
         line, _ = self._load(values, note=False)
         self._mender.rehearse(values)
         self._leveller.rehearse(line)
@@ -108,19 +113,21 @@ class CorrectionSteps:
         return line, mask
 
     def _watch(
-        self, values: np.ndarray, line: np.ndarray, coarse: np.ndarray, mask: np.ndarray | None
+        self, values: np.ndarray, line: np.ndarray, mask: np.ndarray | None
     ) -> np.ndarray | None:
         """Run the watches whose turn it is; return any pixels that a stuck column has spoilt."""
         mender, columns, retracted = self._mender, self._columns, None
         self._lines += 1
-        turn = ~0 if self._lines <= _EAGER_LINES else _ROTA[self._lines % len(_ROTA)]
-        if turn:
-            before, self._last_watched = self._last_watched, coarse[0].tobytes()
+        turn = ~0 if self._lines <= _EAGER_LINES else self._rota[self._lines % len(self._rota)]
+        if self._stripes.gains is not None and self._lines % _STRIPED_PERIOD == 0:
+            turn |= _STRIPES
+        if turn:  # as in the survey, a repeated line teaches nothing
+            before, self._last_watched = self._last_watched, line[len(line) // 2].tobytes()
             turn *= before != self._last_watched
         if turn & _ELEMENTS:
             mender.watch(values, mask, columns.bad)
         if turn & _COLUMNS or mender.any_flat:  # a stuck column must be proven without a pause
-            known = columns.bad
+            known, coarse = columns.bad, self._coarse.bin(line)
             retracted = columns.watch(coarse, self._sound.of(mask), mender.flat, mender.roughness)
             if columns.bad is not known:
                 self._note_columns()
@@ -131,15 +138,11 @@ class CorrectionSteps:
         return retracted
 
     def _follow_exposure(
-        self,
-        line: np.ndarray,
-        coarse: np.ndarray,
-        mask: np.ndarray | None,
-        exposure_us: float | None,
+        self, line: np.ndarray, mask: np.ndarray | None, exposure_us: float | None
     ) -> bool:
         """Returns whether the line can't be matched to the one before."""
         exposure = self._exposure
-        exposure.watch(coarse, mask, exposure_us)
+        exposure.watch(line, mask, exposure_us)
         if exposure.stepped:
             self._findings.note(Defect.EXPOSURE)
         if exposure.gain == 1 or self._leveller.holds(line, mask, exposure.gain, exposure.offset):

@@ -14,7 +14,7 @@ _LEAST_ROUNDS = 8  # of the whole swath, before a verdict
 # Without stripes the past foretells about a quarter of a line at first, and then ever less.
 _LIKELY, _EARLY_DOUBT, _PLAIN, _DISPROVEN = 0.27, 0.35, 0.65, 0.15
 # Ground that changes slowly along track passes for stripes, but only for a while.
-_PROBATION = 28  # looks after the survey
+_PROBATION = 32  # looks after the survey
 
 
 @dataclass(slots=True)
@@ -62,7 +62,7 @@ class StripeWatch:
     def watch(self, line: np.ndarray, sound: np.ndarray) -> None:
         """Look at the next strip, and bring a like share of the bands' gains up to date."""
         self._later_looks += 1
-        strip = self._looks % len(self._starts)
+        strip = self._next_strip
         if not self._look(line, sound):
             self.gains = None
         elif self.gains is None:
@@ -72,10 +72,15 @@ class StripeWatch:
             count = math.ceil(len(self._gains) / len(self._starts))
             self._solve(strip * count, (strip + 1) * count)
 
+    @property
+    def _next_strip(self) -> int:
+        """Each round starts one further on, so that no strip beats with a pattern along track."""
+        return sum(divmod(self._looks, len(self._starts))) % len(self._starts)
+
     def _look(self, line: np.ndarray, sound: np.ndarray) -> bool:
         """Learn from the next strip; return whether stripes are likely."""
         strips = len(self._starts)
-        rounds, strip = divmod(self._looks, strips)
+        rounds, strip = self._looks // strips, self._next_strip
         self._looks += 1
         votes = self._looks - 2 * strips  # the first two rounds have too little past to test
         own, common = learn_strip(

@@ -101,7 +101,9 @@ def test_rescaling_integers_rounds_and_never_wraps():
 @given(generators, sizes, st.floats(0.5, 2))
 def test_level_shift(random, samples, expected):
     line, previous = ground(random, 4, samples) - 520, ground(random, 4, samples) - 520
-    share = gains.level_shift(line, previous, expected, 0.05)
+    kept = np.empty_like(line)
+    share = gains.level_shift(line, np.arange(4), previous, expected, 0.05, kept)
+    np.testing.assert_array_equal(kept, line)
     assert share == pytest.approx(naive.level_shift(line, previous, expected, 0.05))
 
 
