@@ -15,6 +15,7 @@ from swathsift.stream.formats.images import Image, read_image
 from swathsift.stream.formats.model_file import write_model
 
 MAX_SYNTHESIS_PIXELS = 4096 * 4096
+MAX_SYNTHESIS_SIDE = 2**18  # a thinner image would be mostly the padding of its blocks
 MAX_PATCH = 1024
 _PREVIEW_SIDE = 256
 _FILE = click.Path(dir_okay=False, path_type=Path)
@@ -165,6 +166,8 @@ def _shape(text: str) -> tuple[int, int]:
     lines, samples = int(sides[1]), int(sides[2])
     if not 1 <= lines * samples <= MAX_SYNTHESIS_PIXELS:
         raise InputError(f"--shape must have 1 to {MAX_SYNTHESIS_PIXELS:,} pixels, not {text}.")
+    if max(lines, samples) > MAX_SYNTHESIS_SIDE:
+        raise InputError(f"--shape must have no side over {MAX_SYNTHESIS_SIDE:,}, not {text}.")
     return lines, samples
 
 

@@ -111,6 +111,7 @@ def test_sar_terrains_are_recognised(cli, tmp_path, own_files):
         ("synthesize a.npy --out x.npy", "not a model file"),
         ("synthesize a.json --shape 0x5 --out x.npy", "--shape must have"),
         ("synthesize a.json --shape 99999x99999 --out x.npy", "--shape must have"),
+        ("synthesize a.json --shape 1x9999999 --out x.npy", "no side over"),
         ("classify a.npy --models a.json --patch 0 --out x.npy", "--patch"),
         ("classify a.npy --models a.json --out a.json", "is being read"),
         ("classify sar.npy --models a.json --out x.npy", "not fitted to SAR"),
