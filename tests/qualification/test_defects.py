@@ -15,7 +15,7 @@ from swathsift.stream.onboard.detect.scorer import detector_class
 from swathsift.stream.onboard.settings import resolve_settings
 from tests.support import SCENES, scene, score_cube, shared
 
-DETECTORS = ["gmrf", "rx", "fused"]
+EACH_DETECTOR = ["rx", *(pytest.param(name, marks=pytest.mark.slow) for name in ("gmrf", "fused"))]
 COLUMN = 37
 ON_COLUMN, ON_BAND, EVERYWHERE = np.s_[:, COLUMN], np.s_[:, :, 40], np.s_[:]
 DEFECTS = {  # where, and what those values become
@@ -40,7 +40,7 @@ DEFECTS = {  # where, and what those values become
     "exposure doubled": (np.s_[50:], lambda part, random: part * 2),
 }
 KNOWN_REGIONS = {
-    # Open water says nothing of its dark bands' gains, so the shore that follows it is striped.
+    # Gains learnt over dark open water leave some stripes on the shore that follows.
     ("rx", "stripes by band"): ["abu-beach-2"],
     # The column runs through an aircraft. With less of it in the clutter, the rest scores higher.
     **{("gmrf", name): ["abu-beach-1"] for name in DEFECTS if DEFECTS[name][0] is ON_COLUMN},
@@ -72,16 +72,15 @@ def damaged_scores(name, detector, defect):
 
 
 @pytest.mark.parametrize("name", SCENES)
-def test_clean_scenes_are_scored_as_if_raw(name):
+@pytest.mark.parametrize("detector", EACH_DETECTOR)
+def test_clean_scenes_are_scored_as_if_raw(detector, name):
     np.testing.assert_array_equal(
-        score_cube(scene(name)[0], detector="rx"), clean_scores(name, "rx")
+        score_cube(scene(name)[0], detector=detector), clean_scores(name, detector)
     )
 
 
 @pytest.mark.parametrize("defect", DEFECTS)
-@pytest.mark.parametrize(
-    "detector", [d if d == "rx" else pytest.param(d, marks=pytest.mark.slow) for d in DETECTORS]
-)
+@pytest.mark.parametrize("detector", EACH_DETECTOR)
 def test_a_defect_costs_little_and_raises_no_region(detector, defect):
     losses, raised = [], {}
     for name in SCENES:
@@ -97,6 +96,23 @@ def test_a_defect_costs_little_and_raises_no_region(detector, defect):
     print(f"\n{detector}, {defect}: worst AUC loss {max(losses):.4f}, new regions {raised}")
     assert max(losses) <= 0.02
     assert list(raised) == KNOWN_REGIONS.get((detector, defect), [])
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize(
+    ("gain", "offset", "least"),
+    [(0, 0, 1), (0, 20, 1), (3, 0, 1), (2, 0, 0.99), (1.5, 0, 0.93), (1, 0.3, 0.92)],
+)
+def test_the_first_lines_find_a_bad_column_wherever_it_is(gain, offset, least):
+    found = []
+    for name in SCENES:
+        start = scene(name)[0][:8].astype(np.float32)
+        for column in range(start.shape[1]):
+            cube = start.copy()
+            cube[:, column] = gain * cube[:, column] + offset * start.mean()
+            found.append(np.isnan(score_cube(cube, detector="rx")[:, column]).all())
+    print(f"\ngain {gain}, offset {offset}: found at {np.mean(found):.1%} of {len(found)} columns")
+    assert np.mean(found) >= least
 
 
 @pytest.mark.parametrize("scale", [1e-3, 1e3])

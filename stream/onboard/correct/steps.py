@@ -19,9 +19,10 @@ _COARSE_BINS = 4
 # The slow watches all see a flight's first lines. Then they take turns, to keep each line cheap.
 _EAGER_LINES = 24
 _ELEMENTS, _COLUMNS, _STRIPES = 1, 2, 4
-# The rotas' lengths are prime, to beat with no pattern. A look at a wide swath costs more.
+# The rotas' lengths are prime, to beat with no pattern. A look at a large line costs more.
 _ROTA = (_ELEMENTS, _COLUMNS, 0, _STRIPES, 0, _COLUMNS, 0)
-_WIDE, _WIDE_ROTA = 512, (_ELEMENTS, 0, _COLUMNS, 0, 0, _STRIPES, 0, 0, 0, _COLUMNS, 0, 0, 0)
+_LARGE_LINE = 2**15  # values
+_LARGE_ROTA = (_ELEMENTS, 0, _COLUMNS, 0, 0, _STRIPES, 0, 0, 0, _COLUMNS, 0, 0, 0)
 _STRIPED_PERIOD = 3  # lines between further looks at a sensor that is striped
 
 
@@ -39,7 +40,7 @@ class CorrectionSteps:
         self._exposure = ExposureWatch(reads_data=self._watchable)
         self._leveller = Leveller(bins, samples, self._reducer.dtype)
         self._sound = SoundPixels(samples)
-        self._rota = _WIDE_ROTA if samples > _WIDE else _ROTA
+        self._rota = _LARGE_ROTA if samples * camera.bands > _LARGE_LINE else _ROTA
         self._lines = 0
         self._last_watched = b""
         self._started = False

@@ -14,7 +14,8 @@ _LEAST_ROUNDS = 8  # of the whole swath, before a verdict
 # Without stripes the past foretells about a quarter of a line at first, and then ever less.
 _LIKELY, _EARLY_DOUBT, _PLAIN, _DISPROVEN = 0.27, 0.35, 0.65, 0.15
 # Ground that changes slowly along track passes for stripes, but only for a while.
-_PROBATION = 32  # looks after the survey
+_PROBATION = 32  # turns after the survey
+_IDLE_TURNS = 3  # to each look, once a sensor seems to have no stripes
 
 
 @dataclass(slots=True)
@@ -48,7 +49,7 @@ class StripeWatch:
         self._scratch = np.zeros((3, samples), np.float32)
         self._gains = np.ones((bands, samples), np.float32)
         self._own, self._common = _Verdict(), _Verdict()
-        self._looks = self._later_looks = 0
+        self._looks = self._turns = 0
 
     def rehearse(self) -> None:
         """Run the solver once, to no effect."""
@@ -61,7 +62,9 @@ class StripeWatch:
 
     def watch(self, line: np.ndarray, sound: np.ndarray) -> None:
         """Look at the next strip, and bring a like share of the bands' gains up to date."""
-        self._later_looks += 1
+        self._turns += 1
+        if self.gains is None and self._turns > _PROBATION and self._turns % _IDLE_TURNS:
+            return
         strip = self._next_strip
         if not self._look(line, sound):
             self.gains = None
@@ -94,7 +97,7 @@ class StripeWatch:
             self._agreement,
         )
         if rounds + 1 >= _LEAST_ROUNDS:
-            on_probation = self._later_looks <= _PROBATION
+            on_probation = self._turns <= _PROBATION
             self._own.weigh(own, rounds + 1, on_probation)
             self._common.weigh(common, rounds + 1, on_probation)
         self.proven = self._own.proven or self._common.proven
