@@ -1,0 +1,128 @@
+import json
+
+import numpy as np
+import pytest
+import scipy.io
+from PIL import Image
+
+from swathsift.sim_sensor.evaluation.measures import pixel_auc
+from swathsift.stream.onboard.settings import DETECTORS
+from tests.support import SCENES, shared
+
+
+@pytest.fixture
+def truth():
+    targets = np.zeros((40, 50), bool)
+    targets[10, 10] = targets[25:28, 30:33] = True
+    return targets
+
+
+@pytest.fixture
+def flight(tmp_path, truth):
+    cube = np.random.default_rng(0).normal(1000, 10, (*truth.shape, 6)).astype(np.float32)
+    cube[25:28, 30:33] += 200  # the single pixel is left as it was, so it can't be found
+    np.save(tmp_path / "plain.npy", cube)
+    scipy.io.savemat(tmp_path / "flight.mat", {"data": cube, "map": truth})
+    return tmp_path / "flight.mat"
+
+
+def figures(cli, *arguments):
+    outcome = cli("evaluate", "--json", "--detector", "rx", *arguments)
+    assert outcome.code == 0, outcome.err
+    return json.loads(outcome.out, parse_constant=pytest.fail)["detectors"]
+
+
+def test_streaming_rx_gives_its_reference_figures(cli):
+    (result,) = figures(cli, "--raw", *(shared(f"data/scenes/{name}.mat") for name in SCENES))
+    wanted = {"auc": 0.950, "average_precision": 0.300, "object_recall": 0.476}
+    assert result["mean"] == pytest.approx(wanted, abs=6e-4)
+    assert result["worst_auc"] == pytest.approx(0.840, abs=6e-4)
+    assert [entry["flight"] for entry in result["flights"]] == SCENES
+
+
+def test_it_measures_the_scores_that_replay_writes(cli, flight, truth, tmp_path):
+    scores = tmp_path / "scores.npy"
+    cli("replay", flight, "--detector", "rx", "--out", tmp_path / "out", "--scores", scores)
+    assert figures(cli, flight)[0]["mean"]["auc"] == pixel_auc(np.load(scores), truth)
+
+
+def test_several_detectors_by_target_size(cli, flight, tmp_path):
+    results = figures(cli, flight, "--detector", "gmrf,rx", "--out", tmp_path / "out")
+    assert [result["detector"] for result in results] == ["rx", "gmrf"]
+    for result in results:
+        sizes = [(s["least_pixels"], s["objects"], s["recall"]) for s in result["by_size"]]
+        assert sizes == [(1, 1, 0), (3, 1, 1)]
+    written = {path.name for path in (tmp_path / "out").iterdir()}
+    assert written == {"evaluation.json", "evaluation.md", "roc.png", "detections.png"}
+
+
+def test_the_table_holds_the_figures_and_keeps_a_name_in_its_cell(cli, flight):
+    odd = flight.rename(flight.with_name("a|b.mat"))
+    auc = figures(cli, odd)[0]["mean"]["auc"]
+    assert f"| a\\|b   | {auc:.3f} |" in cli("evaluate", odd, "--detector", "rx").out
+
+
+def save_envi(path, values):
+    values.astype("u1").tofile(path.with_suffix(".img"))
+    path.write_text(
+        "ENVI\nsamples = 50\nlines = 40\nbands = 1\n"
+        "data type = 1\ninterleave = bsq\nbyte order = 0\n"
+    )
+
+
+@pytest.mark.parametrize(
+    ("name", "save"),
+    [
+        ("t.npy", np.save),
+        ("t.npy", lambda path, values: np.save(path, np.where(values, 7.0, np.nan)[..., None])),
+        ("t.mat", lambda path, values: scipy.io.savemat(path, {"groundtruth": values, "n": 2})),
+        ("t.PNG", lambda path, values: Image.fromarray(values).convert("RGB").save(path)),
+        ("t.png", lambda path, values: Image.fromarray(values.astype("u2")).save(path)),
+        ("t.hdr", save_envi),
+    ],
+)
+def test_truth_from_a_file_gives_the_same_figures(cli, flight, truth, name, save):
+    save(flight.with_name(name), truth)
+    given = figures(cli, flight.with_name("plain.npy"), "--truth", flight.with_name(name))
+    assert given[0]["mean"] == figures(cli, flight)[0]["mean"]
+
+
+def test_a_flight_without_targets_is_left_out_of_the_mean(cli, flight, truth):
+    np.save(blank := flight.with_name("blank.npy"), np.zeros_like(truth))
+    (result,) = figures(cli, flight, flight, "--truth", blank, "--truth", flight)
+    assert result["flights"][0]["auc"] is None
+    assert result["mean"]["auc"] == result["worst_auc"] == result["flights"][1]["auc"]
+
+
+def test_injected_clutter_makes_it_harder(cli, flight):
+    rough = figures(cli, flight, "--clutter-alpha", "-2")
+    assert rough[0]["mean"]["auc"] < figures(cli, flight)[0]["mean"]["auc"] - 0.1
+
+
+@pytest.mark.parametrize(
+    ("arguments", "cause"),
+    [
+        ("plain.npy", "no truth map"),
+        ("flight.mat absent.mat", "does not exist"),
+        ("plain.npy --truth absent.npy", "does not exist"),
+        ("plain.npy --truth turned.npy", "must be shaped (40, 50)"),
+        ("plain.npy --truth text.npy", "can't be read as a truth map"),
+        ("plain.npy flight.mat --truth turned.npy", "once for each flight"),
+        ("flight.mat --detector rx,best", "--detector must be one of"),
+    ],
+)
+def test_refusals(cli, flight, truth, monkeypatch, arguments, cause):
+    monkeypatch.chdir(flight.parent)
+    np.save("turned.npy", truth.T)
+    flight.with_name("text.npy").write_text("0,1,0\n1,0,0\n")
+    outcome = cli("evaluate", *arguments.split())
+    assert (outcome.code, outcome.out) == (2, "")
+    assert cause in outcome.err
+
+
+def test_the_clutter_study_shows_every_detector_losing_ground(cli, tmp_path):
+    assert cli("study", "clutter-robustness", "--quick", "--out", tmp_path).code == 0
+    points = json.loads((tmp_path / "clutter-robustness.json").read_text())["points"]
+    auc = {(point["detector"], point["alpha"]): point["auc"] for point in points}
+    for detector in DETECTORS:
+        assert auc[detector, -9] > auc[detector, -1.5] > 0.5
