@@ -36,7 +36,7 @@ class Crowding:
         self.flood = 0.0  # how many more peaks than the rate allows were last above the threshold
         self._clear = self._humped = 0.0
         self._crowded = False
-        self._patience = min(_FIRST_PATIENCE_PIXELS // samples + 1, PATIENCE_LINES)
+        self.patience = min(_FIRST_PATIENCE_PIXELS // samples + 1, PATIENCE_LINES)
         self._recent = np.zeros((3, samples + 2), np.float32)  # a ring of rows, with margins
         self._newest = 0
         self._flagged_before = False
@@ -68,8 +68,8 @@ class Crowding:
         self._crowded = evidence > (0 if self._crowded else _ENOUGH)
         # Patience is earned, so a flight that is busy from the start is soon held to its rate.
         earned = -1 if self._crowded else 2
-        self._patience = min(max(self._patience + earned, 0), PATIENCE_LINES)
-        self.suspected = evidence > 0 and self._patience > 0
+        self.patience = min(max(self.patience + earned, 0), PATIENCE_LINES)
+        self.suspected = evidence > 0 and self.patience > 0
         self.with_targets = self._crowded and self.suspected
 
 
@@ -83,5 +83,7 @@ def _peaks(rows: np.ndarray, middle: int, level: float) -> list[float]:
     """The scores of one of three rows that are above a level, and that no neighbour beats."""
     places = (rows[middle] > level).nonzero()[0]
     scores = rows[middle].take(places)
-    highest = np.fmax.reduce(rows.take(places + _NEIGHBOURS, axis=1), axis=(0, 1))
-    return scores[scores == highest].tolist()
+    around = rows.take(places + _NEIGHBOURS, axis=1)
+    # Of a plateau, such as a coarse scale leaves, only the first corner counts.
+    first = (scores != around[middle, 0]) & (scores != around[middle - 1, 1])
+    return scores[first & (scores == np.fmax.reduce(around, axis=(0, 1)))].tolist()

@@ -16,6 +16,7 @@ _MEMORY_ROWS = 16  # and as many more as this many rows should raise
 _FRESH_MEMORY = 3.0  # on new terrain, where the reach is only a guess
 _STEEPNESS = 1.3  # d ln(rate) / d ln(reach), in units of the asked depth
 _MOST_DEBT = 100.0
+_TARGET_FACTOR = 3.0  # even the roughest clutter has only a fifth of its alarms this far above
 
 _STRIDE = 0.7
 _CALM_ROWS = 200
@@ -44,7 +45,7 @@ class Tail:
     def place(self, row: np.ndarray, share: float) -> tuple[float, int, int]:
         """Learn from a row; return its threshold for flagging `share` of the pixels.
 
-        With it come the counts to steer by: the pixels flagged, and the pixels scored.
+        With it come the counts to steer by: the false alarms, and the pixels scored.
         """
         rising = _sorted_scores(row)
         if self._shoulder.learn(rising):
@@ -64,7 +65,10 @@ class Tail:
             self._settled.follow(
                 level, self._shoulder.log_median, self._reach, self._crowding.flood
             )
-        return level, count_above(rising, level), len(rising)
+        flagged = count_above(rising, level)
+        if flagged and self._crowding.patience:  # lone targets must not use up the rate either
+            flagged -= count_above(rising, _TARGET_FACTOR * level)
+        return level, flagged, len(rising)
 
     def steer(self, alarms: float, expected: float) -> None:
         """Move by how many times too high the rate now seems, with the past as a prior."""

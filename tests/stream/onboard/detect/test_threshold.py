@@ -88,6 +88,13 @@ def test_a_crowd_of_targets_does_not_blind_it(rate, strength):
     assert (scores > levels(scores, false_alarm_rate=rate))[targets].mean() > 0.99
 
 
+def test_lone_strong_targets_do_not_use_up_the_rate():
+    scores = smooth((6000, 256))
+    for line in range(100, 6000, 150):  # they cover more than twice the asked share
+        scores[line : line + 3, 100:103] = 250
+    assert (scores > levels(scores, false_alarm_rate=1e-4))[scores == 250].all()
+
+
 def test_an_object_a_quarter_of_the_swath_wide_is_not_taken_for_terrain():
     scores = smooth((400, 200))
     scores[300:330, 50:100] += 200
