@@ -50,6 +50,10 @@ class Line:
     index: int = 0  # its place in a replayed file
     clock_ns: int | None = None  # capture time on the navigation's clock, if that isn't `time_ns`
 
+    @property
+    def navigation_ns(self) -> int | None:
+        return self.time_ns if self.clock_ns is None else self.clock_ns
+
 
 @dataclass(frozen=True, slots=True)
 class Fix:
@@ -200,6 +204,7 @@ class Tally:
     lines_missing: int = 0  # gaps in `seq`, and lines dropped by a pipeline that was behind
     lines_rejected: int = 0  # malformed, repeated or late
     bytes_in: int = 0
+    lines_gated: int = 0  # left unscored on purpose, since the aircraft was not surveying
 
 
 @dataclass(frozen=True, slots=True)

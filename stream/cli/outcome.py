@@ -23,8 +23,14 @@ def stop_signals() -> Iterator[threading.Event]:
 
 
 def outcome(summary: Mapping[str, Any], out: Path) -> str:
+    gated = f", {summary['lines_gated']:,} gated" if summary.get("lines_gated") else ""
+    navigation, placed = summary.get("navigation", {}), ""
+    if navigation.get("regions_placed") or navigation.get("fixes"):
+        placed = f", {navigation['regions_placed']:,} placed"
+    elif summary.get("geometry"):
+        placed = ", none placed for want of navigation"
     return (
         f"{summary['lines_received']:,} lines scored, {summary['lines_missing']:,} missing, "
-        f"{summary['lines_rejected']:,} rejected.\n"
-        f"{summary['regions']:,} regions: {out / 'regions.jsonl'}"
+        f"{summary['lines_rejected']:,} rejected{gated}.\n"
+        f"{summary['regions']:,} regions{placed}: {out / 'regions.jsonl'}"
     )

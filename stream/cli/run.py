@@ -13,6 +13,9 @@ from swathsift.stream.cli.values import Number
 from swathsift.stream.onboard.feed.receiver import DEFAULT_TIMEOUT_S
 from swathsift.stream.onboard.link.downlink import LinkOptions
 from swathsift.stream.onboard.live import FeedOptions
+from swathsift.stream.onboard.locate.autopilot import parse_nav_address
+from swathsift.stream.onboard.locate.geometry import resolve_geometry
+from swathsift.stream.onboard.locate.survey import load_survey, require_fov
 from swathsift.stream.onboard.payload import Payload
 from swathsift.stream.onboard.settings import resolve_settings
 from swathsift.stream.onboard.spooler import Spooler, SpoolLimits
@@ -43,6 +46,11 @@ from swathsift.stream.onboard.warmup import check_settings
     metavar="[DIR]",
     help="Also write the raw feed as ENVI flights. Default folder: recordings, under --out.",
 )
+@click.option(
+    "--nav",
+    metavar="mavlink:ADDR",
+    help="Take navigation from an autopilot, not from the sensor's feed. It may be --downlink's.",
+)
 @link_options
 @detection_options_with(geometry=True)
 def run(
@@ -51,6 +59,7 @@ def run(
     once: bool,
     timeout: float,
     record: str | None,
+    nav: str | None,
     aircraft: str,
     limits: SpoolLimits,
     link: LinkOptions | None,
@@ -66,9 +75,14 @@ def run(
     """
     settings = resolve_settings(*detection)
     check_settings(settings)
+    survey = load_survey(resolve_geometry(*geometry))
+    autopilot = None if nav is None else parse_nav_address(nav)
+    if autopilot or survey.geometry.target_size:
+        require_fov(survey.geometry, "--nav" if autopilot else "--target-size in metres")
+    feed = FeedOptions(sensor, once, timeout, autopilot)
     recordings = None if record is None else Path(record) if record else out / "recordings"
     with Spooler(out, aircraft, limits, live=True) as spooler:
-        payload = Payload(FeedOptions(sensor, once, timeout), settings, spooler, link, recordings)
+        payload = Payload(feed, settings, spooler, link, recordings, survey=survey)
         asyncio.run(_fly(payload))
     click.echo(outcome(spooler.summary(), out))
 

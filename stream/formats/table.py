@@ -37,7 +37,8 @@ class Table:
 
     def __init__(self, text: str, path: Path, separator: str | None = None) -> None:
         self.path = path
-        self._text = text
+        self.text = text
+        self._last_line = text.count("\n") + 1
         hint = _SEPARATOR_HINT.match(text)
         self._skipped = int(hint is not None)
         self._separator = (
@@ -66,6 +67,10 @@ class Table:
         except ValueError:
             raise self.refusal(row, f"{cell!r:.40} is not a number") from None
 
+    def is_whole(self, row: Row) -> bool:
+        """False for a last row with no line end, which a logger may have left half written."""
+        return row.number < self._last_line
+
     def refusal(self, row: Row, cause: str) -> InputError:
         return InputError(f"{self.path}, line {row.number}: {cause}.")
 
@@ -92,7 +97,7 @@ class Table:
         return sum(len(cells) > 1 for cells in numeric)
 
     def _split(self, separator: str) -> Iterator[Row]:
-        lines = (found[0] for found in re.finditer(r"^.*", self._text, re.M))
+        lines = (found[0] for found in re.finditer(r"^.*", self.text, re.M))
         for number, line in itertools.islice(enumerate(lines, 1), self._skipped, None):
             cells = [cell.strip() for cell in _cells(line, separator)]
             while cells and not cells[-1]:

@@ -20,9 +20,11 @@ from swathsift.stream.onboard.feed.backlog import Backlog
 from swathsift.stream.onboard.feed.receiver import DEFAULT_TIMEOUT_S, Receiver
 from swathsift.stream.onboard.feed.recorder import Recorder
 from swathsift.stream.onboard.latencies import Latencies
+from swathsift.stream.onboard.locate.autopilot import Autopilot
 from swathsift.stream.onboard.sortie import FeedEvent, Sortie
 from swathsift.stream.onboard.warmup import warm_up
-from swathsift.stream.records import Health, Lesson, Line, Retune, RunEnd, Silence
+from swathsift.stream.records import Fix, Health, Lesson, Line, Retune, RunEnd, Silence
+from swathsift.stream.wire.endpoints import Endpoint
 
 log = logging.getLogger(__name__)
 
@@ -34,12 +36,20 @@ class FeedOptions:
     address: str
     once: bool = False
     timeout_s: float = DEFAULT_TIMEOUT_S
+    autopilot: Endpoint | None = None  # its fixes replace any on the feed
 
 
 class LiveFeed:
     """Receives on the event loop, and scores on one thread beside it."""
 
-    def __init__(self, options: FeedOptions, sortie: Sortie, recorder: Recorder | None) -> None:
+    def __init__(
+        self,
+        options: FeedOptions,
+        sortie: Sortie,
+        recorder: Recorder | None,
+        autopilot: Autopilot | None = None,
+    ) -> None:
+        self._autopilot = autopilot
         self._options = options
         self._sortie = sortie
         self._recorder = recorder
@@ -85,10 +95,18 @@ class LiveFeed:
                 # Between batches, so that the recording has it where the detector met it.
                 await self._forward([self._orders.popleft()], receiver)
             events = await receiver.receive()
-            await self._forward(events, receiver)
+            await self._forward(self._navigated(events), receiver)
             if self._options.once and events and isinstance(events[-1], RunEnd | Silence):
                 return
         await self._forward(receiver.settle(), receiver)
+
+    def _navigated(self, events: Sequence[FeedEvent]) -> Sequence[FeedEvent]:
+        if self._autopilot is None:
+            return events
+        for event in events:
+            if isinstance(event, Line):
+                self._autopilot.note_line(event)
+        return [*self._autopilot.fixes(), *(e for e in events if not isinstance(e, Fix))]
 
     async def _forward(self, events: Sequence[FeedEvent], receiver: Receiver) -> None:
         for event in events:
@@ -110,6 +128,8 @@ class LiveFeed:
     def _warm_up(self) -> None:
         with contextlib.suppress(InputError):  # the real camera's shape may suit the options
             warm_up(self._sortie.settings, np.dtype(np.uint16))
+            if self._sortie.target_metres:  # whose scales are known only in flight
+                warm_up(replace(self._sortie.settings, target_size=(3, 6)), np.dtype(np.uint16))
 
     def _push(self, batch: list[FeedEvent]) -> None:
         for event in batch:

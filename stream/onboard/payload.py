@@ -10,6 +10,9 @@ from pathlib import Path
 from swathsift.stream.onboard.feed.recorder import Recorder
 from swathsift.stream.onboard.link.downlink import Downlink, LinkOptions
 from swathsift.stream.onboard.live import FeedOptions, LiveFeed
+from swathsift.stream.onboard.locate.autopilot import Autopilot
+from swathsift.stream.onboard.locate.geometry import Geometry
+from swathsift.stream.onboard.locate.survey import Survey, load_survey
 from swathsift.stream.onboard.pipeline import RowWatcher
 from swathsift.stream.onboard.settings import Settings
 from swathsift.stream.onboard.sortie import Sortie
@@ -33,24 +36,36 @@ class Payload:
         link: LinkOptions | None = None,
         recordings: Path | None = None,
         watch_row: RowWatcher = lambda line, row: None,
+        survey: Survey | None = None,
     ) -> None:
         self._once = feed.once
         self._spooler = spooler
         self._link = link
-        self._sortie = Sortie(settings, spooler, watch_row=watch_row)
+        survey = survey or load_survey(Geometry())
+        geometry = survey.geometry
+        self._autopilot = Autopilot(feed.autopilot, geometry.nav_sync) if feed.autopilot else None
+        self._sortie = Sortie(settings, spooler, watch_row=watch_row, survey=survey)
         self._recorder = None
         if recordings is not None:
             self._recorder = Recorder(
-                recordings, settings.changed(), References(), self._sortie.faults
+                recordings,
+                settings.changed(),
+                References(),
+                self._sortie.faults,
+                geometry.changed(),
             )
-        self.feed = LiveFeed(feed, self._sortie, self._recorder)
+        self.feed = LiveFeed(feed, self._sortie, self._recorder, self._autopilot)
 
     async def run(self, stop: asyncio.Event) -> None:
         sys.setswitchinterval(_SWITCH_INTERVAL_S)
         downlink = None
         if self._link:
-            downlink = Downlink(self._spooler, self._link, self.feed.health, self.feed.retune)
+            downlink = Downlink(
+                self._spooler, self._link, self.feed.health, self.feed.retune, self.feed.teach
+            )
         services = [self._keep_reporting(), *([downlink.run()] if downlink else [])]
+        if self._autopilot:
+            services += [self._autopilot.watch(), self._autopilot.listen()]
         try:
             await _first_of(self._fly(downlink, stop), *services)
         finally:

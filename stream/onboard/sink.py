@@ -2,7 +2,7 @@
 
 from typing import Protocol
 
-from swathsift.stream.records import Camera, Find, RunEnd, Strip, Unseen
+from swathsift.stream.records import Camera, Find, RunEnd, Strip, TrackPoint, Unseen
 
 
 class Sink(Protocol):
@@ -16,6 +16,8 @@ class Sink(Protocol):
 
     def add_strip(self, strip: Strip) -> None: ...
 
+    def note_track(self, point: TrackPoint) -> None: ...
+
     def note_unseen(self, span: Unseen) -> None: ...
 
     def end_run(self, end: RunEnd) -> None: ...
@@ -27,6 +29,7 @@ class MemorySink:
     def __init__(self) -> None:
         self.finds: list[Find] = []
         self.unseen: list[Unseen] = []
+        self.track: list[TrackPoint] = []
 
     def begin_run(self, run: str, camera: Camera) -> None:
         pass
@@ -39,6 +42,9 @@ class MemorySink:
 
     def add_strip(self, strip: Strip) -> None:
         pass
+
+    def note_track(self, point: TrackPoint) -> None:
+        self.track.append(point)
 
     def note_unseen(self, span: Unseen) -> None:
         self.unseen.append(span)

@@ -5,11 +5,15 @@ from dataclasses import replace
 from swathsift.stream.errors import InputError
 from swathsift.stream.formats.flight import FlightEvent
 from swathsift.stream.onboard.feed.faults import Faults
+from swathsift.stream.onboard.locate.locator import Locator
+from swathsift.stream.onboard.locate.sizing import TargetSizer
+from swathsift.stream.onboard.locate.survey import Survey
 from swathsift.stream.onboard.pipeline import Pipeline, RowWatcher
 from swathsift.stream.onboard.settings import Settings
 from swathsift.stream.onboard.sink import Sink
 from swathsift.stream.records import (
     Camera,
+    Fix,
     Health,
     Lesson,
     Line,
@@ -25,7 +29,10 @@ FeedEvent = FlightEvent | RunEnd
 
 
 class Sortie:
-    """Takes events in the sequencer's order, and gives each run and camera a fresh pipeline."""
+    """Takes events in the sequencer's order, and gives each run and camera a fresh pipeline.
+
+    Without a `survey` it ignores navigation: every line is scored, and no region placed.
+    """
 
     def __init__(
         self,
@@ -33,12 +40,16 @@ class Sortie:
         sink: Sink,
         references: References | None = None,
         watch_row: RowWatcher = lambda line, row: None,
+        survey: Survey | None = None,
     ) -> None:
         self.tally = Tally()
         self.faults = Faults()
         self.settings = settings
         self._references = references or References()
-        self._sink = sink
+        self.target_metres = survey.geometry.target_size if survey else None
+        self._locator = Locator(sink, survey, self.faults) if survey else None
+        self._sizer: TargetSizer | None = None
+        self._sink = self._locator or sink
         self._watch_row = watch_row
         self._run: str | None = None
         self._camera: Camera | None = None
@@ -48,11 +59,14 @@ class Sortie:
         self._silent = False
         self._next_seq = 0  # lines before it are scored, or counted as unseen
         self._last_seq = -1
+        self._gated_from: int | None = None
 
     def push(self, event: FeedEvent) -> None:
         match event:
             case Line():
                 self._take(event)
+            case Fix() if self._locator:
+                self._locator.add_fix(event)
             case Retune(threshold):
                 self._retuned = threshold
                 if self._pipeline:
@@ -66,9 +80,9 @@ class Sortie:
                 self._silent = True
                 self._sink.end_run(RunEnd(self._run, None))
             case RunEnd(run, lines_sent):
+                self.flush()
                 if run != self._run:  # not one of its lines arrived
                     self._run, self._next_seq, self._last_seq = run, 0, -1
-                self.flush()
                 self._count_unseen(before=lines_sent or 0)
                 self._sink.end_run(event)
                 self._run = None
@@ -77,6 +91,9 @@ class Sortie:
         """Leave no line unscored and no region open."""
         if self._pipeline:
             self._pipeline.flush()
+        if self._locator:
+            self._locator.flush()
+        self._end_gated_stretch()
         self._count_unseen(before=self._last_seq + 1)
 
     def health(self) -> Health:
@@ -92,6 +109,7 @@ class Sortie:
             "settings": self.settings.changed(),
             "faults": dict(self.faults.counts),
             "defects": self.defects(),
+            **(self._locator.details() if self._locator else {}),
         }
 
     def _take(self, line: Line) -> None:
@@ -103,11 +121,30 @@ class Sortie:
             self._sink.begin_run(line.run, line.camera)
         self._silent = False
         self._last_seq = line.seq
-        if line.scored and self._pipeline:
+        scorable = line.scored and self._pipeline is not None
+        if self._locator and not self._locator.admits(line, scorable):
+            self._gate(line)
+        elif scorable:
+            self._score(line)
+
+    def _score(self, line: Line) -> None:
+        if self._sizer and self._pipeline and self._sizer.resizes(line):
+            self._pipeline.flush()
+            self._build_pipeline(line, self._sizer.settings)
+        if self._pipeline:
+            self._end_gated_stretch()
             self._count_unseen(before=line.seq)
             self._next_seq = line.seq + 1
             self.tally.lines_received += 1
             self._pipeline.push(line)
+
+    def _gate(self, line: Line) -> None:
+        self._count_unseen(before=line.seq)
+        if self._gated_from is None and self._pipeline:
+            self._pipeline.flush()
+            self._gated_from = line.seq
+        self._next_seq = line.seq + 1
+        self.tally.lines_gated += 1
 
     def _start(self, line: Line) -> None:
         self.flush()
@@ -116,22 +153,39 @@ class Sortie:
         elif str(line.camera) != str(self._camera):
             self.faults.note("shape_changes", f"From line {line.seq} the shape is {line.camera}.")
         self._run, self._camera, self._pipeline = line.run, line.camera, None
+        if self._locator:
+            self._locator.start(line.run, line.camera.samples)
+            if self.target_metres:
+                self._sizer = TargetSizer(self.target_metres, self.settings, self._locator.view)
+        self._build_pipeline(line, self.settings)
+        self._sink.begin_run(line.run, line.camera)
+
+    def _build_pipeline(self, line: Line, settings: Settings) -> None:
+        """If it can't be built, the one that the camera already has stays."""
         try:
-            self._pipeline = Pipeline(
-                line.run, line.camera, self.settings, self._references, self._sink, self._watch_row
+            pipeline = Pipeline(
+                line.run, line.camera, settings, self._references, self._sink, self._watch_row
             )
         except InputError as error:
-            if not self.tally.lines_received:  # on the ground, where it can still be mended
+            # On the ground, where it can still be mended.
+            if not (self.tally.lines_received or self.tally.lines_gated):
                 raise
             self.faults.note("unusable_shapes", f"Can't score lines of {line.camera}: {error}")
-        if self._pipeline and self._retuned is not None:
-            self._pipeline.retune(self._retuned)
-        for lesson in self._lessons if self._pipeline else ():
-            self._pipeline.teach(lesson)
-        self._sink.begin_run(line.run, line.camera)
+            return
+        if self._retuned is not None:
+            pipeline.retune(self._retuned)
+        for lesson in self._lessons:
+            pipeline.teach(lesson)
+        self._pipeline = pipeline
+
+    def _end_gated_stretch(self) -> None:
+        if self._gated_from is not None and self._run is not None:
+            self._sink.note_unseen(Unseen(self._run, self._gated_from, self._next_seq - 1))
+            self._gated_from = None
 
     def _count_unseen(self, before: int) -> None:
         if self._run is not None and before > self._next_seq:
+            self._end_gated_stretch()
             span = Unseen(self._run, self._next_seq, before - 1)
             self.tally.lines_missing += before - self._next_seq
             self._next_seq = before

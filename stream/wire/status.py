@@ -23,3 +23,5 @@ class Status:
     chips_shed: int = 0
     disk_free_mb: int = 0
     disk_failing: bool = False  # the spool can't be written, so new regions wait in memory
+    lines_gated: int = 0
+    lines_gated: int = 0

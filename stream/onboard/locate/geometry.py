@@ -104,14 +104,14 @@ class Geometry:
     area: Path | None = option(
         None, path, "FILE", "Score only above these KML or GeoJSON polygons."
     )
-    min_height: float = option(
-        10.0, between(0, 30_000), "METRES", "Gate lines below it; 0 for no limit. Default: 10."
+    min_height: float | None = option(
+        None, between(0, 30_000), "METRES", "Gate lines below it; 0 for no limit. Default: 10."
     )
-    min_speed: float = option(
-        2.0, between(0, 1000), "M/S", "Gate lines slower over ground; 0 for no limit. Default: 2."
+    min_speed: float | None = option(
+        None, between(0, 1000), "M/S", "Gate lines slower over ground; 0 for no limit. Default: 2."
     )
-    max_turn_rate: float = option(
-        12.0, between(0, 3600), "DEG/S", "Gate lines in faster turns; 0 for no limit. Default: 12."
+    max_turn_rate: float | None = option(
+        None, between(0, 3600), "DEG/S", "Gate lines in faster turns; 0 for no limit. Default: 12."
     )
     target_size: tuple[float, ...] | None = option(
         None, _metres, "METRES", "Shares its flag with the size in pixels."

@@ -1,0 +1,147 @@
+"""Finds a table's header and its columns, however they are spelt, and reads a row's values."""
+
+import itertools
+import math
+import re
+from collections.abc import Iterator, Mapping, Sequence
+from datetime import datetime
+
+from swathsift.stream.errors import InputError
+from swathsift.stream.formats.navlogs.log import unix_ns
+from swathsift.stream.formats.table import Row, Table, is_blank, is_number
+
+_TITLE_ROWS = 100
+_UNITS = {
+    **dict.fromkeys(("deg", "degree", "degrees", "dd", "m", "metres", "meters"), 1.0),
+    **dict.fromkeys(("rad", "radians"), math.degrees(1)),
+    **dict.fromkeys(("ft", "feet"), 0.3048),
+    **dict.fromkeys(("s", "sec", "seconds"), 1.0),
+    "km": 1e3,
+    "mm": 1e-3,
+    "ms": 1e-3,
+    "us": 1e-6,
+    "ns": 1e-9,
+}
+_FILLERS = {"gps", "gnss", "imu", "ins", "wgs84", "msl", "amsl", "asl", "true", "angle", "in"}
+# The first spelling that a file has is taken.
+POSE_SPELLINGS = {
+    "latitude": ("latitude", "lat"),
+    "longitude": ("longitude", "lon", "long", "lng"),
+    "altitude": ("altitude", "alt", "height", "elevation", "elev"),
+    "roll": ("roll", "bank"),
+    "pitch": ("pitch",),
+    "heading": ("heading", "yaw", "hdg", "azimuth"),
+}
+_MONTHS = "jan feb mar apr may jun jul aug sep oct nov dec".split()  # noqa: SIM905
+_YEAR_FIRST = re.compile(
+    r"(\d{4})[-/. ](\d\d?|[a-z]{3})[a-z]*[-/. ](\d\d?)[t _]+(\d\d?)(:.*)", re.I
+)
+
+
+class Columns:
+    """The header is the row, among the first hundred, that has most of the names."""
+
+    def __init__(self, table: Table, spellings: Mapping[str, Sequence[str]]) -> None:
+        self.table = table
+        self._found: dict[str, tuple[int, float | None]] = {}
+        self.header = Row(0, [])
+        for row in itertools.islice(table.rows(), _TITLE_ROWS):
+            if len(found := _match(row, spellings)) > len(self._found):
+                self._found, self.header = found, row
+        self._take_units_row()
+
+    def __contains__(self, name: str) -> bool:
+        return name in self._found
+
+    def unit(self, name: str) -> float | None:
+        """In metres, degrees or seconds, if the header gives one."""
+        return self._found[name][1]
+
+    def require(self, *names: str) -> None:
+        if absent := [name for name in names if name not in self]:
+            raise InputError(
+                f"{self.table.path} has no column for {' or '.join(absent)}; "
+                f"its header reads {', '.join(self.header.cells)!r:.120}."
+            )
+
+    def rows(self) -> Iterator[Row]:
+        """Without comments, repeated headers and other rows of words."""
+        columns = [column for column, _ in self._found.values()]
+        for row in self.table.rows():
+            if row.number <= self.header.number or row.cells[0].startswith("#"):
+                continue
+            if any(is_number(row.cell(column)) for column in columns):
+                yield row
+
+    def text(self, row: Row, name: str) -> str:
+        return row.cell(self._found[name][0])
+
+    def number(self, row: Row, name: str) -> float:
+        """As written, whatever its unit."""
+        return self.table.number(row, self._found[name][0])
+
+    def pose(self, row: Row, radians: bool) -> list[float]:
+        """The six values of a Fix."""
+        angle = _UNITS["rad"] if radians else 1.0
+        values = [
+            self.number(row, name) * (self.unit(name) or (angle if index > 2 else 1.0))
+            for index, name in enumerate(POSE_SPELLINGS)
+        ]
+        check_pose(self.table, row, values)
+        return values
+
+    def date_ns(self, row: Row, text: str) -> int | None:
+        if is_blank(text):
+            return None
+        try:
+            return parse_date(text)
+        except (ValueError, OverflowError):
+            cause = f"{text!r:.40} is not a date with its year first, like 2025-06-30T14:05:09.25Z"
+            raise self.table.refusal(row, cause) from None
+
+    def _take_units_row(self) -> None:
+        below = next((row for row in self.table.rows() if row.number > self.header.number), None)
+        if below and not any(map(is_number, below.cells)):
+            for name, (column, unit) in self._found.items():
+                self._found[name] = column, unit or _name_and_unit(below.cell(column))[1]
+
+
+def check_pose(table: Table, row: Row, values: Sequence[float]) -> None:
+    for name, value, limit in zip(
+        POSE_SPELLINGS, values, (90, 360, 1e6, 360, 360, 720), strict=True
+    ):
+        if abs(value) > limit:
+            unit = "metres" if name == "altitude" else "degrees"
+            raise table.refusal(row, f"a {name} of {value:g} {unit} is out of range")
+
+
+def parse_date(text: str) -> int:
+    """Unix nanoseconds from ISO 8601, or the like with slashes or a month's name."""
+    text = re.sub(r"\s*(utc|gmt|z)$", "Z", text.strip("'\"= "), flags=re.I)
+    if found := _YEAR_FIRST.fullmatch(text):
+        year, month, day, hour, rest = found.groups()
+        month = month if month.isdigit() else _MONTHS.index(month.lower()) + 1
+        text = f"{year}-{int(month):02}-{int(day):02}T{int(hour):02}{rest.replace(' ', '')}"
+    if not 0 <= (time_ns := unix_ns(datetime.fromisoformat(text))) < 2**63:
+        raise ValueError
+    return time_ns
+
+
+def _match(row: Row, spellings: Mapping[str, Sequence[str]]) -> dict[str, tuple[int, float | None]]:
+    titles: dict[str, tuple[int, float | None]] = {}
+    for column, cell in enumerate(row.cells):
+        title, unit = _name_and_unit(cell)
+        titles.setdefault(title, (column, unit))
+    return {
+        name: titles[spelt[0]]
+        for name, options in spellings.items()
+        if (spelt := [option for option in options if option in titles])
+    }
+
+
+def _name_and_unit(title: str) -> tuple[str, float | None]:
+    """ "GPS_Altitude (ft)" is "altitude", in units of 0.3048."""
+    spaced = re.sub(r"(?<=[a-z])(?=[A-Z])", " ", title[:100]).replace("°", " deg ")
+    words = re.findall(r"[a-z0-9]+", spaced.lower().replace("µ", "u").replace("wgs 84", ""))
+    unit = next((_UNITS[word] for word in words if word in _UNITS), None)
+    return "".join(word for word in words if word not in _UNITS and word not in _FILLERS), unit

@@ -1,0 +1,124 @@
+"""Headwall's imu_gps.txt in its three layouts, and the frameIndex files that time its lines."""
+
+import math
+import re
+from collections.abc import Iterator
+from pathlib import Path
+
+import numpy as np
+
+from swathsift.stream.errors import InputError
+from swathsift.stream.formats.envi_files import first_present, flight_in, piece_number
+from swathsift.stream.formats.navlogs.columns import POSE_SPELLINGS, Columns
+from swathsift.stream.formats.navlogs.log import (
+    DAY_NS,
+    MAX_LOG_BYTES,
+    MISSING,
+    SECOND_NS,
+    LineTimes,
+    NavLog,
+    Rollover,
+    Setting,
+    gathered,
+    line_times_of,
+)
+from swathsift.stream.formats.table import Row, Table
+from swathsift.stream.formats.text import read_text
+from swathsift.stream.records import Fix
+
+_TICKS = {"timestamp": ("timestamp",), "system": ("systemtime",), "gps": ("utc",)}
+_SPELLINGS = {
+    **POSE_SPELLINGS,
+    **_TICKS,
+    "heading": ("yaw",),  # its `Heading` is the receiver's course over ground
+    "date": ("utcdatetime",),
+    "time": ("time",),
+}
+_CLOCK_TIME = re.compile(r"(\d\d?):(\d\d):(\d\d)(?: +(\d{1,6})|(\.\d+))?")
+
+
+def recognises(table: Table) -> bool:
+    columns = Columns(table, _SPELLINGS)
+    if [cell.lower() for cell in columns.header.cells[:3]] != ["roll", "pitch", "yaw"]:
+        return False
+    row = next(columns.rows(), None)
+    return "date" in columns or (
+        "time" in columns and bool(row and _CLOCK_TIME.fullmatch(columns.text(row, "time")))
+    )
+
+
+def read(table: Table, setting: Setting) -> NavLog:
+    columns = Columns(table, _SPELLINGS)
+    columns.require(*POSE_SPELLINGS)
+    dated, past_midnight = "date" in columns, Rollover(DAY_NS)
+    ticks: dict[str, list[float]] = {name: [] for name in _TICKS if name in columns}
+    stamps: list[int] = []
+
+    def fixes() -> Iterator[Fix]:
+        started = False
+        for row in filter(table.is_whole, columns.rows()):
+            time_ns = _date(columns, row) if dated else past_midnight(_time_of_day(columns, row))
+            if time_ns is None:
+                continue
+            stamps.append(time_ns)
+            for name, counts in ticks.items():
+                counts.append(columns.number(row, name))
+            pose = columns.pose(row, setting.radians)
+            started = started or any(pose[3:])  # the attitude is zero until the IMU has aligned
+            yield Fix(time_ns, *(pose if started else MISSING))
+
+    times, values = gathered(fixes())
+    frames, line_times = list(_frames(table.path, setting)), None
+    if frames and ticks and len(stamps) > 1:
+        order = np.argsort(stamps, kind="stable")
+        in_order = {name: np.array(counts)[order] for name, counts in ticks.items()}
+        times, line_times = _on_shared_clock(table.path, times, in_order, np.array(frames))
+        order = np.argsort(times, kind="stable")
+        times, values = times[order], values[order]
+    return NavLog("Headwall", "unix" if dated else "day", times, values, line_times)
+
+
+def _date(columns: Columns, row: Row) -> int | None:
+    text = columns.text(row, "date")
+    return None if text.startswith("0000") else columns.date_ns(row, text)
+
+
+def _time_of_day(columns: Columns, row: Row) -> int:
+    if not (found := _CLOCK_TIME.fullmatch(text := columns.text(row, "time"))):
+        raise columns.table.refusal(row, f"{text!r:.40} is not a time of day")
+    seconds = int(found[1]) * 3600 + int(found[2]) * 60 + int(found[3]) + float(found[5] or 0)
+    return round(seconds * SECOND_NS) + int(found[4] or 0) * 1000
+
+
+def _frames(log: Path, setting: Setting) -> Iterator[tuple[int, float]]:
+    """Each line's number in the flight, and its time stamp."""
+    flight = setting.flight
+    pieces = [] if flight is None else flight_in(flight) if flight.is_dir() else [flight]
+    numbers = [piece_number(piece) or 0 for piece in pieces] or [0]
+    for number in numbers:
+        found = (first_present(at, [f"frameIndex_{number}.txt"]) for at in setting.folders(log))
+        if (path := next(filter(None, found), None)) is None:
+            continue
+        table = Table(read_text(path, MAX_LOG_BYTES, "a frame index"), path)
+        columns = Columns(table, {"frame": ("frame",), "timestamp": ("timestamp",)})
+        columns.require("frame", "timestamp")
+        for row in filter(table.is_whole, columns.rows()):
+            frame, stamp = columns.number(row, "frame"), columns.number(row, "timestamp")
+            if math.isfinite(frame + stamp):
+                yield int(frame) - numbers[0], stamp
+
+
+def _on_shared_clock(
+    log: Path, utc_ns: np.ndarray, ticks: dict[str, np.ndarray], frames: np.ndarray
+) -> tuple[np.ndarray, LineTimes | None]:
+    """Rows and frames, both timed by the column that spans the frames, fitted to UTC."""
+    lines, stamps = frames.T
+    for counts in ticks.values():
+        if np.isfinite(counts).all() and ((counts.min() < stamps) & (stamps < counts.max())).any():
+            slope, offset = np.polyfit(counts - counts[0], (utc_ns - utc_ns[0]).astype(float), 1)
+            rows, taken = (
+                utc_ns[0] + np.rint(offset + slope * (some - counts[0])).astype(np.int64)
+                for some in (counts, stamps)
+            )
+            return rows, line_times_of(zip(lines.astype(int).tolist(), taken.tolist(), strict=True))
+    raise InputError(f"No clock in {log} spans the frameIndex time stamps: is it this flight's?")

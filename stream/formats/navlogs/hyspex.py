@@ -1,0 +1,45 @@
+"""HySpex's navigation file: a row for each line, timed in seconds of the GPS week."""
+
+from collections.abc import Iterator
+
+from swathsift.stream.formats.navlogs.bare import first_numbers, nanoseconds, numeric_rows
+from swathsift.stream.formats.navlogs.columns import check_pose
+from swathsift.stream.formats.navlogs.log import (
+    DAY_NS,
+    GPS_EPOCH_NS,
+    SECOND_NS,
+    NavLog,
+    Rollover,
+    Setting,
+    gathered,
+    line_times_of,
+)
+from swathsift.stream.formats.table import Table
+from swathsift.stream.records import Fix
+
+_WEEK_NS = 7 * DAY_NS
+
+
+def recognises(table: Table) -> bool:
+    row = first_numbers(table)
+    return len(row) == 8 and row[0].is_integer() and 0 <= row[7] <= _WEEK_NS / SECOND_NS
+
+
+def read(table: Table, setting: Setting) -> NavLog:
+    week = setting.gps_week
+    start_ns = 0 if week is None else GPS_EPOCH_NS + week * _WEEK_NS
+    start_ns -= setting.leap_seconds * SECOND_NS
+    first_number = min(first_numbers(table)[0], 1)
+    past_week_end, lines = Rollover(_WEEK_NS), []
+
+    def fixes() -> Iterator[Fix]:
+        for row, (number, longitude, latitude, *rest, seconds) in numeric_rows(table, 8):
+            check_pose(table, row, (latitude, longitude, *rest))
+            if not (first_number <= number < 2**32 and number.is_integer()):
+                raise table.refusal(row, f"{number:g} is not a line's number")
+            time_ns = start_ns + past_week_end(nanoseconds(table, row, seconds))
+            lines.append((int(number - first_number), time_ns))
+            yield Fix(time_ns, latitude, longitude, *rest)
+
+    times, values = gathered(fixes())
+    return NavLog("HySpex", "own" if week is None else "unix", times, values, line_times_of(lines))

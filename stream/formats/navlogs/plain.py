@@ -1,0 +1,80 @@
+"""A plain table: `line` or `time`, then latitude, longitude, altitude, roll, pitch and heading."""
+
+import math
+from collections.abc import Iterator
+
+from swathsift.stream.errors import InputError
+from swathsift.stream.formats.navlogs.columns import POSE_SPELLINGS, Columns
+from swathsift.stream.formats.navlogs.log import (
+    SECOND_NS,
+    Clock,
+    NavLog,
+    Setting,
+    gathered,
+    line_times_of,
+)
+from swathsift.stream.formats.table import Row, Table, is_number
+from swathsift.stream.records import Fix
+
+_SPELLINGS = {
+    **POSE_SPELLINGS,
+    "line": ("line", "seq", "linenumber", "lineno", "lineindex", "scanline", "frame"),
+    "time": (
+        *("time", "timestamp", "datetime", "utc", "timeutc", "utctime", "timestamputc"),
+        *("datetimeutc", "unixtime", "timeunix", "unix", "epoch", "t"),
+    ),
+    "date": ("date", "dateutc"),
+}
+_EARLIEST_UNIX_NS = 10**8 * SECOND_NS  # 1973; a smaller time counts from something else
+
+
+def recognises(table: Table) -> bool:
+    columns = Columns(table, _SPELLINGS)
+    return sum(name in columns for name in _SPELLINGS) >= 3
+
+
+def read(table: Table, setting: Setting) -> NavLog:
+    columns = Columns(table, _SPELLINGS)
+    columns.require(*POSE_SPELLINGS)
+    timed = "time" in columns
+    if not timed and "line" not in columns:
+        raise InputError(f"{table.path} needs a `line` or a `time` column.")
+    lines: list[tuple[int, int]] = []
+
+    def fixes() -> Iterator[Fix]:
+        for row in columns.rows():
+            if len(row.cells) > len(columns.header.cells) and is_number(row.cells[-1]):
+                raise table.refusal(row, "it has more cells than the header has names")
+            line = _line(columns, row) if "line" in columns else None
+            if (key := _time_ns(columns, row) if timed else line) is not None:
+                if timed and line is not None:
+                    lines.append((line, key))
+                yield Fix(key, *columns.pose(row, setting.radians))
+
+    times, values = gathered(fixes())
+    if len(times) > 1 and times[0] == times[-1]:
+        raise InputError(f"{table.path} has one time in every row: was it saved with few digits?")
+    clock: Clock = "unix" if times.size and times[0] > _EARLIEST_UNIX_NS else "own"
+    return NavLog("CSV", clock if timed else "line", times, values, line_times_of(lines))
+
+
+def _line(columns: Columns, row: Row) -> int | None:
+    if math.isnan(line := columns.number(row, "line")):
+        return None
+    if not (0 <= line < 2**32 and line.is_integer()):
+        raise columns.table.refusal(row, f"a line's number must be whole and from 0, not {line:g}")
+    return int(line)
+
+
+def _time_ns(columns: Columns, row: Row) -> int | None:
+    text = columns.text(row, "time")
+    if not is_number(text):
+        dated = f"{columns.text(row, 'date')} {text}" if text and "date" in columns else text
+        return columns.date_ns(row, dated)
+    count = columns.number(row, "time")
+    # Unix seconds pass 10¹¹ in the year 5138, so a larger count is of a smaller unit.
+    guess = next((unit for unit in (1, 1e-3, 1e-6) if count * unit < 1e11), 1e-9)
+    seconds = count * (columns.unit("time") or guess)
+    if not abs(seconds) < 4e9:
+        raise columns.table.refusal(row, f"{text!r:.40} is not a time in seconds")
+    return round(seconds // 1) * SECOND_NS + round(seconds % 1 * SECOND_NS)

@@ -1,0 +1,77 @@
+"""One call opens any navigation log, which is recognised by what it holds."""
+
+import dataclasses
+import itertools
+from pathlib import Path
+
+import numpy as np
+
+from swathsift.stream.errors import InputError
+from swathsift.stream.formats.envi_files import first_present, flight_name
+from swathsift.stream.formats.navlogs import headwall, hyspex, plain, resonon, specim, tlog
+from swathsift.stream.formats.navlogs.log import MAX_LOG_BYTES, SECOND_NS, NavLog, Setting
+from swathsift.stream.formats.reading import open_file, reading
+from swathsift.stream.formats.table import Table
+from swathsift.stream.formats.text import decode_text
+
+# Each has `recognises(table)` and `read(table, setting)`. The first to know a file reads it.
+TEXT_FORMATS = (specim, headwall, resonon, hyspex, plain)
+
+_SUFFIXES = (".lcf", ".nav", ".tlog", ".nav.csv", "_nav.csv")
+_SLOWEST_RECEIVER_NS = 1.1 * SECOND_NS
+_UPDATES_TO_BELIEVE = 10
+
+
+def read_log(path: Path, setting: Setting | None = None) -> NavLog:
+    with reading(path, "a navigation log"):
+        log = _parse(path, setting or Setting())
+    return log if log.clock == "line" else _between_updates(log)
+
+
+def log_beside(flight: Path) -> Path | None:
+    """The log that is named after a flight, or that lies in its capture folder."""
+    if not flight.is_dir():
+        names = [flight_name(flight) + suffix for suffix in _SUFFIXES]
+        return first_present(flight.parent, names + ["imu_gps.txt"] * flight.name.startswith("raw"))
+    found = [path for folder in (flight, flight / "capture") for path in sorted(folder.glob("*"))]
+    logs = [p for p in found if p.name == "imu_gps.txt" or p.name.lower().endswith(_SUFFIXES)]
+    return logs[0] if len(logs) == 1 else None
+
+
+def _parse(path: Path, setting: Setting) -> NavLog:
+    with open_file(path) as file:
+        if path.stat().st_size > MAX_LOG_BYTES:
+            raise InputError(f"{path} is past the limit of {MAX_LOG_BYTES:,} bytes for a log.")
+        raw = file.read()
+    if tlog.recognises(raw):
+        return tlog.read(raw)
+    if raw.startswith((b"PK\3\4", b"\xd0\xcf\x11\xe0")):
+        raise InputError(f"{path} is a workbook or an archive: save the log as CSV.")
+    table = Table(decode_text(raw), path)
+    del raw
+    for reader in TEXT_FORMATS:
+        if reader.recognises(table):
+            log: NavLog = reader.read(table, setting)
+            return log
+    raise InputError(
+        f"{path} is not a Resonon, Specim, HySpex, Headwall or MAVLink log, nor a table headed "
+        "line or time, latitude, longitude, altitude, roll, pitch and heading."
+    )
+
+
+def _between_updates(log: NavLog) -> NavLog:
+    """Some loggers repeat a slow receiver's last position in every row of a fast IMU's."""
+    place, valid = log.values[:, :2], log.valid
+    updates = np.flatnonzero(np.r_[True, (place[1:] != place[:-1]).any(axis=1)])
+    if len(updates) < _UPDATES_TO_BELIEVE or np.median(np.diff(updates)) < 2:
+        return log
+    values = log.values.copy()
+    for first, last in itertools.pairwise(updates):
+        span = log.times[last] - log.times[first]
+        if valid[first] and valid[last] and 0 < span <= _SLOWEST_RECEIVER_NS:
+            step = place[last] - place[first]
+            step[1] = (step[1] + 180) % 360 - 180
+            values[first:last, :2] += np.outer(
+                (log.times[first:last] - log.times[first]) / span, step
+            )
+    return dataclasses.replace(log, values=values)

@@ -1,0 +1,54 @@
+"""Resonon's .lcf, and the .times file that holds each line's time."""
+
+import math
+from collections.abc import Iterator
+from pathlib import Path
+
+from swathsift.stream.formats.envi_files import first_present, flight_name
+from swathsift.stream.formats.navlogs.bare import first_numbers, nanoseconds, numeric_rows
+from swathsift.stream.formats.navlogs.columns import check_pose
+from swathsift.stream.formats.navlogs.log import (
+    GPS_EPOCH_NS,
+    MAX_LOG_BYTES,
+    SECOND_NS,
+    LineTimes,
+    NavLog,
+    Setting,
+    gathered,
+    line_times_of,
+)
+from swathsift.stream.formats.table import Table
+from swathsift.stream.formats.text import read_text
+from swathsift.stream.records import Fix
+
+
+def recognises(table: Table) -> bool:
+    row = first_numbers(table)
+    return len(row) >= 11 and all(abs(angle) < 7 for angle in row[1:4])
+
+
+def read(table: Table, setting: Setting) -> NavLog:
+    epoch_ns = GPS_EPOCH_NS - setting.leap_seconds * SECOND_NS
+
+    def fixes() -> Iterator[Fix]:
+        for row, (seconds, roll, pitch, yaw, longitude, latitude, height) in numeric_rows(table, 7):
+            # Its roll is documented as positive with the right wing up.
+            pose = (latitude, longitude, height, *map(math.degrees, (-roll, pitch, yaw)))
+            check_pose(table, row, pose)
+            yield Fix(epoch_ns + nanoseconds(table, row, seconds), *pose)
+
+    times, values = gathered(fixes())
+    line_times = _line_times(table.path, setting, int(times[0])) if times.size else None
+    return NavLog("Resonon", "unix", times, values, line_times)
+
+
+def _line_times(log: Path, setting: Setting, start_ns: int) -> LineTimes | None:
+    """They count the camera's uptime, and the first line is taken with the log's first row."""
+    stems = [flight_name(setting.flight)] * bool(setting.flight) + [log.stem]  # type: ignore[arg-type]
+    names = [f"{stem}{kind}.times" for stem in stems for kind in (".bil", ".bip", ".bsq", "")]
+    for folder in setting.folders(log):
+        if path := first_present(folder, names):
+            table = Table(read_text(path, MAX_LOG_BYTES, "line times"), path, "\t")
+            uptimes = [nanoseconds(table, row, cells[0]) for row, cells in numeric_rows(table, 1)]
+            return line_times_of(enumerate(start_ns + time - uptimes[0] for time in uptimes))
+    return None

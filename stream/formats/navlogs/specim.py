@@ -1,0 +1,131 @@
+"""Specim's .nav: NMEA sentences, with its own that tie frames to the receiver's seconds."""
+
+import contextlib
+import dataclasses
+import functools
+import operator
+import re
+from collections.abc import Iterator
+from datetime import datetime
+
+import numpy as np
+
+from swathsift.stream.formats.navlogs.log import (
+    DAY_NS,
+    SECOND_NS,
+    LineTimes,
+    NavLog,
+    Rollover,
+    Setting,
+    gathered,
+    line_times_of,
+    unix_ns,
+)
+from swathsift.stream.formats.navlogs.pairing import Pairing
+from swathsift.stream.formats.table import Table
+from swathsift.stream.records import Fix
+
+_SENTENCE = re.compile(r"\$([A-Z0-9]{5,7},[^$*\n]{0,200})(?:\*([0-9A-Fa-f]{2}))?")
+_FRAME_COUNTER = 10_000
+
+
+def recognises(table: Table) -> bool:
+    return re.search(r"\$G[A-Z]GGA,", table.text[:65_536]) is not None
+
+
+def read(table: Table, setting: Setting) -> NavLog:
+    reader = _Sentences(setting.radians)
+    times, values = gathered(reader.fixes(table.text))
+    notes = (f"{table.path.name}: {reader.damaged:,} damaged sentences are left out.",)
+    log = NavLog("Specim", "day", times, values, notes=notes if reader.damaged else ())
+    rate = setting.line_rate or (setting.header.number("fps") if setting.header else None)
+    line_times = _line_times(reader.syncs, rate if rate and 0.01 <= rate <= 1e6 else None)
+    midnight_ns = reader.midnight_ns or _header_midnight(setting)
+    if midnight_ns is None:
+        return dataclasses.replace(log, line_times=line_times)
+    line_times = line_times and LineTimes(line_times.lines, line_times.times_ns + midnight_ns)
+    return dataclasses.replace(log, clock="unix", times=times + midnight_ns, line_times=line_times)
+
+
+class _Sentences:
+    def __init__(self, radians: bool) -> None:
+        self.damaged = 0
+        self.midnight_ns: int | None = None
+        self.syncs: list[tuple[int, int]] = []  # a line, and its time
+        self._angle = float(np.degrees(1)) if radians else 1.0
+        self._pairing = Pairing()
+        self._past_midnight = Rollover(DAY_NS)
+        self._position_ns: int | None = None
+        self._frame = 0
+
+    def fixes(self, text: str) -> Iterator[Fix]:
+        for found in _SENTENCE.finditer(text):
+            body, checksum = found.groups()
+            try:
+                if checksum and functools.reduce(operator.xor, body.encode()) != int(checksum, 16):
+                    raise ValueError
+                if not checksum and found.end() == len(text):  # cut off, perhaps within a number
+                    raise ValueError
+                yield from self._take(*body.split(","))
+            except (ValueError, IndexError, OverflowError):
+                self.damaged += 1
+
+    def _take(self, name: str, *fields: str) -> list[Fix]:
+        if name.endswith("GGA") and fields[0]:
+            self._position_ns = self._time(fields[0])
+            return self._pairing.position(self._position_ns, _position(fields))
+        if name == "PASHR" and fields[1]:
+            return self._attitude(self._time(fields[0]), fields[3], fields[4], fields[1])
+        if name.endswith("ZDA") and fields[3] and self.midnight_ns is None:
+            day = unix_ns(datetime(int(fields[3]), int(fields[2]), int(fields[1])))
+            self.midnight_ns = day - self._time(fields[0]) // DAY_NS * DAY_NS
+        if self._position_ns is None:
+            return []
+        second_ns = self._position_ns // SECOND_NS * SECOND_NS
+        if name == "PRDID":
+            return self._attitude(self._position_ns, fields[1], fields[0], fields[2])
+        if name == "SPTSMP":
+            self._frame += (int(fields[1]) - self._frame) % _FRAME_COUNTER
+            self.syncs.append((self._frame - 1, second_ns + int(fields[0]) * 100_000))
+        elif name == "SPTSMP2" and not self.syncs:
+            self.syncs.append((0, second_ns + SECOND_NS - round(float(fields[0]) * 1e6)))
+        return []
+
+    def _attitude(self, time_ns: int, *angles: str) -> list[Fix]:
+        roll, pitch, heading = (float(angle) * self._angle for angle in angles)
+        return self._pairing.attitude(time_ns, (roll, pitch, heading))
+
+    def _time(self, hhmmss: str) -> int:
+        seconds = int(hhmmss[:2]) * 3600 + int(hhmmss[2:4]) * 60 + float(hhmmss[4:])
+        if not 0 <= seconds <= 86_401:
+            raise ValueError
+        return self._past_midnight(round(seconds * SECOND_NS))
+
+
+def _position(fields: tuple[str, ...]) -> tuple[float, float, float] | None:
+    if fields[5] in ("", "0") or not fields[1]:
+        return None
+    latitude, longitude = (
+        (float(value) // 100 + float(value) % 100 / 60) * (-1 if side in ("S", "W") else 1)
+        for value, side in (fields[1:3], fields[3:5])
+    )
+    return (latitude, longitude, float(fields[8])) if latitude or longitude else None
+
+
+def _line_times(syncs: list[tuple[int, int]], rate: float | None) -> LineTimes | None:
+    if (known := line_times_of(syncs)) is None:
+        return LineTimes.steady(syncs[0][1], rate, syncs[0][0]) if syncs and rate else None
+    # A sync that overtakes its position sentence is a whole second out.
+    gaps, frames = np.diff(known.times_ns), np.diff(known.lines)
+    period = SECOND_NS / rate if rate else np.median(gaps / frames)
+    slips = np.concatenate([[0], np.cumsum(np.rint((gaps - frames * period) / SECOND_NS))])
+    seconds = (slips - np.sort(slips)[len(slips) // 2]).astype(np.int64)
+    return LineTimes(known.lines, known.times_ns - seconds * SECOND_NS)
+
+
+def _header_midnight(setting: Setting) -> int | None:
+    text = setting.header.entries.get("acquisition date", "") if setting.header else ""
+    if found := re.search(r"\d{4}-\d\d-\d\d", text):
+        with contextlib.suppress(ValueError):
+            return unix_ns(datetime.fromisoformat(found[0]))
+    return None

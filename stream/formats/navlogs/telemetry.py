@@ -1,0 +1,83 @@
+"""An autopilot's MAVLink messages, as fixes on the clock that it counts from its boot."""
+
+import math
+import statistics
+from collections import deque
+from typing import Any
+
+from swathsift.stream.errors import import_extra
+from swathsift.stream.formats.navlogs.pairing import Pairing
+from swathsift.stream.records import Fix
+
+MESSAGE_IDS = {2: "SYSTEM_TIME", 24: "GPS_RAW_INT", 30: "ATTITUDE", 33: "GLOBAL_POSITION_INT"}
+
+_REBOOT_NS = 5_000_000_000  # a radio repeats messages, and so steps back, by less
+_THREE_D_FIX = 3
+_WILD_HEIGHT_M = 100.0
+_TIMES_KEPT = 15  # one SYSTEM_TIME can be tens of milliseconds out
+
+
+def dialect() -> Any:
+    return import_extra("pymavlink.dialects.v20.common", "mavlink", "MAVLink navigation")
+
+
+class Telemetry:
+    """Follows the first autopilot that gives a position: a gimbal sends ATTITUDE too."""
+
+    def __init__(self) -> None:
+        self.boots = 0
+        self.boot_ns: int | None = None  # of the newest message
+        self._source: tuple[int, int] | None = None
+        self._early: deque[Any] = deque(maxlen=16)  # from before the source was known
+        self._start_afresh()
+
+    @property
+    def unix_offset_ns(self) -> int | None:
+        """From its boot clock to Unix time, once it knows the date."""
+        return statistics.median_low(self._offsets) if self._offsets else None
+
+    def take(self, message: Any) -> list[Fix]:
+        kind = message.get_type()
+        if kind not in MESSAGE_IDS.values():
+            return []
+        source = message.get_srcSystem(), message.get_srcComponent()
+        if self._source is None:
+            self._early.append(message)
+            if kind != "GLOBAL_POSITION_INT":
+                return []
+            self._source = source
+            return [fix for early in self._early for fix in self.take(early)]
+        if source != self._source:
+            return []
+        if kind == "GPS_RAW_INT":
+            self._receiver = message
+            return []
+        time_ns = message.time_boot_ms * 1_000_000
+        if self.boot_ns is not None and time_ns < self.boot_ns - _REBOOT_NS:
+            self.boots += 1
+            self._start_afresh()
+        self.boot_ns = time_ns
+        if kind == "ATTITUDE":
+            roll, pitch, yaw = map(math.degrees, (message.roll, message.pitch, message.yaw))
+            return self._pairing.attitude(time_ns, (roll, pitch, yaw % 360))
+        if kind == "GLOBAL_POSITION_INT":
+            return self._pairing.position(time_ns, self._position(message))
+        if 0 < message.time_unix_usec < 4e15:
+            self._offsets.append(message.time_unix_usec * 1000 - time_ns)
+        return []
+
+    def _start_afresh(self) -> None:
+        self._pairing = Pairing()
+        self._offsets: deque[int] = deque(maxlen=_TIMES_KEPT)
+        self._receiver: Any = None
+
+    def _position(self, message: Any) -> tuple[float, float, float] | None:
+        altitude, receiver = message.alt / 1000, self._receiver
+        # Until its home is set, ArduPilot gives the height above where it was switched on.
+        if receiver is not None and (
+            receiver.fix_type < _THREE_D_FIX or abs(receiver.alt / 1000 - altitude) > _WILD_HEIGHT_M
+        ):
+            return None
+        return (
+            (message.lat / 1e7, message.lon / 1e7, altitude) if message.lat or message.lon else None
+        )

@@ -1,0 +1,140 @@
+"""The survey gate: from the fixes so far, the times at which the aircraft is not surveying."""
+
+from bisect import bisect_right
+from dataclasses import dataclass
+from typing import Literal
+
+from swathsift.stream.navigation.area import Area
+from swathsift.stream.navigation.earth import metres_between, turn
+from swathsift.stream.navigation.ground import Ground
+from swathsift.stream.navigation.track import is_valid
+from swathsift.stream.records import Fix
+
+Cause = Literal["area", "height", "speed", "turn"]
+
+_MS = 1_000_000
+STOP_WINDOW_NS = 100 * _MS  # a stop shows this long after it, at the next fix
+_SPEED_WINDOW_NS = 1000 * _MS  # long enough that the fixes' noise is not taken for speed
+_TURN_WINDOW_NS = 500 * _MS
+_SLOWEST_RECEIVER_NS = 1100 * _MS
+_BACKDATING_NS = 2 * STOP_WINDOW_NS  # a stop or a turn began before it showed
+_CALM_NS = 300 * _MS
+_LEAST_CLOSURE_NS = 500 * _MS
+_PLACE_CHECK_NS = 50 * _MS
+_MARGIN = 1.1  # to open again, each limit must be cleared by this factor
+_KEPT = 4096
+
+
+@dataclass(frozen=True)
+class Limits:
+    """A limit of 0 is none."""
+
+    area: Area | None = None
+    height: float = 0.0  # above the ground, in metres
+    speed: float = 0.0  # over the ground, in metres a second
+    turn_rate: float = 0.0  # of the heading, in degrees a second
+
+
+@dataclass(slots=True)
+class _Closure:
+    start_ns: int
+    end_ns: int  # while it lasts, the time at which its newest fix goes stale
+    cause: Cause
+
+
+class Gate:
+    """It is open wherever navigation is absent or stale, since a detection lost is worse."""
+
+    def __init__(self, limits: Limits, ground: Ground, gap_ns: int) -> None:
+        self._limits = limits
+        self._ground = ground
+        self._gap_ns = gap_ns
+        self._closures: list[_Closure] = []
+        self._recent: list[Fix] = []  # with no gap or missing fix among them
+        self._closed = False
+        self._open_from_ns = self._moved_ns = self._update_ns = 0
+        self._checked: tuple[int, Cause | None] | None = None
+
+    def closed_by(self, time_ns: int) -> Cause | None:
+        closures = self._closures
+        if not closures or time_ns >= closures[-1].end_ns:
+            return None
+        index = bisect_right(closures, time_ns, key=lambda closure: closure.start_ns)
+        return closures[index - 1].cause if index and time_ns < closures[index - 1].end_ns else None
+
+    def add(self, fix: Fix) -> Cause | None:
+        """Take a fix that `Track` accepted. Returns the limit that it breaks, if any."""
+        now, valid = fix.time_ns, is_valid(fix)
+        if self._recent and not (valid and 0 < now - self._recent[-1].time_ns <= self._gap_ns):
+            self._forget(now)
+        if not valid:
+            return None
+        self._remember(fix)
+        margin = _MARGIN if self._closed else 1.0
+        motion = self._motion_fault(fix, margin)
+        if (cause := self._place_fault(fix, margin) or motion) and not self._closed:
+            self._close(now - _BACKDATING_NS * bool(motion), cause)
+            self._open_from_ns = now + _LEAST_CLOSURE_NS
+        if motion:
+            self._open_from_ns = max(self._open_from_ns, now + _CALM_NS)
+        if self._closed:
+            self._closed = bool(cause) or now < self._open_from_ns
+            self._closures[-1].end_ns = now + self._gap_ns * self._closed
+        return cause
+
+    def _close(self, start_ns: int, cause: Cause) -> None:
+        self._closed = True
+        del self._closures[:-_KEPT]
+        earliest = self._closures[-1].end_ns if self._closures else start_ns
+        self._closures.append(_Closure(max(start_ns, earliest), start_ns, cause))
+
+    def _forget(self, now: int) -> None:
+        while self._closures and self._closures[-1].start_ns >= now:  # the clock was set back
+            self._closures.pop()
+        if self._closures:
+            self._closures[-1].end_ns = min(self._closures[-1].end_ns, now)
+        self._recent, self._closed, self._checked = [], False, None
+
+    def _remember(self, fix: Fix) -> None:
+        recent = self._recent
+        if not recent:
+            self._moved_ns, self._update_ns = fix.time_ns, 0
+        elif (fix.latitude, fix.longitude) != (recent[-1].latitude, recent[-1].longitude):
+            self._update_ns, self._moved_ns = fix.time_ns - self._moved_ns, fix.time_ns
+        recent.append(fix)
+        if len(recent) > 2 * _KEPT:
+            del recent[:_KEPT]
+
+    def _place_fault(self, fix: Fix, margin: float) -> Cause | None:
+        if self._checked and fix.time_ns - self._checked[0] < _PLACE_CHECK_NS:
+            return self._checked[1]
+        limits = self._limits
+        cause: Cause | None = None
+        if limits.area and not limits.area.holds(fix.latitude, fix.longitude):
+            cause = "area"
+        elif limits.height:
+            ground = self._ground.height_at(fix.latitude, fix.longitude)
+            if ground is not None and fix.altitude - ground < limits.height * margin:
+                cause = "height"
+        self._checked = fix.time_ns, cause
+        return cause
+
+    def _motion_fault(self, fix: Fix, margin: float) -> Cause | None:
+        limits = self._limits
+        # A slow receiver's position is repeated between its updates, which is no stop.
+        brief = max(STOP_WINDOW_NS, min(self._update_ns, _SLOWEST_RECEIVER_NS) * 3 // 2)
+        if fix.time_ns - self._recent[0].time_ns < STOP_WINDOW_NS:
+            return None
+        for window in (brief, max(brief, _SPEED_WINDOW_NS)) if limits.speed else ():
+            earlier, seconds = self._before(fix, window)
+            if metres_between(earlier, fix) < limits.speed * margin * seconds:
+                return "speed"
+        earlier, seconds = self._before(fix, _TURN_WINDOW_NS)
+        rate = abs(turn(earlier.heading, fix.heading)) / max(seconds, _TURN_WINDOW_NS * 1e-9)
+        return "turn" if limits.turn_rate and rate * margin > limits.turn_rate else None
+
+    def _before(self, fix: Fix, window_ns: int) -> tuple[Fix, float]:
+        """The newest fix that is a window older, or else the oldest; and its age in seconds."""
+        index = bisect_right(self._recent, fix.time_ns - window_ns, key=lambda old: old.time_ns)
+        earlier = self._recent[max(index - 1, 0)]
+        return earlier, (fix.time_ns - earlier.time_ns) * 1e-9

@@ -1,0 +1,43 @@
+"""Between a map grid's pixels and WGS 84."""
+
+from swathsift.stream.errors import InputError
+from swathsift.stream.formats.map_grid import MapGrid
+from swathsift.stream.navigation.earth import turn
+
+
+class Projection:
+    """Pixels are counted from the grid's outer corner, so the first one's centre is 0.5, 0.5."""
+
+    def __init__(self, grid: MapGrid) -> None:
+        import pyproj
+
+        pyproj.network.set_network_enabled(False)  # PROJ_NETWORK would fetch datum grids in flight
+        try:
+            crs = pyproj.CRS(grid.crs).to_2d()
+            self._to_map = pyproj.Transformer.from_crs(4326, crs, always_xy=True)
+            self._from_map = pyproj.Transformer.from_crs(crs, 4326, always_xy=True)
+        except pyproj.exceptions.ProjError:
+            raise InputError(f"its coordinate system, {grid.crs!r:.60}, is unknown") from None
+        self._grid = grid
+        self._in_degrees = crs.is_geographic
+        (a, b), (c, d) = grid.along_row, grid.down_column
+        if not abs(area := a * d - b * c) > 0:
+            raise InputError("its pixels have no size")
+        self._inverse = d / area, -c / area, -b / area, a / area
+
+    def to_place(self, x: float, y: float) -> tuple[float, float]:
+        """Latitude and longitude, which are not finite outside the projection's domain."""
+        grid = self._grid
+        longitude, latitude = self._from_map.transform(
+            grid.corner[0] + x * grid.along_row[0] + y * grid.down_column[0],
+            grid.corner[1] + x * grid.along_row[1] + y * grid.down_column[1],
+        )
+        return latitude, turn(0.0, longitude)
+
+    def to_pixel(self, latitude: float, longitude: float) -> tuple[float, float]:
+        east, north = self._to_map.transform(longitude, latitude)
+        east, north = east - self._grid.corner[0], north - self._grid.corner[1]
+        if self._in_degrees:  # a grid may run past 180°
+            east = (east + 1) % 360 - 1
+        a, b, c, d = self._inverse
+        return a * east + b * north, c * east + d * north

@@ -1,0 +1,103 @@
+"""From a pixel and the aircraft's pose to a place on the ground, and how far off it may be."""
+
+from dataclasses import dataclass
+from math import cos, hypot, radians, sin, tan
+
+from swathsift.stream.navigation.earth import moved
+from swathsift.stream.navigation.ground import Ground, Ray
+from swathsift.stream.navigation.track import Pose
+from swathsift.stream.records import Place
+
+Vector = tuple[float, float, float]
+
+_LEAST_DESCENT = sin(radians(5))  # a flatter ray could land anywhere
+# What an aircraft in rough air may do between two fixes.
+_UNSEEN_ACCELERATION = 3.0  # m/s²
+_UNSEEN_SPIN_UP = radians(30)  # a second, each second
+_MOST_UNSEEN_TILT = radians(15)
+
+
+@dataclass(frozen=True)
+class Mount:
+    """A pinhole camera on the aircraft, whose axes are forward, right and down."""
+
+    fov: float
+    boresight: Vector = (0.0, 0.0, 0.0)  # roll, pitch and yaw
+    lever_arm: Vector = (0.0, 0.0, 0.0)
+    flip: bool = False
+
+
+@dataclass(frozen=True)
+class Errors:
+    """Bounds that each hold 95% of the time, in metres, degrees and seconds."""
+
+    position: float
+    height: float
+    attitude: float
+    heading: float
+    timing: float
+
+
+class RayCaster:
+    def __init__(self, mount: Mount, errors: Errors, ground: Ground, samples: int) -> None:
+        self.pixel_pitch = 2 * tan(radians(mount.fov) / 2) / samples  # at a height of 1
+        self._step = -self.pixel_pitch if mount.flip else self.pixel_pitch
+        self._middle = (samples - 1) / 2
+        self._boresight = _rotation(*mount.boresight)
+        self._lever_arm = mount.lever_arm if any(mount.lever_arm) else None
+        self._errors = errors
+        self._ground = ground
+
+    def place(self, pose: Pose, sample: float) -> Place | None:
+        """Whole samples are pixels' centres. None where the ray misses the ground."""
+        attitude = _rotation(pose.roll, pose.pitch, pose.heading)
+        across = (sample - self._middle) * self._step
+        north, east, down = _turned(attitude, _turned(self._boresight, (0.0, across, 1.0)))
+        if down < _LEAST_DESCENT * hypot(across, 1.0):
+            return None
+        latitude, longitude, altitude = pose[:3]
+        if self._lever_arm:
+            arm = _turned(attitude, self._lever_arm)
+            latitude, longitude = moved(latitude, longitude, altitude, arm[0], arm[1])
+            altitude -= arm[2]
+        ray = Ray(latitude, longitude, altitude, north / down, east / down)
+        if (hit := self._ground.hit(ray)) is None:
+            return None
+        drop, grazing = hit
+        return Place(*ray.after(drop), self._radius(pose, drop, ray.slope, grazing))
+
+    def _radius(self, pose: Pose, drop: float, slope: float, grazing: float) -> float:
+        """Independent errors, each carried to the ground and added in squares."""
+        errors = self._errors
+        metres_per_radian = drop * (1 + slope * slope)
+        tilt = hypot(
+            radians(errors.attitude),
+            radians(pose.spin) * errors.timing,
+            min(_UNSEEN_SPIN_UP * pose.slack, _MOST_UNSEEN_TILT),
+        )
+        return grazing * hypot(
+            errors.position,
+            errors.height * slope,
+            tilt * metres_per_radian,
+            radians(errors.heading) * drop * slope,
+            errors.timing * pose.speed,
+            _UNSEEN_ACCELERATION * pose.slack,
+            self.pixel_pitch * drop / 2,
+        )
+
+
+def _rotation(roll: float, pitch: float, yaw: float) -> tuple[Vector, Vector, Vector]:
+    """From forward, right, down to north, east, down: yaw first, then pitch, then roll."""
+    roll, pitch, yaw = radians(roll), radians(pitch), radians(yaw)
+    sr, cr, sp, cp, sy, cy = sin(roll), cos(roll), sin(pitch), cos(pitch), sin(yaw), cos(yaw)
+    return (
+        (cp * cy, sr * sp * cy - cr * sy, cr * sp * cy + sr * sy),
+        (cp * sy, sr * sp * sy + cr * cy, cr * sp * sy - sr * cy),
+        (-sp, sr * cp, cr * cp),
+    )
+
+
+def _turned(rows: tuple[Vector, Vector, Vector], vector: Vector) -> Vector:
+    (a, b, c), (d, e, f), (g, h, i) = rows
+    x, y, z = vector
+    return a * x + b * y + c * z, d * x + e * y + f * z, g * x + h * y + i * z

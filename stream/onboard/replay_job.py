@@ -1,0 +1,131 @@
+"""A flight's file replayed into a folder of results, with every option: all that `replay` does."""
+
+import contextlib
+import dataclasses
+import json
+import logging
+import time
+from collections.abc import Callable, Iterator, Mapping
+from dataclasses import dataclass
+from pathlib import Path
+
+import numpy as np
+
+from swathsift.stream.errors import InputError
+from swathsift.stream.formats.flight import Flight, FlightEvent
+from swathsift.stream.formats.readers import read_flight
+from swathsift.stream.formats.row_file import RowFile
+from swathsift.stream.onboard.feed.injection import ClutterSpec, with_clutter
+from swathsift.stream.onboard.locate.geometry import resolve_geometry
+from swathsift.stream.onboard.locate.logged import navigated
+from swathsift.stream.onboard.locate.survey import Survey, require_fov
+from swathsift.stream.onboard.picture import FlightPicture
+from swathsift.stream.onboard.pipeline import Pipeline
+from swathsift.stream.onboard.replay import replay_flight
+from swathsift.stream.onboard.settings import Settings, parse_options, resolve_settings
+from swathsift.stream.onboard.sink import MemorySink
+from swathsift.stream.onboard.sortie import Sortie
+from swathsift.stream.onboard.spooler import Spooler, SpoolLimits
+from swathsift.stream.records import Lesson, Line, Retune
+from swathsift.stream.store.results import open_results
+
+log = logging.getLogger(__name__)
+
+_REPORT_EVERY_S = 1.0
+
+Watcher = Callable[[Flight, Line], None]
+
+
+@dataclass(frozen=True)
+class ReplayOptions:
+    detection: tuple[Mapping[str, object], ...] = ()  # with none given, those it was flown with
+    geometry: tuple[Mapping[str, object], ...] = ()  # each overrides what it was flown with
+    nav: Path | None = None
+    clutter: ClutterSpec | None = None
+    all_lines: bool = False  # even those that were dropped in flight
+    scores: Path | None = None
+
+
+def replay_into(
+    path: Path, out: Path, options: ReplayOptions, watch: Watcher | None = None
+) -> dict[str, object]:
+    """Returns the summary. `watch` sees each line first, and may raise KeyboardInterrupt.
+
+    Bad options and files are refused before the folder's earlier results are replaced.
+    """
+    settings = resolve_settings(*options.detection)
+    flight = read_flight(path)
+    if options.scores and options.scores.exists() and options.scores.samefile(path):
+        raise InputError(f"--scores would overwrite the flight, {path}.")
+    flown, recorded = resolve_settings(flight.settings), dict(flight.geometry)
+    if any(map(parse_options, options.detection)):
+        recorded.pop("target_size", None)
+    elif flight.settings:
+        log.info("Using the options it was recorded with: %s", json.dumps(flight.settings))
+        settings = flown
+    if options.nav:
+        recorded.pop("clock_offset", None)  # it belonged to the navigation that was flown
+    geometry = resolve_geometry(recorded, *options.geometry)
+    flight, survey = navigated(flight, path, options.nav, geometry)
+    if geometry.target_size and survey.projection is None:
+        require_fov(geometry, "--target-size in metres")
+    for note in flight.notes:
+        log.warning("%s", note)
+    flight = _edited(flight, options.all_lines, keep_orders=settings == flown)
+    flight = with_clutter(flight, options.clutter)
+    Pipeline("", flight.camera, settings, flight.references, MemorySink(), lambda line, row: None)
+    return _replay(flight, settings, survey, out, options.scores, watch)
+
+
+def _edited(flight: Flight, all_lines: bool, keep_orders: bool) -> Flight:
+    def events() -> Iterator[FlightEvent]:
+        for event in flight.events():
+            if all_lines and isinstance(event, Line):
+                event.scored = True
+            if keep_orders or not isinstance(event, Retune | Lesson):
+                yield event
+
+    return dataclasses.replace(flight, events=events)
+
+
+def _replay(
+    flight: Flight,
+    settings: Settings,
+    survey: Survey,
+    out: Path,
+    scores: Path | None,
+    watch: Watcher | None,
+) -> dict[str, object]:
+    picture = FlightPicture(flight.camera)
+    with contextlib.ExitStack() as stack:
+        spooler = stack.enter_context(Spooler(out, "replay", SpoolLimits(), live=False))
+        rows = scores and stack.enter_context(
+            RowFile(scores, flight.camera.samples, np.float32, np.nan)
+        )
+        next_report = 0.0
+
+        def report() -> None:
+            spooler.report(sortie.health(), {**sortie.details(), "notes": list(flight.notes)})
+
+        def watch_row(line: Line, row: np.ndarray) -> None:
+            if rows:
+                rows.skip_to(line.index)
+                rows.append(row)
+
+        def watch_line(line: Line) -> None:
+            nonlocal next_report
+            if watch:
+                watch(flight, line)
+            picture.add(line)
+            if time.monotonic() > next_report:
+                next_report = time.monotonic() + _REPORT_EVERY_S
+                report()
+
+        sortie = Sortie(settings, spooler, flight.references, watch_row, survey)
+        stack.callback(report)
+        count = replay_flight(flight, sortie, watch_line)
+        if rows:
+            rows.skip_to(count)
+    with open_results(out) as results:
+        picture.save(out / "flight.png", (stored.region for stored in results.regions()))
+    return spooler.summary()
