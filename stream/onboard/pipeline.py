@@ -8,13 +8,16 @@ import numpy as np
 from swathsift.stream.onboard.detect.chips import ChipCutter
 from swathsift.stream.onboard.detect.colour import display_bands
 from swathsift.stream.onboard.detect.compose import detection_scales
-from swathsift.stream.onboard.detect.previews import make_preview
+from swathsift.stream.onboard.detect.previews import Previewer
+from swathsift.stream.onboard.detect.radiometry import Radiometry
 from swathsift.stream.onboard.detect.regions import MAX_REGION_LINES, RegionTracker
 from swathsift.stream.onboard.detect.scoring import Scoring
 from swathsift.stream.onboard.detect.threshold import FixedThreshold, build_threshold
+from swathsift.stream.onboard.rank.ranker import Ranker
+from swathsift.stream.onboard.rank.strips import StripMaker
 from swathsift.stream.onboard.settings import Settings
 from swathsift.stream.onboard.sink import Sink
-from swathsift.stream.records import Camera, Find, Lesson, Line, References, Region
+from swathsift.stream.records import Camera, Find, Lesson, Line, References, Region, Strip
 
 RowWatcher = Callable[[Line, np.ndarray], None]
 
@@ -40,13 +43,15 @@ class Pipeline:
         scorer = self.scoring.scorer
         self.threshold = build_threshold(settings, scorer.default_threshold, camera.samples)
         self.tracker = RegionTracker(run, camera.samples, MAX_REGION_LINES * max(scales))
-        self.chips = ChipCutter(camera, scorer.lag, scales)
-        self._colour_bands = display_bands(camera)
+        radiometry = Radiometry.of(camera, settings, references)
+        self.chips = ChipCutter(camera, scorer.lag, scales, display_bands(camera, radiometry.good))
+        self.previewer = Previewer(radiometry, min(scales))
+        self.ranker = Ranker(radiometry, settings, scales)
+        self.strips = StripMaker(run, radiometry)
         self._sink = sink
         self._watch_row = watch_row
         self._unscored: deque[Line] = deque()
         self._next_seq = 0
-        self._lessons: list[Lesson] = []
 
     def push(self, line: Line) -> None:
         if line.seq - self._next_seq > MAX_BRIDGED_GAP:
@@ -61,24 +66,35 @@ class Pipeline:
         self.chips.flush()
         self._track(self.scoring.flush())
         self._keep(self.tracker.flush())
+        self._show(self.strips.flush())
 
     def retune(self, threshold: float) -> None:
         self.threshold = FixedThreshold(threshold)
 
     def teach(self, lesson: Lesson) -> None:
-        self._lessons.append(lesson)
+        self.ranker.search.teach(lesson)
 
     def _track(self, rows: np.ndarray) -> None:
         for row in rows:
             line = self._unscored.popleft()
             self._watch_row(line, row)
-            self._keep(self.tracker.push(line, row, self.threshold.level(row, line.time_ns)))
+            threshold = self.threshold.level(row, line.time_ns)
+            flagged = self.ranker.push(line, row, threshold)
+            self._keep(self.tracker.push(line, flagged, threshold))
+            self._show(self.strips.push(line, flagged, threshold))
 
     def _keep(self, regions: list[Region]) -> None:
         if regions:
-            self.threshold.note_regions(len(regions))
-        for region in regions:
-            window = self.chips.window(region)
+            self.threshold.note_regions(sum(map(self.ranker.is_anomaly, regions)))
+        for found in regions:
+            window = self.chips.window(found)
+            closeup = self.previewer.look(found, window, self.ranker.peak_scores(found))
+            region = self.ranker.rank(found, closeup)
             wanted = self._sink.wants_chip(region.rank, self.chips.size_bytes(window))
-            chip = self.chips.cut(window) if wanted else None
-            self._sink.add(Find(region, make_preview(region, window, self._colour_bands), chip))
+            self._sink.add(
+                Find(region, closeup.preview, self.chips.cut(window) if wanted else None)
+            )
+
+    def _show(self, strips: list[Strip]) -> None:
+        for strip in strips:
+            self._sink.add_strip(strip)

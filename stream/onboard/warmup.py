@@ -10,10 +10,11 @@ import numpy as np
 
 from swathsift.stream.onboard.correct.settings import CorrectionSettings
 from swathsift.stream.onboard.detect.scoring import Scoring
+from swathsift.stream.onboard.rank.ranker import check_ranking
 from swathsift.stream.onboard.settings import Settings
 from swathsift.stream.onboard.sink import MemorySink
 from swathsift.stream.onboard.sortie import Sortie
-from swathsift.stream.records import Camera, Line, References
+from swathsift.stream.records import Camera, Lesson, Line, References
 
 _SAMPLES = 64
 _BANDS = 40
@@ -23,10 +24,11 @@ _LINES = 48
 def check_settings(settings: Settings) -> None:
     """Raise now for options that would fail with any camera."""
     Scoring(Camera(_SAMPLES, 1, np.dtype(np.uint16)), _for_any_camera(settings), References())
+    check_ranking(settings)
 
 
 def warm_up(settings: Settings, dtype: np.dtype, by_pixel: bool = False) -> None:
-    """Fly a few small made-up lines, with a target and a dead column, through every stage.
+    """Fly a few made-up lines, with a target, a lesson and a dead column, through every stage.
 
     Kernels are compiled for a type and a memory order, not a shape, so this serves any camera.
     """
@@ -38,6 +40,7 @@ def warm_up(settings: Settings, dtype: np.dtype, by_pixel: bool = False) -> None
         cube[:, :, dead_columns] = 0
         sortie = Sortie(_for_any_camera(settings), MemorySink())
         with unlogged():
+            sortie.push(Lesson(True, tuple(range(bands))))
             for seq, values in enumerate(cube):
                 sortie.push(
                     Line("", seq, camera, np.asfortranarray(values) if by_pixel else values)
@@ -63,6 +66,6 @@ def unlogged() -> Iterator[None]:
 
 
 def _for_any_camera(settings: Settings) -> Settings:
-    """Without the corrections that describe one camera, such as its dark frame."""
+    """Without what describes one camera, such as its dark frame or spectra in its bands."""
     defaults = {field.name: field.default for field in fields(CorrectionSettings)}
-    return replace(settings, **{**defaults, "raw": settings.raw})  # type: ignore[arg-type]
+    return replace(settings, **{**defaults, "raw": settings.raw, "want": (), "ignore": ()})  # type: ignore[arg-type]

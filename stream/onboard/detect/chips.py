@@ -24,7 +24,9 @@ class Window:
 
 
 class ChipCutter:
-    def __init__(self, camera: Camera, lag: int, scales: tuple[int, ...]) -> None:
+    def __init__(
+        self, camera: Camera, lag: int, scales: tuple[int, ...], colour_bands: np.ndarray
+    ) -> None:
         self._camera = camera
         self._rings: list[LineRing] = []
         self._binners: list[Binner] = []
@@ -33,7 +35,7 @@ class ChipCutter:
             length = MAX_REGION_LINES + 2 * MARGIN + -(-lag // scale)
             if scale < max(scales) and scale == 1:
                 length = max(1, min(length, _RAW_RING_BYTES // camera.line_bytes))
-            self._rings.append(ring := LineRing(scale, length))
+            self._rings.append(ring := LineRing(scale, length, camera.samples, colour_bands))
             if scale > 1:
                 finer = max((s for s in by_scale if scale % s == 0), default=1)
                 shape = (camera.bands, -(-camera.samples // finer))

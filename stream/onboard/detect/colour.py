@@ -8,9 +8,10 @@ _RGB_NM = (640.0, 550.0, 460.0)
 _CLOSE_NM = 60.0
 
 
-def display_bands(camera: Camera) -> np.ndarray:
+def display_bands(camera: Camera, usable: np.ndarray | None = None) -> np.ndarray:
     """True colour where the camera sees it; otherwise good bands from the short half."""
-    good = np.setdiff1d(np.arange(camera.bands), camera.bad_bands)
+    candidates = np.arange(camera.bands) if usable is None else np.flatnonzero(usable)
+    good = np.setdiff1d(candidates, camera.bad_bands)
     if not len(good):
         good = np.arange(camera.bands)
     if camera.wavelengths_nm:

@@ -8,21 +8,27 @@ from swathsift.kernels.block_means import add_line, take_block_means
 
 
 class LineRing:
-    """The newest lines of one scale, by number. It keeps each array and copies nothing."""
+    """The newest lines of one scale, by number. It copies only their three colour bands."""
 
-    def __init__(self, scale: int, length: int) -> None:
+    def __init__(self, scale: int, length: int, samples: int, colour_bands: np.ndarray) -> None:
         self.scale = scale
         self.lines: dict[int, np.ndarray] = {}
+        self.colours = np.empty((length, 3, -(-samples // scale)), np.float32)
+        self.slots: dict[int, int] = {}  # each line's place in `colours`
         self.forgotten = -1  # the newest number that has left the ring
         self._numbers: deque[int] = deque()
-        self._length = length
+        self._colour_bands = colour_bands.tolist()
 
     def add(self, number: int, values: np.ndarray) -> None:
-        self.lines[number] = values
-        self._numbers.append(number)
-        if len(self._numbers) > self._length:
+        slot = len(self._numbers)
+        if slot == len(self.colours):
             self.forgotten = self._numbers.popleft()
             del self.lines[self.forgotten]
+            slot = self.slots.pop(self.forgotten)
+        self.lines[number], self.slots[number] = values, slot
+        self._numbers.append(number)
+        for channel, band in enumerate(self._colour_bands):
+            self.colours[slot, channel] = values[band]
 
 
 class Binner:

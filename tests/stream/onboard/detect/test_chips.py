@@ -3,8 +3,10 @@ import pytest
 
 from swathsift.stream.onboard.detect.chips import ChipCutter
 from swathsift.stream.onboard.detect.colour import display_bands
-from swathsift.stream.onboard.detect.previews import make_preview
-from swathsift.stream.records import Camera, Region
+from swathsift.stream.onboard.detect.previews import Previewer
+from swathsift.stream.onboard.detect.radiometry import Radiometry
+from swathsift.stream.onboard.settings import Settings
+from swathsift.stream.records import Camera, References, Region
 from tests.feeds import as_lines, noise
 
 
@@ -14,11 +16,19 @@ def region(lines, samples, peak=None):
 
 def cutter_over(cube, scales=(1,), seqs=None, lag=7):
     lines = as_lines(cube, seqs=seqs)
-    cutter = ChipCutter(lines[0].camera, lag, scales)
+    cutter = ChipCutter(lines[0].camera, lag, scales, display_bands(lines[0].camera))
     for line in lines:
         cutter.push(line)
     cutter.flush()
     return cutter
+
+
+def preview_of(cube, found, masked=(), **details):
+    camera = Camera(*cube.shape[1:], cube.dtype, **details)
+    scores = np.ones(camera.samples, np.float32)
+    scores[list(masked)] = np.nan
+    previewer = Previewer(Radiometry.of(camera, Settings(), References()), 1)
+    return previewer.look(found, cutter_over(cube).window(found), scores).preview
 
 
 def cut(cutter, of):
@@ -90,11 +100,35 @@ def test_a_preview_shows_the_peak_against_its_surroundings(lines):
     cube = noise(targets=[(30, 20)]).astype(np.float32)
     cube[lines[0] - 5, 14] = np.nan
     found = region(lines, (19, 21), peak=(30, 20))
-    preview = make_preview(found, cutter_over(cube).window(found), np.array([0, 1, 2]))
+    preview = preview_of(cube, found)
     np.testing.assert_array_equal(preview.target, cube[30, 20])
     np.testing.assert_allclose(preview.background, 1000, atol=25)
     assert max(preview.thumbnail.shape[:2]) <= 16
-    assert preview.thumbnail[..., 0].max() == 255
+    assert preview.thumbnail.max() == 255
+
+
+def test_a_preview_holds_nan_for_bad_bands_and_missing_values():
+    cube = noise(targets=[(30, 20)])
+    cube[:, :, 7] = cube[30, 20, 2] = 65535
+    found = region((29, 31), (19, 21), peak=(30, 20))
+    preview = preview_of(cube, found, no_data=65535, bad_bands=(4,))
+    assert np.flatnonzero(np.isnan(preview.target)).tolist() == [2, 4, 7]
+    assert np.flatnonzero(np.isnan(preview.background)).tolist() == [4, 7]
+
+
+def test_a_preview_shows_the_odd_pixel_beside_the_peak_but_no_masked_one():
+    cube = noise()
+    cube[31, 21] += 200
+    cube[:, 19] = 0
+    preview = preview_of(cube, region((29, 31), (20, 22), peak=(30, 20)), masked=[19])
+    np.testing.assert_array_equal(preview.target, cube[31, 21])
+
+
+def test_without_scale_1_a_small_region_still_gets_a_raw_chip():
+    cube = noise(lines=260, samples=100)
+    chip, pixels = cut(cutter_over(cube, (2, 4, 8, 16), lag=150), region((90, 105), (40, 55)))
+    assert chip.scale == 1
+    np.testing.assert_array_equal(pixels, cube[84:112, 34:62])
 
 
 def test_display_bands_are_true_colour_where_the_camera_sees_it():

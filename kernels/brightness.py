@@ -1,0 +1,136 @@
+"""Whether a pixel differs from the ground beside it only in how much light it sends."""
+
+import math
+
+import numpy as np
+
+from swathsift.kernels.jit import inline, kernel
+
+PLAIN, GLINT, SHADOW = 0, 1, 2
+
+LEAST_CONTRAST = 1.3  # times brighter or darker than the background
+# The colour left unexplained, as a share of the difference from the background. Paint seldom
+# outshines the ground many times over, so the allowance grows with the contrast.
+TOLERANCE, TOLERANCE_PER_CONTRAST, MOST_TOLERANCE = 0.04, 0.01, 0.15
+NOISE_ALLOWANCE = 1.5  # times the misfit between two pixels of the ground
+_MOST_NOISE = 0.3  # of the difference
+_GROUND_LIKE = 0.4  # a pixel this much nearer the background than the target is may be its ground
+_RICH = 10  # with fewer bands, added light could explain any colour
+_LEAST_BANDS = 3
+
+
+@kernel
+def lighting(
+    target: np.ndarray,
+    background: np.ndarray,
+    around: np.ndarray,
+    sunlight: np.ndarray,
+    dark: np.ndarray,
+    saturation: float,
+    small: bool,
+) -> tuple[int, float]:
+    """GLINT, SHADOW or PLAIN, and the doubt of it: the misfit, as a share of that allowed.
+
+    Spectra are (bands,), NaN where unknown; `around` is (n, bands).
+    A glint is some pixel of the ground at any gain, plus flat light and sunlight. A shadow is one
+    at a gain that slopes with the band, plus haze. Clipped bands say nothing, and a `small` region
+    that is clipped in nearly all is a glint.
+    """
+    known, count = np.empty(len(target), np.int64), 0
+    lit = shone = 0.0
+    for band in range(len(target)):
+        if not math.isnan(target[band] + background[band]):
+            known[count] = band
+            count += 1
+            lit += target[band] - dark[band]
+            shone += background[band] - dark[band]
+    if count < _LEAST_BANDS or not shone > 0:
+        return PLAIN, 1.0
+    contrast = lit / shone
+    if 1 / LEAST_CONTRAST < contrast < LEAST_CONTRAST:
+        return PLAIN, 1.0
+    kind = GLINT if contrast > 1 else SHADOW
+    sound = _drop_clipped(target, known, count, saturation) if kind == GLINT else count
+    if sound < _LEAST_BANDS or (count >= _RICH and sound < 6):
+        return (GLINT, 0.25) if small else (PLAIN, 1.0)
+
+    # Row 0 is the target, and the others are what its ground may have been.
+    pixels, rows = np.empty((len(around) + 2, sound)), 2
+    difference = 0.0
+    for i in range(sound):
+        pixels[0, i] = target[known[i]] - dark[known[i]]
+        pixels[1, i] = background[known[i]] - dark[known[i]]
+        difference += (pixels[0, i] - pixels[1, i]) ** 2
+    for pixel in around:
+        distance = 0.0
+        for i in range(sound):
+            pixels[rows, i] = pixel[known[i]] - dark[known[i]]
+            distance += (pixels[rows, i] - pixels[1, i]) ** 2
+        rows += distance < _GROUND_LIKE**2 * difference
+
+    if count >= _RICH:
+        lights = np.ones((2, sound))
+        for i in range(sound):
+            sloped = pixels[1, i] * known[i]
+            lights[1, i] = sunlight[known[i]] - dark[known[i]] if kind == GLINT else sloped
+        _remove(lights[0], lights, 1, 2)
+        _remove(lights[0], pixels, 0, rows)
+        _remove(lights[1], pixels, 0, rows)
+    misfit, ground, gain = _closest(pixels, 0, 1, rows)
+    # The ground chosen may be the target's own rim, so the median gives a second opinion.
+    noise = min(_closest(pixels, ground, 2, rows)[0], 2 * _closest(pixels, 1, 2, rows)[0])
+    noise *= max(min(gain, contrast), 1.0) ** 2
+    tolerance = min(TOLERANCE + TOLERANCE_PER_CONTRAST * max(contrast, 1.0), MOST_TOLERANCE)
+    allowed = min(NOISE_ALLOWANCE**2 * noise, _MOST_NOISE**2 * difference) if rows > 3 else 0.0
+    doubt = math.sqrt(misfit / (tolerance**2 * difference + allowed))
+    return (kind, doubt) if doubt <= 1 else (PLAIN, 1.0)
+
+
+@inline
+def _drop_clipped(target: np.ndarray, known: np.ndarray, count: int, saturation: float) -> int:
+    """Keep the unclipped bands at the front of `known`. A flat top shows an unstated limit."""
+    top, ties = -np.inf, 0
+    for i in range(count):
+        value = target[known[i]]
+        ties = 1 if value > top else ties + (value == top)
+        top = max(top, value)
+    limit = min(top, saturation) if ties > 1 and count >= _RICH else saturation
+    sound = 0
+    for i in range(count):
+        if target[known[i]] < limit:
+            known[sound] = known[i]
+            sound += 1
+    return sound
+
+
+@kernel
+def _remove(light: np.ndarray, pixels: np.ndarray, first: int, end: int) -> None:
+    """Take from each of these rows its part along `light`."""
+    energy = 0.0
+    for i in range(len(light)):
+        energy += light[i] ** 2
+    for row in range(first, end if energy > 0 else first):
+        along = 0.0
+        for i in range(len(light)):
+            along += light[i] * pixels[row, i]
+        for i in range(len(light)):
+            pixels[row, i] -= along / energy * light[i]
+
+
+@kernel
+def _closest(pixels: np.ndarray, of: int, first: int, end: int) -> tuple[float, int, float]:
+    """The least squared misfit of row `of` by a positive multiple of another: its row and gain."""
+    energy = 0.0
+    for i in range(pixels.shape[1]):
+        energy += pixels[of, i] ** 2
+    least, closest, its_gain = energy, first, 0.0
+    for row in range(first, end):
+        along = own = 0.0
+        for i in range(pixels.shape[1]):
+            along += pixels[of, i] * pixels[row, i]
+            own += pixels[row, i] ** 2
+        misfit = energy - along * along / own
+        # A median may be the very pixel, which says nothing of the noise.
+        if row != of and along > 0 and misfit < least and (of == 0 or own != energy):
+            least, closest, its_gain = misfit, row, along / own
+    return max(least, 0.0), closest, its_gain

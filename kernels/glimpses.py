@@ -1,0 +1,127 @@
+"""Small views of the swath: a region's thumbnail and spectra, and the cells of the strip.
+
+Arrays are float32. NumPy copies the few pixels needed, so these serve every camera's type.
+"""
+
+import math
+
+import numpy as np
+
+from swathsift.kernels.jit import inline, kernel
+
+_PEAK_FAVOUR = 1.5  # another pixel must be this much further out, squared, to stand for the peak
+
+
+@kernel
+def thumbnail(
+    colours: np.ndarray, slots: np.ndarray, left: int, right: int, step: int, no_data: float
+) -> np.ndarray:
+    """uint8 (slots, columns, 3) from (n, 3, samples), with one stretch so that colours keep."""
+    columns = (right - left + step - 1) // step
+    low, high = np.inf, -np.inf
+    for slot in slots:
+        for channel in range(3):
+            for sample in range(left, right, step):
+                value = colours[slot, channel, sample]
+                if _is_known(value, no_data):
+                    low, high = min(low, value), max(high, value)
+    gain = 255 / (high - low) if high > low else 0.0
+    picture = np.zeros((len(slots), columns, 3), np.uint8)
+    for row in range(len(slots)):
+        for channel in range(3):
+            for column in range(columns):
+                value = colours[slots[row], channel, left + column * step]
+                if _is_known(value, no_data):
+                    picture[row, column, channel] = int((value - low) * gain + 0.5)
+    return picture
+
+
+@kernel
+def band_medians(pixels: np.ndarray, good: np.ndarray, no_data: float) -> np.ndarray:
+    """The upper median of each band's known values in (n, bands), which it sorts; else NaN."""
+    count, bands = pixels.shape
+    known = np.zeros(bands, np.int32)
+    for pixel in pixels:
+        for band in range(bands):
+            usable = _is_known(pixel[band], no_data)
+            known[band] += usable
+            pixel[band] = pixel[band] if usable else np.float32(np.inf)
+    for end in range(count - 1, 0, -1):  # a bubble sort, since it runs on all bands at once
+        for index in range(end):
+            one, other = pixels[index], pixels[index + 1]
+            for band in range(bands):
+                a, b = one[band], other[band]
+                one[band] = a if a < b else b
+                other[band] = b if a < b else a
+    medians = np.empty(bands, np.float32)
+    for band in range(bands):
+        medians[band] = pixels[known[band] // 2, band] if good[band] and known[band] else np.nan
+    return medians
+
+
+@kernel
+def blank_unknown(spectrum: np.ndarray, good: np.ndarray, no_data: float) -> None:
+    for band in range(len(spectrum)):
+        if not (good[band] and _is_known(spectrum[band], no_data)):
+            spectrum[band] = np.nan
+
+
+@kernel
+def oddest_pixel(
+    patch: np.ndarray,
+    background: np.ndarray,
+    scores: np.ndarray,
+    peak_row: int,
+    peak_column: int,
+    reach: int,
+    no_data: float,
+) -> tuple[int, int]:
+    """The row and column within `reach` of the peak whose spectrum is least like the background.
+
+    `patch` is (rows, columns, bands). Columns whose `scores` are NaN are masked, and become NaN.
+    """
+    rows, columns, bands = patch.shape
+    furthest, oddest = -1.0, (peak_row, peak_column)
+    for row in range(rows):
+        for column in range(columns):
+            distance, masked = 0.0, math.isnan(scores[column])
+            for band in range(bands):
+                if masked or not _is_known(patch[row, column, band], no_data):
+                    patch[row, column, band] = np.nan
+                gap = patch[row, column, band] - background[band]
+                distance += 0.0 if math.isnan(gap) else np.float64(gap) ** 2
+            steps = max(abs(row - peak_row), abs(column - peak_column))
+            distance *= 1.0 if steps else _PEAK_FAVOUR
+            if steps <= reach and not masked and distance > furthest:
+                furthest, oddest = distance, (row, column)
+    return oddest
+
+
+@kernel
+def keep_highest(scores: np.ndarray, threshold: float, highest: np.ndarray) -> None:
+    """Raise `highest` (samples,) to the scores, as multiples of the threshold. NaN is skipped."""
+    scale = np.float32(1 / threshold)
+    for sample in range(len(scores)):
+        ratio = scores[sample] * scale
+        highest[sample] = ratio if ratio > highest[sample] else highest[sample]
+
+
+@kernel
+def add_colours(
+    colours: np.ndarray, scores: np.ndarray, edges: np.ndarray, no_data: float, cells: np.ndarray
+) -> None:
+    """Add the sound pixels of (3, samples) to `cells` (columns, 4): three sums and a count."""
+    for column in range(len(cells)):
+        for sample in range(edges[column], edges[column + 1]):
+            red, green, blue = colours[0, sample], colours[1, sample], colours[2, sample]
+            known = _is_known(red, no_data) & _is_known(green, no_data) & _is_known(blue, no_data)
+            if known and not math.isnan(scores[sample]):
+                cells[column, 0] += red
+                cells[column, 1] += green
+                cells[column, 2] += blue
+                cells[column, 3] += 1
+
+
+@inline
+def _is_known(value: float, no_data: float) -> bool:
+    return bool((abs(value) < np.float32(np.inf)) & (value != np.float32(no_data)))

@@ -1,0 +1,52 @@
+"""Tells glints and shadows from things of another colour."""
+
+import numpy as np
+
+from swathsift.kernels.brightness import GLINT, SHADOW, lighting
+from swathsift.stream.onboard.detect.previews import Closeup, probed_bands
+from swathsift.stream.onboard.detect.radiometry import Radiometry
+from swathsift.stream.records import Label, Region
+
+_LABELS: dict[int, Label] = {GLINT: "glint", SHADOW: "shadow"}
+_LINE_STEP = 16
+_SAMPLED_PIXELS = 32
+_LEAST_WEIGHT = 1 / 256  # so sunlight is the mean of some 4,000 lines
+_SMALL_CELLS = 8  # the widest region that a point of light raises
+
+
+class Lighting:
+    """Takes the mean spectrum of the flight so far for the colour of sunlight."""
+
+    def __init__(self, radiometry: Radiometry, coarsest_scale: int) -> None:
+        camera = radiometry.camera
+        self._probed = probed_bands(camera.bands)
+        self._sampled = slice(camera.samples > 1, None, -(-camera.samples // _SAMPLED_PIXELS))
+        self._dark = radiometry.dark[self._probed].mean(axis=1, dtype=np.float32)
+        self._sunlight = self._dark.copy()
+        self._no_data, self._saturation = radiometry.no_data, radiometry.saturation
+        self._small = _SMALL_CELLS * coarsest_scale
+        self._lines = self._learnt = 0
+
+    def push(self, values: np.ndarray) -> None:
+        self._lines += 1
+        if self._lines % _LINE_STEP != 1:
+            return
+        self._learnt += 1
+        pixels = values[self._probed, self._sampled].astype(float)
+        known = (np.abs(pixels) < 1e30) & (pixels != self._no_data)
+        steps = (pixels - self._sunlight[:, None]).sum(axis=1, where=known)
+        self._sunlight += steps * (max(1 / self._learnt, _LEAST_WEIGHT) / pixels.shape[1])
+
+    def label(self, region: Region, closeup: Closeup) -> tuple[Label | None, float]:
+        """The label, if any, and the doubt of it, from 0 to 1."""
+        side = max(region.line_max - region.line_min, region.sample_max - region.sample_min) + 1
+        kind, doubt = lighting(
+            closeup.preview.target[self._probed].copy(),
+            closeup.preview.background[self._probed].copy(),
+            closeup.around,
+            self._sunlight,
+            self._dark,
+            self._saturation,
+            side <= self._small,
+        )
+        return _LABELS.get(kind), doubt

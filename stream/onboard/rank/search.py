@@ -1,0 +1,110 @@
+"""The search for wanted spectra, which also tells how well each region matches."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from swathsift.kernels.rx.cosine import best_in_box, lift_matches
+from swathsift.stream.onboard.correct.arrays import Arranger
+from swathsift.stream.onboard.detect.radiometry import Radiometry
+from swathsift.stream.onboard.rank.bins import Bins, live_bands
+from swathsift.stream.onboard.rank.library import LEAST_BANDS, Library
+from swathsift.stream.onboard.rank.matcher import Matcher
+from swathsift.stream.onboard.rank.settings import RankingSettings
+from swathsift.stream.records import Label, Lesson, Line, Region
+
+MATCH_LEVEL = 0.8
+_PATIENCE_LINES = 16  # with no usable pixel, before the bands are chosen afresh
+_WANTED, _IGNORED = 0, 1
+
+
+@dataclass(frozen=True, slots=True)
+class Verdict:
+    label: Label | None = None
+    match: float | None = None  # None while nothing is wanted
+    merit: float = 0.0  # its order among those of its label, from 0 to 1
+
+
+_NO_VERDICT = Verdict()
+
+
+class Search:
+    """Costs nothing until it has a spectrum. It goes by its input alone, so a replay agrees."""
+
+    def __init__(self, radiometry: Radiometry, settings: RankingSettings, lines: int) -> None:
+        """It remembers the matches of the last `lines`."""
+        camera = radiometry.camera
+        self._radiometry = radiometry
+        self._library = Library(radiometry, settings)
+        self._arranger = Arranger(camera.bands, camera.samples, camera.dtype)
+        self._matches = np.zeros((lines, 2, camera.samples), np.float32)
+        self._lifted = np.empty(camera.samples, np.float32)
+        self._ordinary = np.empty(camera.samples, bool)
+        self._matcher: Matcher | None = None
+        self._next_seq = self._barren_lines = 0
+        self._rehearsed = False
+        self._take_stock()
+
+    def teach(self, lesson: Lesson) -> None:
+        if self._library.teach(lesson):
+            self._take_stock()
+
+    def push(self, line: Line, scores: np.ndarray, threshold: float) -> np.ndarray:
+        """The scores, with wanted pixels lifted just above the threshold. Valid until the next."""
+        if not self._rehearsed:
+            self._rehearse(line.values)
+        if not (self._wanted or self._ignored):
+            return scores
+        ring = self._matches
+        for seq in range(max(self._next_seq, line.seq + 1 - len(ring)), line.seq + 1):
+            ring[seq % len(ring)] = 0
+        self._next_seq = line.seq + 1
+        matcher = self._matcher or self._start(line.values, scores)
+        if matcher is None:
+            return scores
+        matches = ring[line.seq % len(ring)]
+        matcher.match(line.values, scores, matches)
+        lift_matches(scores, float(threshold), matches, MATCH_LEVEL, self._lifted, self._ordinary)
+        self._barren_lines = 0 if matcher.learn(self._ordinary) else self._barren_lines + 1
+        if self._barren_lines > _PATIENCE_LINES:  # a band may have failed
+            self._matcher, self._barren_lines = None, 0
+        return self._lifted
+
+    def verdict(self, region: Region, reach: int) -> Verdict:
+        """One wanted pixel anywhere counts. An ignored one must be within `reach` of the peak."""
+        if not (self._wanted or self._ignored):
+            return _NO_VERDICT
+        top, bottom = region.line_min, region.line_max
+        left, right = region.sample_min, region.sample_max
+        wanted, rival = best_in_box(self._matches, _WANTED, top, bottom, left, right)
+        match = round(wanted, 4) if self._wanted else None
+        if wanted >= MATCH_LEVEL and wanted > rival:
+            return Verdict("wanted", match, wanted)
+        line, sample = region.peak_line, region.peak_sample
+        top, bottom = max(top, line - reach), min(bottom, line + reach)
+        left, right = max(left, sample - reach), min(right, sample + reach)
+        _, ignored = best_in_box(self._matches, _IGNORED, top, bottom, left, right)
+        ignored = max(ignored, rival if wanted >= MATCH_LEVEL else 0)
+        return Verdict("ignored" if ignored >= MATCH_LEVEL else None, match, 1 - ignored)
+
+    def _rehearse(self, values: np.ndarray) -> None:
+        """Compile what depends on the camera, in case a lesson comes in mid-flight."""
+        self._rehearsed = True
+        if self._library.usable.any():
+            Bins(self._radiometry, self._arranger, self._library.usable).of_line(values)
+
+    def _take_stock(self) -> None:
+        self._wanted, self._ignored = self._library.spectra(True), self._library.spectra(False)
+        if self._matcher:
+            self._matcher.seek(self._wanted, self._ignored)
+
+    def _start(self, values: np.ndarray, scores: np.ndarray) -> Matcher | None:
+        sound = ~np.isnan(scores)
+        if not sound.any():
+            return None
+        usable = self._library.usable & live_bands(values, sound, self._radiometry.no_data)
+        if usable.sum() < LEAST_BANDS:
+            return None
+        self._matcher = Matcher(Bins(self._radiometry, self._arranger, usable), len(scores))
+        self._matcher.seek(self._wanted, self._ignored)
+        return self._matcher
