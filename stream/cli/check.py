@@ -82,6 +82,7 @@ def _report(found: Findings, detector: str) -> str:
         "Wavelengths": [_span(found.wavelengths_nm, " nm") or "not given"],
         "Values": [_span(found.values, "") or "none"],
         "References": [" and ".join(found.references) or "none"],
+        "Navigation": [found.navigation or "none among the lines"],
         "Defects": found.defects or ["none found"],
         "Problems": found.problems or ["none found"],
         "Regions": [f"{found.regions_per_second:,.1f} a second"],

@@ -13,11 +13,11 @@ from swathsift.stream.records import Fix
 Cause = Literal["area", "height", "speed", "turn"]
 
 _MS = 1_000_000
-STOP_WINDOW_NS = 100 * _MS  # a stop shows this long after it, at the next fix
+STOP_WINDOW_NS = 90 * _MS  # just under one interval at 10 Hz, whatever its jitter
 _SPEED_WINDOW_NS = 1000 * _MS  # long enough that the fixes' noise is not taken for speed
-_TURN_WINDOW_NS = 500 * _MS
+_TURN_WINDOW_NS = 490 * _MS
 _SLOWEST_RECEIVER_NS = 1100 * _MS
-_BACKDATING_NS = 2 * STOP_WINDOW_NS  # a stop or a turn began before it showed
+_BACKDATING_NS = 210 * _MS  # a stop or a turn began before it showed
 _CALM_NS = 300 * _MS
 _LEAST_CLOSURE_NS = 500 * _MS
 _PLACE_CHECK_NS = 50 * _MS
@@ -100,7 +100,8 @@ class Gate:
         if not recent:
             self._moved_ns, self._update_ns = fix.time_ns, 0
         elif (fix.latitude, fix.longitude) != (recent[-1].latitude, recent[-1].longitude):
-            self._update_ns, self._moved_ns = fix.time_ns - self._moved_ns, fix.time_ns
+            repeated = self._moved_ns != recent[-1].time_ns
+            self._update_ns, self._moved_ns = (fix.time_ns - self._moved_ns) * repeated, fix.time_ns
         recent.append(fix)
         if len(recent) > 2 * _KEPT:
             del recent[:_KEPT]

@@ -5,6 +5,7 @@ import contextlib
 import logging
 import sys
 from collections.abc import Awaitable
+from dataclasses import replace
 from pathlib import Path
 
 from swathsift.stream.onboard.feed.recorder import Recorder
@@ -58,14 +59,18 @@ class Payload:
 
     async def run(self, stop: asyncio.Event) -> None:
         sys.setswitchinterval(_SWITCH_INTERVAL_S)
-        downlink = None
-        if self._link:
+        link, autopilot, downlink = self._link, self._autopilot, None
+        if link and autopilot and autopilot.shares_port(link.endpoint):
+            link = replace(link, overhear=autopilot.hear)
+        if link:
             downlink = Downlink(
-                self._spooler, self._link, self.feed.health, self.feed.retune, self.feed.teach
+                self._spooler, link, self.feed.health, self.feed.retune, self.feed.teach
             )
         services = [self._keep_reporting(), *([downlink.run()] if downlink else [])]
-        if self._autopilot:
-            services += [self._autopilot.watch(), self._autopilot.listen()]
+        if autopilot:
+            services.append(autopilot.watch())
+            if not (link and link.overhear):
+                services.append(autopilot.listen())
         try:
             await _first_of(self._fly(downlink, stop), *services)
         finally:

@@ -3,12 +3,14 @@
 import asyncio
 import itertools
 import time
+from collections.abc import Iterator
 from dataclasses import dataclass, field
 
 import numpy as np
 
 from swathsift.stream.errors import InputError
 from swathsift.stream.formats.flight import Flight
+from swathsift.stream.navigation.track import DEFAULT_GAP_S, is_valid
 from swathsift.stream.onboard.detect.threshold import ASSUMED_LINE_RATE
 from swathsift.stream.onboard.feed.faults import Faults
 from swathsift.stream.onboard.feed.receiver import Receiver
@@ -17,7 +19,7 @@ from swathsift.stream.onboard.settings import Settings
 from swathsift.stream.onboard.sink import MemorySink
 from swathsift.stream.onboard.sortie import Sortie
 from swathsift.stream.onboard.warmup import unlogged
-from swathsift.stream.records import Camera, Line, References, RunEnd, Tally
+from swathsift.stream.records import Camera, Fix, Line, References, RunEnd, Tally
 
 _MAX_LINES = 512
 _MAX_BYTES = 128 * 2**20
@@ -34,6 +36,7 @@ class Sample:
     references: References = field(default_factory=References)
     faults: Faults = field(default_factory=Faults)
     notes: list[str] = field(default_factory=list)
+    fixes: list[Fix] = field(default_factory=list)
 
 
 @dataclass(frozen=True)
@@ -50,6 +53,7 @@ class Findings:
     wavelengths_nm: tuple[float, float] | None
     values: tuple[float, float] | None
     references: list[str]
+    navigation: str | None
     defects: list[str]
     problems: list[str]
     regions_per_second: float
@@ -61,7 +65,15 @@ class Findings:
 def sample_flight(flight: Flight) -> Sample:
     sample = Sample(flight.name, [], flight.length, flight.references, notes=list(flight.notes))
     sequencer = Sequencer(Tally(), sample.faults)
-    lines = itertools.islice(flight.lines(), _line_budget(flight.camera))
+
+    def all_lines() -> Iterator[Line]:
+        for event in flight.events():
+            if isinstance(event, Line):
+                yield event
+            elif isinstance(event, Fix):
+                sample.fixes.append(event)
+
+    lines = itertools.islice(all_lines(), _line_budget(flight.camera))
     events = [*itertools.chain.from_iterable(map(sequencer.push, lines)), *sequencer.settle()]
     sample.lines = [event for event in events if isinstance(event, Line)]
     if not sample.lines:
@@ -79,6 +91,7 @@ async def sample_feed(address: str, timeout_s: float) -> Sample:
             if not sample.lines and any(isinstance(event, Line) for event in events):
                 deadline = clock() + _LISTEN_S
             sample.lines += [event for event in events if isinstance(event, Line)]
+            sample.fixes += [event for event in events if isinstance(event, Fix)]
             full = sample.lines and len(sample.lines) >= _line_budget(sample.lines[0].camera)
             if full or (sample.lines and any(isinstance(event, RunEnd) for event in events)):
                 break
@@ -98,7 +111,7 @@ def inspect(sample: Sample, settings: Settings, rate_hz: float | None) -> Findin
     sortie, sink, seconds = _score(lines, settings, sample.references)
     rate_hz, rate_from = (rate_hz, "given") if rate_hz else _rate(lines)
     lines_per_second = len(lines) / seconds
-    problems = sample.notes + _feed_problems(sample, lines)
+    problems = sample.notes + _feed_problems(sample, lines) + _navigation_problems(sample)
     values = _value_range(lines)
     if values is None or values[0] == values[1]:
         problems.append("Every value is the same or missing: is the lens cap on?")
@@ -116,6 +129,7 @@ def inspect(sample: Sample, settings: Settings, rate_hz: float | None) -> Findin
         wavelengths_nm=(min(wavelengths), max(wavelengths)) if wavelengths else None,
         values=values,
         references=[n for n in ("dark", "white") if getattr(sample.references, n) is not None],
+        navigation=_navigation(sample.fixes),
         defects=sortie.defects(),
         problems=problems,
         regions_per_second=len(sink.finds) * rate_hz / len(lines),
@@ -163,6 +177,23 @@ def _feed_problems(sample: Sample, lines: list[Line]) -> list[str]:
     counts["missing_lines"] = lines[-1].seq - lines[0].seq + 1 - len(lines)
     counts["lines_of_another_run_or_shape"] = len(sample.lines) - len(lines)
     return [f"{kind.replace('_', ' ').capitalize()}: {n:,}." for kind, n in counts.items() if n > 0]
+
+
+def _navigation(fixes: list[Fix]) -> str | None:
+    if not (valid := list(filter(is_valid, fixes))):
+        return None
+    last, span_ns = valid[-1], valid[-1].time_ns - valid[0].time_ns
+    rate = f"{(len(valid) - 1) * 1e9 / span_ns:,.0f} fixes a second, " if span_ns > 0 else ""
+    return f"{rate}last at {last.latitude:.6f}, {last.longitude:.6f} and {last.altitude:,.1f} m"
+
+
+def _navigation_problems(sample: Sample) -> list[str]:
+    if not sample.fixes:
+        return []
+    if not is_valid(last := sample.fixes[-1]):
+        return ["The navigation has no fix."]
+    apart_s = abs(last.time_ns - (sample.lines[-1].navigation_ns or 0)) / 1e9
+    return [f"The last fix and line are {apart_s:,.1f} s apart."] * (apart_s > DEFAULT_GAP_S)
 
 
 def _clock_problems(line: Line) -> list[str]:

@@ -77,4 +77,4 @@ def _time_ns(columns: Columns, row: Row) -> int | None:
     seconds = count * (columns.unit("time") or guess)
     if not abs(seconds) < 4e9:
         raise columns.table.refusal(row, f"{text!r:.40} is not a time in seconds")
-    return round(seconds // 1) * SECOND_NS + round(seconds % 1 * SECOND_NS)
+    return round(seconds // 1) * SECOND_NS + round(seconds % 1 * 1e6) * 1000

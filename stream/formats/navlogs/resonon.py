@@ -44,7 +44,7 @@ def read(table: Table, setting: Setting) -> NavLog:
 
 def _line_times(log: Path, setting: Setting, start_ns: int) -> LineTimes | None:
     """They count the camera's uptime, and the first line is taken with the log's first row."""
-    stems = [flight_name(setting.flight)] * bool(setting.flight) + [log.stem]  # type: ignore[arg-type]
+    stems = [flight_name(setting.flight or log), log.stem]
     names = [f"{stem}{kind}.times" for stem in stems for kind in (".bil", ".bip", ".bsq", "")]
     for folder in setting.folders(log):
         if path := first_present(folder, names):

@@ -6,11 +6,12 @@ import logging
 import time
 from collections import deque
 from dataclasses import replace
+from pathlib import Path
 from typing import Any
 
 from swathsift.stream.errors import InputError
 from swathsift.stream.formats.navlogs.log import MISSING, SECOND_NS
-from swathsift.stream.formats.navlogs.telemetry import MESSAGE_IDS, Telemetry
+from swathsift.stream.formats.navlogs.telemetry import MESSAGE_IDS, Telemetry, dialect
 from swathsift.stream.records import Fix, Line
 from swathsift.stream.wire.endpoints import Endpoint, parse_endpoint
 from swathsift.stream.wire.mavlink_listener import MavlinkListener
@@ -56,6 +57,7 @@ class Autopilot:
     """`hear` may be called on any thread, and the rest on the event loop."""
 
     def __init__(self, endpoint: Endpoint, sync: str) -> None:
+        dialect()  # refuse now if pymavlink is absent
         self.endpoint = endpoint
         self._sync = sync
         self._heard: deque[tuple[int, Any]] = deque(maxlen=_KEPT_MESSAGES)
@@ -65,6 +67,16 @@ class Autopilot:
         self._line: Line | None = None
         self._last_ns: int | None = None
         self._has_fixed = False
+
+    def shares_port(self, link: Endpoint) -> bool:
+        """Whether a downlink opens the same port, which only one of them can hold."""
+        own = self.endpoint
+        if not own.kind == link.kind == "serial":
+            return (own.kind, own.place, own.number) == (link.kind, link.place, link.number)
+        same = Path(own.place).resolve() == Path(link.place).resolve()
+        if same and own.number != link.number:
+            raise InputError(f"--nav and --downlink give {own.place} two different speeds.")
+        return same
 
     def hear(self, message: Any) -> None:
         if message.get_type() in MESSAGE_IDS.values():

@@ -140,7 +140,7 @@ class Locator:
         self._all_seen &= mark.seen  # through the marks that can't be placed
         if swath := self.view.swath(mark.clock_ns, mark.line):
             aircraft, left, right = swath
-            getattr(self._sink, "note_track", id)(
+            self._sink.note_track(
                 TrackPoint(
                     self._run, mark.line, mark.time_ns, *aircraft, left, right, self._all_seen
                 )
