@@ -20,6 +20,7 @@ from swathsift.stream.onboard.sink import Sink
 from swathsift.stream.records import Camera, Find, Lesson, Line, References, Region, Strip
 
 RowWatcher = Callable[[Line, np.ndarray], None]
+ScoringMaker = Callable[[Camera, Settings, References], Scoring]
 
 # Ground a line or two further on still adjoins. After a longer gap the window starts afresh.
 MAX_BRIDGED_GAP = 2
@@ -36,10 +37,11 @@ class Pipeline:
         references: References,
         sink: Sink,
         watch_row: RowWatcher,
+        scoring: ScoringMaker = Scoring,
     ) -> None:
         scales = detection_scales(settings)
         self.camera = camera
-        self.scoring = Scoring(camera, settings, references)
+        self.scoring = scoring(camera, settings, references)
         scorer = self.scoring.scorer
         self.threshold = build_threshold(settings, scorer.default_threshold, camera.samples)
         self.tracker = RegionTracker(run, camera.samples, MAX_REGION_LINES * max(scales))

@@ -4,11 +4,12 @@ from dataclasses import replace
 
 from swathsift.stream.errors import InputError
 from swathsift.stream.formats.flight import FlightEvent
+from swathsift.stream.onboard.detect.scoring import Scoring
 from swathsift.stream.onboard.feed.faults import Faults
 from swathsift.stream.onboard.locate.locator import Locator
 from swathsift.stream.onboard.locate.sizing import TargetSizer
 from swathsift.stream.onboard.locate.survey import Survey
-from swathsift.stream.onboard.pipeline import Pipeline, RowWatcher
+from swathsift.stream.onboard.pipeline import Pipeline, RowWatcher, ScoringMaker
 from swathsift.stream.onboard.settings import Settings
 from swathsift.stream.onboard.sink import Sink
 from swathsift.stream.records import (
@@ -41,6 +42,7 @@ class Sortie:
         references: References | None = None,
         watch_row: RowWatcher = lambda line, row: None,
         survey: Survey | None = None,
+        scoring: ScoringMaker = Scoring,
     ) -> None:
         self.tally = Tally()
         self.faults = Faults()
@@ -51,6 +53,7 @@ class Sortie:
         self._sizer: TargetSizer | None = None
         self._sink = self._locator or sink
         self._watch_row = watch_row
+        self._scoring = scoring
         self._run: str | None = None
         self._camera: Camera | None = None
         self._pipeline: Pipeline | None = None
@@ -164,7 +167,13 @@ class Sortie:
         """If it can't be built, the one that the camera already has stays."""
         try:
             pipeline = Pipeline(
-                line.run, line.camera, settings, self._references, self._sink, self._watch_row
+                line.run,
+                line.camera,
+                settings,
+                self._references,
+                self._sink,
+                self._watch_row,
+                self._scoring,
             )
         except InputError as error:
             # On the ground, where it can still be mended.
