@@ -5,13 +5,14 @@ import math
 import numpy as np
 
 from swathsift.kernels.jit import inline, kernel
+from swathsift.kernels.rx.cosine import dot
 
 PLAIN, GLINT, SHADOW = 0, 1, 2
 
 LEAST_CONTRAST = 1.3  # times brighter or darker than the background
 # The colour left unexplained, as a share of the difference from the background. Paint seldom
 # outshines the ground many times over, so the allowance grows with the contrast.
-TOLERANCE, TOLERANCE_PER_CONTRAST, MOST_TOLERANCE = 0.04, 0.01, 0.15
+TOLERANCE, TOLERANCE_PER_CONTRAST, MOST_TOLERANCE = 0.045, 0.01, 0.15
 NOISE_ALLOWANCE = 1.5  # times the misfit between two pixels of the ground
 _MOST_NOISE = 0.3  # of the difference
 _GROUND_LIKE = 0.4  # a pixel this much nearer the background than the target is may be its ground
@@ -33,7 +34,7 @@ def lighting(
 
     Spectra are (bands,), NaN where unknown; `around` is (n, bands).
     A glint is some pixel of the ground at any gain, plus flat light and sunlight. A shadow is one
-    at a gain that slopes with the band, plus haze. Clipped bands say nothing, and a `small` region
+    made bluer, plus haze. Clipped bands say nothing, and a `small` region
     that is clipped in nearly all is a glint.
     """
     known, count = np.empty(len(target), np.int64), 0
@@ -68,17 +69,18 @@ def lighting(
             distance += (pixels[rows, i] - pixels[1, i]) ** 2
         rows += distance < _GROUND_LIKE**2 * difference
 
+    light = np.zeros(sound)
     if count >= _RICH:
-        lights = np.ones((2, sound))
         for i in range(sound):
-            sloped = pixels[1, i] * known[i]
-            lights[1, i] = sunlight[known[i]] - dark[known[i]] if kind == GLINT else sloped
-        _remove(lights[0], lights, 1, 2)
-        _remove(lights[0], pixels, 0, rows)
-        _remove(lights[1], pixels, 0, rows)
-    misfit, ground, gain = _closest(pixels, 0, 1, rows)
+            bluer = -pixels[1, i] * known[i]
+            light[i] = sunlight[known[i]] - dark[known[i]] if kind == GLINT else bluer
+        _remove_flat(light)
+        for row in range(rows):
+            _remove_flat(pixels[row])
+    misfit, ground, gain = _closest(pixels, light, 0, 1, rows)
     # The ground chosen may be the target's own rim, so the median gives a second opinion.
-    noise = min(_closest(pixels, ground, 2, rows)[0], 2 * _closest(pixels, 1, 2, rows)[0])
+    noise = _closest(pixels, light, ground, 2, rows)[0]
+    noise = min(noise, 2 * _closest(pixels, light, 1, 2, rows)[0])
     noise *= max(min(gain, contrast), 1.0) ** 2
     tolerance = min(TOLERANCE + TOLERANCE_PER_CONTRAST * max(contrast, 1.0), MOST_TOLERANCE)
     allowed = min(NOISE_ALLOWANCE**2 * noise, _MOST_NOISE**2 * difference) if rows > 3 else 0.0
@@ -103,34 +105,34 @@ def _drop_clipped(target: np.ndarray, known: np.ndarray, count: int, saturation:
     return sound
 
 
-@kernel
-def _remove(light: np.ndarray, pixels: np.ndarray, first: int, end: int) -> None:
-    """Take from each of these rows its part along `light`."""
-    energy = 0.0
-    for i in range(len(light)):
-        energy += light[i] ** 2
-    for row in range(first, end if energy > 0 else first):
-        along = 0.0
-        for i in range(len(light)):
-            along += light[i] * pixels[row, i]
-        for i in range(len(light)):
-            pixels[row, i] -= along / energy * light[i]
+@inline
+def _remove_flat(spectrum: np.ndarray) -> None:
+    total = 0.0
+    for i in range(len(spectrum)):
+        total += spectrum[i]
+    for i in range(len(spectrum)):
+        spectrum[i] -= total / len(spectrum)
 
 
 @kernel
-def _closest(pixels: np.ndarray, of: int, first: int, end: int) -> tuple[float, int, float]:
-    """The least squared misfit of row `of` by a positive multiple of another: its row and gain."""
-    energy = 0.0
-    for i in range(pixels.shape[1]):
-        energy += pixels[of, i] ** 2
-    least, closest, its_gain = energy, first, 0.0
+def _closest(
+    pixels: np.ndarray, light: np.ndarray, of: int, first: int, end: int
+) -> tuple[float, int, float]:
+    """Fit row `of` by another row and `light`, neither negative: the least misfit², row and gain."""
+    target = pixels[of]
+    energy, lit, shine = dot(target, target), max(dot(target, light), 0.0), dot(light, light)
+    least, closest, its_gain = energy - (lit * lit / shine if lit else 0.0), first, 0.0
     for row in range(first, end):
-        along = own = 0.0
-        for i in range(pixels.shape[1]):
-            along += pixels[of, i] * pixels[row, i]
-            own += pixels[row, i] ** 2
-        misfit = energy - along * along / own
-        # A median may be the very pixel, which says nothing of the noise.
-        if row != of and along > 0 and misfit < least and (of == 0 or own != energy):
-            least, closest, its_gain = misfit, row, along / own
+        ground = pixels[row]
+        along, own, shared = dot(target, ground), dot(ground, ground), dot(ground, light)
+        if of and own == energy:  # itself, or a median that is this very pixel
+            continue
+        gain, added = along / own, 0.0
+        apart = shine - shared * shared / own
+        if apart > 1e-9 * shine:
+            added = max((dot(target, light) - gain * shared) / apart, 0.0)
+        misfit = energy - gain * along - added * added * apart
+        gain -= added * shared / own
+        if gain > 0 and misfit < least:
+            least, closest, its_gain = misfit, row, gain
     return max(least, 0.0), closest, its_gain

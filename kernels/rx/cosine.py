@@ -30,11 +30,15 @@ def sum_bands(
         total = sums[group]
         for sample in range(len(total)):
             total[sample] = 0
-        for index in range(edges[group], edges[group + 1]):
+        for index in range(edges[group], edges[group + 1]):  # singly, to read memory in order
             row = values[bands[index]]
-            for sample in range(len(total)):
-                value = np.float32(row[sample])
-                total[sample] += np.float32(np.nan) if value == missing else value
+            if math.isnan(no_data):
+                for sample in range(len(total)):
+                    total[sample] += np.float32(row[sample])
+            else:
+                for sample in range(len(total)):
+                    value = np.float32(row[sample])
+                    total[sample] += np.float32(np.nan) if value == missing else value
 
 
 @kernel
@@ -50,38 +54,36 @@ def aim(
     spectra: np.ndarray,
     mean: np.ndarray,
     covariance: np.ndarray,
-    factor: np.ndarray,
-    directions: np.ndarray,
+    whitener: np.ndarray,
     filters: np.ndarray,
 ) -> None:
-    """Renew the Cholesky `factor`, and what follows from it for float32 (bins, n) `spectra`.
+    """Renew the `whitener`, L⁻¹ of the covariance L Lᵀ, and the matched filters for `spectra`.
 
-    `directions` (n + 1, bins) gets their whitened unit vectors, and last the mean's. `filters`
-    (n, bins) gets the matched filters, whose outputs have unit variance on the background.
+    `spectra` is (n, bins) and `filters` (n + 1, bins), with the mean's own last. A filter's output
+    has unit variance on the background, and is zero for any multiple of the mean.
     """
-    bins, count = spectra.shape
-    ridge = ridge_for(mean, covariance, 1e-6) + SPECTRUM_ERROR**2 * _dot(mean, mean) / bins
-    cholesky(covariance, ridge, factor)
-    columns, white = np.empty((bins, count + 1), np.float32), np.empty((bins, count + 1))
+    count, bins = spectra.shape
+    ridge = ridge_for(mean, covariance, 1e-6) + SPECTRUM_ERROR**2 * dot(mean, mean) / bins
+    factor, identity = np.zeros((bins, bins)), np.zeros((bins, bins), np.float32)
     for i in range(bins):
-        for j in range(count + 1):
-            columns[i, j] = spectra[i, j] if j < count else mean[i]
-    whiten(columns, np.zeros(bins), factor, white)
-    light = directions[count]
+        identity[i, i] = 1
+    cholesky(covariance, ridge, factor)
+    whiten(identity, np.zeros(bins), factor, whitener)
+    light, direction = np.zeros(bins), np.empty(bins)
     for j in range(count, -1, -1):
-        direction = directions[j]
         for i in range(bins):
-            direction[i] = white[i, j]
-        whole = _dot(direction, direction)
-        along = _dot(direction, light) if j < count else 0.0
+            direction[i] = dot(whitener[i], spectra[j] if j < count else mean)
+        whole, along = dot(direction, direction), dot(direction, light)
         for i in range(bins):
             direction[i] -= along * light[i]
-        rest = _dot(direction, direction)
+            filters[j, i] = 0
+        rest = dot(direction, direction)
         scale = 1 / math.sqrt(rest) if rest > 1e-10 * whole else 0.0  # or it is only rounding
         for i in range(bins):
-            direction[i] *= scale
-    for j in range(count):
-        _solve_transposed(factor, directions[j], filters[j])
+            if j == count:
+                light[i] = scale * direction[i]
+            for k in range(bins):
+                filters[j, k] += scale * direction[i] * whitener[i, k]
 
 
 @kernel
@@ -89,8 +91,7 @@ def match_line(
     line: np.ndarray,
     scores: np.ndarray,
     mean: np.ndarray,
-    factor: np.ndarray,
-    directions: np.ndarray,
+    whitener: np.ndarray,
     filters: np.ndarray,
     wanted: int,
     matches: np.ndarray,
@@ -100,64 +101,56 @@ def match_line(
     Only the few pixels that pass a matched filter are whitened. NaN `scores` mark masked ones.
     """
     bins, samples = line.shape
-    reach = _farthest_along(line, mean, filters)
-    chosen, count = np.empty(samples, np.int64), 0
+    count = len(filters) - 1
+    reach, pixel = _farthest_along(line, mean, filters[:count]), np.empty(bins)
     for sample in range(samples):
         matches[0, sample] = matches[1, sample] = 0
-        if reach[sample] > GATE and not math.isnan(scores[sample]):
-            chosen[count] = sample
-            count += 1
-    if not count:
-        return
-    white, pixel = np.empty((bins, count)), np.empty(bins)
-    whiten(_gathered(line, chosen, count), mean, factor, white)
-    for place in range(count):
+    for sample in range(samples):
+        if not reach[sample] > GATE or math.isnan(scores[sample]):
+            continue
         for i in range(bins):
-            pixel[i] = white[i, place]
-        squared = _dot(pixel, pixel) - _dot(pixel, directions[len(filters)]) ** 2
-        for j in range(len(filters)):
-            along, kind = _dot(pixel, directions[j]), 0 if j < wanted else 1
+            pixel[i] = line[i, sample] - mean[i]
+        squared = _squared_distance(pixel, whitener) - dot(pixel, filters[count]) ** 2
+        for j in range(count):
+            along, kind = dot(pixel, filters[j]), 0 if j < wanted else 1
             misfit = max(squared - along**2 - NOISE_SHARE * (bins - 2), LEAST_MISFIT)
             match = along / math.sqrt(along**2 + misfit)
-            if along > GATE and match > matches[kind, chosen[place]]:
-                matches[kind, chosen[place]] = match
+            if along > GATE and match > matches[kind, sample]:
+                matches[kind, sample] = match
 
 
 @kernel
 def learn_pixels(
     line: np.ndarray,
-    ordinary: np.ndarray,
-    first: int,
-    step: int,
-    learnt: int,
-    memory: int,
+    chosen: np.ndarray,
+    remembered: int,
     mean: np.ndarray,
     covariance: np.ndarray,
-    factor: np.ndarray,
-    trusted: bool,
+    whitener: np.ndarray,
 ) -> int:
-    """Blend every `step`th finite, `ordinary` pixel into moments that remember `memory` pixels.
+    """Blend the finite ones of the `chosen` samples into moments of `remembered` pixels.
 
-    Once the `factor` is `trusted`, outliers are drawn in first. Returns how many were learnt.
+    Outliers are drawn in first, unless the `whitener` is still zero. Returns how many were learnt.
     """
-    bins, samples = line.shape
-    chosen, count = np.empty(samples, np.int64), 0
-    for sample in range(first, samples, step):
-        size = 0.0
-        for i in range(bins):
-            size += abs(line[i, sample])
-        if ordinary[sample] and size < 1e30:
-            chosen[count] = sample
+    bins = len(line)
+    gathered, count = np.empty((len(chosen), bins)), 0
+    for i in range(bins):
+        for place in range(len(chosen)):
+            gathered[place, i] = line[i, chosen[place]] - mean[i]
+    shares, places = np.empty(len(chosen)), np.empty(len(chosen), np.int64)
+    farthest = FARTHEST * bins + 12  # the 12 keeps the tails of a few bins whole
+    for place in range(len(chosen)):
+        if dot(gathered[place], gathered[place]) < 1e60:
+            squared = _squared_distance(gathered[place], whitener)
+            shares[count], places[count] = math.sqrt(farthest / max(squared, farthest)), place
             count += 1
-    if not count:
-        return 0
-    pixels, scratch = _gathered(line, chosen, count), np.empty((bins, count))
-    if trusted:
-        whiten(pixels, mean, factor, scratch)
-        _draw_in(pixels, scratch, mean)
-    update_moments(
-        pixels, count / max(min(learnt + count, memory), count), mean, covariance, scratch
-    )
+    pixels = np.empty((bins, count), np.float32)
+    for i in range(bins):
+        for index in range(count):
+            pixels[i, index] = mean[i] + shares[index] * gathered[places[index], i]
+    if count:
+        weight = count / (remembered + count)
+        update_moments(pixels, weight, mean, covariance, np.empty((bins, count)))
     return count
 
 
@@ -219,40 +212,23 @@ def _farthest_along(line: np.ndarray, mean: np.ndarray, filters: np.ndarray) -> 
 
 
 @inline
-def _draw_in(pixels: np.ndarray, white: np.ndarray, mean: np.ndarray) -> None:
-    bins, count = pixels.shape
-    shares = np.zeros(count)
-    for i in range(bins):
-        for place in range(count):
-            shares[place] += white[i, place] ** 2
-    farthest = FARTHEST * bins + 12  # the 12 keeps the tails of a few bins whole
-    for place in range(count):
-        shares[place] = math.sqrt(farthest / max(shares[place], farthest))
-    for i in range(bins):
-        for place in range(count):
-            pixels[i, place] = mean[i] + shares[place] * (pixels[i, place] - mean[i])
+def _squared_distance(centred: np.ndarray, whitener: np.ndarray) -> float:
+    """Four rows at a time share the loads of `centred`, and end at the triangle's edge."""
+    total, last = 0.0, len(centred) - 1
+    for i in range(0, last + 1, 4):
+        p, q, r = min(i + 1, last), min(i + 2, last), min(i + 3, last)
+        a = b = c = d = 0.0
+        for k in range(r + 1):
+            a += whitener[i, k] * centred[k]
+            b += whitener[p, k] * centred[k]
+            c += whitener[q, k] * centred[k]
+            d += whitener[r, k] * centred[k]
+        total += a * a + (p > i) * b * b + (q > p) * c * c + (r > q) * d * d
+    return total
 
 
 @inline
-def _gathered(line: np.ndarray, chosen: np.ndarray, count: int) -> np.ndarray:
-    pixels = np.empty((len(line), count), np.float32)
-    for i in range(len(line)):
-        for place in range(count):
-            pixels[i, place] = line[i, chosen[place]]
-    return pixels
-
-
-@inline
-def _solve_transposed(factor: np.ndarray, vector: np.ndarray, result: np.ndarray) -> None:
-    for i in range(len(vector) - 1, -1, -1):
-        rest = vector[i]
-        for k in range(i + 1, len(vector)):
-            rest -= factor[k, i] * result[k]
-        result[i] = rest / factor[i, i]
-
-
-@inline
-def _dot(a: np.ndarray, b: np.ndarray) -> float:
+def dot(a: np.ndarray, b: np.ndarray) -> float:
     total = 0.0
     for i in range(len(a)):
         total += a[i] * b[i]

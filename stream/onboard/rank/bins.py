@@ -7,7 +7,7 @@ from swathsift.kernels.rx.cosine import calibrate_sums, sum_bands
 from swathsift.stream.onboard.correct.arrays import Arranger
 from swathsift.stream.onboard.detect.radiometry import Radiometry
 
-MOST_BINS = 45
+MOST_BINS = 48
 
 
 class Bins:
@@ -38,12 +38,12 @@ class Bins:
         return self._line
 
     def of_spectra(self, spectra: list[np.ndarray]) -> np.ndarray:
-        """float32 (bins, spectra). Their scale is free, so it is set to suit a float32."""
+        """(spectra, bins), each at a scale of its own."""
         weights = self._weights[:, None]
         weighted = np.transpose(spectra) * weights
         means = self._summed(weighted / np.abs(weighted).max(axis=0).clip(min=1e-300))
         sums = means / self._summed(weights) * np.diff(self._edges)[:, None]
-        return np.ascontiguousarray(sums, np.float32)
+        return np.ascontiguousarray(sums.T)
 
     def _summed(self, values: np.ndarray) -> np.ndarray:
         sums = np.add.reduceat(values[self._bands], self._edges[:-1], dtype=np.float32)

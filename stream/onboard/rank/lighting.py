@@ -8,9 +8,9 @@ from swathsift.stream.onboard.detect.radiometry import Radiometry
 from swathsift.stream.records import Label, Region
 
 _LABELS: dict[int, Label] = {GLINT: "glint", SHADOW: "shadow"}
-_LINE_STEP = 16
+_LINE_STEP, _FIRST_LINE_STEP = 64, 8
 _SAMPLED_PIXELS = 32
-_LEAST_WEIGHT = 1 / 256  # so sunlight is the mean of some 4,000 lines
+_LEAST_WEIGHT = 1 / 64  # so sunlight is the mean of some 4,000 lines
 _SMALL_CELLS = 8  # the widest region that a point of light raises
 
 
@@ -29,7 +29,7 @@ class Lighting:
 
     def push(self, values: np.ndarray) -> None:
         self._lines += 1
-        if self._lines % _LINE_STEP != 1:
+        if self._lines % (_LINE_STEP if self._lines > 2 * _LINE_STEP else _FIRST_LINE_STEP) != 1:
             return
         self._learnt += 1
         pixels = values[self._probed, self._sampled].astype(float)

@@ -14,7 +14,7 @@ from swathsift.stream.onboard.rank.settings import RankingSettings
 from swathsift.stream.records import Label, Lesson, Line, Region
 
 MATCH_LEVEL = 0.8
-_PATIENCE_LINES = 16  # with no usable pixel, before the bands are chosen afresh
+_PATIENCE_TURNS = 4  # with no usable pixel, before the bands are chosen afresh
 _WANTED, _IGNORED = 0, 1
 
 
@@ -41,7 +41,7 @@ class Search:
         self._lifted = np.empty(camera.samples, np.float32)
         self._ordinary = np.empty(camera.samples, bool)
         self._matcher: Matcher | None = None
-        self._next_seq = self._barren_lines = 0
+        self._next_seq = 0
         self._rehearsed = False
         self._take_stock()
 
@@ -65,9 +65,9 @@ class Search:
         matches = ring[line.seq % len(ring)]
         matcher.match(line.values, scores, matches)
         lift_matches(scores, float(threshold), matches, MATCH_LEVEL, self._lifted, self._ordinary)
-        self._barren_lines = 0 if matcher.learn(self._ordinary) else self._barren_lines + 1
-        if self._barren_lines > _PATIENCE_LINES:  # a band may have failed
-            self._matcher, self._barren_lines = None, 0
+        matcher.learn(self._ordinary)
+        if matcher.barren_turns > _PATIENCE_TURNS:  # a band may have failed
+            self._matcher = None
         return self._lifted
 
     def verdict(self, region: Region, reach: int) -> Verdict:

@@ -9,8 +9,8 @@ from swathsift.stream.records import Line, Strip
 
 COLUMNS = 64
 ROWS = 16
-LINES_PER_ROW = 16
-_COLOUR_LINES = 8  # one line in this many gives its colours; every line gives its scores
+LINES_PER_ROW = 24
+_COLOUR_LINES = 12  # one line in this many gives its colours; every line gives its scores
 _STEP = 8  # of 256 levels: finer ones would cost the link more than they show
 _CONTRAST = 1.5
 _DRIFT = 1.02  # the most that the stretch moves from one strip to the next
