@@ -6,6 +6,7 @@ import itertools
 
 from swathsift.sim_sensor.link import Channel
 from swathsift.stream.ground.receiver import Receiver
+from swathsift.stream.onboard.link.commands import Controls
 from swathsift.stream.onboard.link.outbox import Outbox
 from swathsift.stream.onboard.link.sender import Sender
 from swathsift.stream.onboard.spool_queue import QueuedFind
@@ -47,7 +48,7 @@ class Flight:
         self.up = Channel(model, "up", reliable=reliable)
         self.air_carrier = ModelCarrier(framing, self.down, self.up)
         self.ground_carrier = ModelCarrier(framing, self.up, self.down)
-        self.thresholds = []
+        self.thresholds, self.lessons = [], []
         self._events, self._order = [], itertools.count()
         self._air_stack, self._ground_stack = contextlib.ExitStack(), contextlib.ExitStack()
         self._commit_at = 0.0
@@ -70,7 +71,8 @@ class Flight:
         self._batch, self._posted, self._written = [], 0, 0
         reader = self._air_stack.enter_context(contextlib.closing(connect(self.air, "mode=ro")))
         outbox = Outbox(reader, self.post)
-        self.sender = Sender(self.air_carrier, outbox, self.rate, Status, self.thresholds.append)
+        controls = Controls(self.thresholds.append, self.lessons.append)
+        self.sender = Sender(self.air_carrier, outbox, self.rate, Status, controls)
         self.post(lambda spool: spool.begin_run("line-1", CAMERA))
 
     def restart_ground(self):
@@ -90,7 +92,7 @@ class Flight:
         return lambda: self._written >= ticket
 
     def add(self, find):
-        self.post(QueuedFind(find.region, find.region.score, find.preview, find.chip))
+        self.post(QueuedFind(find.region, find.region.rank, find.preview, find.chip))
 
     def at(self, when, action, *arguments):
         heapq.heappush(self._events, (when, next(self._order), action, arguments))

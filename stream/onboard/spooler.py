@@ -4,25 +4,36 @@ import contextlib
 import dataclasses
 import json
 import logging
-import math
 import threading
 import time
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Self
+from typing import Self, TypeVar
 
 from swathsift.stream.errors import InputError
 from swathsift.stream.onboard.chip_budget import ChipBudget
 from swathsift.stream.onboard.spool_queue import MAX_ENTRIES, Change, QueuedFind, SpoolQueue
 from swathsift.stream.onboard.spool_writer import QUICK_TRIES, Batch, SpoolWriter, pack
-from swathsift.stream.records import Camera, Find, Health, Region, RunEnd, Tally, Unseen
+from swathsift.stream.records import (
+    Camera,
+    Find,
+    Health,
+    Region,
+    RunEnd,
+    Strip,
+    Tally,
+    TrackPoint,
+    Unseen,
+)
 from swathsift.stream.store.database import Kind, explained, fact, own_store, set_fact
 from swathsift.stream.store.room import Room
 from swathsift.stream.store.spool import Spool
 from swathsift.stream.store.tables import bytes_by_tier
+from swathsift.stream.wire.alerts import as_sent
+from swathsift.stream.wire.degrees import is_on_earth
 from swathsift.stream.wire.items import Tier
-from swathsift.stream.wire.packing import FLOAT32_MAX
+from swathsift.stream.wire.packing import finite
 
 log = logging.getLogger(__name__)
 
@@ -30,6 +41,9 @@ DEFAULT_CHIP_RATE = 5_000_000
 _GATHER_SECONDS = 0.05  # between commits, each of which waits for the disk
 _RETRY_SECONDS = 0.5
 _MAX_RUN_NAME = 1024
+_MAX_ENTRIES_BEFORE_A_STRIP = 2000
+
+OfRun = TypeVar("OfRun", Region, RunEnd, Strip, TrackPoint)
 
 
 @dataclass(frozen=True)
@@ -55,7 +69,7 @@ class Spooler:
         self._queue = SpoolQueue()
         self._changed = threading.Condition()
         self._queued = self._written = 0
-        self._alerts_lost = 0
+        self._alerts_lost = self._strips_dropped = 0
         self._tally = Tally()
         self._extra: Mapping[str, object] = {}
         self._report_due = self._closing = False
@@ -90,7 +104,7 @@ class Spooler:
         self.post(lambda spool: spool.begin_run(_storable(run), camera))
 
     def end_run(self, end: RunEnd) -> None:
-        self.post(lambda spool: spool.end_run(dataclasses.replace(end, run=_storable(end.run))))
+        self.post(lambda spool: spool.end_run(_with_storable_run(end)))
         self._finished = True
 
     def note_unseen(self, span: Unseen) -> None:
@@ -98,23 +112,34 @@ class Spooler:
         if len(self._queue) < MAX_ENTRIES:
             self.post(lambda spool: spool.note_unseen(plain))
 
-    def wants_chip(self, score: float, size_bytes: int) -> bool:
+    def note_track(self, point: TrackPoint) -> None:
+        if is_on_earth(point.latitude, point.longitude) and len(self._queue) < MAX_ENTRIES:
+            self.post(lambda spool: spool.note_track(_with_storable_run(point)))
+
+    def add_strip(self, strip: Strip) -> None:
+        """Its arrays are read later, on the writer's thread. Live, it is the first to be shed."""
+        if self._live and len(self._queue) >= _MAX_ENTRIES_BEFORE_A_STRIP:
+            self._strips_dropped += 1
+        else:
+            self.post(lambda spool: spool.add_strip(_with_storable_run(strip)))
+
+    def wants_chip(self, rank: float, size_bytes: int) -> bool:
         """Ask before cutting a chip. A find that then comes without one counts as shed."""
         if not self._live:
             return True
         with self._changed:
             free = self._queue.share_for_chips
-            return self._budget.admits(_finite(score), size_bytes, free, time.monotonic())
+            return self._budget.admits(finite(rank), size_bytes, free, time.monotonic())
 
     def add(self, find: Find) -> None:
-        region = _plain(find.region)
+        region = as_sent(_with_storable_run(find.region))
         with self._changed:
             if not self._live:
                 self._changed.wait_for(lambda: self._queue.free_share > 0.5 or self._failure)
             if len(self._queue) >= MAX_ENTRIES:
                 self._alerts_lost += 1
                 return
-            self.post(QueuedFind(region, _finite(find.region.rank), find.preview, find.chip))
+            self.post(QueuedFind(region, region.rank, find.preview, find.chip))
             if self._live:
                 self._queue.shed_overflow()
 
@@ -166,6 +191,7 @@ class Spooler:
             "bytes_by_tier": spooled,
             "chips_shed": totals[Tier.CHIP].shed,
             "previews_shed": totals[Tier.PREVIEW].shed,
+            "strips_shed": totals[Tier.STRIP].shed + self._strips_dropped,
             "alerts_lost": self._alerts_lost,
             **self._extra,
         }
@@ -220,24 +246,9 @@ class Spooler:
             raise self._failure
 
 
-def _plain(region: Region) -> Region:
-    """With Python's own numbers: SQLite would store NumPy's as blobs."""
-    return Region(
-        _storable(region.run),
-        int(region.line_min),
-        int(region.line_max),
-        int(region.sample_min),
-        int(region.sample_max),
-        int(region.peak_line),
-        int(region.peak_sample),
-        _finite(region.score),
-        int(region.pixels),
-        None if region.time_ns is None else int(region.time_ns),
-    )
-
-
-def _finite(score: float) -> float:
-    return 0.0 if math.isnan(score) else max(-FLOAT32_MAX, min(float(score), FLOAT32_MAX))
+def _with_storable_run(record: OfRun) -> OfRun:
+    name = _storable(record.run)
+    return record if name == record.run else dataclasses.replace(record, run=name)
 
 
 def _storable(name: str) -> str:

@@ -8,11 +8,18 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from swathsift.stream.errors import InputError
-from swathsift.stream.store.database import Kind, connect, explained, fact, require_store
+from swathsift.stream.store.database import Kind, fact, open_to_write
 from swathsift.stream.store.ground_store import read_sources
 from swathsift.stream.store.schema import IDS_PER_SOURCE
+from swathsift.stream.store.tables import require_region
 from swathsift.stream.wire.items import Tier
 from swathsift.stream.wire.packing import FLOAT32_MAX, printable
+
+_REQUESTS = {
+    "chip": "send chip {} next",
+    "want": "look for more like region {}",
+    "ignore": "put those like region {} last",
+}
 
 
 @dataclass(frozen=True, slots=True)
@@ -24,9 +31,14 @@ class StoredCommand:
     argument: int | float  # a region goes by its aircraft's own number
     outcome: str | None
 
+    @property
+    def region_id(self) -> int | None:
+        is_about_one = self.verb in _REQUESTS
+        return self.source * IDS_PER_SOURCE + int(self.argument) if is_about_one else None
+
     def report(self) -> str:
-        if self.verb == "chip":
-            asked = f"send chip {self.source * IDS_PER_SOURCE + self.argument} next"
+        if self.verb in _REQUESTS:
+            asked = _REQUESTS[self.verb].format(self.region_id)
         else:
             asked = f"set the {self.verb} to {self.argument:g}"
         outcome = self.outcome or "no reply yet; it stays queued"
@@ -36,8 +48,7 @@ class StoredCommand:
 @contextlib.contextmanager
 def open_commands(folder: Path) -> Iterator[sqlite3.Connection]:
     """Commands can be given whether or not the ground station is running."""
-    require_store(folder)
-    with explained(folder), contextlib.closing(connect(folder, "mode=rw")) as db:
+    with open_to_write(folder) as db:
         if fact(db, "kind") != Kind.GROUND:
             raise InputError(f"{folder} is not the --out folder of `swathsift ground`.")
         yield db
@@ -47,15 +58,19 @@ def ask_for_chip(
     db: sqlite3.Connection, region_id: int, aircraft: str | None = None
 ) -> StoredCommand | None:
     """None if the chip has arrived already."""
+    source, number = _finder(db, region_id, aircraft)
     query = "SELECT 1 FROM items WHERE tier = ? AND id = ?"
-    if not 0 < region_id < 2**63 or not db.execute(query, (Tier.ALERT, region_id)).fetchall():
-        raise InputError(f"The ground has no region {region_id}.")
-    source, number = divmod(region_id, IDS_PER_SOURCE)
-    if aircraft not in (None, finder := read_sources(db)[source].aircraft):
-        raise InputError(f"Region {region_id} is from {printable(finder)}, not {aircraft}.")
     if db.execute(query, (Tier.CHIP, region_id)).fetchall():
         return None
     return _give(db, source, "chip", number)
+
+
+def teach(
+    db: sqlite3.Connection, region_id: int, wanted: bool, aircraft: str | None = None
+) -> StoredCommand:
+    """Have the aircraft that found a region add its spectrum to the wanted or the ignored ones."""
+    source, number = _finder(db, region_id, aircraft)
+    return _give(db, source, "want" if wanted else "ignore", number)
 
 
 def set_threshold(db: sqlite3.Connection, threshold: float, aircraft: str | None) -> StoredCommand:
@@ -76,13 +91,24 @@ def set_threshold(db: sqlite3.Connection, threshold: float, aircraft: str | None
 
 def next_command(db: sqlite3.Connection, source: int) -> StoredCommand | None:
     """One at a time and in order, so the aircraft need only remember the last that it obeyed."""
-    return _first(db, "source = ? AND outcome IS NULL", source)
+    return next(iter(_select(db, "source = ? AND outcome IS NULL", source, limit=1)), None)
 
 
 def read_command(db: sqlite3.Connection, id: int) -> StoredCommand:
-    command = _first(db, "commands.id = ?", id)
-    assert command is not None  # none is ever deleted
-    return command
+    return _select(db, "commands.id = ?", id)[0]  # none is ever deleted
+
+
+def read_commands(db: sqlite3.Connection) -> list[StoredCommand]:
+    return _select(db, "commands.id > ?", 0)
+
+
+def _finder(db: sqlite3.Connection, region_id: int, aircraft: str | None) -> tuple[int, int]:
+    """A region's source, and its number there."""
+    require_region(db, region_id)
+    source, number = divmod(region_id, IDS_PER_SOURCE)
+    if aircraft not in (None, finder := read_sources(db)[source].aircraft):
+        raise InputError(f"Region {region_id} is from {printable(finder)}, not {aircraft}.")
+    return source, number
 
 
 def _give(db: sqlite3.Connection, source: int, verb: str, argument: float) -> StoredCommand:
@@ -93,11 +119,13 @@ def _give(db: sqlite3.Connection, source: int, verb: str, argument: float) -> St
     return read_command(db, cursor.lastrowid or 0)
 
 
-def _first(db: sqlite3.Connection, condition: str, value: int) -> StoredCommand | None:
+def _select(
+    db: sqlite3.Connection, condition: str, value: int, limit: int = -1
+) -> list[StoredCommand]:
     rows = db.execute(
         f"""SELECT commands.id, source, aircraft, verb, argument, outcome
         FROM commands JOIN sources ON sources.id = source
-        WHERE {condition} ORDER BY commands.id LIMIT 1""",
-        (value,),
-    ).fetchall()
-    return StoredCommand(*rows[0]) if rows else None
+        WHERE {condition} ORDER BY commands.id LIMIT ?""",
+        (value, limit),
+    )
+    return [StoredCommand(*row) for row in rows]

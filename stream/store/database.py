@@ -59,6 +59,14 @@ def connect(folder: Path, access: str) -> sqlite3.Connection:
     return db
 
 
+@contextlib.contextmanager
+def open_to_write(folder: Path) -> Iterator[sqlite3.Connection]:
+    """For the operator's small changes, whether or not the folder's owner is running."""
+    require_store(folder)
+    with explained(folder), contextlib.closing(connect(folder, "mode=rw")) as db:
+        yield db
+
+
 def require_store(folder: Path) -> None:
     if not (folder / STORE_NAME).is_file():
         raise InputError(f"{folder} holds no results: give the --out of replay, run or ground.")
@@ -118,11 +126,23 @@ def _make_way(folder: Path, kind: Kind) -> None:
         return
     with contextlib.closing(connect(folder, "mode=rw")) as db:
         found = Kind(fact(db, "kind")) if stored_version(db) else kind
+        marks = _count_marks(db) if stored_version(db) else 0
     if found is not kind:
         raise InputError(f"{folder} holds {_DESCRIPTIONS[found]}; give --out another folder.")
     if kind is Kind.REPLAY:
+        if marks:
+            raise InputError(
+                f"{folder} holds an operator's marks or notes ({marks:,}), which new results "
+                "would replace: give --out another folder, or delete this one."
+            )
         for name in (LOG_NAME, f"{STORE_NAME}-shm", STORE_NAME):
             (folder / name).unlink(missing_ok=True)
+
+
+def _count_marks(db: sqlite3.Connection) -> int:
+    return db.execute("SELECT count(*) FROM marks WHERE verdict NOTNULL OR note != ''").fetchone()[
+        0
+    ]
 
 
 def _check_format(db: sqlite3.Connection, folder: Path) -> None:

@@ -6,17 +6,24 @@ import sqlite3
 from collections.abc import Mapping
 from pathlib import Path
 
-from swathsift.stream.store.tables import REGION_COLUMNS, StoredRegion, read_regions
+from swathsift.stream.store.tables import BOX_COLUMNS, StoredRegion, read_regions
 
 REGIONS_NAME = "regions.jsonl"
 SUMMARY_NAME = "summary.json"
 
 
 def region_fields(stored: StoredRegion) -> dict[str, object]:
-    """A line of regions.jsonl, or a row of the CSV export."""
-    region = stored.region
-    fields = {name: getattr(region, name) for name in REGION_COLUMNS}
-    return {"id": stored.id, "aircraft": stored.aircraft, "run": region.run, **fields}
+    """A line of regions.jsonl."""
+    region, place = stored.region, stored.region.place
+    fields: dict[str, object] = {"id": stored.id, "aircraft": stored.aircraft, "run": region.run}
+    fields |= {name: getattr(region, name) for name in BOX_COLUMNS}
+    fields["placed"] = place is not None
+    if place is not None:
+        fields.update(latitude=place.latitude, longitude=place.longitude, error_m=place.error_m)
+    if region.match is not None:
+        fields["match"] = region.match
+    fields.update(label=region.label, terrain=region.terrain, priority=region.rank)
+    return fields
 
 
 class RegionLog:

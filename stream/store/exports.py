@@ -9,7 +9,8 @@ from swathsift.stream.formats.envi_writer import write_envi
 from swathsift.stream.records import Camera, Chip
 from swathsift.stream.store.derived import region_fields
 from swathsift.stream.store.results import Results
-from swathsift.stream.store.tables import REGION_COLUMNS, StoredRegion
+from swathsift.stream.store.tables import BOX_COLUMNS as REGION_COLUMNS
+from swathsift.stream.store.tables import StoredRegion
 from swathsift.stream.wire.packing import MalformedError
 
 log = logging.getLogger(__name__)

@@ -15,6 +15,7 @@ from swathsift.stream.store.tables import (
     apply_note,
     bytes_by_tier,
     insert_region,
+    read_run_names,
     read_totals,
 )
 from swathsift.stream.wire.alerts import decode_alert
@@ -24,6 +25,8 @@ from swathsift.stream.wire.notes import Reply, RunStart, decode_note
 from swathsift.stream.wire.packing import MalformedError, unpack_record
 from swathsift.stream.wire.previews import decode_preview
 from swathsift.stream.wire.status import Status
+from swathsift.stream.wire.strips import decode_strip
+from swathsift.stream.wire.track import decode_track
 
 
 @dataclass(frozen=True, slots=True)
@@ -61,9 +64,7 @@ class GroundStore:
     def put(self, source: int, items: list[Item], now_ns: int) -> list[MalformedError]:
         """Store those that are new. Returns what was wrong with any that were refused."""
         first_id = source * IDS_PER_SOURCE
-        names = dict(
-            self.db.execute("SELECT id - ?, name FROM runs WHERE source = ?", (first_id, source))
-        )
+        names = read_run_names(self.db, source)
         faults = []
         counts: Counter[Tier] = Counter()
         sizes: Counter[Tier] = Counter()
@@ -127,6 +128,10 @@ class GroundStore:
                 decode_preview(item.data)
             case Tier.CHIP:
                 check_chip(item.data)
+            case Tier.TRACK:
+                decode_track(item.data, run_names)
+            case Tier.STRIP:
+                decode_strip(item.data, run_names)
 
     def _apply_note(self, source: int, data: bytes, run_names: dict[int, str]) -> None:
         note = decode_note(data)

@@ -4,25 +4,56 @@ import contextlib
 import shutil
 import sqlite3
 import tempfile
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple, TypeVar
 
 from swathsift.stream.errors import InputError
-from swathsift.stream.records import Camera, Chip, Preview, RunEnd, Unseen
+from swathsift.stream.records import Camera, Chip, Preview, RunEnd, Strip, TrackPoint, Unseen
+from swathsift.stream.store.commands import StoredCommand, read_commands
 from swathsift.stream.store.database import (
     LOG_NAME,
     STORE_NAME,
+    Kind,
     connect,
     explained,
+    fact,
     require_store,
     stored_version,
 )
-from swathsift.stream.store.tables import StoredRegion, read_item, read_regions
+from swathsift.stream.store.ground_store import Source, read_sources
+from swathsift.stream.store.marks import Mark, read_marks
+from swathsift.stream.store.schema import IDS_PER_SOURCE
+from swathsift.stream.store.tables import StoredRegion, read_item, read_regions, read_run_names
 from swathsift.stream.wire.chips import decode_chip
 from swathsift.stream.wire.items import Tier
 from swathsift.stream.wire.notes import camera_from_json
 from swathsift.stream.wire.previews import decode_preview
+from swathsift.stream.wire.strips import decode_strip
+from swathsift.stream.wire.track import decode_track
+
+Decoded = TypeVar("Decoded")
+
+
+class StoredPoint(NamedTuple):
+    position: int  # rises in order of arrival, which on a busy link is newest first
+    aircraft: str
+    point: TrackPoint
+
+
+class StoredStrip(NamedTuple):
+    position: int
+    aircraft: str
+    strip: Strip
+
+
+class Cursor(NamedTuple):
+    """How far a reader has read. Two are equal only if nothing but health came between."""
+
+    regions: int = 0  # the `skip` of `regions`
+    items: int = 0  # the `after` of `track`, `strips` and `arrivals`
+    marks: int = 0  # the `after` of `marks`
+    commands: int = 0
 
 
 class Results:
@@ -30,6 +61,22 @@ class Results:
 
     def __init__(self, db: sqlite3.Connection) -> None:
         self._db = db
+        self.kind = Kind(fact(db, "kind"))
+        self.token: bytes = fact(db, "token")  # new with every store
+
+    @contextlib.contextmanager
+    def snapshot(self) -> Iterator[Cursor]:
+        """Within it, every read sees the store as it stood at the cursor. Keep it short."""
+        self._db.execute("SAVEPOINT reading")
+        try:
+            yield Cursor(
+                *(
+                    self._value(f"SELECT coalesce(max(rowid), 0) FROM {table}")
+                    for table in Cursor._fields
+                )
+            )
+        finally:
+            self._db.execute("RELEASE reading")
 
     def regions(self, skip: int = 0) -> Iterator[StoredRegion]:
         """In order of arrival, so skipping those already seen gives the new ones."""
@@ -65,6 +112,39 @@ class Results:
             ORDER BY id, line_min"""
         )
         return [Unseen(*row) for row in rows]
+
+    def arrivals(self, tier: Tier, after: int = 0) -> list[int]:
+        """The regions whose preview, or whose chip, was stored since a position."""
+        rows = self._db.execute("SELECT id FROM items WHERE tier = ? AND rowid > ?", (tier, after))
+        return [id for (id,) in rows]
+
+    def track(self, after: int = 0) -> Iterator[StoredPoint]:
+        return (StoredPoint(*row) for row in self._decoded(Tier.TRACK, decode_track, after))
+
+    def strips(self, after: int = 0) -> Iterator[StoredStrip]:
+        return (StoredStrip(*row) for row in self._decoded(Tier.STRIP, decode_strip, after))
+
+    def aircraft(self) -> list[Source]:
+        """One for each spool. Only a ground store has their status, and when they were heard."""
+        return read_sources(self._db)
+
+    def commands(self) -> list[StoredCommand]:
+        return read_commands(self._db)
+
+    def marks(self, after: int = 0) -> dict[int, Mark]:
+        """By region. One that was cleared has no verdict and no note."""
+        return read_marks(self._db, after)
+
+    def _decoded(
+        self, tier: Tier, decode: Callable[[bytes, dict[int, str]], Decoded], after: int
+    ) -> Iterator[tuple[int, str, Decoded]]:
+        query = "SELECT rowid, id FROM items WHERE tier = ? AND rowid > ?"
+        keys = sorted(self._db.execute(query, (tier, after)))
+        sources = [(each.aircraft, read_run_names(self._db, each.id)) for each in self.aircraft()]
+        for position, id in keys:
+            aircraft, run_names = sources[id // IDS_PER_SOURCE]
+            if (data := read_item(self._db, tier, id)) is not None:  # or a spool has just shed it
+                yield position, aircraft, decode(data, run_names)
 
     def _value(self, query: str, *arguments: int) -> Any:
         row = self._db.execute(query, arguments).fetchone()

@@ -18,7 +18,9 @@ _SQUEEZE_BYTES = 2**16
 _SQUEEZE_SECONDS = 1.0
 
 # What the ground already has goes first, since that loses nothing.
-_SHEDDING_ORDER = ((Tier.CHIP, 1), (Tier.PREVIEW, 1), (Tier.CHIP, 0), (Tier.PREVIEW, 0))
+_SHEDDING_ORDER = tuple(
+    (tier, delivered) for delivered in (1, 0) for tier in (Tier.STRIP, Tier.CHIP, Tier.PREVIEW)
+)
 
 
 @dataclass(frozen=True, slots=True)

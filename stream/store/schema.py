@@ -45,6 +45,13 @@ MIGRATIONS = (
         score REAL NOT NULL,
         pixels INTEGER NOT NULL,
         time_ns INTEGER,
+        latitude REAL,
+        longitude REAL,
+        error_m REAL,
+        label TEXT,
+        match REAL,
+        terrain TEXT,
+        priority REAL,
         stored_ns INTEGER NOT NULL,
         UNIQUE (run, peak_line, peak_sample, line_min, line_max, sample_min, sample_max, pixels)
     );
@@ -92,6 +99,14 @@ MIGRATIONS = (
         argument NOT NULL,
         given_ns INTEGER NOT NULL,
         outcome TEXT
+    );
+
+    -- A mark that is set again gets a new revision, so a reader can ask for what has changed.
+    CREATE TABLE marks (
+        revision INTEGER PRIMARY KEY,
+        region INTEGER NOT NULL UNIQUE,
+        verdict TEXT,
+        note TEXT NOT NULL
     );
     """,
 )

@@ -7,7 +7,7 @@ from collections import Counter
 from collections.abc import Iterable
 from dataclasses import dataclass
 
-from swathsift.stream.records import Camera, Region, RunEnd, Unseen
+from swathsift.stream.records import Camera, Region, RunEnd, Strip, TrackPoint, Unseen
 from swathsift.stream.store.database import fact, set_fact
 from swathsift.stream.store.room import Ranked, Room
 from swathsift.stream.store.tables import Totals, add_totals, apply_note, insert_region
@@ -24,6 +24,8 @@ from swathsift.stream.wire.notes import (
     encode_note,
 )
 from swathsift.stream.wire.packing import pack_record
+from swathsift.stream.wire.strips import encode_strip
+from swathsift.stream.wire.track import encode_track
 
 WANTED = math.inf  # the priority of a chip that the operator asked for
 
@@ -67,6 +69,14 @@ class Spool:
     def note_unseen(self, span: Unseen) -> None:
         self._add_note(UnseenNote(self._run_number(span.run), span.line_min, span.line_max))
 
+    def note_track(self, point: TrackPoint) -> None:
+        data = encode_track(point, self._run_number(point.run))
+        self._enqueue([self._newest_first(Tier.TRACK, data)])
+
+    def add_strip(self, strip: Strip) -> None:
+        data = encode_strip(strip, self._run_number(strip.run))
+        self._enqueue_if_room([self._newest_first(Tier.STRIP, data)])
+
     def add(self, finds: list[PackedFind]) -> None:
         """Store those that are new. A run that is published twice finds the same regions twice."""
         runs = {name: self._run_number(name) for name in {find.region.run for find in finds}}
@@ -88,7 +98,7 @@ class Spool:
                     items.append(Ranked(Item(tier, number, data), find.priority))
         for tier, count in shed.items():
             add_totals(self.db, tier, Totals(shed=count))
-        self._enqueue(self._room.make(items, time.monotonic()) if self._room else items)
+        self._enqueue_if_room(items)
 
     def mark_delivered(self, keys: Iterable[Key]) -> None:
         marked: Counter[Tier] = Counter()
@@ -137,9 +147,17 @@ class Spool:
         item = Item(Tier.NOTE, self._next_number(Tier.NOTE), encode_note(note))
         self._enqueue([Ranked(item, priority)])
 
+    def _newest_first(self, tier: Tier, data: bytes) -> Ranked:
+        number = self._next_number(tier)
+        return Ranked(Item(tier, number, data), priority=number)
+
     def _next_number(self, tier: Tier) -> int:
-        query = "SELECT coalesce(max(id), 0) + 1 FROM outbox WHERE tier = ?"
+        """Never that of an item since cleared away, which the ground would take for a repeat."""
+        query = "SELECT coalesce(max(stored), 0) + 1 FROM totals WHERE tier = ?"
         return self.db.execute(query, (tier,)).fetchone()[0]
+
+    def _enqueue_if_room(self, items: list[Ranked]) -> None:
+        self._enqueue(self._room.make(items, time.monotonic()) if self._room else items)
 
     def _enqueue(self, items: list[Ranked]) -> None:
         now_ns = time.time_ns()

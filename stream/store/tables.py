@@ -5,11 +5,13 @@ import sqlite3
 from collections.abc import Iterator
 from dataclasses import dataclass
 
-from swathsift.stream.records import Region
+from swathsift.stream.errors import InputError
+from swathsift.stream.records import Place, Region
+from swathsift.stream.store.schema import IDS_PER_SOURCE
 from swathsift.stream.wire.items import Tier
 from swathsift.stream.wire.notes import CameraNote, EndNote, Note, UnseenNote, camera_to_json
 
-REGION_COLUMNS = (
+BOX_COLUMNS = (
     "line_min",
     "line_max",
     "sample_min",
@@ -20,7 +22,12 @@ REGION_COLUMNS = (
     "pixels",
     "time_ns",
 )
-_values_of = operator.attrgetter(*REGION_COLUMNS)
+_PLACE_COLUMNS = ("latitude", "longitude", "error_m")
+_RANK_COLUMNS = ("label", "match", "terrain", "priority")
+REGION_COLUMNS = (*BOX_COLUMNS, *_PLACE_COLUMNS, *_RANK_COLUMNS)
+_box_of, _place_of, _rank_of = (
+    operator.attrgetter(*columns) for columns in (BOX_COLUMNS, _PLACE_COLUMNS, _RANK_COLUMNS)
+)
 _INSERT_REGION = f"""
     INSERT OR IGNORE INTO regions (id, run, stored_ns, {", ".join(REGION_COLUMNS)})
     VALUES (?, ?, ?{", ?" * len(REGION_COLUMNS)})"""
@@ -28,6 +35,7 @@ _SELECT_REGIONS = f"""
     SELECT regions.id, aircraft, stored_ns, name, {", ".join(REGION_COLUMNS)}
     FROM regions JOIN runs ON runs.id = run JOIN sources ON sources.id = source
     WHERE position > ? ORDER BY position LIMIT ?"""
+_PLACE = slice(1 + len(BOX_COLUMNS), -len(_RANK_COLUMNS))  # after the run's name and the box
 _PAGE = 2000
 
 
@@ -51,15 +59,29 @@ class Totals:
 
 def insert_region(db: sqlite3.Connection, id: int, run: int, region: Region, now_ns: int) -> bool:
     """False if the store has it already."""
-    return db.execute(_INSERT_REGION, (id, run, now_ns, *_values_of(region))).rowcount == 1
+    place = _place_of(region.place) if region.place else (None, None, None)
+    row = (id, run, now_ns, *_box_of(region), *place, *_rank_of(region))
+    return db.execute(_INSERT_REGION, row).rowcount == 1
+
+
+def require_region(db: sqlite3.Connection, id: int) -> None:
+    if not 0 < id < 2**63 or not db.execute("SELECT 1 FROM regions WHERE id = ?", (id,)).fetchall():
+        raise InputError(f"There is no region {id}.")
 
 
 def read_regions(db: sqlite3.Connection, skip: int = 0) -> Iterator[StoredRegion]:
     """In order of arrival. A page at a time, since an open cursor would pin the writer's log."""
     while rows := db.execute(_SELECT_REGIONS, (skip, _PAGE)).fetchall():
         for id, aircraft, stored_ns, *region in rows:
+            region[_PLACE] = [None if region[_PLACE.start] is None else Place(*region[_PLACE])]
             yield StoredRegion(id, aircraft, stored_ns, Region(*region))
         skip += len(rows)
+
+
+def read_run_names(db: sqlite3.Connection, source: int) -> dict[int, str]:
+    """By the numbers that the source's items call them."""
+    query = "SELECT id - ?, name FROM runs WHERE source = ?"
+    return dict(db.execute(query, (source * IDS_PER_SOURCE, source)))
 
 
 def read_item(db: sqlite3.Connection, tier: Tier, id: int) -> bytes | None:
@@ -107,4 +129,6 @@ def bytes_by_tier(totals: dict[Tier, Totals]) -> dict[str, int]:
         "previews": totals[Tier.PREVIEW].bytes,
         "chips": totals[Tier.CHIP].bytes,
         "notes": totals[Tier.RUN].bytes + totals[Tier.NOTE].bytes,
+        "track": totals[Tier.TRACK].bytes,
+        "strips": totals[Tier.STRIP].bytes,
     }

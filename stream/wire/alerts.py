@@ -1,9 +1,20 @@
-"""The alert: where, when, how strong and how large."""
+"""The alert: where, when, how strong and how large, and what the aircraft made of it."""
 
-from dataclasses import dataclass
+import math
+from dataclasses import dataclass, replace
 
-from swathsift.stream.records import Region
-from swathsift.stream.wire.packing import MalformedError, pack_record, unpack_record
+import numpy as np
+
+from swathsift.stream.records import Label, Place, Region
+from swathsift.stream.wire.degrees import from_steps, is_on_earth, to_steps
+from swathsift.stream.wire.items import MAX_ALERT_BYTES, MAX_NUMBER
+from swathsift.stream.wire.packing import MalformedError, finite, pack_record, unpack_record
+
+MAX_TERRAIN_BYTES = 31
+_MATCH_STEPS = 10_000
+_MOST_ERROR_M = 40_000_000
+# A label goes as its place here, so new ones go at the end.
+_LABELS: tuple[Label, ...] = ("glint", "shadow", "wanted", "ignored")
 
 
 @dataclass(frozen=True, slots=True)
@@ -20,25 +31,28 @@ class _Alert:
     score: float
     pixels: int
     time_ns: int | None
+    north: int | None = None
+    east: int | None = None
+    error_cm: int | None = None
+    label: int | None = None
+    priority: float | None = None
+    match: int | None = None
+    terrain: str | None = None
+
+
+def as_sent(region: Region) -> Region:
+    """What the ground will make of it, so that both ends can store the very same."""
+    alert = _alert(region, MAX_NUMBER)
+    if alert.terrain:
+        name = alert.terrain.encode(errors="replace")[:MAX_TERRAIN_BYTES]
+        room = MAX_ALERT_BYTES - len(pack_record(replace(alert, terrain="")))
+        alert = replace(alert, terrain=name[: max(room, 0)].decode(errors="ignore"))
+    return _region(alert, region.run)
 
 
 def encode_alert(region: Region, run: int) -> bytes:
-    """`run` is the run's number, which stands for its name."""
-    line, sample = region.line_min, region.sample_min
-    return pack_record(
-        _Alert(
-            run,
-            line,
-            sample,
-            region.line_max - line,
-            region.sample_max - sample,
-            region.peak_line - line,
-            region.peak_sample - sample,
-            region.score,
-            region.pixels,
-            region.time_ns,
-        )
-    )
+    """`region` has been through `as_sent`. `run` is its run's number, which stands for the name."""
+    return pack_record(_alert(region, run))
 
 
 def decode_alert(data: bytes, run_names: dict[int, str]) -> tuple[Region, int]:
@@ -46,8 +60,42 @@ def decode_alert(data: bytes, run_names: dict[int, str]) -> tuple[Region, int]:
     alert = unpack_record(_Alert, data)
     if alert.run not in run_names:
         raise MalformedError("an alert names an unknown run")
+    return _region(alert, run_names[alert.run]), alert.run
+
+
+def _alert(region: Region, run: int) -> _Alert:
+    """With Python's own numbers: SQLite would store NumPy's as blobs."""
+    line, sample, match = int(region.line_min), int(region.sample_min), region.match
+    return _Alert(
+        run,
+        line,
+        sample,
+        int(region.line_max) - line,
+        int(region.sample_max) - sample,
+        int(region.peak_line) - line,
+        int(region.peak_sample) - sample,
+        finite(region.score),
+        int(region.pixels),
+        None if region.time_ns is None else int(region.time_ns),
+        *_place_steps(region.place),
+        None if region.label is None else _LABELS.index(region.label),
+        None if region.priority is None else float(np.float32(finite(region.priority))),
+        None if match is None else round(min(max(finite(match), 0), 1) * _MATCH_STEPS),
+        region.terrain,
+    )
+
+
+def _place_steps(place: Place | None) -> tuple[int | None, int | None, int | None]:
+    if place is None or not (is_on_earth(place.latitude, place.longitude) and place.error_m >= 0):
+        return None, None, None
+    # Rounded up, but not for a float's last bit, or a second pass would add a centimetre.
+    error_cm = math.ceil(100 * min(float(place.error_m), _MOST_ERROR_M) - 1e-3)
+    return *to_steps(place.latitude, place.longitude), error_cm
+
+
+def _region(alert: _Alert, run: str) -> Region:
     line, sample = alert.line_min, alert.sample_min
-    places = (
+    bounds = (
         line,
         line + alert.last_line,
         sample,
@@ -55,7 +103,21 @@ def decode_alert(data: bytes, run_names: dict[int, str]) -> tuple[Region, int]:
         line + alert.peak_line,
         sample + alert.peak_sample,
     )
-    if not all(0 <= place < 2**63 for place in places):
+    if min(bounds) < 0 or max(bounds) >= 2**63:
         raise MalformedError("an alert lies outside any flight")
-    region = Region(run_names[alert.run], *places, alert.score, alert.pixels, alert.time_ns)
-    return region, alert.run
+    place = None
+    if alert.north is not None and alert.east is not None and alert.error_cm is not None:
+        place = Place(*from_steps(alert.north, alert.east), abs(alert.error_cm) / 100)
+    known_label = alert.label is not None and 0 <= alert.label < len(_LABELS)
+    return Region(
+        run,
+        *bounds,
+        alert.score,
+        alert.pixels,
+        alert.time_ns,
+        place,
+        _LABELS[alert.label or 0] if known_label else None,
+        None if alert.match is None else alert.match / _MATCH_STEPS,
+        alert.terrain,
+        alert.priority,
+    )

@@ -3,8 +3,9 @@
 import ipaddress
 import logging
 import re
+from collections.abc import Callable
 from dataclasses import dataclass
-from typing import Literal
+from typing import Any, Literal
 
 from swathsift.stream.errors import InputError
 from swathsift.stream.wire.carrier import Carrier
@@ -67,15 +68,19 @@ def check_exposure(endpoint: Endpoint, role: Role, keys: Keys | None, insecure: 
     log.warning("No --keys: anyone who can reach %s can send regions or commands.", endpoint.text)
 
 
-def open_carrier(endpoint: Endpoint, role: Role, keys: Keys | None) -> Carrier:
+def open_carrier(
+    endpoint: Endpoint, role: Role, keys: Keys | None, overhear: Callable[[Any], None] | None = None
+) -> Carrier:
     if endpoint.is_mavlink:
         from swathsift.stream.wire.mavlink import MavlinkCarrier
         from swathsift.stream.wire.mavlink_ports import SerialPort, UdpPort
 
-        if endpoint.kind == "serial":
-            return MavlinkCarrier(lambda: SerialPort(endpoint.place, endpoint.number), role, keys)
-        listens = endpoint.kind == "udpin"
-        return MavlinkCarrier(lambda: UdpPort(endpoint.place, endpoint.number, listens), role, keys)
+        def open_port() -> SerialPort | UdpPort:
+            if endpoint.kind == "serial":
+                return SerialPort(endpoint.place, endpoint.number)
+            return UdpPort(endpoint.place, endpoint.number, endpoint.kind == "udpin")
+
+        return MavlinkCarrier(open_port, role, keys, overhear)
     from swathsift.stream.wire.zeromq import Dialler, Listener
 
     return (Listener if role == "ground" else Dialler)(endpoint.text, keys)

@@ -17,6 +17,8 @@ class Tier(IntEnum):
     NOTE = 3
     PREVIEW = 4
     CHIP = 5
+    TRACK = 6
+    STRIP = 7
 
 
 Key = tuple[Tier, int]  # with the item's number
@@ -28,6 +30,8 @@ MAX_ITEM_BYTES = {
     Tier.NOTE: 2**17,
     Tier.PREVIEW: 4096,
     Tier.CHIP: MAX_CHIP_BYTES + 2**20,  # noise grows a little when compressed
+    Tier.TRACK: 256,
+    Tier.STRIP: 2**17,
 }
 
 

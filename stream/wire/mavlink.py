@@ -57,13 +57,18 @@ class RadioBackoff:
 
 class MavlinkCarrier(Carrier):
     def __init__(
-        self, open_port: Callable[[], SerialPort | UdpPort], role: Role, keys: Keys | None
+        self,
+        open_port: Callable[[], SerialPort | UdpPort],
+        role: Role,
+        keys: Keys | None,
+        overhear: Callable[[Any], None] | None = None,
     ) -> None:
         self._dialect = import_extra("pymavlink.dialects.v20.common", "mavlink", "A MAVLink link")
         self._open_port = open_port
         self._port: SerialPort | UdpPort | None = open_port()
         self.framing = framing_for(keys is not None, self._port.header_bytes)
         self._role = role
+        self._overhear = overhear
         self._signed = keys is not None
         self._backoff = RadioBackoff()
         self._last_peer: Hashable = None
@@ -145,6 +150,8 @@ class MavlinkCarrier(Carrier):
     def _take(self, message: Any, peer: Hashable, now: float) -> bytes:
         """The packet in a message, if it holds one for this end."""
         kind = message.get_type()
+        if self._overhear and kind not in ("TUNNEL", "BAD_DATA"):
+            self._overhear(message)
         if kind == "RADIO_STATUS":
             self._backoff.report(message.txbuf, now)
         if (

@@ -22,7 +22,10 @@ class MalformedError(ValueError):
 
 
 def pack_record(record: Any) -> bytes:
-    values = [getattr(record, name) for name in record.__slots__]
+    names, fields = record.__slots__, record.__dataclass_fields__
+    values = [getattr(record, name) for name in names]
+    while values[-1] is None and fields[names[len(values) - 1]].default is None:
+        values.pop()
     narrow = all(_is_float32(value) for value in values if isinstance(value, float))
     return msgpack.packb(values, use_single_float=narrow)
 
@@ -56,6 +59,11 @@ def inflate(data: bytes, limit: int) -> bytes:
     if not stream.eof:
         raise MalformedError("compressed data is cut short")
     return expanded
+
+
+def finite(score: float) -> float:
+    """The nearest that a float32, SQLite and JSON can all hold."""
+    return 0.0 if math.isnan(score) else max(-FLOAT32_MAX, min(float(score), FLOAT32_MAX))
 
 
 def printable(text: str) -> str:

@@ -24,7 +24,7 @@ from tests.finds import CAMERA, health, make_find
 @link_options
 def main(out, first, finds, every, chip_lines, aircraft, limits, link):
     async def fly(spooler):
-        downlink = Downlink(spooler, link, lambda: health(finds), print)
+        downlink = Downlink(spooler, link, lambda: health(finds), print, print)
         sending = asyncio.create_task(downlink.run())
         spooler.begin_run("line-1", CAMERA)
         for index in range(first, first + finds):

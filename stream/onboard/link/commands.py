@@ -1,28 +1,47 @@
 """Carrying out the operator's commands, each once."""
 
+import json
 import logging
 from collections.abc import Callable
+from dataclasses import dataclass
 
 from swathsift.stream.onboard.link.outbox import Outbox
+from swathsift.stream.records import Lesson
 from swathsift.stream.store.database import fact, set_fact
 from swathsift.stream.store.spool import Spool
+from swathsift.stream.store.tables import read_item
 from swathsift.stream.wire.items import Tier
 from swathsift.stream.wire.notes import Reply
 from swathsift.stream.wire.packets import Command
+from swathsift.stream.wire.previews import decode_preview
 
 log = logging.getLogger(__name__)
+
+
+@dataclass(frozen=True)
+class Controls:
+    """What the operator's commands reach, beyond the link."""
+
+    retune: Callable[[float], None]
+    teach: Callable[[Lesson], None]
 
 
 class Commands:
     """The ground repeats a command until it has the reply, which travels as a durable note."""
 
-    def __init__(self, outbox: Outbox, on_threshold: Callable[[float], None]) -> None:
+    def __init__(self, outbox: Outbox, controls: Controls) -> None:
         self._outbox = outbox
-        self._on_threshold = on_threshold
+        self._controls = controls
         self._last = (outbox.ground, fact(outbox.db, "command", 0))
         if (threshold := fact(outbox.db, "threshold")) is not None:
             log.info("Resuming with the threshold that the operator set, %g.", threshold)
-            on_threshold(threshold)
+            controls.retune(threshold)
+        lessons = json.loads(fact(outbox.db, "lessons") or "[]")
+        self._lessons = [Lesson(wanted, tuple(spectrum)) for wanted, spectrum in lessons]
+        if lessons:
+            log.info("Resuming with the operator's %d wanted or ignored spectra.", len(lessons))
+        for lesson in self._lessons:
+            controls.teach(lesson)
 
     def obey(self, command: Command, hurry_chip: Callable[[int], None]) -> None:
         ground = self._outbox.ground or b""
@@ -35,14 +54,27 @@ class Commands:
             case "chip", int(number):
                 outcome = self._want_chip(number)
                 hurry_chip(number)
+            case "want" | "ignore" as verb, int(number):
+                outcome = self._teach(number, wanted=verb == "want")
             case _:
                 outcome = "not understood"
         self._outbox.post(lambda spool: spool.reply(Reply(ground, command.number, outcome)))
 
     def _set_threshold(self, threshold: float) -> str:
         log.info("The operator set the threshold to %g.", threshold)
-        self._on_threshold(threshold)
+        self._controls.retune(threshold)
         self._outbox.post(lambda spool: set_fact(spool.db, "threshold", threshold))
+        return "done"
+
+    def _teach(self, number: int, wanted: bool) -> str:
+        if (preview := read_item(self._outbox.db, Tier.PREVIEW, number)) is None:
+            return "the aircraft no longer has its spectrum"
+        log.info("The operator %s the like of region %d.", "wants" if wanted else "ignores", number)
+        lesson = Lesson(wanted, tuple(decode_preview(preview).target.tolist()))
+        self._controls.teach(lesson)
+        self._lessons.append(lesson)
+        text = json.dumps([(each.wanted, each.spectrum) for each in self._lessons])
+        self._outbox.post(lambda spool: set_fact(spool.db, "lessons", text))
         return "done"
 
     def _want_chip(self, number: int) -> str:
@@ -53,6 +85,7 @@ class Commands:
         return "done"
 
 
-def forget_threshold(spool: Spool) -> None:
-    """The operator's threshold outlives a power cut, but not a run that was ended on purpose."""
+def forget_commands(spool: Spool) -> None:
+    """What the operator set outlives a power cut, but not a run that was ended on purpose."""
+    set_fact(spool.db, "lessons", None)
     set_fact(spool.db, "threshold", None)

@@ -4,15 +4,15 @@ import asyncio
 import math
 import time
 from collections.abc import Callable
-from contextlib import closing
+from contextlib import closing, suppress
 from dataclasses import asdict, dataclass
-from typing import TypeVar
+from typing import Any, TypeVar
 
-from swathsift.stream.onboard.link.commands import forget_threshold
+from swathsift.stream.onboard.link.commands import Controls, forget_commands
 from swathsift.stream.onboard.link.outbox import Outbox
 from swathsift.stream.onboard.link.sender import Sender
 from swathsift.stream.onboard.spooler import Spooler
-from swathsift.stream.records import Health
+from swathsift.stream.records import Health, Lesson
 from swathsift.stream.store.database import connect, explained
 from swathsift.stream.wire.endpoints import Endpoint, open_carrier
 from swathsift.stream.wire.items import Tier
@@ -24,6 +24,7 @@ Value = TypeVar("Value")
 
 _HEALTH_SECONDS = 0.5
 _POLL_SECONDS = 0.02
+_LAST_STRIPS_SECONDS = 2.0
 
 
 @dataclass(frozen=True)
@@ -31,10 +32,12 @@ class LinkOptions:
     endpoint: Endpoint
     rate: float | None = None  # bytes a second; None for as fast as the link allows
     keys: Keys | None = None
+    # Called on the link's thread with each MAVLink message that is not the link's own.
+    overhear: Callable[[Any], None] | None = None
 
 
 class Downlink:
-    """`health` and `on_threshold` are called on the event loop."""
+    """`health`, `on_threshold` and `on_lesson` are called on the event loop."""
 
     def __init__(
         self,
@@ -42,11 +45,13 @@ class Downlink:
         options: LinkOptions,
         health: Callable[[], Health],
         on_threshold: Callable[[float], None],
+        on_lesson: Callable[[Lesson], None],
     ) -> None:
         self._spooler = spooler
         self._options = options
         self._read_health = health
         self._on_threshold = on_threshold
+        self._on_lesson = on_lesson
         self._loop = LinkLoop()
         self._sender: Sender | None = None
 
@@ -57,22 +62,31 @@ class Downlink:
         def retune(threshold: float) -> None:
             event_loop.call_soon_threadsafe(self._on_threshold, threshold)
 
+        def teach(lesson: Lesson) -> None:
+            event_loop.call_soon_threadsafe(self._on_lesson, lesson)
+
         self._health = self._read_health()
         sampling = asyncio.create_task(self._sample_health())
         try:
-            await self._loop.run(lambda: self._serve(retune))
+            await self._loop.run(lambda: self._serve(Controls(retune, teach)))
         except asyncio.CancelledError:
-            self._spooler.post(forget_threshold)
+            self._spooler.post(forget_commands)
             raise
         finally:
             sampling.cancel()
 
     async def delivered(self) -> None:
-        """Wait until the ground has committed all that is spooled, and the counts as they stand."""
+        """Wait until the ground has committed all that is spooled, and the counts as they stand.
+
+        Strips only fill spare time, so they get a moment more, and the rest stay in the spool.
+        """
         sender = await _until(lambda: self._sender)
         while True:
             await self._written()
             await _until(self._is_drained)
+            with suppress(TimeoutError):
+                async with asyncio.timeout(_LAST_STRIPS_SECONDS):
+                    await _until(lambda: not self._spooler.writer.totals[Tier.STRIP].waiting)
             await self._deliver_status(sender)
             await self._written()  # a ground that proved to be a new one is now owed everything
             if self._is_drained():
@@ -87,17 +101,17 @@ class Downlink:
         self._loop.wake()
         await _until(lambda: sender.status_delivered >= number)
 
-    def _serve(self, on_threshold: Callable[[float], None]) -> None:
+    def _serve(self, controls: Controls) -> None:
         options, spooler = self._options, self._spooler
         with (
             explained(spooler.out),
-            closing(open_carrier(options.endpoint, "aircraft", options.keys)) as carrier,
+            closing(
+                open_carrier(options.endpoint, "aircraft", options.keys, options.overhear)
+            ) as carrier,
             closing(connect(spooler.out, "mode=ro")) as db,
         ):
             outbox = Outbox(db, spooler.post)
-            self._sender = sender = Sender(
-                carrier, outbox, options.rate, self._status, on_threshold
-            )
+            self._sender = sender = Sender(carrier, outbox, options.rate, self._status, controls)
             spooler.on_commit = self._loop.wake
 
             def step() -> float:
@@ -114,7 +128,8 @@ class Downlink:
             self._health = self._read_health()
 
     def _is_drained(self) -> bool:
-        return not any(totals.waiting for totals in self._spooler.writer.totals.values())
+        totals = self._spooler.writer.totals
+        return not any(totals[tier].waiting for tier in Tier if tier is not Tier.STRIP)
 
     def _status(self) -> Status:
         health, writer = self._health, self._spooler.writer

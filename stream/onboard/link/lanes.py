@@ -1,6 +1,6 @@
 """What goes into the next packet. It is chosen only when the packet can leave."""
 
-from collections import deque
+from collections import Counter, deque
 from dataclasses import dataclass
 
 from swathsift.stream.onboard.link.outbox import Lane, Outbox
@@ -8,10 +8,14 @@ from swathsift.stream.wire.items import MAX_ALERT_BYTES, Item, Tier
 from swathsift.stream.wire.packets import Piece, piece_overhead
 
 _USUAL_ORDER = tuple(Lane)
-_SHARED_LANES = (Lane.NOTE, Lane.WANTED_CHIP, Lane.PREVIEW)
-_SHARING_ORDER = (Lane.STATUS, Lane.RUN, *_SHARED_LANES, Lane.ALERT, Lane.CHIP)
+_SHARED_LANES = (Lane.NOTE, Lane.WANTED_CHIP, Lane.PREVIEW, Lane.TRACK)
+_SHARING_ORDER = (Lane.STATUS, Lane.RUN, *_SHARED_LANES, Lane.ALERT, Lane.CHIP, Lane.STRIP)
 _ALERT_PACKETS_IN_A_ROW = 3  # so a flood of alerts leaves a quarter of the link for previews
 _LEAST_PIECE_BYTES = 16
+# A backlog would starve a lane for a whole flight, so each of these may go before its betters,
+# for one byte in every so many of theirs.
+_BETTERS = {Lane.TRACK: (Lane.WANTED_CHIP, Lane.PREVIEW), Lane.STRIP: (Lane.CHIP,)}
+_BYTES_OWED_FOR_ONE = 8
 
 
 @dataclass(slots=True, eq=False)
@@ -41,15 +45,22 @@ class Lanes:
         self._queues: dict[Lane, deque[Span]] = {lane: deque() for lane in Lane}
         self._chips: dict[int, Transfer] = {}
         self._alert_packets = 0
+        self._owed = dict.fromkeys(_BETTERS, 0)  # bytes, before the lane may go first again
 
     def fill(self, room: int) -> list[Span]:
         sharing = self._alert_packets >= _ALERT_PACKETS_IN_A_ROW
         spans: list[Span] = []
-        for lane in _SHARING_ORDER if sharing else _USUAL_ORDER:
+        order = list(_SHARING_ORDER if sharing else _USUAL_ORDER)
+        early = [lane for lane, owed in self._owed.items() if not owed]
+        for lane in early:
+            order.remove(lane)
+            order.insert(order.index(_BETTERS[lane][0]), lane)
+        for lane in order:
             room = self._fill_from(lane, room, spans)
             if self._queues[lane] or room < _LEAST_PIECE_BYTES:
                 break
         self._alert_packets = self._alert_packets + 1 if lane is Lane.ALERT and not sharing else 0
+        self._reckon(spans, early)
         return spans
 
     def offer(self, lane: Lane, item: Item) -> None:
@@ -80,6 +91,15 @@ class Lanes:
             spans = list(self._queues[Lane.CHIP])
             self._queues[Lane.CHIP].clear()
             self.resend(spans)
+
+    def _reckon(self, spans: list[Span], early: list[Lane]) -> None:
+        sent: Counter[Lane] = Counter()
+        for span in spans:
+            sent[span.transfer.lane] += span.stop - span.start
+        for lane, betters in _BETTERS.items():
+            borrowed = sent[lane] * _BYTES_OWED_FOR_ONE if lane in early else 0
+            repaid = sum(sent[better] for better in betters)
+            self._owed[lane] = max(0, self._owed[lane] + borrowed - repaid)
 
     def _fill_from(self, lane: Lane, room: int, spans: list[Span]) -> int:
         queue = self._queues[lane]

@@ -14,7 +14,7 @@ Post = Callable[[Change], Callable[[], bool]]
 
 _WAITING = """
     SELECT id FROM outbox WHERE tier = ? AND delivered = 0 {} ORDER BY priority DESC, id"""
-# The ground can't place an alert or a note until it has the run's name.
+# The ground can't place an item that names a run until it has that name.
 _ALL_RUNS_ARE_KNOWN = f"AND NOT EXISTS (SELECT 1 FROM totals WHERE tier = {Tier.RUN:d} AND waiting)"
 _RUN_IS_KNOWN = f"""AND (SELECT delivered FROM regions JOIN outbox AS runs
     ON runs.tier = {Tier.RUN:d} AND runs.id = run WHERE regions.id = outbox.id)"""
@@ -29,7 +29,9 @@ class Lane(Enum):
     NOTE = Tier.NOTE, _ALL_RUNS_ARE_KNOWN
     WANTED_CHIP = Tier.CHIP, "AND priority = 9e999"  # infinity, which the spool gives a wanted chip
     PREVIEW = Tier.PREVIEW, ""
+    TRACK = Tier.TRACK, _ALL_RUNS_ARE_KNOWN
     CHIP = Tier.CHIP, ""
+    STRIP = Tier.STRIP, _ALL_RUNS_ARE_KNOWN
 
     def __init__(self, tier: Tier, condition: str) -> None:
         self.tier = tier

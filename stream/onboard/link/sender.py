@@ -6,7 +6,7 @@ import secrets
 from collections.abc import Callable
 from dataclasses import dataclass
 
-from swathsift.stream.onboard.link.commands import Commands
+from swathsift.stream.onboard.link.commands import Commands, Controls
 from swathsift.stream.onboard.link.in_flight import InFlight
 from swathsift.stream.onboard.link.lanes import Lanes
 from swathsift.stream.onboard.link.outbox import Lane, Outbox
@@ -59,7 +59,7 @@ class Sender:
         outbox: Outbox,
         rate: float | None,
         status: Callable[[], Status],
-        on_threshold: Callable[[float], None],
+        controls: Controls,
     ) -> None:
         self.bytes_sent = 0
         self._statuses_made = self.status_delivered = 0
@@ -67,7 +67,7 @@ class Sender:
         self._outbox = outbox
         self._rate = rate
         self._status = status
-        self._commands = Commands(outbox, on_threshold)
+        self._commands = Commands(outbox, controls)
         self._pacer = Pacer(rate, carrier.framing)
         self._window = Window(ack_seconds(rate))
         self._hello = self._new_hello()

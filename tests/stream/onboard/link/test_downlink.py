@@ -46,7 +46,7 @@ async def aircraft(address, folder, keys=None, name="kite"):
             spooler.add(make_find(index))
         lines, thresholds = [0], []
         options = LinkOptions(parse_endpoint(address), None, keys)
-        link = Downlink(spooler, options, lambda: health(lines[0]), thresholds.append)
+        link = Downlink(spooler, options, lambda: health(lines[0]), thresholds.append, print)
         link.spooler, link.lines, link.thresholds = spooler, lines, thresholds
         async with running(link.run()) as link.task:
             yield link
