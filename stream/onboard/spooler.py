@@ -33,14 +33,13 @@ from swathsift.stream.store.tables import bytes_by_tier
 from swathsift.stream.wire.alerts import as_sent
 from swathsift.stream.wire.degrees import is_on_earth
 from swathsift.stream.wire.items import Tier
-from swathsift.stream.wire.packing import finite
+from swathsift.stream.wire.packing import finite, storable
 
 log = logging.getLogger(__name__)
 
 DEFAULT_CHIP_RATE = 5_000_000
 _GATHER_SECONDS = 0.05  # between commits, each of which waits for the disk
 _RETRY_SECONDS = 0.5
-_MAX_RUN_NAME = 1024
 _MAX_ENTRIES_BEFORE_A_STRIP = 2000
 
 OfRun = TypeVar("OfRun", Region, RunEnd, Strip, TrackPoint)
@@ -79,13 +78,13 @@ class Spooler:
         with contextlib.ExitStack() as stack, explained(self.out):
             db = stack.enter_context(own_store(self.out, Kind.SPOOL if self._live else Kind.REPLAY))
             self._room = Room(self.out, db, self._limits.cap_bytes) if self._live else None
-            self.writer = SpoolWriter(self.out, db, _storable(self._aircraft), self._room)
+            self.writer = SpoolWriter(self.out, db, storable(self._aircraft), self._room)
             self._earlier = Tally(**json.loads(fact(db, "tally", "{}")))
             self._link_bytes: int | None = fact(db, "link_bytes")
             self._finished = db.execute("SELECT 1 FROM runs WHERE ended").fetchone() is not None
             self.writer.derive_files(self._summary())
             self._resources = stack.pop_all()
-        if self.writer.spool.aircraft != _storable(self._aircraft):
+        if self.writer.spool.aircraft != storable(self._aircraft):
             log.warning("This spool keeps its aircraft's name, %s.", self.writer.spool.aircraft)
         self._thread = threading.Thread(target=self._write, name="spooler", daemon=True)
         self._thread.start()
@@ -101,14 +100,14 @@ class Spooler:
             self._raise_failure()
 
     def begin_run(self, run: str, camera: Camera) -> None:
-        self.post(lambda spool: spool.begin_run(_storable(run), camera))
+        self.post(lambda spool: spool.begin_run(storable(run), camera))
 
     def end_run(self, end: RunEnd) -> None:
         self.post(lambda spool: spool.end_run(_with_storable_run(end)))
         self._finished = True
 
     def note_unseen(self, span: Unseen) -> None:
-        plain = Unseen(_storable(span.run), int(span.line_min), int(span.line_max))
+        plain = Unseen(storable(span.run), int(span.line_min), int(span.line_max))
         if len(self._queue) < MAX_ENTRIES:
             self.post(lambda spool: spool.note_unseen(plain))
 
@@ -247,10 +246,5 @@ class Spooler:
 
 
 def _with_storable_run(record: OfRun) -> OfRun:
-    name = _storable(record.run)
+    name = storable(record.run)
     return record if name == record.run else dataclasses.replace(record, run=name)
-
-
-def _storable(name: str) -> str:
-    """A run may be named after a file, whose name need not be valid Unicode."""
-    return name[:_MAX_RUN_NAME].encode(errors="replace").decode()

@@ -13,6 +13,7 @@ from swathsift.stream.store.schema import APPLICATION_ID, MIGRATIONS, VERSION
 
 STORE_NAME = "store.sqlite"
 LOG_NAME = f"{STORE_NAME}-wal"
+_LOG_FILES = (LOG_NAME, f"{STORE_NAME}-shm")
 _LOCK_NAME = ".lock"
 
 
@@ -45,6 +46,15 @@ def own_store(folder: Path, kind: Kind) -> Iterator[sqlite3.Connection]:
             db.execute("PRAGMA secure_delete = OFF")  # or shedding a chip would write it again
             _migrate(db, kind)
         yield db
+
+
+def replace_results(folder: Path, draft: Path) -> None:
+    """Move a closed store over a replay's results, if the folder has any."""
+    with contextlib.closing(_lock(folder)):
+        _check_kind(folder, Kind.REPLAY)
+        for name in _LOG_FILES:
+            (folder / name).unlink(missing_ok=True)
+        (draft / STORE_NAME).replace(folder / STORE_NAME)
 
 
 def connect(folder: Path, access: str) -> sqlite3.Connection:
@@ -122,27 +132,28 @@ def _lock(folder: Path) -> sqlite3.Connection:
 
 
 def _make_way(folder: Path, kind: Kind) -> None:
-    if not (folder / STORE_NAME).exists():
-        return
-    with contextlib.closing(connect(folder, "mode=rw")) as db:
-        found = Kind(fact(db, "kind")) if stored_version(db) else kind
-        marks = _count_marks(db) if stored_version(db) else 0
-    if found is not kind:
-        raise InputError(f"{folder} holds {_DESCRIPTIONS[found]}; give --out another folder.")
+    marks = _check_kind(folder, kind)
     if kind is Kind.REPLAY:
         if marks:
             raise InputError(
                 f"{folder} holds an operator's marks or notes ({marks:,}), which new results "
                 "would replace: give --out another folder, or delete this one."
             )
-        for name in (LOG_NAME, f"{STORE_NAME}-shm", STORE_NAME):
+        for name in (*_LOG_FILES, STORE_NAME):
             (folder / name).unlink(missing_ok=True)
 
 
-def _count_marks(db: sqlite3.Connection) -> int:
-    return db.execute("SELECT count(*) FROM marks WHERE verdict NOTNULL OR note != ''").fetchone()[
-        0
-    ]
+def _check_kind(folder: Path, kind: Kind) -> int:
+    """Refuse a store of another kind. Returns how many marks the store holds."""
+    if not (folder / STORE_NAME).exists():
+        return 0
+    with contextlib.closing(connect(folder, "mode=rw")) as db:
+        if not stored_version(db):
+            return 0
+        if (found := Kind(fact(db, "kind"))) is not kind:
+            raise InputError(f"{folder} holds {_DESCRIPTIONS[found]}; give --out another folder.")
+        query = "SELECT count(*) FROM marks WHERE verdict NOTNULL OR note != ''"
+        return db.execute(query).fetchone()[0]
 
 
 def _check_format(db: sqlite3.Connection, folder: Path) -> None:

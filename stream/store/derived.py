@@ -6,24 +6,35 @@ import sqlite3
 from collections.abc import Mapping
 from pathlib import Path
 
+from swathsift.stream.formats.exports.sheet import Cell
+from swathsift.stream.records import Place
 from swathsift.stream.store.tables import BOX_COLUMNS, StoredRegion, read_regions
 
 REGIONS_NAME = "regions.jsonl"
 SUMMARY_NAME = "summary.json"
 
 
-def region_fields(stored: StoredRegion) -> dict[str, object]:
+def region_fields(stored: StoredRegion) -> dict[str, Cell]:
     """A line of regions.jsonl."""
-    region, place = stored.region, stored.region.place
-    fields: dict[str, object] = {"id": stored.id, "aircraft": stored.aircraft, "run": region.run}
+    region = stored.region
+    fields: dict[str, Cell] = {"id": stored.id, "aircraft": stored.aircraft, "run": region.run}
     fields |= {name: getattr(region, name) for name in BOX_COLUMNS}
-    fields["placed"] = place is not None
-    if place is not None:
-        fields.update(latitude=place.latitude, longitude=place.longitude, error_m=place.error_m)
+    fields |= place_fields(region.place)
     if region.match is not None:
         fields["match"] = region.match
     fields.update(label=region.label, terrain=region.terrain, priority=region.rank)
     return fields
+
+
+def place_fields(place: Place | None) -> dict[str, Cell]:
+    if place is None:
+        return {"placed": False}
+    return {
+        "placed": True,
+        "latitude": place.latitude,
+        "longitude": place.longitude,
+        "error_m": place.error_m,
+    }
 
 
 class RegionLog:

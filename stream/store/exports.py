@@ -1,54 +1,76 @@
-"""A folder's results in other programs' formats."""
+"""A folder's results, made ready for other programs."""
 
-import csv
 import logging
 from collections.abc import Iterable
+from dataclasses import astuple
 from pathlib import Path
 
 from swathsift.stream.formats.envi_writer import write_envi
+from swathsift.stream.formats.exports.sheet import Row, Sheet
 from swathsift.stream.records import Camera, Chip
-from swathsift.stream.store.derived import region_fields
+from swathsift.stream.store.derived import place_fields, region_fields
+from swathsift.stream.store.finds import MergedFind
+from swathsift.stream.store.marks import Mark
 from swathsift.stream.store.results import Results
-from swathsift.stream.store.tables import BOX_COLUMNS as REGION_COLUMNS
-from swathsift.stream.store.tables import StoredRegion
+from swathsift.stream.store.tables import BOX_COLUMNS, StoredRegion
+from swathsift.stream.store.utm import to_utm
 from swathsift.stream.wire.packing import MalformedError
 
 log = logging.getLogger(__name__)
 
-_CSV_COLUMNS = ["id", "aircraft", "run", *REGION_COLUMNS]
+_COLUMNS = (
+    *("id", "aircraft", "run", *BOX_COLUMNS),
+    *("placed", "latitude", "longitude", "error_m", "match", "label", "terrain", "priority"),
+    *("utm", "mark", "note"),
+)
+
+
+def export_rows(results: Results, finds: bool = False) -> Sheet:
+    """A row for each region, in order of arrival, or for each find, the highest priority first."""
+    with results.snapshot():
+        regions = {stored.id: stored for stored in results.regions()}
+        merged, marks = results.finds(), results.marks()
+    if finds:
+        merged.sort(key=lambda find: -find.rank)
+        rows = [_find_row(find, regions[find.best]) for find in merged]
+        return Sheet("find", (*_COLUMNS, "sightings", "regions", "best"), rows)
+    find_of = {id: find.id for find in merged for id in find.regions}
+    rows = [_region_row(each, marks.get(id, Mark()), find_of[id]) for id, each in regions.items()]
+    return Sheet("region", (*_COLUMNS, "find"), rows)
 
 
 def export_chips(results: Results, regions: Iterable[StoredRegion], folder: Path) -> int:
-    """Write `<id>.hdr` and `<id>.bil` for each region that has its chip. Returns how many."""
+    """Returns how many of the regions had one."""
     folder.mkdir(parents=True, exist_ok=True)
-    count = 0
-    for stored in regions:
-        try:
-            chip = results.chip(stored.id)
-        except MalformedError as fault:
-            log.warning("Skipped chip %d: %s.", stored.id, fault)
-            continue
-        if chip is not None:
-            camera = _fitting(results.camera(stored.id), chip)
-            write_envi(folder / f"{stored.id}.hdr", chip.values, camera, _entries(stored, chip))
-            count += 1
-    return count
+    return sum(export_chip(results, stored, folder) for stored in regions)
 
 
-def export_csv(regions: Iterable[StoredRegion], file: Path) -> None:
-    file.parent.mkdir(parents=True, exist_ok=True)
-    with file.open("w", newline="", encoding="utf-8") as stream:
-        # Quoted, text stays one cell even for a spreadsheet that splits on semicolons.
-        writer = csv.writer(stream, quoting=csv.QUOTE_NONNUMERIC)
-        stream.write(",".join(_CSV_COLUMNS) + "\r\n")
-        writer.writerows(map(_inert, region_fields(stored).values()) for stored in regions)
+def export_chip(results: Results, stored: StoredRegion, folder: Path) -> bool:
+    """Write `<id>.hdr` and `<id>.bil`. False if the store has no sound chip for the region."""
+    try:
+        chip = results.chip(stored.id)
+    except MalformedError as fault:
+        log.warning("Skipped chip %d: %s.", stored.id, fault)
+        return False
+    if chip is not None:
+        camera = _fitting(results.camera(stored.id), chip)
+        write_envi(folder / f"{stored.id}.hdr", chip.values, camera, _entries(stored, chip))
+    return chip is not None
 
 
-def _inert(cell: object) -> object:
-    """A leading apostrophe keeps a spreadsheet from taking text for a formula."""
-    if isinstance(cell, str) and cell.lstrip().startswith(("=", "+", "-", "@")):
-        return "'" + cell
-    return cell
+def _region_row(stored: StoredRegion, mark: Mark, find: int) -> Row:
+    place = stored.region.place
+    cells = region_fields(stored)
+    cells.update(utm=place and str(to_utm(place)), mark=mark.verdict, note=mark.note, find=find)
+    return Row(stored.id, place, cells)
+
+
+def _find_row(find: MergedFind, best: StoredRegion) -> Row:
+    """Its best sighting's row, but for what belongs to the find as a whole."""
+    cells = region_fields(best) | place_fields(find.place)
+    cells.update(id=find.id, utm=find.place and str(find.utm), mark=find.verdict, note=find.note)
+    cells.update(sightings=len(find.regions), regions=find.regions, best=find.best)
+    return Row(find.id, find.place, cells)
 
 
 def _fitting(camera: Camera | None, chip: Chip) -> Camera:
@@ -68,4 +90,7 @@ def _entries(stored: StoredRegion, chip: Chip) -> dict[str, object]:
         "swathsift run": stored.region.run,
         "swathsift score": stored.region.score,
         "swathsift scale": chip.scale,
+        "swathsift place": astuple(stored.region.place) if stored.region.place else None,
+        "swathsift label": stored.region.label,
+        "swathsift terrain": stored.region.terrain,
     }

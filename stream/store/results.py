@@ -21,10 +21,21 @@ from swathsift.stream.store.database import (
     require_store,
     stored_version,
 )
+from swathsift.stream.store.finds import Finder, MergedFind
 from swathsift.stream.store.ground_store import Source, read_sources
 from swathsift.stream.store.marks import Mark, read_marks
 from swathsift.stream.store.schema import IDS_PER_SOURCE
-from swathsift.stream.store.tables import StoredRegion, read_item, read_regions, read_run_names
+from swathsift.stream.store.tables import (
+    Cursor,
+    StoredRegion,
+    read_arrivals,
+    read_camera,
+    read_item,
+    read_region,
+    read_regions,
+    read_run_names,
+    snapshot,
+)
 from swathsift.stream.wire.chips import decode_chip
 from swathsift.stream.wire.items import Tier
 from swathsift.stream.wire.notes import camera_from_json
@@ -47,43 +58,40 @@ class StoredStrip(NamedTuple):
     strip: Strip
 
 
-class Cursor(NamedTuple):
-    """How far a reader has read. Two are equal only if nothing but health came between."""
-
-    regions: int = 0  # the `skip` of `regions`
-    items: int = 0  # the `after` of `track`, `strips` and `arrivals`
-    marks: int = 0  # the `after` of `marks`
-    commands: int = 0
+class StoredRun(NamedTuple):
+    aircraft: str
+    name: str
+    camera: Camera | None
+    lines_sent: int | None
+    unseen: list[tuple[int, int]]  # first and last lines
 
 
 class Results:
     """Methods that take a region's id give None for what was shed or has not yet arrived."""
 
     def __init__(self, db: sqlite3.Connection) -> None:
-        self._db = db
+        self.db = db
         self.kind = Kind(fact(db, "kind"))
         self.token: bytes = fact(db, "token")  # new with every store
+        self._finder = Finder()
 
-    @contextlib.contextmanager
-    def snapshot(self) -> Iterator[Cursor]:
+    def snapshot(self) -> contextlib.AbstractContextManager[Cursor]:
         """Within it, every read sees the store as it stood at the cursor. Keep it short."""
-        self._db.execute("SAVEPOINT reading")
-        try:
-            yield Cursor(
-                *(
-                    self._value(f"SELECT coalesce(max(rowid), 0) FROM {table}")
-                    for table in Cursor._fields
-                )
-            )
-        finally:
-            self._db.execute("RELEASE reading")
+        return snapshot(self.db)
+
+    def finds(self) -> list[MergedFind]:
+        """Oldest first. A later call reads only what is new, and reuses the unchanged finds."""
+        return self._finder.update(self.db)
 
     def regions(self, skip: int = 0) -> Iterator[StoredRegion]:
         """In order of arrival, so skipping those already seen gives the new ones."""
-        return read_regions(self._db, skip)
+        return read_regions(self.db, skip)
+
+    def region(self, id: int) -> StoredRegion | None:
+        return read_region(self.db, id)
 
     def preview(self, id: int) -> Preview | None:
-        data = read_item(self._db, Tier.PREVIEW, id)
+        data = read_item(self.db, Tier.PREVIEW, id)
         return None if data is None else decode_preview(data)
 
     def preview_stored_ns(self, id: int) -> int | None:
@@ -93,21 +101,36 @@ class Results:
         )
 
     def chip(self, id: int) -> Chip | None:
-        data = read_item(self._db, Tier.CHIP, id)
+        data = read_item(self.db, Tier.CHIP, id)
         return None if data is None else decode_chip(data)
 
     def camera(self, id: int) -> Camera | None:
-        text = self._value(
-            "SELECT camera FROM regions JOIN runs ON runs.id = run WHERE regions.id = ?", id
-        )
-        return None if text is None else camera_from_json(text)
+        return read_camera(self.db, id)
+
+    def runs(self) -> list[StoredRun]:
+        """A run whose camera changed shape is listed once for each shape."""
+        rows = self.db.execute(
+            """SELECT runs.id, aircraft, name, camera, lines_sent
+            FROM runs JOIN sources ON sources.id = source ORDER BY runs.id"""
+        ).fetchall()
+        gaps = "SELECT line_min, line_max FROM unseen WHERE run = ? ORDER BY line_min"
+        return [
+            StoredRun(
+                aircraft,
+                name,
+                camera_from_json(camera) if camera else None,
+                lines_sent,
+                self.db.execute(gaps, (id,)).fetchall(),
+            )
+            for id, aircraft, name, camera, lines_sent in rows
+        ]
 
     def run_ends(self) -> list[RunEnd]:
-        rows = self._db.execute("SELECT name, lines_sent FROM runs WHERE ended ORDER BY id")
+        rows = self.db.execute("SELECT name, lines_sent FROM runs WHERE ended ORDER BY id")
         return [RunEnd(*row) for row in rows]
 
     def unseen(self) -> list[Unseen]:
-        rows = self._db.execute(
+        rows = self.db.execute(
             """SELECT name, line_min, line_max FROM unseen JOIN runs ON id = run
             ORDER BY id, line_min"""
         )
@@ -115,8 +138,7 @@ class Results:
 
     def arrivals(self, tier: Tier, after: int = 0) -> list[int]:
         """The regions whose preview, or whose chip, was stored since a position."""
-        rows = self._db.execute("SELECT id FROM items WHERE tier = ? AND rowid > ?", (tier, after))
-        return [id for (id,) in rows]
+        return read_arrivals(self.db, tier, after)
 
     def track(self, after: int = 0) -> Iterator[StoredPoint]:
         return (StoredPoint(*row) for row in self._decoded(Tier.TRACK, decode_track, after))
@@ -126,28 +148,28 @@ class Results:
 
     def aircraft(self) -> list[Source]:
         """One for each spool. Only a ground store has their status, and when they were heard."""
-        return read_sources(self._db)
+        return read_sources(self.db)
 
     def commands(self) -> list[StoredCommand]:
-        return read_commands(self._db)
+        return read_commands(self.db)
 
     def marks(self, after: int = 0) -> dict[int, Mark]:
         """By region. One that was cleared has no verdict and no note."""
-        return read_marks(self._db, after)
+        return read_marks(self.db, after)
 
     def _decoded(
         self, tier: Tier, decode: Callable[[bytes, dict[int, str]], Decoded], after: int
     ) -> Iterator[tuple[int, str, Decoded]]:
         query = "SELECT rowid, id FROM items WHERE tier = ? AND rowid > ?"
-        keys = sorted(self._db.execute(query, (tier, after)))
-        sources = [(each.aircraft, read_run_names(self._db, each.id)) for each in self.aircraft()]
+        keys = sorted(self.db.execute(query, (tier, after)))
+        sources = [(each.aircraft, read_run_names(self.db, each.id)) for each in self.aircraft()]
         for position, id in keys:
             aircraft, run_names = sources[id // IDS_PER_SOURCE]
-            if (data := read_item(self._db, tier, id)) is not None:  # or a spool has just shed it
+            if (data := read_item(self.db, tier, id)) is not None:  # or a spool has just shed it
                 yield position, aircraft, decode(data, run_names)
 
     def _value(self, query: str, *arguments: int) -> Any:
-        row = self._db.execute(query, arguments).fetchone()
+        row = self.db.execute(query, arguments).fetchone()
         return None if row is None else row[0]
 
 

@@ -108,6 +108,14 @@ MIGRATIONS = (
         verdict TEXT,
         note TEXT NOT NULL
     );
+
+    -- What a TAK address has been told of a find.
+    CREATE TABLE tak (
+        address TEXT NOT NULL,
+        find INTEGER NOT NULL,
+        told TEXT,
+        PRIMARY KEY (address, find)
+    ) WITHOUT ROWID;
     """,
 )
 VERSION = len(MIGRATIONS)

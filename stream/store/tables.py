@@ -1,15 +1,24 @@
 """The rows that spools and ground stores write and read alike."""
 
+import contextlib
 import operator
 import sqlite3
 from collections.abc import Iterator
 from dataclasses import dataclass
+from typing import NamedTuple
 
 from swathsift.stream.errors import InputError
-from swathsift.stream.records import Place, Region
+from swathsift.stream.records import Camera, Place, Region
 from swathsift.stream.store.schema import IDS_PER_SOURCE
 from swathsift.stream.wire.items import Tier
-from swathsift.stream.wire.notes import CameraNote, EndNote, Note, UnseenNote, camera_to_json
+from swathsift.stream.wire.notes import (
+    CameraNote,
+    EndNote,
+    Note,
+    UnseenNote,
+    camera_from_json,
+    camera_to_json,
+)
 
 BOX_COLUMNS = (
     "line_min",
@@ -31,12 +40,12 @@ _box_of, _place_of, _rank_of = (
 _INSERT_REGION = f"""
     INSERT OR IGNORE INTO regions (id, run, stored_ns, {", ".join(REGION_COLUMNS)})
     VALUES (?, ?, ?{", ?" * len(REGION_COLUMNS)})"""
+_PAGE = 2000
 _SELECT_REGIONS = f"""
     SELECT regions.id, aircraft, stored_ns, name, {", ".join(REGION_COLUMNS)}
     FROM regions JOIN runs ON runs.id = run JOIN sources ON sources.id = source
-    WHERE position > ? ORDER BY position LIMIT ?"""
+    WHERE {{}} ORDER BY position LIMIT {_PAGE}"""
 _PLACE = slice(1 + len(BOX_COLUMNS), -len(_RANK_COLUMNS))  # after the run's name and the box
-_PAGE = 2000
 
 
 @dataclass(frozen=True, slots=True)
@@ -57,6 +66,25 @@ class Totals:
     shed: int = 0
 
 
+class Cursor(NamedTuple):
+    """How far a reader has read. Two are equal only if nothing but health came between."""
+
+    regions: int = 0  # the `skip` of `regions`
+    items: int = 0  # the `after` of `track`, `strips` and `arrivals`
+    marks: int = 0  # the `after` of `marks`
+    commands: int = 0
+
+
+@contextlib.contextmanager
+def snapshot(db: sqlite3.Connection) -> Iterator[Cursor]:
+    db.execute("SAVEPOINT reading")
+    try:
+        queries = (f"SELECT coalesce(max(rowid), 0) FROM {table}" for table in Cursor._fields)
+        yield Cursor(*(db.execute(query).fetchone()[0] for query in queries))
+    finally:
+        db.execute("RELEASE reading")
+
+
 def insert_region(db: sqlite3.Connection, id: int, run: int, region: Region, now_ns: int) -> bool:
     """False if the store has it already."""
     place = _place_of(region.place) if region.place else (None, None, None)
@@ -65,17 +93,27 @@ def insert_region(db: sqlite3.Connection, id: int, run: int, region: Region, now
 
 
 def require_region(db: sqlite3.Connection, id: int) -> None:
-    if not 0 < id < 2**63 or not db.execute("SELECT 1 FROM regions WHERE id = ?", (id,)).fetchall():
+    if read_region(db, id) is None:
         raise InputError(f"There is no region {id}.")
 
 
 def read_regions(db: sqlite3.Connection, skip: int = 0) -> Iterator[StoredRegion]:
     """In order of arrival. A page at a time, since an open cursor would pin the writer's log."""
-    while rows := db.execute(_SELECT_REGIONS, (skip, _PAGE)).fetchall():
-        for id, aircraft, stored_ns, *region in rows:
-            region[_PLACE] = [None if region[_PLACE.start] is None else Place(*region[_PLACE])]
-            yield StoredRegion(id, aircraft, stored_ns, Region(*region))
-        skip += len(rows)
+    while page := _select_regions(db, "position > ?", skip):
+        yield from page
+        skip += len(page)
+
+
+def read_region(db: sqlite3.Connection, id: int) -> StoredRegion | None:
+    return next(iter(_select_regions(db, "regions.id = ?", id)), None) if 0 < id < 2**63 else None
+
+
+def _select_regions(db: sqlite3.Connection, condition: str, value: int) -> list[StoredRegion]:
+    found = []
+    for id, aircraft, stored_ns, *region in db.execute(_SELECT_REGIONS.format(condition), (value,)):
+        region[_PLACE] = [None if region[_PLACE.start] is None else Place(*region[_PLACE])]
+        found.append(StoredRegion(id, aircraft, stored_ns, Region(*region)))
+    return found
 
 
 def read_run_names(db: sqlite3.Connection, source: int) -> dict[int, str]:
@@ -87,6 +125,17 @@ def read_run_names(db: sqlite3.Connection, source: int) -> dict[int, str]:
 def read_item(db: sqlite3.Connection, tier: Tier, id: int) -> bytes | None:
     row = db.execute("SELECT data FROM items WHERE tier = ? AND id = ?", (tier, id)).fetchone()
     return None if row is None else row[0]
+
+
+def read_arrivals(db: sqlite3.Connection, tier: Tier, after: int) -> list[int]:
+    rows = db.execute("SELECT id FROM items WHERE tier = ? AND rowid > ?", (tier, after))
+    return [id for (id,) in rows]
+
+
+def read_camera(db: sqlite3.Connection, region_id: int) -> Camera | None:
+    query = "SELECT camera FROM regions JOIN runs ON runs.id = run WHERE regions.id = ?"
+    row = db.execute(query, (region_id,)).fetchone()
+    return camera_from_json(row[0]) if row and row[0] else None
 
 
 def apply_note(db: sqlite3.Connection, note: Note, first_id: int = 0) -> None:

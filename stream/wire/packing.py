@@ -15,6 +15,7 @@ import numpy as np
 Record = TypeVar("Record")
 
 FLOAT32_MAX = float(np.finfo(np.float32).max)
+_MAX_NAME = 1024
 
 
 class MalformedError(ValueError):
@@ -64,6 +65,11 @@ def inflate(data: bytes, limit: int) -> bytes:
 def finite(score: float) -> float:
     """The nearest that a float32, SQLite and JSON can all hold."""
     return 0.0 if math.isnan(score) else max(-FLOAT32_MAX, min(float(score), FLOAT32_MAX))
+
+
+def storable(name: str) -> str:
+    """A run may be named after a file, whose name need not be valid Unicode."""
+    return name[:_MAX_NAME].encode(errors="replace").decode()
 
 
 def printable(text: str) -> str:

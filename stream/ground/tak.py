@@ -1,0 +1,174 @@
+"""Keeps a TAK server or device level with the confirmed finds, at the one address given."""
+
+import asyncio
+import contextlib
+import logging
+import math
+import os
+import re
+import socket
+import time
+from dataclasses import dataclass
+from pathlib import Path
+from types import ModuleType
+from typing import Any
+
+from swathsift.stream.errors import InputError, import_extra
+from swathsift.stream.ground.cot import Marker, marker_event, withdrawal_event
+from swathsift.stream.store.database import STORE_NAME, open_to_write, transaction
+from swathsift.stream.store.finds import Finder
+from swathsift.stream.store.results import open_results
+
+log = logging.getLogger(__name__)
+
+POLL_SECONDS = 1.0
+_RETRY_POLLS = 5
+_PATIENCE_SECONDS = 20.0
+_REFUSAL_SECONDS = 0.5  # for the other end to say that it took nothing
+_WARNING_SECONDS = 60.0
+_EVENTS_AT_ONCE = 50
+_ADDRESS = re.compile(
+    r"(?P<scheme>tcp|tls|udp)://(?P<host>[\w.-]+):(?P<port>[0-9]{1,5})/?", re.ASCII
+)
+# Of PyTAK's settings only these are passed on. Others could make it dial another address.
+_TLS_SETTINGS = (
+    "PYTAK_TLS_CLIENT_CERT",
+    "PYTAK_TLS_CLIENT_KEY",
+    "PYTAK_TLS_CLIENT_CAFILE",
+    "PYTAK_TLS_CLIENT_PASSWORD",
+    "PYTAK_TLS_SERVER_EXPECTED_HOSTNAME",
+)
+
+
+@dataclass(frozen=True, slots=True)
+class TakAddress:
+    scheme: str
+    host: str
+    port: int
+
+    def __str__(self) -> str:
+        return f"{self.scheme}://{self.host}:{self.port}"
+
+
+@dataclass(frozen=True, slots=True)
+class _Change:
+    find: int
+    told: str | None  # what the team will then know; None for a withdrawal
+    event: bytes
+
+
+def parse_tak_address(text: str) -> TakAddress:
+    """Nothing is assumed, where PyTAK would fall back on a port or on a multicast group."""
+    found = _ADDRESS.fullmatch(text)
+    if not found or not 0 < int(found["port"]) < 2**16:
+        raise InputError(
+            f"{text!r} is not a TAK address: give tcp://HOST:PORT, tls://HOST:PORT or "
+            "udp://HOST:PORT."
+        )
+    _pytak()
+    if found["scheme"] == "tls" and not Path(os.environ.get("PYTAK_TLS_CLIENT_CERT", "")).is_file():
+        raise InputError("A tls:// TAK address needs PYTAK_TLS_CLIENT_CERT to name a certificate.")
+    return TakAddress(found["scheme"], found["host"], int(found["port"]))
+
+
+async def send_finds(folder: Path, address: TakAddress) -> None:
+    """Until cancelled. What has been sent is kept in the store, so a restart repeats nothing."""
+    ledger = _Ledger(folder, address)
+    warned_at = -math.inf
+    while True:
+        try:
+            while changes := await asyncio.to_thread(ledger.changes):
+                async with asyncio.timeout(_PATIENCE_SECONDS):
+                    await _send(address, [change.event for change in changes])
+                await asyncio.to_thread(ledger.record, changes)
+        except Exception as error:  # PyTAK raises many kinds, and none may stop the ground station
+            if time.monotonic() >= warned_at + _WARNING_SECONDS:
+                warned_at = time.monotonic()
+                cause = str(error).rstrip(".") or "no answer"
+                log.warning("Can't send finds to TAK at %s (%s); trying again.", address, cause)
+            await asyncio.sleep(_RETRY_POLLS * POLL_SECONDS)
+        await asyncio.sleep(POLL_SECONDS)
+
+
+class _Ledger:
+    """Compares the confirmed finds with what this address has been told."""
+
+    def __init__(self, folder: Path, address: TakAddress) -> None:
+        self._folder = folder
+        self._address = str(address)
+        self._token = b""
+        self._finder = Finder()
+
+    def changes(self) -> list[_Change]:
+        if not (self._folder / STORE_NAME).exists():
+            return []
+        with open_results(self._folder) as results:
+            if results.token != self._token:
+                self._token, self._finder = results.token, Finder()
+            query = "SELECT find, told FROM tak WHERE address = ?"
+            told = dict(results.db.execute(query, (self._address,)))
+            finds = self._finder.update(results.db) if results.marks() else []
+        markers = {
+            find.id: Marker(find.place, find.note)
+            for find in finds
+            if find.verdict == "confirmed" and find.place
+        }
+        changes = [
+            _Change(id, text, marker_event(self._token, id, marker))
+            for id, marker in markers.items()
+            if told.get(id) != (text := marker.as_json())
+        ]
+        changes += [
+            _Change(id, None, withdrawal_event(self._token, id)) for id in told if id not in markers
+        ]
+        return changes[:_EVENTS_AT_ONCE]
+
+    def record(self, changes: list[_Change]) -> None:
+        with open_to_write(self._folder) as db, transaction(db):
+            rows = [(self._address, change.find, change.told) for change in changes]
+            db.executemany("INSERT OR REPLACE INTO tak VALUES (?, ?, ?)", rows)
+            db.execute("DELETE FROM tak WHERE told ISNULL")
+        for change in changes:
+            verb = "Sent find %d to" if change.told else "Withdrew find %d from"
+            log.info(verb + " TAK at %s.", change.find, self._address)
+
+
+async def _send(address: TakAddress, events: list[bytes]) -> None:
+    """A new connection each time, since an idle one can die unnoticed and swallow an event."""
+    given = (name for name in _TLS_SETTINGS if name in os.environ)
+    config = {name: os.environ[name].replace("%", "%%") for name in given}  # for its ConfigParser
+    config["COT_URL"] = str(address).replace("udp://", "udp+wo://")  # or PyTAK would listen too
+    reader, writer = await _pytak().protocol_factory(config)
+    with contextlib.closing(writer):
+        if address.scheme == "udp":
+            await _send_datagrams(writer, events)
+        else:
+            await _send_stream(reader, writer, events)
+
+
+async def _send_datagrams(writer: Any, events: list[bytes]) -> None:
+    for event in events:
+        await writer.send(event)
+    await asyncio.sleep(_REFUSAL_SECONDS)
+    _ = writer.exception  # raises, if the host has answered that nobody listens
+
+
+async def _send_stream(
+    reader: asyncio.StreamReader, writer: asyncio.StreamWriter, events: list[bytes]
+) -> None:
+    writer.writelines(events)
+    await writer.drain()
+    # A server sends others' events, and closing with those unread would reset the connection.
+    with contextlib.suppress(TimeoutError):
+        async with asyncio.timeout(_REFUSAL_SECONDS):
+            while await reader.read(2**16):
+                pass
+            await asyncio.sleep(_REFUSAL_SECONDS)
+    # One that hung up without reading the events answers them with a reset.
+    connection = writer.get_extra_info("socket")
+    if writer.is_closing() or connection.getsockopt(socket.SOL_SOCKET, socket.SO_ERROR):
+        raise ConnectionError("the server hung up")
+
+
+def _pytak() -> ModuleType:
+    return import_extra("pytak", "tak", "Sending finds to TAK")

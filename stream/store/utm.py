@@ -1,0 +1,43 @@
+"""Grid references for a team on foot: UTM on WGS 84, and UPS beyond its limits."""
+
+import functools
+from dataclasses import dataclass
+from typing import Any
+
+from swathsift.stream.records import Place
+
+
+@dataclass(frozen=True, slots=True)
+class Utm:
+    zone: str  # "33N" or "33S", by hemisphere and not by latitude band; "UPS N" or "UPS S"
+    easting: float
+    northing: float
+
+    def __str__(self) -> str:
+        return f"{self.zone} {self.easting:.0f} {self.northing:.0f}"
+
+
+def to_utm(place: Place) -> Utm:
+    hemisphere, codes = ("N", 32600) if place.latitude >= 0 else ("S", 32700)
+    if -80 <= place.latitude < 84:
+        number = _zone_number(place.latitude, place.longitude)
+        zone = f"{number}{hemisphere}"
+    else:
+        number, zone = 61, f"UPS {hemisphere}"
+    easting, northing = _projection(codes + number)(place.longitude, place.latitude)
+    return Utm(zone, round(easting, 2), round(northing, 2))
+
+
+def _zone_number(latitude: float, longitude: float) -> int:
+    if 56 <= latitude < 64 and 3 <= longitude < 12:  # south-west Norway
+        return 32
+    if latitude >= 72 and 0 <= longitude < 42:  # Svalbard has only odd zones
+        return 31 + 2 * int((longitude + 3) // 12)
+    return int((longitude + 180) // 6) % 60 + 1
+
+
+@functools.cache
+def _projection(epsg: int) -> Any:
+    import pyproj
+
+    return pyproj.Proj(f"EPSG:{epsg}")
