@@ -11,6 +11,7 @@ from typing import Any, TypeVar, cast
 
 import numba
 from numba.core.caching import FunctionCache
+from numba.extending import register_jitable
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
@@ -32,6 +33,11 @@ def inline(function: Function) -> Function:
     """A piece of a kernel, inlined into its callers so that their loops still vectorise."""
     compiled = numba.njit(function, fastmath=_FAST_MATH, error_model="numpy", forceinline=True)
     return cast(Function, compiled)
+
+
+def shared(function: Function) -> Function:
+    """A plain Python function that kernels may call too."""
+    return cast(Function, register_jitable(error_model="numpy", forceinline=True)(function))
 
 
 class _ForgivingCache(FunctionCache):

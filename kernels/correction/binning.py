@@ -2,7 +2,10 @@
 
 import numpy as np
 
-from swathsift.kernels.jit import kernel
+from swathsift.kernels.jit import inline, kernel
+from swathsift.kernels.lanes import LANES, load, prefetch, store
+
+_BANDS_A_SWEEP = 8
 
 
 def group_edges(bands: int, groups: int) -> np.ndarray:
@@ -31,25 +34,35 @@ def bin_bands(
 
     `sums` is a scratch row of `sum_type`. For integer results, each size must divide `scale`.
     """
-    samples, wide, narrow = values.shape[1], sums.dtype.type, out.dtype.type
+    samples, narrow = values.shape[1], out.dtype.type
     for group in range(len(edges) - 1):
-        first, size, result = edges[group], edges[group + 1] - edges[group], out[group]
-        share = narrow(scale / size)
-        if size == 1:
+        first, end, result = edges[group], edges[group + 1], out[group]
+        share = narrow(scale / (end - first))
+        if end - first == 1:
             for s in range(samples):
                 result[s] = narrow(values[first, s]) * share
             continue
         for s in range(samples):
             sums[s] = 0
-        # Three at a time touch the sums less often, and each third reads memory in order.
-        third = size // 3
-        for band in range(first, first + third):
-            a, b, c = values[band], values[band + third], values[band + 2 * third]
-            for s in range(samples):
-                sums[s] += wide(a[s]) + wide(b[s]) + wide(c[s])
-        for band in range(first + 3 * third, first + size):
-            a = values[band]
-            for s in range(samples):
-                sums[s] += wide(a[s])
+        for band in range(first, end, _BANDS_A_SWEEP):
+            _add_bands(values, band, min(_BANDS_A_SWEEP, end - band), sums)
         for s in range(samples):
             result[s] = narrow(sums[s]) * share
+
+
+@inline
+def _add_bands(values: np.ndarray, first: int, count: int, sums: np.ndarray) -> None:
+    """Add up a few bands in registers, while fetching the next few in memory order."""
+    step = 2 * LANES
+    whole = len(sums) - len(sums) % step
+    for s in range(0, whole, step):
+        left, right = load(sums, (s,)), load(sums, (s + LANES,))
+        for k in range(count):
+            prefetch(values, (first + count, s * count + step * k))
+            left = left + load(values, (first + k, s))
+            right = right + load(values, (first + k, s + LANES))
+        store(sums, (s,), left)
+        store(sums, (s + LANES,), right)
+    for band in range(first, first + count):
+        for s in range(whole, len(sums)):
+            sums[s] += values[band, s]

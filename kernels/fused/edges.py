@@ -1,19 +1,11 @@
-"""Mirroring at the edges of the swath and of a stretch of lines."""
+"""Rows with mirrored margins."""
 
 import numpy as np
 
 from swathsift.kernels.jit import inline
+from swathsift.kernels.mirror import reflected
 
 MARGIN = 16  # on each side of a padded row: a cache line, so that the samples start on one
-
-
-@inline
-def reflected(index: int, length: int) -> int:
-    """Where an index falls in a sequence that is continued as `np.pad(mode="reflect")` does."""
-    if 0 <= index < length:
-        return index
-    period = max(2 * length - 2, 1)
-    return min(index % period, -index % period)
 
 
 @inline

@@ -15,7 +15,10 @@ Every sum is filed under the last line and the last column that it covers.
 
 import numpy as np
 
-from swathsift.kernels.gmrf.lanes import (
+from swathsift.kernels.gmrf.model import CLUTTER, ENERGY, TARGET, Windows
+from swathsift.kernels.gmrf.ring import WIDEST_TILE, read, read_floats
+from swathsift.kernels.jit import inline, kernel
+from swathsift.kernels.lanes import (
     FLOATS,
     LANES,
     aligned_zeros,
@@ -26,9 +29,6 @@ from swathsift.kernels.gmrf.lanes import (
     shaped,
     store,
 )
-from swathsift.kernels.gmrf.model import CLUTTER, ENERGY, TARGET, Windows
-from swathsift.kernels.gmrf.ring import WIDEST_TILE, read, read_floats
-from swathsift.kernels.jit import inline, kernel
 
 _GROUP = 4  # bands whose products add up in registers; `lefts` and `prefetch` count on four
 

@@ -10,10 +10,13 @@ from typing import NamedTuple
 
 import numpy as np
 
-from swathsift.kernels.gmrf.lanes import LANES, copy, load, load_floats
 from swathsift.kernels.jit import inline, kernel
+from swathsift.kernels.lanes import LANES, copy, load, load_floats, prefetch
+from swathsift.kernels.mirror import reflected
 
 WIDEST_TILE = 128  # keeps a tile's scratch rows in the first-level cache
+_PIECE = 32  # values; a copy of constant size is a vector move, not a call
+_AHEAD = 3  # bands
 
 
 class Tiling(NamedTuple):
@@ -44,19 +47,13 @@ def _tiling(starts: list[int], span: int, samples: int, window: int) -> Tiling:
         wanted = range(start - half, start + count + half)
         real = range(max(wanted.start, 0), min(wanted.stop, samples))
         runs.append((real.start + shift, real.start, len(real)))
-        mirrors += [(tile, j + shift, mirrored(j, samples)) for j in wanted if j not in real]
+        mirrors += [(tile, j + shift, reflected(j, samples)) for j in wanted if j not in real]
     mirror_table = np.array(mirrors, np.uint32).reshape(-1, 3)
     return Tiling(starts[0], span, span + margin, np.array(counts), np.array(runs), mirror_table)
 
 
 def whole_vectors(count: int) -> int:
     return count + -count % LANES
-
-
-def mirrored(index: int, length: int) -> int:
-    """Where an index falls in a sequence that is continued as `np.pad(mode="reflect")` does."""
-    period = max(2 * length - 2, 1)
-    return min(index % period, -index % period)
 
 
 @kernel
@@ -66,9 +63,15 @@ def load_line(
     """Copy a (bands, samples) line into a slot of the ring."""
     for band in range(len(line)):
         for tile in range(len(runs)):
-            copy(
-                line, (band, runs[tile, 1]), ring, (tile, slot, band, runs[tile, 0]), runs[tile, 2]
-            )
+            column, sample, count = runs[tile, 0], runs[tile, 1], runs[tile, 2]
+            if count < _PIECE:
+                copy(line, (band, sample), ring, (tile, slot, band, column), count)
+                continue
+            for start in range(0, count, _PIECE):
+                j = min(start, count - _PIECE)
+                prefetch(line, (band + _AHEAD, sample + j))
+                prefetch(ring, (tile, slot, band + _AHEAD, column + j))
+                copy(line, (band, sample + j), ring, (tile, slot, band, column + j), _PIECE)
         for entry in range(len(mirrors)):
             edge, column, sample = mirrors[entry, 0], mirrors[entry, 1], mirrors[entry, 2]
             ring[edge, slot, band, column] = line[band, sample]

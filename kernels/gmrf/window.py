@@ -6,10 +6,11 @@ import numpy as np
 
 from swathsift.kernels.gmrf import default_sums, general_sums
 from swathsift.kernels.gmrf.estimators import ESTIMATORS
-from swathsift.kernels.gmrf.lanes import aligned_zeros
 from swathsift.kernels.gmrf.model import SUMS, Windows
-from swathsift.kernels.gmrf.ring import Tiling, load_line, mirrored
+from swathsift.kernels.gmrf.ring import Tiling, load_line
 from swathsift.kernels.gmrf.score import score_samples
+from swathsift.kernels.lanes import aligned_zeros
+from swathsift.kernels.mirror import reflected
 
 
 class RollingWindow:
@@ -60,7 +61,7 @@ class RollingWindow:
         if first >= 0 and first + side <= loaded:
             slots = self._unmirrored_slots[first % side]
         else:
-            slots = np.array([mirrored(first + line, loaded) % side for line in range(side)])
+            slots = np.array([reflected(first + line, loaded) % side for line in range(side)])
         blurred = self._fill(rows, slots, index, 1 if index else side)
         if blurred and self._origin is not None:
             self._move_origin(self._origin, slots[0])

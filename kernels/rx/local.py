@@ -8,8 +8,8 @@ import math
 
 import numpy as np
 
-from swathsift.kernels.gmrf.lanes import aligned_zeros
 from swathsift.kernels.jit import inline, kernel
+from swathsift.kernels.lanes import aligned_zeros
 from swathsift.kernels.rx.window_sums import pair, window_means
 
 TILE = 264  # long enough to pay for starting a loop; rows of 256 would collide in the cache

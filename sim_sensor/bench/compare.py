@@ -12,11 +12,12 @@ from dataclasses import dataclass
 import numpy as np
 from threadpoolctl import threadpool_limits
 
+from swathsift.kernels.correction.binning import sum_type
 from swathsift.sim_sensor.bench.erx import TunedErx
 from swathsift.sim_sensor.bench.workload import Workload
 from swathsift.stream import LineDetector
 from swathsift.stream.errors import MissingExtraError, import_extra
-from swathsift.stream.onboard.correct.arrays import Binner, read_only
+from swathsift.stream.onboard.correct.arrays import Arranger, Binner
 from swathsift.stream.onboard.warmup import unlogged
 
 log = logging.getLogger(__name__)
@@ -91,8 +92,11 @@ def _by_band(detector: LineDetector) -> Push:
 
 def _plain_pass(workload: Workload) -> Push:
     camera = workload.camera
-    binner = Binner(camera.bands, camera.samples, min(8, camera.bands), camera.dtype, np.float32)
-    return lambda values: binner.bin(read_only(np.ascontiguousarray(values)))
+    arranger = Arranger(camera.bands, camera.samples, camera.dtype)
+    binner = Binner(
+        camera.bands, camera.samples, min(8, camera.bands), sum_type(arranger.dtype), np.float32
+    )
+    return lambda values: binner.bin(arranger.arrange(values))
 
 
 def _windowed_rx(workload: Workload) -> float:

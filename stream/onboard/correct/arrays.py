@@ -6,6 +6,7 @@ import numpy as np
 
 from swathsift.kernels.correction.binning import bin_bands, group_edges, sum_type, whole_scale
 from swathsift.kernels.correction.layout import transpose
+from swathsift.kernels.lanes import aligned_zeros
 from swathsift.stream.onboard.correct.lines import LineFormat
 from swathsift.stream.records import Camera
 
@@ -47,8 +48,8 @@ class Binner:
         self, bands: int, samples: int, bins: int, sums: type, to: type, scale: int = 1
     ) -> None:
         self._edges, self._scale = group_edges(bands, bins), scale
-        self._sums: np.ndarray = np.empty(samples, sums)
-        self._binned: np.ndarray = np.empty((bins, samples), to)
+        self._sums: np.ndarray = aligned_zeros((samples,), sums)
+        self._binned: np.ndarray = aligned_zeros((bins, samples), to)
 
     def bin(self, values: np.ndarray) -> np.ndarray:
         bin_bands(values, self._edges, self._scale, self._sums, self._binned)

@@ -1,7 +1,5 @@
 """Settings of the correction stage."""
 
-# ruff: noqa: RUF009 (`option` makes a dataclass field)
-
 from dataclasses import dataclass
 from pathlib import Path
 

@@ -4,6 +4,7 @@ import itertools
 
 import numpy as np
 
+from swathsift.kernels.correction.binning import sum_type
 from swathsift.stream.onboard.correct.arrays import Binner, Reducer, SoundPixels, either
 from swathsift.stream.onboard.correct.columns import ColumnWatch
 from swathsift.stream.onboard.correct.exposure import ExposureWatch
@@ -34,7 +35,9 @@ class CorrectionSteps:
         self._mender, self._findings = mender, findings
         self._watchable = samples >= MANY_SAMPLES
         self._reducer = Reducer(camera, mender.dtype, bins, wanted)
-        self._coarse = Binner(bins, samples, min(_COARSE_BINS, bins), np.float32, np.float32)
+        self._coarse = Binner(
+            bins, samples, min(_COARSE_BINS, bins), sum_type(self._reducer.dtype), np.float32
+        )
         self._columns = ColumnWatch(camera.bands, samples)
         self._stripes = StripeWatch(bins, samples)
         self._exposure = ExposureWatch(reads_data=self._watchable)

@@ -5,7 +5,7 @@ from typing import ClassVar
 
 import numpy as np
 
-from swathsift.kernels.gmrf.lanes import aligned_zeros
+from swathsift.kernels.lanes import aligned_zeros
 from swathsift.kernels.rx.streaming import learn_line, score_line
 from swathsift.stream.errors import InputError
 from swathsift.stream.onboard.settings import Settings

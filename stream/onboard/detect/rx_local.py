@@ -5,7 +5,7 @@ from typing import ClassVar
 
 import numpy as np
 
-from swathsift.kernels.gmrf.ring import mirrored
+from swathsift.kernels.mirror import reflected
 from swathsift.kernels.rx.local import score_line, tile_scratch
 from swathsift.kernels.rx.window_sums import slide_down
 from swathsift.stream.errors import InputError
@@ -72,7 +72,7 @@ class LocalRxScorer:
         """Bring the column sums to a line's windows; return that line."""
         # The line that leaves the outer window, then the window's own.
         numbers = range(centre - self.lag - 1, centre + self.lag + 1)
-        lines = [self._ring[mirrored(n, self._pushed) % len(self._ring)] for n in numbers]
+        lines = [self._ring[reflected(n, self._pushed) % len(self._ring)] for n in numbers]
         inset = self.lag - self._inner_side // 2
         afresh = centre % _RENEWAL_LINES == 0
         for sums, window in (self._outer, lines), (self._inner, lines[inset:-inset]):

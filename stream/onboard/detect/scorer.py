@@ -18,8 +18,8 @@ class Scorer(Protocol):
         """Take a line; return the rows that became final, float32 (n, samples), to keep.
 
         The line is finite, C-ordered (bands, samples), and only lent for the call. Its dtype is
-        the detector's `precision`, or uint16 or int16 where the detector `takes_integers`, and
-        stays the same from line to line.
+        the detector's `precision`, and stays the same from line to line. One that
+        `takes_integers` may get uint16 or int16 instead, or bins as int32 at a constant scale.
         """
 
     def flush(self) -> np.ndarray:

@@ -39,6 +39,14 @@ def test_binning_to_floats(random, bands, samples, bins):
     np.testing.assert_allclose(out, naive.bin_bands(line, bins), rtol=3e-7)
 
 
+@pytest.mark.parametrize("dtype", [np.uint8, np.int32, np.float32])
+def test_binning_other_types(dtype):
+    line = np.random.default_rng(0).integers(0, 2**30, (41, 75)).astype(dtype)
+    out, sums = np.empty((2, 75), np.float32), np.empty(75, binning.sum_type(line.dtype))
+    binning.bin_bands(read_only(line), binning.group_edges(41, 2), 1, sums, out)
+    np.testing.assert_allclose(out, naive.bin_bands(line, 2), rtol=3e-7)
+
+
 @pytest.mark.parametrize(("bands", "bins", "scale"), [(224, 30, 112), (7, 4, 128), (224, 12, 0)])
 def test_binning_to_integers_is_exact_where_a_scale_exists(bands, bins, scale):
     assert binning.whole_scale(bands, bins) == scale

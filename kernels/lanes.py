@@ -42,7 +42,7 @@ def _run(array: np.ndarray, index: Index, count: int) -> np.ndarray:
 
 
 def load(array: np.ndarray, index: Index) -> np.ndarray:
-    """The LANES values from `index` on. Integers come as int32."""
+    """The LANES values from `index` on. Integers come as int32, and floats as float64."""
     return _run(array, index, LANES).astype(np.float64 if array.dtype.kind == "f" else np.int32)
 
 
@@ -88,7 +88,7 @@ class _LanesModel(models.PrimitiveModel):
 
 
 def _summed(element: Any) -> Any:
-    return types.float64 if element == types.float64 else types.int32
+    return types.float64 if isinstance(element, types.Float) else types.int32
 
 
 type_callable(load)(lambda _: lambda array, index: _Lanes(_summed(array.dtype), LANES))
@@ -125,6 +125,8 @@ def _load(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
     if element.bitwidth < 32:
         widen = builder.sext if element.signed else builder.zext
         values = widen(values, ir.VectorType(cgutils.int32_t, lanes.count))
+    if element == types.float32:
+        return builder.fpext(values, context.get_value_type(lanes))
     if _summed(element) == lanes.element:
         return values
     return builder.sitofp(values, context.get_value_type(lanes))
@@ -179,16 +181,20 @@ def _broadcast(context: Any, builder: Any, value: Any, kind: Any, lanes: _Lanes)
 
 
 def _define(operation: Callable[[Any, Any], Any], instruction: str) -> None:
-    """Let `operation` take lanes on the left, and the same lanes or a number on the right."""
+    """Let `operation` take lanes on the left, and a number or lanes no wider on the right."""
 
     def result(left: Any, right: Any) -> _Lanes | None:
-        fits = isinstance(left, _Lanes) and (right == left or isinstance(right, types.Number))
+        if not isinstance(left, _Lanes):
+            return None
+        fits = right in (left, _Lanes(types.int32, left.count)) or isinstance(right, types.Number)
         return left if fits else None
 
     def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
         (lanes, right_kind), (left, right) = signature.args, arguments
-        if right_kind != lanes:
+        if not isinstance(right_kind, _Lanes):
             right = _broadcast(context, builder, right, right_kind, lanes)
+        elif right_kind != lanes:
+            right = builder.sitofp(right, left.type)
         prefix = "f" if lanes.element == types.float64 else ""
         return getattr(builder, prefix + instruction)(left, right)
 

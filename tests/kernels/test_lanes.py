@@ -1,7 +1,8 @@
 import numpy as np
 import pytest
 
-from swathsift.kernels.gmrf.lanes import (
+from swathsift.kernels.jit import inline
+from swathsift.kernels.lanes import (
     LANES,
     aligned_zeros,
     behind,
@@ -12,7 +13,6 @@ from swathsift.kernels.gmrf.lanes import (
     shaped,
     store,
 )
-from swathsift.kernels.jit import inline
 
 
 def exercise(source, sums, floats, copied):
@@ -24,7 +24,7 @@ def exercise(source, sums, floats, copied):
     copy(source, (1, 2), copied, (4,), 9)
 
 
-@pytest.mark.parametrize("dtype", [np.uint16, np.int16, np.int32, np.float64])
+@pytest.mark.parametrize("dtype", [np.uint16, np.int16, np.int32, np.float32, np.float64])
 def test_compiled_operations_do_what_their_python_bodies_say(dtype):
     source = np.random.default_rng(0).integers(0, 2**16, (2, 40)).astype(dtype)
     results = []
