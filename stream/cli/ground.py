@@ -2,25 +2,38 @@
 
 import asyncio
 import contextlib
+import functools
+import logging
 import signal
-from collections.abc import Coroutine
+from collections.abc import Callable, Coroutine
+from contextlib import AbstractAsyncContextManager
 from pathlib import Path
 from typing import Any
 
 import click
 
 from swathsift.stream.cli.link_options import key_options
+from swathsift.stream.errors import InputError, import_extra
 from swathsift.stream.ground.station import run_station
+from swathsift.stream.ground.tak import parse_tak_address, send_finds
+from swathsift.stream.ground.web.address import parse_page_address
+from swathsift.stream.ground.web.tiles import parse_tiles
+from swathsift.stream.store.database import Kind
+from swathsift.stream.store.results import open_results
 from swathsift.stream.wire.endpoints import check_exposure, parse_endpoint
 from swathsift.stream.wire.keys import read_keys
+
+log = logging.getLogger(__name__)
+
+Job = Callable[[], Coroutine[Any, Any, None]]
 
 
 @click.command()
 @click.option(
     "--bind",
-    required=True,
     metavar="ADDR",
-    help="Where to listen: tcp://HOST:PORT, mavlink:DEVICE,BAUD or mavlink:udpin:HOST:PORT.",
+    help="Where to listen for aircraft: tcp://HOST:PORT, mavlink:DEVICE,BAUD or "
+    "mavlink:udpin:HOST:PORT. Without it, DIR is only opened.",
 )
 @click.option(
     "--out",
@@ -29,23 +42,105 @@ from swathsift.stream.wire.keys import read_keys
     metavar="DIR",
     help="The store's folder. An earlier one is resumed.",
 )
+@click.option(
+    "--http",
+    metavar="[HOST:]PORT",
+    help="Serve the operator's page, to this machine alone unless HOST is given.",
+)
+@click.option(
+    "--token",
+    envvar="SWATHSIFT_TOKEN",
+    show_envvar=True,
+    metavar="TEXT",
+    help="The page's token. Default: none on loopback, and a new one beyond it.",
+)
+@click.option(
+    "--tiles",
+    metavar="URL|FOLDER",
+    help="A background map: https://HOST/{z}/{x}/{y}.png, or a folder laid out so.",
+)
+@click.option(
+    "--tak",
+    metavar="ADDR",
+    help="Send confirmed finds as Cursor-on-Target to tcp://, tls:// or udp://HOST:PORT.",
+)
 @key_options
-def ground(bind: str, out: Path, key_file: Path | None, insecure: bool) -> None:
-    """Receive regions from aircraft and store them, until Ctrl-C.
+def ground(
+    bind: str | None,
+    out: Path,
+    http: str | None,
+    token: str | None,
+    tiles: str | None,
+    tak: str | None,
+    key_file: Path | None,
+    insecure: bool,
+) -> None:
+    """Receive regions from aircraft, store them and show them, until Ctrl-C.
 
     \b
-    Example:
-      swathsift ground --bind tcp://127.0.0.1:5556 --out out/ground
+    Examples:
+      swathsift ground --bind tcp://127.0.0.1:5556 --out out/ground --http 8080
+      swathsift ground --out out/replay --http 8080
     """
-    endpoint = parse_endpoint(bind)
-    keys = read_keys(key_file, "ground") if key_file else None
-    check_exposure(endpoint, "ground", keys, insecure)
-    asyncio.run(_until_stopped(run_station(endpoint, out, keys)))
+    if bind is None and http is None and tak is None:
+        raise InputError("Give --bind ADDR to receive, --http PORT to show a folder, or both.")
+    if tiles is not None and http is None:
+        raise InputError("--tiles needs --http.")
+    if key_file and bind is None:
+        raise InputError("--keys needs --bind.")
+    page = None if http is None else _page(out, http, token, tiles)
+    jobs: list[Job] = []
+    if tak is not None:
+        jobs.append(functools.partial(send_finds, out, parse_tak_address(tak)))
+    if bind is None:
+        _kind_of(out)
+    else:
+        endpoint = parse_endpoint(bind)
+        if page and _is_anothers(out):
+            log.warning("%s is not a ground store, so nothing will be received into it.", out)
+        else:
+            keys = read_keys(key_file, "ground") if key_file else None
+            check_exposure(endpoint, "ground", keys, insecure)
+            jobs.append(functools.partial(run_station, endpoint, out, keys))
+    asyncio.run(_until_stopped(page, jobs, out))
 
 
-async def _until_stopped(work: Coroutine[Any, Any, None]) -> None:
-    task = asyncio.create_task(work)
+def _page(
+    out: Path, http: str, token: str | None, tiles: str | None
+) -> AbstractAsyncContextManager[str]:
+    address = parse_page_address(http, token)
+    import_extra("aiohttp", "web", "--http")
+    from swathsift.stream.ground.web.server import serve_page
+
+    return serve_page(out, address, None if tiles is None else parse_tiles(tiles))
+
+
+def _kind_of(out: Path) -> Kind:
+    with open_results(out) as results:
+        return results.kind
+
+
+def _is_anothers(out: Path) -> bool:
+    try:
+        return _kind_of(out) is not Kind.GROUND
+    except InputError:  # the station will make a store, or say what is wrong with this one
+        return False
+
+
+async def _until_stopped(
+    page: AbstractAsyncContextManager[str] | None, jobs: list[Job], out: Path
+) -> None:
+    """Until a signal, or until a job fails."""
+    stop = asyncio.Event()
     for number in (signal.SIGINT, signal.SIGTERM):
-        asyncio.get_running_loop().add_signal_handler(number, task.cancel)
-    with contextlib.suppress(asyncio.CancelledError):
-        await task
+        asyncio.get_running_loop().add_signal_handler(number, stop.set)
+    async with page or contextlib.nullcontext() as link:
+        if link:
+            log.info("The page of %s is at %s", out, link)
+        tasks = [asyncio.create_task(job()) for job in (stop.wait, *jobs)]
+        ended, running = await asyncio.wait(tasks, return_when=asyncio.FIRST_COMPLETED)
+        for task in running:
+            task.cancel()
+        for task in (*running, *ended):
+            with contextlib.suppress(asyncio.CancelledError):
+                await task

@@ -1,1 +1,1 @@
-"""The operator's page and its JSON API."""
+"""The operator's page, and the API under it. Only `api`, `guards` and `server` need aiohttp."""

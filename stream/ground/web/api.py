@@ -1,0 +1,168 @@
+"""The routes under /api/v1, which docs/api.md promises."""
+
+import asyncio
+import io
+import json
+import tempfile
+import zipfile
+from pathlib import Path
+from typing import Any
+
+from aiohttp import web
+from aiohttp.typedefs import Handler
+
+from swathsift.stream.errors import InputError
+from swathsift.stream.formats.exports.writers import WRITERS
+from swathsift.stream.ground.web import rows
+from swathsift.stream.ground.web.folder import Folder, UnreadableError
+from swathsift.stream.ground.web.rows import Row
+from swathsift.stream.ground.web.tiles import Tiles
+from swathsift.stream.store.commands import ask_for_chip, open_commands, set_threshold, teach
+from swathsift.stream.store.exports import export_chip, export_rows
+from swathsift.stream.store.marks import Mark, set_mark
+from swathsift.stream.store.results import Results
+from swathsift.stream.store.tables import StoredRegion
+from swathsift.stream.wire.packing import MalformedError
+
+_REGION = "/api/v1/regions/{id:[0-9]{1,18}}"
+_TEXT, _NULL = (str,), (type(None),)
+_MARK_FIELDS = {"verdict": _TEXT + _NULL, "note": _TEXT + _NULL}
+_COMMAND_FIELDS = {"verb": _TEXT, "region": (int,), "threshold": (int, float), "aircraft": _TEXT}
+
+
+class Api:
+    def __init__(self, folder: Folder, tiles: Tiles | None) -> None:
+        self._folder = folder
+        self._tiles = tiles and {
+            "url": tiles.url,
+            "min_zoom": tiles.zooms[0],
+            "max_zoom": tiles.zooms[1],
+        }
+
+    def routes(self) -> list[web.RouteDef]:
+        return [
+            web.get("/api/v1/changes", self._changes),
+            web.get(f"{_REGION}/preview", self._preview),
+            web.get(f"{_REGION}/chip", self._chip),
+            web.patch(f"{_REGION}/mark", self._mark),
+            web.post("/api/v1/commands", self._command),
+            web.get("/api/v1/exports/{rows:regions|finds}.{format}", self._export),
+        ]
+
+    async def _changes(self, request: web.Request) -> web.Response:
+        changes = await self._folder.changes(request.query.get("since", ""))
+        changes["station"] = changes["station"] | {"tiles": self._tiles}
+        text = await asyncio.to_thread(json.dumps, changes, separators=(",", ":"))
+        return web.json_response(text=text)
+
+    async def _preview(self, request: web.Request) -> web.Response:
+        def read(results: Results) -> Row:
+            id = _region(results, request).id
+            if (preview := results.preview(id)) is None:
+                raise web.HTTPNotFound(reason=f"The preview of region {id} is not here")
+            return rows.preview_row(preview, results.camera(id))
+
+        return web.json_response(await self._folder.read(read))
+
+    async def _chip(self, request: web.Request) -> web.Response:
+        def read(results: Results) -> web.Response:
+            stored, archive = _region(results, request), io.BytesIO()
+            with tempfile.TemporaryDirectory() as scratch, zipfile.ZipFile(archive, "w") as zipped:
+                if not export_chip(results, stored, Path(scratch)):
+                    raise web.HTTPNotFound(reason=f"The chip of region {stored.id} is not here")
+                for file in sorted(Path(scratch).iterdir()):
+                    zipped.write(file, file.name)
+            return _download(archive.getvalue(), f"chip-{stored.id}.zip", "application/zip")
+
+        return await self._folder.read(read)
+
+    async def _mark(self, request: web.Request) -> web.Response:
+        change = await _body(request, _MARK_FIELDS)
+
+        def write(results: Results) -> Row:
+            id = _region(results, request).id
+            old = results.marks().get(id, Mark())
+            verdict, note = change.get("verdict", old.verdict), change.get("note", old.note)
+            return rows.mark_row(id, set_mark(self._folder.path, id, verdict, note))
+
+        return web.json_response(await self._folder.write(write))
+
+    async def _command(self, request: web.Request) -> web.Response:
+        body = await _body(request, _COMMAND_FIELDS)
+        given = await self._folder.write(lambda _: _give(self._folder.path, body))
+        return web.json_response(given, status=202)
+
+    async def _export(self, request: web.Request) -> web.Response:
+        what, suffix = request.match_info["rows"], request.match_info["format"]
+        if suffix not in WRITERS:
+            raise web.HTTPNotFound(reason=f"The formats are {', '.join(WRITERS)}")
+
+        def read(results: Results) -> bytes:
+            text = io.StringIO(newline="")
+            WRITERS[suffix].write(export_rows(results, finds=what == "finds"), text)
+            return text.getvalue().encode()
+
+        contents = await self._folder.read(read)
+        return _download(contents, f"{what}.{suffix}", WRITERS[suffix].media_type)
+
+
+@web.middleware
+async def errors_as_json(request: web.Request, handler: Handler) -> web.StreamResponse:
+    try:
+        return await handler(request)
+    except web.HTTPError as error:
+        kept = {
+            name: error.headers[name]
+            for name in ("Allow", "WWW-Authenticate")
+            if name in error.headers
+        }
+        return web.json_response({"error": f"{error.reason}."}, status=error.status, headers=kept)
+    except MalformedError as fault:
+        return web.json_response({"error": f"The store is damaged: {fault}."}, status=500)
+    except InputError as error:
+        status = 503 if isinstance(error, UnreadableError) else 400
+        return web.json_response({"error": str(error)}, status=status)
+
+
+async def _body(request: web.Request, fields: dict[str, tuple[type, ...]]) -> dict[str, Any]:
+    """A form can't send this type, and another site's script must ask first and is refused."""
+    if request.content_type != "application/json":
+        raise web.HTTPUnsupportedMediaType(reason="The body must be application/json")
+    try:
+        body = json.loads(await request.read())
+    except (ValueError, RecursionError):
+        raise InputError("The body is not valid JSON.") from None
+    if not isinstance(body, dict) or not body.keys() <= fields.keys():
+        raise InputError(f"The body must be an object with keys from: {', '.join(fields)}.")
+    for name, value in body.items():
+        if type(value) not in fields[name]:
+            raise InputError(f"The {name} can't be {json.dumps(value):.40}.")
+    return body
+
+
+def _give(folder: Path, body: dict[str, Any]) -> Row:
+    verb, aircraft = body.get("verb"), body.get("aircraft")
+    if verb not in ("chip", "want", "ignore", "threshold"):
+        raise InputError("The verb must be chip, want, ignore or threshold.")
+    if (needed := "threshold" if verb == "threshold" else "region") not in body:
+        raise InputError(f"The verb {verb} needs a {needed}.")
+    with open_commands(folder) as db:
+        if verb == "threshold":  # by way of text, since an integer may be too large for a float
+            return rows.command_row(set_threshold(db, float(str(body[needed])), aircraft))
+        if verb != "chip":
+            return rows.command_row(teach(db, body[needed], verb == "want", aircraft))
+        if (command := ask_for_chip(db, body[needed], aircraft)) is None:
+            raise web.HTTPConflict(reason="That chip has arrived already")
+        return rows.command_row(command)
+
+
+def _region(results: Results, request: web.Request) -> StoredRegion:
+    id = int(request.match_info["id"])
+    if (stored := results.region(id)) is None:
+        raise web.HTTPNotFound(reason=f"There is no region {id}")
+    return stored
+
+
+def _download(contents: bytes, name: str, media_type: str) -> web.Response:
+    headers = {"Content-Type": media_type, "Content-Disposition": f'attachment; filename="{name}"'}
+    return web.Response(body=contents, headers=headers)

@@ -1,0 +1,133 @@
+"""What has changed in a store since a reader last asked, a page at a time."""
+
+import dataclasses
+import itertools
+import json
+import secrets
+import time
+import zlib
+from typing import NamedTuple
+
+from swathsift.stream.ground.console import SILENCE_SECONDS
+from swathsift.stream.ground.web import rows
+from swathsift.stream.ground.web.rows import Row
+from swathsift.stream.store.finds import MergedFind
+from swathsift.stream.store.ground_store import Source
+from swathsift.stream.store.results import Results
+from swathsift.stream.store.tables import Cursor
+from swathsift.stream.wire.items import Tier
+
+PAGE_ROWS = 5000
+PAGE_STRIPS = 500
+_AWAY_SECONDS = 600  # an aircraft quiet for this long before we began belongs to an earlier flight
+
+
+class _Position(NamedTuple):
+    """How far a reader has read. As text, it is the API's cursor."""
+
+    epoch: int
+    regions: int = 0
+    items: int = 0
+    strips: int = 0
+    marks: int = 0
+    finds: int = 0
+    runs: int = 0  # a checksum, since they are sent whole
+
+
+class Changes:
+    """It holds nothing for any one reader. One thread at a time may call it."""
+
+    def __init__(self, results: Results) -> None:
+        self._results = results
+        self._epoch = secrets.randbits(48)  # cursors into the log of finds end with this object
+        self._began_ns = time.time_ns()
+        self._at: Cursor | None = None
+        self._runs: list[Row] = []
+        self._runs_checksum = 0
+        self._finds: dict[int, MergedFind] = {}
+        self._find_log: list[int] = []  # ids, as they appear, change or are merged away
+
+    def since(self, cursor: str) -> Row:
+        """A cursor that this object did not give starts the reader afresh."""
+        results, known = self._results, self._parse(cursor)
+        start = known or _Position(self._epoch)
+        with results.snapshot() as now:
+            self._catch_up(now)
+            regions = list(itertools.islice(results.regions(start.regions), PAGE_ROWS))
+            strips = list(itertools.islice(results.strips(start.strips), PAGE_STRIPS))
+            find_ids = self._find_log[start.finds : start.finds + PAGE_ROWS]
+            end = _Position(
+                self._epoch,
+                start.regions + len(regions),
+                now.items,
+                strips[-1].position if len(strips) == PAGE_STRIPS else now.items,
+                now.marks,
+                start.finds + len(find_ids),
+                self._runs_checksum,
+            )
+            finds = {id: self._finds.get(id) for id in find_ids}
+            return {
+                "cursor": "-".join(map(str, end)),
+                "reset": known is None,
+                "more": PAGE_ROWS in (len(regions), len(find_ids)) or len(strips) == PAGE_STRIPS,
+                "aircraft": self._aircraft(),
+                "commands": [rows.command_row(command) for command in results.commands()],
+                "runs": self._runs if end.runs != start.runs else [],
+                "regions": [rows.region_row(stored) for stored in regions],
+                "finds": [rows.find_row(find) for find in finds.values() if find],
+                "finds_gone": [id for id, find in finds.items() if not find],
+                "marks": [rows.mark_row(*pair) for pair in results.marks(start.marks).items()],
+                "previews": results.arrivals(Tier.PREVIEW, start.items),
+                "chips": results.arrivals(Tier.CHIP, start.items),
+                "track": [rows.track_row(stored) for stored in results.track(start.items)],
+                "strips": [rows.strip_row(stored) for stored in strips],
+            }
+
+    def _parse(self, cursor: str) -> _Position | None:
+        try:
+            position = _Position(*map(int, cursor.split("-")))
+        except (TypeError, ValueError):
+            return None
+        return position if position.epoch == self._epoch and max(position) < 2**62 else None
+
+    def _catch_up(self, now: Cursor) -> None:
+        if now == self._at:
+            return
+        self._runs = [rows.run_row(run) for run in self._results.runs()]
+        self._runs_checksum = zlib.crc32(json.dumps(self._runs).encode())
+        before, self._finds = self._finds, {find.id: find for find in self._results.finds()}
+        self._find_log += [id for id, find in self._finds.items() if before.get(id) is not find]
+        self._find_log += before.keys() - self._finds.keys()
+        self._at = now
+
+    def _aircraft(self) -> list[Row]:
+        """Each name once, as the spool that was heard last under it."""
+        sources = sorted(self._results.aircraft(), key=lambda source: source.heard_ns or 0)
+        latest = {source.aircraft: source for source in sources}
+        return [self._health(latest[name]) for name in sorted(latest)]
+
+    def _health(self, source: Source) -> Row:
+        link = quiet = None
+        if source.heard_ns is not None:
+            quiet = max(0.0, round((time.time_ns() - source.heard_ns) / 1e9, 1))
+            is_away = self._began_ns - source.heard_ns > _AWAY_SECONDS * 10**9
+            link = "heard" if quiet < SILENCE_SECONDS else "away" if is_away else "silent"
+        return {
+            "name": source.aircraft,
+            "link": link,
+            "quiet_s": quiet,
+            "link_bytes": source.link_bytes,
+            "status": source.status and dataclasses.asdict(source.status),
+        }
+
+
+def station_row(results: Results, folder_name: str) -> Row:
+    """As a report has it. A server adds what it allows."""
+    return {
+        "folder": folder_name.encode(errors="replace").decode(),
+        "kind": results.kind.value,
+        "store": f"{zlib.crc32(results.token):08x}",
+        "can_mark": False,
+        "can_command": False,
+        "tiles": None,
+    }

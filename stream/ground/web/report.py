@@ -1,0 +1,80 @@
+"""The page as one read-only HTML file that opens from disk."""
+
+import base64
+import contextlib
+import hashlib
+import heapq
+import json
+import re
+from pathlib import Path
+
+from swathsift.stream.ground.web.changes import Changes, station_row
+from swathsift.stream.ground.web.rows import Row, preview_row
+from swathsift.stream.store.results import Results, open_results
+from swathsift.stream.wire.packing import MalformedError
+
+STATIC = Path(__file__).parent / "static"
+MOST_PREVIEWS = 2000  # of about 5 kB each
+
+
+def write_report(folder: Path | str, path: Path | str) -> None:
+    with open_results(folder) as results:
+        pages = _all_changes(results, station_row(results, Path(folder).resolve().name))
+        saved = {"changes": pages, "previews": _previews(results, pages)}
+    Path(path).parent.mkdir(parents=True, exist_ok=True)
+    Path(path).write_text(_page(saved), encoding="utf-8")
+
+
+def _all_changes(results: Results, station: Row) -> list[Row]:
+    changes = Changes(results)
+    pages = [changes.since("")]
+    while pages[-1]["more"]:
+        pages.append(changes.since(pages[-1]["cursor"]))
+    return [page | {"station": station} for page in pages]
+
+
+def _previews(results: Results, pages: list[Row]) -> dict[int, Row]:
+    """Of the confirmed regions, and then of those with the highest priority."""
+    marks = (mark for page in pages for mark in page["marks"])
+    confirmed = {mark["region"] for mark in marks if mark["verdict"] == "confirmed"}
+    regions = (region for page in pages for region in page["regions"])
+    claims = ((row["id"] in confirmed, row["priority"], row["id"]) for row in regions)
+    previews = {}
+    for *_, id in heapq.nlargest(MOST_PREVIEWS, claims):
+        with contextlib.suppress(MalformedError):
+            if preview := results.preview(id):
+                previews[id] = preview_row(preview, results.camera(id))
+    return previews
+
+
+def _page(saved: Row) -> str:
+    """A file: page may not import files, so an import map gives each module as a data URL."""
+    modules = {file.name: _data_url(file, "javascript") for file in sorted(STATIC.glob("*.js"))}
+    import_map = json.dumps({"imports": modules})
+    digest = base64.b64encode(hashlib.sha256(import_map.encode()).digest()).decode()
+    policy = (
+        f"default-src 'none'; script-src data: 'sha256-{digest}'; style-src data:; img-src data:; "
+        "base-uri 'none'; form-action 'none'"
+    )
+    contents = json.dumps(saved, separators=(",", ":")).replace("<", "\\u003c")
+    page = re.sub(
+        r'"static/([\w/]+\.(css|js))"',
+        lambda found: (
+            f'"{_data_url(STATIC / found[1], "css" if found[2] == "css" else "javascript")}"'
+        ),
+        (STATIC / "index.html").read_text(encoding="utf-8"),
+    )
+    licence = (STATIC / "leaflet" / "LICENSE").read_text(encoding="utf-8")
+    return page.replace(
+        "</title>",
+        f"""</title>
+<meta http-equiv="Content-Security-Policy" content="{policy}">
+<!-- This file includes Leaflet.\n\n{licence}-->
+<script type="importmap">{import_map}</script>
+<script type="application/json" id="saved">{contents}</script>""",
+    )
+
+
+def _data_url(file: Path, language: str) -> str:
+    source = file.read_bytes().replace(b' from "./', b' from "')
+    return f"data:text/{language};charset=utf-8;base64,{base64.b64encode(source).decode()}"
