@@ -7,6 +7,7 @@ from importlib.metadata import entry_points
 
 import click
 
+from swathsift.stream.cli.service import is_journal, journal_line, log_to_journal
 from swathsift.stream.cli.several import spell_out
 from swathsift.stream.errors import InputError
 
@@ -41,7 +42,10 @@ def main() -> None:
     # Set before NumPy loads: BLAS threads only fight the pipeline's own for a small computer.
     for variable in ("OPENBLAS_NUM_THREADS", "OMP_NUM_THREADS", "MKL_NUM_THREADS"):
         os.environ.setdefault(variable, "1")
-    logging.basicConfig(format="%(message)s")
+    if is_journal():
+        log_to_journal()
+    else:
+        logging.basicConfig(format="%(message)s")
     logging.getLogger("swathsift").setLevel(logging.INFO)
     sys.exit(run_command(sys.argv[1:]))
 
@@ -67,5 +71,6 @@ def run_command(arguments: list[str]) -> int:
 
 
 def _refuse(message: str) -> int:
-    click.echo(f"swathsift: {message}", err=True)
+    line = journal_line(logging.ERROR, message) if is_journal() else f"swathsift: {message}"
+    click.echo(line, err=True)
     return 2

@@ -21,6 +21,7 @@ from swathsift.stream.onboard.feed.receiver import DEFAULT_TIMEOUT_S, Receiver
 from swathsift.stream.onboard.feed.recorder import Recorder
 from swathsift.stream.onboard.latencies import Latencies
 from swathsift.stream.onboard.locate.autopilot import Autopilot
+from swathsift.stream.onboard.pulse import Pulse
 from swathsift.stream.onboard.sortie import FeedEvent, Sortie
 from swathsift.stream.onboard.warmup import warm_up
 from swathsift.stream.records import Fix, Health, Lesson, Line, Retune, RunEnd, Silence
@@ -57,6 +58,7 @@ class LiveFeed:
         self._receiver: Receiver | None = None
         self._orders: deque[Retune | Lesson] = deque()
         self.latencies = Latencies()
+        self.pulse = Pulse()
         self.ready = asyncio.Event()  # set once the kernels are loaded
 
     async def run(self, stop: asyncio.Event) -> None:
@@ -122,7 +124,7 @@ class LiveFeed:
         self.ready.set()
         log.info("Ready for lines from %s", self._options.address)
         while batch := await self._backlog.take():
-            await loop.run_in_executor(executor, self._push, batch)
+            await loop.run_in_executor(executor, self.pulse.during, self._push, batch)
         await loop.run_in_executor(executor, self._sortie.flush)
 
     def _warm_up(self) -> None:

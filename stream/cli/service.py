@@ -1,0 +1,126 @@
+"""Living under systemd: readiness, the watchdog, and logs for the journal.
+
+The protocols are those of sd_notify(3), sd-daemon(3) and systemd.exec(5).
+"""
+
+import asyncio
+import contextlib
+import logging
+import os
+import socket
+import sys
+from collections.abc import AsyncIterator, Awaitable, Callable
+
+log = logging.getLogger(__name__)
+
+_BEATS_PER_PERIOD = 4
+_POLL_SECONDS = 0.05
+_PRIORITIES = ((logging.CRITICAL, 2), (logging.ERROR, 3), (logging.WARNING, 4), (logging.INFO, 6))
+_DEBUG_PRIORITY = 7
+# The journal cuts a line at 48 KiB, and reads what follows as a record with a prefix of its own.
+_MAX_RECORD_CHARACTERS = 8000
+
+Check = Callable[[], Awaitable[object]]
+
+
+def notify(state: str) -> None:
+    """Tell the service manager, if there is one. It never blocks, and a failure ends nothing."""
+    address = os.environ.get("NOTIFY_SOCKET", "")
+    if not address.startswith(("/", "@")):
+        return
+    try:
+        with socket.socket(socket.AF_UNIX, socket.SOCK_DGRAM) as sender:
+            sender.setblocking(False)
+            sender.sendto(state.encode(), "\0" + address[1:] if address[0] == "@" else address)
+    except OSError as error:
+        log.warning("Can't send %s to systemd: %s.", state, error.strerror or error)
+
+
+@contextlib.asynccontextmanager
+async def supervised(
+    ready: Check, alive: Check | None = None, stop: asyncio.Event | None = None
+) -> AsyncIterator[None]:
+    """Report readiness once `ready` returns, then feed the watchdog each time `alive` does.
+
+    Both run on the event loop, so a loop that hangs starves the watchdog too. STOPPING goes out
+    when `stop` is set, or else on leaving the context.
+    """
+    stopping = stop or asyncio.Event()
+
+    async def announce_stop() -> None:
+        await stopping.wait()
+        notify("STOPPING=1")
+
+    reporting = asyncio.create_task(_report(ready, alive))
+    announcing = asyncio.create_task(announce_stop())
+    try:
+        yield
+    finally:
+        reporting.cancel()
+        stopping.set()
+        await announcing
+
+
+class Steps:
+    """A `ready` and `alive` for a loop on another thread, which never idles for long."""
+
+    def __init__(self) -> None:
+        self._count = 0
+
+    def take(self) -> None:
+        self._count += 1
+
+    async def next(self) -> None:
+        seen = self._count
+        while self._count == seen:  # noqa: ASYNC110
+            await asyncio.sleep(_POLL_SECONDS)
+
+
+async def _report(ready: Check, alive: Check | None) -> None:
+    await ready()
+    notify("READY=1")
+    while period := _watchdog_seconds():
+        if alive:
+            await alive()
+        notify("WATCHDOG=1")
+        await asyncio.sleep(period / _BEATS_PER_PERIOD)
+
+
+def _watchdog_seconds() -> float | None:
+    """None if there is no watchdog, or it watches another process."""
+    microseconds = os.environ.get("WATCHDOG_USEC", "")
+    ours = os.environ.get("WATCHDOG_PID", str(os.getpid())) == str(os.getpid())
+    return int(microseconds) / 1e6 if ours and microseconds.isdecimal() else None
+
+
+def is_journal() -> bool:
+    """The variable is inherited even where stderr is redirected, so it names the stream."""
+    try:
+        stream = os.fstat(sys.stderr.fileno())
+    except (OSError, ValueError, AttributeError):
+        return False
+    return os.environ.get("JOURNAL_STREAM") == f"{stream.st_dev}:{stream.st_ino}"
+
+
+def journal_line(level: int, text: str) -> str:
+    """One line with its priority, whatever the text holds."""
+    priority = next((p for least, p in _PRIORITIES if level >= least), _DEBUG_PRIORITY)
+    plain = "".join(each if each.isprintable() else ascii(each)[1:-1] for each in text)
+    if len(plain) > _MAX_RECORD_CHARACTERS:  # a traceback's cause is at its end
+        half = _MAX_RECORD_CHARACTERS // 2
+        plain = f"{plain[:half]} ... {plain[-half:]}"
+    return f"<{priority}>{plain}"
+
+
+class JournalFormatter(logging.Formatter):
+    def format(self, record: logging.LogRecord) -> str:
+        return journal_line(record.levelno, super().format(record))
+
+
+def log_to_journal() -> None:
+    """Warnings and crashes become records too, or their text would reach the journal raw."""
+    handler = logging.StreamHandler()
+    handler.setFormatter(JournalFormatter())
+    logging.basicConfig(handlers=[handler])
+    logging.captureWarnings(True)
+    sys.excepthook = lambda *crash: log.critical("Crashed.", exc_info=crash)
