@@ -4,6 +4,7 @@ import csv
 import itertools
 import math
 import re
+from collections import Counter
 from collections.abc import Iterator
 from dataclasses import dataclass
 from pathlib import Path
@@ -45,8 +46,17 @@ class Table:
             hint[1] if hint else separator or max(_SEPARATORS, key=self._rows_split_by)
         )
         sample = itertools.islice(self.rows(), _SNIFFED_LINES)
-        marks = {_decimal_mark(cell) for row in sample for cell in row.cells} - {None}
-        self._decimal = marks.pop() if len(marks) == 1 else None
+        marks = Counter(
+            (column, mark)
+            for row in sample
+            for column, cell in enumerate(row.cells)
+            if (mark := _decimal_mark(cell))
+        )
+        # A spreadsheet leaves a column that it took for text with its own mark.
+        self._decimals = dict(reversed([pair for pair, _ in marks.most_common()]))
+        self._usual = max(
+            self._decimals.values(), key=[*self._decimals.values()].count, default=None
+        )
 
     def rows(self) -> Iterator[Row]:
         """Every row that holds anything, title rows and comments included."""
@@ -54,8 +64,8 @@ class Table:
 
     def number(self, row: Row, column: int) -> float:
         """NaN for an empty cell, or one such as "N/A". Other text is an InputError."""
-        cell = row.cell(column)
-        if self._decimal != ",":
+        cell, decimal = row.cell(column), self._decimals.get(column, self._usual)
+        if decimal != ",":
             try:
                 return float(cell)
             except ValueError:
@@ -63,7 +73,7 @@ class Table:
         if is_blank(cell):
             return math.nan
         try:
-            return float(self._with_point(cell))
+            return float(self._with_point(cell, decimal))
         except ValueError:
             raise self.refusal(row, f"{cell!r:.40} is not a number") from None
 
@@ -74,12 +84,12 @@ class Table:
     def refusal(self, row: Row, cause: str) -> InputError:
         return InputError(f"{self.path}, line {row.number}: {cause}.")
 
-    def _with_point(self, cell: str) -> str:
+    def _with_point(self, cell: str, decimal: str | None) -> str:
         text = _tidy(cell)
         if not _NUMBER.fullmatch(text):
             raise ValueError
-        # "1,234" follows the file's other numbers. Alone, it is a decimal unless commas separate.
-        mark = _decimal_mark(text) or self._decimal or ("." if self._separator == "," else None)
+        # "1,234" follows the column's other numbers. Alone, it is a decimal unless commas separate.
+        mark = _decimal_mark(text) or decimal or ("." if self._separator == "," else None)
         mark = mark or ("," if text.count(",") == 1 else ".")
         whole, point, rest = text.partition(mark)
         if re.search("[.,' ]", whole) and not _GROUPED.fullmatch(whole):

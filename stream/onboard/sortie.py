@@ -177,7 +177,7 @@ class Sortie:
             )
         except InputError as error:
             # On the ground, where it can still be mended.
-            if not (self.tally.lines_received or self.tally.lines_gated):
+            if not (self._pipeline or self.tally.lines_received or self.tally.lines_gated):
                 raise
             self.faults.note("unusable_shapes", f"Can't score lines of {line.camera}: {error}")
             return

@@ -33,9 +33,8 @@ POSE_SPELLINGS = {
     "heading": ("heading", "yaw", "hdg", "azimuth"),
 }
 _MONTHS = "jan feb mar apr may jun jul aug sep oct nov dec".split()  # noqa: SIM905
-_YEAR_FIRST = re.compile(
-    r"(\d{4})[-/. ](\d\d?|[a-z]{3})[a-z]*[-/. ](\d\d?)[t _]+(\d\d?)(:.*)", re.I
-)
+_DATED = re.compile(r"(\w+)([-/. ])(\w+)[-/., ]+(\d+)[t _,]+(\d\d?)(:.*)", re.I)
+_FOOTER = re.compile(r"#|(total|sum|mean|average)\b", re.I)
 
 
 class Columns:
@@ -68,7 +67,7 @@ class Columns:
         """Without comments, repeated headers and other rows of words."""
         columns = [column for column, _ in self._found.values()]
         for row in self.table.rows():
-            if row.number <= self.header.number or row.cells[0].startswith("#"):
+            if row.number <= self.header.number or _FOOTER.match(row.cells[0]):
                 continue
             if any(is_number(row.cell(column)) for column in columns):
                 yield row
@@ -96,7 +95,9 @@ class Columns:
         try:
             return parse_date(text)
         except (ValueError, OverflowError):
-            cause = f"{text!r:.40} is not a date with its year first, like 2025-06-30T14:05:09.25Z"
+            cause = (
+                f"{text!r:.40} is not a clear date: put the year first, as in 2025-06-30T14:05:09"
+            )
             raise self.table.refusal(row, cause) from None
 
     def _take_units_row(self) -> None:
@@ -116,15 +117,28 @@ def check_pose(table: Table, row: Row, values: Sequence[float]) -> None:
 
 
 def parse_date(text: str) -> int:
-    """Unix nanoseconds from ISO 8601, or the like with slashes or a month's name."""
-    text = re.sub(r"\s*(utc|gmt|z)$", "Z", text.strip("'\"= "), flags=re.I)
-    if found := _YEAR_FIRST.fullmatch(text):
-        year, month, day, hour, rest = found.groups()
-        month = month if month.isdigit() else _MONTHS.index(month.lower()) + 1
-        text = f"{year}-{int(month):02}-{int(day):02}T{int(hour):02}{rest.replace(' ', '')}"
+    """Unix nanoseconds from ISO 8601, or any other date that can be read in only one way."""
+    text = re.sub(r" ?(utc|gmt|z)$", "Z", text[:100].strip("'\"= "), flags=re.I)
+    if found := _DATED.fullmatch(text):
+        year, month, day = _year_month_day(*found.groups()[:4])
+        text = f"{year}-{month:02}-{day:02}T{int(found[5]):02}{found[6].replace(' ', '')}"
     if not 0 <= (time_ns := unix_ns(datetime.fromisoformat(text))) < 2**63:
         raise ValueError
     return time_ns
+
+
+def _year_month_day(first: str, mark: str, second: str, third: str) -> tuple[int, int, int]:
+    a, b, c = (
+        int(part) if part.isdigit() else _MONTHS.index(part[:3].lower()) + 1
+        for part in (first, second, third)
+    )
+    if a > 31:
+        return a, b, c
+    if first.isalpha() or b > 12:
+        return c, a, b
+    if second.isalpha() or a > 12 or a == b or mark == ".":
+        return c, b, a
+    raise ValueError
 
 
 def _match(row: Row, spellings: Mapping[str, Sequence[str]]) -> dict[str, tuple[int, float | None]]:

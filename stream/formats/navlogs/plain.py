@@ -3,9 +3,12 @@
 import math
 from collections.abc import Iterator
 
+import numpy as np
+
 from swathsift.stream.errors import InputError
 from swathsift.stream.formats.navlogs.columns import POSE_SPELLINGS, Columns
 from swathsift.stream.formats.navlogs.log import (
+    DAY_NS,
     SECOND_NS,
     Clock,
     NavLog,
@@ -26,6 +29,7 @@ _SPELLINGS = {
     "date": ("date", "dateutc"),
 }
 _EARLIEST_UNIX_NS = 10**8 * SECOND_NS  # 1973; a smaller time counts from something else
+_LEAST_STEP_NS = 50_000
 
 
 def recognises(table: Table) -> bool:
@@ -52,10 +56,23 @@ def read(table: Table, setting: Setting) -> NavLog:
                 yield Fix(key, *columns.pose(row, setting.radians))
 
     times, values = gathered(fixes())
-    if len(times) > 1 and times[0] == times[-1]:
-        raise InputError(f"{table.path} has one time in every row: was it saved with few digits?")
-    clock: Clock = "unix" if times.size and times[0] > _EARLIEST_UNIX_NS else "own"
+    if not times.size:
+        raise InputError(f"{table.path} has no rows under its header.")
+    if timed and len(times) > 1 and (cause := _implausible(times)):
+        raise InputError(f"{table.path} has {cause}: times must be Unix seconds or ISO dates.")
+    clock: Clock = "unix" if times[0] > _EARLIEST_UNIX_NS else "own"
     return NavLog("CSV", clock if timed else "line", times, values, line_times_of(lines))
+
+
+def _implausible(times: np.ndarray) -> str | None:
+    span_ns = int(times[-1] - times[0])
+    if not span_ns:
+        return "one time in every row, as if saved with too few digits"
+    if span_ns > 31 * DAY_NS:
+        return "times that are over a month apart"
+    if span_ns / (len(times) - 1) < _LEAST_STEP_NS:
+        return "times that barely advance, like a spreadsheet's day numbers"
+    return None
 
 
 def _line(columns: Columns, row: Row) -> int | None:

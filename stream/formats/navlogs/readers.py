@@ -53,6 +53,8 @@ def _parse(path: Path, setting: Setting) -> NavLog:
         if reader.recognises(table):
             log: NavLog = reader.read(table, setting)
             return log
+    if len(list(itertools.islice(table.rows(), 2))) < 2:
+        raise InputError(f"{path} holds no rows of navigation.")
     raise InputError(
         f"{path} is not a Resonon, Specim, HySpex, Headwall or MAVLink log, nor a table headed "
         "line or time, latitude, longitude, altitude, roll, pitch and heading."

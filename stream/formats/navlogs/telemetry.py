@@ -27,6 +27,7 @@ class Telemetry:
     def __init__(self) -> None:
         self.boots = 0
         self.boot_ns: int | None = None  # of the newest message
+        self._receiver: Any = None  # its newest GPS_RAW_INT
         self._source: tuple[int, int] | None = None
         self._early: deque[Any] = deque(maxlen=16)  # from before the source was known
         self._start_afresh()
@@ -69,7 +70,7 @@ class Telemetry:
     def _start_afresh(self) -> None:
         self._pairing = Pairing()
         self._offsets: deque[int] = deque(maxlen=_TIMES_KEPT)
-        self._receiver: Any = None
+        self._receiver = None
 
     def _position(self, message: Any) -> tuple[float, float, float] | None:
         altitude, receiver = message.alt / 1000, self._receiver

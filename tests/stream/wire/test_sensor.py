@@ -7,8 +7,8 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from swathsift.stream.errors import InputError
-from swathsift.stream.records import Camera, Line, RunEnd
-from swathsift.stream.wire.sensor import SensorDecoder, encode_end, encode_line
+from swathsift.stream.records import Camera, Fix, Line, RunEnd
+from swathsift.stream.wire.sensor import SensorDecoder, encode_end, encode_fix, encode_line
 from tests.feeds import end_message, message
 
 PIXELS = np.arange(12, dtype="<u2").reshape(4, 3)
@@ -118,3 +118,26 @@ def test_arbitrary_headers_give_a_result_or_a_clear_error(changes):
     with contextlib.suppress(InputError):
         result = decode([msgpack.packb(msgpack.unpackb(header) | changes), payload])
         assert isinstance(result, RunEnd) or result.values.nbytes == len(payload)
+
+
+NAV = {"latitude": 47, "longitude": 8.5, "altitude": 90, "roll": 1, "pitch": -2, "heading": 350}
+
+
+def decode_nav(nav):
+    header = {"v": 1, "run": "a", "time_ns": 5, "nav": nav}
+    return SensorDecoder().decode([msgpack.packb(header), b""])
+
+
+def test_a_fix():
+    fix = Fix(5, *NAV.values())
+    assert decode_nav(NAV) == SensorDecoder().decode(encode_fix(fix, "a")) == fix
+    assert np.isnan(decode_nav(NAV | {"latitude": None}).latitude)
+
+
+@pytest.mark.parametrize(
+    ("nav", "cause"),
+    [([1], "a map"), ({}, "no `latitude`"), (NAV | {"latitude": 47e7}, "-90 to 90")],
+)
+def test_a_bad_fix(nav, cause):
+    with pytest.raises(InputError, match=cause):
+        decode_nav(nav)

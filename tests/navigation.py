@@ -1,0 +1,179 @@
+"""Paths worked out with pyproj's geodesics, and writers for each navigation format."""
+
+import dataclasses
+import functools
+import math
+import operator
+from datetime import UTC, datetime
+
+import pyproj
+from pymavlink.dialects.v20 import common as mavlink
+
+from swathsift.stream.records import Fix
+
+GEOD = pyproj.Geod(ellps="WGS84")
+HOME = (47.0, 8.0)
+START_S = 1_751_155_198  # two seconds before Sunday 2025-06-29, when a GPS week and a day end
+GPS_WEEK = 2372
+GPS_EPOCH_S = 315_964_800
+
+
+def away(north, east, origin=HOME):
+    azimuth = math.degrees(math.atan2(east, north))
+    longitude, latitude, _ = GEOD.fwd(origin[1], origin[0], azimuth, math.hypot(north, east))
+    return latitude, longitude
+
+
+def offset(place, origin=HOME):
+    """Metres north and east of the origin."""
+    latitude, longitude = (place.latitude, place.longitude) if hasattr(place, "latitude") else place
+    azimuth, _, metres = GEOD.inv(origin[1], origin[0], longitude, latitude)
+    return metres * math.cos(math.radians(azimuth)), metres * math.sin(math.radians(azimuth))
+
+
+def nanoseconds(seconds):
+    return START_S * 10**9 + round(seconds * 1e9)
+
+
+def fix(seconds, north=0.0, east=0.0, altitude=100.0, roll=0.0, pitch=0.0, heading=0.0):
+    return Fix(nanoseconds(seconds), *away(north, east), altitude, roll, pitch, heading)
+
+
+def swaying(seconds):
+    """Northward at 10 m/s, rolling and pitching, with the heading passing through north."""
+    roll, pitch = 8 * math.sin(seconds + 1), 3 * math.cos(seconds)
+    return fix(seconds, 10 * seconds, seconds, 100 + seconds, roll, pitch, (seconds * 2 - 4) % 360)
+
+
+def pose_of(fix):
+    return dataclasses.astuple(fix)[1:]
+
+
+def _moment(fix):
+    return datetime.fromtimestamp(fix.time_ns / 1e9, UTC)
+
+
+def _rows(rows, separator):
+    return "".join(separator.join(map(str, row)) + "\n" for row in rows)
+
+
+def write_csv(folder, fixes, line_times=None, key=lambda fix: fix.time_ns / 1e9, name="time"):
+    header = (name, "latitude", "longitude", "altitude", "roll", "pitch", "heading")
+    (path := folder / "nav.csv").write_text(
+        _rows([header, *((key(fix), *pose_of(fix)) for fix in fixes)], ",")
+    )
+    return path
+
+
+def write_resonon(folder, fixes, line_times):
+    rows = [
+        (
+            f"{f.time_ns / 1e9 - GPS_EPOCH_S:.3f}",
+            *map(math.radians, (-f.roll, f.pitch, (f.heading + 180) % 360 - 180)),
+            *(f.longitude, f.latitude, f.altitude, 0, 0, 5, 4, ""),
+        )
+        for f in fixes
+    ]
+    uptimes = [[f"{263.5 + (time - fixes[0].time_ns) / 1e9:.6f}"] for time in line_times]
+    (folder / "flight.bil.times").write_text(_rows(uptimes, ""))
+    (path := folder / "flight.lcf").write_text(_rows(rows, "\t"))
+    return path
+
+
+def write_hyspex(folder, fixes, line_times):
+    """It needs a fix for each line."""
+    rows = [
+        (n, f.longitude, f.latitude, *pose_of(f)[2:], (f.time_ns / 1e9 - GPS_EPOCH_S) % 604_800)
+        for n, f in enumerate(fixes, 1)
+    ]
+    (path := folder / "gps.txt").write_text(_rows(rows, "     "))
+    return path
+
+
+def write_headwall(folder, fixes, line_times, layout=1):
+    def ticks(time_ns):
+        return 777 + (time_ns - fixes[0].time_ns) // 10_000
+
+    def tail(f):
+        moment = _moment(f)
+        return {
+            1: (ticks(f.time_ns), f"{moment:%Y/%m/%d %H:%M:%S.%f}"[:-3], 1, 123.0),
+            2: (
+                f"{moment:%H%M%S}",
+                f"{moment:%Y/%b/%d %H:%M:%S.%f}",
+                5,
+                48,
+                ticks(f.time_ns),
+                9,
+                0,
+            ),
+            3: (f"{moment:%H:%M:%S %f}",),
+        }[layout]
+
+    names = {
+        1: "Timestamp Gps_UTC_Date&Time Status Heading",
+        2: "GPS_UTC Gps_UTC_Date&Time Track_Angle Geoid_Separation SystemTime Speed "
+        "Gps_Raw_Date&Time",
+        3: "Time",
+    }[layout]
+    rows = [(*pose_of(f)[3:], *pose_of(f)[:3], *tail(f)) for f in fixes]
+    if layout != 3:
+        frames = [("Frame#", "Timestamp"), *enumerate(map(ticks, line_times))]
+        (folder / "frameIndex_0.txt").write_text(_rows(frames, "\t"))
+    (path := folder / "imu_gps.txt").write_text(
+        _rows([f"Roll Pitch Yaw Lat Lon Alt {names}".split(), *rows], "\t")
+    )
+    return path
+
+
+def sentence(*fields):
+    body = ",".join(map(str, fields))
+    return f"${body}*{functools.reduce(operator.xor, body.encode()):02X}\r\n"
+
+
+def write_specim(folder, fixes, line_times, attitude="PASHR", first_frame=1):
+    def minutes(angle, sides):
+        return f"{int(abs(angle)):02}{abs(angle) % 1 * 60:011.8f}", sides[angle < 0]
+
+    text = ""
+    for f in fixes:
+        moment = _moment(f)
+        time = f"{moment:%H%M%S.%f}"[:-3]
+        place = *minutes(f.latitude, "NS"), *minutes(f.longitude, "EW")
+        text += sentence("GPGGA", time, *place, 1, 12, 0.8, f.altitude, "M", 48.0, "M", "", "")
+        if attitude == "PASHR":
+            text += sentence("PASHR", time, f.heading, "T", f.roll, f.pitch, 0)
+        else:
+            text += sentence("PRDID", f.pitch, f.roll, f.heading)
+        if f.time_ns % 10**9 == 0:
+            text += sentence("GPZDA", time, moment.day, moment.month, moment.year, 0, 0)
+            later = [(n, t) for n, t in enumerate(line_times) if t > f.time_ns]
+            if later:
+                delay, frame = (later[0][1] - f.time_ns) // 100_000, later[0][0] + first_frame
+                text += sentence("SPTSMP", delay, frame % 10_000, 1)
+    (path := folder / "flight.nav").write_text(text, newline="")
+    return path
+
+
+def telemetry(f, boot_ms, dated=True, system=1):
+    """The frames in which an autopilot reports a fix."""
+    packer = mavlink.MAVLink(None, system, 1)
+    angles = map(math.radians, (f.roll, f.pitch, (f.heading + 180) % 360 - 180))
+    place = round(f.latitude * 1e7), round(f.longitude * 1e7), round(f.altitude * 1000)
+    messages = [
+        packer.system_time_encode(f.time_ns // 1000 * dated, boot_ms),
+        packer.global_position_int_encode(boot_ms, *place, 0, 0, 0, 0, 65535),
+        packer.attitude_encode(boot_ms, *angles, 0, 0, 0),
+    ]
+    return [message.pack(packer) for message in messages]
+
+
+def write_tlog(folder, fixes, line_times=None):
+    """Its recorder's clock is 1.4 s out, as in a real one."""
+    records = (
+        (f.time_ns // 1000 + 1_400_000).to_bytes(8) + frame
+        for f in fixes
+        for frame in telemetry(f, 60_000 + (f.time_ns - fixes[0].time_ns) // 10**6)
+    )
+    (path := folder / "flight.tlog").write_bytes(b"".join(records))
+    return path

@@ -1,0 +1,158 @@
+"""Places from a live run against its replay's, and against the simulator's own geometry."""
+
+import signal
+import socket
+
+import numpy as np
+import pytest
+
+from swathsift.sim_sensor.scene.spec import SceneSpec
+from swathsift.sim_sensor.sortie.flight import Sortie as SimulatedSortie
+from swathsift.sim_sensor.sortie.spec import PathSpec
+from swathsift.stream.onboard.locate.geometry import resolve_geometry
+from swathsift.stream.onboard.locate.survey import load_survey
+from swathsift.stream.onboard.replay import replay_flight
+from swathsift.stream.onboard.settings import resolve_settings
+from swathsift.stream.onboard.sink import MemorySink
+from swathsift.stream.onboard.sortie import Sortie
+from swathsift.stream.records import Fix
+from swathsift.stream.store.results import open_results
+from swathsift.stream.wire.sensor import encode_fix
+from tests.feeds import (
+    command,
+    contract_camera,
+    end_message,
+    finished,
+    message,
+    regions_in,
+    summary_in,
+    wait_until,
+)
+from tests.navigation import fix, offset, telemetry
+from tests.stream.onboard.locate.flights import (
+    CUBE,
+    FLAGS,
+    fixes,
+    interleaved,
+    places_in,
+    timed_lines,
+    true_places,
+)
+
+
+def fly(simulated, **geometry):
+    sink, survey = MemorySink(), load_survey(resolve_geometry(simulated.flight.geometry, geometry))
+    sortie = Sortie(resolve_settings(), sink, survey=survey)
+    replay_flight(simulated.flight, sortie)
+    return sortie, [find.region for find in sink.finds]
+
+
+def misses_in_pixels(simulated, regions):
+    """For each sighting that holds a region's peak, how far that is placed from its target."""
+    pixel_m = simulated.spec.pixel_m(simulated.scene.samples)
+    return [
+        np.hypot(*offset(region.place, (seen.target.latitude, seen.target.longitude))) / pixel_m
+        for seen in simulated.sightings
+        for region in regions
+        if seen.line_min <= region.peak_line <= seen.line_max
+        and seen.sample_min <= region.peak_sample <= seen.sample_max
+    ]
+
+
+def test_targets_are_placed_within_a_pixel_through_roll_pitch_and_a_turn():
+    scene = SceneSpec(lines=1500, samples=256, bands=16, targets=40)
+    simulated = SimulatedSortie(scene, PathSpec("turn", roll=10, pitch=5))
+    regions = fly(simulated, gate=False)[1]
+    views, pixel_m = list(simulated._views()), simulated.spec.pixel_m(scene.samples)
+    for region in regions:
+        view, sample = views[region.peak_line], region.peak_sample
+        truth = view.north[sample], view.east[sample]
+        assert offset(region.place, simulated.spec.origin) == pytest.approx(truth, abs=pixel_m / 20)
+    # The rest is the detector's choice of a peak, on a target that is three pixels wide.
+    misses = misses_in_pixels(simulated, regions)
+    print(f"{len(misses)} targets; median, 90% and worst: {np.quantile(misses, [0.5, 0.9, 1])}")
+    assert len(misses) >= 30 and np.median(misses) < 1
+
+
+def test_a_straight_pass_with_roll_and_wind_is_never_gated():
+    scene = SceneSpec(lines=600, samples=64, bands=8)
+    sortie, _ = fly(SimulatedSortie(scene, PathSpec(roll=10, pitch=5, wind=8, nav_noise=(1, 0.3))))
+    assert sortie.tally.lines_received == 600
+
+
+def test_a_survey_raises_regions_only_on_its_passes():
+    scene = SceneSpec(lines=400, samples=128, bands=16, targets=20)
+    simulated = SimulatedSortie(scene, PathSpec("survey", height=60, speed=10))
+
+    def phases(regions):
+        return [
+            stretch.phase
+            for region in regions
+            for stretch in simulated.stretches
+            if stretch.line_min <= region.peak_line <= stretch.line_max
+        ]
+
+    gated, ungated = (phases(fly(simulated, gate=gate)[1]) for gate in (True, False))
+    print(*({phase: found.count(phase) for phase in found} for found in (gated, ungated)))
+    assert not {"take-off", "hover", "turn"} & set(gated) and "turn" in ungated
+    assert gated.count("pass") >= 0.9 * ungated.count("pass")
+
+
+def send(camera, events):
+    for event in events:
+        if isinstance(event, Fix):
+            camera.send(encode_fix(event, "run"))
+        else:
+            camera.send(message(CUBE[event.seq], event.seq, time_ns=event.time_ns))
+
+
+def assert_replay_agrees(cli, air):
+    [recording] = (air / "recordings").glob("*.hdr")
+    again = air.with_name("again")
+    assert cli("replay", recording, "--out", again).code == 0
+    assert [r | {"aircraft": ""} for r in regions_in(again)] == [
+        r | {"aircraft": ""} for r in regions_in(air)
+    ]
+    with open_results(air) as flown, open_results(again) as replayed:
+        tracks = [[stored.point for stored in each.track()] for each in (flown, replayed)]
+    assert tracks[0] == tracks[1] != []
+    assert summary_in(again)["lines_gated"] == summary_in(air)["lines_gated"]
+
+
+def test_fixes_on_the_feed_with_a_hover_and_a_dropout_replay_the_same(cli, tmp_path):
+    air = tmp_path / "air"
+    path = [fix(n / 10, north=min(n, 10) + max(n - 13, 0)) for n in range(-20, 27)]
+    options = ("--out", air, "--once", "--record", *FLAGS, "--boresight", "1,2,3")
+    with contract_camera() as camera, command("run", "--sensor", camera.address, *options) as run:
+        camera.await_subscriber()
+        send(camera, interleaved(timed_lines(), path))
+        camera.send(end_message(200))
+        assert "slower than --min-speed" in finished(run)
+    assert [latitude is not None for latitude, _ in places_in(air)] == [True, True, False]
+    assert_replay_agrees(cli, air)
+
+
+@pytest.mark.parametrize("shared_port", [pytest.param(False, marks=pytest.mark.slow), True])
+def test_live_mavlink(cli, tmp_path, shared_port):
+    air = tmp_path / "air"
+    with socket.socket(type=socket.SOCK_DGRAM) as autopilot, contract_camera() as camera:
+        autopilot.bind(("127.0.0.1", 0))
+        autopilot.settimeout(200)
+        address = f"mavlink:udpout:127.0.0.1:{autopilot.getsockname()[1]}"
+        link = ("--downlink", address) * shared_port
+        options = ("--out", air, "--record", "--nav", address, *FLAGS, *link)
+        with command("run", "--sensor", camera.address, *options) as run:
+            _, payload = autopilot.recvfrom(999)
+            for n, each in enumerate(fixes()):
+                autopilot.sendto(b"".join(telemetry(each, 60_000 + 100 * n)), payload)
+            camera.await_subscriber()
+            send(camera, timed_lines()[:5])
+            wait_until(lambda: summary_in(air).get("navigation", {}).get("fixes") == 41)
+            send(camera, timed_lines()[5:])
+            camera.send(end_message(200))
+            wait_until(lambda: summary_in(air)["regions"] == 3)
+            run.send_signal(signal.SIGINT)
+            finished(run)
+    pairs = zip(places_in(air), true_places(), strict=True)
+    assert max(np.hypot(*offset(found, truth)) for found, truth in pairs) < 0.03
+    assert_replay_agrees(cli, air)

@@ -1,0 +1,98 @@
+import math
+from dataclasses import replace
+
+import numpy as np
+import pytest
+
+from swathsift.stream.formats.navlogs.readers import read_log
+from swathsift.stream.navigation.area import Area
+from swathsift.stream.navigation.gate import Gate, Limits
+from swathsift.stream.navigation.ground import Level
+from tests.navigation import away, fix, nanoseconds
+from tests.support import shared
+
+DEFAULTS = Limits(None, 10, 2, 12)
+
+
+def gate_after(fixes, limits=DEFAULTS):
+    gate = Gate(limits, Level(0), 2 * 10**9)
+    for each in fixes:
+        gate.add(each)
+    return gate
+
+
+def closed(path, seconds=10, hz=20, limits=DEFAULTS):
+    """The closed stretches as (cause, start, end), to a hundredth of a second."""
+    gate = gate_after((path(n / hz) for n in range(seconds * hz + 1)), limits)
+    spans = []
+    for step in range(seconds * 100):
+        if cause := gate.closed_by(nanoseconds(step / 100)):
+            going_on = spans and spans[-1][2] == (step - 1) / 100
+            start = spans.pop()[1] if going_on else step / 100
+            spans.append((cause, start, step / 100))
+    return spans
+
+
+@pytest.mark.parametrize("hz", [10, 50, 200])
+@pytest.mark.parametrize("stop", [3.0, 3.03, 3.09])
+def test_even_a_dead_stop_is_closed_from_its_start(hz, stop):
+    [(cause, start, end)] = closed(lambda t: fix(t, 10 * (min(t, stop) + max(t - 6, 0))), hz=hz)
+    assert cause == "speed" and stop - 0.15 <= start <= stop and 6 < end < 6.7
+
+
+def test_a_sharp_turn_closes_it_and_a_gentle_one_does_not():
+    def turning(rate):
+        return lambda t: fix(t, 10 * t, heading=(340 + rate * min(max(t - 3, 0), 3)) % 360)
+
+    [(cause, start, end)] = closed(turning(30))
+    assert cause == "turn" and 2.9 < start < 3.1 and 6 < end < 7
+    assert closed(turning(8)) == []
+
+
+def test_flying_at_the_limit_does_not_make_it_flap():
+    spans = closed(lambda t: fix(t, 10 * t, altitude=10 + 0.5 * math.cos(4 * t)))
+    assert [(cause, end) for cause, _, end in spans] == [("height", 9.99)]
+
+
+def test_rolling_in_a_wind_with_noisy_fixes_leaves_it_open():
+    random = np.random.default_rng(0)
+
+    def path(t):
+        north, east = random.normal((10 * t, 0), 0.05)
+        return fix(t, north, east, roll=10 * math.sin(2 * t), heading=20 + 3 * math.cos(2 * t))
+
+    assert closed(path, seconds=60) == []
+
+
+def test_a_slow_receivers_repeated_position_is_no_hover():
+    assert all(end < 1.5 for *_, end in closed(lambda t: fix(t, 10 * math.floor(t))))
+
+
+def test_the_real_hyspex_flight_leaves_it_open():
+    fixes = list(read_log(shared("data/navigation/hyspex-wisconsin.txt")).fixes())
+    gate = gate_after(fixes)
+    assert not any(gate.closed_by(each.time_ns) for each in fixes)
+
+
+def test_it_opens_when_navigation_is_lost():
+    hover = [fix(n / 10) for n in range(11)]
+    stale = gate_after(hover)
+    assert stale.closed_by(nanoseconds(2.9)) and not stale.closed_by(nanoseconds(3.1))
+    missing = gate_after([*hover, replace(fix(1.1), latitude=math.nan)])
+    assert missing.closed_by(nanoseconds(1)) and not missing.closed_by(nanoseconds(1.2))
+
+
+def test_an_area_with_a_hole():
+    def box(south, north):
+        corners = (south, -9), (south, 9), (north, 9), (north, -9)
+        return np.array([away(*corner)[::-1] for corner in corners])
+
+    area = Area([[box(10.2, 80.2), box(40.2, 50.2)]])
+    spans = closed(lambda t: fix(t, 10 * t), limits=Limits(area))
+    assert spans == [("area", 0, 1.04), ("area", 4.05, 5.04), ("area", 8.05, 9.99)]
+
+
+def test_a_concave_area_over_the_date_line():
+    area = Area([[np.array([(179, 0), (-179, 0), (-179, 2), (180, 1), (179, 2.0)])]])
+    assert area.holds(0.5, 179.5) and area.holds(0.5, -179.5)
+    assert not area.holds(1.9, 180) and not area.holds(0.5, 0) and not area.holds(0.5, -178)
