@@ -55,20 +55,7 @@ def lighting(
     if sound < _LEAST_BANDS or (count >= _RICH and sound < 6):
         return (GLINT, 0.25) if small else (PLAIN, 1.0)
 
-    # Row 0 is the target, and the others are what its ground may have been.
-    pixels, rows = np.empty((len(around) + 2, sound)), 2
-    difference = 0.0
-    for i in range(sound):
-        pixels[0, i] = target[known[i]] - dark[known[i]]
-        pixels[1, i] = background[known[i]] - dark[known[i]]
-        difference += (pixels[0, i] - pixels[1, i]) ** 2
-    for pixel in around:
-        distance = 0.0
-        for i in range(sound):
-            pixels[rows, i] = pixel[known[i]] - dark[known[i]]
-            distance += (pixels[rows, i] - pixels[1, i]) ** 2
-        rows += distance < _GROUND_LIKE**2 * difference
-
+    pixels, rows, difference = _grounds(target, background, around, dark, known[:sound])
     light = np.zeros(sound)
     if count >= _RICH:
         for i in range(sound):
@@ -106,6 +93,33 @@ def _drop_clipped(target: np.ndarray, known: np.ndarray, count: int, saturation:
 
 
 @inline
+def _grounds(
+    target: np.ndarray,
+    background: np.ndarray,
+    around: np.ndarray,
+    dark: np.ndarray,
+    known: np.ndarray,
+) -> tuple[np.ndarray, int, float]:
+    """Rows of known bands: the target, the background, and the pixels that may be its ground.
+
+    Also how many rows there are, and the squared distance between the first two.
+    """
+    pixels, rows = np.empty((len(around) + 2, len(known))), 2
+    difference = 0.0
+    for i in range(len(known)):
+        pixels[0, i] = target[known[i]] - dark[known[i]]
+        pixels[1, i] = background[known[i]] - dark[known[i]]
+        difference += (pixels[0, i] - pixels[1, i]) ** 2
+    for pixel in around:
+        distance = 0.0
+        for i in range(len(known)):
+            pixels[rows, i] = pixel[known[i]] - dark[known[i]]
+            distance += (pixels[rows, i] - pixels[1, i]) ** 2
+        rows += distance < _GROUND_LIKE**2 * difference
+    return pixels, rows, difference
+
+
+@inline
 def _remove_flat(spectrum: np.ndarray) -> None:
     total = 0.0
     for i in range(len(spectrum)):
@@ -118,7 +132,7 @@ def _remove_flat(spectrum: np.ndarray) -> None:
 def _closest(
     pixels: np.ndarray, light: np.ndarray, of: int, first: int, end: int
 ) -> tuple[float, int, float]:
-    """Fit row `of` by another row and `light`, neither negative: the least misfit², row and gain."""
+    """Fit row `of` by another and `light`, neither negative: the least misfit², row and gain."""
     target = pixels[of]
     energy, lit, shine = dot(target, target), max(dot(target, light), 0.0), dot(light, light)
     least, closest, its_gain = energy - (lit * lit / shine if lit else 0.0), first, 0.0

@@ -55,6 +55,7 @@ class Pipeline:
         self._unscored: deque[Line] = deque()
         self._next_seq = 0
 
+    @np.errstate(over="ignore")  # a float64 too large for float32 becomes infinite, and so unknown
     def push(self, line: Line) -> None:
         if line.seq - self._next_seq > MAX_BRIDGED_GAP:
             self.flush()
@@ -63,6 +64,7 @@ class Pipeline:
         self._unscored.append(line)
         self._track(self.scoring.push(line.values, line.exposure_us))
 
+    @np.errstate(over="ignore")
     def flush(self) -> None:
         """Score the lines still in the window, and close every open region."""
         self.chips.flush()

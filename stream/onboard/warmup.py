@@ -14,11 +14,12 @@ from swathsift.stream.onboard.rank.ranker import check_ranking
 from swathsift.stream.onboard.settings import Settings
 from swathsift.stream.onboard.sink import MemorySink
 from swathsift.stream.onboard.sortie import Sortie
-from swathsift.stream.records import Camera, Lesson, Line, References
+from swathsift.stream.records import Camera, Lesson, Line, References, Retune
 
 _SAMPLES = 64
 _BANDS = 40
 _LINES = 48
+_ANY_SCORE = 1e-30
 
 
 def check_settings(settings: Settings) -> None:
@@ -45,6 +46,7 @@ def warm_up(settings: Settings, dtype: np.dtype, by_pixel: bool = False) -> None
                 sortie.push(
                     Line("", seq, camera, np.asfortranarray(values) if by_pixel else values)
                 )
+            sortie.push(Retune(_ANY_SCORE))  # so there is a region, whatever the threshold
             sortie.flush()
 
 

@@ -1,0 +1,24 @@
+import json
+import subprocess
+import sys
+
+import pytest
+
+from tests.support import ROOT
+
+
+@pytest.mark.parametrize(
+    "options",
+    [
+        {"detector": "gmrf"},
+        {"detector": "fused"},
+        pytest.param({"preset": "drone"}, marks=pytest.mark.slow),
+        pytest.param({"detector": "rx", "false_alarm_rate": 1e-3}, marks=pytest.mark.slow),
+    ],
+    ids=str,
+)
+def test_no_kernel_is_compiled_in_flight(options):
+    command = [sys.executable, "-m", "tests.qualification.warm_flight", json.dumps(options)]
+    result = json.loads(subprocess.check_output(command, cwd=ROOT))
+    assert result["warm"] and result["matched"]
+    assert result["late"] == []

@@ -1,0 +1,41 @@
+"""Run in a fresh process: prints each kernel that a faulty flight compiles after the warm-up."""
+
+import gc
+import json
+import sys
+
+from numba.core.registry import CPUDispatcher
+
+from swathsift.sim_sensor.scene.simulation import simulate
+from swathsift.sim_sensor.scene.spec import Faults, SceneSpec
+from swathsift.stream.formats.flight import Flight
+from swathsift.stream.onboard.replay import replay_flight
+from swathsift.stream.onboard.settings import resolve_settings
+from swathsift.stream.onboard.sink import MemorySink
+from swathsift.stream.onboard.sortie import Sortie
+from swathsift.stream.onboard.warmup import warm_up
+from swathsift.stream.records import Lesson
+
+
+def signatures():
+    kernels = (found for found in gc.get_objects() if isinstance(found, CPUDispatcher))
+    return {f"{k.__module__}.{k.__name__}{types}" for k in kernels for types in k.signatures}
+
+
+def main(options):
+    faults = Faults.parse("all,glint=0.0002")
+    flight = simulate(SceneSpec(700, 256, 60, faults=faults)).flight
+    events = list(flight.lines())
+    events.insert(300, Lesson(True, tuple(events[0].values[::-1, 100].tolist())))
+    settings, sink = resolve_settings(options), MemorySink()
+    warm_up(settings, flight.camera.dtype)
+    before = signatures()
+    replay_flight(Flight("", flight.camera, None, lambda: iter(events)), Sortie(settings, sink))
+    matched = sum(find.region.match is not None for find in sink.finds)
+    print(
+        json.dumps({"warm": len(before), "late": sorted(signatures() - before), "matched": matched})
+    )
+
+
+if __name__ == "__main__":
+    main(json.loads(sys.argv[1]))

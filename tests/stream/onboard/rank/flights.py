@@ -1,0 +1,71 @@
+"""Cubes flown through the pipeline, and ground with materials mixed in."""
+
+import numpy as np
+
+from swathsift.stream.onboard.pipeline import Pipeline
+from swathsift.stream.onboard.settings import resolve_settings
+from swathsift.stream.onboard.sink import MemorySink
+from swathsift.stream.records import References
+from tests.feeds import as_lines
+
+PLACE = np.linspace(0, 1, 40)
+GROUND = 1000 + 400 * np.sin(5 * PLACE)
+TARP = 1200 + 700 * np.cos(11 * PLACE)
+NET = 1200 + 700 * np.sin(19 * PLACE)
+
+
+class StripSink(MemorySink):
+    def __init__(self):
+        super().__init__()
+        self.strips = []
+
+    def add_strip(self, strip):
+        self.strips.append(strip)
+
+
+def ground(lines=120, samples=128, mixed=(), seed=0):
+    """`mixed` holds (line, sample, spectrum, fill). A whole pixel's worth makes a 3 × 3 target."""
+    rng = np.random.default_rng(seed)
+    cube = GROUND * rng.normal(1, 0.02, (lines, samples, 1))
+    for line, sample, spectrum, fill in mixed:
+        side = 3 if fill == 1 else 1
+        pixels = cube[line : line + side, sample : sample + side]
+        pixels += fill * (spectrum - pixels)
+    return (cube + rng.normal(0, 10, cube.shape)).round().astype(np.uint16)
+
+
+def flown(cube, lessons=None, references=None, seqs=None, **options):
+    """The sink. `lessons` maps a line to the lesson that comes before it."""
+    lines, sink, settings = as_lines(cube, seqs=seqs), StripSink(), resolve_settings(options)
+    references = references or References()
+    pipeline = Pipeline("run", lines[0].camera, settings, references, sink, lambda *_: None)
+    for line in lines:
+        if line.seq in (lessons or {}):
+            pipeline.teach(lessons[line.seq])
+        pipeline.push(line)
+    pipeline.flush()
+    return sink
+
+
+def ranked(cube, *arguments, **options):
+    regions = [find.region for find in flown(cube, *arguments, **options).finds]
+    return sorted(regions, key=lambda region: -region.rank)
+
+
+def box(region):
+    return np.s_[region.line_min : region.line_max + 1, region.sample_min : region.sample_max + 1]
+
+
+def covers(region, line, sample):
+    lines, samples = box(region)
+    return lines.start - 1 <= line <= lines.stop and samples.start - 1 <= sample <= samples.stop
+
+
+def label_at(regions, line, sample):
+    (label,) = {region.label for region in regions if covers(region, line, sample)}
+    return label
+
+
+def saved(folder, spectrum, name="spectrum.csv"):
+    np.savetxt(folder / name, spectrum)
+    return folder / name
