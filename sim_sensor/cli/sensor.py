@@ -110,7 +110,7 @@ def _recorded(path: Path, follow: bool, timeout: float, scene: SceneSpec) -> Fli
         log.warning(
             "Its dark and white frames aren't sent: give them to `run` as --dark and --white."
         )
-    if scene.targets is None and scene.faults == Faults():
+    if scene.targets is None and scene.faults == Faults() and not scene.background:
         return with_clutter(flight, scene.clutter)
     return simulate(dataclasses.replace(scene, targets=scene.targets or 0), over=flight).flight
 

@@ -8,13 +8,9 @@ import numpy as np
 from swathsift.kernels.clutter.injector import ClutterField
 from swathsift.kernels.clutter.law import Ga0
 from swathsift.sim_sensor.scene.spec import Chance, SceneSpec
-from swathsift.sim_sensor.scene.terrain import TERRAINS, daylight
+from swathsift.sim_sensor.scene.terrain import TERRAINS, patch_pitch, patch_shares
 from swathsift.stream.onboard.feed.injection import ClutterSpec
 from swathsift.stream.records import Camera
-
-_PATCH_PIXELS = 192
-_BORDER_PIXELS = 3.0  # neighbouring patches mix over about this width
-_WHITE_COUNTS = 12_000.0  # what a white panel would give at the daylight's peak
 
 
 @dataclass(frozen=True, eq=False)
@@ -33,8 +29,7 @@ class Mosaic:
         self._spec = spec
         self._uniform = spec.terrain != "mosaic"
         self.terrains = [TERRAINS[spec.terrain]] if self._uniform else list(TERRAINS.values())
-        # A narrow swath gets smaller patches, so that it still shows several.
-        self._pitch = min(_PATCH_PIXELS, max(spec.samples // 2, _PATCH_PIXELS // 3))
+        self._pitch = patch_pitch(spec.samples)
         self._patches_around = functools.lru_cache(maxsize=4)(self._patches_around_row)
 
     def cover(self, line: int) -> np.ndarray:
@@ -43,8 +38,7 @@ class Mosaic:
             return np.ones((1, self._spec.samples), np.float32)
         patches = self._patches_around(line // self._pitch)
         distances = self._distances(patches, line, np.arange(self._spec.samples, dtype="f4"))
-        shares = np.maximum(distances.min(axis=0) + _BORDER_PIXELS - distances, 0)
-        return patches.amounts @ (shares / shares.sum(axis=0))
+        return patches.amounts @ patch_shares(distances)
 
     def within_one_patch(self, lines: range, samples: range) -> bool:
         if self._uniform:
@@ -79,8 +73,7 @@ class Ground:
         self._mosaic = Mosaic(spec)
         terrains = self._mosaic.terrains
         wavelengths = np.array(camera.wavelengths_nm)
-        reflectances = np.stack([terrain.reflectance(wavelengths) for terrain in terrains], axis=1)
-        self._spectra = (_WHITE_COUNTS * daylight(wavelengths)[:, None] * reflectances).astype("f4")
+        self._spectra = np.stack([terrain.light(wavelengths) for terrain in terrains], axis=1)
         self._light = np.empty((camera.bands, camera.samples), np.float32)
         self._own_textures = spec.clutter is None
         if spec.clutter is None:

@@ -3,7 +3,7 @@
 import dataclasses
 import functools
 import itertools
-from collections.abc import Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 
 import numpy as np
 
@@ -14,6 +14,7 @@ from swathsift.sim_sensor.camera import (
     simulated_camera,
     usual_exposure_us,
 )
+from swathsift.sim_sensor.scene.background import Background
 from swathsift.sim_sensor.scene.delivery import delivered, delivered_count
 from swathsift.sim_sensor.scene.ground import Ground, Mosaic
 from swathsift.sim_sensor.scene.spec import SceneSpec
@@ -21,6 +22,7 @@ from swathsift.sim_sensor.scene.targets import Planter, Target, TargetPlan
 from swathsift.sim_sensor.scene.weather import Weather
 from swathsift.stream.errors import InputError
 from swathsift.stream.formats.flight import Flight
+from swathsift.stream.formats.multispectral_model import MultispectralParameters
 from swathsift.stream.onboard.feed.injection import light_in, stored_as
 from swathsift.stream.records import Camera, Fix, Line, References
 
@@ -37,10 +39,12 @@ class Simulation:
 
     def __init__(self, spec: SceneSpec, over: Flight | None) -> None:
         self._spec, self._over = spec, over
-        self._camera = over.camera if over else simulated_camera(spec)
+        self._background = _background(spec, over)
+        source = over or self._background
+        self._camera = source.camera if source else simulated_camera(spec)
         self._lines = over.length if over else spec.lines
         self._own_truth = over.truth() if over and over.truth else None
-        is_clear = self._misses_own_targets if over else Mosaic(spec).within_one_patch
+        is_clear = self._misses_own_targets if source else Mosaic(spec).within_one_patch
         self._plan = TargetPlan(spec, self._lines, self._camera.samples, is_clear)
         self._stuck = StuckColumns(spec, self._camera)
         self.stuck_columns = self._stuck.listed()
@@ -95,7 +99,10 @@ class Simulation:
         yield from fixes
 
     def _new_lines(self) -> Iterator[Line]:
-        ground, planter = Ground(self._spec, self._camera), Planter(self._spec, self._plan)
+        planter = Planter(self._spec, self._plan)
+        if learnt := self._background:
+            return captured(self._spec, self._camera, learnt.lights(planter), learnt.read_out)
+        ground = Ground(self._spec, self._camera)
         lights = (planter.apply(ground.light(seq)) for seq in self._seqs())
         return captured(self._spec, self._camera, lights)
 
@@ -126,6 +133,14 @@ class Simulation:
         return truth is None or not truth[lines[0] : lines.stop, samples[0] : samples.stop].any()
 
 
+def _background(spec: SceneSpec, over: Flight | None) -> Background | None:
+    if spec.background and over:
+        raise InputError("--background can't be given with a flight, which has its own ground.")
+    if spec.background is None:
+        return None
+    return Background(spec, MultispectralParameters.read(spec.background))
+
+
 def _lines_of(flight: Flight, fixes: list[Fix]) -> Iterator[Line]:
     """Its lines. The fixes met on the way are added to `fixes`."""
     for event in flight.events():
@@ -139,14 +154,19 @@ def run_name(spec: SceneSpec) -> str:
     return f"simulated-{spec.seed}"
 
 
-def captured(spec: SceneSpec, camera: Camera, lights: Iterable[np.ndarray]) -> Iterator[Line]:
+def captured(
+    spec: SceneSpec,
+    camera: Camera,
+    lights: Iterable[np.ndarray],
+    read_out: Callable[[np.ndarray], np.ndarray] | None = None,
+) -> Iterator[Line]:
     """The lines that the camera makes of the light from the ground, through the weather."""
     weather, response = Weather(spec, camera), Response(spec, camera)
-    readout, stuck = Readout(spec), StuckColumns(spec, camera)
+    read_out, stuck = read_out or Readout(spec).counts, StuckColumns(spec, camera)
     for seq, light in enumerate(lights):
         weather.apply(seq, light)
         exposure_us = response.apply(seq, light) * usual_exposure_us(spec)
-        values = readout.counts(light)
+        values = read_out(light)
         stuck.apply(values)
         time_ns = START_NS + round(seq * 1e9 / spec.rate)
         yield Line(run_name(spec), seq, camera, values, time_ns, exposure_us)

@@ -11,11 +11,12 @@ from swathsift.sim_sensor.scene.terrain import TERRAINS
 from swathsift.stream.errors import InputError
 from swathsift.stream.limits import MAX_BANDS, MAX_SAMPLES, check_line_shape
 from swathsift.stream.onboard.feed.injection import MAX_SEED, ClutterSpec
-from swathsift.stream.onboard.options import Parser, list_of, number, one_of, option, whole
+from swathsift.stream.onboard.options import Parser, list_of, number, one_of, option, path, whole
 from swathsift.stream.onboard.specs import between, parse_fields
 
 DEFAULT_LINES = 2000
 MAX_LINES = 100_000_000  # three and a half days at 330 lines a second
+_USUAL_BANDS = 224
 _GROUNDS = ("mosaic", *TERRAINS)
 
 
@@ -32,6 +33,8 @@ class Chance(enum.IntEnum):
     COLUMNS = 8
     EXPOSURE = 9
     DELIVERY = 10
+    BACKGROUND = 11
+    NAVIGATION = 12
 
 
 def _fault(parse: Parser, usual: float) -> Any:
@@ -100,10 +103,21 @@ class SceneSpec:
         DEFAULT_LINES, _line_count, "N", f"Lines to make, or endless. Default: {DEFAULT_LINES}."
     )
     samples: int = option(1024, whole(1, MAX_SAMPLES), "N", "Pixels in a line. Default: 1024.")
-    bands: int = option(224, whole(1, MAX_BANDS), "N", "Bands, 400 to 1000 nm. Default: 224.")
+    bands: int = option(  # None is replaced as the spec is built
+        None,
+        whole(1, MAX_BANDS),
+        "N",
+        f"Bands, 400 to 1000 nm. Default: {_USUAL_BANDS}, or a background's own.",
+    )
     seed: int = option(0, whole(0, MAX_SEED), "N", "Fixes all that is random. Default: 0.")
     terrain: str = option(
         "mosaic", one_of(_GROUNDS), "NAME", f"One of {', '.join(_GROUNDS)}. Default: mosaic."
+    )
+    background: str | None = option(
+        None,
+        lambda value: str(path(value)),
+        "MODEL",
+        "Fly over ground like a real site's: an msar or mmrf model from `texture fit`.",
     )
     targets: int | None = option(
         None, whole(0, 1_000_000), "N", "Targets to plant. Default: 12 in 2000 lines, at least 3."
@@ -126,11 +140,22 @@ class SceneSpec:
 
     def __post_init__(self) -> None:
         parse_fields(self)
+        if self.background and self.terrain != "mosaic":
+            raise InputError("--terrain can't be given with --background, which is the ground.")
+        if self.bands is None:
+            object.__setattr__(self, "bands", self._own_bands())
         check_line_shape(self.samples, self.bands, np.dtype(np.uint16))
         try:
             number(above=0)(self.rate)
         except ValueError as error:
             raise InputError(f"The line rate must be {error}, not {self.rate}.") from None
+
+    def _own_bands(self) -> int:
+        if not self.background:
+            return _USUAL_BANDS
+        from swathsift.stream.formats.multispectral_model import MultispectralParameters
+
+        return MultispectralParameters.read(self.background).bands
 
     def seeds(self, chance: Chance, *place: int) -> np.random.SeedSequence:
         """The seed of one part of the scene, or of one place in that part."""

@@ -1,0 +1,83 @@
+"""Many bands as components: a few leading ones for a field, and the minor rest.
+
+Each minor component is an independent field with correlation along^|k| across^|l| at a lag of k
+lines and l samples. They hold the camera's noise, without which every spectrum would lie in a few
+dimensions, and a detector would find any target at once.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from swathsift.kernels.clutter.normals import fill_normal, new_counter
+from swathsift.kernels.jit import kernel
+
+MOST_CORRELATION = 0.99
+
+
+@dataclass(frozen=True, eq=False)
+class Components:
+    loadings: np.ndarray  # (bands, bands): a spectrum is loadings @ components, the leading first
+    along: np.ndarray  # each minor component's lag-one correlation; its variance is 1
+    across: np.ndarray
+
+    @classmethod
+    def bands_themselves(cls, bands: int) -> "Components":
+        return cls(np.eye(bands), np.empty(0), np.empty(0))
+
+    @property
+    def leading(self) -> int:
+        return len(self.loadings) - len(self.along)
+
+    def leading_of(self, image: np.ndarray) -> np.ndarray:
+        """The leading components of a zero-mean image."""
+        return image @ np.linalg.inv(self.loadings)[: self.leading].T
+
+    def whitened_minor(self, minor: np.ndarray) -> np.ndarray:
+        """Unit noise from (lines, samples, minor) components, less the first line and sample."""
+        minor = minor[1:] - self.along * minor[:-1]
+        return (minor[:, 1:] - self.across * minor[:, :-1]) / self._innovations()
+
+    def log_peak(self) -> float:
+        """What the minor components and the change of basis add to a pixel's log-likelihood."""
+        minor = np.log(np.sqrt(2 * np.pi) * self._innovations()).sum()
+        return -float(minor + np.linalg.slogdet(self.loadings).logabsdet)
+
+    def _innovations(self) -> np.ndarray:
+        return np.sqrt((1 - self.along**2) * (1 - self.across**2))
+
+
+class MinorLines:
+    """The minor components, line after line without end."""
+
+    def __init__(self, components: Components, samples: int, seed: np.random.SeedSequence) -> None:
+        self._along, self._across = components.along.astype("f4"), components.across.astype("f4")
+        self._counter = new_counter(seed)
+        self._line = np.zeros((samples, len(self._along)), np.float32)
+        self._noise = np.empty_like(self._line)
+        self._advance(np.zeros_like(self._along))  # forgets the zeros, so it starts stationary
+
+    def next_line(self) -> np.ndarray:
+        """Float32 (samples, minor), lent until the next call."""
+        self._advance(self._along)
+        return self._line
+
+    def _advance(self, along: np.ndarray) -> None:
+        if self._line.size:
+            fill_normal(self._noise.reshape(-1), self._counter)
+            advance(self._line, self._noise, along, self._across)
+
+
+@kernel
+def advance(line: np.ndarray, noise: np.ndarray, along: np.ndarray, across: np.ndarray) -> None:
+    """Correlate unit noise across track, and blend it into the (samples, minor) line."""
+    one = np.float32(1)
+    fresh_along, fresh_across = np.sqrt(one - along * along), np.sqrt(one - across * across)
+    running = noise[0].copy()
+    for sample in range(len(line)):
+        row, fresh = line[sample], noise[sample]
+        if sample:
+            for k in range(row.size):
+                running[k] = across[k] * running[k] + fresh_across[k] * fresh[k]
+        for k in range(row.size):
+            row[k] = along[k] * row[k] + fresh_along[k] * running[k]

@@ -1,0 +1,74 @@
+"""Making a fitted field's draws resemble its sample, whatever their size.
+
+Real ground varies on scales that no small neighbourhood spans. A fit explains that with a sharp
+peak at frequency zero, whose power a draw gets or misses by the luck of its lattice, and its
+correlations go with it. So the longest waves are replaced by a smooth swell, which carries just
+the covariance that the shorter ones leave over.
+"""
+
+import numpy as np
+
+from swathsift.kernels.fields.multispectral.field import Field
+from swathsift.kernels.fields.multispectral.frequencies import GRID, frequencies, shares
+
+_SWELL = 0.08  # its spectrum's standard deviation in radians a pixel: correlated over 18 pixels
+_LEAST_SWELL = 1e-6
+_LEAST_PIXELS = 1024  # with fewer, a draw's covariance ought to differ from the sample's
+_ROUNDS = 40
+
+
+def matrix_power(matrix: np.ndarray, power: float, least: float = 1e-12) -> np.ndarray:
+    """Of a symmetric matrix, with its eigenvalues raised to `least` first."""
+    values, vectors = np.linalg.eigh(matrix)
+    return vectors * values.clip(least) ** power @ vectors.T
+
+
+class Likeness:
+    """The spectrum of a field with its swell, in units that make the sample's covariance I."""
+
+    def __init__(self, field: Field, covariance: np.ndarray) -> None:
+        self._field = field
+        self.to_sample = np.linalg.cholesky(covariance)
+        self._from_sample = np.linalg.inv(self.to_sample)
+        grid, weights = frequencies(GRID), shares(GRID)
+        detail = np.tensordot(weights, self._detail(*grid), 2).real
+        left_over = matrix_power(np.eye(field.bands) - detail, 1, _LEAST_SWELL)
+        self._swell = left_over / np.vdot(weights, _bell(*grid))
+        self._trim = matrix_power(detail + left_over, -0.5)  # where the detail alone is too much
+
+    def colourer(self, along: np.ndarray, across: np.ndarray) -> np.ndarray:
+        swell = _bell(along, across)[..., None, None] * self._swell
+        return self._trim @ np.linalg.cholesky(self._detail(along, across) + swell)
+
+    def _detail(self, along: np.ndarray, across: np.ndarray) -> np.ndarray:
+        # The fade's square falls as ω⁴, which is as fast as an MSAR's spectrum can rise.
+        fade = 1 - _bell(along, across)[..., None, None]
+        root = fade * (self._from_sample @ self._field.colourer(along, across))
+        return root @ root.conj().swapaxes(2, 3)
+
+
+def _bell(along: np.ndarray, across: np.ndarray) -> np.ndarray:
+    return np.exp(-(along[:, None] ** 2 + across**2) / (2 * _SWELL**2))
+
+
+def pin(stretch: np.ndarray, has_neighbours: bool = False) -> None:
+    """Nudge a (lines, samples, bands) draw in place, to a mean of zero and a covariance of I.
+
+    Between neighbouring stretches the nudge fades to nothing, so it leaves no seam.
+    """
+    lines, samples, bands = stretch.shape
+    strengths = np.ones(lines)
+    if has_neighbours:
+        strengths = 2 * np.sin(np.pi * (np.arange(lines) + 0.5) / lines) ** 2
+    means = stretch.mean(axis=1, dtype=np.float64)
+    gains = np.tile(np.eye(bands), (lines, 1, 1))
+    if lines * samples >= _LEAST_PIXELS:
+        squares = stretch.swapaxes(1, 2) @ stretch / samples
+        for _ in range(_ROUNDS):
+            moved = np.einsum("lij,lj->li", gains, means)
+            shifted = moved - strengths[:, None] * moved.mean(axis=0)
+            covariance = (gains @ squares @ gains.swapaxes(1, 2)).mean(axis=0)
+            covariance += (shifted.T @ shifted - moved.T @ moved) / lines
+            gains += strengths[:, None, None] * (np.eye(bands) - covariance) / 4
+    stretch[:] = stretch @ gains.swapaxes(1, 2).astype(stretch.dtype)
+    stretch -= strengths[:, None, None] * stretch.mean(axis=(0, 1), dtype=np.float64)
