@@ -3,13 +3,13 @@
 import dataclasses
 import json
 import logging
-import re
 from pathlib import Path
 from typing import TYPE_CHECKING
 
 import click
 import numpy as np
 
+from swathsift.stream.cli.values import parse_shape
 from swathsift.stream.errors import InputError
 from swathsift.stream.onboard.feed.injection import clutter_refusals
 
@@ -24,11 +24,7 @@ _USUAL_ALPHA, _USUAL_RHO, _USUAL_SHAPE = -3.0, 0.5, (512, 512)
 
 
 def _shape(context: click.Context, _: click.Parameter, text: str | None) -> tuple[int, int] | None:
-    if text is None:
-        return None
-    if not (sides := re.fullmatch(r"\s*(\d{1,12})\s*[xX×]\s*(\d{1,12})\s*", text)):
-        raise InputError(f"--shape must be lines x samples, such as 512x512, not {text!r}.")
-    return int(sides[1]), int(sides[2])
+    return None if text is None else parse_shape(text)
 
 
 @click.command()

@@ -10,6 +10,7 @@ import numpy as np
 from swathsift.stream.analysis.texture import kinds, pictures
 from swathsift.stream.cli.flights import announced
 from swathsift.stream.cli.several import SeveralValuesCommand
+from swathsift.stream.cli.values import parse_shape
 from swathsift.stream.errors import InputError
 from swathsift.stream.formats.images import Image, read_image
 from swathsift.stream.formats.model_file import write_model
@@ -50,12 +51,12 @@ def texture() -> None:
 @click.option(
     "--neighbourhood",
     type=click.Choice([4, 8, 12, 20, 24]),
-    help="How many neighbours a pixel depends on. Default: the model's own choice.",
+    help="How many neighbours a pixel depends on. Default: msar 8, mmrf 12, quadtree 24.",
 )
 @click.option(
     "--estimator",
     type=click.Choice(["ls", "ml"]),
-    help="For msar and mmrf: least squares, or maximum likelihood.",
+    help="For msar and mmrf: least squares, or maximum likelihood. Default: ml.",
 )
 @click.option(
     "--order",
@@ -77,6 +78,7 @@ def fit(
     \b
     Example:
       swathsift texture fit flight.hdr --crop 0:200,300:500 --model quadtree --out forest.json
+      swathsift texture fit flight.hdr --model msar --out site.json
     """
     picture = _picture_beside(out, "fit", [path])
     image = _open(path, crop)
@@ -161,9 +163,7 @@ def _open(path: Path, crop: str | None) -> Image:
 
 
 def _shape(text: str) -> tuple[int, int]:
-    if not (sides := re.fullmatch(r"\s*(\d{1,12})\s*[xX×]\s*(\d{1,12})\s*", text)):
-        raise InputError(f"--shape must be lines x samples, such as 512x512, not {text!r}.")
-    lines, samples = int(sides[1]), int(sides[2])
+    lines, samples = parse_shape(text)
     if not 1 <= lines * samples <= MAX_SYNTHESIS_PIXELS:
         raise InputError(f"--shape must have 1 to {MAX_SYNTHESIS_PIXELS:,} pixels, not {text}.")
     if max(lines, samples) > MAX_SYNTHESIS_SIDE:
