@@ -1,7 +1,6 @@
 """A flight's file replayed into a folder of results, with every option: all that `replay` does."""
 
 import contextlib
-import dataclasses
 import json
 import logging
 import time
@@ -15,13 +14,14 @@ from swathsift.stream.errors import InputError
 from swathsift.stream.formats.flight import Flight, FlightEvent
 from swathsift.stream.formats.readers import read_flight
 from swathsift.stream.formats.row_file import RowFile
+from swathsift.stream.onboard.detect.scoring import Scoring
 from swathsift.stream.onboard.feed.injection import ClutterSpec, with_clutter
 from swathsift.stream.onboard.locate.geometry import resolve_geometry
 from swathsift.stream.onboard.locate.logged import navigated
 from swathsift.stream.onboard.locate.survey import Survey, require_fov
 from swathsift.stream.onboard.picture import FlightPicture
-from swathsift.stream.onboard.pipeline import Pipeline
-from swathsift.stream.onboard.replay import replay_flight
+from swathsift.stream.onboard.pipeline import Pipeline, ScoringMaker
+from swathsift.stream.onboard.replay import Feeder
 from swathsift.stream.onboard.settings import Settings, parse_options, resolve_settings
 from swathsift.stream.onboard.sink import MemorySink
 from swathsift.stream.onboard.sortie import Sortie
@@ -46,6 +46,23 @@ class ReplayOptions:
     scores: Path | None = None
 
 
+@dataclass(frozen=True)
+class Plan:
+    """A flight with its navigation, and the options that were found fit for it."""
+
+    flight: Flight
+    settings: Settings
+    survey: Survey
+    keep_orders: bool  # the operator's, which hold only for the options that were flown
+    options: ReplayOptions
+
+
+@dataclass(frozen=True)
+class Replay:
+    push: Callable[[FlightEvent], None]
+    summary: Callable[[], dict[str, object]]
+
+
 def replay_into(
     path: Path, out: Path, options: ReplayOptions, watch: Watcher | None = None
 ) -> dict[str, object]:
@@ -53,8 +70,16 @@ def replay_into(
 
     Bad options and files are refused before the folder's earlier results are replaced.
     """
+    resolve_settings(*options.detection)
+    plan = plan_replay(read_flight(path), path, options)
+    with replaying(plan, out, watch) as replay:
+        for event in plan.flight.events():
+            replay.push(event)
+    return replay.summary()
+
+
+def plan_replay(flight: Flight, path: Path, options: ReplayOptions) -> Plan:
     settings = resolve_settings(*options.detection)
-    flight = read_flight(path)
     if options.scores and options.scores.exists() and options.scores.samefile(path):
         raise InputError(f"--scores would overwrite the flight, {path}.")
     flown, recorded = resolve_settings(flight.settings), dict(flight.geometry)
@@ -71,31 +96,17 @@ def replay_into(
         require_fov(geometry, "--target-size in metres")
     for note in flight.notes:
         log.warning("%s", note)
-    flight = _edited(flight, options.all_lines, keep_orders=settings == flown)
     flight = with_clutter(flight, options.clutter)
     Pipeline("", flight.camera, settings, flight.references, MemorySink(), lambda line, row: None)
-    return _replay(flight, settings, survey, out, options.scores, watch)
+    return Plan(flight, settings, survey, settings == flown, options)
 
 
-def _edited(flight: Flight, all_lines: bool, keep_orders: bool) -> Flight:
-    def events() -> Iterator[FlightEvent]:
-        for event in flight.events():
-            if all_lines and isinstance(event, Line):
-                event.scored = True
-            if keep_orders or not isinstance(event, Retune | Lesson):
-                yield event
-
-    return dataclasses.replace(flight, events=events)
-
-
-def _replay(
-    flight: Flight,
-    settings: Settings,
-    survey: Survey,
-    out: Path,
-    scores: Path | None,
-    watch: Watcher | None,
-) -> dict[str, object]:
+@contextlib.contextmanager
+def replaying(
+    plan: Plan, out: Path, watch: Watcher | None = None, scoring: ScoringMaker = Scoring
+) -> Iterator[Replay]:
+    """The caller pushes the flight's events, so one reading of it can serve several replays."""
+    flight, scores = plan.flight, plan.options.scores
     picture = FlightPicture(flight.camera)
     with contextlib.ExitStack() as stack:
         spooler = stack.enter_context(Spooler(out, "replay", SpoolLimits(), live=False))
@@ -121,11 +132,17 @@ def _replay(
                 next_report = time.monotonic() + _REPORT_EVERY_S
                 report()
 
-        sortie = Sortie(settings, spooler, flight.references, watch_row, survey)
+        def push(event: FlightEvent) -> None:
+            if plan.options.all_lines and isinstance(event, Line):
+                event.scored = True
+            if plan.keep_orders or not isinstance(event, Retune | Lesson):
+                feeder.push(event)
+
+        sortie = Sortie(plan.settings, spooler, flight.references, watch_row, plan.survey, scoring)
         stack.callback(report)
-        count = replay_flight(flight, sortie, watch_line)
+        with Feeder(flight, sortie, watch_line) as feeder:
+            yield Replay(push, spooler.summary)
         if rows:
-            rows.skip_to(count)
+            rows.skip_to(feeder.count)
     with open_results(out) as results:
         picture.save(out / "flight.png", (stored.region for stored in results.regions()))
-    return spooler.summary()
