@@ -29,22 +29,35 @@ def save_class_map(
     path: Path, image: Image, labels: np.ndarray, patch: int, names: Sequence[str]
 ) -> None:
     """An image beside its patches' labels, with a key. A negative label is unknown."""
-    # Steps of the golden ratio keep any number of hues apart.
-    hues = (0.33 + 0.618 * index for index in range(len(names)))
-    colours = [tuple(int(235 * c) for c in colorsys.hsv_to_rgb(h % 1, 0.7, 1)) for h in hues]
-    palette = np.array([*colours, _UNKNOWN_COLOUR], np.uint8)
-    step = -(-max(image.shape[:2]) // _MOST_SIDE)
+    shown, step = thumbnail(image, _MOST_SIDE)
     rows, columns = (np.arange(0, size, step) // patch for size in image.shape[:2])
+    key = [f"{index}  {name}" for index, name in enumerate(names)]
+    save_classes(path, shown, labels[np.ix_(rows, columns)], key, "-1  unknown")
+
+
+def thumbnail(image: Image, most_side: int) -> tuple[np.ndarray, int]:
+    """Three bands of every so many lines and samples, and that step."""
+    step = -(-max(image.shape[:2]) // most_side)
     kept = itertools.islice(image.rows(_colour_bands(image.shape[2])), 0, None, step)
     shown = np.array([row[::step].copy() for row in kept])
     if image.polarimetric is not None:  # radar power spans decades
         shown = np.log(np.where(shown > 0, shown, np.nan))
+    return shown, step
+
+
+def save_classes(
+    path: Path, shown: np.ndarray, indices: np.ndarray, names: Sequence[str], unknown: str
+) -> None:
+    """A thumbnail beside each of its pixels' index into `names`, which is negative if unknown."""
+    # Steps of the golden ratio keep any number of hues apart.
+    hues = (0.33 + 0.618 * index for index in range(len(names)))
+    colours = [tuple(int(235 * c) for c in colorsys.hsv_to_rgb(h % 1, 0.7, 1)) for h in hues]
+    palette = np.array([*colours, _UNKNOWN_COLOUR], np.uint8)
     panels = {
         "image": _stretched(shown, *_limits(shown)),
-        "classes": palette[np.maximum(labels, -1)[np.ix_(rows, columns)]],
+        "classes": palette[np.maximum(indices, -1)],
     }
-    key = {f"{index}  {name}": colours[index] for index, name in enumerate(names)}
-    _save(path, panels, key | {"-1  unknown": _UNKNOWN_COLOUR})
+    _save(path, panels, dict(zip(names, colours, strict=True)) | {unknown: _UNKNOWN_COLOUR})
 
 
 def _colour_bands(bands: int) -> np.ndarray:

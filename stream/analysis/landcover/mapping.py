@@ -1,0 +1,51 @@
+"""Classifying a stack into a class map on disk, with a picture of it."""
+
+import itertools
+import logging
+from collections.abc import Iterator
+from pathlib import Path
+
+import numpy as np
+from tqdm import tqdm
+
+from swathsift.stream.analysis.landcover.model import LandCoverModel
+from swathsift.stream.analysis.landcover.stack import Stack
+from swathsift.stream.analysis.texture.pictures import save_classes, thumbnail
+from swathsift.stream.formats.class_map import write_class_map
+from swathsift.stream.formats.rasters import Raster, read_labels
+
+log = logging.getLogger(__name__)
+
+_PICTURE_SIDE = 640
+_TOLD_SHARE = 0.001
+
+
+def picture_path(out: Path) -> Path:
+    return out.with_name(f"{out.stem}-classes.png")
+
+
+def write_map(stack: Stack, model: LandCoverModel, out: Path) -> Raster:
+    missing = np.zeros(len(stack.dates))
+    strips = _with_progress(model.classify(stack, missing), stack.size[0])
+    write_class_map(out, strips, stack.size, int(model.labels.max()), stack.georeferencing)
+    for date, share in enumerate(missing / np.prod(stack.size), 1):
+        if share >= _TOLD_SHARE:
+            log.info("Date %d is cloud or no data at %.1f%% of the pixels.", date, 100 * share)
+    classes = read_labels(out)
+    clearest = np.where(model.features.dates, missing, np.inf).argmin()
+    _save_picture(picture_path(out), stack.dates[clearest], classes, model.labels)
+    return classes
+
+
+def _with_progress(strips: Iterator[np.ndarray], lines: int) -> Iterator[np.ndarray]:
+    with tqdm(total=lines, unit="line", leave=False, disable=None) as progress:
+        for strip in strips:
+            progress.update(len(strip))
+            yield strip
+
+
+def _save_picture(path: Path, date: Raster, classes: Raster, labels: np.ndarray) -> None:
+    shown, step = thumbnail(date.image, _PICTURE_SIDE)
+    rows = itertools.islice(classes.labels(), 0, None, step)
+    indices = [np.searchsorted(labels, row[::step], side="right") - 1 for row in rows]
+    save_classes(path, shown, np.array(indices), list(map(str, labels)), "0  no data")

@@ -1,0 +1,140 @@
+"""A land-cover model, and its file."""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from swathsift.kernels.fields.separable.classifier import Classifier
+from swathsift.kernels.fields.separable.costs import PATTERNS
+from swathsift.kernels.fields.separable.label_field import LabelField
+from swathsift.kernels.fields.separable.model import CASES, Field, Structure, kronecker_parts
+from swathsift.kernels.fields.separable.moments import SITES
+from swathsift.stream.analysis.landcover.features import MAX_FEATURES, Features
+from swathsift.stream.analysis.landcover.stack import Stack, with_margins
+from swathsift.stream.analysis.landcover.survey import MAX_CLASSES
+from swathsift.stream.errors import InputError
+from swathsift.stream.formats.model_file import ModelFile, read_model, write_model
+from swathsift.stream.formats.rasters import MAX_LABEL
+
+KIND = "landcover"
+
+
+@dataclass(frozen=True, eq=False)
+class LandCoverModel:
+    case: str
+    labels: np.ndarray  # of each class, as the user numbered them
+    features: Features
+    classifier: Classifier
+
+    def classify(self, stack: Stack, missing: np.ndarray | None = None) -> Iterator[np.ndarray]:
+        """Strips of labels, 0 where there is no data. `missing` counts each used date's gaps."""
+        wanted = len(self.features.dates), len(self.features.bands)
+        if (found := (len(stack.dates), stack.bands)) != wanted:
+            shapes = ["{} dates of {} bands".format(*shape) for shape in (found, wanted)]
+            raise InputError(f"{stack} has {shapes[0]}, but the model is for {shapes[1]}.")
+        strips = with_margins(self._modelled(stack, missing), np.nan)
+        labels = np.append(self.labels, 0)  # for UNKNOWN, which is -1
+        return (labels[indices] for indices in self.classifier.classify(strips))
+
+    def _modelled(self, stack: Stack, missing: np.ndarray | None) -> Iterator[np.ndarray]:
+        dates, bands = self.features.shape
+        lines = stack.strip_lines(SITES * dates * bands + PATTERNS * len(self.labels))
+        for values in map(self.features.of, stack.strips(lines)):
+            if missing is not None:
+                missing[self.features.dates] += np.isnan(values[..., ::bands]).sum(axis=(0, 1))
+            yield values
+
+
+def save_model(path: Path, model: LandCoverModel) -> None:
+    classifier, features = model.classifier, model.features
+    parameters = {
+        "case": model.case,
+        "plain": classifier.plain,
+        "labels": model.labels,
+        "dates": features.dates.astype(int),
+        "bands": features.bands.astype(int),
+        "ceilings": features.ceilings,
+        "projection": features.projection,
+        "shares": classifier.shares,
+        "singles": classifier.label_field.singles,
+        "pairs": classifier.label_field.pairs,
+        "weight": classifier.weight,
+    }
+    covariance_dates, interaction_dates = _date_parts(CASES[model.case], classifier.dates)
+    for name, fields in (("spectral", classifier.spectra), ("field", classifier.fields)):
+        parameters[f"{name}_means"] = [field.mean for field in fields]
+        covariances = [field.covariance for field in fields]
+        parameters |= _parts(f"{name}_covariances", covariances, covariance_dates)
+    interactions = [matrix for field in classifier.fields for matrix in field.interactions]
+    write_model(path, KIND, parameters | _parts("interactions", interactions, interaction_dates))
+
+
+def load_model(path: Path) -> LandCoverModel:
+    file = read_model(path, [KIND])
+    case, plain = file.parameters.get("case"), file.parameters.get("plain")
+    if not isinstance(case, str) or case not in CASES or not isinstance(plain, bool):
+        raise file.damaged(f'it needs "plain", and a "case" among {", ".join(CASES)}')
+    labels, features = file.integers("labels", (None,), 1, MAX_LABEL), _features(file)
+    shares = file.array("shares", labels.shape)
+    if not 1 < len(labels) <= MAX_CLASSES or shares.min() <= 0:
+        raise file.damaged(f'it needs 2 to {MAX_CLASSES} "labels", with "shares" above zero')
+    spectra, fields = _fields(file, CASES[case], len(labels), *features.shape)
+    label_field = LabelField(file.array("singles", labels.shape), file.array("pairs", (2,)))
+    classifier = Classifier(
+        features.shape[0], spectra, fields, shares, label_field, file.number("weight", 0), plain
+    )
+    return LandCoverModel(case, labels, features, classifier)
+
+
+def _date_parts(structure: Structure, dates: int) -> tuple[int, int]:
+    """The side of Σ's date part, and of θ's. A matrix that isn't separable has one of 1 × 1."""
+    separable = structure.separable_covariance, structure.interaction == "separable"
+    return dates if separable[0] else 1, dates if separable[1] else 1
+
+
+def _parts(key: str, matrices: Sequence[np.ndarray], dates: int) -> dict[str, Any]:
+    parts = [kronecker_parts(matrix, dates) for matrix in matrices]
+    return {
+        f"{key}_dates": [pair[0] for pair in parts],
+        f"{key}_bands": [pair[1] for pair in parts],
+    }
+
+
+def _products(file: ModelFile, key: str, count: int, dates: int, size: int) -> np.ndarray:
+    date_parts = file.array(f"{key}_dates", (count, dates, dates))
+    band_parts = file.array(f"{key}_bands", (count, size // dates, size // dates))
+    return np.array(list(map(np.kron, date_parts, band_parts)))
+
+
+def _features(file: ModelFile) -> Features:
+    dates, bands = (file.integers(key, (None,), 0, 1).astype(bool) for key in ("dates", "bands"))
+    ceilings = file.array("ceilings", (dates.sum(), bands.sum()))
+    features = Features(dates, bands, ceilings, file.array("projection", (bands.sum(), None)))
+    if not 1 <= np.prod(features.shape) <= MAX_FEATURES:
+        raise file.damaged(f"it must model 1 to {MAX_FEATURES} values a pixel")
+    return features
+
+
+def _fields(
+    file: ModelFile, structure: Structure, classes: int, dates: int, bands: int
+) -> tuple[list[Field], list[Field]]:
+    size, (covariance_dates, interaction_dates) = dates * bands, _date_parts(structure, dates)
+
+    def read(name: str, interactions: np.ndarray) -> list[Field]:
+        covariances = _products(file, f"{name}_covariances", classes, covariance_dates, size)
+        try:
+            np.linalg.cholesky(covariances)
+        except np.linalg.LinAlgError:
+            raise file.damaged(f"its {name} covariances must be positive definite") from None
+        means = file.array(f"{name}_means", (classes, size))
+        return list(map(Field, means, covariances, interactions))
+
+    shape = classes, 2, size, size
+    spectra = read("spectral", np.zeros(shape))
+    if structure.interaction == "none":
+        return spectra, []
+    interactions = _products(file, "interactions", 2 * classes, interaction_dates, size)
+    return spectra, read("field", interactions.reshape(shape))

@@ -1,0 +1,134 @@
+"""The dates of one piece of ground, checked against each other and read in strips."""
+
+import itertools
+import math
+from collections.abc import Iterable, Iterator, Sequence
+from dataclasses import dataclass
+from pathlib import Path
+
+import numpy as np
+
+from swathsift.stream.errors import InputError
+from swathsift.stream.formats.georeferencing import Georeferencing
+from swathsift.stream.formats.rasters import Raster, read_labels, read_rasters
+from swathsift.stream.formats.reading import naming
+from swathsift.stream.navigation.projection import Projection
+
+MAX_DATES = 64
+STRIP_VALUES = 2**22  # in the largest array that is made for a strip
+
+_MOST_SHIFT = 0.5  # pixels, between rasters that share a grid
+
+
+@dataclass(frozen=True, eq=False)
+class Stack:
+    dates: Sequence[Raster]
+    masks: Sequence[Raster] = ()  # their bands, taken together, are one a date or one for all
+
+    @property
+    def size(self) -> tuple[int, int]:
+        return self.dates[0].size
+
+    @property
+    def bands(self) -> int:
+        return self.dates[0].bands
+
+    @property
+    def georeferencing(self) -> Georeferencing | None:
+        return self._reference.georeferencing
+
+    @property
+    def _reference(self) -> Raster:
+        return next((date for date in self.dates if date.georeferencing), self.dates[0])
+
+    def __str__(self) -> str:
+        return ", ".join(dict.fromkeys(str(date.path) for date in self.dates))
+
+    def strip_lines(self, values_a_pixel: int = 0) -> int:
+        widest = max(values_a_pixel, len(self.dates) * self.bands)
+        return max(1, STRIP_VALUES // (widest * self.size[1]))
+
+    def strips(self, lines: int) -> Iterator[np.ndarray]:
+        """Float32 (lines, samples, dates, bands), NaN where masked or without data."""
+        dates = [date.measurements() for date in self.dates]
+        masks = [mask.flight.lines() for mask in self.masks]
+        for top in range(0, self.size[0], lines):
+            shape = min(lines, self.size[0] - top), self.size[1], len(dates), self.bands
+            strip = np.empty(shape, np.float32)
+            for row in strip:
+                with np.errstate(over="ignore"):
+                    row[:] = np.stack([next(date) for date in dates], axis=1)
+                if masks:
+                    masked = np.concatenate([next(mask).values for mask in masks]).T != 0
+                    np.copyto(row, np.nan, where=masked[..., None])
+            strip[np.isinf(strip)] = np.nan
+            if self.bands > 2:  # how mosaics mark their border, often without declaring it
+                strip[(strip == 0).all(axis=3)] = np.nan
+            yield strip
+
+    def open_labels(self, path: Path) -> Raster:
+        labels = read_labels(path)
+        self.check_grid(labels)
+        return labels
+
+    def check_grid(self, raster: Raster) -> None:
+        reference = self._reference
+        if raster.size != reference.size:
+            sizes = ["{:,} lines × {:,} samples".format(*each.size) for each in (raster, reference)]
+            raise InputError(f"{raster.path} has {sizes[0]}, but {reference.path} has {sizes[1]}.")
+        if not (shift := _shift(raster, reference)) <= _MOST_SHIFT:
+            raise InputError(
+                f"{raster.path} lies up to {shift:,.1f} pixels off {reference.path}: "
+                "put them on one grid with gdalwarp."
+            )
+
+
+def open_stack(paths: Sequence[Path], mask_paths: Sequence[Path] = ()) -> Stack:
+    dates = [date for path in paths for date in read_rasters(path)]
+    if len(dates) > MAX_DATES:
+        raise InputError(f"{paths[0]} makes {len(dates):,} dates, past the limit of {MAX_DATES}.")
+    masks = [mask for path in mask_paths for mask in read_rasters(path, one_band=True)]
+    stack = Stack(dates, masks)
+    for raster in (*dates, *masks):
+        stack.check_grid(raster)
+    for date in dates:
+        if date.bands != stack.bands:
+            raise InputError(
+                f"{date.path} has {date.bands} bands, but {dates[0].path} has {stack.bands}."
+            )
+    if (layers := sum(mask.bands for mask in masks)) not in (0, 1, len(dates)):
+        raise InputError(
+            f"{', '.join(map(str, mask_paths))}: {layers} masks don't fit {len(dates)} dates; "
+            "give one for each date, or one for all."
+        )
+    return stack
+
+
+def label_strips(labels: Raster, lines: int) -> Iterator[np.ndarray]:
+    rows = labels.labels()
+    while strip := list(itertools.islice(rows, lines)):
+        yield np.array(strip)
+
+
+def with_margins(strips: Iterable[np.ndarray], outside: float) -> Iterator[np.ndarray]:
+    """Each strip with the line above it and the line below it."""
+    rest = iter(strips)
+    strip = next(rest)
+    above = edge = np.full_like(strip[:1], outside)
+    for following in rest:
+        yield np.concatenate([above, strip, following[:1]])
+        above, strip = strip[-1:].copy(), following
+    yield np.concatenate([above, strip, edge])
+
+
+def _shift(raster: Raster, reference: Raster) -> float:
+    """How far apart their corners are, in pixels. Zero unless both have a known place."""
+    grids = [each.georeferencing and each.georeferencing.grid for each in (raster, reference)]
+    if not grids[0] or not grids[1] or grids[0] == grids[1]:
+        return 0.0
+    with naming(raster.path):
+        own = Projection(grids[0])
+    with naming(reference.path):
+        theirs = Projection(grids[1])
+    corners = itertools.product((0, raster.size[1]), (0, raster.size[0]))
+    return max(math.dist(theirs.to_pixel(*own.to_place(*corner)), corner) for corner in corners)

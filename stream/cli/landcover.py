@@ -1,0 +1,156 @@
+"""`swathsift landcover`: a class map from all the dates on which some ground was flown."""
+
+import dataclasses
+import json
+import logging
+from collections.abc import Iterable, Sequence
+from pathlib import Path
+
+import click
+
+from swathsift.kernels.fields.separable.model import CASES
+from swathsift.stream.analysis.landcover import accuracy, mapping, training
+from swathsift.stream.analysis.landcover.model import load_model, save_model
+from swathsift.stream.analysis.landcover.stack import Stack, open_stack
+from swathsift.stream.cli.flights import announced
+from swathsift.stream.errors import InputError
+from swathsift.stream.formats.class_map import class_map_files
+from swathsift.stream.formats.envi_files import header_for
+from swathsift.stream.formats.readers import READERS
+
+log = logging.getLogger(__name__)
+
+_FILE = click.Path(dir_okay=False, path_type=Path)
+
+_stack_argument = click.argument(
+    "paths", metavar="STACK...", nargs=-1, required=True, type=click.Path(path_type=Path)
+)
+_mask_option = click.option(
+    "--mask",
+    "masks",
+    type=_FILE,
+    multiple=True,
+    metavar="RASTER",
+    help="Not 0 under cloud. Repeat it for each date, or give one raster with a band a date.",
+)
+
+
+@click.group()
+def landcover() -> None:
+    """Map land cover from repeat flights, with all the dates together.
+
+    STACK is a .npy array (dates, lines, samples, bands), or one co-registered ENVI or GeoTIFF
+    file a date.
+
+    \b
+    Example:
+      swathsift landcover train may.tif july.tif --labels fields.tif --out farm.json
+      swathsift landcover classify may.tif july.tif --model farm.json --out map.tif
+    """
+
+
+@landcover.command()
+@_stack_argument
+@click.option(
+    "--labels", type=_FILE, required=True, metavar="RASTER", help="Classes; 0 is unlabelled."
+)
+@click.option("--out", type=_FILE, required=True, metavar="MODEL")
+@_mask_option
+@click.option(
+    "--case",
+    type=click.Choice(list(CASES)),
+    default=training.TrainingOptions.case,
+    show_default=True,
+    help="Which parts of the model are separable, or a baseline.",
+)
+@click.option("--plain", is_flag=True, help="The paper's model, without safeguards for real data.")
+@click.option("--bins", type=click.IntRange(1), metavar="N", help="Average the bands in N groups.")
+@click.option(
+    "--components",
+    type=click.IntRange(1),
+    metavar="N",
+    help="Project the bands onto N principal components. Default: 10, past 16 bands.",
+)
+def train(
+    paths: Sequence[Path],
+    labels: Path,
+    out: Path,
+    masks: Sequence[Path],
+    case: str,
+    plain: bool,
+    bins: int | None,
+    components: int | None,
+) -> None:
+    """Learn each class from its labelled pixels.
+
+    \b
+    Example:
+      swathsift landcover train stack.npy --labels labels.npy --out model.json
+    """
+    if bins and components:
+        raise InputError("Give --bins or --components, not both.")
+    _refuse_overwriting([out], [*paths, *masks, labels])
+    stack, options = _opened(paths, masks), training.TrainingOptions(case, plain, bins, components)
+    model = training.train(stack, stack.open_labels(labels), options)
+    save_model(out, model)
+    log.info("Wrote %s, for classes %s.", out, ", ".join(map(str, model.labels)))
+
+
+@landcover.command()
+@_stack_argument
+@click.option("--model", "model_path", type=_FILE, required=True, metavar="MODEL")
+@click.option(
+    "--out", type=_FILE, required=True, metavar="MAP", help="Ends in .npy, .tif or .hdr (ENVI)."
+)
+@_mask_option
+@click.option(
+    "--test-labels",
+    type=_FILE,
+    metavar="RASTER",
+    help="Report overall accuracy, kappa and the confusion matrix against these.",
+)
+@click.option("--json", "as_json", is_flag=True, help="Report as JSON.")
+def classify(
+    paths: Sequence[Path],
+    model_path: Path,
+    out: Path,
+    masks: Sequence[Path],
+    test_labels: Path | None,
+    as_json: bool,
+) -> None:
+    """Give each pixel a label, or 0 where no date has data. A picture goes beside the map.
+
+    \b
+    Example:
+      swathsift landcover classify stack.npy --model model.json --out map.npy
+    """
+    picture = mapping.picture_path(out)
+    inputs = [*paths, *masks, model_path, *filter(None, [test_labels])]
+    _refuse_overwriting([*class_map_files(out), picture], inputs)
+    model, stack = load_model(model_path), _opened(paths, masks)
+    truth = stack.open_labels(test_labels) if test_labels else None
+    classes = mapping.write_map(stack, model, out)
+    log.info("Wrote %s and %s.", out, picture)
+    report = {"map": str(out), "picture": str(picture)}
+    if truth:
+        measured = accuracy.measure(zip(truth.labels(), classes.labels(), strict=True), truth.path)
+        report |= dataclasses.asdict(measured)
+        if not as_json:
+            click.echo(measured)
+    if as_json:
+        click.echo(json.dumps(report))
+
+
+def _opened(paths: Sequence[Path], masks: Sequence[Path]) -> Stack:
+    stack = open_stack(paths, masks)
+    for date in stack.dates:
+        announced(date.flight)
+    return stack
+
+
+def _refuse_overwriting(outputs: Iterable[Path], inputs: Sequence[Path]) -> None:
+    envi_data = [path for path in inputs if path.is_file() and path.suffix.lower() not in READERS]
+    read = [path for path in (*inputs, *map(header_for, envi_data)) if path and path.exists()]
+    for output in outputs:
+        if output.exists() and any(map(output.samefile, read)):
+            raise InputError(f"{output} is one of the inputs: choose another --out.")
