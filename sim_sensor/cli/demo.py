@@ -1,13 +1,24 @@
 """`swathsift demo`: the whole system on this machine."""
 
+import contextlib
+import logging
+import math
+import signal
+import sys
+import time
+from collections.abc import Iterator
 from pathlib import Path
 
 import click
 
-from swathsift.sim_sensor.demo.flight import Folders, fly
+from swathsift.sim_sensor.demo.flight import Folders, flown, page_address
 from swathsift.sim_sensor.demo.outcome import describe
-from swathsift.sim_sensor.scene.simulation import simulate
-from swathsift.sim_sensor.scene.spec import SceneSpec
+from swathsift.sim_sensor.demo.plans import STRAIGHT, SURVEY
+from swathsift.sim_sensor.demo.processes import Processes
+
+log = logging.getLogger(__name__)
+
+_LINGER_S = 5.0
 
 
 @click.command()
@@ -18,14 +29,46 @@ from swathsift.sim_sensor.scene.spec import SceneSpec
     metavar="DIR",
     help="Where the results go. Default: out/demo.",
 )
-def demo(out: Path) -> None:
+@click.option(
+    "--sortie", is_flag=True, help="Fly a whole search: take-off, a hover and four passes."
+)
+@click.option(
+    "--http",
+    type=click.IntRange(0, 65535),
+    metavar="PORT",
+    help="Show the flight live on this port of loopback; at a terminal, until Ctrl-C.",
+)
+def demo(out: Path, sortie: bool, http: int | None) -> None:
     """Fly a simulated camera, the pipeline and a ground station over a 5,760 B/s radio.
 
     \b
-    Example:
+    Examples:
       swathsift demo --out out/demo
+      swathsift demo --sortie --http 8080
     """
-    folders, simulation = Folders(out), simulate(SceneSpec())
+    folders = Folders(out)
     folders.prepare()
-    radio_bytes = fly(simulation, folders)
-    click.echo(describe(simulation, folders, radio_bytes))
+    with _sigterm_as_ctrl_c(), flown(SURVEY if sortie else STRAIGHT, folders, http) as landing:
+        click.echo(describe(landing, folders))
+        if http is not None:
+            _keep_serving(landing.processes)
+
+
+def _keep_serving(processes: Processes) -> None:
+    """A script must get its turn back, so only a terminal is waited for."""
+    attended = sys.stdin is not None and sys.stdin.isatty()
+    ending = "until Ctrl-C" if attended else f"for {_LINGER_S:g} seconds more"
+    end = time.monotonic() + (math.inf if attended else _LINGER_S)
+    with contextlib.suppress(KeyboardInterrupt):
+        log.info("The page stays at %s %s.", page_address(processes), ending)
+        processes.wait_until(lambda: time.monotonic() > end)
+
+
+@contextlib.contextmanager
+def _sigterm_as_ctrl_c() -> Iterator[None]:
+    """Or the children would outlive the demo."""
+    earlier = signal.signal(signal.SIGTERM, signal.default_int_handler)
+    try:
+        yield
+    finally:
+        signal.signal(signal.SIGTERM, earlier)

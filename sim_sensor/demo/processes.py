@@ -31,14 +31,17 @@ class Processes:
                 stderr=log,
             )
 
+    def said(self, command: str) -> str:
+        return self._log(command).read_text(errors="replace")
+
     def has_said(self, command: str, words: str) -> bool:
-        return words in self._log(command).read_text(errors="replace")
+        return words in self.said(command)
 
     def wait_until(self, condition: Callable[[], object]) -> None:
         while not condition():
             for command, process in self._running.items():
                 if process.poll():
-                    last_words = self._log(command).read_text(errors="replace").splitlines()[-1:]
+                    last_words = self.said(command).splitlines()[-1:]
                     raise InputError(
                         f"`{command}` failed: {''.join(last_words) or 'it was killed'}"
                     )

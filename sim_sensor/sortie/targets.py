@@ -8,7 +8,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from swathsift.sim_sensor.scene.spec import SceneSpec
+from swathsift.sim_sensor.scene.spec import Chance, SceneSpec
 from swathsift.sim_sensor.scene.targets import Target, TargetPlan
 from swathsift.sim_sensor.scene.terrain import MATERIALS
 from swathsift.sim_sensor.sortie.fixes import on_globe
@@ -104,8 +104,10 @@ class TargetField:
             yield planned.line_min, GroundTarget(*place, side_m, material, planned.fill)
 
     def _centre(self, planned: Target) -> tuple[np.ndarray, np.ndarray]:
-        line = np.array([(planned.line_min + planned.line_max) / 2])
-        sample = np.array([(planned.sample_min + planned.sample_max) / 2])
+        corner = (planned.line_min, planned.sample_min)
+        # No real target lines up with the pixels.
+        offsets = self._scene.random(Chance.TARGETS, *corner).uniform(-0.5, 0.5, 2)
+        line, sample = (offsets + corner + (planned.size - 1) / 2)[:, None]
         if area := self._path.area:
             east, north = (np.array([sample, line]) + 0.5) * self._pixel_m
             return area.west + east, area.south + north
@@ -131,7 +133,7 @@ class TargetField:
         """For each row of places that sees the target. A pixel is a square, as in level flight."""
         off = np.abs([east - target.east_m, north - target.north_m])
         reach = (target.side_m + self._pixel_m) / 2
-        touching = (off < reach).all(axis=0)
+        touching = off.max(axis=0) < reach
         for row in np.flatnonzero(touching.any(axis=1)).tolist():
             samples = np.flatnonzero(touching[row])
             distances = off[:, row, samples]

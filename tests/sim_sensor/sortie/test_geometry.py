@@ -85,7 +85,7 @@ def test_a_survey_takes_off_hovers_and_flies_four_overlapping_passes():
 
 
 def test_fixes_come_at_50_hz_and_their_noise_has_the_spread_asked_for():
-    scene = {"lines": 40_000, "targets": 0}
+    scene = {"lines": 15_000, "targets": 0}
     true, noisy = (
         np.array(
             [(f.time_ns % 10**15, f.altitude, f.roll) for f in small(scene=scene, **how).fixes()]

@@ -1,0 +1,36 @@
+"""The flights that the demonstration can fly."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from typing import Any
+
+from swathsift.sim_sensor.scene.spec import Faults, SceneSpec
+from swathsift.sim_sensor.sortie.flight import Sortie
+from swathsift.sim_sensor.sortie.spec import PathSpec
+from swathsift.stream.onboard.settings import flag_name
+
+
+@dataclass(frozen=True)
+class Plan:
+    """Options as `sensor` takes them, so that its process and this one make the same flight."""
+
+    path: Mapping[str, Any]
+    scene: Mapping[str, Any] = field(default_factory=dict)
+    faults: str = ""
+
+    def sortie(self) -> Sortie:
+        scene = SceneSpec(**self.scene, faults=Faults.parse(self.faults))
+        return Sortie(scene, PathSpec(**self.path))
+
+    def flags(self) -> list[str]:
+        options = {**self.path, **self.scene, "faults": self.faults}
+        return [f"{flag_name(name)}={value}" for name, value in options.items()]
+
+
+STRAIGHT = Plan({"path": "straight"})
+# A smaller camera, lower and slower, so that a whole search takes about a minute.
+SURVEY = Plan(
+    {"path": "survey", "height": 60, "speed": 12, "nav_noise": "0.5,0.2"},
+    {"lines": 600, "samples": 256, "bands": 32, "targets": 20},
+    "glint,cloud-shadow",
+)
