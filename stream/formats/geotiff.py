@@ -43,11 +43,11 @@ def read_elevations(path: Path) -> Elevations:
                 "crop or coarsen it with gdal_translate"
             )
         keys = page.geotiff_tags or {}
-        grid = _grid(page, keys)
+        grid = read_grid(page, keys)
         return Elevations(_heights(page, keys), grid)
 
 
-def _grid(page: Any, keys: dict[str, Any]) -> MapGrid:
+def read_grid(page: Any, keys: dict[str, Any]) -> MapGrid:
     tag = page.tags.valueof
     projected = keys.get("GTModelTypeGeoKey", 1 if "ProjectedCSTypeGeoKey" in keys else 2) == 1
     code = int(keys.get("ProjectedCSTypeGeoKey" if projected else "GeographicTypeGeoKey", 0))

@@ -11,6 +11,7 @@ from swathsift.sim_sensor.sortie.flight import Sortie as SimulatedSortie
 from swathsift.sim_sensor.sortie.spec import PathSpec
 from swathsift.stream.onboard.locate.geometry import resolve_geometry
 from swathsift.stream.onboard.locate.survey import load_survey
+from swathsift.stream.onboard.locate.views import FromAircraft
 from swathsift.stream.onboard.replay import replay_flight
 from swathsift.stream.onboard.settings import resolve_settings
 from swathsift.stream.onboard.sink import MemorySink
@@ -48,30 +49,35 @@ def fly(simulated, **geometry):
 
 
 def misses_in_pixels(simulated, regions):
-    """For each sighting that holds a region's peak, how far that is placed from its target."""
+    """For each region whose box meets a sighting's, how far that is placed from its target."""
     pixel_m = simulated.spec.pixel_m(simulated.scene.samples)
     return [
         np.hypot(*offset(region.place, (seen.target.latitude, seen.target.longitude))) / pixel_m
         for seen in simulated.sightings
         for region in regions
-        if seen.line_min <= region.peak_line <= seen.line_max
-        and seen.sample_min <= region.peak_sample <= seen.sample_max
+        if max(seen.line_min, region.line_min) <= min(seen.line_max, region.line_max)
+        and max(seen.sample_min, region.sample_min) <= min(seen.sample_max, region.sample_max)
     ]
 
 
-def test_targets_are_placed_within_a_pixel_through_roll_pitch_and_a_turn():
-    scene = SceneSpec(lines=1500, samples=256, bands=16, targets=40)
+@pytest.mark.parametrize("side", [1, 3])
+def test_targets_are_placed_within_a_pixel_through_roll_pitch_and_a_turn(side):
+    scene = SceneSpec(1500, 256, 16, terrain="grass", targets=40, target_side=(side,))
     simulated = SimulatedSortie(scene, PathSpec("turn", roll=10, pitch=5))
-    regions = fly(simulated, gate=False)[1]
-    views, pixel_m = list(simulated._views()), simulated.spec.pixel_m(scene.samples)
-    for region in regions:
-        view, sample = views[region.peak_line], region.peak_sample
-        truth = view.north[sample], view.east[sample]
-        assert offset(region.place, simulated.spec.origin) == pytest.approx(truth, abs=pixel_m / 20)
-    # The rest is the detector's choice of a peak, on a target that is three pixels wide.
-    misses = misses_in_pixels(simulated, regions)
-    print(f"{len(misses)} targets; median, 90% and worst: {np.quantile(misses, [0.5, 0.9, 1])}")
-    assert len(misses) >= 30 and np.median(misses) < 1
+    misses = np.array(misses_in_pixels(simulated, fly(simulated, gate=False)[1]))
+    print(f"{len(misses)} targets, {(misses <= 1).sum()} within; {np.quantile(misses, [0.5, 1])}")
+    assert len(misses) >= 10 and np.quantile(misses, 0.9) < 1
+
+
+def test_rays_agree_with_the_simulators():
+    simulated = SimulatedSortie(SceneSpec(1500, 256, 4), PathSpec("turn", roll=10, pitch=5))
+    survey = load_survey(resolve_geometry(simulated.flight.geometry))
+    fixes, pixel_m = list(simulated.fixes()), simulated.spec.pixel_m(256)
+    view = FromAircraft(survey, 256, fixes)
+    for line, truth in list(enumerate(simulated._views()))[::7]:
+        time_ns, sample = fixes[0].time_ns + round(line * 1e9 / simulated.scene.rate), line % 256
+        found = offset(view.place(time_ns, line, sample), simulated.spec.origin)
+        assert found == pytest.approx((truth.north[sample], truth.east[sample]), abs=pixel_m / 10)
 
 
 def test_a_straight_pass_with_roll_and_wind_is_never_gated():

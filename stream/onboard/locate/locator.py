@@ -1,6 +1,7 @@
 """The locate stage: stands before the spooler, and gives each find its place."""
 
 import logging
+import math
 from collections import Counter, deque
 from dataclasses import replace
 
@@ -11,11 +12,22 @@ from swathsift.stream.onboard.locate.marks import Mark, Marks
 from swathsift.stream.onboard.locate.survey import Survey
 from swathsift.stream.onboard.locate.views import FromAircraft, FromMap, View
 from swathsift.stream.onboard.sink import Sink
-from swathsift.stream.records import Camera, Find, Fix, Line, RunEnd, Strip, TrackPoint, Unseen
+from swathsift.stream.records import (
+    Camera,
+    Find,
+    Fix,
+    Line,
+    Region,
+    RunEnd,
+    Strip,
+    TrackPoint,
+    Unseen,
+)
 
 log = logging.getLogger(__name__)
 
 _TIMED_LINES = 16_384  # a region's peak is never further back
+_COMPACT_PIXELS = 16
 _MOST_HELD = 1024  # should the lines' clock stand still
 _COMPLAINTS: dict[Cause, str] = {
     "area": "outside --area",
@@ -87,7 +99,11 @@ class Locator:
         return self._sink.wants_chip(rank, size_bytes)
 
     def add(self, find: Find) -> None:
-        self._held.append((self._time_of(find.region.peak_line), find))
+        line, _ = _aim(find.region)
+        before, after = self._time_of(math.floor(line)), self._time_of(math.ceil(line))
+        self._held.append(
+            (None if before is None or after is None else (before + after) // 2, find)
+        )
         self._release()
 
     def add_strip(self, strip: Strip) -> None:
@@ -103,7 +119,7 @@ class Locator:
         self._sink.end_run(end)
 
     def _time_of(self, seq: int) -> int | None:
-        for near in (seq, seq - 1, seq + 1):  # a coarse scale's peak may lie in a bridged gap
+        for near in (seq, seq - 1, seq + 1):  # it may lie in a bridged gap
             timed, time_ns = self._times[near % _TIMED_LINES]
             if timed == near >= 0:
                 return time_ns
@@ -127,9 +143,7 @@ class Locator:
         if time_ns is not None and view.closed_by(time_ns):  # scored before the fixes showed it
             self._counts["regions_gated"] += 1
             return
-        if time_ns is not None and (
-            place := view.place(time_ns, region.peak_line, region.peak_sample)
-        ):
+        if time_ns is not None and (place := view.place(time_ns, *_aim(region))):
             self._counts["regions_placed"] += 1
             find = Find(replace(region, place=place), find.preview, find.chip)
         elif cause := view.why_unplaced(time_ns):
@@ -156,3 +170,15 @@ class Locator:
                 _COMPLAINTS[cause],
             )
         self._gated[cause] += 1
+
+
+def _aim(region: Region) -> tuple[float, float]:
+    """The line and sample to walk to.
+
+    A small target scores alike wherever the window holds it, so its peak is a pixel or two out and
+    its middle is better. The middle of a large region may not be in the region at all.
+    """
+    lines, samples = region.line_max - region.line_min, region.sample_max - region.sample_min
+    if max(lines, samples) >= _COMPACT_PIXELS:
+        return region.peak_line, region.peak_sample
+    return region.line_min + lines / 2, region.sample_min + samples / 2

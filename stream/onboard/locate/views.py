@@ -28,7 +28,7 @@ class View(Protocol):
     def is_settled(self, time_ns: int, now_ns: int) -> bool:
         """Whether it is no use to wait for more fixes about this time."""
 
-    def place(self, time_ns: int, line: int, sample: int) -> Place | None: ...
+    def place(self, time_ns: int, line: float, sample: float) -> Place | None: ...
 
     def swath(self, time_ns: int, line: int) -> Swath | None: ...
 
@@ -67,7 +67,7 @@ class FromAircraft:
             or not 0 <= now_ns - time_ns <= gap
         )
 
-    def place(self, time_ns: int, line: int, sample: int) -> Place | None:
+    def place(self, time_ns: int, line: float, sample: float) -> Place | None:
         pose = self._track.at(time_ns)
         return self._caster.place(pose, sample) if pose and self._caster else None
 
@@ -129,7 +129,7 @@ class FromMap:
     def is_settled(self, time_ns: int, now_ns: int) -> bool:
         return True
 
-    def place(self, time_ns: int, line: int, sample: int) -> Place | None:
+    def place(self, time_ns: int, line: float, sample: float) -> Place | None:
         position = self._position(sample + 0.5, line)
         return Place(*position, self._error_m) if position else None
 
@@ -143,6 +143,6 @@ class FromMap:
     def why_unplaced(self, time_ns: int | None) -> str | None:
         return "it lies outside the domain of the flight's map projection"
 
-    def _position(self, x: float, line: int) -> Position | None:
+    def _position(self, x: float, line: float) -> Position | None:
         latitude, longitude = self._projection.to_place(x, line + 0.5)
         return (latitude, longitude) if abs(latitude) <= 90 and abs(longitude) <= 180 else None

@@ -4,8 +4,12 @@ import numpy as np
 import pytest
 
 from swathsift.stream.errors import InputError
+from swathsift.stream.onboard.feed.faults import Faults
 from swathsift.stream.onboard.locate.geometry import resolve_geometry
-from swathsift.stream.records import Line, Unseen
+from swathsift.stream.onboard.locate.locator import Locator
+from swathsift.stream.onboard.locate.survey import load_survey
+from swathsift.stream.onboard.sink import MemorySink
+from swathsift.stream.records import Find, Line, Region, Unseen
 from tests.feeds import noise
 from tests.navigation import fix, offset
 from tests.stream.onboard.locate.flights import (
@@ -40,11 +44,24 @@ def placed(sink):
         ({"fov": 90, "ground_height": 60, "altitude_offset": -8}, 6, -18),
     ],
 )
-def test_a_regions_peak_is_placed_at_its_own_lines_time(geometry, north, east):
+def test_a_region_is_placed_at_its_own_lines_time(geometry, north, east):
     _, sink = flown(interleaved(timed_lines(), fixes(straight)), **geometry)
     region = sink.finds[0].region
     assert (region.peak_line, region.peak_sample) == (30, 10)
     assert offset(region.place) == pytest.approx((north, east), abs=0.01)
+
+
+@pytest.mark.parametrize(("line_max", "north", "east"), [(13, 2.3, -75), (40, 2, -81.25)])
+def test_a_small_region_is_placed_at_its_middle_and_a_large_one_at_its_peak(line_max, north, east):
+    sink = MemorySink()
+    locator = Locator(sink, load_survey(resolve_geometry({"fov": 90})), Faults())
+    locator.start("run", 48)
+    for each in fixes(straight):
+        locator.add_fix(each)
+    for line in timed_lines():
+        locator.admits(line, True)
+    locator.add(Find(Region("run", 10, line_max, 4, 7, 10, 4, 9.0, 5), None, None))
+    assert offset(sink.finds[0].region.place) == pytest.approx((north, east), abs=0.01)
 
 
 def test_a_find_waits_for_the_next_fix_and_no_longer():
