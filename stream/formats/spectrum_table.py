@@ -15,6 +15,7 @@ MAX_TABLE_BYTES = 4 * 2**20
 _WAVELENGTH = re.compile(r"wave.?l|wellenl|longueur|longitud|^(wl|wvl|lambda|λ|nm|[uµμ]m)\b", re.I)
 _NO_SPECTRUM = re.compile(r"fwhm|^(band|channel|index)(\W*(no|nr|number|index))?\W*$", re.I)
 _UNIT = re.compile(r"(?<![a-z])(nm|[uµμ]m|nanomet(?:er|re)|micromet(?:er|re)|micron)", re.I)
+_GROUPED = re.compile(r"[1-9]\d?[.,]\d{3}")
 _OPTICAL_NM = (200, 20_000)
 
 
@@ -38,6 +39,8 @@ def read_spectrum_table(
 ) -> tuple[np.ndarray, tuple[float, ...] | None]:
     """The values, (spectra, points), and their wavelengths in nanometres if the table has any."""
     text = read_text(path, MAX_TABLE_BYTES, "a table of spectra")
+    # A lone column with a separator after each value would pass for text.
+    text = "\n".join(row if "sep=" in row else row.rstrip(",;") for row in text.split("\n"))
     table = Table(text, path)
     heading, rows = _split(table)
     if ";" not in text and "\t" not in text and _are_halves(heading, rows):
@@ -47,9 +50,11 @@ def read_spectrum_table(
     if width * len(rows) > MAX_TABLE_BYTES:
         raise InputError(f"{path} is not a table of spectra: its rows differ widely in length.")
     first = min(_first_number(row) for row in rows)
-    grid = np.array([[table.number(row, c) for c in range(first, width)] for row in rows])
-    columns = _reading(grid.T, [heading.cell(column) for column in range(first, width)])
-    across = _reading(grid, [" ".join(row.cells[:first]) for row in rows])
+    numeric = [c for c in range(first, width) if not _is_notes([row.cell(c) for row in rows])]
+    grid = np.array([[table.number(row, c) for c in numeric] for row in rows])
+    grouped = np.array([[bool(_GROUPED.fullmatch(row.cell(c))) for c in numeric] for row in rows])
+    columns = _reading(_in_thousands(grid.T, grouped.T), [heading.cell(c) for c in numeric])
+    across = _reading(_in_thousands(grid, grouped), [" ".join(row.cells[:first]) for row in rows])
     best = max(columns, across, key=lambda reading: reading.merit(bands))
     if best.named and best.wavelengths_nm is None:
         raise InputError(f"{path}: every wavelength must be a number above zero.")
@@ -68,9 +73,9 @@ def _split(table: Table) -> tuple[Row, list[Row]]:
     middle = rows[numeric[len(numeric) // 2]]
     shaped = [i for i in numeric if _is_like(rows[i], middle)]
     start, end = shaped[0], shaped[-1] + 1
-    while start and all(map(is_blank, rows[start - 1].cells)):
+    while start and _is_missing(rows[start - 1]):
         start -= 1
-    while end < len(rows) and all(map(is_blank, rows[end].cells)):
+    while end < len(rows) and _is_missing(rows[end]):
         end += 1
     above = [row for row in table.rows() if row.number < rows[start].number]
     named = [row for row in above[-2:] if _WAVELENGTH.search(row.cells[0].lstrip("# "))]
@@ -83,9 +88,26 @@ def _first_number(row: Row) -> int:
 
 
 def _is_numeric(row: Row) -> bool:
-    """Perhaps a name, and then mostly numbers."""
+    """Perhaps a name, and then at least half numbers."""
     rest = row.cells[_first_number(row) :]
-    return bool(rest) and 2 * sum(is_number(cell) or is_blank(cell) for cell in rest) > len(rest)
+    return bool(rest) and 2 * sum(is_number(cell) or is_blank(cell) for cell in rest) >= len(rest)
+
+
+def _is_missing(row: Row) -> bool:
+    """A row of "NaN" stands for a band. One of dashes is a rule, or units."""
+    return all(map(is_blank, row.cells)) and bool("".join(row.cells).strip("-"))
+
+
+def _is_notes(cells: list[str]) -> bool:
+    return len(cells) > 2 and not any(map(is_number, cells)) and not all(map(is_blank, cells))
+
+
+def _in_thousands(series: np.ndarray, grouped: np.ndarray) -> np.ndarray:
+    """Among whole numbers such as 987, a "1,234" or a "1.234" is no fraction."""
+    grouped = grouped & (series < 100)
+    whole = ~(series > np.floor(series))
+    certain = (grouped | whole).all(axis=1) & (series >= 100).any(axis=1)
+    return np.where(grouped & certain[:, None], np.rint(1000 * series), series)
 
 
 def _is_like(row: Row, usual: Row) -> bool:

@@ -57,7 +57,8 @@ class Ranker:
         verdict = self.search.verdict(region, self._reach)
         label, merit = verdict.label, verdict.merit
         if label is None:
-            label, merit = self._lighting.label(region, closeup)
+            label, doubt = self._lighting.label(region, closeup)
+            merit = doubt if label else verdict.match or 0.0
         terrain = self._terrain.at(region.sample_min, region.sample_max) if self._terrain else None
         claim = priority(score, label, merit, self._weights.get(terrain, 1.0))
         if claim is None and verdict.match is None and terrain is None:

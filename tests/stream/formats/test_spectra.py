@@ -31,6 +31,8 @@ def read(tmp_path, text, camera=CAMERA, encoding="utf-8"):
         lines(ONE).replace("\n", ","),
         "tarp;" + lines(ONE).replace("\n", ";").replace(".", ","),
         lines(NM, ONE),
+        lines(ONE, [""] * 5),
+        "nm,tarp,note\n-,-,-\n" + lines(NM, ONE, ["checked"] * 5),
         lines(NM[::-1], ONE[::-1], between=" "),
         lines(range(5), ONE),
         "band,value\n" + lines(range(1, 6), ONE),
@@ -50,6 +52,12 @@ def test_one_spectrum_as_people_save_it(tmp_path, text, encoding):
 )
 def test_several_spectra(tmp_path, text):
     np.testing.assert_allclose(read(tmp_path, text), [ONE, TWO])
+
+
+@pytest.mark.parametrize("mark", [",", "."])
+def test_thousands_among_whole_numbers(tmp_path, mark):
+    text = lines([987, f"1{mark}020", f"12{mark}345", 800, f"2{mark}000"])
+    np.testing.assert_array_equal(read(tmp_path, text), [[987, 1020, 12345, 800, 2000]])
 
 
 def test_a_fine_spectrum_is_averaged_and_reaches_only_its_own_range(tmp_path):

@@ -29,6 +29,11 @@ def test_no_score_or_weight_crosses_a_class(data):
     assert rank("wanted") > rank(None) > rank("glint") > rank("ignored") > 0
 
 
+def test_a_near_match_outranks_any_score_and_a_weight_multiplies_one():
+    assert priority(3, None, 0.7, 1) > priority(1e30, None, 0.5, 1)
+    assert (priority(6, None, 0, 0.5), priority(6, None, 0, 1)) == (3, None)
+
+
 def test_the_options_survive_json():
     options = {"want": ["a,b.csv", "c.sli"], "terrain": "t.json", "terrain_weights": ["a=2,b=.5"]}
     settings = resolve_settings(options)

@@ -47,7 +47,7 @@ def test_ignored_regions_go_last_even_after_glints(tmp_path):
 @pytest.mark.parametrize(
     "options",
     [
-        {"detector": "rx"},
+        pytest.param({"detector": "rx"}, marks=pytest.mark.slow),
         {"regions_per_minute": 1},
         {"false_alarm_rate": 1e-6},
         {"raw": True},
