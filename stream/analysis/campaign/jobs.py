@@ -1,0 +1,86 @@
+"""What goes to a worker, and what comes back: paths, options and sentences, never a cube."""
+
+from collections import defaultdict
+from collections.abc import Sequence
+from dataclasses import dataclass
+from pathlib import Path
+
+from swathsift.stream.analysis.campaign.discovery import FoundFlight
+from swathsift.stream.analysis.campaign.receipts import fingerprint, read_receipt, stored_bytes
+from swathsift.stream.analysis.campaign.variants import Variant
+from swathsift.stream.errors import InputError
+from swathsift.stream.formats.navlogs.readers import log_beside
+from swathsift.stream.store.database import LOG_NAME, STORE_NAME
+from swathsift.stream.store.derived import REGIONS_NAME, SUMMARY_NAME
+
+TABLE_NAME = "campaign.csv"
+MAP_NAME = "campaign.geojson"
+_OWN_FILES = {TABLE_NAME, MAP_NAME, STORE_NAME, LOG_NAME, REGIONS_NAME, SUMMARY_NAME}
+
+
+@dataclass(frozen=True)
+class Target:
+    """One variant's results for one flight."""
+
+    variant: Variant
+    folder: Path
+    made_from: str = ""
+
+    def warnings(self) -> list[str] | None:
+        """None until it is finished."""
+        return read_receipt(self.folder, self.made_from)
+
+
+@dataclass(frozen=True)
+class Job:
+    name: str
+    path: Path
+    targets: tuple[Target, ...]
+    log: Path | None = None
+    size_bytes: int = 0
+    refusal: str | None = None  # why it can't even be tried
+
+    def unfinished(self) -> list[Target]:
+        return [target for target in self.targets if target.warnings() is None]
+
+
+def plan_jobs(flights: Sequence[FoundFlight], variants: Sequence[Variant], out: Path) -> list[Job]:
+    claims = defaultdict(list)
+    for flight in flights:
+        claims[flight.name].append(flight.path)
+    jobs = []
+    for flight in flights:
+        path, folders = flight.path.absolute(), [out / flight.name / v.name for v in variants]
+        try:
+            _check_alone(flight, out, claims[flight.name])
+            log = log_beside(path)
+            targets = tuple(
+                Target(variant, folder.absolute(), fingerprint(path, log, variant))
+                for variant, folder in zip(variants, folders, strict=True)
+            )
+            jobs.append(Job(flight.name, path, targets, log, stored_bytes(path)))
+        except (InputError, OSError) as error:
+            targets = tuple(map(Target, variants, folders))
+            jobs.append(Job(flight.name, path, targets, refusal=explain(error)))
+    return jobs
+
+
+def explain(error: BaseException) -> str:
+    match error:
+        case InputError():
+            return str(error)
+        case OSError(strerror=str(cause), filename=name):
+            return f"{name}: {cause}." if name else f"{cause}."
+        case MemoryError():
+            return "The worker has too little memory for it."
+    return f"{type(error).__name__}: {error}"
+
+
+def _check_alone(flight: FoundFlight, out: Path, claimants: list[Path]) -> None:
+    if len(claimants) > 1:
+        raise InputError(
+            f"{' and '.join(map(str, claimants))} would share the results folder "
+            f"{out / flight.name}: rename all but one."
+        )
+    if taken := _OWN_FILES.intersection(flight.name.split("/")):
+        raise InputError(f"The results have a file of their own named {min(taken)}: rename it.")

@@ -1,0 +1,84 @@
+"""A receipt says that a folder's results are whole, and what they were made from."""
+
+import hashlib
+import json
+from collections.abc import Iterable, Iterator
+from importlib.metadata import version
+from pathlib import Path
+
+from swathsift.stream.analysis.campaign.variants import Variant
+from swathsift.stream.errors import InputError
+from swathsift.stream.formats import envi_files
+from swathsift.stream.store.derived import REGIONS_NAME, SUMMARY_NAME
+from swathsift.stream.store.results import open_results
+
+RECEIPT_NAME = "receipt.json"
+VERSION = 1
+_SHARED_BY_A_FOLDER = ("darkreference", "whitereference", "frameindex")  # as Headwall names them
+
+
+def fingerprint(flight: Path, log: Path | None, variant: Variant) -> str:
+    """Changes with the release, the options, or the size or time of a file that is read."""
+    own = _stamps([flight, *([log] if log else [])])
+    options = [sorted(each.items()) for each in (*variant.detection, *variant.geometry)]
+    made_from = [version("swathsift"), options, own, _stamps(variant.files())]
+    return hashlib.sha256(json.dumps(made_from, default=str).encode()).hexdigest()
+
+
+def stored_bytes(flight: Path) -> int:
+    return sum(size for _, size, _ in _stamps([flight]))
+
+
+def write_receipt(folder: Path, made_from: str, warnings: list[str]) -> None:
+    receipt = {"version": VERSION, "made_from": made_from, "results": _identity(folder)}
+    draft = folder / f".{RECEIPT_NAME}.new"
+    draft.write_text(json.dumps(receipt | {"warnings": warnings}, indent=2) + "\n")
+    draft.replace(folder / RECEIPT_NAME)
+
+
+def read_receipt(folder: Path, made_from: str) -> list[str] | None:
+    """The replay's warnings, or None if the results are absent, half done or out of date."""
+    try:
+        receipt = json.loads((folder / RECEIPT_NAME).read_bytes())
+        newer = receipt["version"] > VERSION
+        if not newer and (receipt["made_from"], receipt["results"]) == (
+            made_from,
+            _identity(folder),
+        ):
+            return list(receipt["warnings"])
+    except (OSError, ValueError, LookupError, TypeError):
+        return None
+    if newer:
+        raise InputError(f"{folder / RECEIPT_NAME} is from a newer swathsift: upgrade this one.")
+    return None
+
+
+def _identity(folder: Path) -> list[object]:
+    """Each replay makes a store with a new token, so a receipt can't vouch for a later one."""
+    with open_results(folder) as results:
+        token = results.token.hex()
+    summary = hashlib.sha256((folder / SUMMARY_NAME).read_bytes()).hexdigest()
+    return [token, summary, (folder / REGIONS_NAME).stat().st_size]
+
+
+def _stamps(paths: Iterable[Path]) -> list[tuple[str, int, int]]:
+    files = sorted({file for path in paths for file in _read_with(path) if file.is_file()})
+    return [(file.name, (stat := file.stat()).st_size, stat.st_mtime_ns) for file in files]
+
+
+def _read_with(path: Path) -> Iterator[Path]:
+    """A header's data, sidecar, times and references count too, as does a capture's folder."""
+    if path.is_dir():
+        for entry in path.iterdir():
+            yield from entry.iterdir() if entry.name.lower() == "capture" else [entry]
+        return
+    yield path
+    header = envi_files.header_for(path) if path.suffix.lower() != ".npy" else None
+    if header is None:
+        return
+    stem = envi_files.flight_name(header).lower()
+    own = (f"{stem}.", f"darkref_{stem}.", f"whiteref_{stem}.", *_SHARED_BY_A_FOLDER)
+    for entry in path.parent.iterdir():
+        name = entry.name.lower()
+        if f"{name}.".startswith(own):
+            yield entry

@@ -1,0 +1,109 @@
+"""A campaign's table, and all of its regions as one store and one GeoJSON file."""
+
+import dataclasses
+import json
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from pathlib import Path
+
+from swathsift.stream.analysis.campaign.jobs import MAP_NAME, TABLE_NAME, Job
+from swathsift.stream.errors import InputError
+from swathsift.stream.formats.exports.sheet import Row, Sheet
+from swathsift.stream.formats.exports.writers import WRITERS
+from swathsift.stream.store.database import STORE_NAME, Kind
+from swathsift.stream.store.derived import SUMMARY_NAME
+from swathsift.stream.store.exports import export_rows
+from swathsift.stream.store.merge import merge_results
+from swathsift.stream.store.results import open_results
+from swathsift.stream.store.schema import IDS_PER_SOURCE
+from swathsift.stream.wire.packing import printable
+
+_COUNTS = ("lines_received", "lines_missing", "lines_rejected", "lines_gated", "regions")
+_HEADINGS = {
+    "flight": "flight",
+    "variant": "variant",
+    "status": "status",
+    "lines_received": "lines",
+    "regions": "regions",
+    "regions_placed": "placed",
+    "error": "error",
+}
+
+
+@dataclass(frozen=True)
+class Entry:
+    """A row of the table: one flight, with one variant."""
+
+    flight: str
+    variant: str
+    status: str  # "done" or "failed"
+    lines_received: int | None = None
+    lines_missing: int | None = None
+    lines_rejected: int | None = None
+    lines_gated: int | None = None
+    regions: int | None = None
+    regions_placed: int | None = None
+    log: str | None = None
+    warnings: str | None = None
+    error: str | None = None
+
+
+def entries_of(job: Job, failure: str | None) -> Iterator[Entry]:
+    for target in job.targets:
+        names = job.name, target.variant.name
+        if failure or (warnings := target.warnings()) is None:
+            unseen = f"Its results are not in {target.folder}: does every worker share that folder?"
+            yield Entry(*names, "failed", error=failure or unseen)
+            continue
+        summary = json.loads((target.folder / SUMMARY_NAME).read_bytes())
+        yield Entry(
+            *names,
+            "done",
+            **{name: summary[name] for name in _COUNTS},
+            regions_placed=summary.get("navigation", {}).get("regions_placed", 0),
+            log=job.log.name if job.log else None,
+            warnings=" ".join(warnings) or None,
+        )
+
+
+def check_out(out: Path) -> None:
+    """Refuse now, and not after the last flight, a folder that can't take the results."""
+    out.mkdir(parents=True, exist_ok=True)
+    if (out / STORE_NAME).exists():
+        with open_results(out) as results:
+            if results.kind is not Kind.REPLAY:
+                raise InputError(f"{out} holds the store of `run` or `ground`; give another --out.")
+
+
+def write_report(entries: Sequence[Entry], out: Path) -> None:
+    columns = tuple(field.name for field in dataclasses.fields(Entry))
+    rows = [Row(id, None, dataclasses.asdict(entry)) for id, entry in enumerate(entries, 1)]
+    WRITERS["csv"].save(Sheet("flight", columns, rows), out / TABLE_NAME)
+    if done := [entry for entry in entries if entry.status == "done"]:
+        _write_regions(done, out)
+
+
+def _write_regions(done: Sequence[Entry], out: Path) -> None:
+    names = [Path(entry.flight, entry.variant).as_posix() for entry in done]
+    offsets = merge_results([(out / name, name) for name in names], out)
+    entry_at = dict(zip(offsets, done, strict=True))
+    with open_results(out) as results:
+        sheet = export_rows(results)
+    own_ids = [row.id % IDS_PER_SOURCE for row in sheet.rows]
+    owners = [entry_at[row.id - id] for row, id in zip(sheet.rows, own_ids, strict=True)]
+    sheet = sheet.with_column("flight", (entry.flight for entry in owners))
+    sheet = sheet.with_column("variant", (entry.variant or None for entry in owners))
+    WRITERS["geojson"].save(sheet.with_column("id_in_flight", own_ids), out / MAP_NAME)
+
+
+def as_table(entries: Sequence[Entry]) -> str:
+    """The main columns, for a terminal. One that is empty throughout is left out."""
+    columns = []
+    for name, heading in _HEADINGS.items():
+        values = [getattr(entry, name) for entry in entries]
+        cells = [f"{v:,}" if isinstance(v, int) else printable(v or "") for v in values]
+        if any(cells):
+            align = str.rjust if any(isinstance(v, int) for v in values) else str.ljust
+            width = max(map(len, (heading, *cells)))
+            columns.append([align(cell, width) for cell in (heading, *cells)])
+    return "\n".join("  ".join(row).rstrip() for row in zip(*columns, strict=True))

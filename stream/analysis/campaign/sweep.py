@@ -1,0 +1,87 @@
+"""One reading of a flight, replayed into several folders with one scoring for each detector."""
+
+import contextlib
+import logging
+from collections import deque
+from collections.abc import Callable, Sequence
+from dataclasses import replace
+from typing import Any, cast
+
+import numpy as np
+
+from swathsift.stream.analysis.campaign.jobs import Job, Target
+from swathsift.stream.analysis.campaign.variants import LEVELS
+from swathsift.stream.formats.readers import read_flight
+from swathsift.stream.onboard.detect.scoring import Scoring
+from swathsift.stream.onboard.locate.geometry import resolve_geometry
+from swathsift.stream.onboard.pipeline import ScoringMaker
+from swathsift.stream.onboard.replay_job import ReplayOptions, plan_replay, replaying
+from swathsift.stream.onboard.settings import Settings
+from swathsift.stream.records import Camera, References
+
+log = logging.getLogger(__name__)
+
+
+def sweep(job: Job, targets: Sequence[Target], between_events: Callable[[], None]) -> None:
+    """Each target gets what a replay of its own would give it."""
+    flight, nav = read_flight(job.path), job.log
+    geometry = targets[0].variant.geometry
+    if nav and resolve_geometry(flight.geometry, *geometry).fov is None:
+        log.warning("Its log, %s, is not used, since that needs --fov.", nav.name)
+        nav = None
+    plans = [
+        plan_replay(flight, job.path, ReplayOptions(target.variant.detection, geometry, nav))
+        for target in targets
+    ]
+    shared: dict[tuple[Settings, bool], SharedScoring] = {}
+    with contextlib.ExitStack() as stack:
+        replays = []
+        for plan, target in zip(plans, targets, strict=True):
+            key = replace(plan.settings, **dict.fromkeys(LEVELS)), plan.keep_orders
+            scoring = shared.setdefault(key, SharedScoring()).join()
+            replays.append(stack.enter_context(replaying(plan, target.folder, scoring=scoring)))
+        for event in plans[0].flight.events():
+            between_events()
+            for replay in replays:
+                replay.push(event)
+
+
+class SharedScoring:
+    """For sorties that meet the same events in step, and so make the same calls on their scoring.
+
+    Whichever makes a call first does the work, and leaves the result for the others.
+    """
+
+    def __init__(self) -> None:
+        self._waiting: list[deque[Any]] = []
+
+    def join(self) -> ScoringMaker:
+        own: deque[Any] = deque()
+        self._waiting.append(own)
+
+        def once(work: Callable[[], Any]) -> Any:
+            if not own:
+                result = work()
+                for queue in self._waiting:
+                    queue.append(result)
+            return own.popleft()
+
+        def make(camera: Camera, settings: Settings, references: References) -> Scoring:
+            return cast(Scoring, _Share(once(lambda: Scoring(camera, settings, references)), once))
+
+        return make
+
+
+class _Share:
+    """One pipeline's view of a scoring stage."""
+
+    def __init__(self, scoring: Scoring, once: Callable[[Callable[[], Any]], Any]) -> None:
+        self.scorer, self.corrector = scoring.scorer, scoring.corrector
+        self._scoring = scoring
+        self._once = once
+
+    def push(self, values: np.ndarray, exposure_us: float | None = None) -> np.ndarray:
+        return self._once(lambda: self._scoring.push(values, exposure_us)).copy()
+
+    def flush(self) -> np.ndarray:
+        return self._once(self._scoring.flush).copy()

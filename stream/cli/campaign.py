@@ -1,0 +1,91 @@
+"""`swathsift campaign`: a folder of flights, replayed on Dask."""
+
+import dataclasses
+import json
+from pathlib import Path
+from typing import Any
+
+import click
+from tqdm.contrib.logging import logging_redirect_tqdm
+
+from swathsift.stream.analysis.campaign.jobs import MAP_NAME, TABLE_NAME
+from swathsift.stream.analysis.campaign.report import as_table
+from swathsift.stream.analysis.campaign.season import run_campaign
+from swathsift.stream.analysis.campaign.variants import LEVELS, Sources, build_variants
+from swathsift.stream.cli.detection_options import detection_options_with
+from swathsift.stream.cli.outcome import stop_signals
+from swathsift.stream.errors import InputError
+
+_MAX_WORKERS = 256
+
+
+@click.command()
+@click.argument("folder", type=click.Path(path_type=Path))
+@click.option(
+    "--out",
+    required=True,
+    type=click.Path(file_okay=False, path_type=Path),
+    metavar="DIR",
+    help="Where the results go. The same command resumes from it.",
+)
+@click.option(
+    "--scheduler",
+    metavar="ADDR",
+    help="Use your own Dask cluster, whose workers see FOLDER and DIR at the same paths.",
+)
+@click.option(
+    "--workers",
+    type=click.IntRange(1, _MAX_WORKERS),
+    metavar="N",
+    help="How many local worker processes. Default: one for each core.",
+)
+@click.option("--json", "as_json", is_flag=True, help="Print the table as JSON.")
+@detection_options_with(several_detectors=True, geometry=True)
+def campaign(
+    folder: Path,
+    out: Path,
+    scheduler: str | None,
+    workers: int | None,
+    as_json: bool,
+    detectors: tuple[str, ...],
+    detection: Sources,
+    geometry: Sources,
+) -> None:
+    """Replay every flight in a folder, and gather the results in one table and one map.
+
+    A flight that fails is listed, and the rest go on. The exit code is 2 only if none worked.
+
+    \b
+    Examples:
+      swathsift campaign flights --out out/season --fov 30 --ground-height 212
+      swathsift campaign flights --out out/sweep --detector gmrf,fused --threshold 4,6,8
+    """
+    if scheduler and workers:
+        raise InputError("--workers is for the local cluster: give it or --scheduler, not both.")
+    from_file, flags = detection
+    swept = {"detector": detectors} | {name: _listed(flags[name]) for name in LEVELS}
+    fixed = {name: value for name, value in flags.items() if name not in swept}
+    variants = build_variants((from_file, fixed), geometry, swept)
+    with stop_signals() as stop, logging_redirect_tqdm():
+        season = run_campaign(folder, out, variants, scheduler, workers, stop)
+    if as_json:
+        click.echo(json.dumps(dataclasses.asdict(season), indent=2))
+    else:
+        click.echo(as_table(season.entries))
+        click.echo(f"Flights: {season.done:,} done, {season.failed:,} failed.")
+        click.echo(f"Table: {out / TABLE_NAME}")
+    if not season.done:
+        raise InputError(f"No flight in {folder} could be replayed.")
+    if not as_json:
+        click.echo(f"Regions: {out / MAP_NAME}")
+        click.echo(f"To see them: swathsift ground --out {out} --http 8080")
+
+
+def _listed(given: Any) -> tuple[str, ...]:
+    return tuple(value for text in given or () for value in text.split(","))
+
+
+for _flag in campaign.params:
+    if isinstance(_flag, click.Option) and _flag.name in LEVELS:
+        _flag.multiple = True
+        _flag.help = f"{_flag.help} Repeat it, or use commas, to compare several."

@@ -1,0 +1,84 @@
+import dataclasses
+from collections import Counter
+
+import pytest
+
+from swathsift.stream.analysis.campaign import sweep as sweeping
+from swathsift.stream.analysis.campaign.discovery import FoundFlight
+from swathsift.stream.analysis.campaign.jobs import plan_jobs
+from swathsift.stream.analysis.campaign.receipts import write_receipt
+from swathsift.stream.analysis.campaign.variants import build_variants
+from swathsift.stream.errors import InputError
+from swathsift.stream.formats.readers import read_flight
+from swathsift.stream.formats.recording import FlightWriter
+from swathsift.stream.onboard.detect.scoring import Scoring
+from swathsift.stream.onboard.replay_job import ReplayOptions, replay_into
+from swathsift.stream.records import References, Retune, Silence
+from tests.feeds import as_lines, noise
+from tests.stream.analysis.campaign.flights import results, save
+
+
+def job_for(path, out, **swept):
+    return plan_jobs([FoundFlight("f", path)], build_variants((), (), swept), out)[0]
+
+
+def check_equal_to_replays(job, tmp_path):
+    for target in job.targets:
+        replay_into(job.path, tmp_path / "single", ReplayOptions(target.variant.detection))
+        assert results(target.folder) == results(tmp_path / "single"), target.variant.name
+    assert len({results(target.folder)[0] for target in job.targets}) == len(job.targets)
+
+
+def test_a_sweep_reads_once_scores_once_a_detector_and_equals_single_replays(tmp_path, monkeypatch):
+    counts, push = Counter(), Scoring.push
+
+    def counted_flight(path):
+        flight = read_flight(path)
+        events = lambda: (counts.update(read=1) or event for event in flight.events())  # noqa: E731
+        return dataclasses.replace(flight, events=events)
+
+    monkeypatch.setattr(sweeping, "read_flight", counted_flight)
+    monkeypatch.setattr(Scoring, "push", lambda *line: counts.update(scored=1) or push(*line))
+    job = job_for(
+        save(tmp_path / "f.hdr"), tmp_path, detector=["gmrf", "rx"], threshold=["1.5", "2", "30"]
+    )
+    sweeping.sweep(job, job.targets, lambda: None)
+    assert counts == {"read": 60, "scored": 120}
+    assert [target.folder.name for target in job.targets][:2] == [
+        "gmrf-threshold-1.5",
+        "gmrf-threshold-2",
+    ]
+    check_equal_to_replays(job, tmp_path)
+
+
+def test_a_recording_with_gaps_silences_and_orders_sweeps_as_it_replays(tmp_path):
+    lines = as_lines(noise(120, targets=[(20, 9), (100, 30)]), seqs=[*range(40), *range(60, 120)])
+    flown = {"threshold": 2.0}
+    with FlightWriter(tmp_path / "f.hdr", lines[0].camera, "run", flown, References()) as writer:
+        for event in (*lines[:41], Retune(9.0), *lines[41:70], Silence(), *lines[70:]):
+            writer.write(event)
+        writer.close(125)
+    job = job_for(tmp_path / "f.hdr", tmp_path, threshold=[1.5, 2, 30])
+    sweeping.sweep(job, job.targets, lambda: None)
+    check_equal_to_replays(job, tmp_path)
+
+
+def test_a_receipt_holds_only_for_the_results_that_it_was_written_for(tmp_path):
+    job = job_for(save(tmp_path / "f.hdr"), tmp_path)
+    (target,) = job.targets
+
+    def finish():
+        sweeping.sweep(job, job.targets, lambda: None)
+        assert job.unfinished()
+        write_receipt(target.folder, target.made_from, ["windy"])
+        assert target.warnings() == ["windy"]
+
+    finish()
+    finish()  # the same replay again, as if killed before its receipt
+    for name in ("regions.jsonl", "summary.json", "store.sqlite", "receipt.json"):
+        (target.folder / name).write_bytes(b"")
+        assert job.unfinished()
+        finish()
+    (target.folder / "receipt.json").write_text('{"version": 2}')
+    with pytest.raises(InputError, match="newer swathsift"):
+        job.unfinished()
