@@ -21,6 +21,8 @@ from swathsift.stream.records import Camera, References
 
 log = logging.getLogger(__name__)
 
+_NO_LEVELS: dict[str, Any] = dict.fromkeys(LEVELS)
+
 
 def sweep(job: Job, targets: Sequence[Target], between_events: Callable[[], None]) -> None:
     """Each target gets what a replay of its own would give it."""
@@ -37,7 +39,7 @@ def sweep(job: Job, targets: Sequence[Target], between_events: Callable[[], None
     with contextlib.ExitStack() as stack:
         replays = []
         for plan, target in zip(plans, targets, strict=True):
-            key = replace(plan.settings, **dict.fromkeys(LEVELS)), plan.keep_orders
+            key = replace(plan.settings, **_NO_LEVELS), plan.keep_orders
             scoring = shared.setdefault(key, SharedScoring()).join()
             replays.append(stack.enter_context(replaying(plan, target.folder, scoring=scoring)))
         for event in plans[0].flight.events():
