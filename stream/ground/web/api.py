@@ -119,6 +119,8 @@ async def errors_as_json(request: web.Request, handler: Handler) -> web.StreamRe
         return web.json_response({"error": f"{error.reason}."}, status=error.status, headers=kept)
     except MalformedError as fault:
         return web.json_response({"error": f"The store is damaged: {fault}."}, status=500)
+    except OSError as error:
+        return web.json_response({"error": f"{error.strerror or error}."}, status=500)
     except InputError as error:
         status = 503 if isinstance(error, UnreadableError) else 400
         return web.json_response({"error": str(error)}, status=status)

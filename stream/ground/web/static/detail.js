@@ -21,7 +21,7 @@ export class Detail {
     byId("detail").hidden = !entry;
     byId("nothing-selected").hidden = Boolean(entry);
     if (!entry) return;
-    const match = region.match == null ? "" : ` · match ${region.match.toFixed(2)}`;
+    const match = region.match == null ? "" : ` · match\u00a0${region.match.toFixed(2)}`;
     setText(byId("title"), `${entry.isFind ? "Find" : "Sighting"} #${entry.id}`);
     setText(byId("strength"), `Score ${format.score(region.score)}${match}`);
     const terrain = region.terrain && element("span", { className: "tag", title: "Terrain" }, region.terrain);
@@ -53,7 +53,7 @@ export class Detail {
 }
 
 function placeLines({ place, regions }) {
-  if (!place) return [element("p", {}, "Not placed: there was no navigation for its line.")];
+  if (!place) return [element("p", {}, "Not placed: the aircraft lacked navigation or geometry for it.")];
   const line = (text, note) =>
     element(
       "p",

@@ -100,10 +100,11 @@ export class List {
 }
 
 function summary({ region, regions }) {
-  return [
-    region.time_ns == null ? `line ${format.count(region.peak_line)}` : format.time(region.time_ns),
-    regions.length > 1 ? `seen ${regions.length}×` : `${format.count(region.pixels)} px`,
+  const when = region.time_ns == null ? `line ${format.count(region.peak_line)}` : format.time(region.time_ns);
+  const traits = [
     region.match != null && `match ${region.match.toFixed(2)}`,
+    regions.length > 1 && `seen ${regions.length}×`,
     region.terrain,
-  ].filter(Boolean).join(" · ");
+  ].filter(Boolean);
+  return `${when} · ${traits.join(" · ") || `${format.count(region.pixels)} px`}`;
 }

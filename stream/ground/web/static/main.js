@@ -48,7 +48,9 @@ function showEntries() {
   setText(byId("find-count"), count(results.finds.size));
   setText(byId("sighting-count"), count(results.regions.size));
   const shown = `${count(Math.min(entries.length, MOST_ROWS))} of ${count(total)} listed`;
-  setText(byId("list-state"), results.regions.size ? shown : "No regions so far.");
+  const unplaced = results.isPlaced && entries.filter(({ place }) => !place).length;
+  const absent = unplaced ? `; ${count(unplaced)} not on the map` : "";
+  setText(byId("list-state"), results.regions.size ? shown + absent : "No regions so far.");
   where.show({ entries, selected, region: results.regions.get(selectedId) });
   showPanels();
 }
@@ -79,8 +81,8 @@ function onChanges(changes) {
   if (differs) showEntries();
   else showPanels();
   if (selectedId === null && entries.length && !changes.more) {
-    selectedId = entries[0].region.id;
-    showEntries();
+    select(entries[0]);
+    if (isLive && results.station.kind === "ground") where.strip.follow();
   }
 }
 

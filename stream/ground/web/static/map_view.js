@@ -5,6 +5,8 @@ import { ACCENT, COVERED, INK, drawLabel, strokeWithHalo, unseenPattern } from "
 
 const EQUATOR_M = 40_075_017;
 const WORLD_PX = 256;
+// Track points come each second. Across a longer gap, it is not known what was covered.
+const LONGEST_STRETCH_NS = 5e9;
 
 export class MapView {
   options = { minZoom: 1, maxZoom: 24 };
@@ -53,9 +55,11 @@ export class MapView {
       const [start, end] = [edges[index - 1], edges[index]];
       const corners = start && [...start, ...end];
       if (!corners?.every(Boolean)) return [];
+      const before = run.track[index - 1];
+      if (point.seen && before.time_ns && point.time_ns - before.time_ns > LONGEST_STRETCH_NS) return [];
       const beyond = [({ x }) => x < 0, ({ y }) => y < 0, ({ x }) => x > width, ({ y }) => y > height];
       if (beyond.some((test) => corners.every(test))) return [];
-      return [{ run, start, end, from: run.track[index - 1].line, to: point.line, seen: point.seen }];
+      return [{ run, start, end, from: before.line, to: point.line, seen: point.seen }];
     });
   }
 

@@ -1,14 +1,15 @@
-// The flight by line and sample, which needs no navigation: one lane for each run, flown rightwards.
+// The flight by line and sample, which needs no navigation. Runs go rightwards and wrap like text.
 
 import { count, ticks } from "./format.js";
 import { INK, drawLabel } from "./markers.js";
 
-const LONGEST_LANE = 5; // in widths; lines are squeezed to fit, or a long run would be a hair
+const PITCH = 1.35; // from one lane to the next, in swath widths
+const LETTERED_PX = 40; // narrower lanes leave no room between them
 
 export class SheetView {
-  options = { crs: L.CRS.Simple, minZoom: -12, maxZoom: 6 };
+  options = { crs: L.CRS.Simple, minZoom: -14, maxZoom: 6 };
   #tops = new Map(); // by run
-  #squeeze = 1;
+  #wrap = 1; // lines in a lane
 
   constructor(results, pictures) {
     Object.assign(this, { results, pictures });
@@ -18,51 +19,69 @@ export class SheetView {
     return this.#point(region.flown, region.peak_line + 0.5, region.peak_sample + 0.5);
   }
 
+  // Lays the lanes out. Their length only ever doubles, so a growing flight seldom shifts.
   bounds() {
     const runs = this.results.flownRuns();
-    const shape = Math.max(...runs.map((run) => (run.last + 1 - run.first) / run.samples), 1);
-    this.#squeeze = 2 ** Math.max(0, Math.ceil(Math.log2(shape / LONGEST_LANE)));
+    const length = (run) => run.last + 1 - run.first;
+    const area = runs.reduce((sum, run) => sum + length(run) * run.samples * PITCH, 1);
+    this.#wrap = 125 * 2 ** Math.max(0, Math.round(Math.log2(Math.sqrt(1.4 * area) / 125)));
     this.#tops.clear();
+    const bounds = L.bounds([]);
     let top = 0;
     for (const run of runs) {
       this.#tops.set(run, top);
-      top += run.samples * 1.4;
+      bounds.extend([0, top]);
+      top += Math.ceil(length(run) / this.#wrap) * run.samples * PITCH;
+      bounds.extend([Math.min(length(run), this.#wrap), top - run.samples * (PITCH - 1)]);
     }
-    return L.bounds(runs.flatMap((run) => [this.#point(run, run.first, 0), this.#point(run, run.last + 1, run.samples)]));
+    return bounds;
   }
 
   draw(context, frame, { selected, layer }) {
-    for (const run of this.#tops.keys()) this.#drawLane(context, frame, run, layer);
-    if (!selected) return;
-    const { flown, line_min, line_max, sample_min, sample_max } = selected.region;
-    const from = frame.toCanvas(this.#point(flown, line_min, sample_min));
-    const to = frame.toCanvas(this.#point(flown, line_max + 1, sample_max + 1));
-    Object.assign(context, { strokeStyle: "#fff", lineWidth: 2 }).strokeRect(from.x, from.y, to.x - from.x, to.y - from.y);
+    const { origin, height, scale } = frame;
+    for (const [run, top] of this.#tops) {
+      const laneAt = (y) => Math.floor(((y + origin.y) / scale - top) / (run.samples * PITCH));
+      const last = Math.min(laneAt(height), Math.floor((run.last - run.first) / this.#wrap));
+      for (let lane = Math.max(0, laneAt(0)); lane <= last; lane++) {
+        this.#drawLane(context, frame, run, run.first + lane * this.#wrap, layer);
+      }
+    }
+    if (selected) this.#drawBox(context, frame, selected.region);
   }
 
-  #drawLane(context, { toCanvas, width, height, scale, origin }, run, layer) {
-    const at = (line, sample) => toCanvas(this.#point(run, line, sample));
-    const lineAt = (x) => run.first + ((x + origin.x) / scale) * this.#squeeze;
-    const [top, bottom] = [at(0, 0).y, at(0, run.samples).y];
-    const [from, to] = [Math.max(run.first, lineAt(0)), Math.min(run.last + 1, lineAt(width))];
-    if (bottom < 0 || top > height || from >= to) return;
-    const x = (line) => at(line, 0).x;
+  #drawLane(context, { toCanvas, width, height, scale }, run, first, layer) {
+    const { x: left, y: top } = toCanvas(this.#point(run, first, 0));
+    const bottom = top + run.samples * scale;
+    const x = (line) => left + (line - first) * scale;
+    const from = Math.max(first, first - left / scale);
+    const to = Math.min(first + this.#wrap, run.last + 1, first + (width - left) / scale);
+    if (from >= to || bottom < 0) return;
     this.pictures.paintBand(context, run, layer, [from, to], x, [top, bottom]);
-    if (bottom - top < 36) return; // no room for lettering
-    drawLabel(context, `${run.name} (${run.aircraft}): line across, sample down`, Math.max(x(from), 60), top - 6);
+    if (bottom - top < LETTERED_PX) return;
+    if (first === run.first) drawLabel(context, `${run.aircraft}: ${run.name}`, Math.max(left, 60), top - 4);
     const foot = Math.min(bottom, height - 20);
-    for (const line of ticks(from, to, (x(to) - x(from)) / 80, 1).values) {
-      Object.assign(context, { fillStyle: INK }).fillRect(x(line), foot, 1, 4);
-      drawLabel(context, count(line), x(line), foot + 15, "center");
+    for (const line of ticks(from, to - 1, (x(to) - x(from)) / 100, 1).values) {
+      Object.assign(context, { fillStyle: INK }).fillRect(x(line), foot, 1, 12);
+      drawLabel(context, `line ${count(line)}`, x(line) + 4, foot + 12);
     }
-    const sampleAt = (y) => (y - top) / scale;
-    const [first, last] = [Math.max(0, sampleAt(0)), Math.min(run.samples - 1, sampleAt(height))];
-    for (const sample of ticks(first, last, ((last - first) * scale) / 40, 1).values) {
-      drawLabel(context, count(sample), Math.max(x(from) - 4, 34), at(0, sample).y + 5, "right");
+    const [least, most] = [Math.max(0, -top / scale), Math.min(run.samples - 1, (height - top) / scale)];
+    for (const sample of ticks(least, most, ((most - least) * scale) / 30, 1).values) {
+      drawLabel(context, count(sample), Math.max(left - 4, 34), top + sample * scale + 8, "right");
     }
+  }
+
+  #drawBox(context, { toCanvas, scale }, region) {
+    const peak = toCanvas(this.#point(region.flown, region.peak_line, region.sample_min));
+    Object.assign(context, { strokeStyle: "#fff", lineWidth: 2 }).strokeRect(
+      peak.x - (region.peak_line - region.line_min) * scale,
+      peak.y,
+      (region.line_max + 1 - region.line_min) * scale,
+      (region.sample_max + 1 - region.sample_min) * scale,
+    );
   }
 
   #point(run, line, sample) {
-    return L.point((line - run.first) / this.#squeeze, (this.#tops.get(run) ?? 0) + sample);
+    const lane = Math.floor((line - run.first) / this.#wrap);
+    return L.point(line - run.first - lane * this.#wrap, (this.#tops.get(run) ?? 0) + lane * run.samples * PITCH + sample);
   }
 }

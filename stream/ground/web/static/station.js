@@ -2,6 +2,7 @@
 
 const POLL_MS = 1000;
 const POLL_PATIENCE_MS = 10_000;
+const FIRST_PATIENCE_MS = 120_000; // the station merges a whole store's sightings before it answers
 const ACTION_PATIENCE_MS = 20_000;
 
 export class Station {
@@ -17,7 +18,8 @@ export class Station {
   async follow(onChanges, onTrouble) {
     for (let cursor = ""; ; ) {
       this.#hurried = false;
-      const changes = await this.#json(`changes?since=${cursor}`, POLL_PATIENCE_MS).catch(onTrouble);
+      const patience = cursor ? POLL_PATIENCE_MS : FIRST_PATIENCE_MS;
+      const changes = await this.#json(`changes?since=${cursor}`, patience).catch(onTrouble);
       if (changes) {
         cursor = changes.cursor;
         onChanges(changes);

@@ -14,6 +14,7 @@ export class Threshold {
     byId("threshold").onsubmit = async (event) => {
       event.preventDefault();
       const command = { verb: "threshold", aircraft: this.#choice.value, threshold: this.#value.valueAsNumber };
+      byId("list").focus({ preventScroll: true }); // which gives the shortcuts back
       if (await attempt(() => source.command(command))) this.#value.value = "";
     };
   }

@@ -1,0 +1,306 @@
+"""The page in Chromium. Every test also fails on a script's error, or a request to elsewhere."""
+
+import asyncio
+import contextlib
+import functools
+import http.server
+import os
+import queue
+import re
+import shutil
+import threading
+import time
+import zipfile
+
+import pytest
+from PIL import Image
+from playwright.sync_api import expect, sync_playwright
+
+from swathsift.stream.ground.station import run_station
+from swathsift.stream.ground.web import changes
+from swathsift.stream.ground.web.address import parse_page_address
+from swathsift.stream.ground.web.report import write_report
+from swathsift.stream.ground.web.server import serve_page
+from swathsift.stream.ground.web.tiles import parse_tiles
+from swathsift.stream.records import Place
+from swathsift.stream.store.marks import set_mark
+from swathsift.stream.store.results import open_results
+from swathsift.stream.wire.endpoints import parse_endpoint
+from tests.finds import wait_until
+from tests.qualification.downlink_processes import start_ground
+from tests.stream.ground.web.flights import MARKUP, flying, on_a_thread, sighting, write_replay
+from tests.support import free_address
+
+pytestmark = pytest.mark.skipif(
+    not shutil.which("chromium") and os.environ.get("CI") != "true",
+    reason="Chromium is not installed",
+)
+FLAGS = ["background-networking", "component-update", "sync", "quic"]
+TOKEN = "a-token-of-the-tests"
+
+
+@pytest.fixture(scope="module")
+def browser():
+    expect.set_options(timeout=60_000)
+    with sync_playwright() as playwright:
+        yield playwright.chromium.launch(
+            executable_path=shutil.which("chromium"), args=[f"--disable-{flag}" for flag in FLAGS]
+        )
+
+
+@pytest.fixture
+def visit(browser):
+    """`page = visit(link)`"""
+    faults = []
+
+    def open_page(link, **options):
+        context = stack.enter_context(browser.new_context(**options))
+        own = ("data:", "blob:", link.partition("#")[0])
+        context.on("request", lambda sent: sent.url.startswith(own) or faults.append(sent.url))
+        page = context.new_page()
+        page.set_default_timeout(60_000)
+        page.on("pageerror", faults.append)
+        page.on("console", lambda said: "Security Policy" in said.text and faults.append(said.text))
+        page.goto(link)
+        return page
+
+    with contextlib.ExitStack() as stack:
+        yield open_page
+    assert not faults
+
+
+@contextlib.contextmanager
+def serving(folder, token=None, tiles=None):
+    links = queue.Queue()
+
+    async def serve():
+        async with serve_page(folder, parse_page_address("0", token), tiles) as link:
+            links.put(link.replace("YOUR_TOKEN", token or ""))
+            await asyncio.Event().wait()
+
+    with on_a_thread(serve()):
+        yield links.get(timeout=60)
+
+
+@contextlib.contextmanager
+def station_with_page(folder):
+    address = free_address()
+    with on_a_thread(run_station(parse_endpoint(address), folder)), serving(folder) as link:
+        yield address, link
+
+
+def stored(folder, what):
+    with open_results(folder) as results:
+        return getattr(results, what)()
+
+
+def expect_listed(page, *ids):
+    script = """ids => String([...document.querySelectorAll('.row')]
+        .sort((a, b) => a.offsetTop - b.offsetTop).map(row => row.id.slice(4))) === ids"""
+    wait_until(lambda: page.evaluate(script, ",".join(map(str, ids))))
+
+
+def test_a_region_appears_live_and_its_mark_outlives_a_restart(visit, tmp_path):
+    address, port = free_address(), free_address().rpartition(":")[2]
+    start = functools.partial(start_ground, address, tmp_path / "ground", "--http", port)
+    with start(), flying(tmp_path / "air", address) as aircraft:
+        page = visit(f"http://127.0.0.1:{port}/")
+        expect(page.locator("#aircraft")).to_contain_text("kite link up")
+        expect(page.locator("#list-state")).to_have_text("No regions so far.")
+        aircraft.spooler.add(sighting(0, 17.25))
+        page.locator("#row-1").click()
+        expect(page.locator("#place")).to_contain_text("60.000000, 15.000000")
+        expect(page.locator("#spectrum")).to_contain_text("Wavelength, nm")
+        page.get_by_role("button", name="Confirm").click()
+        page.locator("#note").fill("a tent")
+        aircraft.spooler.add(sighting(1, 30.0))
+        expect_listed(page, 2, 1)
+        page.locator("#note").press("Enter")  # the draft has outlived the polls
+        expect(page.locator("#row-1")).to_contain_text("confirmeda tent")
+    expect(page.locator("#warnings")).to_contain_text("lost the ground station")
+    with start():
+        expect(page.locator("#warnings")).not_to_contain_text("lost the ground station")
+        expect_listed(page, 2, 1)
+        page.reload()
+        expect(page.locator("#row-1")).to_contain_text("confirmeda tent")
+
+
+def test_commands_show_as_pending_and_then_done(visit, tmp_path, monkeypatch):
+    with station_with_page(tmp_path / "ground") as (address, link):
+        with flying(tmp_path / "air", address) as aircraft:
+            aircraft.spooler.add(sighting(0))
+            page = visit(link)
+            expect(page.locator("#spectrum svg")).to_be_visible()
+        with monkeypatch.context() as patch:
+            patch.setattr(changes, "SILENCE_SECONDS", 0)
+            page.locator("#threshold-value").fill("7.5")
+            page.get_by_role("button", name="Set").click()
+            page.get_by_role("button", name="Want").click()
+            page.get_by_role("button", name="Get chip").click()
+            expect(page.locator("#warnings")).to_contain_text("kite has gone silent")
+            expect(page.locator("#threshold-state")).to_have_text("7.5: pending")
+            expect(page.locator("#outcomes .pending")).to_have_count(2)
+        with flying(tmp_path / "air", address) as aircraft:
+            expect(page.locator("#outcomes .pending")).to_have_count(0)
+            expect(page.locator("#threshold-state")).not_to_contain_text("pending")
+            expect(page.locator("#warnings")).not_to_contain_text("silent")
+    assert aircraft.thresholds == [7.5] and [each.wanted for each in aircraft.lessons] == [True]
+
+
+def test_reviewing_by_keyboard(visit, replay):
+    with serving(replay) as link:
+        page = visit(link, permissions=["clipboard-read"])
+        expect_listed(page, 1, 4, 3)  # the glint scores highest, and goes last
+        expect(page.locator("#list-state")).to_have_text("3 of 3 listed; 1 not on the map")
+        expect(page.locator("#place")).to_contain_text("from 2 sightings")
+        page.get_by_role("button", name="Copy").first.click()
+        assert page.evaluate("navigator.clipboard.readText()") == "60.000000, 15.000000"
+        page.keyboard.press("d")
+        expect(page.locator("#row-1")).to_contain_text("dismissed")
+        page.keyboard.press("ArrowDown")
+        expect_listed(page, 4, 3)
+        expect(page.locator("#place")).to_contain_text("Not placed")
+        page.keyboard.type("ncd\n")  # within a note, these are no shortcuts
+        expect(page.locator("#row-4")).to_contain_text("cd")
+        page.locator("#filter").select_option("all")
+        page.locator("#order").select_option("score")
+        page.get_by_role("button", name="Sightings").click()
+        expect_listed(page, 3, 2, 1, 4)
+    marks = {id: (mark.verdict, mark.note) for id, mark in stored(replay, "marks").items()}
+    assert marks == {1: ("dismissed", ""), 2: ("dismissed", ""), 4: (None, "cd")}
+
+
+@pytest.mark.slow
+def test_a_tablet_with_the_token_gets_tiles_and_downloads(visit, replay, tmp_path):
+    (tile := tmp_path / "tiles/8/138/74.png").parent.mkdir(parents=True)  # 60° N, 15° E
+    Image.new("RGB", (256, 256), "green").save(tile)
+    with serving(replay, TOKEN, parse_tiles(str(tmp_path / "tiles"))) as link:
+        expect(visit(link.partition("#")[0]).locator("#warnings")).to_contain_text(
+            "needs the token"
+        )
+        page = visit(link, has_touch=True, viewport={"width": 820, "height": 1180})
+        expect(page.locator("img.leaflet-tile-loaded")).to_have_count(1)
+        assert TOKEN not in page.url
+        page.reload()
+        page.locator("#sightings button").first.tap()
+        with page.expect_download() as chip:
+            page.get_by_role("button", name="Save chip").tap()
+        assert zipfile.ZipFile(chip.value.path()).namelist() == ["1.bil", "1.hdr"]
+        page.get_by_text("Export").tap()
+        with page.expect_download() as table:
+            page.get_by_role("button", name="Finds as CSV").tap()
+        assert len(table.value.path().read_text().splitlines()) == 4
+        assert page.evaluate("document.documentElement.scrollWidth") == 820
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("view", ["map", "sheet"])
+def test_a_marker_is_picked_where_it_lies(visit, tmp_path, view):
+    """On the map the regions straddle the date line. On the sheet they have no place."""
+    longitudes = [179.999, 180.0, -179.999]
+    finds = [
+        sighting(
+            index,
+            9.0 - index,
+            place=Place(-17.0, longitude, 1.0) if view == "map" else None,
+            peak_line=10 + 40 * index,
+            peak_sample=50,
+        )
+        for index, longitude in enumerate(longitudes)
+    ]
+    with serving(write_replay(tmp_path, finds, placed=False)) as link:
+        page = visit(link)
+        expect(page.locator("#title")).to_contain_text("#1")
+        expect(page.locator("#strip-span")).to_have_text("Lines 0 to 99")
+
+        def middle_is_picked():
+            page.locator(f"#{view}").click()
+            return page.locator("#title").inner_text().endswith("#2")
+
+        wait_until(middle_is_picked)
+
+
+def test_twenty_thousand_regions_make_few_elements(visit, tmp_path):
+    def apart(index):  # boxes that touch may be one find
+        return {"sample_min": 20 * (index % 2), "sample_max": 20 * (index % 2) + 3}
+
+    write_replay(tmp_path, [sighting(i, 5 + i / 100, **apart(i)) for i in range(20_000)])
+    with serving(tmp_path) as link:
+        began = time.monotonic()
+        page = visit(link)
+        expect(page.locator("#list-state")).to_have_text("20,000 of 20,000 listed")
+        expect(page.locator("#row-20000")).to_be_visible()
+        print(f"\nloaded in {time.monotonic() - began:.1f} s")
+        page.keyboard.press("End")
+        expect(page.locator("#row-1")).to_be_in_viewport()
+        page.keyboard.press("c")
+        expect(page.locator("#row-1")).to_contain_text("confirmed")
+        with page.expect_response(re.compile("changes")) as poll:
+            pass
+        assert len(poll.value.body()) < 2000
+        elements = page.locator("*").count()
+        assert elements < 500
+        print(f"{elements} elements; an idle poll is {len(poll.value.body())} bytes")
+        for name, action in {
+            "select": "document.body.dispatchEvent(new KeyboardEvent('keydown', up))",
+            "sort": "order.selectedIndex = turn % 3; order.onchange()",
+            "scroll": "list.scrollTop = turn * 50000",
+        }.items():
+            print(f"{name}: {page.evaluate(MEDIAN_MS.replace('ACTION', action)):.0f} ms")
+
+
+MEDIAN_MS = """async () => {
+    const up = {key: 'ArrowUp', bubbles: true}, times = [];
+    for (let turn = 0; turn < 5; turn++) {
+        const began = performance.now();
+        ACTION;
+        await new Promise(painted => requestAnimationFrame(() => setTimeout(painted)));
+        times.push(performance.now() - began);
+    }
+    return times.sort((a, b) => a - b)[2];
+}"""
+
+
+@pytest.mark.parametrize("kind", ["page", "report"])
+def test_markup_in_notes_and_names_stays_text(visit, tmp_path, kind):
+    find = sighting(0, run=MARKUP, terrain="<b id=made>")
+    folder = write_replay(tmp_path / "<b id=made>", [find], aircraft=MARKUP, run=MARKUP)
+    set_mark(folder, 1, "confirmed", f"<!--{MARKUP}")
+    write_report(folder, report := tmp_path / "report.html")
+    with serving(folder) as link:
+        page = visit(link if kind == "page" else report.as_uri())
+        expect(page.locator("#row-1")).to_contain_text(f"<!--{MARKUP}")
+        expect(page.locator("#facts")).to_contain_text(f"Aircraft{MARKUP}Run{MARKUP}")
+        expect(page.locator("#strip-run")).to_have_text(MARKUP)
+        expect(page.locator("#spectrum svg")).to_be_visible()
+        assert page.locator("#made").count() == 0 and page.evaluate("window.hacked") is None
+        assert page.get_by_role("button", name="Confirm").is_visible() == (kind == "page")
+
+
+def test_a_page_of_another_origin_can_neither_command_nor_read(browser, tmp_path):
+    (site := tmp_path / "site").mkdir()
+    handler = functools.partial(http.server.SimpleHTTPRequestHandler, directory=site)
+    script = """async link => {
+        const body = '{"verb": "threshold", "threshold": 99}', method = 'POST';
+        const headers = {'Content-Type': 'application/json'};
+        const tries = await Promise.allSettled([
+            fetch(link + 'api/v1/commands', {method, body, headers}),
+            fetch(link + 'api/v1/commands', {method, body, headers, mode: 'no-cors'}),
+            fetch(link + 'api/v1/changes'),
+        ]);
+        return tries.map(({value}) => value?.status ?? 0);
+    }"""
+    with (
+        station_with_page(tmp_path / "ground") as (address, link),
+        flying(tmp_path / "air", address),
+        http.server.ThreadingHTTPServer(("127.0.0.1", 0), handler) as other,
+        browser.new_page() as page,
+    ):
+        threading.Thread(target=other.serve_forever, args=[0.05], daemon=True).start()
+        page.goto(link)
+        expect(page.locator("#aircraft")).to_contain_text("kite")
+        assert page.evaluate(script, link) == [202, 415, 200]  # from its own origin
+        page.goto(f"http://127.0.0.1:{other.server_port}/")
+        other.shutdown()
+        assert page.evaluate(script, link) == [0, 0, 0]
+    assert len(stored(tmp_path / "ground", "commands")) == 1
