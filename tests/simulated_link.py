@@ -27,6 +27,7 @@ ENCRYPTED_TCP = zeromq.framing_for(encrypted=True)
 class ModelCarrier(Carrier):
     def __init__(self, framing, outgoing, incoming):
         self.framing, self.outgoing, self.incoming = framing, outgoing, incoming
+        self.largest_cost = 0
 
     def receive(self, now):
         return [(None, packet) for packet in self.incoming.take(now)]
@@ -34,6 +35,7 @@ class ModelCarrier(Carrier):
     def send(self, packet, peer, now):
         assert len(packet) <= self.framing.max_packet
         self.outgoing.put(packet, now, cost := self.framing.cost(len(packet)))
+        self.largest_cost = max(self.largest_cost, cost)
         return cost
 
 

@@ -7,7 +7,7 @@ from collections.abc import Mapping
 
 from swathsift.stream.store.commands import read_command
 from swathsift.stream.store.ground_store import read_sources
-from swathsift.stream.store.tables import read_regions
+from swathsift.stream.store.tables import StoredRegion, read_regions
 from swathsift.stream.wire.packing import printable
 from swathsift.stream.wire.status import Status
 
@@ -37,14 +37,10 @@ class Console:
             self._tell_health(name, source.status, now - heard_at[source.id], now)
 
     def _tell_finds(self) -> None:
-        new = sorted(read_regions(self._db, self._regions), key=lambda each: -each.region.score)
+        new = sorted(read_regions(self._db, self._regions), key=lambda each: -each.region.rank)
         self._regions += len(new)
         for stored in new[:_FINDS_AT_ONCE]:
-            region = stored.region
-            _say(
-                f"{stored.aircraft}: region {stored.id}, score {region.score:.1f}, at line "
-                f"{region.peak_line}, sample {region.peak_sample} of {region.run}"
-            )
+            _say(_describe_region(stored))
         if len(new) > _FINDS_AT_ONCE:
             _say(f"  and {len(new) - _FINDS_AT_ONCE:,} weaker")
 
@@ -65,6 +61,18 @@ class Console:
         return {id for (id,) in self._db.execute("SELECT id FROM commands WHERE outcome NOT NULL")}
 
 
+def _describe_region(stored: StoredRegion) -> str:
+    region = stored.region
+    label = f" ({region.label})" if region.label else ""
+    text = (
+        f"{stored.aircraft}: region {stored.id}{label}, score {region.score:.1f}, at line "
+        f"{region.peak_line}, sample {region.peak_sample} of {region.run}"
+    )
+    if place := region.place:
+        text += f", within {place.error_m:.1f} m of {place.latitude:.6f}, {place.longitude:.6f}"
+    return text
+
+
 def describe(status: Status) -> str:
     parts = [
         f"{status.lines_received:,} lines ({status.lines_missing:,} missed), "
@@ -74,6 +82,8 @@ def describe(status: Status) -> str:
     ]
     if status.chips_shed or status.previews_shed:
         parts.append(f"shed {status.chips_shed:,} chips, {status.previews_shed:,} previews")
+    if status.lines_gated:
+        parts.append(f"{status.lines_gated:,} lines gated")
     if status.threshold is not None:
         parts.append(f"threshold {status.threshold:.3g}")
     if status.latency_ms is not None:

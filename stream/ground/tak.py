@@ -8,6 +8,7 @@ import os
 import re
 import socket
 import time
+import warnings
 from dataclasses import dataclass
 from pathlib import Path
 from types import ModuleType
@@ -171,4 +172,6 @@ async def _send_stream(
 
 
 def _pytak() -> ModuleType:
-    return import_extra("pytak", "tak", "Sending finds to TAK")
+    with warnings.catch_warnings():
+        warnings.filterwarnings("ignore", "The 'cryptography' package")  # only .p12 files need it
+        return import_extra("pytak", "tak", "Sending finds to TAK")

@@ -7,7 +7,7 @@ from pathlib import Path
 
 from swathsift.stream.formats.envi_writer import write_envi
 from swathsift.stream.formats.exports.sheet import Row, Sheet
-from swathsift.stream.records import Camera, Chip
+from swathsift.stream.records import Camera, Chip, Place
 from swathsift.stream.store.derived import place_fields, region_fields
 from swathsift.stream.store.finds import MergedFind
 from swathsift.stream.store.marks import Mark
@@ -61,16 +61,20 @@ def export_chip(results: Results, stored: StoredRegion, folder: Path) -> bool:
 def _region_row(stored: StoredRegion, mark: Mark, find: int) -> Row:
     place = stored.region.place
     cells = region_fields(stored)
-    cells.update(utm=place and str(to_utm(place)), mark=mark.verdict, note=mark.note, find=find)
+    cells.update(utm=_utm(place), mark=mark.verdict, note=mark.note, find=find)
     return Row(stored.id, place, cells)
 
 
 def _find_row(find: MergedFind, best: StoredRegion) -> Row:
     """Its best sighting's row, but for what belongs to the find as a whole."""
     cells = region_fields(best) | place_fields(find.place)
-    cells.update(id=find.id, utm=find.place and str(find.utm), mark=find.verdict, note=find.note)
+    cells.update(id=find.id, utm=_utm(find.place), mark=find.verdict, note=find.note)
     cells.update(sightings=len(find.regions), regions=find.regions, best=find.best)
     return Row(find.id, find.place, cells)
+
+
+def _utm(place: Place | None) -> str | None:
+    return str(to_utm(place)) if place else None
 
 
 def _fitting(camera: Camera | None, chip: Chip) -> Camera:

@@ -36,7 +36,7 @@ class MergedFind:
 
     @property
     def utm(self) -> Utm | None:
-        return self.place and to_utm(self.place)
+        return to_utm(self.place) if self.place else None
 
 
 class Finder:

@@ -4,18 +4,20 @@ Each sighting is linked to the likeliest of its nearest neighbours. The groups d
 sightings there are and not on their order, so every reader of a store arrives at the same ones.
 """
 
-from collections.abc import Callable, Sequence
+import functools
+from collections.abc import Callable, Iterable, Sequence
 
 import numpy as np
 
 from swathsift.stream.store.likeness import BINS, are_alike
-from swathsift.stream.store.sightings import SIGHTING, are_touching, in_one_pass, join
+from swathsift.stream.store.sightings import SIGHTING, are_touching, could_be_one, in_one_pass
 
 Signature = tuple[int, np.ndarray]  # its basis, and its bins
 
 _NEIGHBOURS = 24
 _LINKS = 4
 _AT_ONCE = 512
+_REMEMBERED_PAIRS = 2**17
 _UNREAD = -1
 _STATE = np.dtype(
     [
@@ -35,6 +37,10 @@ class Grouping:
         self.lacking: set[int] = set()  # whose signature was needed, and was not to be had
         self._state = np.empty(0, _STATE)
         self._signatures: dict[int, np.ndarray] = {}
+        # In a crowd one sighting disturbs thousands of groups, most of which come out as before.
+        self._could_be_one = functools.lru_cache(_REMEMBERED_PAIRS)(
+            lambda *groups: could_be_one(*(self.sightings[list(group)] for group in groups))
+        )
 
     def update(
         self,
@@ -58,7 +64,8 @@ class Grouping:
         tree = KDTree(points, balanced_tree=False)
         for first in range(0, len(stale), _AT_ONCE):
             some = stale[first : first + _AT_ONCE]
-            self._link(some, *tree.query(points[some], _NEIGHBOURS + 1), read_signature)
+            distances, neighbours = tree.query(points[some], _NEIGHBOURS + 1)
+            self._link(some, distances, neighbours, read_signature)
         return self._regroup(disturbed)
 
     def _link(
@@ -116,4 +123,18 @@ class Grouping:
         starts, ends, costs = self._links_of(members)
         order = np.argsort(costs, kind="stable")
         links = zip(*(each[order].tolist() for each in (starts, ends, costs < 0)), strict=True)
-        return join(self.sightings, members.tolist(), list(links))
+        return self._join(members.tolist(), links)
+
+    def _join(self, members: list[int], links: Iterable[tuple[int, int, bool]]) -> list[list[int]]:
+        """Follow the links, the surest first. True marks two sightings that touch."""
+        groups = {member: [member] for member in members}
+        for one, other, touching in links:
+            ours, theirs = groups[one], groups[other]
+            if ours is theirs:
+                continue
+            alone = len(ours) == len(theirs) == 1  # the link has judged that already
+            if touching or alone or self._could_be_one(tuple(ours), tuple(theirs)):
+                larger, smaller = (ours, theirs) if len(ours) >= len(theirs) else (theirs, ours)
+                larger += smaller
+                groups.update(dict.fromkeys(smaller, larger))
+        return [sorted(group) for member, group in groups.items() if member == group[0]]

@@ -1,7 +1,6 @@
 """Placed regions as arrays, and which pairs of them could be one object."""
 
 import math
-from collections.abc import Sequence
 
 import numpy as np
 
@@ -9,8 +8,9 @@ from swathsift.stream.records import Place, Region
 
 EARTH_RADIUS = 6_371_000.0  # a sphere will do for distances that are compared with error radii
 # An aircraft needs longer than this to turn and come back. Lines serve where there is no time.
-PASS_SECONDS = 6.0
-PASS_LINES = 500
+_PASS_SECONDS = 6.0
+_PASS_LINES = 500
+_TOUCHING_PIXELS = 3  # a detector's window can't part two things that are nearer
 _LEAST_RADIUS = 0.01
 
 SIGHTING = np.dtype(
@@ -41,14 +41,14 @@ def as_sighting(region: Region, place: Place, run: int) -> tuple[object, ...]:
 def in_one_pass(one: np.ndarray, other: np.ndarray) -> np.ndarray:
     seconds = abs(one["seconds"] - other["seconds"])
     lines = abs(one["first"][..., 0] - other["first"][..., 0])
-    close = np.where(np.isnan(seconds), lines < PASS_LINES, seconds < PASS_SECONDS)
+    close = np.where(np.isnan(seconds), lines < _PASS_LINES, seconds < _PASS_SECONDS)
     return close & (one["run"] == other["run"])
 
 
 def are_touching(one: np.ndarray, other: np.ndarray) -> np.ndarray:
     """As the pieces of a long region are."""
     gaps = np.maximum(one["first"] - other["last"], other["first"] - one["last"])
-    return (gaps.max(axis=-1) <= 1) & (one["run"] == other["run"])
+    return (gaps.max(axis=-1) <= _TOUCHING_PIXELS) & (one["run"] == other["run"])
 
 
 def combined_place(sightings: np.ndarray) -> Place:
@@ -71,32 +71,8 @@ def combined_place(sightings: np.ndarray) -> Place:
     )
 
 
-def join(
-    sightings: np.ndarray, members: Sequence[int], links: Sequence[tuple[int, int, bool]]
-) -> list[list[int]]:
-    """Group the members by following links, the surest first. True marks two that touch.
-
-    Two groups stay apart if one pass saw both, or if their centres are too far from each other,
-    as those of a row of like objects would be.
-    """
-    groups = {member: [member] for member in members}
-    refused = set()
-    for one, other, touching in links:
-        ours, theirs = groups[one], groups[other]
-        pair = frozenset((ours[0], theirs[0]))
-        if ours is theirs or pair in refused:
-            continue
-        alone = len(ours) == len(theirs) == 1  # the link has judged that already
-        if touching or alone or _could_be_one(sightings[ours], sightings[theirs]):
-            larger, smaller = (ours, theirs) if len(ours) >= len(theirs) else (theirs, ours)
-            larger += smaller
-            groups.update(dict.fromkeys(smaller, larger))
-        else:
-            refused.add(pair)
-    return [sorted(group) for member, group in groups.items() if member == group[0]]
-
-
-def _could_be_one(ours: np.ndarray, theirs: np.ndarray) -> bool:
+def could_be_one(ours: np.ndarray, theirs: np.ndarray) -> bool:
+    """Not if one pass saw both groups, or their centres are far apart, as in a row of bales."""
     if in_one_pass(ours[:, None], theirs).any():
         return False
     apart = math.dist(ours["point"].mean(axis=0), theirs["point"].mean(axis=0))

@@ -3,7 +3,8 @@
 Each value becomes its step from the pixel before. An edge makes much the same step in the next
 band, times a gain, so only the error of that guess is kept. Zigzag coding makes the errors small
 unsigned numbers, whose high bytes, gathered together, are runs of zeros. All of it is integer
-arithmetic that wraps, and so it is exact for any bit pattern.
+arithmetic that wraps, and so it is exact for any bit pattern. A pixel that repeats the one a line
+before in every band, as rectified flights have many of, costs one bit.
 """
 
 import math
@@ -20,6 +21,7 @@ from swathsift.stream.wire.packing import MalformedError, inflate, pack_record, 
 
 _DTYPE = re.compile(r"[ui][1248]|f[248]")
 _GAIN_BITS = 5  # gains are in 32nds
+_MOST_LINES_WITH_REPEATS = 4096  # since they are undone a line at a time
 
 
 @dataclass(frozen=True, slots=True)
@@ -34,12 +36,16 @@ class _Packed:
     scale: int
     gains: bytes  # int8, for each band but the first
     planes: bytes
+    repeats: bytes | None = None  # a bit for each pixel, set if `planes` leaves it out
 
 
 def encode_chip(chip: Chip) -> bytes:
     coded = _narrowed(chip.values)
     width = coded.itemsize
     steps = _steps(coded)
+    repeats = _repeats(coded)
+    if repeats is not None:
+        steps = steps.compress(~repeats.reshape(-1), axis=1)
     gains = _fit_gains(steps)
     steps[1:] -= _guess(steps[:-1], gains[:, None])
     zigzag = ((steps << 1) ^ (steps >> (8 * width - 1))).astype(f"<i{width}", copy=False)
@@ -61,6 +67,7 @@ def encode_chip(chip: Chip) -> bytes:
             int(chip.scale),
             gains.tobytes(),
             b"".join(planes) + deflater.flush(),
+            None if repeats is None else np.packbits(repeats).tobytes(),
         )
     )
 
@@ -69,7 +76,8 @@ def decode_chip(data: bytes) -> Chip:
     packed = _unpack(data)
     shape = (packed.bands, packed.lines, packed.samples)
     width = np.dtype(packed.coded_as).itemsize
-    size = math.prod(shape) * width
+    repeats = _unpacked_repeats(packed)
+    size = packed.bands * (math.prod(shape[1:]) - int(repeats.sum())) * width
     planes = inflate(packed.planes, size)
     if len(planes) != size:
         raise MalformedError("a chip holds fewer values than its shape")
@@ -77,9 +85,8 @@ def decode_chip(data: bytes) -> Chip:
     steps = ((zigzag >> 1) ^ -(zigzag & 1)).view(f"i{width}").reshape(packed.bands, -1)
     for band, gain in enumerate(np.frombuffer(packed.gains, np.int8)):
         steps[band + 1] += _guess(steps[band], gain)
-    cube = steps.reshape(shape)
-    cube[:, :, 0] = cube[:, :, 0].cumsum(axis=1, dtype=cube.dtype)
-    coded = cube.cumsum(axis=2, dtype=cube.dtype).view(packed.coded_as).swapaxes(0, 1)
+    cube = _summed_around(steps, repeats) if repeats.any() else _summed(steps.reshape(shape))
+    coded = cube.view(packed.coded_as).swapaxes(0, 1)
     with np.errstate(invalid="ignore", over="ignore"):
         values = np.ascontiguousarray(coded, packed.dtype)
     return Chip(values, packed.first_line, packed.first_sample, packed.scale)
@@ -100,7 +107,50 @@ def _unpack(data: bytes) -> _Packed:
         raise MalformedError("a chip's shape is empty or past the limit")
     if packed.bands > MAX_BANDS or len(packed.gains) != packed.bands - 1:
         raise MalformedError("a chip's bands and gains disagree")
+    if packed.repeats is not None and not (
+        len(packed.repeats) == -(-packed.lines * packed.samples // 8)
+        and packed.repeats[0] < 0x80  # the first pixel has none to repeat
+        and packed.lines <= _MOST_LINES_WITH_REPEATS
+    ):
+        raise MalformedError("a chip's shape and repeats disagree")
     return packed
+
+
+def _repeats(values: np.ndarray) -> np.ndarray | None:
+    """(lines, samples), or None where there are too few to pay for their bits."""
+    bits = values.view(f"u{values.itemsize}")
+    lines, bands, samples = bits.shape
+    repeats = np.zeros((lines, samples), bool)
+    for probe in (slice(bands // 3, None, bands // 3 + 1), slice(None)):  # most chips fail quickly
+        repeats[1:] = (bits[1:, probe] == bits[:-1, probe]).all(axis=1)
+        if np.count_nonzero(repeats) * bands < repeats.size or lines > _MOST_LINES_WITH_REPEATS:
+            return None
+    return repeats
+
+
+def _unpacked_repeats(packed: _Packed) -> np.ndarray:
+    if packed.repeats is None:
+        return np.zeros(0, bool)
+    bits = np.unpackbits(
+        np.frombuffer(packed.repeats, np.uint8), count=packed.lines * packed.samples
+    )
+    return bits.view(bool).reshape(packed.lines, packed.samples)
+
+
+def _summed(steps: np.ndarray) -> np.ndarray:
+    steps[:, :, 0] = steps[:, :, 0].cumsum(axis=1, dtype=steps.dtype)
+    return steps.cumsum(axis=2, dtype=steps.dtype)
+
+
+def _summed_around(steps: np.ndarray, repeats: np.ndarray) -> np.ndarray:
+    """A line's sums start from the line before, at its first sample and again at each repeat."""
+    cube = np.zeros((len(steps), *repeats.shape), steps.dtype)
+    cube[:, ~repeats] = steps
+    cube = cube.cumsum(axis=2, dtype=cube.dtype)
+    starts = np.maximum.accumulate(repeats * np.arange(repeats.shape[1]), axis=1)
+    for line in range(1, len(repeats)):
+        cube[:, line] += (cube[:, line - 1] - cube[:, line] * repeats[line])[:, starts[line]]
+    return cube
 
 
 def _steps(values: np.ndarray) -> np.ndarray:

@@ -1,6 +1,6 @@
 """What goes into the next packet. It is chosen only when the packet can leave."""
 
-from collections import Counter, deque
+from collections import deque
 from dataclasses import dataclass
 
 from swathsift.stream.onboard.link.outbox import Lane, Outbox
@@ -46,6 +46,7 @@ class Lanes:
         self._chips: dict[int, Transfer] = {}
         self._alert_packets = 0
         self._owed = dict.fromkeys(_BETTERS, 0)  # bytes, before the lane may go first again
+        self._strip_bytes_out = 0  # sent, and neither acknowledged nor lost
 
     def fill(self, room: int) -> list[Span]:
         sharing = self._alert_packets >= _ALERT_PACKETS_IN_A_ROW
@@ -56,11 +57,14 @@ class Lanes:
             order.remove(lane)
             order.insert(order.index(_BETTERS[lane][0]), lane)
         for lane in order:
+            if lane is Lane.STRIP and not self._has_room_for_a_strip(spans):
+                continue
             room = self._fill_from(lane, room, spans)
             if self._queues[lane] or room < _LEAST_PIECE_BYTES:
                 break
         self._alert_packets = self._alert_packets + 1 if lane is Lane.ALERT and not sharing else 0
         self._reckon(spans, early)
+        self._strip_bytes_out += _bytes_in(spans, Lane.STRIP)
         return spans
 
     def offer(self, lane: Lane, item: Item) -> None:
@@ -70,11 +74,13 @@ class Lanes:
             self._chips[item.number] = transfer
 
     def resend(self, spans: list[Span]) -> None:
+        self._strip_bytes_out -= _bytes_in(spans, Lane.STRIP)
         for span in reversed(spans):
             self._queues[span.transfer.lane].appendleft(span)
 
     def acknowledge(self, spans: list[Span]) -> list[Item]:
         """Returns the items that are now whole on the ground."""
+        self._strip_bytes_out -= _bytes_in(spans, Lane.STRIP)
         whole = []
         for span in spans:
             span.transfer.unacknowledged -= span.stop - span.start
@@ -92,13 +98,17 @@ class Lanes:
             self._queues[Lane.CHIP].clear()
             self.resend(spans)
 
+    def _has_room_for_a_strip(self, spans: list[Span]) -> bool:
+        """One packet of strip on its way at a time, which is then all that an alert can wait for.
+
+        Nor may it lengthen the packet of an alert or a preview.
+        """
+        return not (self._strip_bytes_out or _bytes_in(spans, Lane.ALERT, Lane.PREVIEW))
+
     def _reckon(self, spans: list[Span], early: list[Lane]) -> None:
-        sent: Counter[Lane] = Counter()
-        for span in spans:
-            sent[span.transfer.lane] += span.stop - span.start
         for lane, betters in _BETTERS.items():
-            borrowed = sent[lane] * _BYTES_OWED_FOR_ONE if lane in early else 0
-            repaid = sum(sent[better] for better in betters)
+            borrowed = _bytes_in(spans, lane) * _BYTES_OWED_FOR_ONE if lane in early else 0
+            repaid = _bytes_in(spans, *betters)
             self._owed[lane] = max(0, self._owed[lane] + borrowed - repaid)
 
     def _fill_from(self, lane: Lane, room: int, spans: list[Span]) -> int:
@@ -123,3 +133,7 @@ class Lanes:
             spans.append(span)
             room -= overhead + span.stop - span.start
         return room
+
+
+def _bytes_in(spans: list[Span], *lanes: Lane) -> int:
+    return sum(span.stop - span.start for span in spans if span.transfer.lane in lanes)

@@ -4,7 +4,10 @@ import pytest
 
 from swathsift.sim_sensor.link import LinkModel
 from swathsift.stream.cli import command
+from swathsift.stream.onboard.link.commands import forget_commands
 from swathsift.stream.store.ground_store import GroundStore
+from swathsift.stream.store.results import open_results
+from swathsift.stream.wire.items import Tier
 from tests.finds import make_find
 from tests.simulated_link import Flight
 
@@ -26,6 +29,32 @@ def test_a_command_waits_for_the_aircraft(cli, flight):
     assert flight.thresholds == [8]
 
 
+def test_want_and_ignore_teach_the_regions_spectrum_once_and_again_after_a_power_cut(cli, flight):
+    assert "more like region 2" in cli("command", flight.ground, "--want", 2).out
+    assert "like region 1 last" in cli("command", flight.ground, "--ignore", 1).out
+    flight.run(20)
+    assert [lesson.wanted for lesson in flight.lessons] == [True, False]
+    for lesson, index in zip(flight.lessons, (1, 0), strict=True):
+        assert lesson.spectrum == pytest.approx(make_find(index).preview.target, abs=25)
+    flight.restart_aircraft()
+    flight.run(10)
+    assert flight.lessons[2:] == flight.lessons[:2]
+    flight.post(forget_commands)
+    flight.run(1)
+    flight.restart_aircraft()
+    assert len(flight.lessons) == 4
+
+
+def test_a_spectrum_that_was_shed_teaches_nothing(cli, flight):
+    flight.writer.spool.db.execute("DELETE FROM items WHERE tier = ?", (Tier.PREVIEW,))
+    cli("command", flight.ground, "--want", 1)
+    flight.run(10)
+    with open_results(flight.ground) as results:
+        (given,) = results.commands()
+    assert (given.region_id, given.outcome) == (1, "the aircraft no longer has its spectrum")
+    assert flight.lessons == []
+
+
 def test_a_chip_that_is_here_is_not_asked_for(cli, flight):
     assert cli("command", flight.ground, "--chip", 1).out == "Chip 1 has arrived already.\n"
     assert "send chip 2 next" in cli("command", flight.ground, "--chip", 2).out
@@ -34,7 +63,9 @@ def test_a_chip_that_is_here_is_not_asked_for(cli, flight):
 @pytest.mark.parametrize(
     ("arguments", "message"),
     [
-        ([], "one of --chip and --threshold"),
+        ([], "one of --chip, --want"),
+        (["--want", 1, "--ignore", 2], "one of --chip, --want"),
+        (["--ignore", 0], "no region 0"),
         (["--chip", 3], "no region 3"),
         (["--chip", 10**30], "no region"),
         (["--chip", 2, "--aircraft", "owl"], "is from kite"),

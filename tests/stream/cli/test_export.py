@@ -1,16 +1,26 @@
 import contextlib
 import csv
+import html
+import json
+import os
+import re
+import shutil
+import subprocess
+import xml.etree.ElementTree as ET
 
 import numpy as np
 import pytest
 import spectral.io.envi
 
 from swathsift.sim_sensor.link import LinkModel
+from swathsift.stream.formats.exports.writers import WRITERS
+from swathsift.stream.store.marks import set_mark
 from swathsift.stream.wire.items import Tier
-from tests.finds import CAMERA, make_find
+from tests.finds import CAMERA, make_find, region_lines, sighting, store_finds
 from tests.simulated_link import Flight
 
 RUN = '=HYPERLINK("x");=1+1}\nbands = 1'
+NOTE = ' =1+1 <script>alert("x")</script> ]]> &amp; $[name] \0\x1b[2J\nsecond line: é'
 
 
 @pytest.fixture
@@ -54,3 +64,73 @@ def test_a_name_in_the_csv_stays_text(cli, flight, tmp_path):
 def test_an_export_needs_a_target_that_is_not_the_store(cli, flight):
     assert cli("export", flight.ground).code == 2
     assert cli("export", flight.ground, "--csv", flight.ground / "store.sqlite").code == 2
+    assert cli("export", flight.ground, "--finds").code == 2
+    same = flight.ground / "both"
+    assert "given twice" in cli("export", flight.ground, "--csv", same, "--kml", same).err
+
+
+@pytest.fixture
+def exported(cli, tmp_path):
+    """Two sightings of one object, and an unplaced region, in every format."""
+    ranks = {"label": "wanted", "match": 0.5, "terrain": "<i>wood</i>", "priority": 2e9}
+    seen = [sighting(0, run=RUN), sighting(30, 1, run=RUN, **ranks), make_find(5, run=RUN)]
+    folder = store_finds(tmp_path / "results", seen)
+    set_mark(folder, 2, "confirmed", NOTE)
+
+    def export(*flags):
+        files = [part for name in WRITERS for part in (f"--{name}", tmp_path / f"out.{name}")]
+        assert cli("export", folder, *files, *flags).code == 0
+        return json.loads((tmp_path / "out.geojson").read_text())["features"]
+
+    return export
+
+
+def test_geojson_has_a_feature_for_each_line_of_regions_jsonl(exported, tmp_path):
+    features = exported()
+    for feature, line in zip(features, region_lines(tmp_path / "results"), strict=True):
+        assert feature["properties"].items() >= line.items()
+    assert [each["properties"]["find"] for each in features] == [1, 1, 3]
+    assert features[0]["geometry"] == {"type": "Point", "coordinates": [-3, 57]}
+    assert features[1]["properties"].items() >= {"mark": "confirmed", "note": NOTE}.items()
+    assert features[2]["geometry"] is None
+
+
+def test_finds_are_a_row_each(exported):
+    merged, unplaced = (each["properties"] for each in exported("--finds"))
+    expected = {"id": 1, "regions": [1, 2], "best": 2, "label": "wanted", "mark": "confirmed"}
+    assert merged.items() >= expected.items()
+    assert merged["utm"].startswith("30N 50000")
+    assert (unplaced["id"], unplaced["placed"]) == (3, False)
+
+
+def test_a_note_stays_text_in_kml_and_in_csv(exported, tmp_path):
+    exported()
+    placemark = ET.parse(tmp_path / "out.kml").findall(".//{*}Placemark")[1]
+    legible = NOTE.replace("\0", "\ufffd").replace("\x1b", "\ufffd")
+    assert placemark.find(".//{*}Data[@name='note']/{*}value").text == legible
+    balloon = placemark.find("{*}description").text
+    assert set(re.findall(r"<[^>]*>|\$\[", balloon)) == {"<br/>"}
+    assert legible in html.unescape(balloon.replace("<br/>", "\n"))
+    with (tmp_path / "out.csv").open(newline="", encoding="utf-8") as file:
+        rows = list(csv.DictReader(file))
+    assert (rows[1]["note"], rows[0]["longitude"]) == ("'" + legible, "-3.0")
+
+
+@pytest.mark.skipif(
+    not shutil.which("ogrinfo") and os.environ.get("CI") != "true", reason="GDAL is not installed"
+)
+@pytest.mark.parametrize(("flags", "count"), [((), 3), (("--finds",), 2)])
+def test_gdal_opens_every_export(exported, tmp_path, flags, count):
+    def gdal(*command):
+        done = subprocess.run(command, cwd=tmp_path, capture_output=True, text=True, check=True)
+        assert done.stderr == ""
+        return done.stdout
+
+    exported(*flags, "--chips", tmp_path / "chips")
+    columns = ("-oo", "X_POSSIBLE_NAMES=longitude", "-oo", "Y_POSSIBLE_NAMES=latitude")
+    for name in WRITERS:
+        listing = gdal("ogrinfo", "-ro", "-al", f"out.{name}", *columns * (name == "csv"))
+        assert f"Feature Count: {count}" in listing
+        assert len(re.findall(r"POINT \(-(3|2\.9999\d*) 57(\.0)?\)", listing)) == count - 1
+        assert "terrain (String) = <i>wood</i>" in listing
+    assert "Size is 6, 4" in gdal("gdalinfo", "chips/3.bil")

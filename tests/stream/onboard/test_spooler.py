@@ -14,7 +14,16 @@ from swathsift.stream.onboard.spooler import Spooler, SpoolLimits
 from swathsift.stream.records import RunEnd, Unseen
 from swathsift.stream.store.results import open_results
 from swathsift.stream.wire.items import Tier
-from tests.finds import CAMERA, health, index_of, make_find, region_lines, summary_of, wait_until
+from tests.finds import (
+    CAMERA,
+    health,
+    index_of,
+    make_find,
+    make_strip,
+    region_lines,
+    summary_of,
+    wait_until,
+)
 
 CHIP = (70, 24, 6)  # 20 kB
 
@@ -72,7 +81,8 @@ def test_what_goes_in_comes_out(tmp_path, live):
         assert wait_until(lambda: region_lines(tmp_path)) == [
             {"id": 1, "aircraft": "kite", "run": "line-1", "line_min": 10, "line_max": 12}
             | {"sample_min": 40, "sample_max": 43, "peak_line": 11, "peak_sample": 41}
-            | {"score": find.region.score, "pixels": 7, "time_ns": 123}
+            | {"score": find.region.score, "pixels": 7, "time_ns": 123, "placed": False}
+            | {"label": None, "terrain": None, "priority": find.region.score}
         ]
         spooler.note_unseen(Unseen("line-1", 3, 4))
         assert not spooler.has_finished_run()
@@ -186,6 +196,20 @@ def test_previews_go_after_chips_and_alerts_never(tmp_path):
     assert np.percentile(have, 10) > np.percentile(lack, 90)
 
 
+def test_strips_are_shed_before_any_chip_and_the_oldest_first(tmp_path):
+    with spooler_in(tmp_path, cap_bytes=1_000_000) as spooler:
+        for index in range(100):
+            spooler.add_strip(make_strip(index))
+        settle(spooler)
+        for index in range(32):
+            spooler.add(make_find(index, chip_shape=CHIP))
+    with open_results(tmp_path) as results:
+        left = [each.strip.line_min // 300 for each in results.strips()]
+    assert spooler.summary()["chips_shed"] == 0
+    assert 0 < spooler.summary()["strips_shed"] == left[0]
+    assert left == list(range(left[0], 100))
+
+
 def test_what_the_ground_has_is_cleared_before_anything_is_shed(tmp_path):
     with spooler_in(tmp_path, cap_bytes=1_000_000) as spooler:
         for index in range(35):
@@ -199,7 +223,7 @@ def test_what_the_ground_has_is_cleared_before_anything_is_shed(tmp_path):
 
 def test_a_disk_that_fills_sheds_chips_and_keeps_every_alert(tmp_path, caplog):
     with spooler_in(tmp_path) as spooler:
-        settle(spooler, lambda spool: spool.db.execute("PRAGMA max_page_count = 250"))
+        settle(spooler, lambda spool: spool.db.execute("PRAGMA max_page_count = 260"))
         add_in_batches(spooler, 150, 15)
     have, lack = kept(tmp_path, "chip")
     assert (len(have) + len(lack), spooler.summary()["chips_shed"]) == (150, len(lack))

@@ -3,24 +3,27 @@
 import contextlib
 import dataclasses
 import tracemalloc
+import typing
 import zlib
 
 import msgpack
 import numpy as np
 import pytest
-from hypothesis import given
+from hypothesis import example, given
 from hypothesis import strategies as st
 from hypothesis.extra.numpy import array_shapes, arrays
 
-from swathsift.stream.records import Camera, Chip, Region
-from swathsift.stream.wire.alerts import decode_alert, encode_alert
+from swathsift.stream.records import Camera, Chip, Label, Place, Region, Strip
+from swathsift.stream.wire.alerts import as_sent, decode_alert, encode_alert
 from swathsift.stream.wire.chips import check_chip, decode_chip, encode_chip
 from swathsift.stream.wire.items import MAX_ALERT_BYTES, MAX_NUMBER
 from swathsift.stream.wire.notes import CameraNote, EndNote, decode_note, encode_note
 from swathsift.stream.wire.packing import MalformedError, pack_record, unpack_record
 from swathsift.stream.wire.previews import decode_preview, encode_previews
 from swathsift.stream.wire.status import Status
-from tests.finds import CAMERA, make_find
+from swathsift.stream.wire.strips import decode_strip, encode_strip
+from swathsift.stream.wire.track import decode_track, encode_track
+from tests.finds import CAMERA, GEOD, make_find, make_point, make_strip
 from tests.support import SCENES, scene
 
 DTYPES = ["u1", "i1", "u2", "i2", "u4", "i4", "u8", "i8", "f2", "f4", "f8"]
@@ -32,14 +35,92 @@ def encode_preview(preview):
 
 @given(
     st.integers(0, 2**62),
-    st.floats(allow_nan=False, allow_infinity=False),
+    st.floats(-1e38, 1e38),
     st.none() | st.integers(0, 2**63 - 1),
 )
-def test_an_alert_is_exact_and_leaves_room_for_a_position(line, score, time_ns):
+def test_a_bare_alert_is_exact(line, score, time_ns):
     region = Region("r", line, line + 4095, 0, 16383, line + 9, 16000, score, 2**26, time_ns)
     data = encode_alert(region, MAX_NUMBER)
     assert decode_alert(data, {MAX_NUMBER: "r"}) == (region, MAX_NUMBER)
     assert len(data) <= MAX_ALERT_BYTES - 45
+
+
+@given(
+    st.none() | st.builds(Place, st.floats(-90, 90), st.floats(-180, 180), st.floats(0, 1e7)),
+    st.sampled_from([None, *typing.get_args(Label)]),
+    st.none() | st.floats(0, 1),
+    st.none() | st.text(max_size=80),
+    st.none() | st.floats(),
+)
+@example(Place(-89.9, -179.9, 1e7), "ignored", 1.0, "é" * 99, 0.1)
+def test_the_largest_alert_fits_and_both_ends_hold_the_same(place, label, match, terrain, priority):
+    line, far = 2**62, 2**17
+    box = line, line + far, 16000, 16383, line + far, 16383
+    region = Region("r", *box, 0.1, 2**31, 2**63 - 1, place, label, match, terrain, priority)
+    sent = as_sent(region)
+    data = encode_alert(sent, MAX_NUMBER)
+    assert len(data) <= MAX_ALERT_BYTES
+    assert decode_alert(data, {MAX_NUMBER: "r"})[0] == sent
+    assert (sent.label, sent.match) == (label, pytest.approx(match, abs=1e-4))
+    assert (terrain or "").startswith(sent.terrain or "")
+    if place:
+        there = sent.place.longitude, sent.place.latitude
+        assert GEOD.inv(place.longitude, place.latitude, *there)[2] < 0.01
+        assert -1e-4 < sent.place.error_m - place.error_m < 0.0101
+
+
+def test_an_ordinary_alert_keeps_a_long_terrain_name_and_drops_a_place_that_is_none():
+    region = dataclasses.replace(
+        make_find(9999, time_ns=2**61).region,
+        place=Place(57.1, -3.6, 4.2),
+        label="wanted",
+        match=0.9,
+        terrain="t" * 31,
+        priority=2e9,
+    )
+    assert as_sent(region) == region
+    assert as_sent(dataclasses.replace(region, place=Place(np.nan, 0, 1))).place is None
+
+
+def test_a_track_point_is_small_even_across_the_date_line():
+    point = dataclasses.replace(
+        make_point(9), longitude=179.9999, left=(57.0009, -179.9995), right=None, seen=False
+    )
+    for each in (point, make_point(9)):
+        assert decode_track(data := encode_track(each, 1), {1: "line-1"}) == each
+        assert len(data) <= 36
+
+
+@given(array_shapes(min_dims=2, max_dims=2), st.integers(0, 99))
+def test_a_strip_is_exact(shape, seed):
+    values = np.random.default_rng(seed).integers(0, 256, (*shape, 4), np.uint8)
+    strip = decode_strip(
+        encode_strip(Strip("r", 3, 9, values[..., :3], values[..., 3]), 1), {1: "r"}
+    )
+    assert np.array_equal(np.dstack([strip.picture, strip.scores]), values)
+    assert (strip.run, strip.line_min, strip.line_max) == ("r", 3, 9)
+
+
+@pytest.mark.parametrize(
+    ("field", "value"), [(0, 2), (2, -1), (3, 0), (3, 15), (3, 17), (4, 2**40)]
+)
+def test_a_strip_that_is_not_what_it_says_is_refused(field, value):
+    fields = msgpack.unpackb(encode_strip(make_strip(0), 1))
+    fields[field] = value
+    with pytest.raises(MalformedError):
+        decode_strip(msgpack.packb(fields), {1: "r"})
+
+
+@given(st.sampled_from(DTYPES), arrays(bool, (5, 7)))
+def test_repeated_pixels_are_left_out_of_a_chip_and_come_back(dtype, repeats):
+    raw = np.random.default_rng(0).bytes(5 * 40 * 7 * np.dtype(dtype).itemsize)
+    values = np.frombuffer(raw, dtype).reshape(5, 40, 7).copy()
+    whole = len(encode_chip(Chip(values, 0, 0)))
+    for line, sample in np.argwhere(repeats[1:]):
+        values[line + 1, :, sample] = values[line, :, sample]
+    data = encode_chip(Chip(values, 0, 0))
+    assert decode_chip(data).values.tobytes() == values.tobytes()
+    assert len(data) <= whole - 0.8 * repeats[1:].sum() * 40 * values.itemsize
 
 
 def test_a_record_may_grow_at_its_end():

@@ -3,23 +3,36 @@
 import asyncio
 import contextlib
 import dataclasses
+import math
+import socket
 import time
 
 import pytest
 import zmq
 import zmq.asyncio
+from pymavlink.dialects.v20 import common
 
 from swathsift.stream.errors import InputError
 from swathsift.stream.ground.station import run_station
 from swathsift.stream.onboard.link.downlink import Downlink, LinkOptions
 from swathsift.stream.onboard.spooler import Spooler, SpoolLimits
-from swathsift.stream.records import RunEnd, Unseen
+from swathsift.stream.records import Place, RunEnd, Unseen
 from swathsift.stream.store import commands
 from swathsift.stream.store.results import open_results
 from swathsift.stream.store.spool import Spool
 from swathsift.stream.wire.endpoints import parse_endpoint
+from swathsift.stream.wire.items import Tier
 from swathsift.stream.wire.keys import make_keys, read_keys
-from tests.finds import CAMERA, health, make_find, region_lines, summary_of, wait_until
+from tests.finds import (
+    CAMERA,
+    health,
+    make_find,
+    make_point,
+    make_strip,
+    region_lines,
+    summary_of,
+    wait_until,
+)
 from tests.support import free_address
 
 
@@ -34,19 +47,30 @@ async def running(work):
             await task
 
 
+def ranked(find):
+    place = Place(57.123456789, -3.987654321, math.pi)
+    extras = {"label": "wanted", "match": 1 / 3, "terrain": "forêt" * 9, "priority": 4e9 / 3}
+    return dataclasses.replace(find, region=dataclasses.replace(find.region, place=place, **extras))
+
+
 def station(address, folder, keys=None):
     return running(run_station(parse_endpoint(address), folder / "ground", keys))
 
 
 @contextlib.asynccontextmanager
-async def aircraft(address, folder, keys=None, name="kite"):
+async def aircraft(address, folder, keys=None, name="kite", rate=None, overhear=None):
     with Spooler(folder / name, name, SpoolLimits(), live=True) as spooler:
         spooler.begin_run("line-1", CAMERA)
         for index in range(5):
-            spooler.add(make_find(index))
-        lines, thresholds = [0], []
-        options = LinkOptions(parse_endpoint(address), None, keys)
-        link = Downlink(spooler, options, lambda: health(lines[0]), thresholds.append, print)
+            spooler.add(make_find(index) if index else ranked(make_find(0)))
+        spooler.note_track(make_point(0))
+        spooler.add_strip(make_strip(0))
+        lines, thresholds, lessons = [0], [], []
+        options = LinkOptions(parse_endpoint(address), rate, keys, overhear)
+        link = Downlink(
+            spooler, options, lambda: health(lines[0]), thresholds.append, lessons.append
+        )
+        link.lessons = lessons
         link.spooler, link.lines, link.thresholds = spooler, lines, thresholds
         async with running(link.run()) as link.task:
             yield link
@@ -88,6 +112,38 @@ async def test_delivered_means_the_grounds_files_are_final(tmp_path, kind):
     with open_results(tmp_path / "ground") as results:
         assert (results.run_ends(), results.camera(1)) == ([RunEnd("line-1", 79)], CAMERA)
         assert results.unseen() == [Unseen("line-1", 3, 4)]
+        assert [each[1:] for each in results.track()] == [("kite", make_point(0))]
+    expected = {"placed": True, "latitude": 57.1234568, "error_m": 3.15, "match": 0.3333}
+    assert lines[0].items() >= (expected | {"label": "wanted", "priority": 1333333376}).items()
+
+
+async def test_delivered_does_not_wait_for_a_backlog_of_strips(tmp_path):
+    address = free_address()
+    async with station(address, tmp_path), aircraft(address, tmp_path, rate=20_000) as link:
+        for index in range(1, 1500):  # over two minutes' worth
+            link.spooler.add_strip(make_strip(index))
+        await link.delivered()
+        assert summary_of(tmp_path / "ground")["chips"] == 5
+        assert link.spooler.writer.totals[Tier.STRIP].waiting > 0
+
+
+async def test_a_lesson_reaches_the_event_loop(tmp_path, cli):
+    address = free_address()
+    async with station(address, tmp_path), aircraft(address, tmp_path) as link:
+        await link.delivered()
+        await asyncio.to_thread(cli, "command", tmp_path / "ground", "--ignore", 2)
+        assert [lesson.wanted for lesson in await until(lambda: link.lessons)] == [False]
+
+
+async def test_an_autopilot_on_the_links_port_is_overheard(tmp_path):
+    _, listening = addresses("udp, ground dials")
+    heard, packer = [], common.MAVLink(None, 1, 1)
+    frame = packer.attitude_encode(5, 0.5, 0, 0, 0, 0, 0).pack(packer)
+    port = ("127.0.0.1", parse_endpoint(listening).number)
+    async with aircraft(listening, tmp_path, overhear=heard.append):
+        with socket.socket(type=socket.SOCK_DGRAM) as autopilot:
+            await until(lambda: autopilot.sendto(frame, port) and heard)
+    assert (heard[0].get_type(), heard[0].roll) == ("ATTITUDE", 0.5)
 
 
 async def test_delivered_waits_for_a_new_ground_to_have_everything_too(tmp_path, monkeypatch):

@@ -1,0 +1,168 @@
+"""Cursor-on-Target, received on loopback."""
+
+import asyncio
+import contextlib
+import os
+import shutil
+import socket
+import ssl
+import subprocess
+import xml.etree.ElementTree as ET
+
+import pytest
+
+from swathsift.stream.errors import InputError
+from swathsift.stream.ground import tak
+from swathsift.stream.onboard.spooler import Spooler, SpoolLimits
+from swathsift.stream.store.marks import set_mark
+from tests.finds import CAMERA, make_find, sighting, store_finds, wait_until
+from tests.stream.onboard.link.test_downlink import running
+
+NOTE = '</remarks><point lat="1"/></event> & ]]> é'
+
+
+@pytest.fixture(autouse=True)
+def hurried(monkeypatch):
+    monkeypatch.setattr(tak, "POLL_SECONDS", 0.02)
+    monkeypatch.setattr(tak, "_REFUSAL_SECONDS", 0.1)
+
+
+@pytest.fixture
+def folder(tmp_path):
+    seen = [sighting(0, -1), sighting(30, 1), sighting(60, 500), make_find(9)]
+    return store_finds(tmp_path / "results", seen)
+
+
+class Team(asyncio.Protocol):
+    """Takes events from a stream or from datagrams."""
+
+    def __init__(self, scheme):
+        self.scheme, self.events, self._text = scheme, asyncio.Queue(), b""
+        kind = socket.SOCK_DGRAM if scheme == "udp" else socket.SOCK_STREAM
+        with socket.socket(type=kind) as probe:
+            probe.bind(("127.0.0.1", 0))
+            self.place = probe.getsockname()
+        self.address = tak.parse_tak_address(f"{scheme}://127.0.0.1:{self.place[1]}")
+
+    @contextlib.asynccontextmanager
+    async def listening(self, context=None):
+        loop = asyncio.get_running_loop()
+        if self.scheme == "udp":
+            server, _ = await loop.create_datagram_endpoint(lambda: self, self.place)
+        else:
+            server = await loop.create_server(lambda: self, *self.place, ssl=context)
+        with contextlib.closing(server):
+            yield
+
+    def datagram_received(self, data, _):
+        self.events.put_nowait(ET.fromstring(data))
+
+    def data_received(self, data):
+        *whole, self._text = (self._text + data).split(b"</event>")
+        for text in whole:
+            self.datagram_received(text + b"</event>", None)
+
+    async def next(self):
+        return await asyncio.wait_for(self.events.get(), 60)
+
+
+async def logged(caplog, text):
+    await asyncio.to_thread(wait_until, lambda: text in caplog.text)
+
+
+@pytest.mark.parametrize("scheme", ["udp", "tcp"])
+async def test_a_find_is_sent_once_then_corrected_then_withdrawn(folder, scheme, caplog):
+    caplog.set_level("INFO")
+    team = Team(scheme)
+    async with team.listening():
+        async with running(tak.send_finds(folder, team.address)):
+            set_mark(folder, 3, "dismissed", "a rock")
+            set_mark(folder, 4, "confirmed", "it has no place")
+            set_mark(folder, 2, "confirmed", NOTE + "\0")
+            first = await team.next()
+            await logged(caplog, "Sent find 1")
+        async with running(tak.send_finds(folder, team.address)):
+            set_mark(folder, 3, "confirmed", "")
+            after_a_restart = await team.next()
+            set_mark(folder, 2, "confirmed", "a tent")
+            corrected = await team.next()
+            set_mark(folder, 2, "dismissed", "")
+            withdrawal = await team.next()
+    (point,) = first.iter("point")
+    assert [float(point.get(name)) for name in ("lat", "lon", "ce")] == [57, -3, 3]
+    assert first.findtext("detail/remarks").startswith(NOTE + "\ufffd\nWithin 3.0 m of 30N 500000 ")
+    assert first.get("time") < first.get("stale")
+    assert after_a_restart.find("detail/contact").get("callsign") == "Find 3"
+    assert corrected.findtext("detail/remarks").startswith("a tent")
+    assert withdrawal.get("type") == "t-x-d-d"
+    assert withdrawal.find("detail/link").get("uid") == corrected.get("uid") == first.get("uid")
+
+
+async def test_a_new_sighting_moves_the_marker(tmp_path):
+    team = Team("tcp")
+    with Spooler(tmp_path, "kite", SpoolLimits(), live=False) as spooler:
+        spooler.begin_run("line-1", CAMERA)
+        spooler.add(sighting(0))
+        spooler.summary()
+        set_mark(tmp_path, 1, "confirmed", "")
+        async with team.listening(), running(tak.send_finds(tmp_path, team.address)):
+            first = await team.next()
+            spooler.add(sighting(30, 0, 2))
+            moved = await team.next()
+    assert moved.get("uid") == first.get("uid")
+    assert float(moved.find("point").get("lat")) == pytest.approx(57.000009, abs=2e-7)
+
+
+@pytest.mark.parametrize("scheme", ["udp", "tcp"])
+async def test_a_find_waits_for_a_server_that_is_down(folder, scheme, caplog):
+    team = Team(scheme)
+    set_mark(folder, 1, "confirmed", "")
+    async with running(tak.send_finds(folder, team.address)):
+        await logged(caplog, "Can't send finds to TAK")
+        async with team.listening():
+            assert (await team.next()).get("type") == "b-m-p-s-m"
+
+
+@pytest.mark.skipif(
+    not shutil.which("openssl") and os.environ.get("CI") != "true",
+    reason="openssl is not installed",
+)
+async def test_tls_with_a_client_certificate(folder, tmp_path, monkeypatch):
+    certificate, key = tmp_path / "team.pem", tmp_path / "team.key"
+    command = (
+        "openssl req -x509 -newkey ec -pkeyopt ec_paramgen_curve:P-256 -subj /CN=team "
+        "-passout pass:100%sure -addext subjectAltName=IP:127.0.0.1"
+    )
+    await asyncio.to_thread(
+        subprocess.run,
+        [*command.split(), "-out", certificate, "-keyout", key],
+        check=True,
+        capture_output=True,
+    )
+    settings = {"CERT": certificate, "CAFILE": certificate, "KEY": key, "PASSWORD": "100%sure"}
+    for name, value in settings.items():
+        monkeypatch.setenv(f"PYTAK_TLS_CLIENT_{name}", str(value))
+    context = ssl.create_default_context(ssl.Purpose.CLIENT_AUTH, cafile=certificate)
+    context.load_cert_chain(certificate, key, "100%sure")
+    context.verify_mode = ssl.CERT_REQUIRED
+    team = Team("tls")
+    set_mark(folder, 1, "confirmed", "")
+    async with team.listening(context), running(tak.send_finds(folder, team.address)):
+        assert (await team.next()).get("type") == "b-m-p-s-m"
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        "",
+        "udp://",
+        "udp://:6969",
+        "tcp://127.0.0.1",
+        "127.0.0.1:8087",
+        "tcp://127.0.0.1:0",
+        "log://stdout",
+    ],
+)
+def test_an_address_must_be_whole(text):
+    with pytest.raises(InputError, match="not a TAK address"):
+        tak.parse_tak_address(text)
