@@ -130,15 +130,37 @@ def dask(*arguments, cwd):
             process.kill()
 
 
-def is_replaying(worker):
-    return any(
-        file.path.endswith("store.sqlite") for file in psutil.Process(worker.pid).open_files()
-    )
+def is_replaying(worker, flight=""):
+    with contextlib.suppress(psutil.Error):
+        files = psutil.Process(worker.pid).open_files()
+        return any(file.path.endswith(f"{flight}/store.sqlite") for file in files)
+    return False
+
+
+@pytest.mark.slow
+def test_a_flight_that_ends_every_worker_fails_alone(tmp_path):
+    os.truncate(save(tmp_path / "in/deadly.hdr").with_suffix(".bil"), 2**34)
+    save(tmp_path / "in/sound.hdr")
+    options = ("--out", tmp_path / "out", "--workers", 1, "--json")
+    with command("campaign", tmp_path / "in", *options) as process:
+        client = psutil.Process(process.pid)
+
+        def has_ended():
+            for child in client.children(recursive=True):
+                if is_replaying(child, "deadly"):
+                    with contextlib.suppress(psutil.NoSuchProcess):
+                        child.kill()
+            return process.poll() is not None
+
+        wait_until(has_ended)
+        deadly, sound = json.load(process.stdout)["entries"]
+    assert "ended every worker" in deadly["error"]
+    assert (process.returncode, sound["regions"]) == (0, 2)
 
 
 @pytest.mark.slow
 def test_killing_one_of_two_workers_midway_loses_nothing(cli, tmp_path):
-    flights = [save(tmp_path / f"in/{seed}.hdr", seed, lines=4000) for seed in range(6)]
+    flights = [save(tmp_path / f"in/{seed}.hdr", seed, lines=2000) for seed in range(6)]
     address, out = free_address(), tmp_path / "out"
     worker = ("worker", address, "--nthreads", "1", "--no-nanny")
     with (
