@@ -16,6 +16,8 @@ TOLERANCE, TOLERANCE_PER_CONTRAST, MOST_TOLERANCE = 0.045, 0.01, 0.15
 NOISE_ALLOWANCE = 1.5  # times the misfit between two pixels of the ground
 _MOST_NOISE = 0.3  # of the difference
 _GROUND_LIKE = 0.4  # a pixel this much nearer the background than the target is may be its ground
+_LEAST_SHARE, _SLACK = 0.5, 0.03  # of a band's due of the added light, and of that light's mean
+_SURE = 0.03  # a fit this close stands even so: its ground was unlike the background
 _RICH = 10  # with fewer bands, added light could explain any colour
 _LEAST_BANDS = 3
 
@@ -32,10 +34,9 @@ def lighting(
 ) -> tuple[int, float]:
     """GLINT, SHADOW or PLAIN, and the doubt of it: the misfit, as a share of that allowed.
 
-    Spectra are (bands,), NaN where unknown; `around` is (n, bands).
-    A glint is some pixel of the ground at any gain, plus flat light and sunlight. A shadow is one
-    made bluer, plus haze. Clipped bands say nothing, and a `small` region
-    that is clipped in nearly all is a glint.
+    Spectra are (bands,), NaN where unknown; `around` is (n, bands). A glint is some pixel of the
+    ground at any gain, plus flat light and sunlight. A shadow is one made bluer, plus haze.
+    Clipped bands say nothing, and a `small` region that is clipped in nearly all is a glint.
     """
     known, count = np.empty(len(target), np.int64), 0
     lit = shone = 0.0
@@ -56,11 +57,12 @@ def lighting(
         return (GLINT, 0.25) if small else (PLAIN, 1.0)
 
     pixels, rows, difference = _grounds(target, background, around, dark, known[:sound])
-    light = np.zeros(sound)
+    light, dyed = np.zeros(sound), False
     if count >= _RICH:
         for i in range(sound):
             bluer = -pixels[1, i] * known[i]
             light[i] = sunlight[known[i]] - dark[known[i]] if kind == GLINT else bluer
+        dyed = kind == GLINT and not _lights_every_band(pixels[0], pixels[1], light)
         _remove_flat(light)
         for row in range(rows):
             _remove_flat(pixels[row])
@@ -71,6 +73,8 @@ def lighting(
     noise *= max(min(gain, contrast), 1.0) ** 2
     tolerance = min(TOLERANCE + TOLERANCE_PER_CONTRAST * max(contrast, 1.0), MOST_TOLERANCE)
     allowed = min(NOISE_ALLOWANCE**2 * noise, _MOST_NOISE**2 * difference) if rows > 3 else 0.0
+    if dyed and misfit > _SURE**2 * difference:
+        return PLAIN, 1.0
     doubt = math.sqrt(misfit / (tolerance**2 * difference + allowed))
     return (kind, doubt) if doubt <= 1 else (PLAIN, 1.0)
 
@@ -117,6 +121,27 @@ def _grounds(
             distance += (pixels[rows, i] - pixels[1, i]) ** 2
         rows += distance < _GROUND_LIKE**2 * difference
     return pixels, rows, difference
+
+
+@inline
+def _lights_every_band(target: np.ndarray, background: np.ndarray, sunlight: np.ndarray) -> bool:
+    """False for a dye, which leaves some bands as dim as they were, however bright the rest.
+
+    A band is due the least share that the ground's own light, flat light or sunlight would give
+    it. The ground's dimmest band may be mostly the camera's black level.
+    """
+    added = ground = sun = 0.0
+    black = np.inf
+    for i in range(len(target)):
+        added += (target[i] - background[i]) / len(target)
+        ground += background[i] / len(target)
+        sun += sunlight[i] / len(target)
+        black = min(black, max(0.8 * background[i], 0.0))
+    short = 0
+    for i in range(len(target)):
+        due = min(1.0, (background[i] - black) / (ground - black), sunlight[i] / sun)
+        short += target[i] - background[i] < (_LEAST_SHARE * due - _SLACK) * added
+    return short < 2  # one band alone may be noise
 
 
 @inline

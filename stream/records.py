@@ -164,7 +164,7 @@ class Preview:
     """A first look at a region, small enough for the radio."""
 
     thumbnail: np.ndarray  # uint8 (lines, samples, 3), at most 16 × 16
-    target: np.ndarray  # float32 (bands,): the spectrum at the peak
+    target: np.ndarray  # float32 (bands,): the oddest pixel by the peak; NaN in bad bands
     background: np.ndarray  # float32 (bands,): the mean spectrum around the region
 
 

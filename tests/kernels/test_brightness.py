@@ -46,6 +46,14 @@ def test_kinds(target, kind):
     assert judged(target)[0] == kind
 
 
+def test_orange_cloth_on_water_is_no_glint_though_the_land_makes_sunlight_reddish():
+    water, land = 500 - 400 * PLACE, 300 + 1500 / (1 + np.exp(12 * (0.4 - PLACE)))
+    orange = 500 + 4000 / (1 + np.exp(20 * (0.4 - PLACE)))
+    assert glint_doubt(orange, water, land) < 1
+    assert judged(orange, water, land)[0] == PLAIN
+    assert judged(water + 3 * land, water, land)[0] == GLINT
+
+
 def test_a_large_clipped_object_and_one_of_too_few_bands_get_no_label():
     assert judged(np.full(30, 4095), small=False)[0] == PLAIN
     assert judged([900, 600], [300, 200], [1, 1])[0] == PLAIN
