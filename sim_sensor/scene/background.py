@@ -1,13 +1,13 @@
 """Ground that was learnt from a real flight, in that flight's bands and units."""
 
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from concurrent.futures import ThreadPoolExecutor
 
 import numpy as np
 
 from swathsift.kernels.fields.multispectral import endless
 from swathsift.kernels.fields.multispectral.components import MinorLines
-from swathsift.kernels.fields.multispectral.likeness import Likeness
+from swathsift.kernels.fields.multispectral.likeness import Likeness, pin
 from swathsift.sim_sensor.scene.spec import Chance, SceneSpec
 from swathsift.sim_sensor.scene.targets import Planter
 from swathsift.stream.formats.multispectral_model import MultispectralParameters
@@ -17,8 +17,8 @@ from swathsift.stream.records import Camera
 _HEADROOM = 4  # full scale over the brightest band's mean, as in the simulated camera
 _DEVIATIONS = 6  # and at least this far above any band's mean, so that plain ground never clips
 _DARKEST = 3  # deviations under a band's mean. Light below that is haze, which no target changes.
-_SETTLING_PIXELS = 4096  # the minor components' running sum is paid back over this many
-_SETTLING_LINES = 16  # at least
+
+_Row = tuple[np.ndarray, np.ndarray]  # a line's leading components, and the minor ones' excess
 
 
 class Background:
@@ -61,15 +61,11 @@ class Background:
         """Each line as a new float32 (bands, samples), with the scene's clutter and targets."""
         spec, leading = self._spec, self._components.leading
         clutter = spec.clutter.field(self.camera, spec.seed) if spec.clutter else None
-        minor = MinorLines(self._components, spec.samples, spec.seeds(Chance.BACKGROUND, 1))
+        minor = self._minor_lines()
         amounts = np.ones((spec.samples, self._loadings.shape[1]), np.float32)  # the mean's is 1
-        owed = np.zeros(len(self._components.along), np.float32)
-        repaid = 1 / max(_SETTLING_LINES, _SETTLING_PIXELS // spec.samples)
-        for row in self._leading_lines():
+        for row, excess in _made_ahead(self._stretches()):
             amounts[:, :leading] = row
-            # Chance alone would take a dim, noisy band's mean well past 1% in a short flight.
-            np.subtract(minor.next_line(), repaid * owed, out=amounts[:, leading:-1])
-            owed += amounts[:, leading:-1].mean(axis=0)
+            np.subtract(minor.next_line(), excess, out=amounts[:, leading:-1])
             light = self._loadings @ amounts.T
             if clutter:
                 light += self._haze
@@ -83,16 +79,31 @@ class Background:
         assert self.camera.saturation is not None
         return np.minimum(light, self.camera.saturation, out=light)
 
-    def _leading_lines(self) -> Iterator[np.ndarray]:
-        """The next stretch is made while this one is flown, or lines would come in bursts."""
-        spec = self._spec
+    def _stretches(self) -> Iterator[Iterable[_Row]]:
+        """Left to chance, a dim band's mean would be far off in a short flight.
+
+        The minor components are too many to hold, so they are made here once just for their mean.
+        """
+        spec, minor = self._spec, self._minor_lines()
         lines = endless.convolved(self._taps, spec.samples, spec.random(Chance.BACKGROUND, 0))
-        stretches = endless.pinned_stretches(lines, spec.samples, spec.lines)
-        with ThreadPoolExecutor(1, "background") as ahead:
+        for strengths in endless.stretches(spec.lines, spec.samples):
+            leading = np.array([next(lines) for _ in strengths])
+            pin(leading, strengths)
+            mean = np.mean([minor.next_line().mean(axis=0) for _ in strengths], axis=0)
+            yield zip(leading, np.outer(strengths, mean).astype(np.float32), strict=True)
+
+    def _minor_lines(self) -> MinorLines:
+        spec = self._spec
+        return MinorLines(self._components, spec.samples, spec.seeds(Chance.BACKGROUND, 1))
+
+
+def _made_ahead(stretches: Iterator[Iterable[_Row]]) -> Iterator[_Row]:
+    """The next stretch is made while this one is flown, or lines would come in bursts."""
+    with ThreadPoolExecutor(1, "background") as ahead:
+        upcoming = ahead.submit(next, stretches, None)
+        while (stretch := upcoming.result()) is not None:
             upcoming = ahead.submit(next, stretches, None)
-            while (stretch := upcoming.result()) is not None:
-                upcoming = ahead.submit(next, stretches, None)
-                yield from stretch
+            yield from stretch
 
 
 def _interpolation(places: np.ndarray, good: np.ndarray, bands: int) -> np.ndarray:

@@ -10,10 +10,9 @@ import numpy as np
 from scipy import fft
 
 from swathsift.kernels.fields.multispectral.frequencies import GRID, Filter, filtered, frequencies
-from swathsift.kernels.fields.multispectral.likeness import pin
 
 _SIDE = GRID[0]  # of the filter, and of what is kept from each tile of twice that
-_STRETCH_LINES, _STRETCH_PIXELS = 256, 2**17  # at least
+_STRETCH_PIXELS, _STRETCH_LINES = 2**17, (256, 4096)
 
 
 def impulse_response(colourer: Filter) -> np.ndarray:
@@ -34,14 +33,14 @@ def convolved(taps: np.ndarray, samples: int, rng: np.random.Generator) -> Itera
         earlier = noise[_SIDE:]
 
 
-def pinned_stretches(
-    lines: Iterator[np.ndarray], samples: int, length: int | None
-) -> Iterator[np.ndarray]:
-    """The first `length` lines in stretches, each with a mean of zero and a covariance of I."""
-    usual, done = max(_STRETCH_LINES, _STRETCH_PIXELS // samples), 0
+def stretches(length: int | None, samples: int) -> Iterator[np.ndarray]:
+    """Cuts a flight into stretches to `pin`, and gives the strength for each line of each.
+
+    It fades to nothing where two stretches meet, so that they show no seam.
+    """
+    usual, done = int(np.clip(_STRETCH_PIXELS // samples, *_STRETCH_LINES)), 0
     while length is None or done < length:
         count = usual if length is None or length - done >= 2 * usual else length - done
-        stretch = np.array([next(lines) for _ in range(count)])
-        pin(stretch, has_neighbours=count != length)
+        swell = 2 * np.sin(np.pi * (np.arange(count) + 0.5) / count) ** 2
+        yield np.ones(count) if count == length else swell
         done += count
-        yield stretch

@@ -11,7 +11,7 @@ from swathsift.kernels.fields.multispectral.validity import made_valid
 _PIXELS_PER_TERM = 4
 _DEGENERATE = 1e-10  # of a band's variance
 _MOST_STEPS = 200
-_TOLERANCE = 1e-6  # in J for each pixel: under 0.01 in the log-likelihood of 128 × 128
+_TOLERANCE = 1e-5  # in J for each pixel: under 0.1 in the log-likelihood of 128 × 128
 _FLATTEST = 1e-3  # the least curvature that a step assumes, as a share of the data's
 
 

@@ -51,15 +51,14 @@ def _bell(along: np.ndarray, across: np.ndarray) -> np.ndarray:
     return np.exp(-(along[:, None] ** 2 + across**2) / (2 * _SWELL**2))
 
 
-def pin(stretch: np.ndarray, has_neighbours: bool = False) -> None:
+def pin(stretch: np.ndarray, strengths: np.ndarray | None = None) -> None:
     """Nudge a (lines, samples, bands) draw in place, to a mean of zero and a covariance of I.
 
-    Between neighbouring stretches the nudge fades to nothing, so it leaves no seam.
+    `strengths` shares the nudge among the lines, and averages 1.
     """
     lines, samples, bands = stretch.shape
-    strengths = np.ones(lines)
-    if has_neighbours:
-        strengths = 2 * np.sin(np.pi * (np.arange(lines) + 0.5) / lines) ** 2
+    if strengths is None:
+        strengths = np.ones(lines)
     means = stretch.mean(axis=1, dtype=np.float64)
     gains = np.tile(np.eye(bands), (lines, 1, 1))
     if lines * samples >= _LEAST_PIXELS:

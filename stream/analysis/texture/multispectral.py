@@ -27,7 +27,7 @@ from swathsift.stream.formats.multispectral_model import (
 log = logging.getLogger(__name__)
 
 LEADING = 6  # an image of more bands is fitted through this many principal components
-_NEIGHBOURS = {"msar": 8, "mmrf": 12}
+USUAL_NEIGHBOURS = {"msar": 8, "mmrf": 12}
 
 
 class MultispectralModel(MultispectralParameters):
@@ -46,7 +46,7 @@ class MultispectralModel(MultispectralParameters):
         good = np.delete(np.arange(camera.bands), bad)
         if not 1 <= len(good) <= MAX_GOOD_BANDS:
             raise FieldError(f"it needs 1 to {MAX_GOOD_BANDS:,} bands with data, not {len(good):,}")
-        half = neighbour_offsets(options.neighbourhood or _NEIGHBOURS[options.kind])
+        half = neighbour_offsets(options.neighbourhood or USUAL_NEIGHBOURS[options.kind])
         sets = NeighbourSets.alike(options.kind, half, min(len(good), LEADING))
 
         mean = np.zeros(camera.bands)

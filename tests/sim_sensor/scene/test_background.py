@@ -1,0 +1,118 @@
+import dataclasses
+import itertools
+import json
+
+import numpy as np
+import pytest
+
+from swathsift.sim_sensor.bench.multispectral import multispectral_cost
+from swathsift.sim_sensor.scene.simulation import simulate
+from swathsift.sim_sensor.scene.spec import Faults, SceneSpec
+from swathsift.sim_sensor.studies.resemblance import differences
+from swathsift.stream.formats.images import read_image
+from swathsift.stream.formats.model_file import write_model
+from swathsift.stream.onboard.feed.injection import ClutterSpec
+from tests.kernels.fields.multispectral.fields import four_neighbour_field
+from tests.support import SCENES, scene, shared
+
+
+@pytest.fixture(scope="module")
+def model(tmp_path_factory):
+    """Three bands: one field, and two minor components."""
+    field, path = four_neighbour_field("msar", 0.24), tmp_path_factory.mktemp("site") / "site.json"
+    parameters = {
+        "mean": [100, 200, 400],
+        "offsets": field.offsets,
+        "theta": field.theta,
+        "rho": field.rho,
+        "loadings": [[5, 3, 0], [8, 0, 5], [20, -4, 4]],
+        "minor_along": [0.5, 0],
+        "minor_across": [0.2, 0.9],
+        "wavelengths_nm": [500, 600, 900],
+    }
+    write_model(path, "msar", parameters)
+    return path
+
+
+def cube_of(spec, count=None):
+    lines = itertools.islice(simulate(spec).flight.lines(), count)
+    return np.array([line.values.T for line in lines])
+
+
+@pytest.mark.parametrize(
+    "name", [n if n == "abu-urban-2" else pytest.param(n, marks=pytest.mark.slow) for n in SCENES]
+)
+def test_a_default_flight_resembles_the_real_scene(cli, tmp_path, name):
+    model, real = tmp_path / "site.json", scene(name)[0]
+    cli("texture", "fit", shared(f"data/scenes/{name}.mat"), "--model", "msar", "--out", model)
+    done = cli(
+        "simulate", "--background", model, "--out", tmp_path, "--lines", 600, "--samples", 160
+    )
+    assert done.code == 0
+    found = differences(real, read_image(tmp_path / "flight.hdr").cube())
+    assert found.worst_mean < 0.01
+    assert max(found.between_bands, found.lag_one) < 0.1
+    assert json.loads((tmp_path / "scene.json").read_text())["options"]["bands"] == real.shape[2]
+
+
+def test_an_endless_flight_has_no_seam_or_period(model):
+    band = cube_of(SceneSpec(None, 512, background=model, targets=0), 1100)[..., 2]
+    band = (band - band.mean()) / band.std()
+    for axis in (0, 1):
+        steps = np.square(np.diff(band, axis=axis)).mean(axis=1 - axis)
+        assert steps.max() < 1.5 * np.median(steps)
+    echoes = np.fft.irfft2(np.abs(np.fft.rfft2(band)) ** 2) / band.size
+    assert np.abs(echoes[64:-64]).max() < 0.1
+    assert np.abs(echoes[:, 64:-64]).max() < 0.1
+
+
+def test_bands_are_the_models_unless_given(model):
+    own = simulate(SceneSpec(5, 3, background=model)).flight.camera
+    assert (own.bands, own.wavelengths_nm) == (3, (500, 600, 900))
+    spec = SceneSpec(40, 1, 6, background=model, targets=0)
+    assert simulate(spec).flight.camera.wavelengths_nm == (500, 525, 575, 675, 825, 900)
+    means = cube_of(spec).mean(axis=(0, 1))
+    np.testing.assert_allclose(means, [100, 125, 175, 250, 350, 400], rtol=1e-4)
+
+
+def test_targets_clutter_and_faults_go_on_top_of_the_same_ground(model):
+    plain = SceneSpec(120, 64, background=model, targets=0)
+    ground = cube_of(plain)
+    assert (ground != cube_of(dataclasses.replace(plain, seed=1))).any()
+
+    planted = dataclasses.replace(plain, targets=3)
+    changed = (cube_of(planted) != ground).any(axis=2)
+    assert changed.sum() == 27
+    assert (changed == simulate(planted).flight.truth()).all()
+
+    ratio = cube_of(dataclasses.replace(plain, clutter=ClutterSpec())) / ground
+    assert (ratio.mean(), ratio.std()) == pytest.approx((1, 0.16), abs=0.02)
+
+    faulty = dataclasses.replace(plain, faults=Faults(dead_columns=1, hot_columns=1, saturation=2))
+    made, cube = simulate(faulty), cube_of(faulty)
+    (dead,), (hot,) = made.stuck_columns
+    assert not cube[:, dead].any()
+    assert (cube[:, hot] == made.flight.camera.saturation).all()
+    assert 0.3 < np.mean(cube[..., 2] == cube.max()) < 0.7
+
+
+def test_what_a_background_cannot_go_with(cli, tmp_path, model):
+    np.save(tmp_path / "flight.npy", np.ones((30, 30, 3)))
+    write_model(tmp_path / "tree.json", "quadtree", {})
+    for arguments, cause in (
+        ([model, "--terrain", "sand"], "--terrain"),
+        ([model, "--path", "straight"], "--path"),
+        ([model, tmp_path / "flight.npy"], "own ground"),
+        ([tmp_path / "tree.json"], "not msar or mmrf"),
+        ([tmp_path / "absent.json"], "absent.json"),
+    ):
+        done = cli("simulate", "--out", tmp_path / "out", "--background", *arguments)
+        assert (done.code, cause in done.err) == (2, True), done.err
+
+
+@pytest.mark.slow
+def test_the_study_and_the_benchmark_run(cli, tmp_path):
+    shared("data/scenes")
+    assert "θ_rg(0, 0)" in cli("study", "multispectral-fields", "--out", tmp_path, "--quick").out
+    assert {"bark_brown.png", "sandiego.png"} <= {path.name for path in tmp_path.iterdir()}
+    assert [fit.kind for fit in multispectral_cost(8).fits] == ["msar", "mmrf"]
