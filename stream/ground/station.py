@@ -4,6 +4,7 @@ import logging
 import math
 import sqlite3
 import time
+from collections.abc import Callable
 from contextlib import closing
 from pathlib import Path
 
@@ -22,8 +23,16 @@ log = logging.getLogger(__name__)
 _CONSOLE_SECONDS = 0.5
 
 
-async def run_station(endpoint: Endpoint, out: Path, keys: Keys | None = None) -> None:
-    """Receive until cancelled. The work is done on a thread, so the event loop stays free."""
+async def run_station(
+    endpoint: Endpoint,
+    out: Path,
+    keys: Keys | None = None,
+    on_step: Callable[[], None] = lambda: None,
+) -> None:
+    """Receive until cancelled. The work is done on a thread, so the event loop stays free.
+
+    `on_step` is called on that thread, first once it listens and then several times a second.
+    """
     loop = LinkLoop()
 
     def serve() -> None:
@@ -34,7 +43,12 @@ async def run_station(endpoint: Endpoint, out: Path, keys: Keys | None = None) -
         ):
             station = _Station(carrier, db, out)
             log.info("Listening on %s; results go to %s.", endpoint.text, out)
-            loop.turn(carrier, station.step)
+
+            def step() -> float:
+                on_step()
+                return station.step()
+
+            loop.turn(carrier, step)
             station.finish()
 
     await loop.run(serve)

@@ -13,7 +13,9 @@ import pytest
 import spectral.io.envi
 
 from swathsift.sim_sensor.link import LinkModel
+from swathsift.stream.formats.envi_writer import write_envi
 from swathsift.stream.formats.exports.writers import WRITERS
+from swathsift.stream.records import Camera
 from swathsift.stream.store.marks import set_mark
 from swathsift.stream.wire.items import Tier
 from tests.finds import CAMERA, make_find, region_lines, sighting, store_finds
@@ -101,6 +103,20 @@ def test_finds_are_a_row_each(exported):
     assert merged.items() >= expected.items()
     assert merged["utm"].startswith("30N 50000")
     assert (unplaced["id"], unplaced["placed"]) == (3, False)
+
+
+def test_the_land_cover_under_each_place_is_a_column(exported, tmp_path):
+    grid = {"map info": ["Geographic Lat/Lon", 1, 1, -3.015, 57.005, 0.01, 0.01, "WGS-84"]}
+    classes = np.array([[[4, 7, 9]]], np.uint8)
+    write_envi(tmp_path / "cover.hdr", classes, Camera(3, 1, classes.dtype), grid)
+    features = exported("--landcover", tmp_path / "cover.hdr")
+    assert [each["properties"]["landcover"] for each in features] == [7, 7, None]
+
+
+def test_the_report_is_written_beside_the_rest(exported, tmp_path):
+    exported("--html", report := tmp_path / "new" / "report.html")
+    assert "<html" in report.read_text()
+    assert "<script>alert" not in report.read_text()
 
 
 def test_a_note_stays_text_in_kml_and_in_csv(exported, tmp_path):

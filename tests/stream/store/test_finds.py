@@ -66,6 +66,11 @@ def test_the_pieces_of_one_region_are_one_find(tmp_path):
     assert groups(tmp_path, *pieces, sighting(30)) == [(1, 2, 3, 4, 5)]
 
 
+def test_a_speck_beside_its_object_is_not_another_find(tmp_path):
+    speck = sighting(0, 0.3, sample_min=44, sample_max=44, peak_sample=44)
+    assert groups(tmp_path, sighting(0), speck) == [(1, 2)]
+
+
 def test_twins_side_by_side_each_get_their_own_second_sighting(tmp_path):
     first, second = (
         (sighting(0), sighting(0.2, 0, 2)),

@@ -46,9 +46,7 @@ def test_strips_delay_an_alert_or_a_preview_by_one_piece_at_most(tmp_path, rate,
     piece = flight.air_carrier.largest_cost
     piece_seconds = piece / (rate - piece / 10 * budgeted)  # a budget keeps one packet in hand
     delay = max(busy - idle for idle, busy in zip(*arrivals, strict=True))
-    print(
-        f"{rate} B/s, {budgeted=}: {delay:.2f} s later at worst; a piece takes {piece_seconds:.2f} s"
-    )
+    print(f"{rate} B/s, {budgeted=}: {delay:.2f} s late; a piece takes {piece_seconds:.2f} s")
     assert len(arrivals[0]) == 40
     assert 0 < delay <= piece_seconds
 
