@@ -11,7 +11,7 @@ import numpy as np
 from swathsift.sim_sensor.camera import StuckColumns, simulated_camera
 from swathsift.sim_sensor.scene.delivery import delivered, delivered_count
 from swathsift.sim_sensor.scene.simulation import captured, run_name
-from swathsift.sim_sensor.scene.spec import MAX_LINES, SceneSpec
+from swathsift.sim_sensor.scene.spec import MAX_LINES, Chance, SceneSpec
 from swathsift.sim_sensor.scene.terrain import MATERIALS
 from swathsift.sim_sensor.sortie.fixes import fixes
 from swathsift.sim_sensor.sortie.ground import FixedGround
@@ -23,7 +23,6 @@ from swathsift.stream.formats.flight import Flight
 from swathsift.stream.records import Fix, Line
 
 _ENDLESS_S = 1e8  # three years
-_NAVIGATION = 100  # its random stream, apart from each `Chance`
 
 
 @dataclass(frozen=True)
@@ -113,8 +112,7 @@ class Sortie:
 
     def fixes(self) -> Iterator[Fix]:
         """From the first line's time until after the last's."""
-        random = np.random.default_rng([self.scene.seed, _NAVIGATION])
-        return fixes(self.spec, self.path, random)
+        return fixes(self.spec, self.path, self.scene.random(Chance.NAVIGATION))
 
     def _truth(self) -> np.ndarray:
         return np.array(list(self.truth_rows()), bool).reshape(-1, self._camera.samples)
@@ -159,5 +157,5 @@ def _refuse_misfits(scene: SceneSpec, spec: PathSpec) -> None:
             "On a --path each target is of a fixed material, so it has no --target-contrast; "
             "make it fainter with --target-fill."
         )
-    if getattr(scene, "background", None):
+    if scene.background:
         raise InputError("--background isn't fixed to the ground, so it can't go with --path.")

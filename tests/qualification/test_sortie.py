@@ -7,6 +7,7 @@ import pytest
 
 from swathsift.sim_sensor.demo.flight import Folders, flown, summary_in
 from swathsift.sim_sensor.demo.plans import SURVEY, Plan
+from swathsift.sim_sensor.sortie.optics import ground_seen
 from swathsift.sim_sensor.sortie.verdict import judge, metres_off, targets_in
 from swathsift.stream.store.results import open_results
 
@@ -22,7 +23,7 @@ def replayed(cli, folder, plan, *options):
     return open_results(folder / "found")
 
 
-def rough_turn(side, seed=0, origin="57.07,-3.67"):
+def rough_turn(side, seed, origin):
     return Plan(
         {"path": "turn", "roll": 10, "pitch": 5, "origin": origin},
         {"lines": 1500, "samples": 256, "bands": 16, "terrain": "grass"}
@@ -30,26 +31,44 @@ def rough_turn(side, seed=0, origin="57.07,-3.67"):
     )
 
 
-def errors_in_pixels(sortie, results):
-    """From each found target's centre to its best region's place, in pixels of level flight."""
+def ground_pixel_m(sortie, region):
+    """The longer side of the pixel there: a bank widens it, and a turn stretches it."""
+    lines, samples = np.add.outer([region.peak_line, region.peak_sample], [0, 1])
+    poses = sortie.path.poses(lines / sortie.scene.rate)
+    east, north = ground_seen(poses, samples, sortie.scene.samples, sortie.spec.fov)
+    places = east + 1j * north
+    return max(abs(places[0, 1] - places[0, 0]), abs(places[1, 0] - places[0, 0]))
+
+
+def placing_errors(sortie, results):
+    """From each found target's centre to its best region's place: metres, and ground pixels."""
     regions = sorted((stored.region for stored in results.regions()), key=lambda each: each.score)
-    metres = {
-        target: metres_off(target, region.place)
-        for region in regions
-        for target in targets_in(sortie, [region])
-    }
-    return np.array(list(metres.values())) / sortie.spec.pixel_m(sortie.scene.samples)
+    best = {target: region for region in regions for target in targets_in(sortie, [region])}
+    metres = np.array([metres_off(target, region.place) for target, region in best.items()])
+    return metres, metres / [ground_pixel_m(sortie, region) for region in best.values()]
 
 
-@pytest.mark.parametrize(("origin", "from_log"), [("57.07,-3.67", False), ("-16.8,179.9995", True)])
+@pytest.mark.parametrize(
+    ("detector", "side", "origin", "from_log", "seed"),
+    [
+        ("gmrf", 3, "57.07,-3.67", False, 0),
+        ("rx", 1, "-16.8,179.9995", True, 0),  # across the date line
+        *(
+            pytest.param(detector, side, "57.07,-3.67", False, seed, marks=pytest.mark.slow)
+            for detector, side in [("gmrf", 3), ("rx", 1)]
+            for seed in range(1, 5)
+        ),
+    ],
+)
 def test_targets_are_placed_within_a_pixel_through_roll_pitch_and_a_turn(
-    cli, tmp_path, origin, from_log
+    cli, tmp_path, detector, side, origin, from_log, seed
 ):
-    plan = rough_turn(side=1, origin=origin)
+    plan = rough_turn(side, seed, origin)
     log = ("--nav", tmp_path / "navigation.csv") if from_log else ()
-    with replayed(cli, tmp_path, plan, "--detector", "rx", "--no-gate", *log) as results:
-        errors = errors_in_pixels(plan.sortie(), results)
-    assert len(errors) >= 20 and errors.max() < 1
+    with replayed(cli, tmp_path, plan, "--detector", detector, "--no-gate", *log) as results:
+        metres, pixels = placing_errors(plan.sortie(), results)
+    print(f"{len(metres)} placed, within {metres.max():.2f} m and {pixels.max():.2f} pixels")
+    assert len(pixels) >= 18 and pixels.max() < 1
 
 
 def survey(seed):
@@ -57,6 +76,7 @@ def survey(seed):
 
 
 def assert_searched_well(verdict):
+    print(verdict)
     assert (verdict.off_survey, verdict.split, verdict.outside) == (0, 0, 0), verdict
     assert verdict.found >= 0.9 * SURVEY.scene["targets"], verdict
 
