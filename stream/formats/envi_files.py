@@ -1,5 +1,6 @@
 """Which files make up an ENVI flight, given its header, its data file or its folder."""
 
+import os
 import re
 from collections.abc import Iterable
 from pathlib import Path
@@ -41,9 +42,9 @@ def first_present(folder: Path, names: Iterable[str]) -> Path | None:
     names = list(names)
     if (folder / names[0]).is_file():
         return folder / names[0]
-    folded = {path.name.lower(): path for path in _listing(folder)}
-    spellings = (path for name in names for path in (folder / name, folded.get(name.lower())))
-    return next((path for path in spellings if path and path.is_file()), None)
+    folded = {name.lower(): name for name in names_in(folder)}
+    spellings = (each for name in names for each in (name, folded.get(name.lower())))
+    return next((folder / name for name in spellings if name and (folder / name).is_file()), None)
 
 
 def header_for(data_path: Path) -> Path | None:
@@ -87,7 +88,11 @@ def flight_in(folder: Path) -> list[Path]:
     return headers
 
 
-def _listing(folder: Path) -> list[Path]:
+def names_in(folder: Path) -> list[str]:
     """Without hidden files, such as the `._NAME.hdr` that macOS leaves on a memory card."""
-    paths = folder.iterdir() if folder.is_dir() else ()
-    return sorted(path for path in paths if not path.name.startswith("."))
+    names = os.listdir(folder) if folder.is_dir() else ()  # noqa: PTH208 (paths are slow to make)
+    return sorted(name for name in names if not name.startswith("."))
+
+
+def _listing(folder: Path) -> list[Path]:
+    return [folder / name for name in names_in(folder)]

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from swathsift.stream.analysis.campaign.discovery import FoundFlight
-from swathsift.stream.analysis.campaign.receipts import fingerprint, read_receipt, stored_bytes
+from swathsift.stream.analysis.campaign.receipts import fingerprint, read_receipt, stamps_of
 from swathsift.stream.analysis.campaign.variants import Variant
 from swathsift.stream.errors import InputError
 from swathsift.stream.formats.navlogs.readers import log_beside
@@ -48,17 +48,18 @@ def plan_jobs(flights: Sequence[FoundFlight], variants: Sequence[Variant], out: 
     claims = defaultdict(list)
     for flight in flights:
         claims[flight.name].append(flight.path)
-    jobs = []
+    jobs, named_by_options = [], stamps_of(variants[0].files())
     for flight in flights:
         path, folders = flight.path.absolute(), [out / flight.name / v.name for v in variants]
         try:
             _check_alone(flight, out, claims[flight.name])
             log = log_beside(path)
+            own = stamps_of([path, log] if log else [path])
             targets = tuple(
-                Target(variant, folder.absolute(), fingerprint(path, log, variant))
+                Target(variant, folder.absolute(), fingerprint(own + named_by_options, variant))
                 for variant, folder in zip(variants, folders, strict=True)
             )
-            jobs.append(Job(flight.name, path, targets, log, stored_bytes(path)))
+            jobs.append(Job(flight.name, path, targets, log, sum(each.size_bytes for each in own)))
         except (InputError, OSError) as error:
             targets = tuple(map(Target, variants, folders))
             jobs.append(Job(flight.name, path, targets, refusal=explain(error)))

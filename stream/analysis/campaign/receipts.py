@@ -5,6 +5,7 @@ import json
 from collections.abc import Iterable, Iterator
 from importlib.metadata import version
 from pathlib import Path
+from typing import NamedTuple
 
 from swathsift.stream.analysis.campaign.variants import Variant
 from swathsift.stream.errors import InputError
@@ -14,19 +15,26 @@ from swathsift.stream.store.results import open_results
 
 RECEIPT_NAME = "receipt.json"
 VERSION = 1
+_RELEASE = version("swathsift")
 _SHARED_BY_A_FOLDER = ("darkreference", "whitereference", "frameindex")  # as Headwall names them
 
 
-def fingerprint(flight: Path, log: Path | None, variant: Variant) -> str:
+class Stamp(NamedTuple):
+    name: str
+    size_bytes: int
+    modified_ns: int
+
+
+def stamps_of(paths: Iterable[Path]) -> list[Stamp]:
+    """Of these files, and of those that are read with them."""
+    files = sorted({file for path in paths for file in _read_with(path) if file.is_file()})
+    return [Stamp(file.name, (stat := file.stat()).st_size, stat.st_mtime_ns) for file in files]
+
+
+def fingerprint(stamps: list[Stamp], variant: Variant) -> str:
     """Changes with the release, the options, or the size or time of a file that is read."""
-    own = _stamps([flight, *([log] if log else [])])
     options = [sorted(each.items()) for each in (*variant.detection, *variant.geometry)]
-    made_from = [version("swathsift"), options, own, _stamps(variant.files())]
-    return hashlib.sha256(json.dumps(made_from, default=str).encode()).hexdigest()
-
-
-def stored_bytes(flight: Path) -> int:
-    return sum(size for _, size, _ in _stamps([flight]))
+    return hashlib.sha256(json.dumps([_RELEASE, options, stamps], default=str).encode()).hexdigest()
 
 
 def write_receipt(folder: Path, made_from: str, warnings: list[str]) -> None:
@@ -61,11 +69,6 @@ def _identity(folder: Path) -> list[object]:
     return [token, summary, (folder / REGIONS_NAME).stat().st_size]
 
 
-def _stamps(paths: Iterable[Path]) -> list[tuple[str, int, int]]:
-    files = sorted({file for path in paths for file in _read_with(path) if file.is_file()})
-    return [(file.name, (stat := file.stat()).st_size, stat.st_mtime_ns) for file in files]
-
-
 def _read_with(path: Path) -> Iterator[Path]:
     """A header's data, sidecar, times and references count too, as does a capture's folder."""
     if path.is_dir():
@@ -73,12 +76,9 @@ def _read_with(path: Path) -> Iterator[Path]:
             yield from entry.iterdir() if entry.name.lower() == "capture" else [entry]
         return
     yield path
-    header = envi_files.header_for(path) if path.suffix.lower() != ".npy" else None
-    if header is None:
-        return
-    stem = envi_files.flight_name(header).lower()
-    own = (f"{stem}.", f"darkref_{stem}.", f"whiteref_{stem}.", *_SHARED_BY_A_FOLDER)
-    for entry in path.parent.iterdir():
-        name = entry.name.lower()
-        if f"{name}.".startswith(own):
-            yield entry
+    header = path if envi_files.is_header(path) else envi_files.header_for(path)
+    if header is not None:
+        stem = envi_files.flight_name(header).lower()
+        own = (f"{stem}.", f"darkref_{stem}.", f"whiteref_{stem}.", *_SHARED_BY_A_FOLDER)
+        names = envi_files.names_in(path.parent)
+        yield from (path.parent / name for name in names if f"{name.lower()}.".startswith(own))
