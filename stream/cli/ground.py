@@ -13,6 +13,7 @@ from typing import Any
 import click
 
 from swathsift.stream.cli.link_options import key_options
+from swathsift.stream.cli.service import Steps, supervised
 from swathsift.stream.errors import InputError, import_extra
 from swathsift.stream.ground.station import run_station
 from swathsift.stream.ground.tak import parse_tak_address, send_finds
@@ -90,10 +91,11 @@ def ground(
         raise InputError("--keys needs --bind.")
     page = None if http is None else _page(out, http, token, tiles)
     jobs: list[Job] = []
+    steps = None
     if tak is not None:
         jobs.append(functools.partial(send_finds, out, parse_tak_address(tak)))
     if bind is None:
-        _kind_of(out)
+        _kind_of(out)  # refuses a folder with no results
     else:
         endpoint = parse_endpoint(bind)
         if page and _is_anothers(out):
@@ -101,8 +103,9 @@ def ground(
         else:
             keys = read_keys(key_file, "ground") if key_file else None
             check_exposure(endpoint, "ground", keys, insecure)
-            jobs.append(functools.partial(run_station, endpoint, out, keys))
-    asyncio.run(_until_stopped(page, jobs, out))
+            steps = Steps()
+            jobs.append(functools.partial(run_station, endpoint, out, keys, steps.take))
+    asyncio.run(_until_stopped(page, jobs, out, steps))
 
 
 def _page(
@@ -128,13 +131,14 @@ def _is_anothers(out: Path) -> bool:
 
 
 async def _until_stopped(
-    page: AbstractAsyncContextManager[str] | None, jobs: list[Job], out: Path
+    page: AbstractAsyncContextManager[str] | None, jobs: list[Job], out: Path, steps: Steps | None
 ) -> None:
     """Until a signal, or until a job fails."""
     stop = asyncio.Event()
     for number in (signal.SIGINT, signal.SIGTERM):
         asyncio.get_running_loop().add_signal_handler(number, stop.set)
-    async with page or contextlib.nullcontext() as link:
+    turning = steps.next if steps else None
+    async with page or contextlib.nullcontext() as link, supervised(turning, turning, stop):
         if link:
             log.info("The page of %s is at %s", out, link)
         tasks = [asyncio.create_task(job()) for job in (stop.wait, *jobs)]

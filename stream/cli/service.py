@@ -38,7 +38,7 @@ def notify(state: str) -> None:
 
 @contextlib.asynccontextmanager
 async def supervised(
-    ready: Check, alive: Check | None = None, stop: asyncio.Event | None = None
+    ready: Check | None, alive: Check | None = None, stop: asyncio.Event | None = None
 ) -> AsyncIterator[None]:
     """Report readiness once `ready` returns, then feed the watchdog each time `alive` does.
 
@@ -76,8 +76,9 @@ class Steps:
             await asyncio.sleep(_POLL_SECONDS)
 
 
-async def _report(ready: Check, alive: Check | None) -> None:
-    await ready()
+async def _report(ready: Check | None, alive: Check | None) -> None:
+    if ready:
+        await ready()
     notify("READY=1")
     while period := _watchdog_seconds():
         if alive:
