@@ -148,7 +148,7 @@ class Region:
     score: float
     pixels: int
     time_ns: int | None = None  # capture time of the peak's line
-    place: Place | None = None  # of its middle, or a large one's peak; None without fresh navigation
+    place: Place | None = None  # of its middle, or a large one's peak; None if unplaced
     label: Label | None = None
     match: float | None = None  # 0 to 1, with the closest wanted spectrum
     terrain: str | None = None

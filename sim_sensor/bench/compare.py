@@ -55,10 +55,9 @@ def compare(workload: Workload, seconds: float, chosen: Mapping[str, object]) ->
     }
     yours = {} if chosen in OURS.values() else {"your options": dict(chosen)}
     for name, options in (OURS | yours).items():
-        contenders[name] = _by_band(LineDetector(samples, bands, **options))
+        contenders[name] = by_band(LineDetector(samples, bands, **options))
     with threadpool_limits(1):
-        with unlogged():
-            times = _race(contenders, workload, seconds)
+        times = race(contenders, workload, seconds)
         try:
             times[WINDOWED_RX] = _windowed_rx(workload) * samples
         except MissingExtraError as error:
@@ -66,7 +65,8 @@ def compare(workload: Workload, seconds: float, chosen: Mapping[str, object]) ->
     return [Timing(name, spent * 1e6, spent / times[YARDSTICK]) for name, spent in times.items()]
 
 
-def _race(contenders: Mapping[str, Push], workload: Workload, seconds: float) -> dict[str, float]:
+@unlogged()
+def race(contenders: Mapping[str, Push], workload: Workload, seconds: float) -> dict[str, float]:
     """The median over rounds of the mean time for a line."""
     feeds = {name: workload.values() for name in contenders}
 
@@ -86,7 +86,7 @@ def _race(contenders: Mapping[str, Push], workload: Workload, seconds: float) ->
     return dict(zip(contenders, map(statistics.median, zip(*rounds, strict=True)), strict=True))
 
 
-def _by_band(detector: LineDetector) -> Push:
+def by_band(detector: LineDetector) -> Push:
     return lambda values: detector.push(values.T)
 
 

@@ -11,7 +11,7 @@ from threadpoolctl import threadpool_limits
 
 from swathsift.kernels.fields.quadtree.gmrf import Gmrf, neighbour_offsets
 from swathsift.kernels.fields.quadtree.image_tree import ImageTree
-from swathsift.sim_sensor.bench.workload import Workload
+from swathsift.sim_sensor.bench.workload import Workload, simulated_workload
 from swathsift.stream.formats.model_file import write_model
 from swathsift.stream.formats.quadtree_model import Grey, QuadtreeParameters
 from swathsift.stream.onboard.detect.terrain import TerrainMap
@@ -70,7 +70,12 @@ class TerrainCost:
     share: float  # mean / pipeline
 
 
-def terrain_cost(workload: Workload, settings: Settings, lines: int = 1024) -> TerrainCost:
+def terrain_costs() -> dict[str, TerrainCost]:
+    workload = simulated_workload(1024, 224)
+    return {name: terrain_cost(workload, Settings(detector=name)) for name in ("gmrf", "fused")}
+
+
+def terrain_cost(workload: Workload, settings: Settings, lines: int = 4096) -> TerrainCost:
     """The stage is timed inside a pipeline, whose scores and threshold give it its gaps."""
     terrain, threshold = _three_terrains(workload.camera), np.inf
     times: list[float] = []

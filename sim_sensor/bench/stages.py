@@ -54,7 +54,10 @@ def time_stages(workload: Workload, settings: Settings, seconds: float) -> Stage
     stages = {
         "correct": spent["scoring"] - spent["detect"],
         **{name: spent[name] for name in ("detect", "threshold", "regions")},
-        "previews": spent["all"] - spent["scoring"] - spent["threshold"] - spent["regions"],
+        "previews, ranking and strip": spent["all"]
+        - spent["scoring"]
+        - spent["threshold"]
+        - spent["regions"],
     }
     microseconds = {name: total / count / 1e3 for name, total in stages.items()}
     return StageTimes(lag, count * 1e9 / spent["scoring"], microseconds)

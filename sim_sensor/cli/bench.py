@@ -9,6 +9,7 @@ from pathlib import Path
 import click
 
 from swathsift.sim_sensor.bench.deployment import Plan, measure
+from swathsift.sim_sensor.bench.parts import PARTS, as_rows, measure_part
 from swathsift.sim_sensor.bench.report import as_text, write_page
 from swathsift.sim_sensor.bench.workload import recorded_workload, simulated_workload
 from swathsift.sim_sensor.scene.spec import SceneSpec
@@ -56,6 +57,9 @@ log = logging.getLogger(__name__)
     metavar="DIR",
     help="Write bench.json and a one-page report.html here.",
 )
+@click.option(
+    "--part", type=click.Choice(list(PARTS)), help="Measure only this part, at its own fixed sizes."
+)
 @click.option("--json", "as_json", is_flag=True, help="Print the figures as JSON.")
 @detection_options
 def bench(
@@ -68,6 +72,7 @@ def bench(
     soak: float | None,
     compare: bool,
     out: Path | None,
+    part: str | None,
     as_json: bool,
     detection: tuple[Mapping[str, object], ...],
 ) -> int:
@@ -80,6 +85,10 @@ def bench(
       swathsift bench --samples 1024 --bands 224 --rate 330 --latency-budget 10
       swathsift bench flight.hdr --detector fused --compare --out out/bench
     """
+    if part:
+        figures = measure_part(part)
+        click.echo(json.dumps(figures, indent=2) if as_json else "\n".join(as_rows(figures)))
+        return 0
     settings = resolve_settings(*detection)
     if out:
         out.mkdir(parents=True, exist_ok=True)

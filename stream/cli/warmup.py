@@ -7,6 +7,7 @@ import click
 import numpy as np
 
 from swathsift.stream.cli.detection_options import detection_options_with
+from swathsift.stream.onboard.presets import PRESETS
 from swathsift.stream.onboard.settings import DETECTORS, parse_options, resolve_settings
 from swathsift.stream.onboard.warmup import warm_up
 
@@ -37,7 +38,8 @@ def warmup(
     """
     choices: list[dict[str, object]] = [{"detector": name} for name in detectors] or [{}]
     if not detectors and not any(map(parse_options, detection)):
-        choices = [*({"detector": name} for name in DETECTORS), {"preset": "drone"}]
+        choices = [{"detector": name} for name in DETECTORS]
+        choices += [{"preset": name} for name in PRESETS]
     for choice in choices:
         settings = resolve_settings(*detection, choice)
         for dtype in dtypes:

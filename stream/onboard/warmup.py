@@ -37,9 +37,12 @@ def warm_up(settings: Settings, dtype: np.dtype, by_pixel: bool = False) -> None
     camera = Camera(_SAMPLES, bands, dtype)
     cube = np.random.default_rng(0).normal(50, 3, (_LINES, bands, _SAMPLES)).astype(dtype)
     cube[20:23, :, 20:23] += 60
+    # A dark or a white frame turns the lines into floats, which have kernels of their own.
+    calibrated = settings.dark or settings.white
+    references = References(np.zeros(cube.shape[1:], np.float32) if calibrated else None)
     for dead_columns in (slice(0), slice(40, 41)):
         cube[:, :, dead_columns] = 0
-        sortie = Sortie(_for_any_camera(settings), MemorySink())
+        sortie = Sortie(_for_any_camera(settings), MemorySink(), references)
         with unlogged():
             sortie.push(Lesson(True, tuple(range(bands))))
             for seq, values in enumerate(cube):

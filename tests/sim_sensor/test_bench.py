@@ -1,10 +1,13 @@
+import inspect
 import itertools
+import pkgutil
 
 import numpy as np
 import pytest
 
 from swathsift.sim_sensor.bench.deployment import Plan, judge
 from swathsift.sim_sensor.bench.erx import TunedErx
+from swathsift.sim_sensor.bench.parts import PARTS, as_rows
 from swathsift.sim_sensor.bench.subject import Probes, Snapshot
 from swathsift.sim_sensor.bench.trial import Trial
 from swathsift.sim_sensor.bench.workload import recorded_workload
@@ -45,3 +48,13 @@ def test_a_shortfall_hidden_in_the_queues_fails_too(missing, last_delay_ms, reas
     verdict = judge(Trial(330, probes, 1.0), 660, Plan(330, None, 1, None, compare=False))
     assert (verdict.passed, verdict.headroom) == (not reasons, 2)
     assert [reason.removesuffix(" at the end") for reason in verdict.reasons] == reasons
+
+
+@pytest.mark.parametrize("target", PARTS.values())
+def test_every_part_can_be_called_with_nothing(target):
+    inspect.signature(pkgutil.resolve_name(f"swathsift.sim_sensor.bench.{target}")).bind()
+
+
+def test_a_parts_figures_are_printed_as_an_outline():
+    figures = {"fits": [{"kind": "msar", "seconds": 1234.5}], "ratio": 2}
+    assert list(as_rows(figures)) == ["fits:", "  kind: msar", "  seconds: 1,234.50", "ratio: 2"]
