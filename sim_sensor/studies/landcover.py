@@ -1,4 +1,4 @@
-"""Navarro, Magadia and Paringit's comparison of classifiers, against the size of the training set."""
+"""Navarro, Magadia and Paringit's comparison of classifiers, against training-set size."""
 
 import logging
 from collections.abc import Iterator, Mapping, Sequence
@@ -27,6 +27,7 @@ log = logging.getLogger(__name__)
 SIDE, DATES, BANDS, CLASSES = 96, 4, 6, 6  # all but the side are as in the paper's scene
 FOREST = "random forest"
 
+_RUNS = 4  # as many as there are halves
 _GAP = 3  # pixels between training and test areas
 _PUBLISHED = {  # tables 2 and 4
     "separable": 83.8,
@@ -45,7 +46,6 @@ _METHODS = {
 }
 _HEADLINE = {
     "separable": TrainingOptions(),
-    "separable, plain": TrainingOptions(plain=True),
     "spectral": TrainingOptions("spectral"),
     "spectral, plain": SPECTRAL,
 }
@@ -57,20 +57,19 @@ Results = dict[str, dict[str, list[Accuracy]]]  # by method, then by column
 def run(out: Path, quick: bool) -> str:
     labels = np.load(real_data("landcover/labels.npy"))
     stack, ndvi = (np.load(real_data(f"landcover/{name}.npy")) for name in ("stack", "ndvi_stack"))
-    runs, multiples = (1, (2, 8)) if quick else (4, (1, 2, 4, 8, 32))
+    multiples = (2,) if quick else (1, 2, 8, 32)
     methods = _HEADLINE if quick else _METHODS
-    simulated = _compare(_simulated_columns(multiples, runs), methods)
-    real = _compare(_real_columns(stack, labels, multiples[:-1], runs), methods)
-    variants = {"3 dates": stack, "1 date": stack[:1], "NDVI, 6 dates": ndvi}
-    others = _compare(_other_columns(variants, labels, runs), _HEADLINE)
+    simulated = _compare(_simulated_columns(multiples), methods)
+    real = _compare(_real_columns(stack, labels, multiples[:3]), methods)
+    others = _compare(_other_columns(stack, ndvi, labels), _HEADLINE)
     save_plot(out / "accuracy.png", lambda figure: _draw(figure, simulated, real), (11, 4.5))
     published = ([case, f"{figure}"] for case, figure in _PUBLISHED.items())
     sections = [
         "# Land cover with the separable Gauss-Markov classifier",
-        f"Overall accuracy in per cent, and kappa in brackets: means of {runs} runs. Columns give "
+        f"Overall accuracy in per cent, and kappa in brackets: means of {_RUNS} runs. Columns give "
         "the training pixels of each class, in multiples of N = bands × dates. `spectral, plain` "
         "is the Gaussian spectral classifier; methods that are not plain have the safeguards.",
-        f"## Simulated: {CLASSES} classes, {DATES} dates of {BANDS} bands, scattered training pixels",
+        f"## Simulated: {CLASSES} classes, {DATES} dates of {BANDS} bands, scattered training",
         _table(simulated),
         "## Sentinel-2 over Slovenia: trained in one half, tested in the other",
         _table(real),
@@ -97,14 +96,12 @@ def halves(stack: np.ndarray, labels: np.ndarray) -> Iterator[Trial]:
         yield Trial(stack, labels * area, labels * ~near)
 
 
-def _simulated_columns(multiples: Sequence[int], runs: int) -> Columns:
-    return {f"{n} N": [simulated_trial(n, seed) for seed in range(runs)] for n in multiples}
+def _simulated_columns(multiples: Sequence[int]) -> Columns:
+    return {f"{n} N": [simulated_trial(n, seed) for seed in range(_RUNS)] for n in multiples}
 
 
-def _real_columns(
-    stack: np.ndarray, labels: np.ndarray, multiples: Sequence[int], runs: int
-) -> Columns:
-    whole, random = list(halves(stack, labels))[:runs], np.random.default_rng(0)
+def _real_columns(stack: np.ndarray, labels: np.ndarray, multiples: Sequence[int]) -> Columns:
+    whole, random = list(halves(stack, labels)), np.random.default_rng(0)
     size = stack.shape[0] * stack.shape[3]
     few = {
         f"{n} N": [Trial(stack, scattered(t.training, n * size, random), t.test) for t in whole]
@@ -113,13 +110,12 @@ def _real_columns(
     return few | {"all": whole}
 
 
-def _other_columns(variants: Mapping[str, np.ndarray], labels: np.ndarray, runs: int) -> Columns:
-    random, columns = np.random.default_rng(0), {}
-    for name, stack in variants.items():
-        columns[f"{name}: halves"] = list(halves(stack, labels))[:runs]
-        chosen = [random.random(labels.shape) < 0.05 for _ in range(runs)]
-        columns[f"{name}: 5% at random"] = [Trial(stack, labels * c, labels * ~c) for c in chosen]
-    return columns
+def _other_columns(stack: np.ndarray, ndvi: np.ndarray, labels: np.ndarray) -> Columns:
+    chosen = np.random.default_rng(0).random((_RUNS, *labels.shape)) < 0.05
+    return {
+        "5% at random": [Trial(stack, labels * some, labels * ~some) for some in chosen],
+        "NDVI on 6 dates, halves": list(halves(ndvi, labels)),
+    }
 
 
 def _compare(columns: Columns, methods: Mapping[str, TrainingOptions]) -> Results:
@@ -155,7 +151,7 @@ def _draw(figure: "Figure", simulated: Results, real: Results) -> None:
     panels = {"Simulated": simulated, "Sentinel-2, areas apart": real}
     for axes, (title, results) in zip(figure.subplots(1, 2), panels.items(), strict=True):
         for method, columns in results.items():
-            if method in (*_HEADLINE, "full", "hazel", "rellier", FOREST):
+            if method in (*_HEADLINE, "separable, plain", "full", "hazel", "rellier", FOREST):
                 axes.plot(list(columns), list(map(_per_cent, columns.values())), "o-", label=method)
         axes.set(title=title, xlabel="Training pixels a class", ylabel="Overall accuracy, %")
     axes.legend()

@@ -1,4 +1,4 @@
-"""A raster's place on the map, as ENVI entries and as GeoTIFF tags, and from either to the other."""
+"""A raster's place on the map, as ENVI entries or GeoTIFF tags, and from one to the other."""
 
 import math
 import re

@@ -1,11 +1,12 @@
 """The whole classifier: a Gaussian spectral start, then iterated conditional modes.
 
-Real ground is not the paper's model, so by default four safeguards are added: a prior on each
-field, heavy tails, a weight on the image against the label field, and a start that looks at 3 × 3
-pixels. A `plain` classifier has none of them.
+Real ground is not the paper's model, so by default safeguards are added: a prior on each field,
+heavy tails, a weight on the image against the label field, a start that looks at 3 × 3 pixels, and
+a say for the spectral costs in the sweeps. A `plain` classifier has none of them.
 """
 
 import math
+from collections import Counter
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass
 
@@ -26,9 +27,10 @@ from swathsift.kernels.fields.separable.moments import Moments
 _TAILS = 4.0  # degrees of freedom
 _LEAST_PRIOR, _EXTRA_PRIOR = 0.03, 0.02  # shares of a class's pixels; the extra is for small ones
 _PLAIN_PRIOR = 1e-4  # only so that every covariance has an inverse
-_USUAL_PAIR, _PAIR_FIRMNESS = 1.0, 10.0
+_USUAL_PAIR, _LABEL_FIRMNESS = 1.0, 10.0
 _WEIGHTS = np.geomspace(0.05, 1, 27)
 _USUAL_WEIGHT, _WEIGHT_FIRMNESS = 0.5, 16.0
+_NINE_COUNT_AS = 2  # independent pixels, since neighbours are much alike
 _MOST_DOUBT = 6.0  # what one pixel may hold against a class at the start, so borders stay put
 
 
@@ -63,8 +65,11 @@ class Classifier:
     def _prepared(self, values: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         alone = self._spectral_costs(values)
         costs = pattern_costs(values, self.fields, _tails(self.plain))
-        if not self.plain:  # a pseudo-likelihood counts every pair of neighbours twice
-            costs *= self.weight / 2
+        if not self.plain:
+            # Half from each: the pseudo-likelihood sees texture, but hardly the mean. It is halved
+            # again since it counts every pair of neighbours twice.
+            costs *= self.weight / 4
+            costs += alone[1:-1, ..., None] / 2
         incomplete = np.isnan(values[1:-1]).any(axis=2)
         costs[incomplete] = alone[1:-1][incomplete][..., None]
         return self._start(values, alone), costs
@@ -84,7 +89,9 @@ def fit_classifier(
     independent = Structure("none", structure.separable_covariance, structure.separable_mean)
     spectra = [estimate(sums, independent) for sums in blends]
     fields = [estimate(sums, structure) for sums in blends if structure != independent]
-    label_field = estimate_label_field(patterns, len(moments), _USUAL_PAIR, _PAIR_FIRMNESS)
+    # A label seen without its neighbours would put into a what b already accounts for.
+    surrounded = Counter({sites: n for sites, n in patterns.items() if sites.count(UNKNOWN) < 2})
+    label_field = estimate_label_field(surrounded, len(moments), _USUAL_PAIR, _LABEL_FIRMNESS)
     weight = 1.0 if plain else _best_weight(spectra, dates, examples, counts)
     return Classifier(dates, spectra, fields, counts / counts.sum(), label_field, weight, plain)
 
@@ -118,4 +125,4 @@ def _best_weight(
 def _over_nine(costs: np.ndarray) -> np.ndarray:
     doubts = np.minimum(costs - costs.min(axis=2, keepdims=True), _MOST_DOUBT)
     columns = np.pad(doubts[:-2] + doubts[1:-1] + doubts[2:], ((0, 0), (1, 1), (0, 0)), "edge")
-    return (columns[:, :-2] + columns[:, 1:-1] + columns[:, 2:]) / 9
+    return (columns[:, :-2] + columns[:, 1:-1] + columns[:, 2:]) * _NINE_COUNT_AS / 9

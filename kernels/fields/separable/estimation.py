@@ -9,7 +9,7 @@ from swathsift.kernels.fields.separable.moments import SITES, Moments, log_pseud
 
 
 def estimate(
-    moments: Moments, structure: Structure, rounds: int = 50, tolerance: float = 1e-4
+    moments: Moments, structure: Structure, rounds: int = 20, tolerance: float = 1e-3
 ) -> Field:
     """Stops once a round gains less than `tolerance` in the log pseudo-likelihood of a pixel."""
     field, reached = first_guess(moments, structure), -np.inf

@@ -40,18 +40,19 @@ def estimate_label_field(
 ) -> LabelField:
     """By Newton's method. An unknown neighbour has V = 0.
 
-    `firmness` is the precision of a Gaussian prior that holds each b near `usual_pair`. Without
-    it, scattered labels leave b undefined, and areas that never touch make it infinite.
+    `firmness` is the precision of a Gaussian prior that holds each a near zero and each b near
+    `usual_pair`. Without it, scattered labels leave b undefined, and areas that never touch make
+    it infinite.
     """
-    sites, counts = np.array(list(patterns)), np.array(list(patterns.values()), float)
+    sites = np.array(list(patterns), int).reshape(-1, 1 + len(NEIGHBOURS))
+    counts = np.array(list(patterns.values()), float)
     features = _features(sites[:, 1:], classes)
     observed = counts @ features[np.arange(len(sites)), sites[:, 0]]
-    centre, precision = np.zeros((2, classes + 1))
-    centre[-2:], precision[-2:] = usual_pair, firmness
+    centre = np.append(np.zeros(classes - 1), [usual_pair] * 2)
 
     def objective(potentials: np.ndarray) -> float:
         normalisers = np.logaddexp.reduce(features @ potentials, axis=1)
-        penalty = precision @ np.square(potentials - centre) / 2
+        penalty = firmness * np.square(potentials - centre).sum() / 2
         return observed @ potentials - counts @ normalisers - penalty
 
     potentials = centre
@@ -60,10 +61,10 @@ def estimate_label_field(
         chances = np.exp(scores - np.logaddexp.reduce(scores, axis=1, keepdims=True))
         expected = np.einsum("pm,pmf->pf", chances, features)
         spread = (features - expected[:, None]) * np.sqrt(counts[:, None] * chances)[..., None]
-        curvature = np.tensordot(spread, spread, ((0, 1), (0, 1))) + np.diag(precision)
-        gradient = observed - counts @ expected - precision * (potentials - centre)
-        step = np.linalg.lstsq(curvature, gradient)[0]
-        if gradient @ step < 1e-12 * counts.sum():
+        curvature = np.tensordot(spread, spread, ((0, 1), (0, 1)))
+        gradient = observed - counts @ expected - firmness * (potentials - centre)
+        step = np.linalg.lstsq(curvature + firmness * np.eye(len(centre)), gradient)[0]
+        if gradient @ step <= 1e-12 * counts.sum():
             break
         while objective(potentials + step) < objective(potentials):
             step /= 2

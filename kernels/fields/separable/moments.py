@@ -35,7 +35,7 @@ class Moments:
         return float(self.pairs[0, 0])
 
     def add(self, values: np.ndarray, centres: np.ndarray, alike: np.ndarray) -> None:
-        """`values` is (lines, samples, N). The masks mark pixels to add, and neighbours that count."""
+        """`values` is (lines, samples, N). Masks mark the pixels to add, and who counts."""
         lines, samples = np.nonzero(centres)
         bordered = np.pad(alike, 1)
         counts = np.ones((len(lines), SITES))

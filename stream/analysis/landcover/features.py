@@ -1,4 +1,4 @@
-"""From a stack's values to those that are modelled: usable dates and bands, fewer bands, no cloud."""
+"""From a stack's values to those that are modelled: usable dates, fewer bands, and no cloud."""
 
 import dataclasses
 import logging
