@@ -40,4 +40,5 @@ def parse_page_address(text: str, token: str | None = None) -> PageAddress:
 
 
 def is_loopback(host: str) -> bool:
+    """ZeroMQ also takes an interface's name, but to a browser `lo` is a host like any other."""
     return Endpoint(host, "tcp", host.lower()).is_local and host.lower() != "lo"

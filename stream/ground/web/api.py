@@ -5,6 +5,7 @@ import io
 import json
 import tempfile
 import zipfile
+from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
@@ -126,7 +127,7 @@ async def errors_as_json(request: web.Request, handler: Handler) -> web.StreamRe
         return web.json_response({"error": str(error)}, status=status)
 
 
-async def _body(request: web.Request, fields: dict[str, tuple[type, ...]]) -> dict[str, Any]:
+async def _body(request: web.Request, fields: Mapping[str, tuple[type, ...]]) -> dict[str, Any]:
     """A form can't send this type, and another site's script must ask first and is refused."""
     if request.content_type != "application/json":
         raise web.HTTPUnsupportedMediaType(reason="The body must be application/json")

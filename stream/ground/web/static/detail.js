@@ -24,7 +24,8 @@ export class Detail {
     const match = region.match == null ? "" : ` · match\u00a0${region.match.toFixed(2)}`;
     setText(byId("title"), `${entry.isFind ? "Find" : "Sighting"} #${entry.id}`);
     setText(byId("strength"), `Score ${format.score(region.score)}${match}`);
-    const terrain = region.terrain && element("span", { className: "tag", title: "Terrain" }, region.terrain);
+    const terrain =
+      region.terrain && element("span", { className: "tag", title: "Terrain" }, region.terrain);
     fill(byId("tags"), [...tagsOf({ verdict: entry.verdict, region }), terrain]);
     fill(byId("place"), placeLines(entry));
     fill(byId("facts"), facts(region));
@@ -36,8 +37,12 @@ export class Detail {
     const preview = this.previews.get(id);
     const src = preview?.thumbnail ?? NO_PICTURE;
     if (byId("thumbnail").src !== src) byId("thumbnail").src = src;
-    const awaited = this.results.previews.has(id) ? "Loading…" : "No picture or spectrum has arrived.";
-    fill(byId("spectrum"), [preview?.target ? spectrumChart(preview) : element("p", {}, preview?.absent ?? awaited)]);
+    const awaited = this.results.previews.has(id)
+      ? "Loading…"
+      : "No picture or spectrum has arrived.";
+    fill(byId("spectrum"), [
+      preview?.target ? spectrumChart(preview) : element("p", {}, preview?.absent ?? awaited),
+    ]);
   }
 
   #showSightings({ regions }, region) {
@@ -46,14 +51,17 @@ export class Detail {
     group.hidden = ids.length < 2;
     if (group.dataset.ids !== String(ids)) {
       group.dataset.ids = ids;
-      group.replaceChildren(...ids.map((id) => element("button", { value: id, title: "Show this sighting" }, `#${id}`)));
+      group.replaceChildren(
+        ...ids.map((id) => element("button", { value: id, title: "Show this sighting" }, `#${id}`)),
+      );
     }
     showChoice(group, String(region.id));
   }
 }
 
 function placeLines({ place, regions }) {
-  if (!place) return [element("p", {}, "Not placed: the aircraft lacked navigation or geometry for it.")];
+  if (!place)
+    return [element("p", {}, "Not placed: the aircraft lacked navigation or geometry for it.")];
   const line = (text, note) =>
     element(
       "p",
@@ -69,7 +77,10 @@ function placeLines({ place, regions }) {
 }
 
 function facts(region) {
-  const [lines, samples] = [region.line_max - region.line_min + 1, region.sample_max - region.sample_min + 1];
+  const [lines, samples] = [
+    region.line_max - region.line_min + 1,
+    region.sample_max - region.sample_min + 1,
+  ];
   const rows = {
     Aircraft: region.aircraft,
     Run: region.run,
@@ -77,7 +88,9 @@ function facts(region) {
     Peak: `line ${format.count(region.peak_line)}, sample ${region.peak_sample}`,
     Size: `${format.counted(region.pixels, "pixel")} in ${lines} × ${samples}`,
   };
-  return Object.entries(rows).flatMap(([name, text]) => (text ? [element("dt", {}, name), element("dd", {}, text)] : []));
+  return Object.entries(rows).flatMap(([name, text]) =>
+    text ? [element("dt", {}, name), element("dd", {}, text)] : [],
+  );
 }
 
 // navigator.clipboard exists only on loopback and HTTPS, and a tablet in the field has neither.
@@ -86,7 +99,9 @@ function copy(text) {
     event.clipboardData.setData("text/plain", text);
     event.preventDefault();
   };
-  getSelection().selectAllChildren([...byId("place").querySelectorAll("b")].find((b) => b.textContent === text));
+  getSelection().selectAllChildren(
+    [...byId("place").querySelectorAll("b")].find((b) => b.textContent === text),
+  );
   document.addEventListener("copy", put);
   const copied = document.execCommand("copy");
   document.removeEventListener("copy", put);

@@ -22,12 +22,15 @@ export function listEntries(results, { grouping, order, filter }, selected) {
     grouping === "finds"
       ? Array.from(results.finds.values(), (find) => findEntry(results, find))
       : Array.from(results.regions.values(), (region) => sightingEntry(results, region));
-  const passes = (entry) => entry && (FILTERS[filter](entry.verdict) || entry.regions.includes(selected));
+  const passes = (entry) =>
+    entry && (FILTERS[filter](entry.verdict) || entry.regions.includes(selected));
   return all.filter(passes).sort(ORDERS[order]);
 }
 
 export function tagsOf({ verdict, region }) {
-  return [verdict, region.label].filter(Boolean).map((word) => element("span", { className: `tag ${word}` }, word));
+  return [verdict, region.label]
+    .filter(Boolean)
+    .map((word) => element("span", { className: `tag ${word}` }, word));
 }
 
 function sightingEntry(results, region) {
@@ -57,7 +60,10 @@ function findEntry(results, find) {
     place: find.latitude == null ? null : find,
     rank: find.priority,
     score: sightings.reduce((most, { score }) => Math.max(most, score), -Infinity),
-    time_ns: sightings.reduce((last, each) => Math.max(last, each.time_ns ?? each.stored_ns), -Infinity),
+    time_ns: sightings.reduce(
+      (last, each) => Math.max(last, each.time_ns ?? each.stored_ns),
+      -Infinity,
+    ),
     verdict: find.verdict,
     note: find.note.replaceAll("\n", " / "),
   };

@@ -11,7 +11,9 @@ export function offerExports(source) {
   menu.hidden = false;
   for (const [suffix, format] of Object.entries(FORMATS)) {
     for (const [rows, name] of Object.entries(ROWS)) {
-      menu.lastElementChild.append(element("button", { value: `${rows}.${suffix}` }, `${name} as ${format}`));
+      menu.lastElementChild.append(
+        element("button", { value: `${rows}.${suffix}` }, `${name} as ${format}`),
+      );
     }
   }
   onChoice(menu, (file) => {

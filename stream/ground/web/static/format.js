@@ -7,11 +7,13 @@ const calendar = new Intl.DateTimeFormat("en-GB", { dateStyle: "medium", timeSty
 
 export const count = (number) => whole.format(number);
 export const counted = (number, noun) => `${count(number)} ${noun}${number === 1 ? "" : "s"}`;
-export const figure = (number) => (Math.abs(number) < 1e15 ? brief.format(number) : number.toExponential(1));
+export const figure = (number) =>
+  Math.abs(number) < 1e15 ? brief.format(number) : number.toExponential(1);
 export const score = (number) => (Math.abs(number) < 100 ? number.toFixed(1) : figure(number));
 export const time = (ns) => clock.format(ns / 1e6);
 export const date = (ns) => calendar.format(ns / 1e6);
-export const degrees = ({ latitude, longitude }) => `${latitude.toFixed(6)}, ${longitude.toFixed(6)}`;
+export const degrees = ({ latitude, longitude }) =>
+  `${latitude.toFixed(6)}, ${longitude.toFixed(6)}`;
 export const metres = (length) => `${length < 10 ? length.toFixed(1) : count(length)} m`;
 
 export function duration(seconds) {

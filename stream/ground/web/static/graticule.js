@@ -13,12 +13,14 @@ export function drawGraticule(context, { map, width, height }) {
     const { x } = map.latLngToContainerPoint([view.getNorth(), longitude]);
     const wrapped = L.Util.wrapNum(longitude, [-180, 180], true);
     Object.assign(context, { fillStyle: `${INK}26` }).fillRect(x, 0, 1, height);
-    if (x > 36 && x < width - 36) drawLabel(context, named(wrapped, meridians.decimals, "EW"), x, height - 6, "center");
+    if (x > 36 && x < width - 36)
+      drawLabel(context, named(wrapped, meridians.decimals, "EW"), x, height - 6, "center");
   }
   for (const latitude of parallels.values) {
     const { y } = map.latLngToContainerPoint([latitude, view.getWest()]);
     Object.assign(context, { fillStyle: `${INK}26` }).fillRect(0, y, width, 1);
-    if (y > ZOOM_BUTTONS_PX && y < height - 24) drawLabel(context, named(latitude, parallels.decimals, "NS"), 5, y - 4);
+    if (y > ZOOM_BUTTONS_PX && y < height - 24)
+      drawLabel(context, named(latitude, parallels.decimals, "NS"), 5, y - 4);
   }
 }
 

@@ -18,7 +18,8 @@ export class Health {
     this.#answeredAt = performance.now();
     const cards = aircraft.filter((each) => each.link).map((each) => this.#card(each));
     const caption = (text) => element("li", {}, text);
-    if (station.kind !== "ground") cards.push(caption(station.kind === "replay" ? "A replay's results" : "An aircraft's spool"));
+    if (station.kind !== "ground")
+      cards.push(caption(station.kind === "replay" ? "A replay's results" : "An aircraft's spool"));
     else if (!cards.length) cards.push(caption("No aircraft has been heard yet."));
     fill(byId("aircraft"), cards);
     warn(this.isLive ? aircraft.flatMap(warningsOf) : []);
@@ -33,7 +34,8 @@ export class Health {
 
   #card(aircraft) {
     const { name, link, quiet_s, status } = aircraft;
-    const heard = link === "heard" ? `link up, ${this.#rate(aircraft)}` : `last heard ${duration(quiet_s)} ago`;
+    const heard =
+      link === "heard" ? `link up, ${this.#rate(aircraft)}` : `last heard ${duration(quiet_s)} ago`;
     const headline = [this.isLive && heard, status && waiting(status)].filter(Boolean).join(" · ");
     return element(
       "li",
@@ -46,16 +48,24 @@ export class Health {
 
   #rate({ name, link_bytes }) {
     const now = performance.now();
-    const recent = (this.#traffic.get(name) ?? []).filter(([at, bytes]) => at > now - RATE_WINDOW_MS && bytes <= link_bytes);
+    const recent = (this.#traffic.get(name) ?? []).filter(
+      ([at, bytes]) => at > now - RATE_WINDOW_MS && bytes <= link_bytes,
+    );
     this.#traffic.set(name, [...recent, [now, link_bytes]]);
     const [since, before] = recent[0] ?? [now, link_bytes];
-    return now - since < 900 ? "– kB/s" : `${((link_bytes - before) / (now - since)).toFixed(1)} kB/s`;
+    return now - since < 900
+      ? "– kB/s"
+      : `${((link_bytes - before) / (now - since)).toFixed(1)} kB/s`;
   }
 }
 
 function waiting({ alerts_waiting, previews_waiting, chips_waiting }) {
   if (!alerts_waiting && !previews_waiting && !chips_waiting) return "nothing waiting";
-  const tiers = [counted(alerts_waiting, "region"), counted(previews_waiting, "preview"), counted(chips_waiting, "chip")];
+  const tiers = [
+    counted(alerts_waiting, "region"),
+    counted(previews_waiting, "preview"),
+    counted(chips_waiting, "chip"),
+  ];
   return `waiting: ${tiers.join(", ")}`;
 }
 
@@ -69,19 +79,27 @@ function particulars(status) {
     status.chips_shed && `${counted(status.chips_shed, "chip")} shed`,
     status.previews_shed && `${counted(status.previews_shed, "preview")} shed`,
     `${figure(status.disk_free_mb / 1000)} GB free`,
-  ].filter(Boolean).join(" · ");
+  ]
+    .filter(Boolean)
+    .join(" · ");
 }
 
 function warningsOf({ name, link, quiet_s, status }) {
-  if (link === "silent") return [`${name} has gone silent: nothing heard for ${duration(quiet_s)}.`];
+  if (link === "silent")
+    return [`${name} has gone silent: nothing heard for ${duration(quiet_s)}.`];
   if (link !== "heard" || !status) return [];
   return [
     status.sensor_silent && `${name}: the link is up, but the sensor sends no lines.`,
     status.disk_failing && `${name} can't write to its disk.`,
-    !status.disk_failing && status.disk_free_mb < LOW_DISK_MB && `${name} has only ${status.disk_free_mb} MB of disk left.`,
+    !status.disk_failing &&
+      status.disk_free_mb < LOW_DISK_MB &&
+      `${name} has only ${status.disk_free_mb} MB of disk left.`,
   ].filter(Boolean);
 }
 
 function warn(sentences) {
-  fill(byId("warnings"), sentences.map((sentence) => element("p", {}, sentence)));
+  fill(
+    byId("warnings"),
+    sentences.map((sentence) => element("p", {}, sentence)),
+  );
 }

@@ -24,7 +24,8 @@ export function listenToKeys({ list, review, where }) {
       byId("list").focus();
     }
     if (event.ctrlKey || event.metaKey || event.altKey || target.matches("input, select")) return;
-    const act = (!target.closest(".plot") && moves[key]) || (!event.repeat && letters[key.toLowerCase()]);
+    const act =
+      (!target.closest(".plot") && moves[key]) || (!event.repeat && letters[key.toLowerCase()]);
     if (!act) return;
     event.preventDefault();
     act();

@@ -42,7 +42,8 @@ export class List {
   revealSelected() {
     const top = this.#entries.indexOf(this.#selected) * ROW_PX;
     const { scrollTop, clientHeight } = this.#box;
-    if (top >= 0) this.#box.scrollTop = Math.min(top, Math.max(scrollTop, top + ROW_PX - clientHeight));
+    if (top >= 0)
+      this.#box.scrollTop = Math.min(top, Math.max(scrollTop, top + ROW_PX - clientHeight));
   }
 
   step(rows) {
@@ -93,14 +94,20 @@ export class List {
     const heading = element("p", {}, element("b", {}, `#${entry.id}`), ...tagsOf(entry));
     fill(row, [
       element("img", { className: "thumbnail", alt: "", src }),
-      element("div", {}, heading, element("p", {}, element("small", {}, entry.note || summary(entry)))),
+      element(
+        "div",
+        {},
+        heading,
+        element("p", {}, element("small", {}, entry.note || summary(entry))),
+      ),
       element("b", { title: "Score" }, format.score(entry.score)),
     ]);
   }
 }
 
 function summary({ region, regions }) {
-  const when = region.time_ns == null ? `line ${format.count(region.peak_line)}` : format.time(region.time_ns);
+  const when =
+    region.time_ns == null ? `line ${format.count(region.peak_line)}` : format.time(region.time_ns);
   const traits = [
     region.match != null && `match ${region.match.toFixed(2)}`,
     regions.length > 1 && `seen ${regions.length}×`,

@@ -41,7 +41,11 @@ function select(entry, id = entry.region.id) {
 
 function showEntries() {
   const grouping = chosenGrouping ?? (results.isPlaced ? "finds" : "sightings");
-  entries = listEntries(results, { grouping, order: byId("order").value, filter: byId("filter").value }, selectedId);
+  entries = listEntries(
+    results,
+    { grouping, order: byId("order").value, filter: byId("filter").value },
+    selectedId,
+  );
   selected = entries.find((entry) => entry.regions.includes(selectedId));
   const total = grouping === "finds" ? results.finds.size : results.regions.size;
   showChoice(byId("grouping"), grouping);

@@ -25,7 +25,10 @@ export class MapView {
     const extend = (point) => point && bounds.extend(point);
     for (const run of this.results.runs.values()) {
       // In a turn the swath is unseen, and may reach to the horizon.
-      for (const point of run.track) this.#corners(point).slice(0, point.seen ? 3 : 1).forEach(extend);
+      for (const point of run.track)
+        this.#corners(point)
+          .slice(0, point.seen ? 3 : 1)
+          .forEach(extend);
     }
     for (const entry of entries) extend(this.locate(entry));
     return bounds;
@@ -36,10 +39,15 @@ export class MapView {
     const stretches = runs.flatMap((run) => this.#stretches(run, frame));
     const seen = stretches.filter((stretch) => stretch.seen);
     // Unseen ground goes underneath, since another pass may have covered it.
-    fillStretches(context, stretches.filter((stretch) => !stretch.seen), unseenPattern(context));
+    fillStretches(
+      context,
+      stretches.filter((stretch) => !stretch.seen),
+      unseenPattern(context),
+    );
     fillStretches(context, seen, `${COVERED}bb`);
     for (const { run, from, to, start, end } of seen) {
-      const edges = (line) => start.map((point, side) => between(point, end[side], (line - from) / (to - from)));
+      const edges = (line) =>
+        start.map((point, side) => between(point, end[side], (line - from) / (to - from)));
       this.pictures.paint(context, run, layer, from, to, edges);
     }
     drawGraticule(context, frame);
@@ -56,8 +64,14 @@ export class MapView {
       const corners = start && [...start, ...end];
       if (!corners?.every(Boolean)) return [];
       const before = run.track[index - 1];
-      if (point.seen && before.time_ns && point.time_ns - before.time_ns > LONGEST_STRETCH_NS) return [];
-      const beyond = [({ x }) => x < 0, ({ y }) => y < 0, ({ x }) => x > width, ({ y }) => y > height];
+      if (point.seen && before.time_ns && point.time_ns - before.time_ns > LONGEST_STRETCH_NS)
+        return [];
+      const beyond = [
+        ({ x }) => x < 0,
+        ({ y }) => y < 0,
+        ({ x }) => x > width,
+        ({ y }) => y > height,
+      ];
       if (beyond.some((test) => corners.every(test))) return [];
       return [{ run, start, end, from: before.line, to: point.line, seen: point.seen }];
     });
@@ -73,13 +87,21 @@ export class MapView {
   }
 
   #drawAircraft(context, { toCanvas }, run) {
-    const [before, here = before] = run.track.slice(-2).map((point) => toCanvas(this.#corners(point)[0]));
+    const [before, here = before] = run.track
+      .slice(-2)
+      .map((point) => toCanvas(this.#corners(point)[0]));
     context.save();
     context.translate(here.x, here.y);
     drawLabel(context, run.aircraft, 0, -16, "center");
     context.rotate(Math.atan2(here.y - before.y, here.x - before.x));
     context.beginPath();
-    for (const [x, y] of [[12, 0], [-8, 8], [-4, 0], [-8, -8]]) context.lineTo(x, y);
+    for (const [x, y] of [
+      [12, 0],
+      [-8, 8],
+      [-4, 0],
+      [-8, -8],
+    ])
+      context.lineTo(x, y);
     context.closePath();
     strokeWithHalo(context, INK, 1);
     context.fill();
@@ -89,7 +111,8 @@ export class MapView {
   #drawError(context, { toCanvas, scale }, entry) {
     const { latitude, error_m } = entry.place;
     const { x, y } = toCanvas(this.locate(entry));
-    const radius = (error_m * WORLD_PX * scale) / (EQUATOR_M * Math.cos((latitude * Math.PI) / 180));
+    const radius =
+      (error_m * WORLD_PX * scale) / (EQUATOR_M * Math.cos((latitude * Math.PI) / 180));
     context.beginPath();
     context.arc(x, y, radius, 0, 2 * Math.PI);
     Object.assign(context, { fillStyle: `${ACCENT}33` }).fill();

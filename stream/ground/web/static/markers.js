@@ -42,7 +42,9 @@ export function drawMarkers(context, entries, locate, width, height, small = fal
   }
   return ({ x, y }) => {
     const distance = (marker) => Math.hypot(marker.x - x, marker.y - y);
-    return drawn.filter((marker) => distance(marker) < REACH_PX).sort((a, b) => distance(a) - distance(b))[0]?.entry;
+    return drawn
+      .filter((marker) => distance(marker) < REACH_PX)
+      .sort((a, b) => distance(a) - distance(b))[0]?.entry;
   };
 }
 
@@ -59,22 +61,37 @@ export function strokeWithHalo(context, colour, width) {
 }
 
 export function drawLabel(context, text, x, y, textAlign = "left") {
-  Object.assign(context, { textAlign, strokeStyle: "#fff", lineWidth: 4, lineJoin: "round", fillStyle: INK });
+  Object.assign(context, {
+    textAlign,
+    strokeStyle: "#fff",
+    lineWidth: 4,
+    lineJoin: "round",
+    fillStyle: INK,
+  });
   context.strokeText(text, x, y);
   context.fillText(text, x, y);
 }
 
 export function unseenPattern(context) {
   const tile = element("canvas", { width: 8, height: 8 });
-  const pen = Object.assign(tile.getContext("2d"), { strokeStyle: "#b3140e99", fillStyle: "#fbe9e7" });
+  const pen = Object.assign(tile.getContext("2d"), {
+    strokeStyle: "#b3140e99",
+    fillStyle: "#fbe9e7",
+  });
   pen.fillRect(0, 0, 8, 8);
   pen.stroke(new Path2D("M-1,9L9,-1M-1,1L1,-1M7,9L9,7"));
   return context.createPattern(tile, "repeat");
 }
 
 export function legend() {
-  const patch = (style) => icon((context) => Object.assign(context, { fillStyle: style(context) }).fillRect(-9, -7, 18, 14));
-  const keys = Object.values(KINDS).map((kind) => [icon((context) => drawShape(context, kind)), kind.name]);
+  const patch = (style) =>
+    icon((context) =>
+      Object.assign(context, { fillStyle: style(context) }).fillRect(-9, -7, 18, 14),
+    );
+  const keys = Object.values(KINDS).map((kind) => [
+    icon((context) => drawShape(context, kind)),
+    kind.name,
+  ]);
   keys.push([patch(() => COVERED), "Covered"], [patch(unseenPattern), "Unseen"]);
   return keys.map((key) => element("li", {}, ...key));
 }

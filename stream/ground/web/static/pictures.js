@@ -13,7 +13,11 @@ export class Pictures {
   // Paint lines `from` up to `to`. `edges(line)` gives the canvas points of the swath's two ends.
   paint(context, { strips }, layer, from, to, edges) {
     if (!(layer in this.#images)) return;
-    for (let index = Math.max(0, indexAbove(strips, "line_min", from) - 1); strips[index]?.line_min < to; index++) {
+    for (
+      let index = Math.max(0, indexAbove(strips, "line_min", from) - 1);
+      strips[index]?.line_min < to;
+      index++
+    ) {
       const strip = strips[index];
       const [start, end] = [Math.max(from, strip.line_min), Math.min(to, strip.line_max + 1)];
       const image = start < end && this.#image(strip, layer);
@@ -26,19 +30,25 @@ export class Pictures {
 
   // Paint lines `from` up to `to` as a level band, with its unseen lines. `x(line)` places them.
   paintBand(context, run, layer, [from, to], x, [top, bottom]) {
-    const band = (first, end) => context.fillRect(x(first), top, Math.max(1, x(end) - x(first)), bottom - top);
+    const band = (first, end) =>
+      context.fillRect(x(first), top, Math.max(1, x(end) - x(first)), bottom - top);
     context.fillStyle = COVERED;
     band(from, to);
-    this.paint(context, run, layer, from, to, (line) => [{ x: x(line), y: top }, { x: x(line), y: bottom }]);
+    this.paint(context, run, layer, from, to, (line) => [
+      { x: x(line), y: top },
+      { x: x(line), y: bottom },
+    ]);
     context.fillStyle = unseenPattern(context);
     for (const [line_min, line_max] of run.unseen) {
-      if (line_max >= from && line_min < to) band(Math.max(from, line_min), Math.min(to, line_max + 1));
+      if (line_max >= from && line_min < to)
+        band(Math.max(from, line_min), Math.min(to, line_max + 1));
     }
   }
 
   #image(strip, layer) {
     const images = this.#images[layer];
-    if (!images.has(strip)) images.set(strip, Object.assign(new Image(), { onload: this.onLoad, src: strip[layer] }));
+    if (!images.has(strip))
+      images.set(strip, Object.assign(new Image(), { onload: this.onLoad, src: strip[layer] }));
     const image = images.get(strip);
     return image.complete && image.naturalWidth ? image : null;
   }

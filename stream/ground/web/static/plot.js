@@ -12,7 +12,12 @@ export class Plot {
 
   constructor(container, view, onSelect) {
     Object.assign(this, { container, view });
-    const still = { zoomAnimation: false, fadeAnimation: false, zoomSnap: 0, attributionControl: false };
+    const still = {
+      zoomAnimation: false,
+      fadeAnimation: false,
+      zoomSnap: 0,
+      attributionControl: false,
+    };
     this.map = L.map(container, { ...still, ...view.options }).setView([0, 0], 2);
     this.canvas = container.appendChild(element("canvas"));
     this.redraw = oncePerFrame(() => this.#draw());
@@ -35,7 +40,11 @@ export class Plot {
     if (this.#following && bounds.isValid()) {
       const corners = [bounds.min, bounds.max].map((point) => this.map.unproject(point, 0));
       const margins = { paddingTopLeft: [44, 58], paddingBottomRight: [24, 34] };
-      this.map.fitBounds(corners, { ...margins, maxZoom: this.view.options.maxZoom - 3, animate: false });
+      this.map.fitBounds(corners, {
+        ...margins,
+        maxZoom: this.view.options.maxZoom - 3,
+        animate: false,
+      });
     }
     this.steering = false;
     this.redraw();
@@ -56,7 +65,8 @@ export class Plot {
     if (!this.#scene || this.container.hidden) return;
     const { x: width, y: height } = this.map.getSize();
     const [scale, origin] = [2 ** this.map.getZoom(), this.map.getPixelBounds().min];
-    const toCanvas = (point) => point && { x: point.x * scale - origin.x, y: point.y * scale - origin.y };
+    const toCanvas = (point) =>
+      point && { x: point.x * scale - origin.x, y: point.y * scale - origin.y };
     const locate = (entry) => toCanvas(this.view.locate(entry));
     const context = freshContext(this.canvas);
     this.view.draw(context, { map: this.map, width, height, scale, origin, toCanvas }, this.#scene);

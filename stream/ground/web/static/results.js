@@ -17,7 +17,8 @@ export class Results {
     if (changes.runs.length) for (const run of this.runs.values()) run.unseen = []; // they come whole
     for (const row of changes.runs) this.#addRun(row);
     for (const region of changes.regions) this.#addRegion(region);
-    for (const point of changes.track) insert(this.#reach(point, point.line, point.line).track, point, "line");
+    for (const point of changes.track)
+      insert(this.#reach(point, point.line, point.line).track, point, "line");
     for (const strip of changes.strips) insert(this.#reach(strip).strips, strip, "line_min");
     for (const id of changes.previews) this.previews.add(id);
     for (const id of changes.chips) this.chips.add(id);
@@ -32,7 +33,14 @@ export class Results {
   runOf({ aircraft, run }) {
     const key = `${aircraft}\n${run}`;
     if (!this.runs.has(key)) {
-      const empty = { samples: 1, first: Infinity, last: -Infinity, track: [], strips: [], unseen: [] };
+      const empty = {
+        samples: 1,
+        first: Infinity,
+        last: -Infinity,
+        track: [],
+        strips: [],
+        unseen: [],
+      };
       this.runs.set(key, { key, aircraft, name: run, ...empty });
     }
     return this.runs.get(key);

@@ -14,7 +14,9 @@ export class Review {
   constructor(source, results) {
     Object.assign(this, { source, results });
     onChoice(byId("verdicts"), (verdict) => this.toggle(verdict));
-    onChoice(byId("requests"), (verb) => attempt(() => source.command({ verb, region: this.#region.id })));
+    onChoice(byId("requests"), (verb) =>
+      attempt(() => source.command({ verb, region: this.#region.id })),
+    );
     byId("download-chip").onclick = () => {
       const { id } = this.#region;
       attempt(() => source.download(`regions/${id}/chip`, `chip-${id}.zip`));
@@ -56,7 +58,9 @@ export class Review {
     if (!this.#drafts.has(entry?.id)) return;
     const note = this.#drafts.get(entry.id).trim();
     this.#drafts.set(entry.id, note);
-    const [holder = entry.region.id, ...others] = entry.regions.filter((id) => this.results.marks.get(id)?.note);
+    const [holder = entry.region.id, ...others] = entry.regions.filter(
+      (id) => this.results.marks.get(id)?.note,
+    );
     const saved = await attempt(async () => {
       await this.source.mark(holder, { note });
       await Promise.all(others.map((id) => this.source.mark(id, { note: "" })));
@@ -76,7 +80,11 @@ export class Review {
     const latest = new Map(given.map((command) => [command.verb, command.outcome]));
     if (chips.has(id) && latest.has("chip")) latest.set("chip", "arrived");
     const line = ([verb, outcome]) =>
-      element("li", { className: outcome ? "" : "pending" }, `${REQUESTS[verb]}: ${outcome ?? "waiting for the aircraft"}`);
+      element(
+        "li",
+        { className: outcome ? "" : "pending" },
+        `${REQUESTS[verb]}: ${outcome ?? "waiting for the aircraft"}`,
+      );
     fill(byId("outcomes"), Array.from(latest, line));
   }
 }

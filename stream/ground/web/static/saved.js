@@ -12,6 +12,8 @@ export class Saved {
   }
 
   async preview(id) {
-    return this.#contents.previews[id] ?? { absent: "A report keeps only its first regions' previews." };
+    return (
+      this.#contents.previews[id] ?? { absent: "A report keeps only its first regions' previews." }
+    );
   }
 }

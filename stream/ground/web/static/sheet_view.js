@@ -58,13 +58,17 @@ export class SheetView {
     if (from >= to || bottom < 0) return;
     this.pictures.paintBand(context, run, layer, [from, to], x, [top, bottom]);
     if (bottom - top < LETTERED_PX) return;
-    if (first === run.first) drawLabel(context, `${run.aircraft}: ${run.name}`, Math.max(left, 60), top - 4);
+    if (first === run.first)
+      drawLabel(context, `${run.aircraft}: ${run.name}`, Math.max(left, 60), top - 4);
     const foot = Math.min(bottom, height - 20);
     for (const line of ticks(from, to - 1, (x(to) - x(from)) / 100, 1).values) {
       Object.assign(context, { fillStyle: INK }).fillRect(x(line), foot, 1, 12);
       drawLabel(context, `line ${count(line)}`, x(line) + 4, foot + 12);
     }
-    const [least, most] = [Math.max(0, -top / scale), Math.min(run.samples - 1, (height - top) / scale)];
+    const [least, most] = [
+      Math.max(0, -top / scale),
+      Math.min(run.samples - 1, (height - top) / scale),
+    ];
     for (const sample of ticks(least, most, ((most - least) * scale) / 30, 1).values) {
       drawLabel(context, count(sample), Math.max(left - 4, 34), top + sample * scale + 8, "right");
     }
@@ -82,6 +86,9 @@ export class SheetView {
 
   #point(run, line, sample) {
     const lane = Math.floor((line - run.first) / this.#wrap);
-    return L.point(line - run.first - lane * this.#wrap, (this.#tops.get(run) ?? 0) + lane * run.samples * PITCH + sample);
+    return L.point(
+      line - run.first - lane * this.#wrap,
+      (this.#tops.get(run) ?? 0) + lane * run.samples * PITCH + sample,
+    );
   }
 }

@@ -16,7 +16,7 @@ export class Station {
 
   // Poll for ever. `onChanges` gets each answer, and `onTrouble` each failure.
   async follow(onChanges, onTrouble) {
-    for (let cursor = ""; ; ) {
+    for (let cursor = ""; ;) {
       this.#hurried = false;
       const patience = cursor ? POLL_PATIENCE_MS : FIRST_PATIENCE_MS;
       const changes = await this.#json(`changes?since=${cursor}`, patience).catch(onTrouble);
@@ -71,13 +71,18 @@ export class Station {
   }
 
   async #fetch(url, options = {}) {
-    const headers = { ...options.headers, ...(this.#token && { Authorization: `Bearer ${this.#token}` }) };
+    const headers = {
+      ...options.headers,
+      ...(this.#token && { Authorization: `Bearer ${this.#token}` }),
+    };
     const response = await fetch(url, { ...options, headers }).catch(() => {
       throw new Error("The ground station did not answer.");
     });
     if (response.ok) return response;
     const { error } = await response.json().catch(() => ({}));
-    throw Object.assign(new Error(error ?? `The station answered ${response.status}.`), { refused: true });
+    throw Object.assign(new Error(error ?? `The station answered ${response.status}.`), {
+      refused: true,
+    });
   }
 }
 

@@ -4,6 +4,8 @@ import { byId, element, fill, freshContext, oncePerFrame, setText } from "./dom.
 import { count } from "./format.js";
 import { drawLabel, drawMarkers, drawSelection } from "./markers.js";
 
+const MOST_STRETCH = 3; // of a run too short to fill the width
+
 export class Strip {
   #canvas = byId("strip-canvas");
   #slider = byId("strip-line");
@@ -60,14 +62,20 @@ export class Strip {
     this.#showControls(runs, run, from, span);
 
     const context = freshContext(this.#canvas);
-    const x = (line) => ((line - from) / span) * width;
+    const linePx = Math.min(width / span, (MOST_STRETCH * height) / run.samples);
+    const x = (line) => (line - from) * linePx;
     this.pictures.paintBand(context, run, "picture", [from, from + span], x, [0, height - 1]);
     this.pictures.paintBand(context, run, "scores", [from, from + span], x, [height, 2 * height]);
     const locate = ({ region }) =>
-      region.flown === run && { x: x(region.peak_line + 0.5), y: ((region.peak_sample + 0.5) / run.samples) * height };
+      region.flown === run && {
+        x: x(region.peak_line + 0.5),
+        y: ((region.peak_sample + 0.5) / run.samples) * height,
+      };
     // A find shows on every pass that saw it.
     const sightings = this.#scene.entries.flatMap((entry) =>
-      entry.regions.length === 1 ? entry : entry.regions.map((id) => ({ ...entry, region: this.results.regions.get(id) })),
+      entry.regions.length === 1
+        ? entry
+        : entry.regions.map((id) => ({ ...entry, region: this.results.regions.get(id) })),
     );
     this.#entryNear = drawMarkers(context, sightings, locate, width, height, true);
     const selected = this.#scene.region && locate(this.#scene);
@@ -77,11 +85,19 @@ export class Strip {
   }
 
   #showControls(runs, run, from, span) {
-    const named = ({ aircraft, name }) => (this.results.aircraft.length > 1 ? `${aircraft}: ${name}` : name);
-    fill(this.#choice, runs.map((each) => element("option", { value: each.key }, named(each))));
+    const named = ({ aircraft, name }) =>
+      this.results.aircraft.length > 1 ? `${aircraft}: ${name}` : name;
+    fill(
+      this.#choice,
+      runs.map((each) => element("option", { value: each.key }, named(each))),
+    );
     if (this.#choice.value !== run.key) this.#choice.value = run.key;
     const half = Math.floor(span / 2);
-    Object.assign(this.#slider, { min: run.first + half, max: run.last + 1 - span + half, value: from + half });
+    Object.assign(this.#slider, {
+      min: run.first + half,
+      max: run.last + 1 - span + half,
+      value: from + half,
+    });
     this.#slider.disabled = span > run.last - run.first;
     setText(byId("strip-span"), `Lines ${count(from)} to ${count(from + span - 1)}`);
   }

@@ -13,7 +13,11 @@ export class Threshold {
     this.#choice.onchange = () => this.show();
     byId("threshold").onsubmit = async (event) => {
       event.preventDefault();
-      const command = { verb: "threshold", aircraft: this.#choice.value, threshold: this.#value.valueAsNumber };
+      const command = {
+        verb: "threshold",
+        aircraft: this.#choice.value,
+        threshold: this.#value.valueAsNumber,
+      };
       byId("list").focus({ preventScroll: true }); // which gives the shortcuts back
       if (await attempt(() => source.command(command))) this.#value.value = "";
     };
@@ -23,13 +27,18 @@ export class Threshold {
     const { station, aircraft, commands } = this.results;
     byId("threshold").hidden = !station.can_command || !aircraft.length;
     const chosen = this.#choice.value;
-    fill(this.#choice, aircraft.map(({ name }) => element("option", { value: name }, name)));
+    fill(
+      this.#choice,
+      aircraft.map(({ name }) => element("option", { value: name }, name)),
+    );
     if (aircraft.some(({ name }) => name === chosen)) this.#choice.value = chosen;
     this.#choice.hidden = aircraft.length < 2;
     const name = this.#choice.value;
     const present = aircraft.find((each) => each.name === name)?.status?.threshold;
     this.#value.placeholder = present == null ? "" : figure(present);
-    const last = commands.findLast((command) => command.verb === "threshold" && command.aircraft === name);
+    const last = commands.findLast(
+      (command) => command.verb === "threshold" && command.aircraft === name,
+    );
     setText(byId("threshold-state"), last ? `${last.threshold}: ${last.outcome ?? "pending"}` : "");
   }
 }

@@ -11,7 +11,10 @@ export function tileLayer(source, { url, min_zoom, max_zoom }) {
         URL.revokeObjectURL(image.src);
         done(null, image);
       };
-      source.tile(coordinates).then((blob) => (image.src = URL.createObjectURL(blob)), (error) => done(error, image));
+      source.tile(coordinates).then(
+        (blob) => (image.src = URL.createObjectURL(blob)),
+        (error) => done(error, image),
+      );
       return image;
     },
   });

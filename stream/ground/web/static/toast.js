@@ -5,7 +5,11 @@ import { byId } from "./dom.js";
 let timer;
 
 export function toast(text, failed = false) {
-  Object.assign(byId("toast"), { textContent: text, hidden: false, className: failed ? "failure" : "" });
+  Object.assign(byId("toast"), {
+    textContent: text,
+    hidden: false,
+    className: failed ? "failure" : "",
+  });
   clearTimeout(timer);
   timer = setTimeout(() => (byId("toast").hidden = true), failed ? 8000 : 2000);
 }

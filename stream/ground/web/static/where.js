@@ -16,11 +16,18 @@ export class Where {
 
   constructor(source, results, onSelect) {
     Object.assign(this, { source, results });
-    const pictures = new Pictures(() => [...this.plots, this.strip].forEach((part) => part.redraw()));
+    const pictures = new Pictures(() =>
+      [...this.plots, this.strip].forEach((part) => part.redraw()),
+    );
     this.onEarth = new Plot(byId("map"), new MapView(results, pictures), onSelect);
-    this.plots = [this.onEarth, new Plot(byId("sheet"), new SheetView(results, pictures), onSelect)];
+    this.plots = [
+      this.onEarth,
+      new Plot(byId("sheet"), new SheetView(results, pictures), onSelect),
+    ];
     this.strip = new Strip(results, pictures, onSelect);
-    L.control.scale({ imperial: false, position: "bottomright", maxWidth: 140 }).addTo(this.onEarth.map);
+    L.control
+      .scale({ imperial: false, position: "bottomright", maxWidth: 140 })
+      .addTo(this.onEarth.map);
     byId("legend").append(...legend());
     byId("layer").onchange = () => this.show(this.#scene);
     byId("fit").onclick = () => this.fit();
@@ -36,7 +43,8 @@ export class Where {
     const view = isPlaced ? (this.#chosen ?? "map") : "sheet";
     byId("view").hidden = !isPlaced;
     showChoice(byId("view"), view);
-    if (isPlaced && station.tiles) this.#tiles ??= tileLayer(this.source, station.tiles).addTo(this.onEarth.map);
+    if (isPlaced && station.tiles)
+      this.#tiles ??= tileLayer(this.source, station.tiles).addTo(this.onEarth.map);
     for (const plot of this.plots) {
       plot.container.hidden = plot.container.id !== view;
       plot.show({ ...scene, layer: byId("layer").value });

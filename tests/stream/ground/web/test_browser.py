@@ -187,6 +187,8 @@ def test_a_tablet_with_the_token_gets_tiles_and_downloads(visit, replay, tmp_pat
             page.get_by_role("button", name="Save chip").tap()
         assert zipfile.ZipFile(chip.value.path()).namelist() == ["1.bil", "1.hdr"]
         page.get_by_text("Export").tap()
+        for button in page.locator("#exports button").all():
+            assert button.evaluate("button => button.scrollWidth <= button.clientWidth")
         with page.expect_download() as table:
             page.get_by_role("button", name="Finds as CSV").tap()
         assert len(table.value.path().read_text().splitlines()) == 4
