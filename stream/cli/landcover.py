@@ -89,7 +89,7 @@ def train(
     """
     if bins and components:
         raise InputError("Give --bins or --components, not both.")
-    _refuse_overwriting([out], [*paths, *masks, labels])
+    _refuse_overwriting([out], _with_headers([*paths, *masks, labels]))
     stack, options = _opened(paths, masks), training.TrainingOptions(case, plain, bins, components)
     model = training.train(stack, stack.open_labels(labels), options)
     save_model(out, model)
@@ -125,8 +125,8 @@ def classify(
       swathsift landcover classify stack.npy --model model.json --out map.npy
     """
     picture = mapping.picture_path(out)
-    inputs = [*paths, *masks, model_path, *filter(None, [test_labels])]
-    _refuse_overwriting([*class_map_files(out), picture], inputs)
+    rasters = _with_headers([*paths, *masks, *filter(None, [test_labels])])
+    _refuse_overwriting([*class_map_files(out), picture], [*rasters, model_path])
     model, stack = load_model(model_path), _opened(paths, masks)
     truth = stack.open_labels(test_labels) if test_labels else None
     classes = mapping.write_map(stack, model, out)
@@ -148,9 +148,13 @@ def _opened(paths: Sequence[Path], masks: Sequence[Path]) -> Stack:
     return stack
 
 
+def _with_headers(rasters: Sequence[Path]) -> list[Path]:
+    """An ENVI raster may be named by its data file."""
+    data = (path for path in rasters if path.suffix.lower() not in READERS)
+    return [*rasters, *filter(None, map(header_for, data))]
+
+
 def _refuse_overwriting(outputs: Iterable[Path], inputs: Sequence[Path]) -> None:
-    envi_data = [path for path in inputs if path.is_file() and path.suffix.lower() not in READERS]
-    read = [path for path in (*inputs, *map(header_for, envi_data)) if path and path.exists()]
-    for output in outputs:
-        if output.exists() and any(map(output.samefile, read)):
+    for output in filter(Path.exists, outputs):
+        if any(map(output.samefile, filter(Path.exists, inputs))):
             raise InputError(f"{output} is one of the inputs: choose another --out.")

@@ -78,9 +78,20 @@ def _crs(grid: MapGrid) -> Any:
         raise InputError(f"its coordinate system, {grid.crs!r:.60}, is unknown") from None
 
 
+def _epsg_code(crs: Any) -> int:
+    """0 if it has none. EPSG lists latitude first, and PROJ matches no other order."""
+    import pyproj
+
+    code = crs.to_epsg()
+    if code is None and "coordinate_system" in (swapped := crs.to_json_dict()):
+        swapped["coordinate_system"]["axis"].reverse()
+        code = pyproj.CRS(swapped).to_epsg()
+    return code or 0
+
+
 def _geotiff_tags(grid: MapGrid) -> tuple[Tag, ...]:
     crs = _crs(grid)
-    if not 0 < (code := crs.to_epsg() or 0) < 32767:
+    if not 0 < (code := _epsg_code(crs)) < 32767:
         raise InputError("its coordinate system has no EPSG code")
     model, code_key = (2, 2048) if crs.is_geographic else (1, 3072)
     # The directory's head; the kind of model; that a pixel is an area; the EPSG code.

@@ -16,7 +16,7 @@ MAX_FEATURES = 256  # dates × bands, as modelled
 _MOST_BANDS = 16  # more are projected, unless the user chooses
 _USUAL_COMPONENTS = 10
 _LEAST_COMPLETE = 1 / 3  # of the labelled pixels must have every date that is used
-_CLOUD_SPREADS = 5
+_CLOUD_SPREADS = 4
 _SPREAD_PER_DEVIATION = 1.4826  # a Gaussian's standard deviation, over its median deviation
 
 
@@ -46,7 +46,7 @@ class Features:
     def _clouded(self, values: np.ndarray, missing: np.ndarray) -> np.ndarray:
         """Brighter than every class in a fifth of the bands. If always so, it is the ground."""
         above = (values > self.ceilings.astype(np.float32)).sum(axis=-1)
-        bright = above >= max(2, round(values.shape[-1] / 5))
+        bright = above >= max(2, values.shape[-1] // 5)
         return bright & ~(bright | missing).all(axis=-1, keepdims=True)
 
 

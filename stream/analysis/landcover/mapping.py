@@ -32,7 +32,7 @@ def write_map(stack: Stack, model: LandCoverModel, out: Path) -> Raster:
         if share >= _TOLD_SHARE:
             log.info("Date %d is cloud or no data at %.1f%% of the pixels.", date, 100 * share)
     classes = read_labels(out)
-    clearest = np.where(model.features.dates, missing, np.inf).argmin()
+    clearest = int(np.where(model.features.dates, missing, np.inf).argmin())
     _save_picture(picture_path(out), stack.dates[clearest], classes, model.labels)
     return classes
 

@@ -135,7 +135,7 @@ def test_real_cloud_is_found_without_a_mask(landcover, cloud):
     stack, labels, cloudy = (
         np.load(shared(f"data/landcover/{name}.npy")) for name in ("stack", "labels", "cloudy")
     )
-    stack[1, :30] = cloudy[cloud, :30]
+    stack[1, 30:55] = cloudy[cloud, 30:55]
     landcover.train(stack, labels)
     stack[1] = cloudy[cloud]
     found = landcover.mapped(stack)
@@ -223,6 +223,10 @@ def test_what_classify_refuses(trained):
     refused(trained.classify([cut]), "cut.npy")
     data = [path.with_suffix(".bil") for path in save_dates(trained.folder, stack, ".hdr")]
     refused(trained.classify(data, out="date0.hdr"), "one of the inputs")
+
+
+def test_a_map_may_share_its_model_s_name_and_be_made_again(trained):
+    assert [trained.classify(ground()[0], out="model.hdr").code for _ in range(2)] == [0, 0]
 
 
 def test_a_newer_or_damaged_model_is_refused(trained):
