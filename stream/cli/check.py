@@ -5,6 +5,7 @@ import dataclasses
 import json
 from collections.abc import Mapping
 from pathlib import Path
+from typing import TYPE_CHECKING
 
 import click
 import numpy as np
@@ -14,8 +15,10 @@ from swathsift.stream.cli.values import Number
 from swathsift.stream.errors import InputError
 from swathsift.stream.formats.readers import read_flight
 from swathsift.stream.onboard.feed.receiver import DEFAULT_TIMEOUT_S
-from swathsift.stream.onboard.preflight import Findings, inspect, sample_feed, sample_flight
 from swathsift.stream.onboard.settings import resolve_settings
+
+if TYPE_CHECKING:
+    from swathsift.stream.onboard.preflight import Findings
 
 
 @click.command()
@@ -54,12 +57,13 @@ def check(
       swathsift check --sensor tcp://127.0.0.1:5555 --detector fused
     """
     settings = resolve_settings(*detection)
-    if path is not None and sensor is None:
-        sample = sample_flight(read_flight(path))
-    elif sensor is not None and path is None:
-        sample = asyncio.run(sample_feed(sensor, timeout))
-    else:
+    if (path is None) == (sensor is None):
         raise InputError("Give either a FLIGHT or --sensor ADDR.")
+    flight = read_flight(path) if path else None
+    # Only now, so that bad input is refused without the wait for Numba.
+    from swathsift.stream.onboard.preflight import inspect, sample_feed, sample_flight
+
+    sample = sample_flight(flight) if flight else asyncio.run(sample_feed(str(sensor), timeout))
     findings = inspect(sample, settings, rate)
     if as_json:
         click.echo(json.dumps(dataclasses.asdict(findings), indent=2))
@@ -68,7 +72,7 @@ def check(
     return int(rate is not None and not findings.keeps_up)
 
 
-def _report(found: Findings, detector: str) -> str:
+def _report(found: "Findings", detector: str) -> str:
     length = "" if found.lines is None else f"{found.lines:,} lines × "
     megabytes = found.rate_hz * found.samples * found.bands * np.dtype(found.dtype).itemsize / 1e6
     verdict = (

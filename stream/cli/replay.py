@@ -12,8 +12,9 @@ from swathsift.stream.cli.clutter_options import clutter_options
 from swathsift.stream.cli.detection_options import detection_options_with
 from swathsift.stream.cli.outcome import outcome, stop_signals
 from swathsift.stream.formats.flight import Flight
+from swathsift.stream.formats.readers import read_flight
 from swathsift.stream.onboard.feed.injection import ClutterSpec
-from swathsift.stream.onboard.replay_job import ReplayOptions, replay_into
+from swathsift.stream.onboard.settings import resolve_settings
 from swathsift.stream.records import Line
 
 
@@ -64,6 +65,11 @@ def replay(
       swathsift replay flight.hdr --out out/flight --detector fused
       swathsift replay flight.hdr --out out/flight --nav nav.csv --fov 30 --ground-height 212
     """
+    resolve_settings(*detection)
+    opened = read_flight(path)
+    # Only now, so that bad input is refused without the wait for Numba.
+    from swathsift.stream.onboard.replay_job import ReplayOptions, replay_into
+
     options = ReplayOptions(detection, geometry, nav, clutter, all_lines, scores)
     with (
         stop_signals() as stopped,
@@ -77,7 +83,7 @@ def replay(
             bar.total = flight.length
             bar.update()
 
-        summary = replay_into(path, out, options, watch)
+        summary = replay_into(path, out, options, watch, opened)
     click.echo(json.dumps(summary, indent=2) if as_json else outcome(summary, out))
     if not as_json:
         click.echo(f"Picture: {out / 'flight.png'}")

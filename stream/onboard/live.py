@@ -57,6 +57,7 @@ class LiveFeed:
         self._backlog = Backlog(sortie.faults, recording=recorder is not None)
         self._receiver: Receiver | None = None
         self._orders: deque[Retune | Lesson] = deque()
+        self.progress = sortie.progress()  # as of the last batch, for other threads to read
         self.latencies = Latencies()
         self.pulse = Pulse()
         self.ready = asyncio.Event()  # set once the kernels are loaded
@@ -69,6 +70,8 @@ class LiveFeed:
             ThreadPoolExecutor(1, "detector") as executor,
         ):
             self._receiver = receiver
+            if self.progress.run is not None:
+                receiver.expect_more()
             receiving = asyncio.create_task(self._receive(receiver, stop))
             receiving.add_done_callback(lambda _: self._backlog.close())
             try:
@@ -126,6 +129,7 @@ class LiveFeed:
         while batch := await self._backlog.take():
             await loop.run_in_executor(executor, self.pulse.during, self._push, batch)
         await loop.run_in_executor(executor, self._sortie.flush)
+        self.progress = self._sortie.progress()
 
     def _warm_up(self) -> None:
         with contextlib.suppress(InputError):  # the real camera's shape may suit the options
@@ -138,3 +142,4 @@ class LiveFeed:
             self._sortie.push(event)
             if isinstance(event, Line) and event.scored:
                 self.latencies.add(time.monotonic_ns() - event.arrived_ns)
+        self.progress = self._sortie.progress()

@@ -8,7 +8,8 @@ from collections.abc import Awaitable
 from dataclasses import replace
 from pathlib import Path
 
-from swathsift.stream.onboard.feed.recorder import Recorder
+from swathsift.stream.onboard.feed.bookmark import Bookmark
+from swathsift.stream.onboard.feed.recorder import Recorder, as_recorded, references_of
 from swathsift.stream.onboard.link.downlink import Downlink, LinkOptions
 from swathsift.stream.onboard.live import FeedOptions, LiveFeed
 from swathsift.stream.onboard.locate.autopilot import Autopilot
@@ -18,11 +19,11 @@ from swathsift.stream.onboard.pipeline import RowWatcher
 from swathsift.stream.onboard.settings import Settings
 from swathsift.stream.onboard.sortie import Sortie
 from swathsift.stream.onboard.spooler import Spooler
-from swathsift.stream.records import References
 
 log = logging.getLogger(__name__)
 
 _REPORT_EVERY_S = 1.0
+_BOOKMARK_EVERY_S = 0.2  # after a kill, lines scored since the last one count as unseen
 _PARTING_S = 3.0  # on a stop, for the last finds to go down; the spool keeps the rest
 # A thread that leaves a kernel waits this long for the GIL. Python's 5 ms is most of two lines.
 _SWITCH_INTERVAL_S = 0.0002
@@ -46,12 +47,14 @@ class Payload:
         geometry = survey.geometry
         self._autopilot = Autopilot(feed.autopilot, geometry.nav_sync) if feed.autopilot else None
         self._sortie = Sortie(settings, spooler, watch_row=watch_row, survey=survey)
+        self._bookmark = Bookmark(spooler)
+        self._sortie.resume(self._bookmark.start)
         self._recorder = None
         if recordings is not None:
             self._recorder = Recorder(
                 recordings,
-                settings.changed(),
-                References(),
+                as_recorded(settings).changed(),
+                references_of(settings),
                 self._sortie.faults,
                 geometry.changed(),
             )
@@ -66,7 +69,9 @@ class Payload:
             downlink = Downlink(
                 self._spooler, link, self.feed.health, self.feed.retune, self.feed.teach
             )
-        services = [self._keep_reporting(), *([downlink.run()] if downlink else [])]
+        services = [self._keep_reporting(), self._keep_bookmarking()]
+        if downlink:
+            services.append(downlink.run())
         if autopilot:
             services.append(autopilot.watch())
             if not (link and link.overhear):
@@ -91,7 +96,13 @@ class Payload:
             await asyncio.sleep(_REPORT_EVERY_S)
             self._report()
 
+    async def _keep_bookmarking(self) -> None:
+        while True:
+            self._bookmark.move_to(self.feed.progress)
+            await asyncio.sleep(_BOOKMARK_EVERY_S)
+
     def _report(self) -> None:
+        self._bookmark.move_to(self.feed.progress)
         details = {**self._sortie.details(), "latency_ms": self.feed.latencies.summary_ms()}
         self._spooler.report(self.feed.health(), details)
 

@@ -16,6 +16,7 @@ from swathsift.stream.formats.readers import read_flight
 from swathsift.stream.formats.row_file import RowFile
 from swathsift.stream.onboard.detect.scoring import Scoring
 from swathsift.stream.onboard.feed.injection import ClutterSpec, with_clutter
+from swathsift.stream.onboard.feed.recorder import as_recorded
 from swathsift.stream.onboard.locate.geometry import resolve_geometry
 from swathsift.stream.onboard.locate.logged import navigated
 from swathsift.stream.onboard.locate.survey import Survey, require_fov
@@ -64,14 +65,17 @@ class Replay:
 
 
 def replay_into(
-    path: Path, out: Path, options: ReplayOptions, watch: Watcher | None = None
+    path: Path,
+    out: Path,
+    options: ReplayOptions,
+    watch: Watcher | None = None,
+    opened: Flight | None = None,
 ) -> dict[str, object]:
     """Returns the summary. `watch` sees each line first, and may raise KeyboardInterrupt.
 
     Bad options and files are refused before the folder's earlier results are replaced.
     """
-    resolve_settings(*options.detection)
-    plan = plan_replay(read_flight(path), path, options)
+    plan = plan_replay(opened or read_flight(path), path, options)
     with replaying(plan, out, watch) as replay:
         for event in plan.flight.events():
             replay.push(event)
@@ -98,7 +102,7 @@ def plan_replay(flight: Flight, path: Path, options: ReplayOptions) -> Plan:
         log.warning("%s", note)
     flight = with_clutter(flight, options.clutter)
     Pipeline("", flight.camera, settings, flight.references, MemorySink(), lambda line, row: None)
-    return Plan(flight, settings, survey, settings == flown, options)
+    return Plan(flight, settings, survey, as_recorded(settings) == as_recorded(flown), options)
 
 
 @contextlib.contextmanager

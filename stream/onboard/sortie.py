@@ -1,11 +1,15 @@
 """Follows a feed from run to run, and accounts for every line."""
 
+from collections import deque
 from dataclasses import replace
+
+import numpy as np
 
 from swathsift.stream.errors import InputError
 from swathsift.stream.formats.flight import FlightEvent
 from swathsift.stream.onboard.detect.scoring import Scoring
 from swathsift.stream.onboard.feed.faults import Faults
+from swathsift.stream.onboard.feed.progress import Progress
 from swathsift.stream.onboard.locate.locator import Locator
 from swathsift.stream.onboard.locate.sizing import TargetSizer
 from swathsift.stream.onboard.locate.survey import Survey
@@ -59,10 +63,21 @@ class Sortie:
         self._pipeline: Pipeline | None = None
         self._retuned: float | None = None
         self._lessons: list[Lesson] = []
-        self._silent = False
+        self._silent = self._has_begun = False
         self._next_seq = 0  # lines before it are scored, or counted as unseen
         self._last_seq = -1
         self._gated_from: int | None = None
+        self._in_window: deque[Progress] = deque()  # as it was before each line that has no row yet
+
+    def resume(self, earlier: Progress) -> None:
+        """Before any event, take up where another process stopped."""
+        tally = self.tally
+        self._run, self._next_seq, self._gated_from = earlier[:3]
+        tally.lines_received, tally.lines_missing, tally.lines_gated = earlier[3:]
+
+    def progress(self) -> Progress:
+        """Between events: what would stand if the process died now, and its window with it."""
+        return self._in_window[0] if self._in_window else self._position()
 
     def push(self, event: FeedEvent) -> None:
         match event:
@@ -115,6 +130,14 @@ class Sortie:
             **(self._locator.details() if self._locator else {}),
         }
 
+    def _position(self) -> Progress:
+        counts = self.tally.lines_received, self.tally.lines_missing, self.tally.lines_gated
+        return Progress(self._run, self._next_seq, self._gated_from, *counts)
+
+    def _row_done(self, line: Line, row: np.ndarray) -> None:
+        self._in_window.popleft()
+        self._watch_row(line, row)
+
     def _take(self, line: Line) -> None:
         if line.run != self._run or (
             line.camera is not self._camera and line.camera != self._camera
@@ -137,6 +160,7 @@ class Sortie:
         if self._pipeline:
             self._end_gated_stretch()
             self._count_unseen(before=line.seq)
+            self._in_window.append(self._position())
             self._next_seq = line.seq + 1
             self.tally.lines_received += 1
             self._pipeline.push(line)
@@ -153,7 +177,7 @@ class Sortie:
         self.flush()
         if line.run != self._run:
             self._next_seq = 0
-        elif str(line.camera) != str(self._camera):
+        elif self._camera and str(line.camera) != str(self._camera):
             self.faults.note("shape_changes", f"From line {line.seq} the shape is {line.camera}.")
         self._run, self._camera, self._pipeline = line.run, line.camera, None
         if self._locator:
@@ -172,12 +196,12 @@ class Sortie:
                 settings,
                 self._references,
                 self._sink,
-                self._watch_row,
+                self._row_done,
                 self._scoring,
             )
         except InputError as error:
             # On the ground, where it can still be mended.
-            if not (self._pipeline or self.tally.lines_received or self.tally.lines_gated):
+            if not self._has_begun:
                 raise
             self.faults.note("unusable_shapes", f"Can't score lines of {line.camera}: {error}")
             return
@@ -185,7 +209,7 @@ class Sortie:
             pipeline.retune(self._retuned)
         for lesson in self._lessons:
             pipeline.teach(lesson)
-        self._pipeline = pipeline
+        self._pipeline, self._has_begun = pipeline, True
 
     def _end_gated_stretch(self) -> None:
         if self._gated_from is not None and self._run is not None:

@@ -7,6 +7,8 @@ import pytest
 
 from swathsift.stream import open_flight
 from swathsift.stream.limits import MAX_LINE_BYTES
+from swathsift.stream.records import Unseen
+from swathsift.stream.store.results import open_results
 from tests.feeds import (
     command,
     contract_camera,
@@ -66,6 +68,39 @@ def test_a_faulty_feed_is_counted_and_its_recording_replays_the_same(cli, tmp_pa
     cli("replay", recording, "--out", tmp_path / "replay")
     assert shapes_in(tmp_path / "replay") == shapes_in(air)
     assert counts(tmp_path / "replay") == (109, 11, 0, 3)
+
+
+@pytest.mark.parametrize("sensor_goes_on", [True, False])
+def test_a_killed_run_resumes_its_flight(tmp_path, sensor_goes_on):
+    with contract_camera() as camera:
+        arguments = ("run", "--sensor", camera.address, "--out", tmp_path, "--once")
+        with command(*arguments):
+            camera.await_subscriber()
+            camera.send_lines(CUBE, range(50))
+            wait_until(lambda: counts(tmp_path) == (50, 0, 0, 1))
+        with command(*arguments, "--timeout", 200 if sensor_goes_on else 1) as run:
+            if sensor_goes_on:
+                camera.await_subscriber()
+                camera.send_lines(CUBE, range(55, 120))
+                camera.send(end_message(120))
+            finished(run)
+    assert counts(tmp_path) == ((108, 12, 0, 3) if sensor_goes_on else (43, 0, 0, 1))
+    with open_results(tmp_path) as results:
+        assert results.unseen() == [Unseen("run", 43, 54)] * sensor_goes_on
+
+
+def test_a_recording_holds_the_references_that_it_was_flown_with(cli, tmp_path):
+    air, white = tmp_path / "air", tmp_path / "white.npy"
+    np.save(white, noise(4, seed=1) * 2)
+    options = ("--out", air, "--once", "--record", "--white", white)
+    with contract_camera() as camera, command("run", "--sensor", camera.address, *options) as run:
+        camera.await_subscriber()
+        camera.send_lines(CUBE)
+        camera.send(end_message(120))
+        finished(run)
+    white.unlink()
+    assert cli("replay", air / "recordings/run.hdr", "--out", tmp_path / "replay").code == 0
+    assert shapes_in(tmp_path / "replay") == shapes_in(air) != []
 
 
 @pytest.mark.parametrize("stop", [signal.SIGINT, signal.SIGTERM])

@@ -51,6 +51,10 @@ class Receiver:
         self._faults.note("silences", f"The sensor has been silent for {self._timeout_s:g} s.")
         return [*events, *self.settle(), Silence()]
 
+    def expect_more(self) -> None:
+        """An earlier process left a run open, so silence from now on closes it."""
+        self._in_run = True
+
     def settle(self) -> list[Line | RunEnd]:
         return self._sequencer.settle()
 

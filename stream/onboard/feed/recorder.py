@@ -10,13 +10,16 @@ import threading
 import time
 from collections import deque
 from collections.abc import Mapping
+from dataclasses import replace
 from pathlib import Path
-from typing import Self
+from typing import Any, Self
 
 from swathsift.stream.errors import InputError
+from swathsift.stream.formats.readers import read_reference
 from swathsift.stream.formats.recording import FlightWriter
 from swathsift.stream.navigation.track import LEAD_IN_FIXES
 from swathsift.stream.onboard.feed.faults import Faults
+from swathsift.stream.onboard.settings import OPTIONS, Settings
 from swathsift.stream.onboard.sortie import FeedEvent
 from swathsift.stream.records import Camera, Fix, Lesson, Line, References, Retune, RunEnd
 
@@ -25,6 +28,23 @@ log = logging.getLogger(__name__)
 _QUEUE_BYTES = 128 * 2**20
 _SYNC_EVERY_S = 1.0
 _RESERVE_BYTES = 256 * 2**20  # left free for the spool
+
+
+def as_recorded(settings: Settings) -> Settings:
+    """Good from any folder: paths are absolute, and the recording holds the references itself."""
+
+    def absolute(value: Any) -> Any:
+        if isinstance(value, tuple):
+            return tuple(map(absolute, value))
+        return value.absolute() if isinstance(value, Path) else value
+
+    settings = replace(settings, dark=None, white=None)
+    return replace(settings, **{name: absolute(getattr(settings, name)) for name in OPTIONS})
+
+
+def references_of(settings: Settings) -> References:
+    paths = () if settings.raw else (settings.dark, settings.white)
+    return References(*(path and read_reference(path) for path in paths))
 
 
 class Recorder:
@@ -123,8 +143,13 @@ class Recorder:
         names = itertools.chain([stem], (f"{stem}-{count}" for count in itertools.count(2)))
         name = next(name for name in names if not any(self._folder.glob(f"{name}.*")))
         path = self._folder / f"{name}.hdr"
+        frames, shape = (
+            (self._references.dark, self._references.white),
+            (camera.bands, camera.samples),
+        )
+        fitting = References(*(f if f is not None and f.shape == shape else None for f in frames))
         self._writer = FlightWriter(
-            path, camera, run, self._settings, self._references, geometry=self._geometry
+            path, camera, run, self._settings, fitting, geometry=self._geometry
         )
         self._source = run, camera
         for earlier in (self._retune, *self._lessons, *self._lead_in):

@@ -1,4 +1,6 @@
 import json
+import subprocess
+import sys
 
 import numpy as np
 import pytest
@@ -35,6 +37,22 @@ def test_replay_writes_regions_scores_chips_and_a_picture(cli, flight, tmp_path)
     np.testing.assert_array_equal(chip.values.transpose(0, 2, 1), expected)
     with Image.open(out / "flight.png") as picture:
         assert (255, 45, 85) in dict(map(reversed, picture.getcolors(2**24)))
+
+
+@pytest.mark.parametrize("command", [["replay", "--out", "out"], ["check"]])
+def test_a_terabyte_header_is_refused_before_the_heavy_imports(tmp_path, command):
+    header = (
+        "ENVI\nsamples = 1024\nlines = 2200000\nbands = 224\ndata type = 12\ninterleave = bil\n"
+    )
+    (tmp_path / "f.hdr").write_text(header)
+    (tmp_path / "f.bil").write_bytes(bytes(1000))
+    python = [sys.executable, "-X", "importtime", "-m", "swathsift.stream.cli"]
+    result = subprocess.run(
+        [*python, *command, "f.hdr"], cwd=tmp_path, capture_output=True, text=True, check=False
+    )
+    assert result.returncode == 2 and "1,009,254,400,000" in result.stderr
+    imported = {line.split()[-1] for line in result.stderr.splitlines()}
+    assert "numpy" in imported and not imported & {"numba", "scipy", "pyproj"}
 
 
 def test_flags_override_a_settings_file(cli, flight, tmp_path):

@@ -24,6 +24,22 @@ def boxes(sink):
     return [(r.line_min, r.line_max, r.sample_min, r.sample_max) for r in regions]
 
 
+def test_a_resumed_sortie_counts_each_line_once_and_the_lost_window_as_unseen():
+    lines, settings = as_lines(noise(100)), resolve_settings()
+    killed = Sortie(settings, MemorySink())
+    for line in lines[:20] + lines[25:50]:
+        killed.push(line)
+    for rest, unseen in ((lines[60:], Unseen("run", 43, 59)), ([], Unseen("run", 43, 99))):
+        resumed = Sortie(settings, sink := MemorySink())
+        resumed.resume(killed.progress())
+        for event in [*rest, RunEnd("run", 100)]:
+            resumed.push(event)
+        assert sink.unseen == [unseen]
+        assert resumed.tally.lines_received == 38 + len(rest)
+        assert resumed.tally.lines_missing == 62 - len(rest)
+        assert set(resumed.faults.counts) == {"gaps"}
+
+
 def holds(box, line, sample):
     return box[0] <= line <= box[1] and box[2] <= sample <= box[3]
 
