@@ -23,11 +23,12 @@ def pixel_log_likelihoods(
     """(lines, samples), of an image without NaN. It is mirrored beyond its edges."""
     whitener = field.whitener(*frequencies(GRID))
     step, leading = GRID[0] - 2 * _MARGIN, field.bands
-    rows, columns = (np.pad(np.arange(n), (_MARGIN, GRID[0]), "reflect") for n in image.shape[:2])
+    lines, samples, _ = image.shape
+    rows, columns = (np.pad(np.arange(n), (_MARGIN, GRID[0]), "reflect") for n in (lines, samples))
     unmix = np.linalg.inv(components.loadings).T
     inner = slice(_MARGIN, -_MARGIN)
-    energies = np.empty(image.shape[:2])
-    for top, left in itertools.product(*(range(0, n, step) for n in energies.shape)):
+    energies = np.empty((lines, samples))
+    for top, left in itertools.product(range(0, lines, step), range(0, samples, step)):
         tile = image[np.ix_(rows[top : top + GRID[0]], columns[left : left + GRID[1]])]
         tile = (tile - mean) @ unmix
         energy = np.square(filtered(tile[..., :leading], whitener)).sum(axis=2)

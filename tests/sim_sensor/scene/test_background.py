@@ -42,12 +42,11 @@ def cube_of(spec, count=None):
 @pytest.mark.parametrize(
     "name", [n if n == "abu-urban-2" else pytest.param(n, marks=pytest.mark.slow) for n in SCENES]
 )
-def test_a_default_flight_resembles_the_real_scene(cli, tmp_path, name):
+def test_a_flight_resembles_the_real_scene(cli, tmp_path, name):
     model, real = tmp_path / "site.json", scene(name)[0]
     cli("texture", "fit", shared(f"data/scenes/{name}.mat"), "--model", "msar", "--out", model)
-    done = cli(
-        "simulate", "--background", model, "--out", tmp_path, "--lines", 600, "--samples", 160
-    )
+    size = ("--lines", 600, "--samples", 160, "--targets", 1)  # still denser than the default's
+    done = cli("simulate", "--background", model, "--out", tmp_path, *size)
     assert done.code == 0
     found = differences(real, read_image(tmp_path / "flight.hdr").cube())
     assert found.worst_mean < 0.01
