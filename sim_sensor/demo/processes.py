@@ -42,9 +42,8 @@ class Processes:
             for command, process in self._running.items():
                 if process.poll():
                     last_words = self.said(command).splitlines()[-1:]
-                    raise InputError(
-                        f"`{command}` failed: {''.join(last_words) or 'it was killed'}"
-                    )
+                    cause = "".join(last_words).removeprefix("swathsift: ")
+                    raise InputError(f"`{command}` failed: {cause or 'it was killed'}")
             time.sleep(_POLL_S)
 
     def stop(self, command: str) -> None:
