@@ -14,6 +14,7 @@ from swathsift.stream.errors import InputError
 from swathsift.stream.formats.class_map import write_class_map
 from swathsift.stream.formats.rasters import read_labels
 from swathsift.stream.records import Place
+from tests.finds import sighting, store_finds
 from tests.stream.analysis.landcover.site import CORNER, MAP_INFO, ground, save_dates
 
 needs_gdal = pytest.mark.skipif(
@@ -88,6 +89,15 @@ def test_the_class_under_each_place(trained, out):
     places = [None, *(place_of(*pixel) for pixel in pixels), Place(-45, -165, 1)]
     expected = [None, 700, 3, 40, None, None, None, None]
     assert classes_under(trained.folder / out, places) == expected
+
+
+def test_export_adds_the_class_under_each_region(trained, cli):
+    trained.classify(save_dates(trained.folder, ground()[0], ".tif"), out="map.tif")
+    finds = [sighting(n, place=place_of(5, sample)) for n, sample in enumerate((30, 6, 50))]
+    results, sheet = store_finds(trained.folder / "results", finds), trained.folder / "a.geojson"
+    cli("export", results, "--geojson", sheet, "--landcover", trained.folder / "map.tif")
+    features = json.loads(sheet.read_text())["features"]
+    assert [each["properties"]["landcover"] for each in features] == [700, 3, None]
 
 
 def test_a_map_with_no_place_does_not_inherit_an_earlier_one_s(trained):
