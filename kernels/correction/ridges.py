@@ -21,6 +21,7 @@ _LOPSIDED = np.float32(5.5)  # one side this much higher belongs to the neighbou
 _MOST_USUAL = np.float32(0.3)  # so that a fault adds little to that mean
 _BOLD = np.float32(0.3)  # the least height of ridges that real things often resemble
 _CALM = np.float32(3)  # a bold ridge is this many times the steps beside it
+_WITHIN = np.float32(2) / _CALM  # and at the swath's edge, twice the steps within it
 _ZERO = np.float32(0)
 
 
@@ -91,10 +92,14 @@ def mark_wider_ridges(steps: np.ndarray, narrow: np.ndarray, wide: np.ndarray) -
         second = _bold(before, leave, max(abs(before2), abs(after)), bar)
         narrow[s + MARGIN] += first + second
         wide[s + MARGIN] = _bold(before, after, max(abs(before2), abs(after2)), bar)
+    # A step within such a ridge shows that its outer columns are ground beside a narrower one.
+    within_left = within_right = _ZERO
     for width in range(1, 4):
         start, end = MARGIN + width, MARGIN + samples - width
-        left = _bold(-steps[start], steps[start], abs(steps[start + 1]), bar)
-        right = _bold(steps[end], -steps[end], abs(steps[end - 1]), bar)
+        left = _bold(-steps[start], steps[start], max(abs(steps[start + 1]), within_left), bar)
+        right = _bold(steps[end], -steps[end], max(abs(steps[end - 1]), within_right), bar)
+        within_left = max(within_left, _WITHIN * abs(steps[start]))
+        within_right = max(within_right, _WITHIN * abs(steps[end]))
         if width == 3:
             wide[MARGIN + 1] += left
             wide[end + 1] += right

@@ -79,6 +79,13 @@ def test_clean_scenes_are_scored_as_if_raw(detector, name):
     )
 
 
+@pytest.mark.parametrize("name", SCENES)
+def test_clean_scenes_flown_another_way_have_no_target_masked(name):
+    for turn in (np.flipud, lambda array: array.swapaxes(0, 1)):
+        cube, truth = (turn(array)[:32] for array in scene(name))
+        assert not np.isnan(score_cube(cube, detector="rx"))[truth].any()
+
+
 @pytest.mark.parametrize("defect", DEFECTS)
 @pytest.mark.parametrize("detector", EACH_DETECTOR)
 def test_a_defect_costs_little_and_raises_no_region(detector, defect):

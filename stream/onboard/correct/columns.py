@@ -5,10 +5,13 @@ import numpy as np
 from swathsift.kernels.correction.columns import SCRATCH_ROWS, weigh_columns
 from swathsift.kernels.correction.ridges import MARGIN
 from swathsift.stream.onboard.correct.screen import MANY_BANDS
+from swathsift.stream.onboard.correct.steadiness import reviewed_leans
 
 _LEAST_LOOKS = 8
 _MEMORY = 64  # lines; a column that goes wrong in mid-flight is proven after about 85
 _BARS = np.array([0.74, 0.4], np.float32)  # shares of the recent lines that convict, and that hold
+_EARLY_LOOKS = 24  # until then a conviction rests on little, so it takes more to hold one
+_EARLY_BARS = np.array([_BARS[0], 0.55], np.float32)
 _TOO_EARLY = np.full(2, np.inf, np.float32)
 _STUCK_REPEATS = 6  # so that the proof comes before a lag of 7 lines lets out the first score
 _REACH = np.ones(5)  # a wild pixel raises the scores of two more on each side
@@ -24,6 +27,7 @@ class ColumnWatch:
         self._scratch = np.zeros((SCRATCH_ROWS, samples + 2 * MARGIN), np.float32)
         self._evidence = np.zeros((4, samples), np.float32)
         self._verdicts = np.zeros(samples, bool)
+        self._first_looks = np.zeros((2, _LEAST_LOOKS, samples), np.float32)  # brightness, sound
 
     @property
     def has_seen_enough(self) -> bool:
@@ -50,10 +54,14 @@ class ColumnWatch:
             self._freezing_counts,
             self._scratch,
             self._evidence,
-            _BARS if self.has_seen_enough else _TOO_EARLY,
+            self._bars(),
             _STUCK_REPEATS,
             self._verdicts,
         )
+        if self._looks <= _LEAST_LOOKS:
+            self._first_looks[:, self._looks - 1] = self._evidence[0], sound
+            if self.has_seen_enough:
+                changes += self._review()
         if not changes:
             return None
         stuck = self._evidence[3] >= _STUCK_REPEATS
@@ -61,3 +69,16 @@ class ColumnWatch:
             stuck &= ~self.bad
         self.bad = self._verdicts.copy() if self._verdicts.any() else None
         return np.convolve(stuck, _REACH, "same") > 0 if stuck.any() else None
+
+    def _bars(self) -> np.ndarray:
+        if not self.has_seen_enough:
+            return _TOO_EARLY
+        return _EARLY_BARS if self._looks <= _EARLY_LOOKS else _BARS
+
+    def _review(self) -> int:
+        """Weigh the first looks as a whole; return how many verdicts that changes."""
+        _, leans, wild, repeats = self._evidence
+        leans[:] = reviewed_leans(leans, _BARS[0], *self._first_looks)
+        before = self._verdicts
+        self._verdicts = (np.maximum(np.abs(leans), wild) >= _BARS[0]) | (repeats >= _STUCK_REPEATS)
+        return int(np.count_nonzero(before != self._verdicts))

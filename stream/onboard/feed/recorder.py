@@ -44,7 +44,7 @@ def as_recorded(settings: Settings) -> Settings:
 
 def references_of(settings: Settings) -> References:
     paths = () if settings.raw else (settings.dark, settings.white)
-    return References(*(path and read_reference(path) for path in paths))
+    return References(*(read_reference(path) if path else None for path in paths))
 
 
 class Recorder:

@@ -18,7 +18,7 @@ FAULTS = {
 
 
 @pytest.mark.parametrize("fault", FAULTS)
-@pytest.mark.parametrize("columns", [[30], [30, 31], [0], [62, 63]])
+@pytest.mark.parametrize("columns", [[30], [30, 31], [0], [1], [2], [61], [62], [62, 63]])
 def test_bad_columns_are_masked_from_the_first_line(fault, columns):
     cube = ground()
     cube[:, columns] = FAULTS[fault](cube[:, columns])
@@ -35,6 +35,30 @@ def test_a_column_that_fails_in_flight_is_masked_until_it_recovers(fault):
     result = correct(cube)
     assert result.masks[220:300, 30].all()
     assert not (result.masks[:100].any() or result.masks[370:].any())
+
+
+@pytest.mark.parametrize("gain", [0.4, 2.5])
+def test_a_narrow_target_in_most_of_the_first_lines_is_kept(gain):
+    cube = ground()
+    cube[0, 29:32] = cube[0, 30]
+    cube[2:8, 30] = cube[2:8, 30] * gain
+    assert not correct(cube).masks.any()
+
+
+def test_a_thing_that_filled_the_first_lines_is_soon_cleared():
+    cube = ground()
+    cube[:8, 30] *= 2
+    masked = correct(cube).masks[:, 30]
+    assert masked[:8].all() and not masked[22:].any()
+
+
+def test_a_bad_column_is_found_where_its_neighbour_hides_the_ridge_in_some_lines():
+    cube = ground()
+    cube[:, 30] = cube[:, 30] * 1.8
+    cube[:2, 29] *= 4
+    cube[5, 31] *= 4
+    result = correct(cube)
+    assert result.masked_columns == [30] and result.masks[:, 30].all()
 
 
 def test_a_gap_in_the_first_lines_does_not_spoil_the_first_estimates():
