@@ -7,6 +7,8 @@ from swathsift.stream.records import Line, Region
 
 MAX_REGION_LINES = 64  # at scale 1; an object that never ends, such as a road, is cut
 
+_Extent = tuple[int, int, int, int, int, int, float, int]  # the fields of `EXTENT`
+
 
 class RegionTracker:
     """Joins pixels above threshold across rows, and gives each region as soon as it ends."""
@@ -44,9 +46,8 @@ class RegionTracker:
         )
         if not closed_count:
             return []
-        return [self._region(*extent) for extent in self._closed[:closed_count].tolist()]
+        return [self._region(extent) for extent in self._closed[:closed_count].tolist()]
 
-    def _region(self, *extent: int) -> Region:
+    def _region(self, extent: _Extent) -> Region:
         peak_line = extent[4]
-        time_ns = self._times[peak_line % len(self._times)]
-        return Region(self._run, *extent, time_ns=time_ns)  # type: ignore[misc]
+        return Region(self._run, *extent, time_ns=self._times[peak_line % len(self._times)])
