@@ -7,7 +7,7 @@ from typing import Any
 from swathsift.sim_sensor.scene.spec import Faults, SceneSpec
 from swathsift.sim_sensor.sortie.flight import Sortie
 from swathsift.sim_sensor.sortie.spec import PathSpec
-from swathsift.stream.onboard.settings import flag_name
+from swathsift.stream.onboard.options import flag_name
 
 
 @dataclass(frozen=True)

@@ -11,8 +11,17 @@ from swathsift.sim_sensor.scene.terrain import TERRAINS
 from swathsift.stream.errors import InputError
 from swathsift.stream.limits import MAX_BANDS, MAX_SAMPLES, check_line_shape
 from swathsift.stream.onboard.feed.injection import MAX_SEED, ClutterSpec
-from swathsift.stream.onboard.options import Parser, list_of, number, one_of, option, path, whole
-from swathsift.stream.onboard.specs import between, parse_fields
+from swathsift.stream.onboard.options import (
+    Parser,
+    between,
+    list_of,
+    number,
+    one_of,
+    option,
+    parse_fields,
+    path,
+    whole,
+)
 
 DEFAULT_LINES = 2000
 MAX_LINES = 100_000_000  # three and a half days at 330 lines a second

@@ -8,14 +8,14 @@ from typing import Any
 
 import click
 
+from swathsift.stream.cli.spec_options import Command
 from swathsift.stream.errors import InputError
 from swathsift.stream.formats.settings_file import read_settings_file
 from swathsift.stream.onboard.locate.geometry import GEOMETRY_OPTIONS, split_options
-from swathsift.stream.onboard.settings import OPTIONS, flag_name, parse_options
+from swathsift.stream.onboard.options import flag_name
+from swathsift.stream.onboard.settings import OPTIONS, parse_options
 
 log = logging.getLogger(__name__)
-
-Command = Callable[..., Any]
 
 
 def detection_options_with(

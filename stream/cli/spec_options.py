@@ -5,8 +5,7 @@ from typing import Any
 
 import click
 
-from swathsift.stream.onboard.settings import flag_name
-from swathsift.stream.onboard.specs import options_of
+from swathsift.stream.onboard.options import flag_name, options_of
 
 Command = Callable[..., Any]
 

@@ -3,9 +3,11 @@
 import math
 import numbers
 from collections.abc import Callable, Iterable
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, fields
 from pathlib import Path
 from typing import Any
+
+from swathsift.stream.errors import InputError
 
 Parser = Callable[[Any], Any]
 
@@ -25,6 +27,30 @@ def option(
 ) -> Any:
     """A dataclass field that is also a flag, a settings key and a `LineDetector` keyword."""
     return field(default=default, metadata={"option": Option(parse, metavar, help, repeats)})
+
+
+def options_of(spec: Any) -> dict[str, Option]:
+    """The options that a dataclass, or one of its instances, declares."""
+    return {f.name: f.metadata["option"] for f in fields(spec) if f.metadata}
+
+
+def flag_name(name: str) -> str:
+    return "--" + name.replace("_", "-")
+
+
+def parse_value(name: str, declared: Option, value: Any) -> Any:
+    """A refusal names the flag."""
+    try:
+        return declared.parse(value)
+    except ValueError as error:
+        raise InputError(f"{flag_name(name)} must be {error}, not {value!r}.") from None
+
+
+def parse_fields(spec: Any, prefix: str = "") -> None:
+    """For a frozen dataclass's `__post_init__`: parse each option in place."""
+    for name, declared in options_of(spec).items():
+        if (value := getattr(spec, name)) is not None:
+            object.__setattr__(spec, name, parse_value(prefix + name, declared, value))
 
 
 def flag(value: Any) -> bool:
@@ -55,6 +81,18 @@ def number(above: float = -math.inf, below: float = math.inf) -> Parser:
         result = _as_float(value)
         if not above < result < below:
             raise ValueError(f"a number {' and '.join(bounds)}".strip())
+        return result
+
+    return parse
+
+
+def between(least: float, most: float) -> Parser:
+    """A number in a range that includes its ends."""
+
+    def parse(value: Any) -> float:
+        result = _as_float(value)
+        if not (math.isfinite(result) and least <= result <= most):
+            raise ValueError(f"a number from {least:g} to {most:g}")
         return result
 
     return parse

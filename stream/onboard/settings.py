@@ -1,6 +1,5 @@
 """Detection settings: the same for every command, for settings files and for `LineDetector`."""
 
-import dataclasses
 import difflib
 from collections.abc import Mapping
 from dataclasses import dataclass
@@ -8,7 +7,18 @@ from dataclasses import dataclass
 from swathsift.stream.errors import InputError
 from swathsift.stream.limits import MAX_BANDS
 from swathsift.stream.onboard.correct.settings import CorrectionSettings
-from swathsift.stream.onboard.options import Option, flag, list_of, number, one_of, option, whole
+from swathsift.stream.onboard.options import (
+    Option,
+    flag,
+    flag_name,
+    list_of,
+    number,
+    one_of,
+    option,
+    options_of,
+    parse_value,
+    whole,
+)
 from swathsift.stream.onboard.presets import PRESETS
 from swathsift.stream.onboard.rank.settings import RankingSettings
 
@@ -96,7 +106,7 @@ def _for_json(value: object) -> object:
     return str(value) if hasattr(value, "__fspath__") else value
 
 
-OPTIONS: dict[str, Option] = {f.name: f.metadata["option"] for f in dataclasses.fields(Settings)}
+OPTIONS = options_of(Settings)
 
 
 def resolve_settings(*sources: Mapping[str, object]) -> Settings:
@@ -130,12 +140,5 @@ def parse_options(
             continue
         if name in parsed:
             raise InputError(f"{flag_name(name)} is given twice.")
-        try:
-            parsed[name] = options[name].parse(value)
-        except ValueError as error:
-            raise InputError(f"{flag_name(name)} must be {error}, not {value!r}.") from None
+        parsed[name] = parse_value(name, options[name], value)
     return parsed
-
-
-def flag_name(name: str) -> str:
-    return "--" + name.replace("_", "-")

@@ -10,8 +10,7 @@ import numpy as np
 
 from swathsift.stream.errors import InputError
 from swathsift.stream.formats.flight import Flight, FlightEvent
-from swathsift.stream.onboard.options import number, option, whole
-from swathsift.stream.onboard.specs import between, parse_fields
+from swathsift.stream.onboard.options import between, number, option, parse_fields, whole
 from swathsift.stream.records import Camera, Line
 
 if TYPE_CHECKING:

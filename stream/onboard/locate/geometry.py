@@ -7,10 +7,19 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
-from swathsift.stream.onboard.options import Parser, flag, list_of, number, one_of, option, path
+from swathsift.stream.onboard.options import (
+    Parser,
+    between,
+    flag,
+    list_of,
+    number,
+    one_of,
+    option,
+    options_of,
+    path,
+)
 from swathsift.stream.onboard.options import whole as whole_number
 from swathsift.stream.onboard.settings import parse_options
-from swathsift.stream.onboard.specs import between, options_of
 
 _METRES = re.compile(r"(.*\d\.?)\s*m", re.I)
 
