@@ -8,7 +8,7 @@ from importlib.metadata import entry_points
 import click
 
 from swathsift.stream.cli.service import is_journal, journal_line, log_to_journal
-from swathsift.stream.cli.several import spell_out
+from swathsift.stream.cli.several import explain_missing, spell_out
 from swathsift.stream.errors import InputError
 
 
@@ -57,6 +57,8 @@ def run_command(arguments: list[str]) -> int:
     except click.exceptions.NoArgsIsHelpError as error:
         click.echo(error.format_message(), err=True)
         return 2
+    except click.MissingParameter as error:
+        return _refuse(explain_missing(error))
     except click.ClickException as error:
         return _refuse(error.format_message())
     except InputError as error:

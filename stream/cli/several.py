@@ -11,13 +11,8 @@ class SeveralValuesCommand(click.Command):
 
 
 def spell_out(command: click.Command, args: list[str]) -> list[str]:
-    """A repeatable flag whose metavar ends in "..." takes every word up to the next flag."""
-    greedy = {
-        flag
-        for param in command.params
-        if param.multiple and (param.metavar or "").endswith("...")
-        for flag in param.opts
-    }
+    """Repeat each greedy flag before each of its values, as Click wants."""
+    greedy = {flag for param in _greedy(command) for flag in param.opts}
     spelt_out: list[str] = []
     flag = None
     for index, word in enumerate(args):
@@ -29,3 +24,21 @@ def spell_out(command: click.Command, args: list[str]) -> list[str]:
             spelt_out.append(flag)
         spelt_out.append(word)
     return spelt_out
+
+
+def explain_missing(error: click.MissingParameter) -> str:
+    """Click's message, with the likely cause if a greedy flag may have taken the argument."""
+    message, context = error.format_message(), error.ctx
+    if context and isinstance(error.param, click.Argument):
+        for param in _greedy(context.command):
+            if len(context.params.get(param.name or "") or ()) > 1:
+                return (
+                    f"{message.removesuffix('.')}: put it before {param.opts[0]}, "
+                    "which takes every word up to the next flag."
+                )
+    return message
+
+
+def _greedy(command: click.Command) -> list[click.Parameter]:
+    """A repeatable flag whose metavar ends in "..." takes every word up to the next flag."""
+    return [p for p in command.params if p.multiple and (p.metavar or "").endswith("...")]
