@@ -13,6 +13,7 @@ from swathsift.sim_sensor.evaluation.results import (
     SizeResult,
 )
 from swathsift.sim_sensor.plots import save_plot
+from swathsift.sim_sensor.tables import table
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -42,7 +43,6 @@ def as_document(results: Sequence[DetectorResult]) -> dict[str, object]:
 
 
 def as_tables(results: Sequence[DetectorResult]) -> str:
-    """Markdown that also reads well in a terminal."""
     rows = []
     for result in results:
         name = result.settings.detector
@@ -58,13 +58,6 @@ def as_tables(results: Sequence[DetectorResult]) -> str:
     ]
     size_heads = ["target pixels", "objects", *(f"{r.settings.detector} recall" for r in results)]
     return table(heads, rows) + ("\n\n" + table(size_heads, by_size) if by_size else "")
-
-
-def table(heads: Sequence[str], rows: Iterable[Sequence[str]]) -> str:
-    cells = [[_one_cell(text) for text in row] for row in (heads, *rows)]
-    widths = [max(map(len, column)) for column in zip(*cells, strict=True)]
-    cells.insert(1, ["-" * width for width in widths])
-    return "\n".join(f"| {' | '.join(map(str.ljust, row, widths))} |" for row in cells)
 
 
 def save_plots(results: Sequence[DetectorResult], out: Path) -> None:
@@ -126,8 +119,3 @@ def _plain(value: float) -> float | None:
 
 def _cell(value: float) -> str:
     return "-" if math.isnan(value) else f"{value:.3f}"
-
-
-def _one_cell(text: str) -> str:
-    """A file's name may hold a bar, a line break or a terminal's escape."""
-    return "".join(c if c.isprintable() else "?" for c in text).replace("|", "\\|")

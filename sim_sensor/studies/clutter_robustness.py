@@ -9,10 +9,10 @@ import numpy as np
 from tqdm import tqdm
 
 from swathsift.sim_sensor.evaluation.measures import average_precision, find_objects, pixel_auc
-from swathsift.sim_sensor.evaluation.report import table
 from swathsift.sim_sensor.plots import save_plot
 from swathsift.sim_sensor.scene.simulation import simulate
 from swathsift.sim_sensor.scene.spec import SceneSpec
+from swathsift.sim_sensor.tables import table
 from swathsift.stream.formats.flight import Flight
 from swathsift.stream.onboard.detect.scoring import Scoring
 from swathsift.stream.onboard.feed.injection import ClutterSpec

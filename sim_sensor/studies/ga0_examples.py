@@ -14,6 +14,7 @@ from swathsift.kernels.clutter.law import Ga0
 from swathsift.kernels.clutter.synthesis import design
 from swathsift.sim_sensor.plots import save_plot
 from swathsift.sim_sensor.studies.ga0_accuracy import accuracy_table
+from swathsift.sim_sensor.tables import table
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -75,9 +76,15 @@ def _estimated(out: Path, random: np.random.Generator, side: int) -> str:
 
     taus = CorrelationMap(_TOWN_LAW).tau(_TOWN_RHO)
     gaps = np.abs(taus - _TOWN_TAU)
+    columns = {
+        "published ρ": _TOWN_RHO,
+        "published τ": _TOWN_TAU,
+        "our τ": taus,
+        "ρ of the stand-in": town_plan.correlation,
+        "ρ of its copy": copy_plan.correlation,
+    }
     rows = [
-        f"| {lag} | {_TOWN_RHO[lag]:.2f} | {_TOWN_TAU[lag]:.2f} | {taus[lag]:.2f} "
-        f"| {town_plan.correlation[lag]:.2f} | {copy_plan.correlation[lag]:.2f} |"
+        [str(lag), *(f"{column[lag]:.2f}" for column in columns.values())]
         for lag in [(1, 0), (2, 0), (4, 0), (8, 0), (0, 1), (0, 2), (4, 1)]
     ]
     return "\n".join(
@@ -88,9 +95,7 @@ def _estimated(out: Path, random: np.random.Generator, side: int) -> str:
             f"{gaps.max():.3f} at worst. {town_plan.repair or ''}\n",
             f"A {side} × {side} field with that correlation stands in for the image. Its moments "
             f"give α = {law.alpha:.2f} and γ = {law.gamma:.2f}, for −1.5 and 1.\n",
-            "| lag | published ρ | published τ | our τ | ρ of the stand-in | ρ of its copy |",
-            "|---|---|---|---|---|---|",
-            *rows,
+            table(["lag", *columns], rows),
         ]
     )
 
@@ -102,19 +107,12 @@ def _mosaic(out: Path, random: np.random.Generator) -> str:
         plan = design(Ga0(alpha), wanted, _SHAPE)
         pictures[f"α = {alpha:g}, L = {length}"] = plan.draw(random)
         moved = abs(plan.repair.reached - plan.repair.wanted) if plan.repair else 0.0
-        rows.append(
-            f"| {alpha:g} | {length} | ±{wanted(np.array(1), np.array(0)):.2f} "
-            f"| {plan.correlation[1, 0]:.2f} | {plan.correlation[0, 1]:.2f} | {moved:.2f} |"
-        )
+        asked = f"±{wanted(np.array(1), np.array(0)):.2f}"
+        figures = plan.correlation[1, 0], plan.correlation[0, 1], moved
+        rows.append([f"{alpha:g}", str(length), asked, *(f"{value:.2f}" for value in figures)])
     _save(out / "example-4.3.png", pictures, len(_MOSAIC_LENGTHS))
-    return "\n".join(
-        [
-            "## Example 4.3: the mosaic\n",
-            "| α | L | lag-one ρ asked for | reached along | reached across | largest change |",
-            "|---|---|---|---|---|---|",
-            *rows,
-        ]
-    )
+    heads = ["α", "L", "lag-one ρ asked for", "reached along", "reached across", "largest change"]
+    return f"## Example 4.3: the mosaic\n\n{table(heads, rows)}"
 
 
 def _save(path: Path, pictures: Pictures, columns: int) -> None:

@@ -10,6 +10,7 @@ import numpy as np
 from swathsift.kernels.clutter.correlation_map import CorrelationMap
 from swathsift.kernels.clutter.law import Ga0
 from swathsift.sim_sensor.plots import save_plot
+from swathsift.sim_sensor.tables import table
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -78,10 +79,11 @@ def _table(
     alpha: float, ours: dict[tuple[float, int], Column], theirs: dict[tuple[float, int], Column]
 ) -> str:
     cases = [case for case in ours if case[0] == alpha]
-    rows = [["ρ", *(f"n = {looks}" for _, looks in cases)], ["---"] * (1 + len(cases))]
-    for rho in RHOS:
-        rows.append([f"{rho:g}", *(_pair(ours[c].get(rho), theirs[c].get(rho)) for c in cases)])
-    return f"## α = {alpha:g}\n\n" + "".join(f"| {' | '.join(row)} |\n" for row in rows)
+    heads = ["ρ", *(f"n = {looks}" for _, looks in cases)]
+    rows = [
+        [f"{rho:g}", *(_pair(ours[c].get(rho), theirs[c].get(rho)) for c in cases)] for rho in RHOS
+    ]
+    return f"## α = {alpha:g}\n\n{table(heads, rows)}\n"
 
 
 def _pair(tau: float | None, printed: float | None) -> str:

@@ -10,8 +10,8 @@ from threadpoolctl import threadpool_limits
 from tqdm import tqdm
 
 from swathsift.kernels.gmrf.field import synthesize
-from swathsift.sim_sensor.evaluation.report import table
 from swathsift.sim_sensor.plots import save_plot
+from swathsift.sim_sensor.tables import table
 from swathsift.stream.onboard.detect.line_detector import LineDetector
 
 if TYPE_CHECKING:

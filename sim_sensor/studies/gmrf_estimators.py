@@ -10,8 +10,8 @@ import numpy as np
 from tqdm import tqdm
 
 from swathsift.kernels.gmrf import field
-from swathsift.sim_sensor.evaluation.report import table
 from swathsift.sim_sensor.plots import save_plot
+from swathsift.sim_sensor.tables import table
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure

@@ -10,11 +10,11 @@ import scipy.ndimage
 from tqdm import tqdm
 
 from swathsift.kernels.fields.separable.model import CASES
-from swathsift.sim_sensor.evaluation.report import table
 from swathsift.sim_sensor.plots import save_plot
 from swathsift.sim_sensor.studies.landcover_stacks import scattered, simulate_stack
 from swathsift.sim_sensor.studies.landcover_trials import SPECTRAL, Trial
 from swathsift.sim_sensor.studies.real_data import real_data
+from swathsift.sim_sensor.tables import table
 from swathsift.stream.analysis.landcover.accuracy import Accuracy
 from swathsift.stream.analysis.landcover.training import TrainingOptions
 from swathsift.stream.errors import MissingExtraError

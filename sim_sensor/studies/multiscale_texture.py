@@ -10,11 +10,11 @@ import numpy as np
 from tqdm import tqdm
 
 from swathsift.kernels.fields.quadtree.gmrf import Gmrf
-from swathsift.sim_sensor.evaluation.report import table
 from swathsift.sim_sensor.plots import save_plot
 from swathsift.sim_sensor.studies import real_textures
 from swathsift.sim_sensor.studies.real_data import real_data
 from swathsift.sim_sensor.studies.two_textures import Trial
+from swathsift.sim_sensor.tables import table
 from swathsift.stream.analysis.texture.kinds import FitOptions, classify, fit_model
 from swathsift.stream.analysis.texture.pictures import save_class_map
 from swathsift.stream.analysis.texture.quadtree import QuadtreeModel

@@ -8,12 +8,12 @@ from tqdm import tqdm
 
 from swathsift.kernels.fields.multispectral.field import KINDS
 from swathsift.sim_sensor.evaluation.measures import find_objects
-from swathsift.sim_sensor.evaluation.report import table
 from swathsift.sim_sensor.scene.simulation import simulate
 from swathsift.sim_sensor.scene.spec import SceneSpec
 from swathsift.sim_sensor.studies.multispectral_table import PUBLISHED_ERRORS, Trial, read_field
 from swathsift.sim_sensor.studies.real_data import real_data
 from swathsift.sim_sensor.studies.resemblance import differences
+from swathsift.sim_sensor.tables import table
 from swathsift.stream.analysis.texture.kinds import FitOptions, fit_model
 from swathsift.stream.analysis.texture.pictures import save_side_by_side
 from swathsift.stream.formats.flight import Flight

@@ -9,7 +9,7 @@ import numpy as np
 
 from swathsift.kernels.fields.multispectral.estimates import least_squares, maximum_likelihood
 from swathsift.kernels.fields.multispectral.field import Field
-from swathsift.sim_sensor.evaluation.report import table
+from swathsift.sim_sensor.tables import table
 
 SHAPE = (128, 128)
 _BANDS = "rgb"
