@@ -20,7 +20,13 @@ STUDIES = (
 
 @click.command()
 @click.argument("name", type=click.Choice(STUDIES))
-@click.option("--out", type=click.Path(file_okay=False, path_type=Path), required=True)
+@click.option(
+    "--out",
+    type=click.Path(file_okay=False, path_type=Path),
+    required=True,
+    metavar="DIR",
+    help="Where report.md, the tables and the plots go.",
+)
 @click.option("--quick", is_flag=True, help="Fewer runs and smaller fields: a rough look.")
 def study(name: str, out: Path, quick: bool) -> None:
     """Reproduce a paper's table or figure beside its published values.
