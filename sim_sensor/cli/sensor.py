@@ -14,7 +14,7 @@ from swathsift.sim_sensor.cli.scene_options import path_options, scene_options
 from swathsift.sim_sensor.publisher import Publication, Times, publish
 from swathsift.sim_sensor.scene.simulation import simulate
 from swathsift.sim_sensor.scene.spec import Faults, SceneSpec
-from swathsift.sim_sensor.sortie.flight import Sortie
+from swathsift.sim_sensor.sortie.flight import SimulatedSortie
 from swathsift.sim_sensor.sortie.spec import PathSpec
 from swathsift.stream.cli.flights import announced
 from swathsift.stream.cli.values import Number
@@ -80,7 +80,7 @@ def sensor(
         if flight:
             sent, times = _recorded(flight, follow, timeout, scene), "kept"
         elif path:
-            sent, times = Sortie(scene, path).flight, "shifted"
+            sent, times = SimulatedSortie(scene, path).flight, "shifted"
         else:
             sent, times = (
                 simulate(dataclasses.replace(scene, rate=rate or scene.rate)).flight,

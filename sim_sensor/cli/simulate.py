@@ -20,7 +20,7 @@ from swathsift.stream.records import Line
 
 if TYPE_CHECKING:
     from swathsift.sim_sensor.scene.simulation import Simulation
-    from swathsift.sim_sensor.sortie.flight import Sortie
+    from swathsift.sim_sensor.sortie.flight import SimulatedSortie
 
 SCENE_VERSION = 1
 _FORMAT = "swathsift scene"
@@ -50,13 +50,13 @@ def simulate(flight: Path | None, out: Path, scene: SceneSpec, path: PathSpec | 
     """
     from swathsift.sim_sensor.scene import simulation
     from swathsift.sim_sensor.sortie import files
-    from swathsift.sim_sensor.sortie.flight import Sortie
+    from swathsift.sim_sensor.sortie.flight import SimulatedSortie
 
     if scene.lines is None:
         raise InputError("An endless flight can't be written to a file; give --lines a number.")
-    made: Simulation | Sortie
+    made: Simulation | SimulatedSortie
     if path:
-        made = Sortie(scene, path)
+        made = SimulatedSortie(scene, path)
         scene, beside = made.scene, files.files_of(made)
     else:
         made, beside = simulation.simulate(scene, _recorded(flight, out) if flight else None), {}
@@ -115,10 +115,10 @@ def _written_in(out: Path) -> set[str]:
 
 
 def _write_description(
-    path: Path, scene: SceneSpec, made: "Simulation | Sortie", planted: bool
+    path: Path, scene: SceneSpec, made: "Simulation | SimulatedSortie", planted: bool
 ) -> None:
     from swathsift.sim_sensor.sortie.files import described
-    from swathsift.sim_sensor.sortie.flight import Sortie
+    from swathsift.sim_sensor.sortie.flight import SimulatedSortie
 
     dead, hot = made.stuck_columns
     unused = (*_OWN_TO_A_FLIGHT, "rate") if planted else ()
@@ -131,12 +131,12 @@ def _write_description(
         "dead_columns": dead,
         "hot_columns": hot,
     }
-    if isinstance(made, Sortie):
+    if isinstance(made, SimulatedSortie):
         description |= described(made)
     path.write_text(json.dumps(description, indent=2) + "\n", encoding="utf-8")
 
 
-def _write_truth(path: Path, made: "Simulation | Sortie") -> None:
+def _write_truth(path: Path, made: "Simulation | SimulatedSortie") -> None:
     """A row at a time, so that a long flight takes no more memory than a short one."""
     shape = (made.flight.length, made.flight.camera.samples)
     with path.open("wb") as file:
@@ -145,7 +145,7 @@ def _write_truth(path: Path, made: "Simulation | Sortie") -> None:
         file.writelines(row.tobytes() for row in made.truth_rows())
 
 
-def _write_lines(path: Path, made: "Simulation | Sortie") -> None:
+def _write_lines(path: Path, made: "Simulation | SimulatedSortie") -> None:
     from swathsift.stream.formats.recording import FlightWriter
 
     flight = made.flight

@@ -16,7 +16,7 @@ from swathsift.sim_sensor.demo.processes import Processes, free_addresses
 from swathsift.sim_sensor.link import LinkModel
 from swathsift.sim_sensor.link_relay import simulated_link
 from swathsift.sim_sensor.sortie.files import AREA, files_of
-from swathsift.sim_sensor.sortie.flight import Sortie
+from swathsift.sim_sensor.sortie.flight import SimulatedSortie
 from swathsift.stream.errors import InputError
 from swathsift.stream.ground.web.report import write_report
 from swathsift.stream.onboard.picture import FlightPicture
@@ -62,7 +62,7 @@ class Folders:
 
 @dataclass(frozen=True)
 class Landing:
-    sortie: Sortie
+    sortie: SimulatedSortie
     radio_bytes: int
     processes: Processes  # the pipeline and the ground station, which still run
 
@@ -105,7 +105,7 @@ def summary_in(folder: Path) -> dict[str, Any]:
     return json.loads((folder / "summary.json").read_text())
 
 
-def _geometry_flags(sortie: Sortie, folders: Folders) -> list[object]:
+def _geometry_flags(sortie: SimulatedSortie, folders: Folders) -> list[object]:
     flags: list[object] = ["--fov", sortie.spec.fov, "--ground-height", 0]
     if write_area := files_of(sortie).get(AREA):
         write_area(folders.air / AREA)
@@ -113,7 +113,7 @@ def _geometry_flags(sortie: Sortie, folders: Folders) -> list[object]:
     return flags
 
 
-def _picture_of(sortie: Sortie) -> FlightPicture:
+def _picture_of(sortie: SimulatedSortie) -> FlightPicture:
     """The seed fixes the scene, so these are the lines that the sensor will send."""
     picture = FlightPicture(sortie.flight.camera)
     for line in sortie.flight.lines():

@@ -5,7 +5,7 @@ from dataclasses import dataclass, field
 from typing import Any
 
 from swathsift.sim_sensor.scene.spec import Faults, SceneSpec
-from swathsift.sim_sensor.sortie.flight import Sortie
+from swathsift.sim_sensor.sortie.flight import SimulatedSortie
 from swathsift.sim_sensor.sortie.spec import PathSpec
 from swathsift.stream.onboard.options import flag_name
 
@@ -18,9 +18,9 @@ class Plan:
     scene: Mapping[str, Any] = field(default_factory=dict)
     faults: str = ""
 
-    def sortie(self) -> Sortie:
+    def sortie(self) -> SimulatedSortie:
         scene = SceneSpec(**self.scene, faults=Faults.parse(self.faults))
-        return Sortie(scene, PathSpec(**self.path))
+        return SimulatedSortie(scene, PathSpec(**self.path))
 
     def flags(self) -> list[str]:
         options = {**self.path, **self.scene, "faults": self.faults}

@@ -10,14 +10,14 @@ from pathlib import Path
 import numpy as np
 
 from swathsift.sim_sensor.sortie.fixes import on_globe
-from swathsift.sim_sensor.sortie.flight import Sortie
+from swathsift.sim_sensor.sortie.flight import SimulatedSortie
 from swathsift.sim_sensor.sortie.path import Area
 
 NAVIGATION, AREA = "navigation.csv", "area.geojson"
 _COLUMNS = ("time", "latitude", "longitude", "altitude", "roll", "pitch", "heading")
 
 
-def files_of(sortie: Sortie) -> dict[str, Callable[[Path], None]]:
+def files_of(sortie: SimulatedSortie) -> dict[str, Callable[[Path], None]]:
     """Each file's usual name, and what writes it."""
     files = {NAVIGATION: functools.partial(_write_navigation, sortie)}
     if area := sortie.path.area:
@@ -25,7 +25,7 @@ def files_of(sortie: Sortie) -> dict[str, Callable[[Path], None]]:
     return dict(files)
 
 
-def _write_navigation(sortie: Sortie, path: Path) -> None:
+def _write_navigation(sortie: SimulatedSortie, path: Path) -> None:
     """A plain log, with times in Unix seconds."""
     with path.open("w", newline="", encoding="utf-8") as file:
         rows = csv.writer(file, lineterminator="\n")
@@ -50,7 +50,7 @@ def _write_area(area: Area, origin: tuple[float, float], path: Path) -> None:
     path.write_text(json.dumps(collection) + "\n", encoding="utf-8")
 
 
-def described(sortie: Sortie) -> dict[str, object]:
+def described(sortie: SimulatedSortie) -> dict[str, object]:
     """Its part of scene.json."""
     boxes: dict[object, list[object]] = {target: [] for target in sortie.targets}
     for sighting in sortie.sightings:

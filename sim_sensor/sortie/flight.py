@@ -45,7 +45,7 @@ class Sighting:
     sample_max: int
 
 
-class Sortie:
+class SimulatedSortie:
     """`flight` makes its events as they are read, and the same ones on every pass."""
 
     def __init__(self, scene: SceneSpec, spec: PathSpec) -> None:

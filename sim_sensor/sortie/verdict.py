@@ -9,7 +9,7 @@ import functools
 from collections.abc import Sequence
 from dataclasses import dataclass
 
-from swathsift.sim_sensor.sortie.flight import Sortie
+from swathsift.sim_sensor.sortie.flight import SimulatedSortie
 from swathsift.sim_sensor.sortie.targets import GroundTarget
 from swathsift.stream.onboard.picture import Box
 from swathsift.stream.records import Place, Region
@@ -32,7 +32,7 @@ class Verdict:
     others_demoted: int  # those of them that are only glint or shadow
 
 
-def judge(sortie: Sortie, results: Results) -> Verdict:
+def judge(sortie: SimulatedSortie, results: Results) -> Verdict:
     regions = {stored.id: stored.region for stored in results.regions()}
     idle = [stretch for stretch in sortie.stretches if stretch.phase in _NOT_SURVEYING]
     off_survey = sum(
@@ -66,7 +66,7 @@ def judge(sortie: Sortie, results: Results) -> Verdict:
     )
 
 
-def targets_in(sortie: Sortie, regions: Sequence[Region]) -> set[GroundTarget]:
+def targets_in(sortie: SimulatedSortie, regions: Sequence[Region]) -> set[GroundTarget]:
     return {
         sighting.target
         for sighting in sortie.sightings

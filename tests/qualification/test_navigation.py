@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 
 from swathsift.sim_sensor.scene.spec import SceneSpec
-from swathsift.sim_sensor.sortie.flight import Sortie as SimulatedSortie
+from swathsift.sim_sensor.sortie.flight import SimulatedSortie
 from swathsift.sim_sensor.sortie.spec import PathSpec
 from swathsift.stream.onboard.locate.geometry import resolve_geometry
 from swathsift.stream.onboard.locate.survey import load_survey

@@ -9,7 +9,7 @@ from scipy import ndimage
 
 from swathsift.sim_sensor.scene.simulation import simulate
 from swathsift.sim_sensor.scene.spec import Faults, SceneSpec
-from swathsift.sim_sensor.sortie.flight import Sortie
+from swathsift.sim_sensor.sortie.flight import SimulatedSortie
 from swathsift.sim_sensor.sortie.spec import PathSpec
 from swathsift.stream.wire.strips import encode_strip
 from tests.planting import rippled, spots
@@ -122,7 +122,7 @@ def test_the_cloths_of_a_simulated_survey_seldom_pass_for_glints():
     labels = []
     for seed in range(8, 11):
         scene_spec = SceneSpec(600, 256, 32, seed, targets=20)
-        flight = Sortie(scene_spec, PathSpec("survey", height=60, speed=12)).flight
+        flight = SimulatedSortie(scene_spec, PathSpec("survey", height=60, speed=12)).flight
         truth, cube = flight.truth(), np.array([line.values.T for line in flight.lines()])
         labels += [r.label for r in ranked(cube) if truth[r.peak_line, r.peak_sample]]
     print(f"\n{len(labels) - labels.count(None)} of {len(labels)} sightings demoted")
