@@ -6,7 +6,7 @@ from typing import Any
 
 import click
 
-from swathsift.sim_sensor.scene.spec import USUAL_FAULTS, Faults, SceneSpec
+from swathsift.sim_sensor.scene.spec import USUAL_FAULTS, SceneFaults, SceneSpec
 from swathsift.sim_sensor.sortie.spec import PathSpec
 from swathsift.stream.cli.clutter_options import clutter_options
 from swathsift.stream.cli.spec_options import Command, declare_flags, take_flags
@@ -24,7 +24,7 @@ def scene_options(command: Command) -> Command:
     @functools.wraps(command)
     def gathered(clutter: ClutterSpec | None, faults: str, **arguments: Any) -> Any:
         given = take_flags(arguments, SceneSpec)
-        scene = SceneSpec(**given, clutter=clutter, faults=Faults.parse(faults))
+        scene = SceneSpec(**given, clutter=clutter, faults=SceneFaults.parse(faults))
         return command(scene=scene, **arguments)
 
     declare_faults = click.option(

@@ -13,7 +13,7 @@ import click
 from swathsift.sim_sensor.cli.scene_options import path_options, scene_options
 from swathsift.sim_sensor.publisher import Publication, Times, publish
 from swathsift.sim_sensor.scene.simulation import simulate
-from swathsift.sim_sensor.scene.spec import Faults, SceneSpec
+from swathsift.sim_sensor.scene.spec import SceneFaults, SceneSpec
 from swathsift.sim_sensor.sortie.flight import SimulatedSortie
 from swathsift.sim_sensor.sortie.spec import PathSpec
 from swathsift.stream.cli.flights import announced
@@ -110,7 +110,7 @@ def _recorded(path: Path, follow: bool, timeout: float, scene: SceneSpec) -> Fli
         log.warning(
             "Its dark and white frames aren't sent: give them to `run` as --dark and --white."
         )
-    if scene.targets is None and scene.faults == Faults() and not scene.background:
+    if scene.targets is None and scene.faults == SceneFaults() and not scene.background:
         return with_clutter(flight, scene.clutter)
     return simulate(dataclasses.replace(scene, targets=scene.targets or 0), over=flight).flight
 

@@ -4,7 +4,7 @@ from collections.abc import Mapping
 from dataclasses import dataclass, field
 from typing import Any
 
-from swathsift.sim_sensor.scene.spec import Faults, SceneSpec
+from swathsift.sim_sensor.scene.spec import SceneFaults, SceneSpec
 from swathsift.sim_sensor.sortie.flight import SimulatedSortie
 from swathsift.sim_sensor.sortie.spec import PathSpec
 from swathsift.stream.onboard.options import flag_name
@@ -19,7 +19,7 @@ class Plan:
     faults: str = ""
 
     def sortie(self) -> SimulatedSortie:
-        scene = SceneSpec(**self.scene, faults=Faults.parse(self.faults))
+        scene = SceneSpec(**self.scene, faults=SceneFaults.parse(self.faults))
         return SimulatedSortie(scene, PathSpec(**self.path))
 
     def flags(self) -> list[str]:

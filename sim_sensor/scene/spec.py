@@ -51,7 +51,7 @@ def _fault(parse: Parser, usual: float) -> Any:
 
 
 @dataclass(frozen=True)
-class Faults:
+class SceneFaults:
     """What goes wrong with the camera, the light and the cable. Zero turns a fault off."""
 
     dead_columns: int = _fault(whole(0, MAX_SAMPLES), 2)  # how many read zero
@@ -75,7 +75,7 @@ class Faults:
                 raise InputError(f"The fault {name} must be {error}, not {value!r}.") from None
 
     @classmethod
-    def parse(cls, text: str) -> "Faults":
+    def parse(cls, text: str) -> "SceneFaults":
         """From `stripes,dead-columns=5`. A bare name has its usual amount; `all` names each."""
         amounts: dict[str, Any] = {}
         for item in filter(str.strip, text.lower().replace("_", "-").split(",")):
@@ -92,7 +92,9 @@ class Faults:
         return cls(**{name.replace("-", "_"): amount for name, amount in amounts.items()})
 
 
-USUAL_FAULTS = {f.name.replace("_", "-"): f.metadata["usual"] for f in dataclasses.fields(Faults)}
+USUAL_FAULTS = {
+    f.name.replace("_", "-"): f.metadata["usual"] for f in dataclasses.fields(SceneFaults)
+}
 
 
 def _line_count(value: Any) -> int | None:
@@ -145,7 +147,7 @@ class SceneSpec:
     )
     rate: float = 330.0  # lines a second
     clutter: ClutterSpec | None = None  # None leaves the ground its own texture
-    faults: Faults = field(default_factory=Faults)
+    faults: SceneFaults = field(default_factory=SceneFaults)
 
     def __post_init__(self) -> None:
         parse_fields(self)

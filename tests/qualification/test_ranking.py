@@ -8,7 +8,7 @@ import pytest
 from scipy import ndimage
 
 from swathsift.sim_sensor.scene.simulation import simulate
-from swathsift.sim_sensor.scene.spec import Faults, SceneSpec
+from swathsift.sim_sensor.scene.spec import SceneFaults, SceneSpec
 from swathsift.sim_sensor.sortie.flight import SimulatedSortie
 from swathsift.sim_sensor.sortie.spec import PathSpec
 from swathsift.stream.wire.strips import encode_strip
@@ -130,7 +130,7 @@ def test_the_cloths_of_a_simulated_survey_seldom_pass_for_glints():
 
 
 def test_the_simulators_glints_are_labelled():
-    spec = SceneSpec(700, 256, 32, targets=0, faults=Faults.parse("glint=0.0003,cloud-shadow"))
+    spec = SceneSpec(700, 256, 32, targets=0, faults=SceneFaults.parse("glint=0.0003,cloud-shadow"))
     regions = ranked(np.array([line.values.T for line in simulate(spec).flight.lines()]))
     labelled = sum(region.label is not None for region in regions)
     print(f"\n{labelled} of {len(regions)} regions labelled under glint and cloud")

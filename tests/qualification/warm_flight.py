@@ -7,7 +7,7 @@ import sys
 from numba.core.registry import CPUDispatcher
 
 from swathsift.sim_sensor.scene.simulation import simulate
-from swathsift.sim_sensor.scene.spec import Faults, SceneSpec
+from swathsift.sim_sensor.scene.spec import SceneFaults, SceneSpec
 from swathsift.stream.formats.flight import Flight
 from swathsift.stream.onboard.replay import replay_flight
 from swathsift.stream.onboard.settings import resolve_settings
@@ -23,7 +23,7 @@ def signatures():
 
 
 def main(options):
-    faults = Faults.parse("all,glint=0.0002")
+    faults = SceneFaults.parse("all,glint=0.0002")
     flight = simulate(SceneSpec(700, 256, 60, faults=faults)).flight
     events = list(flight.lines())
     events.insert(300, Lesson(True, tuple(events[0].values[::-1, 100].tolist())))

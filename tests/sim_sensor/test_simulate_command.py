@@ -3,7 +3,7 @@ import json
 import numpy as np
 import pytest
 
-from swathsift.sim_sensor.scene.spec import Faults
+from swathsift.sim_sensor.scene.spec import SceneFaults
 from swathsift.stream.formats.readers import read_flight
 from tests.sim_sensor.scene.flights import small
 
@@ -22,7 +22,7 @@ def test_the_files_hold_the_simulation_and_a_seed_fixes_every_byte(cli, tmp_path
     assert contents(tmp_path / "a") == contents(tmp_path / "b")
 
     made, stored = (
-        small(seed=3, faults=Faults.parse(faults)),
+        small(seed=3, faults=SceneFaults.parse(faults)),
         read_flight(tmp_path / "a/flight.hdr"),
     )
     for ours, read in zip(made.flight.lines(), stored.lines(), strict=True):

@@ -7,7 +7,7 @@ import pytest
 
 from swathsift.sim_sensor.bench.multispectral import multispectral_cost
 from swathsift.sim_sensor.scene.simulation import simulate
-from swathsift.sim_sensor.scene.spec import Faults, SceneSpec
+from swathsift.sim_sensor.scene.spec import SceneFaults, SceneSpec
 from swathsift.sim_sensor.studies.resemblance import differences
 from swathsift.stream.formats.images import read_image
 from swathsift.stream.formats.model_file import write_model
@@ -87,7 +87,9 @@ def test_targets_clutter_and_faults_go_on_top_of_the_same_ground(model):
     ratio = cube_of(dataclasses.replace(plain, clutter=ClutterSpec())) / ground
     assert (ratio.mean(), ratio.std()) == pytest.approx((1, 0.16), abs=0.02)
 
-    faulty = dataclasses.replace(plain, faults=Faults(dead_columns=1, hot_columns=1, saturation=2))
+    faulty = dataclasses.replace(
+        plain, faults=SceneFaults(dead_columns=1, hot_columns=1, saturation=2)
+    )
     made, cube = simulate(faulty), cube_of(faulty)
     (dead,), (hot,) = made.stuck_columns
     assert not cube[:, dead].any()

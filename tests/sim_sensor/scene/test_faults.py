@@ -11,14 +11,14 @@ from swathsift.sim_sensor.camera import (
     Readout,
 )
 from swathsift.sim_sensor.scene.delivery import delivered, delivered_count
-from swathsift.sim_sensor.scene.spec import Faults, SceneSpec
+from swathsift.sim_sensor.scene.spec import SceneFaults, SceneSpec
 from swathsift.stream.errors import InputError
 from tests.sim_sensor.scene.flights import SMALL, cube_of, small
 
 
 def with_fault(**fault):
     """The simulation, and its light as a share of the faultless flight's."""
-    made = small(terrain="soil", faults=Faults(**fault))
+    made = small(terrain="soil", faults=SceneFaults(**fault))
     return made, (cube_of(made) - BLACK_LEVEL) / (cube_of(small(terrain="soil")) - BLACK_LEVEL)
 
 
@@ -76,7 +76,7 @@ def test_cloud_shadow_is_soft_and_blue():
 
 def test_mishandled_lines_keep_their_values_times_and_truth():
     clean = small(targets=20).flight
-    faults = Faults(dropped_lines=0.1, repeated_lines=0.1, late_lines=0.1)
+    faults = SceneFaults(dropped_lines=0.1, repeated_lines=0.1, late_lines=0.1)
     faulty = small(targets=20, faults=faults).flight
     sent, arrived = list(clean.lines()), list(faulty.lines())
     seqs = [line.seq for line in arrived]
@@ -92,19 +92,21 @@ def test_mishandled_lines_keep_their_values_times_and_truth():
 
 @given(st.integers(0, 9000), st.floats(0, 0.9), st.floats(0, 0.9), st.floats(0, 0.9))
 def test_the_count_is_known_ahead_and_no_line_is_very_late(sent, drop, repeat, late):
-    spec = SceneSpec(faults=Faults(dropped_lines=drop, repeated_lines=repeat, late_lines=late))
+    spec = SceneSpec(faults=SceneFaults(dropped_lines=drop, repeated_lines=repeat, late_lines=late))
     order = np.array(list(delivered(spec, range(sent))), int)
     assert len(order) == delivered_count(spec, sent)
     assert (np.maximum.accumulate(order) - order <= 3).all()
 
 
 def test_faults_are_named_in_any_spelling():
-    assert Faults.parse(" Dead_Columns = 5, stripes,") == Faults(dead_columns=5, stripes=0.03)
-    every = Faults.parse("glint=0,all")
+    assert SceneFaults.parse(" Dead_Columns = 5, stripes,") == SceneFaults(
+        dead_columns=5, stripes=0.03
+    )
+    every = SceneFaults.parse("glint=0,all")
     assert (every.glint, every.hot_columns) == (0, 2)
 
 
 @pytest.mark.parametrize("text", ["fog", "stripes=", "stripes=2", "dead-columns=1.5", "all=2"])
 def test_bad_faults_are_refused(text):
     with pytest.raises(InputError, match=text.partition("=")[0]):
-        Faults.parse(text)
+        SceneFaults.parse(text)

@@ -11,7 +11,7 @@ from scipy import ndimage
 from swathsift.kernels.clutter.fitting import fit_likelihood
 from swathsift.sim_sensor.camera import BLACK_LEVEL
 from swathsift.sim_sensor.scene.simulation import simulate
-from swathsift.sim_sensor.scene.spec import Faults, SceneSpec
+from swathsift.sim_sensor.scene.spec import SceneFaults, SceneSpec
 from swathsift.stream.errors import InputError
 from swathsift.stream.formats.readers import read_flight
 from swathsift.stream.onboard.feed.injection import ClutterSpec
@@ -31,7 +31,7 @@ def test_lines_are_what_a_camera_gives():
 
 
 def test_a_seed_fixes_every_pass_and_another_seed_changes_it():
-    options = {"faults": Faults.parse("all"), "clutter": ClutterSpec(-5)}
+    options = {"faults": SceneFaults.parse("all"), "clutter": ClutterSpec(-5)}
     first = small(**options)
     assert np.array_equal(cube_of(first), cube_of(first))
     assert np.array_equal(cube_of(first), cube_of(small(**options)))
@@ -88,7 +88,7 @@ def test_targets_lie_whole_and_apart_or_are_refused(lines, samples, side, count)
 
 
 def test_an_endless_flight_keeps_planting_in_flat_memory():
-    made = small(lines=None, samples=32, bands=2, faults=Faults.parse("all"))
+    made = small(lines=None, samples=32, bands=2, faults=SceneFaults.parse("all"))
     assert (made.flight.length, made.flight.truth) == (None, None)
     assert len(made.targets_before(6000)) == 36
     lines, held = made.flight.lines(), []
@@ -124,7 +124,7 @@ def test_planting_in_a_real_flight_changes_only_the_targets():
 @pytest.mark.parametrize("dtype", ["u1", "i2", "u4", "i8", "f2", "f4", "f8"])
 def test_every_fault_suits_a_flight_of_any_type(tmp_path, dtype):
     np.save(tmp_path / "real.npy", np.full((80, 40, 3), 100, dtype))
-    spec = SceneSpec(faults=Faults.parse("all,glint=0.01"), clutter=ClutterSpec(-2, 1))
+    spec = SceneSpec(faults=SceneFaults.parse("all,glint=0.01"), clutter=ClutterSpec(-2, 1))
     made = simulate(spec, over=read_flight(tmp_path / "real.npy"))
     values = np.stack([line.values for line in made.flight.lines()])
     assert (values.dtype, len(values)) == (dtype, len(made.flight.truth()))

@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 from scipy.spatial import KDTree
 
-from swathsift.sim_sensor.scene.spec import Faults
+from swathsift.sim_sensor.scene.spec import SceneFaults
 from swathsift.sim_sensor.scene.terrain import MATERIALS, TERRAINS
 from swathsift.sim_sensor.sortie.ground import FixedGround
 from swathsift.sim_sensor.sortie.optics import ground_seen
@@ -84,7 +84,7 @@ def test_a_survey_sees_targets_in_the_overlaps_twice():
 
 
 def test_fixes_surround_the_lines_and_never_come_early():
-    sortie = small(scene={"faults": Faults.parse("dropped-lines=0.1,glint")})
+    sortie = small(scene={"faults": SceneFaults.parse("dropped-lines=0.1,glint")})
     events = list(sortie.flight.events())
     times = [event.time_ns for event in events]
     assert times == sorted(times)
