@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from swathsift.stream.onboard.detect.regions import MAX_REGION_LINES
-from swathsift.stream.onboard.detect.rings import Binner, LineRing
+from swathsift.stream.onboard.detect.rings import LineRing, RingBinner
 from swathsift.stream.records import Camera, Chip, Line, Region
 
 MARGIN = 6
@@ -29,8 +29,8 @@ class ChipCutter:
     ) -> None:
         self._camera = camera
         self._rings: list[LineRing] = []
-        self._binners: list[Binner] = []
-        by_scale: dict[int, Binner] = {}
+        self._binners: list[RingBinner] = []
+        by_scale: dict[int, RingBinner] = {}
         for scale in sorted({1, *scales}):
             length = MAX_REGION_LINES + 2 * MARGIN + -(-lag // scale)
             if scale < max(scales) and scale == 1:
@@ -39,7 +39,7 @@ class ChipCutter:
             if scale > 1:
                 finer = max((s for s in by_scale if scale % s == 0), default=1)
                 shape = (camera.bands, -(-camera.samples // finer))
-                by_scale[scale] = binner = Binner(ring, scale // finer, shape)
+                by_scale[scale] = binner = RingBinner(ring, scale // finer, shape)
                 (by_scale[finer].followers if finer > 1 else self._binners).append(binner)
 
     def push(self, line: Line) -> None:

@@ -31,11 +31,11 @@ class LineRing:
             self.colours[slot, channel] = values[band]
 
 
-class Binner:
+class RingBinner:
     """Fills a coarse ring, and the rings that follow from it, with means of a finer one's lines."""
 
     def __init__(self, ring: LineRing, factor: int, finer_shape: tuple[int, int]) -> None:
-        self.followers: list[Binner] = []
+        self.followers: list[RingBinner] = []
         self._ring = ring
         self._factor = factor
         self._total = np.zeros(finer_shape, np.float32)
