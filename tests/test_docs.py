@@ -14,7 +14,7 @@ from PIL import Image
 from swathsift.stream.cli.main import run_command, swathsift
 from swathsift.stream.formats.envi_writer import write_envi
 from swathsift.stream.records import Camera
-from tests.stream.navigation.test_maps import write_dem
+from tests.stream.navigation.elevations import write_dem
 from tests.support import ROOT, shared
 
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]

@@ -8,7 +8,7 @@ import pytest
 
 from swathsift.stream.onboard.detect import fused, logarithm
 from tests.planting import found, spots
-from tests.qualification.test_fused import SETS, TURNS, figures
+from tests.qualification.fused_figures import SETS, TURNS, figures
 from tests.support import scene, score_cube
 
 pytestmark = [pytest.mark.slow, pytest.mark.timeout(1800)]

@@ -6,7 +6,6 @@ import subprocess
 
 import numpy as np
 import pytest
-import tifffile
 
 from swathsift.stream.errors import InputError
 from swathsift.stream.formats import geotiff
@@ -14,6 +13,7 @@ from swathsift.stream.formats.envi_header import parse_header
 from swathsift.stream.formats.map_grid import read_map_info
 from swathsift.stream.navigation.ground import Level, Ray, Terrain
 from swathsift.stream.navigation.projection import Projection
+from tests.stream.navigation.elevations import write_dem
 
 needs_gdal = pytest.mark.skipif(
     not shutil.which("gdaltransform") and os.environ.get("CI") != "true",
@@ -22,14 +22,6 @@ needs_gdal = pytest.mark.skipif(
 # The grid's middle is where UTM zone 32's meridian meets the equator; its cells are 10 m.
 EASTINGS = np.tile(np.arange(-195.0, 200, 10), (40, 1))
 EASTWARD = Ray(0, 9, 100, 0, 1)
-
-
-def write_dem(path, heights, epsg=32632, no_data=None):
-    keys = (1, 1, 0, 2, 1024, 0, 1, 1, 3072, 0, 1, epsg)
-    tags = [(33550, "d", 3, (10, 10, 0)), (33922, "d", 6, (0, 0, 0, 499_800, 200, 0))]
-    tags += [(34735, "H", 12, keys)] + [(42113, "s", 0, no_data)] * bool(no_data)
-    tifffile.imwrite(path, heights.astype(np.float32), extratags=tags)
-    return path
 
 
 def terrain(tmp_path, heights, beyond=None, **options):
