@@ -1,6 +1,7 @@
 """Lines for tests, and a camera written from the wire contract alone."""
 
 import contextlib
+import functools
 import json
 import subprocess
 import time
@@ -10,6 +11,7 @@ import numpy as np
 import zmq
 
 from swathsift.stream.records import Camera, Line
+from tests import waiting
 from tests.support import SWATHSIFT
 
 GEOMETRY = ("line_min", "line_max", "sample_min", "sample_max", "peak_line", "peak_sample")
@@ -101,11 +103,8 @@ def finished(process):
     return errors
 
 
-def wait_until(condition, seconds=240):
-    deadline = time.monotonic() + seconds
-    while not condition():
-        assert time.monotonic() < deadline, "timed out"
-        time.sleep(0.05)
+# A command that reads a feed may have its kernels to compile first.
+wait_until = functools.partial(waiting.wait_until, seconds=240)
 
 
 def summary_in(folder):

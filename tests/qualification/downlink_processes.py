@@ -7,8 +7,9 @@ import threading
 import numpy as np
 
 from swathsift.stream.store.results import open_results
-from tests.finds import index_of, make_find, region_lines, summary_of, wait_until
+from tests.finds import index_of, make_find, region_lines, summary_of
 from tests.support import ROOT, SWATHSIFT, scene
+from tests.waiting import wait_until
 
 
 class Process:

@@ -12,7 +12,7 @@ import pytest
 from swathsift.sim_sensor.link import LinkModel
 from swathsift.sim_sensor.link_relay import simulated_link
 from swathsift.stream.wire.keys import make_keys
-from tests.finds import region_lines, summary_of, wait_until
+from tests.finds import region_lines, summary_of
 from tests.qualification.downlink_processes import (
     Process,
     assert_chips_are_the_scenes,
@@ -21,6 +21,7 @@ from tests.qualification.downlink_processes import (
     start_ground,
 )
 from tests.support import SWATHSIFT, free_address, shared
+from tests.waiting import wait_until
 
 pytestmark = pytest.mark.skipif(not hasattr(resource, "prlimit"), reason="needs Linux's prlimit")
 

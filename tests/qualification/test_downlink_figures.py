@@ -8,7 +8,7 @@ from swathsift.sim_sensor.link_radio import simulated_radios
 from swathsift.sim_sensor.link_relay import simulated_link
 from swathsift.stream.store.results import open_results
 from swathsift.stream.wire.keys import make_keys
-from tests.finds import summary_of, wait_until
+from tests.finds import summary_of
 from tests.qualification.downlink_processes import (
     assert_chips_are_the_scenes,
     assert_delivered,
@@ -16,6 +16,7 @@ from tests.qualification.downlink_processes import (
     start_ground,
 )
 from tests.support import SCENES, free_address, shared
+from tests.waiting import wait_until
 
 
 def alert_delays(folder, skip=0):

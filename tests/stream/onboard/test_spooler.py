@@ -22,8 +22,8 @@ from tests.finds import (
     make_strip,
     region_lines,
     summary_of,
-    wait_until,
 )
+from tests.waiting import wait_until
 
 CHIP = (70, 24, 6)  # 20 kB
 

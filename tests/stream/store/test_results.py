@@ -7,7 +7,8 @@ from swathsift.stream.errors import InputError
 from swathsift.stream.onboard.spooler import Spooler, SpoolLimits
 from swathsift.stream.store import results as results_module
 from swathsift.stream.store.results import open_results
-from tests.finds import make_find, wait_until
+from tests.finds import make_find
+from tests.waiting import wait_until
 
 
 def count(folder):

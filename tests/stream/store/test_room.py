@@ -47,7 +47,8 @@ def test_alerts_go_on_in_the_pages_of_previews_and_the_file_never_grows(tmp_path
 UNDER_A_LIMIT = """
 import pathlib, resource, sys
 from swathsift.stream.onboard.spooler import Spooler, SpoolLimits
-from tests.finds import make_find, wait_until
+from tests.finds import make_find
+from tests.waiting import wait_until
 
 resource.setrlimit(resource.RLIMIT_FSIZE, (1_500_000, 1_500_000))
 with Spooler(pathlib.Path(sys.argv[1]), "kite", SpoolLimits(), live=True) as spooler:

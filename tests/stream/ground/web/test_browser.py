@@ -26,10 +26,10 @@ from swathsift.stream.records import Place
 from swathsift.stream.store.marks import set_mark
 from swathsift.stream.store.results import open_results
 from swathsift.stream.wire.endpoints import parse_endpoint
-from tests.finds import wait_until
 from tests.qualification.downlink_processes import start_ground
 from tests.stream.ground.web.flights import MARKUP, flying, on_a_thread, sighting, write_replay
 from tests.support import free_address
+from tests.waiting import wait_until
 
 pytestmark = pytest.mark.skipif(
     not shutil.which("chromium") and os.environ.get("CI") != "true",

@@ -11,9 +11,9 @@ import pytest
 
 from swathsift.stream.ground.web import report
 from swathsift.stream.store.marks import set_mark
-from tests.finds import wait_until
 from tests.qualification.downlink_processes import Process
 from tests.support import SWATHSIFT, free_address
+from tests.waiting import wait_until
 
 
 @pytest.mark.parametrize("with_bind", [False, True])

@@ -31,20 +31,9 @@ from tests.finds import (
     make_strip,
     region_lines,
     summary_of,
-    wait_until,
 )
 from tests.support import free_address
-
-
-@contextlib.asynccontextmanager
-async def running(work):
-    task = asyncio.create_task(work)
-    try:
-        yield task
-    finally:
-        task.cancel()
-        with contextlib.suppress(asyncio.CancelledError):
-            await task
+from tests.waiting import running, wait_until
 
 
 def ranked(find):
