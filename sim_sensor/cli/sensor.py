@@ -17,6 +17,7 @@ from swathsift.sim_sensor.scene.spec import SceneFaults, SceneSpec
 from swathsift.sim_sensor.sortie.flight import SimulatedSortie
 from swathsift.sim_sensor.sortie.spec import PathSpec
 from swathsift.stream.cli.flights import announced
+from swathsift.stream.cli.signals import STOP_SIGNALS
 from swathsift.stream.cli.values import Number
 from swathsift.stream.errors import InputError
 from swathsift.stream.formats.flight import Flight
@@ -86,7 +87,7 @@ def sensor(
                 simulate(dataclasses.replace(scene, rate=rate or scene.rate)).flight,
                 "due",
             )
-        for number in (signal.SIGINT, signal.SIGTERM):
+        for number in STOP_SIGNALS:
             signal.signal(number, lambda *_: _interrupt(stop, follow))
         log.info("Publishing %s (%s) on %s", sent.name, sent.camera, publisher.address)
         how = Publication(_new_run_name(sent), rate or None, times)

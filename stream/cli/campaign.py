@@ -13,7 +13,7 @@ from swathsift.stream.analysis.campaign.report import as_table
 from swathsift.stream.analysis.campaign.season import run_campaign
 from swathsift.stream.analysis.campaign.variants import LEVELS, Sources, build_variants
 from swathsift.stream.cli.detection_options import detection_options_with
-from swathsift.stream.cli.outcome import stop_signals
+from swathsift.stream.cli.signals import stop_signals
 from swathsift.stream.errors import InputError
 
 _MAX_WORKERS = 256

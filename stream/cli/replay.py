@@ -10,7 +10,8 @@ from tqdm.contrib.logging import logging_redirect_tqdm
 
 from swathsift.stream.cli.clutter_options import clutter_options
 from swathsift.stream.cli.detection_options import detection_options_with
-from swathsift.stream.cli.outcome import outcome, stop_signals
+from swathsift.stream.cli.outcome import outcome
+from swathsift.stream.cli.signals import stop_signals
 from swathsift.stream.formats.flight import Flight
 from swathsift.stream.formats.readers import read_flight
 from swathsift.stream.onboard.feed.injection import ClutterSpec

@@ -8,8 +8,9 @@ import click
 
 from swathsift.stream.cli.detection_options import detection_options_with
 from swathsift.stream.cli.link_options import link_options
-from swathsift.stream.cli.outcome import STOP_SIGNALS, outcome
+from swathsift.stream.cli.outcome import outcome
 from swathsift.stream.cli.service import supervised
+from swathsift.stream.cli.signals import loop_stop_signals
 from swathsift.stream.cli.values import Number
 from swathsift.stream.onboard.feed.receiver import DEFAULT_TIMEOUT_S
 from swathsift.stream.onboard.link.downlink import LinkOptions
@@ -89,8 +90,6 @@ def run(
 
 
 async def _fly(payload: Payload) -> None:
-    stop = asyncio.Event()
-    for number in STOP_SIGNALS:
-        asyncio.get_running_loop().add_signal_handler(number, stop.set)
+    stop = loop_stop_signals()
     async with supervised(payload.feed.ready.wait, payload.feed.pulse.felt, stop):
         await payload.run(stop)
