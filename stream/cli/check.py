@@ -18,7 +18,7 @@ from swathsift.stream.onboard.feed.receiver import DEFAULT_TIMEOUT_S
 from swathsift.stream.onboard.settings import resolve_settings
 
 if TYPE_CHECKING:
-    from swathsift.stream.onboard.preflight import Findings
+    from swathsift.stream.onboard.preflight import Inspection
 
 
 @click.command()
@@ -72,7 +72,7 @@ def check(
     return int(rate is not None and not findings.keeps_up)
 
 
-def _report(found: "Findings", detector: str) -> str:
+def _report(found: "Inspection", detector: str) -> str:
     length = "" if found.lines is None else f"{found.lines:,} lines × "
     megabytes = found.rate_hz * found.samples * found.bands * np.dtype(found.dtype).itemsize / 1e6
     verdict = (

@@ -40,7 +40,7 @@ class Sample:
 
 
 @dataclass(frozen=True)
-class Findings:
+class Inspection:
     source: str
     samples: int
     bands: int
@@ -103,7 +103,7 @@ async def sample_feed(address: str, timeout_s: float) -> Sample:
     return sample
 
 
-def inspect(sample: Sample, settings: Settings, rate_hz: float | None) -> Findings:
+def inspect(sample: Sample, settings: Settings, rate_hz: float | None) -> Inspection:
     first = sample.lines[0]
     camera = first.camera
     lines = [line for line in sample.lines if (line.run, line.camera) == (first.run, camera)]
@@ -116,7 +116,7 @@ def inspect(sample: Sample, settings: Settings, rate_hz: float | None) -> Findin
     if values is None or values[0] == values[1]:
         problems.append("Every value is the same or missing: is the lens cap on?")
     wavelengths = camera.wavelengths_nm
-    return Findings(
+    return Inspection(
         source=sample.source,
         samples=camera.samples,
         bands=camera.bands,
