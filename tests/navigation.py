@@ -14,7 +14,6 @@ from swathsift.stream.records import Fix
 GEOD = pyproj.Geod(ellps="WGS84")
 HOME = (47.0, 8.0)
 START_S = 1_751_155_198  # two seconds before Sunday 2025-06-29, when a GPS week and a day end
-GPS_WEEK = 2372
 GPS_EPOCH_S = 315_964_800
 
 
