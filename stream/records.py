@@ -180,7 +180,10 @@ class Chip:
 
 @dataclass(frozen=True, slots=True, eq=False)
 class Find:
-    """All that is kept of one region. `chip` is None where the chip budget shed it."""
+    """All that is kept of one region. `chip` is None where the chip budget shed it.
+
+    What the manual and the ground page call a find is `store.finds.MergedFind`.
+    """
 
     region: Region
     preview: Preview
