@@ -12,6 +12,7 @@ from swathsift.stream.errors import InputError, import_extra
 from swathsift.stream.formats.envi_writer import data_path, header_text
 from swathsift.stream.formats.georeferencing import Georeferencing
 from swathsift.stream.formats.rasters import TIFF_SUFFIXES, envi_header_beside
+from swathsift.stream.formats.replacing import replacing
 from swathsift.stream.records import Camera
 
 log = logging.getLogger(__name__)
@@ -40,7 +41,8 @@ def write_class_map(
     """Label 0 is no data. An earlier map is replaced only once the last strip is written."""
     dtype, suffix = np.min_scalar_type(largest).newbyteorder("<"), path.suffix.lower()
     labels_path, header = class_map_files(path)[0], None
-    with _replacing(labels_path) as file:
+    path.parent.mkdir(parents=True, exist_ok=True)
+    with replacing(labels_path) as file:
         if suffix in TIFF_SUFFIXES:
             _start_tiff(file, path, size, dtype, placed)
         elif suffix == ".npy":
@@ -54,18 +56,6 @@ def write_class_map(
         class_map_files(path)[1].write_text(header, encoding="utf-8", newline="\n")
     elif suffix == ".npy":  # an earlier map's header would put this one in the wrong place
         envi_header_beside(path).unlink(missing_ok=True)
-
-
-@contextlib.contextmanager
-def _replacing(path: Path) -> Iterator[BinaryIO]:
-    path.parent.mkdir(parents=True, exist_ok=True)
-    draft = path.with_name(f".{path.name}.part")
-    try:
-        with draft.open("wb") as file:
-            yield file
-        draft.replace(path)
-    finally:
-        draft.unlink(missing_ok=True)
 
 
 @contextlib.contextmanager

@@ -10,6 +10,7 @@ from typing import Any
 import numpy as np
 
 from swathsift.stream.errors import InputError
+from swathsift.stream.formats.replacing import replacing
 from swathsift.stream.formats.text import read_text
 
 FORMAT = "swathsift-model"
@@ -102,10 +103,8 @@ def write_model(
         raise InputError(f"The model is larger than the limit of {MAX_MODEL_BYTES:,} bytes.")
     path.parent.mkdir(parents=True, exist_ok=True)
     in_place = path.is_symlink() or (path.exists() and not path.is_file())  # such as /dev/null
-    draft = path if in_place else path.with_name(f".{path.name}.part")
-    draft.write_text(text + "\n", encoding="ascii")
-    if not in_place:
-        draft.replace(path)
+    with path.open("wb") if in_place else replacing(path) as file:
+        file.write(f"{text}\n".encode("ascii"))
 
 
 def _document(path: Path) -> dict[str, Any]:

@@ -10,6 +10,7 @@ from swathsift.stream.errors import InputError
 from swathsift.stream.formats.envi_writer import as_stored, data_path, header_text
 from swathsift.stream.formats.flight import FlightEvent
 from swathsift.stream.formats.reading import write_all
+from swathsift.stream.formats.replacing import replacing
 from swathsift.stream.formats.sidecar import End, Start, encode_event, encode_start, sidecar_path
 from swathsift.stream.records import Camera, Line, References
 
@@ -70,7 +71,9 @@ class FlightWriter:
         if self.lines != self._lines_in_header:
             shape = (self.lines, self._camera.bands, self._camera.samples)
             extra = {"description": f"swathsift recording of run {self._run}"}
-            _replace(self.header_path, header_text(shape, self._camera.dtype, self._camera, extra))
+            text = header_text(shape, self._camera.dtype, self._camera, extra)
+            with replacing(self.header_path, durable=True) as header:
+                header.write(text.encode())
             self._lines_in_header = self.lines
 
     def close(self, lines_sent: int | None = None) -> None:
@@ -102,18 +105,3 @@ def _make_room(header_path: Path, overwrite: bool) -> None:
             path.unlink(missing_ok=True)
         elif os.path.lexists(path):
             raise InputError(f"{path} already exists, and a recording never replaces a file.")
-
-
-def _replace(path: Path, text: str) -> None:
-    """After a power cut the file has its old text or its new, never a mixture."""
-    draft = path.with_name(f".{path.name}.new")
-    with draft.open("wb") as file:
-        file.write(text.encode())
-        file.flush()
-        os.fsync(file.fileno())
-    draft.replace(path)
-    folder = os.open(path.parent, os.O_RDONLY)
-    try:
-        os.fsync(folder)
-    finally:
-        os.close(folder)
