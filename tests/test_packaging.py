@@ -2,8 +2,10 @@ import subprocess
 import sys
 import tomllib
 
+import click
 import pytest
 
+from swathsift.stream.cli.main import swathsift
 from tests.support import ROOT
 
 PROJECT = tomllib.loads((ROOT / "pyproject.toml").read_text())
@@ -23,6 +25,10 @@ def test_every_command_has_help_with_an_example(cli, name):
     result = cli(name, "--help")
     assert result.code == 0
     assert f"  swathsift {name}" in result.out.partition("Example")[2]
+    command = swathsift.get_command(click.Context(swathsift), name)
+    for subcommand in getattr(command, "commands", ()):
+        result = cli(name, subcommand, "--help")
+        assert f"  swathsift {name} {subcommand}" in result.out.partition("Example")[2]
 
 
 def test_the_onboard_command_imports_no_extra_and_no_simulator():
