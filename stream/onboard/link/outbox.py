@@ -28,9 +28,9 @@ class Lane(Enum):
     ALERT = Tier.ALERT, _RUN_IS_KNOWN
     NOTE = Tier.NOTE, _ALL_RUNS_ARE_KNOWN
     WANTED_CHIP = Tier.CHIP, "AND priority = 9e999"  # infinity, which the spool gives a wanted chip
-    PREVIEW = Tier.PREVIEW, ""
+    PREVIEW = Tier.PREVIEW, _RUN_IS_KNOWN
     TRACK = Tier.TRACK, _ALL_RUNS_ARE_KNOWN
-    CHIP = Tier.CHIP, ""
+    CHIP = Tier.CHIP, _RUN_IS_KNOWN
     STRIP = Tier.STRIP, _ALL_RUNS_ARE_KNOWN
 
     def __init__(self, tier: Tier, condition: str) -> None:
@@ -66,7 +66,7 @@ class Outbox:
         items = []
         rows = self.db.execute(lane.query, (lane.tier,))
         for (number,) in rows:
-            if (lane.tier, number) not in self._taken:
+            if (lane.tier, number) not in self._taken and not self._awaits_alert(lane, number):
                 data = read_item(self.db, lane.tier, number) or b""  # the cursor holds the snapshot
                 items.append(Item(lane.tier, number, data))
                 self._taken.add((lane.tier, number))
@@ -79,3 +79,10 @@ class Outbox:
     def mark_delivered(self, keys: list[Key]) -> None:
         if keys:
             self._marking.append((self.post(lambda spool: spool.mark_delivered(keys)), keys))
+
+    def _awaits_alert(self, lane: Lane, number: int) -> bool:
+        """A region may be committed just after the alerts' lane was found empty."""
+        if lane.tier not in (Tier.PREVIEW, Tier.CHIP) or (Tier.ALERT, number) in self._taken:
+            return False
+        query = "SELECT 1 FROM outbox WHERE tier = ? AND id = ? AND NOT delivered"
+        return bool(self.db.execute(query, (Tier.ALERT, number)).fetchall())

@@ -144,3 +144,14 @@ def test_an_old_reply_does_not_answer_a_new_ground_stores_command(fly, tmp_path)
     flight.run(40)
     assert flight.thresholds == [6, 7]
     assert commands.read_command(flight.db, given.id).outcome == "done"
+
+
+def test_nothing_of_a_region_goes_before_its_alert(fly):
+    """The first alerts wait until the ground has the run's name."""
+    flight = fly(LinkModel(rate=100_000, delay=0.2), None)
+    for index in range(5):
+        flight.add(make_find(index))
+    flight.deliver()
+    alerts = flight.arrivals(Tier.ALERT)
+    for tier in (Tier.PREVIEW, Tier.CHIP):
+        assert all(flight.arrivals(tier)[number] >= alerts[number] for number in range(1, 6))
