@@ -1,6 +1,7 @@
 """The survey gate: from the fixes so far, the times at which the aircraft is not surveying."""
 
 from bisect import bisect_right
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass
 from typing import Literal
 
@@ -11,6 +12,7 @@ from swathsift.stream.navigation.track import is_valid
 from swathsift.stream.records import Fix
 
 Cause = Literal["area", "height", "speed", "turn"]
+Footprint = Callable[[Fix], Iterable[tuple[float, float]]]  # places that the swath then covers
 
 _MS = 1_000_000
 STOP_WINDOW_NS = 90 * _MS  # just under one interval at 10 Hz, whatever its jitter
@@ -45,8 +47,11 @@ class _Closure:
 class Gate:
     """It is open wherever navigation is absent or stale, since a detection lost is worse."""
 
-    def __init__(self, limits: Limits, ground: Ground, gap_ns: int) -> None:
+    def __init__(
+        self, limits: Limits, ground: Ground, gap_ns: int, footprint: Footprint = lambda fix: ()
+    ) -> None:
         self._limits = limits
+        self._footprint = footprint
         self._ground = ground
         self._gap_ns = gap_ns
         self._closures: list[_Closure] = []
@@ -79,8 +84,13 @@ class Gate:
             self._open_from_ns = max(self._open_from_ns, now + _CALM_NS)
         if self._closed:
             self._closed = bool(cause) or now < self._open_from_ns
-            self._closures[-1].end_ns = now + self._gap_ns * self._closed
+            self._closures[-1].end_ns = now + self._gap_ns if self._closed else self._opening_ns()
         return cause
+
+    def _opening_ns(self) -> int:
+        """Between sparse fixes the survey may have resumed at any time, so take the earliest."""
+        before, now = self._recent[-2].time_ns, self._recent[-1].time_ns
+        return now if now - before <= _CALM_NS else max(before, self._open_from_ns)
 
     def _close(self, start_ns: int, cause: Cause) -> None:
         self._closed = True
@@ -111,7 +121,7 @@ class Gate:
             return self._checked[1]
         limits = self._limits
         cause: Cause | None = None
-        if limits.area and not limits.area.holds(fix.latitude, fix.longitude):
+        if limits.area and not self._reaches(limits.area, fix):
             cause = "area"
         elif limits.height:
             ground = self._ground.height_at(fix.latitude, fix.longitude)
@@ -119,6 +129,11 @@ class Gate:
                 cause = "height"
         self._checked = fix.time_ns, cause
         return cause
+
+    def _reaches(self, area: Area, fix: Fix) -> bool:
+        return area.holds(fix.latitude, fix.longitude) or any(
+            area.holds(*place) for place in self._footprint(fix)
+        )
 
     def _motion_fault(self, fix: Fix, margin: float) -> Cause | None:
         limits = self._limits

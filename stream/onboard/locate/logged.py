@@ -27,6 +27,8 @@ _LOOK_AHEAD_NS = SECOND_NS // 2  # so that the gate knows of a stop before its f
 _LOOK_BACK_NS = 5 * SECOND_NS
 _TIMED_LINES = 64
 _HOVER_SHARE = 0.2  # of the usual advance from line to line
+_SLOW_SURVEY = 1.5  # times the default least speed: below it, a gust would close the gate
+_FASTEST_COUNTED = 20.0  # m/s, so that a wild fix does not stand for most of the ground covered
 _ANGLES = {"roll": 3, "pitch": 4, "heading": 5}
 
 
@@ -70,6 +72,9 @@ def _with_log(flight: Flight, path: Path, nav: Path, g: Geometry) -> tuple[Fligh
     if g.nav_gap is None and len(log.times) > 1:
         g = replace(g, nav_gap=max(DEFAULT_GAP_S, 2.5 * float(np.median(np.diff(log.times))) / 1e9))
     flight, survey = _gate_that_opens(_noting(flight, *_coverage(nav, log, *span)), log, span, g)
+    if g.min_speed is None and _is_slow(log, span, _SLOW_SURVEY * survey.limits.speed):
+        survey = replace(survey, limits=replace(survey.limits, speed=0.0))
+        flight = _noting(flight, "The log shows a slow survey, so the default --min-speed is off.")
     return _merged(flight, log, log.line_times, offset_ns), survey
 
 
@@ -166,6 +171,23 @@ def _gate_that_opens(
         return flight, survey
     note = "The log never shows the aircraft surveying, so the gate's default limits are off."
     return _noting(flight, note), replace(survey, limits=given)
+
+
+def _is_slow(log: NavLog, span: tuple[int, int], speed: float) -> bool:
+    """Whether most of the ground was covered below this speed, which no hover can bring about."""
+    rows = np.flatnonzero(log.valid)
+    first, last = log.times[rows].searchsorted(span, "right")
+    rows = rows[max(first - 1, 0) : last + 1]
+    rows = rows[np.unique(log.times[rows] // SECOND_NS, return_index=True)[1]]  # one a second
+    if not speed or len(rows) < 2:
+        return False
+    fixes = [Fix(log.times.item(row), *log.values[row].tolist()) for row in rows]
+    seconds = np.diff(log.times[rows]) / SECOND_NS
+    speeds = np.array([metres_between(*pair) for pair in itertools.pairwise(fixes)]) / seconds
+    beside = np.pad(speeds, 1, "reflect")  # a lone step is a jump of the receiver
+    speeds = np.minimum(speeds, np.maximum(beside[:-2], beside[2:])).clip(max=_FASTEST_COUNTED)
+    metres = speeds * seconds
+    return bool(metres[speeds < speed].sum() >= metres.sum() / 2)
 
 
 def _merged(flight: Flight, log: NavLog | None, times: LineTimes | None, offset_ns: int) -> Flight:

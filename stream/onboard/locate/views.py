@@ -1,14 +1,14 @@
 """What a line saw of the ground: by the aircraft's navigation, or a georectified flight's map."""
 
 import math
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
 from dataclasses import replace
 from typing import Protocol
 
 from swathsift.stream.navigation.earth import metres_between
 from swathsift.stream.navigation.gate import STOP_WINDOW_NS, Cause, Gate
 from swathsift.stream.navigation.projection import Projection
-from swathsift.stream.navigation.track import Track
+from swathsift.stream.navigation.track import Pose, Track
 from swathsift.stream.onboard.locate.survey import Survey
 from swathsift.stream.records import Fix, Place
 
@@ -46,7 +46,7 @@ class FromAircraft:
         self._caster = survey.caster(samples)
         self._edges = (samples - 0.5, -0.5) if geometry.flip else (-0.5, samples - 0.5)
         self._track = Track(survey.gap_s)
-        self._gate = Gate(survey.limits, survey.ground, self._track.gap_ns)
+        self._gate = Gate(survey.limits, survey.ground, self._track.gap_ns, self._footprint)
         self.closed_by = self._gate.closed_by
         for fix in lead_in:
             self.add(fix)
@@ -102,12 +102,18 @@ class FromAircraft:
         if self._track.at(time_ns):
             return "its ray misses the ground (check --ground-height or --dem)"
         if times[0] <= time_ns <= times[-1]:
-            return "the navigation has a gap or no fix there"
+            return "the navigation has a gap or no fix there (see --nav-gap)"
         late = (time_ns - (times[-1] if time_ns > times[-1] else times[0])) * 1e-9
         return (
             f"its line is {abs(late):,.1f} s {'after' if late > 0 else 'before'} the nearest fix "
             "(if the clocks differ, see --clock-offset)"
         )
+
+    def _footprint(self, fix: Fix) -> Iterator[Position]:
+        pose = Pose(fix.latitude, fix.longitude, fix.altitude, fix.roll, fix.pitch, fix.heading)
+        for sample in (sum(self._edges) / 2, *self._edges):
+            if self._caster and (place := self._caster.place(pose, sample)):
+                yield place.latitude, place.longitude
 
 
 class FromMap:

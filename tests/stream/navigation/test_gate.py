@@ -49,6 +49,13 @@ def test_a_sharp_turn_closes_it_and_a_gentle_one_does_not():
     assert closed(turning(8)) == []
 
 
+def test_sparse_fixes_do_not_close_the_leg_after_a_hover():
+    gate = Gate(DEFAULTS, Level(0), 25 * 10**9)
+    for second in (0, 10, 20, 30):
+        gate.add(fix(second, 10 * max(second - 20, 0)))
+    assert gate.closed_by(nanoseconds(15)) and not gate.closed_by(nanoseconds(20.5))
+
+
 def test_flying_at_the_limit_does_not_make_it_flap():
     spans = closed(lambda t: fix(t, 10 * t, altitude=10 + 0.5 * math.cos(4 * t)))
     assert [(cause, end) for cause, _, end in spans] == [("height", 9.99)]

@@ -139,6 +139,30 @@ def test_default_limits_never_blank_a_whole_log(replay, tmp_path):
     assert "200 gated" in replay(flight, "--nav", log, *FLAGS, "--min-speed", 2).out
 
 
+@pytest.mark.parametrize(
+    "north",
+    [
+        lambda t: 1.5 * t + 0.3 * np.sin(3 * t),  # past the limit in gusts
+        lambda t: 40 * (t > 1.5),  # still, but for a jump of the receiver
+        lambda t: 0 if t > 1 else np.nan,  # still, with a late first fix
+    ],
+)
+def test_the_default_speed_limit_spares_a_slow_survey(replay, tmp_path, north):
+    log = navigation.write_csv(tmp_path, fixes(lambda t: fix(t, north(t))))
+    assert "3 regions" in replay(record(tmp_path, timed_lines()), "--nav", log, *FLAGS).out
+    assert summary_in(tmp_path / "out")["lines_gated"] == 0
+
+
+@pytest.mark.parametrize(("east", "gated"), [(10, 0), (100, 200)])
+def test_an_area_beside_the_track_counts_while_the_swath_reaches_it(replay, tmp_path, east, gated):
+    corners = (-50, east), (90, east), (90, east + 50), (-50, east + 50)
+    ring = [navigation.away(*corner)[::-1] for corner in corners]
+    (area := tmp_path / "a.json").write_text(json.dumps({"type": "Polygon", "coordinates": [ring]}))
+    log = navigation.write_csv(tmp_path, fixes(lambda t: fix(t, 10 * t)))
+    assert replay(record(tmp_path, timed_lines()), "--nav", log, *FLAGS, "--area", area).code == 0
+    assert summary_in(tmp_path / "out")["lines_gated"] == gated
+
+
 def test_an_area(replay, tmp_path):
     ring = [navigation.away(*corner)[::-1] for corner in ((12, -50), (12, 50), (30, 0))]
     (area := tmp_path / "a.json").write_text(json.dumps({"type": "Polygon", "coordinates": [ring]}))
