@@ -107,6 +107,23 @@ def test_a_preview_shows_the_peak_against_its_surroundings(lines):
     assert preview.thumbnail.max() == 255
 
 
+@pytest.mark.parametrize("brightness", [0.2, 8])
+def test_a_thumbnails_ground_is_grey_beside_any_target(brightness):
+    cube = noise().astype(np.float32)
+    cube *= np.linspace(1.5, 0.5, cube.shape[2], dtype=np.float32)
+    cube[29:32, 19:22] *= brightness
+    picture = preview_of(cube, region((29, 31), (19, 21), peak=(30, 20))).thumbnail
+    assert np.median(picture, axis=(0, 1)).tolist() == pytest.approx([110] * 3, abs=25)
+    assert abs(picture[7, 7].mean() - 110) > 80
+
+
+def test_a_thumbnail_keeps_true_colours():
+    cube = noise().astype(np.float32)[:, :, :3] * np.float32([1, 3, 1])
+    picture = preview_of(cube, region((29, 31), (19, 21))).thumbnail
+    red, green, blue = np.median(picture, axis=(0, 1))
+    assert green > 200 and max(red, blue) < 120
+
+
 def test_a_preview_holds_nan_for_bad_bands_and_missing_values():
     cube = noise(targets=[(30, 20)])
     cube[:, :, 7] = cube[30, 20, 2] = 65535

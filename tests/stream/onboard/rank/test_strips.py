@@ -14,8 +14,24 @@ def test_strips_cover_the_scored_lines_and_break_at_gaps():
 
 def test_only_a_flagged_cell_reaches_128():
     (strip,) = flown(ground(mixed=[(60, 41, TARP, 0.5)])).strips
-    assert np.argwhere(strip.scores >= 128).tolist() == [[2, 20], [2, 21]]
+    assert np.argwhere(strip.scores >= 128).tolist() == [
+        [row, column] for row in (29, 30) for column in (20, 21)
+    ]
     assert 0 < np.median(strip.scores) < 64
+
+
+@pytest.mark.parametrize(
+    ("lines", "samples", "rows"), [(100, 100, 50), (300, 100, 50), (100, 256, 25), (100, 1024, 5)]
+)
+def test_a_short_scene_gets_finer_rows(lines, samples, rows):
+    (strip,) = flown(ground(lines, samples), raw=True).strips
+    assert strip.scores.shape == (rows, 64)
+    assert strip.picture.min() > 100
+
+
+def test_ground_in_false_colour_is_grey():
+    (strip,) = flown(ground() * np.linspace(5, 0.2, 40), raw=True).strips
+    np.testing.assert_allclose(strip.picture.mean(axis=(0, 1)), 124, atol=4)
 
 
 def test_like_ground_looks_alike_in_neighbouring_strips():
@@ -30,4 +46,4 @@ def test_like_ground_looks_alike_in_neighbouring_strips():
 @pytest.mark.filterwarnings("error")
 def test_lines_with_no_light_are_harmless(fill):
     (strip,) = flown(np.full((30, 5, 4), fill, float), raw=True).strips
-    assert strip.picture.shape == (2, 5, 3) and not strip.picture.any()
+    assert strip.picture.shape == (15, 5, 3) and not strip.picture.any()
