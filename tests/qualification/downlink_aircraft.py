@@ -12,7 +12,7 @@ from swathsift.stream.cli.link_options import link_options
 from swathsift.stream.onboard.link.downlink import Downlink
 from swathsift.stream.onboard.spooler import Spooler
 from swathsift.stream.records import RunEnd
-from tests.finds import CAMERA, health, make_find
+from tests.finds import CAMERA, health, make_find, make_point, make_strip
 
 
 @click.command()
@@ -30,6 +30,8 @@ def main(out, first, finds, every, chip_lines, aircraft, limits, link):
         for index in range(first, first + finds):
             shape = (chip_lines, 24, 6) if chip_lines else None
             spooler.add(make_find(index, chip_shape=shape, bands=224, time_ns=time.time_ns()))
+            spooler.note_track(make_point(index))
+            spooler.add_strip(make_strip(index))
             await asyncio.sleep(every)
         spooler.end_run(RunEnd("line-1", finds))
         delivered = asyncio.create_task(downlink.delivered())
