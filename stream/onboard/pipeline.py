@@ -11,6 +11,7 @@ from swathsift.stream.onboard.detect.compose import detection_scales
 from swathsift.stream.onboard.detect.previews import Previewer
 from swathsift.stream.onboard.detect.radiometry import Radiometry
 from swathsift.stream.onboard.detect.regions import MAX_REGION_LINES, RegionTracker
+from swathsift.stream.onboard.detect.scorer import detector_class
 from swathsift.stream.onboard.detect.scoring import Scoring
 from swathsift.stream.onboard.detect.threshold import FixedThreshold, build_threshold
 from swathsift.stream.onboard.rank.ranker import Ranker
@@ -22,8 +23,9 @@ from swathsift.stream.records import Camera, Find, Lesson, Line, References, Reg
 RowWatcher = Callable[[Line, np.ndarray], None]
 ScoringMaker = Callable[[Camera, Settings, References], Scoring]
 
-# Ground a line or two further on still adjoins. After a longer gap the window starts afresh.
-MAX_BRIDGED_GAP = 2
+_ADJOINING = 2  # lost lines after which the ground still adjoins
+_BLENDED = 14  # lost lines that a window can span; after more, it starts afresh
+_DOUBTFUL = 7  # lines on each side of a gap, whose windows reach into it
 
 
 class Pipeline:
@@ -54,23 +56,28 @@ class Pipeline:
         self._watch_row = watch_row
         self._unscored: deque[Line] = deque()
         self._next_seq = 0
+        self._edge_doubt = detector_class(settings).edge_doubt
+        self._gaps: deque[range] = deque()  # with their doubtful lines, until those are scored
 
     @np.errstate(over="ignore")  # a float64 too large for float32 becomes infinite, and so unknown
     def push(self, line: Line) -> None:
-        if line.seq - self._next_seq > MAX_BRIDGED_GAP:
+        lost = line.seq - self._next_seq if self._next_seq else 0
+        if lost > _ADJOINING:
+            self._gaps.append(range(self._next_seq - _DOUBTFUL, line.seq + _DOUBTFUL))
+        if lost > _BLENDED:
             self.flush()
         self._next_seq = line.seq + 1
         self.chips.push(line)
         self._unscored.append(line)
-        self._track(self.scoring.push(line.values, line.exposure_us))
+        blended = lost if _ADJOINING < lost <= _BLENDED else 0
+        self._track(self.scoring.push(line.values, line.exposure_us, blended))
 
     @np.errstate(over="ignore")
     def flush(self) -> None:
         """Score the lines still in the window, and close every open region."""
         self.chips.flush()
         self._track(self.scoring.flush())
-        self._keep(self.tracker.flush())
-        self._show(self.strips.flush())
+        self._close()
 
     def retune(self, threshold: float) -> None:
         self.threshold = FixedThreshold(threshold)
@@ -83,9 +90,23 @@ class Pipeline:
             line = self._unscored.popleft()
             self._watch_row(line, row)
             threshold = self.threshold.level(row, line.time_ns)
+            if self._gaps:
+                threshold *= self._doubt_at(line.seq)
             flagged = self.ranker.push(line, row, threshold)
             self._keep(self.tracker.push(line, flagged, threshold))
             self._show(self.strips.push(line, flagged, threshold))
+
+    def _doubt_at(self, seq: int) -> float:
+        """The factor on this line's threshold. No region or strip reaches across a gap."""
+        if any(seq == gap.stop - _DOUBTFUL for gap in self._gaps):
+            self._close()
+        while self._gaps and seq >= self._gaps[0].stop:
+            self._gaps.popleft()
+        return self._edge_doubt ** min(2, sum(seq in gap for gap in self._gaps))
+
+    def _close(self) -> None:
+        self._keep(self.tracker.flush())
+        self._show(self.strips.flush())
 
     def _keep(self, regions: list[Region]) -> None:
         if regions:

@@ -82,8 +82,8 @@ class _Share:
         self._scoring = scoring
         self._once = once
 
-    def push(self, values: np.ndarray, exposure_us: float | None = None) -> np.ndarray:
-        return self._once(lambda: self._scoring.push(values, exposure_us)).copy()
+    def push(self, values: np.ndarray, exposure_us: float | None, lost: int) -> np.ndarray:
+        return self._once(lambda: self._scoring.push(values, exposure_us, lost)).copy()
 
     def flush(self) -> np.ndarray:
         return self._once(self._scoring.flush).copy()

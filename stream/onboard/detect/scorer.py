@@ -35,6 +35,7 @@ class Detector(Scorer, Protocol):
     default_bins: ClassVar[int | None]  # None for all bands
     precision: ClassVar[type[np.floating]]
     takes_integers: ClassVar[bool]
+    edge_doubt: ClassVar[float]  # multiplies the threshold near a gap in the lines
 
     def __init__(self, samples: int, bands: int, settings: Settings) -> None: ...
 
