@@ -4,7 +4,6 @@ import asyncio
 import contextlib
 import functools
 import logging
-import signal
 from collections.abc import Callable, Coroutine
 from contextlib import AbstractAsyncContextManager
 from pathlib import Path
@@ -14,6 +13,7 @@ import click
 
 from swathsift.stream.cli.link_options import key_options
 from swathsift.stream.cli.service import Steps, supervised
+from swathsift.stream.cli.signals import loop_stop_signals
 from swathsift.stream.errors import InputError, import_extra
 from swathsift.stream.ground.station import run_station
 from swathsift.stream.ground.tak import parse_tak_address, send_finds
@@ -134,9 +134,7 @@ async def _until_stopped(
     page: AbstractAsyncContextManager[str] | None, jobs: list[Job], out: Path, steps: Steps | None
 ) -> None:
     """Until a signal, or until a job fails."""
-    stop = asyncio.Event()
-    for number in (signal.SIGINT, signal.SIGTERM):
-        asyncio.get_running_loop().add_signal_handler(number, stop.set)
+    stop = loop_stop_signals()
     turning = steps.next if steps else None
     async with page or contextlib.nullcontext() as link, supervised(turning, turning, stop):
         if link:
