@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING
 import click
 import numpy as np
 
-from swathsift.stream.cli.values import parse_shape
+from swathsift.stream.cli.values import FILE, parse_shape
 from swathsift.stream.errors import InputError
 from swathsift.stream.onboard.feed.injection import clutter_refusals
 
@@ -19,7 +19,7 @@ if TYPE_CHECKING:
 
 log = logging.getLogger(__name__)
 
-_FILE = click.Path(dir_okay=False, path_type=Path)
+
 _USUAL_ALPHA, _USUAL_RHO, _USUAL_SHAPE = -3.0, 0.5, (512, 512)
 
 
@@ -40,7 +40,7 @@ def _shape(context: click.Context, _: click.Parameter, text: str | None) -> tupl
 )
 @click.option(
     "--like",
-    type=_FILE,
+    type=FILE,
     metavar="IMAGE",
     help="Take what is not given from this amplitude image (.npy, PNG or TIFF).",
 )
@@ -52,7 +52,7 @@ def _shape(context: click.Context, _: click.Parameter, text: str | None) -> tupl
 )
 @click.option("--shape", callback=_shape, metavar="HxW", help="Lines x samples. Default: 512x512.")
 @click.option("--seed", type=click.IntRange(min=0), default=0, metavar="N", help="Default: 0.")
-@click.option("--out", type=_FILE, metavar="F.npy", help="Leave it out to only fit an image.")
+@click.option("--out", type=FILE, metavar="F.npy", help="Leave it out to only fit an image.")
 @click.option("--json", "as_json", is_flag=True, help="Report as JSON.")
 def clutter(
     alpha: float | None,

@@ -6,6 +6,7 @@ from pathlib import Path
 import click
 from tqdm import tqdm
 
+from swathsift.stream.cli.values import FILE
 from swathsift.stream.errors import InputError
 from swathsift.stream.formats.exports.sheet import Sheet
 from swathsift.stream.formats.exports.writers import WRITERS
@@ -14,13 +15,11 @@ from swathsift.stream.store.derived import REGIONS_NAME, SUMMARY_NAME
 from swathsift.stream.store.exports import export_chips, export_rows
 from swathsift.stream.store.results import Results, open_results
 
-_FILE = click.Path(path_type=Path, dir_okay=False)
-
 
 def _sheet_options(command: Callable[..., None]) -> Callable[..., None]:
     for name, writer in reversed(WRITERS.items()):
         help = f"Write the regions as {writer.purpose}."
-        command = click.option(f"--{name}", type=_FILE, metavar="FILE", help=help)(command)
+        command = click.option(f"--{name}", type=FILE, metavar="FILE", help=help)(command)
     return command
 
 
@@ -40,7 +39,7 @@ def _sheet_options(command: Callable[..., None]) -> Callable[..., None]:
     metavar="FOLDER",
     help="Write each chip as ENVI: ID.hdr and ID.bil.",
 )
-@click.option("--html", type=_FILE, metavar="FILE", help="Write a report that opens in a browser.")
+@click.option("--html", type=FILE, metavar="FILE", help="Write a report that opens in a browser.")
 def export(
     folder: Path,
     finds: bool,

@@ -1,15 +1,14 @@
 """The flags of the spool and the downlink."""
 
 import functools
-import math
-import re
 import socket
-from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
 import click
 
+from swathsift.stream.cli.spec_options import Command
+from swathsift.stream.cli.values import Bytes
 from swathsift.stream.errors import InputError
 from swathsift.stream.onboard.link.downlink import LinkOptions
 from swathsift.stream.onboard.link.pacing import MIN_RATE
@@ -18,31 +17,8 @@ from swathsift.stream.wire.endpoints import Endpoint, check_exposure, parse_endp
 from swathsift.stream.wire.keys import read_keys
 from swathsift.stream.wire.packets import MAX_NAME_BYTES
 
-Command = Callable[..., Any]
-
 DEFAULT_MAVLINK_RATE = 1000  # leaves most of a 57,600-baud radio to the autopilot
 _MIN_CAP_BYTES = 10**6
-_AMOUNT = re.compile(r"(\d+\.?\d*(?:e\d{1,2})?) *(?:([kmgt])(i?))?(?-i:B?)(?:/s)?", re.IGNORECASE)
-
-
-class _Bytes(click.ParamType):
-    name = "bytes"
-
-    def __init__(self, least: int) -> None:
-        self._least = least
-
-    def convert(
-        self, value: Any, param: click.Parameter | None, ctx: click.Context | None
-    ) -> float:
-        found = _AMOUNT.fullmatch(str(value).strip())
-        if found is None:
-            self.fail(f"{value!r} is not a number of bytes such as 5760, 500k or 5MB.", param, ctx)
-        number, prefix, binary = found.groups()
-        power = "kmgt".index(prefix.lower()) + 1 if prefix else 0
-        amount = float(number) * (1024 if binary else 1000) ** power
-        if not self._least <= amount < math.inf:
-            self.fail(f"it must be at least {self._least:,} bytes, not {value}.", param, ctx)
-        return amount
 
 
 def key_options(command: Command) -> Command:
@@ -68,20 +44,20 @@ _OPTIONS = (
     ),
     click.option(
         "--link-rate",
-        type=_Bytes(MIN_RATE),
+        type=Bytes(MIN_RATE),
         metavar="BYTES_PER_S",
         help=f"A ceiling on all bytes sent. Default: none, or {DEFAULT_MAVLINK_RATE} for MAVLink.",
     ),
     click.option(
         "--chip-rate",
-        type=_Bytes(0),
+        type=Bytes(0),
         default=str(DEFAULT_CHIP_RATE),
         metavar="BYTES_PER_S",
         help="Past this rate of raw chips, the weakest are shed. Default: 5MB.",
     ),
     click.option(
         "--spool-size",
-        type=_Bytes(_MIN_CAP_BYTES),
+        type=Bytes(_MIN_CAP_BYTES),
         metavar="BYTES",
         help="Past this size, the weakest chips are shed, then previews. Default: the free disk.",
     ),
