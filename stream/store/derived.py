@@ -7,6 +7,7 @@ from collections.abc import Mapping
 from pathlib import Path
 
 from swathsift.stream.formats.exports.sheet import Cell
+from swathsift.stream.formats.replacing import replacing
 from swathsift.stream.records import Place
 from swathsift.stream.store.tables import BOX_COLUMNS, StoredRegion, read_regions
 
@@ -89,9 +90,8 @@ class RegionLog:
 
 def write_summary(folder: Path, summary: Mapping[str, object]) -> None:
     """A reader sees the old file or the new, never a part of one."""
-    draft = folder / f".{SUMMARY_NAME}.new"
-    draft.write_text(json.dumps(summary, indent=2) + "\n")
-    draft.replace(folder / SUMMARY_NAME)
+    with replacing(folder / SUMMARY_NAME) as file:
+        file.write(json.dumps(summary, indent=2).encode() + b"\n")
 
 
 def _line(stored: StoredRegion) -> bytes:
