@@ -31,7 +31,7 @@ def commands_in(page):
     blocks = re.findall(r"```sh\n(.*?)```", text, re.DOTALL)
     lines = [*"\n".join(blocks).splitlines(), *re.findall(r"^ {4}(swathsift .*)", text, re.M)]
     found = (re.match(r"(?:\.venv/bin/)?swathsift (.*)", line) for line in lines)
-    return [shlex.split(match[1], comments=True) for match in found if match]
+    return [shlex.split(match[1].removesuffix(" &"), comments=True) for match in found if match]
 
 
 def runnable_in(page):
