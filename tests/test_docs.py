@@ -30,7 +30,7 @@ def commands_in(page):
     text = page.read_text().replace("\\\n", " ")
     blocks = re.findall(r"```sh\n(.*?)```", text, re.DOTALL)
     lines = [*"\n".join(blocks).splitlines(), *re.findall(r"^ {4}(swathsift .*)", text, re.M)]
-    found = (re.match(r"(?:\.venv/bin/)?swathsift (.*)", line) for line in lines)
+    found = (re.match(r"(?:\.venv/bin/)?swathsift ([^&]*)", line) for line in lines)
     return [shlex.split(match[1].removesuffix(" &"), comments=True) for match in found if match]
 
 
