@@ -6,8 +6,8 @@ from concurrent.futures import ThreadPoolExecutor
 import numpy as np
 
 from swathsift.kernels.fields.multispectral import endless
-from swathsift.kernels.fields.multispectral.components import MinorLines
-from swathsift.kernels.fields.multispectral.likeness import Likeness, pin
+from swathsift.kernels.fields.multispectral.components import LineMeans, MinorLines, steer
+from swathsift.kernels.fields.multispectral.likeness import Likeness, pin, standardiser
 from swathsift.sim_sensor.scene.spec import Chance, SceneSpec
 from swathsift.sim_sensor.scene.targets import Planter
 from swathsift.stream.formats.multispectral_model import MultispectralParameters
@@ -17,8 +17,9 @@ from swathsift.stream.records import Camera
 _HEADROOM = 4  # full scale over the brightest band's mean, as in the simulated camera
 _DEVIATIONS = 6  # and at least this far above any band's mean, so that plain ground never clips
 _DARKEST = 3  # deviations under a band's mean. Light below that is haze, which no target changes.
+_SHORT_FLIGHT = 2**18  # pixels. With fewer, chance would move the correlations between bands.
 
-_Row = tuple[np.ndarray, np.ndarray]  # a line's leading components, and the minor ones' excess
+_Row = tuple[np.ndarray, np.ndarray]  # a line's leading components, and the minor ones' means
 
 
 class Background:
@@ -49,7 +50,8 @@ class Background:
         deviations = np.linalg.norm(loadings, axis=1)
         haze = np.maximum(mean - _DARKEST * deviations, 0)
         self._haze = haze[:, None].astype(np.float32)
-        self._loadings = np.column_stack([loadings, mean - haze]).astype(np.float32)
+        self._dim, self._dim_shares = _dim_bands(mean, deviations)
+        self._loadings = np.column_stack([mean - haze, loadings]).astype(np.float32)
 
         brightest = np.maximum(_HEADROOM * mean, mean + _DEVIATIONS * deviations)
         full_scale = float(np.float32(np.abs(brightest).max()))
@@ -59,42 +61,48 @@ class Background:
 
     def lights(self, planter: Planter) -> Iterator[np.ndarray]:
         """Each line as a new float32 (bands, samples), with the scene's clutter and targets."""
-        spec, leading = self._spec, self._components.leading
+        spec = self._spec
         clutter = spec.clutter.field(self.camera, spec.seed) if spec.clutter else None
-        minor = self._minor_lines()
-        amounts = np.ones((spec.samples, self._loadings.shape[1]), np.float32)  # the mean's is 1
-        for row, excess in _made_ahead(self._stretches()):
-            amounts[:, :leading] = row
-            np.subtract(minor.next_line(), excess, out=amounts[:, leading:-1])
-            light = self._loadings @ amounts.T
+        loadings = self._loadings
+        if spec.lines is not None and spec.lines * spec.samples <= _SHORT_FLIGHT:
+            loadings = (loadings @ standardiser(self._amounts())).astype(np.float32)
+        for amounts in self._amounts():
+            light = loadings @ amounts.T
             if clutter:
                 light += self._haze
                 light *= clutter.next_line()
                 light -= self._haze
+            dim = light[self._dim]
             planter.apply(light)
+            light[self._dim] = dim + self._dim_shares * (light[self._dim] - dim)
             light += self._haze
             yield light
 
     def read_out(self, light: np.ndarray) -> np.ndarray:
         assert self.camera.saturation is not None
-        return np.minimum(light, self.camera.saturation, out=light)
+        if light.max() > self.camera.saturation:  # looking costs an eighth of clipping
+            np.minimum(light, self.camera.saturation, out=light)
+        return light
 
-    def _stretches(self) -> Iterator[Iterable[_Row]]:
-        """Left to chance, a dim band's mean would be far off in a short flight.
+    def _amounts(self) -> Iterator[np.ndarray]:
+        """Each line as (samples, 1 + components), lent until the next. The 1 is the mean's."""
+        spec, components = self._spec, self._components
+        minor = MinorLines(components, spec.samples, spec.seeds(Chance.BACKGROUND, 1))
+        means = LineMeans(components, spec.samples, spec.random(Chance.BACKGROUND, 2))
+        amounts = np.ones((spec.samples, self._loadings.shape[1]), np.float32)
+        for leading, mean in _made_ahead(self._stretches(means)):
+            amounts[:, 1 : 1 + components.leading] = leading
+            steer(minor.next_line(), mean, means.regressions, amounts)
+            yield amounts
 
-        The minor components are too many to hold, so they are made here once just for their mean.
-        """
-        spec, minor = self._spec, self._minor_lines()
-        lines = endless.convolved(self._taps, spec.samples, spec.random(Chance.BACKGROUND, 0))
+    def _stretches(self, means: LineMeans) -> Iterator[Iterable[_Row]]:
+        """Left to chance, a dim band's mean would be far off in a short flight."""
+        spec = self._spec
+        lines = endless.convolved(self._taps, spec.samples, spec.seeds(Chance.BACKGROUND, 0))
         for strengths in endless.stretches(spec.lines, spec.samples):
             leading = np.array([next(lines) for _ in strengths])
             pin(leading, strengths)
-            mean = np.mean([minor.next_line().mean(axis=0) for _ in strengths], axis=0)
-            yield zip(leading, np.outer(strengths, mean).astype(np.float32), strict=True)
-
-    def _minor_lines(self) -> MinorLines:
-        spec = self._spec
-        return MinorLines(self._components, spec.samples, spec.seeds(Chance.BACKGROUND, 1))
+            yield zip(leading, means.pinned(strengths), strict=True)
 
 
 def _made_ahead(stretches: Iterator[Iterable[_Row]]) -> Iterator[_Row]:
@@ -104,6 +112,18 @@ def _made_ahead(stretches: Iterator[Iterable[_Row]]) -> Iterator[_Row]:
         while (stretch := upcoming.result()) is not None:
             upcoming = ahead.submit(next, stretches, None)
             yield from stretch
+
+
+def _dim_bands(mean: np.ndarray, deviations: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """The bands whose mean is under their deviation, and the share of a target that each shows.
+
+    A target multiplies the ground, so there it would add noise that swamps the band's mean. Only
+    the dimmer half can count, or a scene with its mean removed would show no targets.
+    """
+    levels = np.divide(np.abs(mean), deviations, out=np.ones_like(mean), where=deviations > 0)
+    enough = min(1, np.median(levels))
+    dim = np.flatnonzero(levels < enough)
+    return dim, (levels[dim, None] / enough).astype(np.float32)
 
 
 def _interpolation(places: np.ndarray, good: np.ndarray, bands: int) -> np.ndarray:

@@ -13,6 +13,7 @@ from swathsift.kernels.clutter.normals import fill_normal, new_counter
 from swathsift.kernels.jit import kernel
 
 MOST_CORRELATION = 0.99
+_BLOCK = 8  # samples whose noise is drawn at once, so that it stays in the fastest cache
 
 
 @dataclass(frozen=True, eq=False)
@@ -54,7 +55,6 @@ class MinorLines:
         self._along, self._across = components.along.astype("f4"), components.across.astype("f4")
         self._counter = new_counter(seed)
         self._line = np.zeros((samples, len(self._along)), np.float32)
-        self._noise = np.empty_like(self._line)
         self._advance(np.zeros_like(self._along))  # forgets the zeros, so it starts stationary
 
     def next_line(self) -> np.ndarray:
@@ -64,19 +64,69 @@ class MinorLines:
 
     def _advance(self, along: np.ndarray) -> None:
         if self._line.size:
-            fill_normal(self._noise.reshape(-1), self._counter)
-            advance(self._line, self._noise, along, self._across)
+            advance(self._line, self._counter, along, self._across)
+
+
+class LineMeans:
+    """The minor components' means across track, drawn apart from their lines.
+
+    A stretch's mean is then known before its lines are made. A line that is steered to such a mean
+    has the law that it had before, since each sample moves by its regression on the mean.
+    """
+
+    def __init__(self, components: Components, samples: int, rng: np.random.Generator) -> None:
+        across, places = components.across, np.arange(samples)[:, None]
+        past_the_ends = across ** (places + 1) + across ** (samples - places)
+        with_the_mean = (1 + across - past_the_ends) / ((1 - across) * samples)
+        variances = with_the_mean.mean(axis=0)
+        self.regressions = (with_the_mean / variances).astype(np.float32)  # (samples, minor)
+        self._along, self._rng = components.along, rng
+        self._fresh = np.sqrt(variances * (1 - self._along**2))
+        self._last = np.sqrt(variances) * rng.standard_normal(len(across))
+
+    def pinned(self, strengths: np.ndarray) -> np.ndarray:
+        """Float32 (lines, minor) for the next stretch, nudged to zero as `pin` does."""
+        means = self._fresh * self._rng.standard_normal((len(strengths), len(self._along)))
+        for mean in means:
+            mean += self._along * self._last
+            self._last = mean
+        return (means - np.outer(strengths, means.mean(axis=0))).astype(np.float32)
 
 
 @kernel
-def advance(line: np.ndarray, noise: np.ndarray, along: np.ndarray, across: np.ndarray) -> None:
-    """Correlate unit noise across track, and blend it into the (samples, minor) line."""
+def steer(line: np.ndarray, means: np.ndarray, regressions: np.ndarray, out: np.ndarray) -> None:
+    """Write the (samples, minor) line, brought to those means, into the last columns of `out`."""
+    samples, count = line.shape
+    sums = np.zeros(count, np.float32)
+    for sample in range(samples):
+        row = line[sample]
+        for k in range(count):
+            sums[k] += row[k]
+    lacking = means - sums / np.float32(samples)
+    for sample in range(samples):
+        row, shares, steered = (
+            line[sample],
+            regressions[sample],
+            out[sample, out.shape[1] - count :],
+        )
+        for k in range(count):
+            steered[k] = row[k] + shares[k] * lacking[k]
+
+
+@kernel
+def advance(line: np.ndarray, counter: np.ndarray, along: np.ndarray, across: np.ndarray) -> None:
+    """Correlate fresh unit noise across track, and blend it into the (samples, minor) line."""
     one = np.float32(1)
     fresh_along, fresh_across = np.sqrt(one - along * along), np.sqrt(one - across * across)
-    running = noise[0].copy()
+    noise, running = np.empty((_BLOCK, len(along)), np.float32), np.empty_like(along)
     for sample in range(len(line)):
-        row, fresh = line[sample], noise[sample]
-        if sample:
+        if sample % _BLOCK == 0:
+            fill_normal(noise.reshape(-1), counter)
+        row, fresh = line[sample], noise[sample % _BLOCK]
+        if sample == 0:
+            for k in range(row.size):
+                running[k] = fresh[k]
+        else:
             for k in range(row.size):
                 running[k] = across[k] * running[k] + fresh_across[k] * fresh[k]
         for k in range(row.size):

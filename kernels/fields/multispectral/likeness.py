@@ -6,6 +6,8 @@ correlations go with it. So the longest waves are replaced by a smooth swell, wh
 the covariance that the shorter ones leave over.
 """
 
+from collections.abc import Iterable
+
 import numpy as np
 
 from swathsift.kernels.fields.multispectral.field import Field
@@ -14,6 +16,7 @@ from swathsift.kernels.fields.multispectral.frequencies import GRID, frequencies
 _SWELL = 0.08  # its spectrum's standard deviation in radians a pixel: correlated over 18 pixels
 _LEAST_SWELL = 1e-6
 _LEAST_PIXELS = 1024  # with fewer, a draw's covariance ought to differ from the sample's
+_LEAST_PIXELS_A_COMPONENT = 8
 _ROUNDS = 40
 
 
@@ -51,15 +54,13 @@ def _bell(along: np.ndarray, across: np.ndarray) -> np.ndarray:
     return np.exp(-(along[:, None] ** 2 + across**2) / (2 * _SWELL**2))
 
 
-def pin(stretch: np.ndarray, strengths: np.ndarray | None = None) -> None:
+def pin(stretch: np.ndarray, strengths: np.ndarray) -> None:
     """Nudge a (lines, samples, bands) draw in place, to a mean of zero and a covariance of I.
 
     `strengths` shares the nudge among the lines, and averages 1.
     """
     lines, samples, bands = stretch.shape
-    if strengths is None:
-        strengths = np.ones(lines)
-    means = stretch.mean(axis=1, dtype=np.float64)
+    means = np.ones(samples, stretch.dtype) @ stretch / samples  # `mean` is slow over few bands
     gains = np.tile(np.eye(bands), (lines, 1, 1))
     if lines * samples >= _LEAST_PIXELS:
         squares = stretch.swapaxes(1, 2) @ stretch / samples
@@ -70,4 +71,19 @@ def pin(stretch: np.ndarray, strengths: np.ndarray | None = None) -> None:
             covariance += (shifted.T @ shifted - moved.T @ moved) / lines
             gains += strengths[:, None, None] * (np.eye(bands) - covariance) / 4
     stretch[:] = stretch @ gains.swapaxes(1, 2).astype(stretch.dtype)
-    stretch -= strengths[:, None, None] * stretch.mean(axis=(0, 1), dtype=np.float64)
+    for band, excess in enumerate(np.einsum("lij,lj->i", gains, means) / lines):
+        stretch[..., band] -= (excess * strengths[:, None]).astype(stretch.dtype)
+
+
+def standardiser(lines: Iterable[np.ndarray]) -> np.ndarray:
+    """The least change that gives a whole draw a mean of zero and a covariance of I.
+
+    Each line is (samples, 1 + components), with ones first, and becomes line @ result.T. Unlike
+    `pin` it suits hundreds of components, and holds no line.
+    """
+    sums = np.asarray(sum((line.T @ line).astype(np.float64) for line in lines))
+    pixels, gain = sums[0, 0], np.eye(len(sums) - 1)
+    mean = sums[0, 1:] / pixels
+    if pixels >= max(_LEAST_PIXELS, _LEAST_PIXELS_A_COMPONENT * len(mean)):
+        gain = matrix_power(sums[1:, 1:] / pixels - np.outer(mean, mean), -0.5)
+    return np.vstack([np.eye(1, len(sums)), np.column_stack([-gain @ mean, gain])])

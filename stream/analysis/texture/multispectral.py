@@ -1,7 +1,7 @@
 """MSAR and MMRF models of all of an image's bands together."""
 
 import logging
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from typing import Self
 
 import numpy as np
@@ -11,7 +11,7 @@ from swathsift.kernels.fields.multispectral import estimates, patches, validity
 from swathsift.kernels.fields.multispectral.components import Components, MinorLines
 from swathsift.kernels.fields.multispectral.field import Field, FieldError, NeighbourSets
 from swathsift.kernels.fields.multispectral.frequencies import coloured
-from swathsift.kernels.fields.multispectral.likeness import Likeness, pin
+from swathsift.kernels.fields.multispectral.likeness import Likeness, standardiser
 from swathsift.kernels.fields.multispectral.principal import principal_components
 from swathsift.kernels.fields.multispectral.sample import filled
 from swathsift.kernels.fields.quadtree.gmrf import neighbour_offsets
@@ -98,21 +98,28 @@ class MultispectralModel(MultispectralParameters):
                 f"{lines:,} × {samples:,} pixels of {self.bands} bands are {size:,} values, past "
                 f"the limit of {MAX_IMAGE_VALUES:,}; `simulate --background` makes any length."
             )
-        leading = self._leading(shape, rng)
-        minor = MinorLines(self.components, samples, np.random.SeedSequence(rng.integers(2**63)))
+        leading, seed = self._leading(shape, rng), np.random.SeedSequence(rng.integers(2**63))
+        good, count = self.good_bands, self.field.bands
+        loadings = np.column_stack([self.mean[good], self.components.loadings])
+        if self.covariance is not None:
+            major = loadings[:, 1 : 1 + count]
+            major[:] = major @ np.linalg.cholesky(self.covariance)
+            loadings = loadings @ standardiser(self._amounts(leading, seed))
         image = np.tile(self.mean.astype(np.float32), (lines, samples, 1))
-        good, loadings = self.good_bands, self.components.loadings
-        for line, row in zip(image, leading, strict=True):
-            line[:, good] += np.hstack([row, minor.next_line()]) @ loadings.T
+        for line, amounts in zip(image, self._amounts(leading, seed), strict=True):
+            line[:, good] = amounts @ loadings.T
         return image
+
+    def _amounts(self, leading: np.ndarray, seed: np.random.SeedSequence) -> Iterator[np.ndarray]:
+        """Each line as (samples, 1 + components). The 1 is the mean's."""
+        minor = MinorLines(self.components, leading.shape[1], seed)
+        return (np.column_stack([np.ones(len(row)), row, minor.next_line()]) for row in leading)
 
     def _leading(self, shape: tuple[int, int], rng: np.random.Generator) -> np.ndarray:
         if self.covariance is None:
             return self.field.draw(shape, rng)
         likeness = Likeness(self.field, self.covariance)
-        draw = coloured(rng.standard_normal((*shape, self.field.bands)), likeness.colourer)
-        pin(draw)
-        return draw @ likeness.to_sample.T
+        return coloured(rng.standard_normal((*shape, self.field.bands)), likeness.colourer)
 
 
 def _check_bands(cube: np.ndarray, known: np.ndarray, numbers: np.ndarray) -> None:

@@ -11,6 +11,7 @@ from swathsift.sim_sensor.scene.spec import SceneFaults, SceneSpec
 from swathsift.sim_sensor.studies.resemblance import differences
 from swathsift.stream.formats.images import read_image
 from swathsift.stream.formats.model_file import write_model
+from swathsift.stream.formats.multispectral_model import MultispectralParameters
 from swathsift.stream.onboard.feed.injection import ClutterSpec
 from tests.kernels.fields.multispectral.fields import four_neighbour_field
 from tests.support import SCENES, scene, shared
@@ -52,6 +53,30 @@ def test_a_flight_resembles_the_real_scene(cli, tmp_path, name):
     assert found.worst_mean < 0.01
     assert max(found.between_bands, found.lag_one) < 0.1
     assert json.loads((tmp_path / "scene.json").read_text())["options"]["bands"] == real.shape[2]
+
+
+def test_a_small_copy_has_the_models_mean_and_covariance(cli, tmp_path, model):
+    parameters = MultispectralParameters.read(model)
+    parameters = dataclasses.replace(parameters, covariance=np.array([[4.0]]))
+    path, drawn = tmp_path / "site.json", tmp_path / "drawn.npy"
+    write_model(path, "msar", parameters.parameters())
+    assert cli("texture", "synthesize", path, "--shape", "40x30", "--out", drawn).code == 0
+    loadings = parameters.components.loadings * [2, 1, 1]
+    for cube in (np.load(drawn), cube_of(SceneSpec(40, 30, background=path, targets=0))):
+        pixels = cube.reshape(-1, 3).astype(float)
+        np.testing.assert_allclose(pixels.mean(axis=0), [100, 200, 400], rtol=1e-5)
+        np.testing.assert_allclose(np.cov(pixels.T, bias=True), loadings @ loadings.T, rtol=1e-3)
+
+
+@pytest.mark.parametrize("mean", [[0.05, 200, 400], [0, 0, 0]])
+def test_targets_show_but_keep_a_black_bands_mean(tmp_path, model, mean):
+    parameters = dataclasses.replace(MultispectralParameters.read(model), mean=np.array(mean))
+    write_model(tmp_path / "site.json", "msar", parameters.parameters())
+    spec = SceneSpec(256, 128, background=tmp_path / "site.json")
+    cube = cube_of(spec)
+    assert (cube != cube_of(dataclasses.replace(spec, targets=0))).any(axis=2).sum() == 27
+    if any(mean):
+        np.testing.assert_allclose(cube.mean(axis=(0, 1), dtype=float), mean, rtol=0.01)
 
 
 def test_an_endless_flight_has_no_seam_or_period(model):
