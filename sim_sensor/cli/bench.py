@@ -12,7 +12,7 @@ from swathsift.sim_sensor.bench.deployment import Plan, measure
 from swathsift.sim_sensor.bench.parts import PARTS, as_rows, measure_part
 from swathsift.sim_sensor.bench.report import as_text, write_page
 from swathsift.sim_sensor.bench.workload import recorded_workload, simulated_workload
-from swathsift.sim_sensor.scene.spec import SceneSpec
+from swathsift.sim_sensor.scene.spec import DEFAULT_BANDS, SceneSpec
 from swathsift.stream.cli.detection_options import detection_options
 from swathsift.stream.cli.flights import announced
 from swathsift.stream.cli.values import Number
@@ -95,7 +95,7 @@ def bench(
     if path:
         workload = recorded_workload(announced(read_flight(path)), samples, bands)
     else:
-        workload = simulated_workload(samples or SceneSpec.samples, bands or SceneSpec.bands)
+        workload = simulated_workload(samples or SceneSpec.samples, bands or DEFAULT_BANDS)
     plan = Plan(rate or SceneSpec.rate, latency_budget, seconds, soak and soak * 3600, compare)
     report = measure(workload, settings, plan)
     document = json.dumps(dataclasses.asdict(report), indent=2)

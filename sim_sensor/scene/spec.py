@@ -25,7 +25,7 @@ from swathsift.stream.onboard.options import (
 
 DEFAULT_LINES = 2000
 MAX_LINES = 100_000_000  # three and a half days at 330 lines a second
-_USUAL_BANDS = 224
+DEFAULT_BANDS = 224
 _GROUNDS = ("mosaic", *TERRAINS)
 
 
@@ -118,7 +118,7 @@ class SceneSpec:
         None,
         whole(1, MAX_BANDS),
         "N",
-        f"Bands, 400 to 1000 nm. Default: {_USUAL_BANDS}, or a background's own.",
+        f"Bands, 400 to 1000 nm. Default: {DEFAULT_BANDS}, or a background's own.",
     )
     seed: int = option(0, whole(0, MAX_SEED), "N", "Fixes all that is random. Default: 0.")
     terrain: str = option(
@@ -163,7 +163,7 @@ class SceneSpec:
 
     def _own_bands(self) -> int:
         if not self.background:
-            return _USUAL_BANDS
+            return DEFAULT_BANDS
         from swathsift.stream.formats.multispectral_model import MultispectralParameters
 
         return MultispectralParameters.read(self.background).bands

@@ -27,6 +27,12 @@ def test_the_demo_leaves_a_real_flights_folder_alone(cli, tmp_path):
     assert (tmp_path / "air" / "precious").exists()
 
 
+def test_bench_needs_no_option(cli):
+    result = cli("bench", "--seconds", 0.1)
+    assert result.code == 0
+    assert "gmrf on simulated ground, 1024 × 224 uint16" in result.out
+
+
 def test_bench_reports_every_figure_and_fails_a_budget_that_none_can_meet(cli, tmp_path):
     flight = tmp_path / "<b>.npy"
     np.save(flight, noise(targets=[(20, 20)]))

@@ -31,8 +31,8 @@ class ChipCutter:
         self._rings: list[LineRing] = []
         self._binners: list[RingBinner] = []
         by_scale: dict[int, RingBinner] = {}
-        for scale in sorted({1, *scales}):
-            length = MAX_REGION_LINES + 2 * MARGIN + -(-lag // scale)
+        for scale in _ring_scales(camera, lag, scales):
+            length = _ring_length(lag, scale)
             if scale < max(scales) and scale == 1:
                 length = max(1, min(length, _RAW_RING_BYTES // camera.line_bytes))
             self._rings.append(ring := LineRing(scale, length, camera.samples, colour_bands))
@@ -83,6 +83,17 @@ class ChipCutter:
                 part = ring.lines[number][:, samples.start : samples.stop]
                 row[:] = np.rint(part) if rounded else part
         return Chip(values, window.lines.start * ring.scale, samples.start * ring.scale, ring.scale)
+
+
+def _ring_length(lag: int, scale: int) -> int:
+    return MAX_REGION_LINES + 2 * MARGIN + -(-lag // scale)
+
+
+def _ring_scales(camera: Camera, lag: int, scales: tuple[int, ...]) -> list[int]:
+    """A ring at scale 2 or 3 is nearly as large as the raw one, so it is kept only if needed."""
+    raw_is_whole = _ring_length(lag, 1) * camera.line_bytes <= _RAW_RING_BYTES
+    kept = (scale for scale in scales if scale > 3 or scale == max(scales) or not raw_is_whole)
+    return sorted({1, *kept})
 
 
 def _holds(ring: LineRing, region: Region) -> bool:
