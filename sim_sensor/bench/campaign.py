@@ -1,5 +1,6 @@
 """How much faster a campaign is on two workers than on one."""
 
+import contextlib
 import shutil
 import subprocess
 import sys
@@ -32,7 +33,9 @@ def campaign_scaling(
     with tempfile.TemporaryDirectory(prefix="swathsift-") as scratch:
         folder, first = Path(scratch, "flights"), Path(scratch, "flights", "0")
         shape = (f"--lines={lines}", f"--samples={samples}", f"--bands={bands}")
-        if run_command(["simulate", f"--out={first}", *shape]):
+        with contextlib.redirect_stdout(sys.stderr):
+            failed = run_command(["simulate", f"--out={first}", *shape])
+        if failed:
             raise RuntimeError("The flight could not be simulated.")
         _seconds(first, workers=1)  # compiles
         for number in range(1, flights):
@@ -56,7 +59,3 @@ def _seconds(folder: Path, workers: int) -> float:
         if result.returncode or ", 0 failed." not in result.stdout:
             raise RuntimeError(f"The campaign failed: {result.stderr}")
         return time.monotonic() - start
-
-
-if __name__ == "__main__":
-    print(campaign_scaling())

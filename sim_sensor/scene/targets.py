@@ -10,6 +10,7 @@ import numpy as np
 from swathsift.sim_sensor.scene.spec import DEFAULT_LINES, Chance, SceneSpec
 from swathsift.stream.errors import InputError
 
+_PIXELS_PER_TARGET = 10_000
 _USUAL_COUNT = 12  # in `DEFAULT_LINES`
 _MARGIN = 8  # pixels of plain ground around a target, so that no two share a detector's window
 _TRIES = 30
@@ -50,6 +51,8 @@ class TargetPlan:
         most_rows, most_columns = (_cells(extent, side) for extent in (self._lines, samples))
         room = most_rows * most_columns
         usual = max(3, len(self._kinds), round(_USUAL_COUNT * self._lines / DEFAULT_LINES))
+        if spec.background:  # a copy of a scene should keep its mean spectrum
+            usual = min(usual, max(1, self._lines * samples // _PIXELS_PER_TARGET))
         self._count = min(usual, room) if spec.targets is None else spec.targets
         if self._count > room:
             raise InputError(

@@ -13,6 +13,7 @@ from swathsift.stream.analysis.landcover import accuracy, mapping, training
 from swathsift.stream.analysis.landcover.model import load_model, save_model
 from swathsift.stream.analysis.landcover.stack import Stack, open_stack
 from swathsift.stream.cli.flights import announced
+from swathsift.stream.cli.values import FILE
 from swathsift.stream.errors import InputError
 from swathsift.stream.formats.class_map import class_map_files
 from swathsift.stream.formats.envi_files import header_for
@@ -20,7 +21,6 @@ from swathsift.stream.formats.readers import READERS
 
 log = logging.getLogger(__name__)
 
-_FILE = click.Path(dir_okay=False, path_type=Path)
 
 _stack_argument = click.argument(
     "paths", metavar="STACK...", nargs=-1, required=True, type=click.Path(path_type=Path)
@@ -28,7 +28,7 @@ _stack_argument = click.argument(
 _mask_option = click.option(
     "--mask",
     "masks",
-    type=_FILE,
+    type=FILE,
     multiple=True,
     metavar="RASTER",
     help="Not 0 under cloud. Repeat it for each date, or give one raster with a band a date.",
@@ -52,9 +52,9 @@ def landcover() -> None:
 @landcover.command()
 @_stack_argument
 @click.option(
-    "--labels", type=_FILE, required=True, metavar="RASTER", help="Classes; 0 is unlabelled."
+    "--labels", type=FILE, required=True, metavar="RASTER", help="Classes; 0 is unlabelled."
 )
-@click.option("--out", type=_FILE, required=True, metavar="MODEL")
+@click.option("--out", type=FILE, required=True, metavar="MODEL", help="The model's file, in JSON.")
 @_mask_option
 @click.option(
     "--case",
@@ -98,14 +98,21 @@ def train(
 
 @landcover.command()
 @_stack_argument
-@click.option("--model", "model_path", type=_FILE, required=True, metavar="MODEL")
 @click.option(
-    "--out", type=_FILE, required=True, metavar="MAP", help="Ends in .npy, .tif or .hdr (ENVI)."
+    "--model",
+    "model_path",
+    type=FILE,
+    required=True,
+    metavar="MODEL",
+    help="From `landcover train`.",
+)
+@click.option(
+    "--out", type=FILE, required=True, metavar="MAP", help="Ends in .npy, .tif or .hdr (ENVI)."
 )
 @_mask_option
 @click.option(
     "--test-labels",
-    type=_FILE,
+    type=FILE,
     metavar="RASTER",
     help="Report overall accuracy, kappa and the confusion matrix against these.",
 )

@@ -10,7 +10,7 @@ import numpy as np
 from swathsift.stream.analysis.texture import kinds, pictures
 from swathsift.stream.cli.flights import announced
 from swathsift.stream.cli.several import SeveralValuesCommand
-from swathsift.stream.cli.values import parse_shape
+from swathsift.stream.cli.values import FILE, parse_shape
 from swathsift.stream.errors import InputError
 from swathsift.stream.formats.images import Image, read_image
 from swathsift.stream.formats.model_file import write_model
@@ -19,7 +19,6 @@ MAX_SYNTHESIS_PIXELS = 4096 * 4096
 MAX_SYNTHESIS_SIDE = 2**18  # a thinner image would be mostly the padding of its blocks
 MAX_PATCH = 1024
 _PREVIEW_SIDE = 256
-_FILE = click.Path(dir_okay=False, path_type=Path)
 
 _image_argument = click.argument("path", metavar="IMAGE", type=click.Path(path_type=Path))
 _crop_option = click.option(
@@ -44,8 +43,14 @@ def texture() -> None:
 
 @texture.command()
 @_image_argument
-@click.option("--model", "kind", type=click.Choice(list(kinds.KINDS)), required=True)
-@click.option("--out", type=_FILE, required=True, metavar="M.json")
+@click.option(
+    "--model",
+    "kind",
+    type=click.Choice(list(kinds.KINDS)),
+    required=True,
+    help="The kind of field.",
+)
+@click.option("--out", type=FILE, required=True, metavar="M.json", help="The model's file.")
 @click.option("--name", metavar="TEXT", help="The terrain's name. Default: the stem of M.json.")
 @_crop_option
 @click.option(
@@ -91,12 +96,12 @@ def fit(
 
 
 @texture.command()
-@click.argument("path", metavar="M.json", type=_FILE)
+@click.argument("path", metavar="M.json", type=FILE)
 @click.option(
     "--shape", default="256x256", metavar="HxW", help="Lines x samples. Default: 256x256."
 )
 @click.option("--seed", type=click.IntRange(min=0), default=0, metavar="N", help="Default: 0.")
-@click.option("--out", type=_FILE, required=True, metavar="F.npy")
+@click.option("--out", type=FILE, required=True, metavar="F.npy", help="The field's file.")
 def synthesize(path: Path, shape: str, seed: int, out: Path) -> None:
     """Draw a new image from a model.
 
@@ -115,7 +120,13 @@ def synthesize(path: Path, shape: str, seed: int, out: Path) -> None:
 @texture.command(cls=SeveralValuesCommand)
 @_image_argument
 @click.option(
-    "--models", "model_paths", type=_FILE, multiple=True, required=True, metavar="M.json..."
+    "--models",
+    "model_paths",
+    type=FILE,
+    multiple=True,
+    required=True,
+    metavar="M.json...",
+    help="The models to choose among.",
 )
 @click.option(
     "--patch",
@@ -125,7 +136,13 @@ def synthesize(path: Path, shape: str, seed: int, out: Path) -> None:
     help="A patch's side in pixels. Default: 32.",
 )
 @_crop_option
-@click.option("--out", type=_FILE, required=True, metavar="F.npy")
+@click.option(
+    "--out",
+    type=FILE,
+    required=True,
+    metavar="F.npy",
+    help="Each patch's likeliest model, counted from 0; -1 where it has no data.",
+)
 def classify(
     path: Path, model_paths: tuple[Path, ...], patch: int, crop: str | None, out: Path
 ) -> None:

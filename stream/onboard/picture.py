@@ -67,7 +67,7 @@ class FlightPicture:
                 corners = (left * zoom - gap, top * zoom - gap)
                 far_corners = ((right + 1) * zoom + gap - 1, (bottom + 1) * zoom + gap - 1)
                 draw.rectangle((*corners, *far_corners), outline=colour, width=2)
-        image.save(path, compress_level=3)
+        image.save(path, compress_level=1)
 
     def _row_of(self, seq: int) -> int:
         return max(bisect.bisect_right(self._seqs, seq) - 1, 0)

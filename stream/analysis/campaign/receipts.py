@@ -10,6 +10,7 @@ from typing import NamedTuple
 from swathsift.stream.analysis.campaign.variants import Variant
 from swathsift.stream.errors import InputError
 from swathsift.stream.formats import envi_files
+from swathsift.stream.formats.replacing import replacing
 from swathsift.stream.store.derived import REGIONS_NAME, SUMMARY_NAME
 from swathsift.stream.store.results import open_results
 
@@ -39,9 +40,8 @@ def fingerprint(stamps: list[Stamp], variant: Variant) -> str:
 
 def write_receipt(folder: Path, made_from: str, warnings: list[str]) -> None:
     receipt = {"version": VERSION, "made_from": made_from, "results": _identity(folder)}
-    draft = folder / f".{RECEIPT_NAME}.new"
-    draft.write_text(json.dumps(receipt | {"warnings": warnings}, indent=2) + "\n")
-    draft.replace(folder / RECEIPT_NAME)
+    with replacing(folder / RECEIPT_NAME) as file:
+        file.write((json.dumps(receipt | {"warnings": warnings}, indent=2) + "\n").encode())
 
 
 def read_receipt(folder: Path, made_from: str) -> list[str] | None:
