@@ -12,8 +12,9 @@ def outcome(summary: Mapping[str, Any], out: Path) -> str:
         placed = f", {navigation['regions_placed']:,} placed"
     elif summary.get("geometry"):
         placed = ", none placed for want of navigation"
+    regions = summary["regions"]
     return (
         f"{summary['lines_received']:,} lines scored, {summary['lines_missing']:,} missing, "
         f"{summary['lines_rejected']:,} rejected{gated}.\n"
-        f"{summary['regions']:,} regions{placed}: {out / 'regions.jsonl'}"
+        f"{regions:,} region{'s' * (regions != 1)}{placed}: {out / 'regions.jsonl'}"
     )
