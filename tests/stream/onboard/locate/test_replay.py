@@ -167,7 +167,7 @@ def test_an_area(replay, tmp_path):
     ring = [navigation.away(*corner)[::-1] for corner in ((12, -50), (12, 50), (30, 0))]
     (area := tmp_path / "a.json").write_text(json.dumps({"type": "Polygon", "coordinates": [ring]}))
     flight = record(tmp_path, interleaved(timed_lines(), fixes()), geometry=GEOMETRY)
-    assert "1 regions, 1 placed" in replay(flight, "--area", area).out
+    assert "1 region, 1 placed" in replay(flight, "--area", area).out
 
 
 def test_a_georectified_flight_uses_its_map_info(replay, tmp_path):
