@@ -32,7 +32,7 @@ OURS: dict[str, dict[str, object]] = {
     "gmrf": {},
     "rx-local --bins 30": {"detector": "rx-local", "bins": 30},
 }
-_ROUND_LINES = 64  # a whole number of every cycle of work that a detector spreads over lines
+_ROUND_LINES = 64  # several cycles of the work that a detector spreads over lines
 _LEAST_ROUNDS = 5
 _WINDOWED_RX_SIDE = 32
 
