@@ -5,7 +5,7 @@ import heapq
 import itertools
 
 from swathsift.sim_sensor.link import Channel
-from swathsift.stream.ground.receiver import Receiver
+from swathsift.stream.ground.receiver import DownlinkReceiver
 from swathsift.stream.onboard.link.commands import Controls
 from swathsift.stream.onboard.link.outbox import Outbox
 from swathsift.stream.onboard.link.sender import Sender
@@ -81,7 +81,7 @@ class Flight:
         self._ground_stack.close()
         self.db = self._ground_stack.enter_context(own_store(self.ground, Kind.GROUND))
         self.db.execute("PRAGMA synchronous = OFF")
-        self.receiver = Receiver(self.ground_carrier, GroundStore(self.db), lambda: None)
+        self.receiver = DownlinkReceiver(self.ground_carrier, GroundStore(self.db), lambda: None)
 
     def cut(self):
         self.down.cut(self.now)

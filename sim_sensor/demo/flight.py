@@ -11,7 +11,7 @@ from typing import Any
 
 from tqdm import tqdm
 
-from swathsift.sim_sensor.demo.plans import Plan
+from swathsift.sim_sensor.demo.plans import DemoPlan
 from swathsift.sim_sensor.demo.processes import Processes, free_addresses
 from swathsift.sim_sensor.link import LinkModel
 from swathsift.sim_sensor.link_relay import simulated_link
@@ -68,7 +68,7 @@ class Landing:
 
 
 @contextlib.contextmanager
-def flown(plan: Plan, folders: Folders, http_port: int | None = None) -> Iterator[Landing]:
+def flown(plan: DemoPlan, folders: Folders, http_port: int | None = None) -> Iterator[Landing]:
     """Enters once all but the chips and strips is down, and the picture and report are made."""
     sortie = plan.sortie()
     feed, radio, station = free_addresses(3)

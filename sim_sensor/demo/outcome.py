@@ -4,7 +4,7 @@ import statistics
 
 from swathsift.sim_sensor.demo.flight import RADIO, Folders, Landing, summary_in
 from swathsift.sim_sensor.sortie.flight import SimulatedSortie
-from swathsift.sim_sensor.sortie.verdict import Verdict, judge, targets_in
+from swathsift.sim_sensor.sortie.verdict import SortieVerdict, judge, targets_in
 from swathsift.stream.store.results import open_results
 
 _BEHIND_S = 1.5
@@ -52,7 +52,7 @@ def _lateness(folders: Folders) -> str:
     return f"; this machine fell up to {behind_s:.0f} s behind the camera" * (behind_s > _BEHIND_S)
 
 
-def _search(sortie: SimulatedSortie, verdict: Verdict, gated: int) -> dict[str, str]:
+def _search(sortie: SimulatedSortie, verdict: SortieVerdict, gated: int) -> dict[str, str]:
     targets = len(sortie.targets)
     rows = {
         "Finds": f"{verdict.found} of {targets} targets became finds, {verdict.split} became two, "

@@ -11,7 +11,7 @@ from swathsift.stream.onboard.options import flag_name
 
 
 @dataclass(frozen=True)
-class Plan:
+class DemoPlan:
     """Options as `sensor` takes them, so that its process and this one make the same flight."""
 
     path: Mapping[str, Any]
@@ -27,9 +27,9 @@ class Plan:
         return [f"{flag_name(name)}={value}" for name, value in options.items()]
 
 
-STRAIGHT = Plan({"path": "straight"})
+STRAIGHT = DemoPlan({"path": "straight"})
 # A smaller camera, lower and slower, so that a whole search takes about a minute.
-SURVEY = Plan(
+SURVEY = DemoPlan(
     {"path": "survey", "height": 60, "speed": 12, "nav_noise": "0.5,0.2"},
     {"lines": 600, "samples": 256, "bands": 32, "targets": 20},
     "glint,cloud-shadow",

@@ -66,7 +66,7 @@ class Mosaic:
         return _Patches(lines[:, None], samples[:, None].astype("f4"), amounts.astype("f4"))
 
 
-class Ground:
+class GroundLight:
     """The light that the ground sends up, line after line."""
 
     def __init__(self, spec: SceneSpec, camera: Camera) -> None:

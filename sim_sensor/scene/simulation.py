@@ -16,7 +16,7 @@ from swathsift.sim_sensor.camera import (
 )
 from swathsift.sim_sensor.scene.background import Background
 from swathsift.sim_sensor.scene.delivery import delivered, delivered_count
-from swathsift.sim_sensor.scene.ground import Ground, Mosaic
+from swathsift.sim_sensor.scene.ground import GroundLight, Mosaic
 from swathsift.sim_sensor.scene.spec import SceneSpec
 from swathsift.sim_sensor.scene.targets import Planter, Target, TargetPlan
 from swathsift.sim_sensor.scene.weather import Weather
@@ -102,7 +102,7 @@ class Simulation:
         planter = Planter(self._spec, self._plan)
         if learnt := self._background:
             return captured(self._spec, self._camera, learnt.lights(planter), learnt.read_out)
-        ground = Ground(self._spec, self._camera)
+        ground = GroundLight(self._spec, self._camera)
         lights = (planter.apply(ground.light(seq)) for seq in self._seqs())
         return captured(self._spec, self._camera, lights)
 

@@ -19,7 +19,7 @@ _NOT_SURVEYING = ("take-off", "hover", "turn")
 
 
 @dataclass(frozen=True)
-class Verdict:
+class SortieVerdict:
     off_survey: int  # regions from the take-off, the hover or the turns
     found: int  # targets with a placed find of their own
     lumped: int  # targets that raised a region, but whose find is another's or has no place
@@ -32,7 +32,7 @@ class Verdict:
     others_demoted: int  # those of them that are only glint or shadow
 
 
-def judge(sortie: SimulatedSortie, results: Results) -> Verdict:
+def judge(sortie: SimulatedSortie, results: Results) -> SortieVerdict:
     regions = {stored.id: stored.region for stored in results.regions()}
     idle = [stretch for stretch in sortie.stretches if stretch.phase in _NOT_SURVEYING]
     off_survey = sum(
@@ -52,7 +52,7 @@ def judge(sortie: SimulatedSortie, results: Results) -> Verdict:
             owned.append((min(targets, key=functools.partial(metres_off, place=place)), place))
     prominent = [region for region in regions.values() if not _is_demoted(region)]
     found = len({target for target, _ in owned})
-    return Verdict(
+    return SortieVerdict(
         off_survey=off_survey,
         found=found,
         lumped=len(finds_of) - found,

@@ -46,7 +46,7 @@ class _Arrivals:
     link_bytes: int = 0
 
 
-class Receiver:
+class DownlinkReceiver:
     def __init__(self, carrier: Carrier, store: GroundStore, on_commit: Callable[[], None]) -> None:
         """`on_commit` runs before the acknowledgement, which may let an aircraft's process end."""
         self._on_commit = on_commit

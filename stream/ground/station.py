@@ -9,7 +9,7 @@ from contextlib import closing
 from pathlib import Path
 
 from swathsift.stream.ground.console import Console
-from swathsift.stream.ground.receiver import Receiver
+from swathsift.stream.ground.receiver import DownlinkReceiver
 from swathsift.stream.store.database import Kind, explained, own_store
 from swathsift.stream.store.derived import RegionLog, write_summary
 from swathsift.stream.store.ground_store import GroundStore
@@ -60,7 +60,7 @@ class _Station:
         self._store = GroundStore(db)
         self._regions = RegionLog(out, db)
         self._console = Console(db)
-        self._receiver = Receiver(carrier, self._store, self._derive_files)
+        self._receiver = DownlinkReceiver(carrier, self._store, self._derive_files)
         self._console_at = -math.inf
         self._files_behind = False
         self._derive_files()

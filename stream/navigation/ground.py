@@ -52,7 +52,7 @@ class Level:
         return (drop + ray.bulge(drop), 1.0) if drop > 0 else None
 
 
-class Terrain:
+class Relief:
     """Bilinear between the cells' centres. `beyond` serves where the model has no data."""
 
     def __init__(self, model: Elevations, beyond: Level | None) -> None:

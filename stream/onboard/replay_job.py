@@ -48,7 +48,7 @@ class ReplayOptions:
 
 
 @dataclass(frozen=True)
-class Plan:
+class ReplayPlan:
     """A flight with its navigation, and the options that were found fit for it."""
 
     flight: Flight
@@ -82,7 +82,7 @@ def replay_into(
     return replay.summary()
 
 
-def plan_replay(flight: Flight, path: Path, options: ReplayOptions) -> Plan:
+def plan_replay(flight: Flight, path: Path, options: ReplayOptions) -> ReplayPlan:
     settings = resolve_settings(*options.detection)
     if options.scores and options.scores.exists() and options.scores.samefile(path):
         raise InputError(f"--scores would overwrite the flight, {path}.")
@@ -102,12 +102,14 @@ def plan_replay(flight: Flight, path: Path, options: ReplayOptions) -> Plan:
         log.warning("%s", note)
     flight = with_clutter(flight, options.clutter)
     Pipeline("", flight.camera, settings, flight.references, MemorySink(), lambda line, row: None)
-    return Plan(flight, settings, survey, as_recorded(settings) == as_recorded(flown), options)
+    return ReplayPlan(
+        flight, settings, survey, as_recorded(settings) == as_recorded(flown), options
+    )
 
 
 @contextlib.contextmanager
 def replaying(
-    plan: Plan, out: Path, watch: Watcher | None = None, scoring: ScoringMaker = Scoring
+    plan: ReplayPlan, out: Path, watch: Watcher | None = None, scoring: ScoringMaker = Scoring
 ) -> Iterator[Replay]:
     """The caller pushes the flight's events, so one reading of it can serve several replays."""
     flight, scores = plan.flight, plan.options.scores

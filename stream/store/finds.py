@@ -6,7 +6,7 @@ from dataclasses import dataclass
 from swathsift.stream.records import Place
 from swathsift.stream.store.grouping import Grouping, Signature
 from swathsift.stream.store.likeness import Binning
-from swathsift.stream.store.marks import Mark, Verdict, read_marks
+from swathsift.stream.store.marks import Mark, OperatorVerdict, read_marks
 from swathsift.stream.store.schema import IDS_PER_SOURCE
 from swathsift.stream.store.sightings import as_sighting, combined_place
 from swathsift.stream.store.tables import (
@@ -31,7 +31,7 @@ class MergedFind:
     best: int  # the region of the highest rank
     place: Place | None  # None for an unplaced region, which is a find by itself
     rank: float
-    verdict: Verdict | None  # confirmed if any region is, and otherwise dismissed if any is
+    verdict: OperatorVerdict | None  # confirmed if any region is, and otherwise dismissed if any is
     note: str  # its regions' notes, a line each
 
     @property

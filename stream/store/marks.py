@@ -9,21 +9,21 @@ from swathsift.stream.errors import InputError
 from swathsift.stream.store.database import open_to_write, transaction
 from swathsift.stream.store.tables import require_region
 
-Verdict = Literal["confirmed", "dismissed"]
+OperatorVerdict = Literal["confirmed", "dismissed"]
 
 MAX_NOTE_CHARACTERS = 2000
 
 
 @dataclass(frozen=True, slots=True)
 class Mark:
-    verdict: Verdict | None = None
+    verdict: OperatorVerdict | None = None
     note: str = ""
     revision: int = 0  # rises with every mark set in a store
 
 
 def set_mark(folder: Path | str, region_id: int, verdict: str | None, note: str | None) -> Mark:
     """Replace a region's mark, from any process. None or "" clears the verdict or the note."""
-    if verdict and verdict not in get_args(Verdict):
+    if verdict and verdict not in get_args(OperatorVerdict):
         raise InputError(f"A verdict is confirmed or dismissed, not {verdict!r:.40}.")
     if len(note := note or "") > MAX_NOTE_CHARACTERS:
         raise InputError(f"A note holds {MAX_NOTE_CHARACTERS:,} characters, not {len(note):,}.")

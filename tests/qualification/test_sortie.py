@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 from swathsift.sim_sensor.demo.flight import Folders, flown, summary_in
-from swathsift.sim_sensor.demo.plans import SURVEY, Plan
+from swathsift.sim_sensor.demo.plans import SURVEY, DemoPlan
 from swathsift.sim_sensor.sortie.optics import ground_seen
 from swathsift.sim_sensor.sortie.verdict import judge, metres_off, targets_in
 from swathsift.stream.store.results import open_results
@@ -24,7 +24,7 @@ def replayed(cli, folder, plan, *options):
 
 
 def rough_turn(side, seed, origin):
-    return Plan(
+    return DemoPlan(
         {"path": "turn", "roll": 10, "pitch": 5, "origin": origin},
         {"lines": 1500, "samples": 256, "bands": 16, "terrain": "grass"}
         | {"targets": 24, "target_side": side, "seed": seed},

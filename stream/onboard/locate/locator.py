@@ -8,8 +8,8 @@ from dataclasses import replace
 from swathsift.stream.navigation.gate import Cause
 from swathsift.stream.navigation.track import LEAD_IN_FIXES
 from swathsift.stream.onboard.feed.faults import Faults
-from swathsift.stream.onboard.locate.marks import Mark, Marks
 from swathsift.stream.onboard.locate.survey import Survey
+from swathsift.stream.onboard.locate.track_marks import TrackMark, TrackMarks
 from swathsift.stream.onboard.locate.views import FromAircraft, FromMap, View
 from swathsift.stream.onboard.sink import Sink
 from swathsift.stream.records import (
@@ -61,7 +61,7 @@ class Locator:
             if survey.projection
             else FromAircraft(survey, samples, self._lead_in)
         )
-        self._run, self._marks, self._all_seen = run, Marks(), True
+        self._run, self._marks, self._all_seen = run, TrackMarks(), True
         self._times = [(-1, 0)] * _TIMED_LINES
 
     def add_fix(self, fix: Fix) -> None:
@@ -150,7 +150,7 @@ class Locator:
             self._faults.note("unplaced_regions", f"A region has no place: {cause}.")
         self._sink.add(find)
 
-    def _draw(self, mark: Mark) -> None:
+    def _draw(self, mark: TrackMark) -> None:
         self._all_seen &= mark.seen  # through the marks that can't be placed
         if swath := self.view.swath(mark.clock_ns, mark.line):
             aircraft, left, right = swath

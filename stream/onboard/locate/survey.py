@@ -9,7 +9,7 @@ from swathsift.stream.formats.geotiff import read_elevations
 from swathsift.stream.formats.reading import naming
 from swathsift.stream.navigation.area import Area
 from swathsift.stream.navigation.gate import Limits
-from swathsift.stream.navigation.ground import Ground, Level, Terrain
+from swathsift.stream.navigation.ground import Ground, Level, Relief
 from swathsift.stream.navigation.projection import Projection
 from swathsift.stream.navigation.rays import Errors, Mount, RayCaster
 from swathsift.stream.navigation.track import DEFAULT_GAP_S
@@ -53,7 +53,7 @@ def load_survey(geometry: Geometry) -> Survey:
     if geometry.dem is not None:
         model = read_elevations(geometry.dem)
         with naming(geometry.dem):
-            ground = Terrain(model, None if geometry.ground_height is None else level)
+            ground = Relief(model, None if geometry.ground_height is None else level)
     if not geometry.gate:
         return Survey(geometry, ground, Limits())
     area = None if geometry.area is None else Area(read_polygons(geometry.area))

@@ -7,7 +7,7 @@ import pytest
 
 from swathsift.stream.ground import receiver as receiver_module
 from swathsift.stream.ground.console import SILENCE_SECONDS, Console
-from swathsift.stream.ground.receiver import Receiver
+from swathsift.stream.ground.receiver import DownlinkReceiver
 from swathsift.stream.store.database import Kind, own_store
 from swathsift.stream.store.ground_store import GroundStore
 from swathsift.stream.store.tables import read_item, read_regions
@@ -35,7 +35,7 @@ class Desk(Carrier):
 
     def __init__(self, db):
         self.db, self.now, self.seq = db, 0.0, 0
-        self.receiver = Receiver(self, GroundStore(db), lambda: None)
+        self.receiver = DownlinkReceiver(self, GroundStore(db), lambda: None)
 
     def receive(self, now):
         return [(None, self.incoming)]

@@ -11,7 +11,7 @@ from swathsift.stream.errors import InputError
 from swathsift.stream.formats import geotiff
 from swathsift.stream.formats.envi_header import parse_header
 from swathsift.stream.formats.map_grid import read_map_info
-from swathsift.stream.navigation.ground import Level, Ray, Terrain
+from swathsift.stream.navigation.ground import Level, Ray, Relief
 from swathsift.stream.navigation.projection import Projection
 from tests.stream.navigation.elevations import write_dem
 
@@ -26,7 +26,7 @@ EASTWARD = Ray(0, 9, 100, 0, 1)
 
 def terrain(tmp_path, heights, beyond=None, **options):
     model = geotiff.read_elevations(write_dem(tmp_path / "dem.tif", heights, **options))
-    return Terrain(model, beyond)
+    return Relief(model, beyond)
 
 
 def test_a_slope(tmp_path):
@@ -65,7 +65,7 @@ def test_where_the_model_has_no_data(tmp_path):
 def test_models_as_gdal_writes_them(tmp_path, options):
     source, copy = write_dem(tmp_path / "a.tif", EASTINGS / 4), tmp_path / "b.tif"
     subprocess.run([*options.split(), "-q", source, copy], check=True)
-    hit = Terrain(geotiff.read_elevations(copy), None).hit(EASTWARD)
+    hit = Relief(geotiff.read_elevations(copy), None).hit(EASTWARD)
     assert hit[0] == pytest.approx(80, abs=0.1)
 
 

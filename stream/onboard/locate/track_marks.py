@@ -12,18 +12,18 @@ _BEND_DEGREES = 10.0
 _BRIDGED_LINES = 2  # a shorter gap would not show on a map
 
 
-class Mark(NamedTuple):
+class TrackMark(NamedTuple):
     line: int
     clock_ns: int
     time_ns: int | None
     seen: bool  # whether the lines since the mark before were scored
 
 
-class Marks:
+class TrackMarks:
     """One a second, more in turns, and one at each end of a run and of an unseen stretch."""
 
     def __init__(self) -> None:
-        self.waiting: deque[Mark] = deque()  # for the fix after them
+        self.waiting: deque[TrackMark] = deque()  # for the fix after them
         self._last: tuple[int, int, int | None] | None = None
         self._seen = True
         self._marked_line = self._marked_ns = -1
@@ -51,5 +51,5 @@ class Marks:
             self._mark(self._last, self._seen)
 
     def _mark(self, at: tuple[int, int, int | None], seen: bool) -> None:
-        self.waiting.append(Mark(*at, seen))
+        self.waiting.append(TrackMark(*at, seen))
         self._marked_line, self._marked_ns, self._interval_ns = at[0], at[1], _EVERY_NS
