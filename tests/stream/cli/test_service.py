@@ -17,7 +17,8 @@ from hypothesis import given
 from hypothesis import strategies as st
 from numba.extending import overload
 
-from swathsift.stream.cli.service import journal_line, notify, supervised
+from swathsift.stream.cli.journal import journal_line
+from swathsift.stream.cli.service import notify, supervised
 from swathsift.stream.onboard.live import FeedOptions, LiveFeed
 from swathsift.stream.onboard.pulse import Pulse
 from swathsift.stream.onboard.settings import Settings
