@@ -61,7 +61,7 @@ log = logging.getLogger(__name__)
     "--part", type=click.Choice(list(PARTS)), help="Measure only this part, at its own fixed sizes."
 )
 @click.option("--json", "as_json", is_flag=True, help="Print the figures as JSON.")
-@detection_options
+@detection_options()
 def bench(
     path: Path | None,
     samples: int | None,

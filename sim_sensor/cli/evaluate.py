@@ -14,7 +14,7 @@ from swathsift.sim_sensor.evaluation.report import as_document, as_tables, save_
 from swathsift.sim_sensor.evaluation.results import DetectorResult, FlightResult
 from swathsift.sim_sensor.evaluation.truth import truth_for
 from swathsift.stream.cli.clutter_options import clutter_options
-from swathsift.stream.cli.detection_options import detection_options_with
+from swathsift.stream.cli.detection_options import detection_options
 from swathsift.stream.cli.flights import announced
 from swathsift.stream.errors import InputError
 from swathsift.stream.formats.flight import Flight, FlightEvent
@@ -53,7 +53,7 @@ class _Case:
     help="Also write the tables, the JSON and the plots here.",
 )
 @click.option("--json", "as_json", is_flag=True, help="Print the figures as JSON.")
-@detection_options_with(several_detectors=True)
+@detection_options(several_detectors=True)
 @clutter_options
 def evaluate(
     paths: tuple[Path, ...],

@@ -12,7 +12,7 @@ from swathsift.stream.analysis.campaign.jobs import MAP_NAME, TABLE_NAME
 from swathsift.stream.analysis.campaign.report import as_table
 from swathsift.stream.analysis.campaign.season import run_campaign
 from swathsift.stream.analysis.campaign.variants import LEVELS, Sources, build_variants
-from swathsift.stream.cli.detection_options import detection_options_with
+from swathsift.stream.cli.detection_options import detection_options
 from swathsift.stream.cli.signals import stop_signals
 from swathsift.stream.errors import InputError
 
@@ -40,7 +40,7 @@ _MAX_WORKERS = 256
     help="How many local worker processes. Default: one for each core.",
 )
 @click.option("--json", "as_json", is_flag=True, help="Print the table as JSON.")
-@detection_options_with(several_detectors=True, geometry=True)
+@detection_options(several_detectors=True, geometry=True)
 def campaign(
     folder: Path,
     out: Path,

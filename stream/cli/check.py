@@ -38,7 +38,7 @@ if TYPE_CHECKING:
     help=f"How long to wait for a feed's first line. Default: {DEFAULT_TIMEOUT_S:g}.",
 )
 @click.option("--json", "as_json", is_flag=True, help="Print the findings as JSON.")
-@detection_options
+@detection_options()
 def check(
     path: Path | None,
     sensor: str | None,

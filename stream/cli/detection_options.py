@@ -12,30 +12,37 @@ from swathsift.stream.cli.spec_options import Command
 from swathsift.stream.errors import InputError
 from swathsift.stream.formats.settings_file import read_settings_file
 from swathsift.stream.onboard.locate.geometry import GEOMETRY_OPTIONS, split_options
-from swathsift.stream.onboard.options import flag_name
+from swathsift.stream.onboard.options import Option, flag_name
 from swathsift.stream.onboard.settings import OPTIONS, parse_options
 
 log = logging.getLogger(__name__)
 
-
-def detection_options_with(
-    *, several_detectors: bool = False, geometry: bool = False
-) -> Callable[[Command], Command]:
-    return functools.partial(
-        detection_options, several_detectors=several_detectors, geometry=geometry
-    )
+# Both have `target_size`. One flag serves for the two, and `split_options` tells them apart.
+_WITH_GEOMETRY = OPTIONS | {
+    name: option for name, option in GEOMETRY_OPTIONS.items() if name not in OPTIONS
+}
 
 
 def detection_options(
-    command: Command, several_detectors: bool = False, geometry: bool = False
-) -> Command:
+    *, several_detectors: bool = False, geometry: bool = False
+) -> Callable[[Command], Command]:
     """Add the flags. The command gets `detection`: the sources to give `resolve_settings`.
 
     With `several_detectors` it also gets `detectors`: those named by --detector, if any. With
     `geometry` it also gets the geometry flags, and `geometry`: the sources for `resolve_geometry`.
     """
-    declared = {**OPTIONS, **GEOMETRY_OPTIONS, **OPTIONS} if geometry else OPTIONS
+    declared = _WITH_GEOMETRY if geometry else OPTIONS
 
+    def decorate(command: Command) -> Command:
+        gathered = _gathering(command, declared, several_detectors, geometry)
+        return _with_flags(gathered, declared, several_detectors)
+
+    return decorate
+
+
+def _gathering(
+    command: Command, declared: dict[str, Option], several_detectors: bool, geometry: bool
+) -> Command:
     @functools.wraps(command)
     def gathered(settings_file: Path | None, **arguments: Any) -> Any:
         flags = {name: arguments.pop(name) for name in declared}
@@ -54,6 +61,10 @@ def detection_options(
             log.warning("%s: target_size in metres needs navigation, so is unused.", settings_file)
         return command(detection=(from_file, flags), **arguments)
 
+    return gathered
+
+
+def _with_flags(command: Command, declared: dict[str, Option], several_detectors: bool) -> Command:
     for name, option in reversed(declared.items()):
         spelling = flag_name(name)
         if option.metavar is None:
@@ -67,14 +78,14 @@ def detection_options(
             metavar=option.metavar,
             help=option.help + " Repeat it, or use commas, to compare several." * several,
         )
-        declare(gathered)
+        declare(command)
     return click.option(
         "--settings",
         "settings_file",
         type=click.Path(path_type=Path),
         metavar="FILE.toml",
         help="Detection and geometry options as TOML keys; flags override them.",
-    )(gathered)
+    )(command)
 
 
 def _detector_names(given: tuple[str, ...] | None) -> tuple[str, ...]:
@@ -86,7 +97,7 @@ def _file_options(file: Path) -> tuple[dict[str, object], dict[str, object]]:
     """Its detection options and its geometry options. One file serves every command."""
     detection, geometry = split_options(read_settings_file(file))
     try:
-        detection = parse_options(detection, GEOMETRY_OPTIONS | OPTIONS)
+        detection = parse_options(detection, _WITH_GEOMETRY)
         geometry = parse_options(geometry, GEOMETRY_OPTIONS)
     except InputError as error:
         raise InputError(f"{file}: {error}") from None

@@ -9,7 +9,7 @@ from tqdm import tqdm
 from tqdm.contrib.logging import logging_redirect_tqdm
 
 from swathsift.stream.cli.clutter_options import clutter_options
-from swathsift.stream.cli.detection_options import detection_options_with
+from swathsift.stream.cli.detection_options import detection_options
 from swathsift.stream.cli.outcome import outcome
 from swathsift.stream.cli.signals import stop_signals
 from swathsift.stream.formats.flight import Flight
@@ -44,7 +44,7 @@ from swathsift.stream.records import Line
     "--all-lines", is_flag=True, help="Score even the recorded lines that were dropped in flight."
 )
 @click.option("--json", "as_json", is_flag=True, help="Print the summary as JSON.")
-@detection_options_with(geometry=True)
+@detection_options(geometry=True)
 @clutter_options
 def replay(
     path: Path,

@@ -6,7 +6,7 @@ from pathlib import Path
 
 import click
 
-from swathsift.stream.cli.detection_options import detection_options_with
+from swathsift.stream.cli.detection_options import detection_options
 from swathsift.stream.cli.link_options import link_options
 from swathsift.stream.cli.outcome import outcome
 from swathsift.stream.cli.service import supervised
@@ -54,7 +54,7 @@ from swathsift.stream.onboard.warmup import check_settings
     help="Take navigation from an autopilot, not from the sensor's feed. It may be --downlink's.",
 )
 @link_options
-@detection_options_with(geometry=True)
+@detection_options(geometry=True)
 def run(
     sensor: str,
     out: Path,

@@ -6,7 +6,7 @@ from collections.abc import Mapping
 import click
 import numpy as np
 
-from swathsift.stream.cli.detection_options import detection_options_with
+from swathsift.stream.cli.detection_options import detection_options
 from swathsift.stream.onboard.presets import PRESETS
 from swathsift.stream.onboard.settings import DETECTORS, parse_options, resolve_settings
 from swathsift.stream.onboard.warmup import warm_up
@@ -23,7 +23,7 @@ _TYPES = ("uint8", "uint16", "int16", "uint32", "int32", "float32", "float64")
     default=["uint16"],
     help="The camera's value type; repeat it for several. Default: uint16.",
 )
-@detection_options_with(several_detectors=True)
+@detection_options(several_detectors=True)
 def warmup(
     dtypes: tuple[str, ...], detectors: tuple[str, ...], detection: tuple[Mapping[str, object], ...]
 ) -> None:
