@@ -15,6 +15,7 @@ from swathsift.sim_sensor.bench.workload import recorded_workload, simulated_wor
 from swathsift.sim_sensor.scene.spec import DEFAULT_BANDS, SceneSpec
 from swathsift.stream.cli.detection_options import detection_options
 from swathsift.stream.cli.flights import announced
+from swathsift.stream.cli.shared_options import out_folder_option
 from swathsift.stream.cli.values import Number
 from swathsift.stream.formats.readers import read_flight
 from swathsift.stream.onboard.settings import resolve_settings
@@ -51,12 +52,7 @@ log = logging.getLogger(__name__)
     "--soak", type=Number(least=0.0001), metavar="HOURS", help="Fly this long, and show drift."
 )
 @click.option("--compare", is_flag=True, help="Also time every detector beside its peers.")
-@click.option(
-    "--out",
-    type=click.Path(file_okay=False, path_type=Path),
-    metavar="DIR",
-    help="Write bench.json and a one-page report.html here.",
-)
+@out_folder_option("Write bench.json and a one-page report.html here.", required=False)
 @click.option(
     "--part", type=click.Choice(list(PARTS)), help="Measure only this part, at its own fixed sizes."
 )

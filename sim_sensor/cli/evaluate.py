@@ -16,6 +16,7 @@ from swathsift.sim_sensor.evaluation.truth import truth_for
 from swathsift.stream.cli.clutter_options import clutter_options
 from swathsift.stream.cli.detection_options import detection_options
 from swathsift.stream.cli.flights import announced
+from swathsift.stream.cli.shared_options import out_folder_option
 from swathsift.stream.errors import InputError
 from swathsift.stream.formats.flight import Flight, FlightEvent
 from swathsift.stream.formats.readers import read_flight
@@ -46,12 +47,7 @@ class _Case:
     metavar="FILE",
     help="A map that is non-zero on targets, once for each flight. Default: the flight's own.",
 )
-@click.option(
-    "--out",
-    type=click.Path(file_okay=False, path_type=Path),
-    metavar="DIR",
-    help="Also write the tables, the JSON and the plots here.",
-)
+@out_folder_option("Also write the tables, the JSON and the plots here.", required=False)
 @click.option("--json", "as_json", is_flag=True, help="Print the figures as JSON.")
 @detection_options(several_detectors=True)
 @clutter_options

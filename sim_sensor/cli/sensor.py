@@ -17,6 +17,7 @@ from swathsift.sim_sensor.scene.spec import SceneFaults, SceneSpec
 from swathsift.sim_sensor.sortie.flight import SimulatedSortie
 from swathsift.sim_sensor.sortie.spec import PathSpec
 from swathsift.stream.cli.flights import announced
+from swathsift.stream.cli.shared_options import timeout_option
 from swathsift.stream.cli.signals import STOP_SIGNALS
 from swathsift.stream.cli.values import Number
 from swathsift.stream.errors import InputError
@@ -40,13 +41,7 @@ log = logging.getLogger(__name__)
     "or 0 with --follow.",
 )
 @click.option("--follow", is_flag=True, help="FLIGHT is an ENVI file that is still being written.")
-@click.option(
-    "--timeout",
-    type=Number(least=0.1),
-    default=QUIET_SECONDS,
-    metavar="SECONDS",
-    help=f"End --follow when the file stops growing for this long. Default: {QUIET_SECONDS:g}.",
-)
+@timeout_option("End --follow when the file stops growing for this long.", QUIET_SECONDS)
 @click.option(
     "--no-wait", is_flag=True, help="Drop lines that aren't taken in time, as a camera does."
 )

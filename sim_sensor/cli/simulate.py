@@ -14,6 +14,7 @@ from swathsift.sim_sensor.cli.scene_options import path_options, scene_options
 from swathsift.sim_sensor.scene.spec import SceneSpec
 from swathsift.sim_sensor.sortie.spec import PathSpec
 from swathsift.stream.cli.flights import announced
+from swathsift.stream.cli.shared_options import out_folder_option
 from swathsift.stream.errors import InputError
 from swathsift.stream.formats.flight import Flight
 from swathsift.stream.records import Line
@@ -30,13 +31,7 @@ _OWN_TO_A_FLIGHT = ("lines", "samples", "bands", "terrain")
 
 @click.command()
 @click.argument("flight", required=False, type=click.Path(path_type=Path))
-@click.option(
-    "--out",
-    type=click.Path(file_okay=False, path_type=Path),
-    required=True,
-    metavar="DIR",
-    help="Where to write flight.hdr, flight.bil, truth.npy and scene.json.",
-)
+@out_folder_option("Where to write flight.hdr, flight.bil, truth.npy and scene.json.")
 @scene_options
 @path_options
 def simulate(flight: Path | None, out: Path, scene: SceneSpec, path: PathSpec | None) -> None:

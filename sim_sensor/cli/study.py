@@ -5,6 +5,8 @@ from pathlib import Path
 
 import click
 
+from swathsift.stream.cli.shared_options import out_folder_option
+
 # Each names a module of `studies` with `run(out, quick) -> str`, which returns its report.
 STUDIES = (
     "clutter-robustness",
@@ -20,13 +22,7 @@ STUDIES = (
 
 @click.command()
 @click.argument("name", type=click.Choice(STUDIES))
-@click.option(
-    "--out",
-    type=click.Path(file_okay=False, path_type=Path),
-    required=True,
-    metavar="DIR",
-    help="Where report.md, the tables and the plots go.",
-)
+@out_folder_option("Where report.md, the tables and the plots go.")
 @click.option("--quick", is_flag=True, help="Fewer runs and smaller fields: a rough look.")
 def study(name: str, out: Path, quick: bool) -> None:
     """Reproduce a paper's table or figure beside its published values.

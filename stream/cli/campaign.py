@@ -13,6 +13,7 @@ from swathsift.stream.analysis.campaign.report import as_table
 from swathsift.stream.analysis.campaign.season import run_campaign
 from swathsift.stream.analysis.campaign.variants import LEVELS, Sources, build_variants
 from swathsift.stream.cli.detection_options import detection_options
+from swathsift.stream.cli.shared_options import out_folder_option
 from swathsift.stream.cli.signals import stop_signals
 from swathsift.stream.errors import InputError
 
@@ -21,13 +22,7 @@ _MAX_WORKERS = 256
 
 @click.command()
 @click.argument("folder", type=click.Path(path_type=Path))
-@click.option(
-    "--out",
-    required=True,
-    type=click.Path(file_okay=False, path_type=Path),
-    metavar="DIR",
-    help="Where the results go. The same command resumes from it.",
-)
+@out_folder_option("Where the results go. The same command resumes from it.")
 @click.option(
     "--scheduler",
     metavar="ADDR",

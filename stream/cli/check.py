@@ -11,6 +11,7 @@ import click
 import numpy as np
 
 from swathsift.stream.cli.detection_options import detection_options
+from swathsift.stream.cli.shared_options import timeout_option
 from swathsift.stream.cli.values import Number
 from swathsift.stream.errors import InputError
 from swathsift.stream.formats.readers import read_flight
@@ -30,13 +31,7 @@ if TYPE_CHECKING:
     metavar="HZ",
     help="The line rate to keep up with. Default: the camera's own, or 330.",
 )
-@click.option(
-    "--timeout",
-    type=Number(least=0.1),
-    default=DEFAULT_TIMEOUT_S,
-    metavar="SECONDS",
-    help=f"How long to wait for a feed's first line. Default: {DEFAULT_TIMEOUT_S:g}.",
-)
+@timeout_option("How long to wait for a feed's first line.", DEFAULT_TIMEOUT_S)
 @click.option("--json", "as_json", is_flag=True, help="Print the findings as JSON.")
 @detection_options()
 def check(

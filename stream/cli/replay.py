@@ -11,6 +11,7 @@ from tqdm.contrib.logging import logging_redirect_tqdm
 from swathsift.stream.cli.clutter_options import clutter_options
 from swathsift.stream.cli.detection_options import detection_options
 from swathsift.stream.cli.outcome import outcome
+from swathsift.stream.cli.shared_options import out_folder_option
 from swathsift.stream.cli.signals import stop_signals
 from swathsift.stream.formats.flight import Flight
 from swathsift.stream.formats.readers import read_flight
@@ -21,13 +22,7 @@ from swathsift.stream.records import Line
 
 @click.command()
 @click.argument("path", metavar="FLIGHT", type=click.Path(path_type=Path))
-@click.option(
-    "--out",
-    required=True,
-    type=click.Path(file_okay=False, path_type=Path),
-    metavar="DIR",
-    help="Where the regions, the summary and the picture go.",
-)
+@out_folder_option("Where the regions, the summary and the picture go.")
 @click.option(
     "--scores",
     type=click.Path(dir_okay=False, path_type=Path),

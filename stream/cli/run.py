@@ -10,8 +10,8 @@ from swathsift.stream.cli.detection_options import detection_options
 from swathsift.stream.cli.link_options import link_options
 from swathsift.stream.cli.outcome import outcome
 from swathsift.stream.cli.service import supervised
+from swathsift.stream.cli.shared_options import out_folder_option, timeout_option
 from swathsift.stream.cli.signals import loop_stop_signals
-from swathsift.stream.cli.values import Number
 from swathsift.stream.onboard.feed.receiver import DEFAULT_TIMEOUT_S
 from swathsift.stream.onboard.link.downlink import LinkOptions
 from swathsift.stream.onboard.live import FeedOptions
@@ -26,21 +26,9 @@ from swathsift.stream.onboard.warmup import check_settings
 
 @click.command()
 @click.option("--sensor", required=True, metavar="ADDR", help="Such as tcp://127.0.0.1:5555.")
-@click.option(
-    "--out",
-    required=True,
-    type=click.Path(file_okay=False, path_type=Path),
-    metavar="DIR",
-    help="The spool's folder. The same command resumes from it.",
-)
+@out_folder_option("The spool's folder. The same command resumes from it.")
 @click.option("--once", is_flag=True, help="End after the first flight, when all is delivered.")
-@click.option(
-    "--timeout",
-    type=Number(least=0.1),
-    default=DEFAULT_TIMEOUT_S,
-    metavar="SECONDS",
-    help=f"Close a flight after this much silence. Default: {DEFAULT_TIMEOUT_S:g}.",
-)
+@timeout_option("Close a flight after this much silence.", DEFAULT_TIMEOUT_S)
 @click.option(
     "--record",
     is_flag=False,
