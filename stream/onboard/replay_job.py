@@ -101,10 +101,18 @@ def plan_replay(flight: Flight, path: Path, options: ReplayOptions) -> ReplayPla
     for note in flight.notes:
         log.warning("%s", note)
     flight = with_clutter(flight, options.clutter)
-    Pipeline("", flight.camera, settings, flight.references, MemorySink(), lambda line, row: None)
+    _check_fit(flight, settings)
     return ReplayPlan(
         flight, settings, survey, as_recorded(settings) == as_recorded(flown), options
     )
+
+
+def _check_fit(flight: Flight, settings: Settings) -> None:
+    """Each stage checks its options against the camera as it is built.
+
+    The sortie builds its own only at the first line, when the earlier results are already gone.
+    """
+    Pipeline("", flight.camera, settings, flight.references, MemorySink(), lambda line, row: None)
 
 
 @contextlib.contextmanager
