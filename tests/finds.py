@@ -1,7 +1,6 @@
 """Made-up finds and health, for tests of the store and the downlink."""
 
 import dataclasses
-import json
 import math
 
 import numpy as np
@@ -20,6 +19,7 @@ from swathsift.stream.records import (
     Tally,
     TrackPoint,
 )
+from tests.feeds import regions_in, summary_in
 
 GEOD = pyproj.Geod(ellps="WGS84")
 CAMERA = Camera(100, 24, np.dtype("u2"), tuple(400.0 + 10 * band for band in range(24)))
@@ -92,9 +92,5 @@ def health(lines=0, threshold=5.0):
     return Health("line-1", Tally(lines, 0, 0, lines * 4800), threshold, 1.5, 0, False)
 
 
-def region_lines(folder):
-    return [json.loads(line) for line in (folder / "regions.jsonl").read_text().splitlines()]
-
-
-def summary_of(folder):
-    return json.loads((folder / "summary.json").read_text())
+# Only test_spooler.py uses these names.
+region_lines, summary_of = regions_in, summary_in

@@ -7,7 +7,8 @@ import threading
 import numpy as np
 
 from swathsift.stream.store.results import open_results
-from tests.finds import index_of, make_find, region_lines, summary_of
+from tests.feeds import regions_in, summary_in
+from tests.finds import index_of, make_find
 from tests.support import ROOT, SWATHSIFT, scene
 from tests.waiting import wait_until
 
@@ -57,9 +58,9 @@ def start_aircraft(address, out, *options):
 
 def assert_delivered(air, ground, chip_lines):
     """Each region once, and each chip that was not shed as it was cut. Returns their counts."""
-    lines = sorted(region_lines(ground), key=lambda line: line["id"])
-    assert lines == region_lines(air)
-    assert len({line["id"] for line in lines}) == summary_of(ground)["regions"] == len(lines) > 0
+    lines = sorted(regions_in(ground), key=lambda line: line["id"])
+    assert lines == regions_in(air)
+    assert len({line["id"] for line in lines}) == summary_in(ground)["regions"] == len(lines) > 0
     chips = 0
     with open_results(ground) as results:
         for stored in results.regions():
@@ -67,7 +68,7 @@ def assert_delivered(air, ground, chip_lines):
                 cut = make_find(index_of(stored.region), chip_shape=(chip_lines, 24, 6), bands=224)
                 assert chip.values.tobytes() == cut.chip.values.tobytes()
                 chips += 1
-    assert chips >= len(lines) - summary_of(air)["chips_shed"]
+    assert chips >= len(lines) - summary_in(air)["chips_shed"]
     return len(lines), chips
 
 

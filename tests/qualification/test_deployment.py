@@ -20,7 +20,7 @@ from swathsift.stream.onboard.locate.geometry import (
     split_options,
 )
 from swathsift.stream.onboard.settings import OPTIONS, Settings, resolve_settings
-from tests.feeds import contract_camera, end_message, noise
+from tests.feeds import contract_camera, end_message, noise, summary_in
 from tests.support import ROOT
 
 DEPLOY = ROOT / "docs" / "deploy"
@@ -121,7 +121,7 @@ def test_an_install_with_no_extras_works_outside_the_checkout(workshop, source, 
     assert not installed & {"matplotlib", "aiohttp", "dask", "distributed"}
 
     def regions(out):
-        return json.loads((tmp_path / out / "summary.json").read_text())["regions"]
+        return summary_in(tmp_path / out)["regions"]
 
     assert "regions" in call(swathsift, "demo", "--out", "demo", cwd=tmp_path)
     shape = ("--samples", 128, "--bands", 16)

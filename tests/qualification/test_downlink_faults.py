@@ -12,7 +12,7 @@ import pytest
 from swathsift.sim_sensor.link import LinkModel
 from swathsift.sim_sensor.link_relay import simulated_link
 from swathsift.stream.wire.keys import make_keys
-from tests.finds import region_lines, summary_of
+from tests.feeds import regions_in, summary_in
 from tests.qualification.downlink_processes import (
     Process,
     assert_chips_are_the_scenes,
@@ -64,8 +64,8 @@ class Trial:
         )
 
     def await_traffic(self):
-        chips = summary_of(self.ground_out)["chips"]
-        wait_until(lambda: summary_of(self.ground_out)["chips"] > chips + 1)
+        chips = summary_in(self.ground_out)["chips"]
+        wait_until(lambda: summary_in(self.ground_out)["chips"] > chips + 1)
         time.sleep(self.rng.uniform(0, 0.3))
 
     def kill_aircraft(self, finds=10_000):
@@ -113,7 +113,7 @@ def survive(folder, seed, faults):
         trial.kill_aircraft(finds=1)
         assert trial.aircraft.wait() == 0
         regions, chips = assert_delivered(trial.air_out, trial.ground_out, CHIP_LINES)
-        delivered = region_lines(trial.ground_out)
+        delivered = regions_in(trial.ground_out)
         assert all(line in delivered for line in trial.counted_as_found)
         if "fill_aircraft" not in faults:
             assert chips == regions
@@ -136,12 +136,12 @@ def test_the_real_pipeline_resumes_after_a_kill(tmp_path):
     sensor = (*SWATHSIFT, "sensor", shared("data/scenes/abu-urban-1.mat"), "--bind", feed)
     run = (*SWATHSIFT, "run", "--sensor", feed, "--out", air, "--downlink", link, "--once")
     with Process(*sensor, "--rate", 10), Process(*run):  # killed before there is any ground
-        wait_until(lambda: (air / "regions.jsonl").exists() and region_lines(air), 200)
-    found = region_lines(air)
+        wait_until(lambda: (air / "regions.jsonl").exists() and regions_in(air), 200)
+    found = regions_in(air)
     with start_ground(link, below), Process(*sensor), Process(*run) as resumed:
         assert resumed.wait() == 0
-    lines = sorted(region_lines(below), key=lambda line: line["id"])
-    assert lines == region_lines(air)
+    lines = sorted(regions_in(below), key=lambda line: line["id"])
+    assert lines == regions_in(air)
     assert lines[: len(found)] == found
     assert len({line["run"] for line in lines}) == 2
     assert_chips_are_the_scenes(below, "abu-urban-1")

@@ -8,7 +8,7 @@ from swathsift.sim_sensor.link_radio import simulated_radios
 from swathsift.sim_sensor.link_relay import simulated_link
 from swathsift.stream.store.results import open_results
 from swathsift.stream.wire.keys import make_keys
-from tests.finds import summary_of
+from tests.feeds import summary_in
 from tests.qualification.downlink_processes import (
     assert_chips_are_the_scenes,
     assert_delivered,
@@ -25,7 +25,7 @@ def alert_delays(folder, skip=0):
 
 
 def payload_bytes(folder):
-    return sum(summary_of(folder)["bytes_by_tier"].values())
+    return sum(summary_in(folder)["bytes_by_tier"].values())
 
 
 def over_radios(folder, model, *options):
@@ -55,14 +55,14 @@ def test_alerts_are_prompt_behind_chips_at_5760_bytes_a_second(tmp_path):
         # From one chip's arrival to another's, so that no half chip is left out of the count.
         marks = []
         for chips in (1, 20):
-            wait_until(lambda chips=chips: summary_of(out)["chips"] >= chips, 250)
+            wait_until(lambda chips=chips: summary_in(out)["chips"] >= chips, 250)
             marks.append((link.now(), payload_bytes(out)))
     seconds, payload = np.diff(marks, axis=0)[0]
     delays = alert_delays(out, skip=3)  # the first wait for the handshake
     p99, useful = np.percentile(delays, 99), payload / seconds / 5760
     busiest = link.down.meter.busiest(10) / 57_600
     print(f"{len(delays)} alerts: p99 {p99:.2f} s, useful {useful:.1%}, busiest {busiest:.1%}")
-    assert summary_of(out)["aircraft"][0]["chips_waiting"] > 100
+    assert summary_in(out)["aircraft"][0]["chips_waiting"] > 100
     assert p99 < 1
     assert useful >= 0.85
     assert busiest <= 1.05
@@ -104,7 +104,7 @@ def test_real_chips_shrink_without_loss(cli, tmp_path):
         out = tmp_path / name
         assert cli("replay", shared(f"data/scenes/{name}.mat"), "--out", out).code == 0
         raw = assert_chips_are_the_scenes(out, name)
-        sizes.append((raw, summary_of(out)["bytes_by_tier"]["chips"]))
+        sizes.append((raw, summary_in(out)["bytes_by_tier"]["chips"]))
     raw, packed = np.array(sizes).T
     print(
         dict(zip(SCENES, (raw / packed).round(2).tolist(), strict=True)), raw.sum() / packed.sum()

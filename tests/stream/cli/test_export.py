@@ -18,7 +18,8 @@ from swathsift.stream.formats.exports.writers import WRITERS
 from swathsift.stream.records import Camera
 from swathsift.stream.store.marks import set_mark
 from swathsift.stream.wire.items import Tier
-from tests.finds import CAMERA, make_find, region_lines, sighting, store_finds
+from tests.feeds import regions_in
+from tests.finds import CAMERA, make_find, sighting, store_finds
 from tests.simulated_link import Flight
 
 RUN = '=HYPERLINK("x");=1+1}\nbands = 1'
@@ -89,7 +90,7 @@ def exported(cli, tmp_path):
 
 def test_geojson_has_a_feature_for_each_line_of_regions_jsonl(exported, tmp_path):
     features = exported()
-    for feature, line in zip(features, region_lines(tmp_path / "results"), strict=True):
+    for feature, line in zip(features, regions_in(tmp_path / "results"), strict=True):
         assert feature["properties"].items() >= line.items()
     assert [each["properties"]["find"] for each in features] == [1, 1, 3]
     assert features[0]["geometry"] == {"type": "Point", "coordinates": [-3, 57]}

@@ -4,7 +4,7 @@ import socket
 import pytest
 
 from swathsift.stream.onboard.spooler import Spooler, SpoolLimits
-from tests.finds import region_lines, summary_of
+from tests.feeds import regions_in, summary_in
 from tests.qualification.downlink_processes import start_ground
 from tests.support import free_address
 
@@ -15,7 +15,7 @@ def test_a_signal_ends_it_cleanly(tmp_path, number):
         ground.popen.send_signal(number)
         assert ground.wait() == 0
     assert len(ground.log) == ground.said("Listening") == 1
-    assert (region_lines(tmp_path), summary_of(tmp_path)["regions"]) == ([], 0)
+    assert (regions_in(tmp_path), summary_in(tmp_path)["regions"]) == ([], 0)
 
 
 @pytest.mark.parametrize(

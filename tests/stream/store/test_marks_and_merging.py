@@ -8,15 +8,8 @@ from swathsift.stream.store.marks import set_mark
 from swathsift.stream.store.merge import merge_results
 from swathsift.stream.store.results import open_results
 from swathsift.stream.wire.items import Tier
-from tests.finds import (
-    CAMERA,
-    make_find,
-    make_point,
-    make_strip,
-    region_lines,
-    store_finds,
-    summary_of,
-)
+from tests.feeds import regions_in, summary_in
+from tests.finds import CAMERA, make_find, make_point, make_strip, store_finds
 
 
 def replayed(folder, count=2):
@@ -74,7 +67,7 @@ def test_a_second_replay_does_not_destroy_marks(tmp_path):
         replayed(tmp_path, 3)
     assert verdicts(tmp_path) == {2: (None, "a tent")}
     set_mark(tmp_path, 2, None, None)
-    assert len(region_lines(replayed(tmp_path, 3))) == 3
+    assert len(regions_in(replayed(tmp_path, 3))) == 3
 
 
 def test_merged_results_hold_all_but_the_chips(tmp_path):
@@ -82,11 +75,11 @@ def test_merged_results_hold_all_but_the_chips(tmp_path):
     set_mark(tmp_path / "b", 1, "dismissed", "")
     assert merge_results(flights, tmp_path) == [0, 10**9]
     second = 10**9 + 1
-    assert [(line["id"], line["run"]) for line in region_lines(tmp_path)][1:3] == [
+    assert [(line["id"], line["run"]) for line in regions_in(tmp_path)][1:3] == [
         (2, "day/a"),
         (second, "day/b"),
     ]
-    assert (summary_of(tmp_path)["regions"], verdicts(tmp_path)) == (4, {second: ("dismissed", "")})
+    assert (summary_in(tmp_path)["regions"], verdicts(tmp_path)) == (4, {second: ("dismissed", "")})
     with open_results(tmp_path) as results:
         assert (results.camera(second), results.chip(second)) == (CAMERA, None)
         assert np.allclose(results.preview(second).target, make_find(0).preview.target, atol=25)
@@ -104,7 +97,7 @@ def test_merging_again_keeps_marks_or_changes_nothing(tmp_path):
     with pytest.raises(InputError, match="mark on a region"):
         merge_results([a, b], out)
     assert verdicts(out) == {10**9 + 2: ("confirmed", "a tent")}
-    assert len(region_lines(out)) == 4
+    assert len(regions_in(out)) == 4
 
 
 def test_merging_spares_a_spool(tmp_path):

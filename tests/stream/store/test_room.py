@@ -12,7 +12,8 @@ from swathsift.stream.store.database import Kind, own_store
 from swathsift.stream.store.disk import PORTION_BYTES, Reserve
 from swathsift.stream.store.room import Room
 from swathsift.stream.wire.items import Tier
-from tests.finds import make_find, summary_of
+from tests.feeds import summary_in
+from tests.finds import make_find
 from tests.support import ROOT
 
 Usage = collections.namedtuple("Usage", "total used free")
@@ -61,7 +62,7 @@ with Spooler(pathlib.Path(sys.argv[1]), "kite", SpoolLimits(), live=True) as spo
 
 def test_a_limit_on_file_size_sheds_like_a_full_disk(tmp_path):
     subprocess.run([sys.executable, "-c", UNDER_A_LIMIT, tmp_path], cwd=ROOT, check=True)
-    summary = summary_of(tmp_path)
+    summary = summary_in(tmp_path)
     assert (summary["regions"], summary["previews_shed"]) == (300, 0)
     assert 200 < summary["chips_shed"] < 290
 

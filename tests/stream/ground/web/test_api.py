@@ -15,7 +15,8 @@ from swathsift.stream.ground.web import changes as paging
 from swathsift.stream.ground.web.tiles import parse_tiles
 from swathsift.stream.store.results import Results
 from swathsift.stream.wire.endpoints import parse_endpoint
-from tests.finds import CAMERA, region_lines
+from tests.feeds import regions_in
+from tests.finds import CAMERA
 from tests.stream.ground.web.flights import flying, on_a_thread, sighting, strip, write_replay
 from tests.support import free_address
 
@@ -45,7 +46,7 @@ async def test_the_first_answer_holds_everything_and_the_next_nothing(connect, r
     client = await connect(replay)
     first = await changes(client)
     assert (first["reset"], first["more"], first["station"]["kind"]) == (True, False, "replay")
-    for row, line in zip(first["regions"], region_lines(replay), strict=True):
+    for row, line in zip(first["regions"], regions_in(replay), strict=True):
         assert row.items() >= line.items()
     assert first["regions"][0]["utm"].startswith("33N 500000 66514")  # on the central meridian
     assert sorted(find["regions"] for find in first["finds"]) == [[1, 2], [3], [4]]

@@ -23,15 +23,8 @@ from swathsift.stream.store.spool import Spool
 from swathsift.stream.wire.endpoints import parse_endpoint
 from swathsift.stream.wire.items import Tier
 from swathsift.stream.wire.keys import make_keys, read_keys
-from tests.finds import (
-    CAMERA,
-    health,
-    make_find,
-    make_point,
-    make_strip,
-    region_lines,
-    summary_of,
-)
+from tests.feeds import regions_in, summary_in
+from tests.finds import CAMERA, health, make_find, make_point, make_strip
 from tests.support import free_address
 from tests.waiting import running, wait_until
 
@@ -93,9 +86,9 @@ async def test_delivered_means_the_grounds_files_are_final(tmp_path, kind):
             link.spooler.note_unseen(Unseen("line-1", 3, 4))
             link.spooler.end_run(RunEnd("line-1", 79))
             await link.delivered()
-            summary, lines = summary_of(tmp_path / "ground"), region_lines(tmp_path / "ground")
+            summary, lines = summary_in(tmp_path / "ground"), regions_in(tmp_path / "ground")
     assert summary.items() >= {"lines_received": 77, "regions": 5, "chips": 5}.items()
-    assert sorted(lines, key=lambda line: line["id"]) == region_lines(tmp_path / "kite")
+    assert sorted(lines, key=lambda line: line["id"]) == regions_in(tmp_path / "kite")
     assert summary["bytes_by_tier"] == link.spooler.summary()["bytes_by_tier"]
     assert link.spooler.summary()["bytes_out"] > sum(summary["bytes_by_tier"].values())
     with open_results(tmp_path / "ground") as results:
@@ -112,7 +105,7 @@ async def test_delivered_does_not_wait_for_a_backlog_of_strips(tmp_path):
         for index in range(1, 1500):  # over two minutes' worth
             link.spooler.add_strip(make_strip(index))
         await link.delivered()
-        assert summary_of(tmp_path / "ground")["chips"] == 5
+        assert summary_in(tmp_path / "ground")["chips"] == 5
         assert link.spooler.writer.totals[Tier.STRIP].waiting > 0
 
 
@@ -141,7 +134,7 @@ async def test_delivered_waits_for_a_new_ground_to_have_everything_too(tmp_path,
     for folder in (tmp_path, tmp_path / "spare laptop"):
         async with station(address, folder), aircraft(address, tmp_path) as link:
             await link.delivered()
-            assert summary_of(folder / "ground")["chips"] == 5
+            assert summary_in(folder / "ground")["chips"] == 5
 
 
 async def test_the_command_line_sets_the_threshold_for_this_flight_only(tmp_path, cli):
@@ -170,8 +163,8 @@ async def test_an_unknown_key_delivers_nothing(tmp_path, kind, caplog):
         await until(lambda: "not allowed" in caplog.text or "not signed" in caplog.text)
         async with aircraft(above, tmp_path, keys) as link:
             await link.delivered()
-    assert [each["name"] for each in summary_of(tmp_path / "ground")["aircraft"]] == ["kite"]
-    assert summary_of(tmp_path / "ground")["regions"] == 5
+    assert [each["name"] for each in summary_in(tmp_path / "ground")["aircraft"]] == ["kite"]
+    assert summary_in(tmp_path / "ground")["regions"] == 5
 
 
 @pytest.mark.parametrize("kind", ["tcp", "udp"])
@@ -208,11 +201,11 @@ async def test_junk_and_oversized_messages_harm_neither_end(tmp_path):
                 broken_aircraft.connect(address)
                 for parts in junk:
                     await broken_aircraft.send_multipart(parts)
-                await until(lambda: summary_of(tmp_path / "ground")["messages_rejected"] == 3)
+                await until(lambda: summary_in(tmp_path / "ground")["messages_rejected"] == 3)
                 await broken_aircraft.send(bytes(10**6))
             link.spooler.add(make_find(5))
             await link.delivered()
-    assert summary_of(tmp_path / "ground")["regions"] == 6
+    assert summary_in(tmp_path / "ground")["regions"] == 6
 
 
 async def test_a_missing_radio_is_an_input_error(tmp_path):
