@@ -3,7 +3,6 @@
 import contextlib
 import functools
 import json
-import subprocess
 import time
 
 import msgpack
@@ -12,6 +11,7 @@ import zmq
 
 from swathsift.stream.records import Camera, Line
 from tests import waiting
+from tests.processes import Process
 from tests.support import SWATHSIFT
 
 GEOMETRY = ("line_min", "line_max", "sample_min", "sample_max", "peak_line", "peak_sample")
@@ -79,27 +79,15 @@ def contract_camera():
         yield ContractCamera(socket)
 
 
-@contextlib.contextmanager
 def command(*arguments):
-    """A swathsift command as a process of its own, killed at the end if it still runs."""
-    process = subprocess.Popen(
-        [*SWATHSIFT, *map(str, arguments)],
-        stdout=subprocess.PIPE,
-        stderr=subprocess.PIPE,
-        text=True,
-    )
-    with process:
-        try:
-            yield process
-        finally:
-            process.kill()
+    """A swathsift command as a process of its own."""
+    return Process(*SWATHSIFT, *arguments)
 
 
-def finished(process):
+def finished(process, seconds=240):
     """Its stderr, once it has exited cleanly."""
-    _, errors = process.communicate(timeout=240)
+    _, errors = process.communicate(seconds)
     assert process.returncode == 0, errors
-    assert "Traceback" not in errors
     return errors
 
 

@@ -1,53 +1,20 @@
 """The two ends of the downlink as real processes."""
 
-import subprocess
 import sys
-import threading
 
 import numpy as np
 
 from swathsift.stream.store.results import open_results
-from tests.feeds import regions_in, summary_in
+from tests.feeds import command, regions_in, summary_in
 from tests.finds import index_of, make_find
-from tests.support import ROOT, SWATHSIFT, scene
+from tests.processes import Process
+from tests.support import scene
 from tests.waiting import wait_until
 
 
-class Process:
-    """Its stderr is gathered through a pipe, which a full disk does not touch."""
-
-    def __init__(self, *command):
-        self.popen = subprocess.Popen(
-            list(map(str, command)), cwd=ROOT, stderr=subprocess.PIPE, text=True
-        )
-        self.log = []
-        self._reader = threading.Thread(target=lambda: self.log.extend(self.popen.stderr))
-        self._reader.start()
-
-    def __enter__(self):
-        return self
-
-    def __exit__(self, *_):
-        self.kill()
-
-    def said(self, text):
-        return sum(text in line for line in self.log)
-
-    def wait(self, seconds=120):
-        code = self.popen.wait(seconds)
-        self._reader.join()
-        self.popen.stderr.close()
-        assert not self.said("Traceback"), "".join(self.log)
-        return code
-
-    def kill(self):
-        self.popen.kill()
-        self.wait()
-
-
 def start_ground(address, out, *options):
-    ground = Process(*SWATHSIFT, "ground", "--bind", address, "--out", out, *options)
-    wait_until(lambda: ground.said("Listening") or ground.popen.poll() is not None)
+    ground = command("ground", "--bind", address, "--out", out, *options)
+    wait_until(lambda: ground.said("Listening") or ground.poll() is not None)
     return ground
 
 

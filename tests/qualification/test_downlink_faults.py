@@ -12,15 +12,14 @@ import pytest
 from swathsift.sim_sensor.link import LinkModel
 from swathsift.sim_sensor.link_relay import simulated_link
 from swathsift.stream.wire.keys import make_keys
-from tests.feeds import regions_in, summary_in
+from tests.feeds import command, finished, regions_in, summary_in
 from tests.qualification.downlink_processes import (
-    Process,
     assert_chips_are_the_scenes,
     assert_delivered,
     start_aircraft,
     start_ground,
 )
-from tests.support import SWATHSIFT, free_address, shared
+from tests.support import free_address, shared
 from tests.waiting import wait_until
 
 pytestmark = pytest.mark.skipif(not hasattr(resource, "prlimit"), reason="needs Linux's prlimit")
@@ -70,12 +69,14 @@ class Trial:
 
     def kill_aircraft(self, finds=10_000):
         self.aircraft.kill()
+        self.aircraft.wait()
         whole_lines = (self.air_out / "regions.jsonl").read_text().split("\n")[:-1]
         self.counted_as_found += map(json.loads, whole_lines)
         self.start_aircraft(finds)
 
     def kill_ground(self):
         self.ground.kill()
+        self.ground.wait()
         self.start_ground()
 
     def outage(self):
@@ -95,7 +96,7 @@ class Trial:
 
     def _refuse_writes(self, process):
         """Past a file size limit, the system refuses writes much as a full disk does."""
-        pid, unlimited = process.popen.pid, resource.getrlimit(resource.RLIMIT_FSIZE)
+        pid, unlimited = process.pid, resource.getrlimit(resource.RLIMIT_FSIZE)
         resource.prlimit(pid, resource.RLIMIT_FSIZE, (self.rng.randrange(50_000), unlimited[1]))
         wait_until(lambda: process.said("Can't write"))
         time.sleep(self.rng.uniform(0.3, 1.2))
@@ -108,10 +109,10 @@ def survive(folder, seed, faults):
         for fault in faults:
             trial.await_traffic()
             getattr(trial, fault)()
-            assert trial.aircraft.popen.poll() is trial.ground.popen.poll() is None
+            assert trial.aircraft.poll() is trial.ground.poll() is None
         trial.await_traffic()
         trial.kill_aircraft(finds=1)
-        assert trial.aircraft.wait() == 0
+        finished(trial.aircraft)
         regions, chips = assert_delivered(trial.air_out, trial.ground_out, CHIP_LINES)
         delivered = regions_in(trial.ground_out)
         assert all(line in delivered for line in trial.counted_as_found)
@@ -133,13 +134,13 @@ def test_a_hundred_faults(tmp_path, seed):
 @pytest.mark.slow
 def test_the_real_pipeline_resumes_after_a_kill(tmp_path):
     feed, link, air, below = free_address(), free_address(), tmp_path / "air", tmp_path / "ground"
-    sensor = (*SWATHSIFT, "sensor", shared("data/scenes/abu-urban-1.mat"), "--bind", feed)
-    run = (*SWATHSIFT, "run", "--sensor", feed, "--out", air, "--downlink", link, "--once")
-    with Process(*sensor, "--rate", 10), Process(*run):  # killed before there is any ground
+    sensor = ("sensor", shared("data/scenes/abu-urban-1.mat"), "--bind", feed)
+    run = ("run", "--sensor", feed, "--out", air, "--downlink", link, "--once")
+    with command(*sensor, "--rate", 10), command(*run):  # killed before there is any ground
         wait_until(lambda: (air / "regions.jsonl").exists() and regions_in(air), 200)
     found = regions_in(air)
-    with start_ground(link, below), Process(*sensor), Process(*run) as resumed:
-        assert resumed.wait() == 0
+    with start_ground(link, below), command(*sensor), command(*run) as resumed:
+        finished(resumed)
     lines = sorted(regions_in(below), key=lambda line: line["id"])
     assert lines == regions_in(air)
     assert lines[: len(found)] == found

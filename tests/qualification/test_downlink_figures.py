@@ -8,7 +8,7 @@ from swathsift.sim_sensor.link_radio import simulated_radios
 from swathsift.sim_sensor.link_relay import simulated_link
 from swathsift.stream.store.results import open_results
 from swathsift.stream.wire.keys import make_keys
-from tests.feeds import summary_in
+from tests.feeds import finished, summary_in
 from tests.qualification.downlink_processes import (
     assert_chips_are_the_scenes,
     assert_delivered,
@@ -37,7 +37,7 @@ def over_radios(folder, model, *options):
             radios.aircraft_address, folder / "air", "--keys", folder / "kite.keys", *options
         ) as aircraft,
     ):
-        assert aircraft.wait(280) == 0
+        finished(aircraft, 280)
     return radios
 
 

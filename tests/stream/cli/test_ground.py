@@ -4,7 +4,7 @@ import socket
 import pytest
 
 from swathsift.stream.onboard.spooler import Spooler, SpoolLimits
-from tests.feeds import regions_in, summary_in
+from tests.feeds import finished, regions_in, summary_in
 from tests.qualification.downlink_processes import start_ground
 from tests.support import free_address
 
@@ -12,8 +12,8 @@ from tests.support import free_address
 @pytest.mark.parametrize("number", [signal.SIGINT, signal.SIGTERM])
 def test_a_signal_ends_it_cleanly(tmp_path, number):
     with start_ground(free_address(), tmp_path) as ground:
-        ground.popen.send_signal(number)
-        assert ground.wait() == 0
+        ground.send_signal(number)
+        finished(ground)
     assert len(ground.log) == ground.said("Listening") == 1
     assert (regions_in(tmp_path), summary_in(tmp_path)["regions"]) == ([], 0)
 

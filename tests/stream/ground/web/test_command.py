@@ -11,21 +11,21 @@ import pytest
 
 from swathsift.stream.ground.web import report
 from swathsift.stream.store.marks import set_mark
-from tests.qualification.downlink_processes import Process
-from tests.support import SWATHSIFT, free_address
+from tests.feeds import command, finished
+from tests.support import free_address
 from tests.waiting import wait_until
 
 
 @pytest.mark.parametrize("with_bind", [False, True])
 def test_a_replay_opens_with_or_without_bind(replay, with_bind):
     bind = ["--bind", free_address()] if with_bind else []
-    with Process(*SWATHSIFT, "ground", "--out", replay, "--http", "0", *bind) as ground:
-        wait_until(lambda: ground.said("http://127.0.0.1:") or ground.popen.poll() is not None)
+    with command("ground", "--out", replay, "--http", "0", *bind) as ground:
+        wait_until(lambda: ground.said("http://127.0.0.1:") or ground.poll() is not None)
         direct = urllib.request.build_opener(urllib.request.ProxyHandler({}))
         with direct.open(f"{ground.log[-1].split()[-1]}api/v1/changes") as response:
             assert len(json.load(response)["regions"]) == 4
-        ground.popen.send_signal(signal.SIGINT)
-        assert ground.wait() == 0
+        ground.send_signal(signal.SIGINT)
+        finished(ground)
     assert ground.said("nothing will be received") == with_bind
 
 
@@ -35,7 +35,7 @@ def test_a_confirmed_find_goes_to_the_tak_address(replay):
         team.bind(("127.0.0.1", 0))
         team.settimeout(60)
         address = f"udp://127.0.0.1:{team.getsockname()[1]}"
-        with Process(*SWATHSIFT, "ground", "--out", replay, "--tak", address):
+        with command("ground", "--out", replay, "--tak", address):
             assert b"a tent" in team.recv(65536)
 
 
@@ -78,8 +78,8 @@ def test_without_aiohttp_it_gives_the_install_command(cli, replay, monkeypatch):
 def test_the_report_needs_no_aiohttp(replay, tmp_path):
     code = f"import sys; sys.modules['aiohttp'] = None; import {report.__name__} as report; "
     file = tmp_path / "new" / "report.html"
-    command = [sys.executable, "-c", code + "report.write_report(*sys.argv[1:])", replay, file]
-    subprocess.run(command, check=True)
+    words = [sys.executable, "-c", code + "report.write_report(*sys.argv[1:])", replay, file]
+    subprocess.run(words, check=True)
     assert "static/" not in file.read_text().partition('id="saved"')[2]
 
 
