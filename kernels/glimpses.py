@@ -7,7 +7,7 @@ import math
 
 import numpy as np
 
-from swathsift.kernels.jit import inline, kernel
+from swathsift.kernels.jit import inline, kernel, line_kernel
 
 _PEAK_FAVOUR = 1.5  # another pixel must be this much further out, squared, to stand for the peak
 
@@ -97,7 +97,7 @@ def oddest_pixel(
     return oddest
 
 
-@kernel
+@line_kernel
 def keep_highest(scores: np.ndarray, threshold: float, highest: np.ndarray) -> None:
     """Raise `highest` (samples,) to the scores, as multiples of the threshold. NaN is skipped."""
     scale = np.float32(1 / threshold)

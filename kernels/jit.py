@@ -17,27 +17,41 @@ Function = TypeVar("Function", bound=Callable[..., Any])
 
 # Everything in fastmath=True except "nnan" and "ninf", which would remove checks for bad values.
 _FAST_MATH = {"reassoc", "contract", "nsz", "arcp"}
+_OPTIONS: dict[str, Any] = {"fastmath": _FAST_MATH, "error_model": "numpy"}
 _PACKAGE = "swathsift.kernels"
 
 
 def kernel(function: Function) -> Function:
     """Compile on first use: serial, without the GIL, and cached on disk where that is possible."""
-    compiled = numba.njit(function, nogil=True, fastmath=_FAST_MATH, error_model="numpy")
-    if not numba.config.DISABLE_JIT:
-        with contextlib.suppress(RuntimeError, OSError):  # nowhere to write: compile each time
-            compiled._cache = _ForgivingCache(function)
-    return cast(Function, compiled)
+    return _cached(function, allocates=True)
+
+
+def line_kernel(function: Function) -> Function:
+    """A kernel for Python to call on every line. It may neither allocate nor return an array.
+
+    Its arguments then need no reference counts, which are most of the cost of a call.
+    """
+    return _cached(function, allocates=False)
 
 
 def inline(function: Function) -> Function:
     """A piece of a kernel, inlined into its callers so that their loops still vectorise."""
-    compiled = numba.njit(function, fastmath=_FAST_MATH, error_model="numpy", forceinline=True)
-    return cast(Function, compiled)
+    return cast(Function, numba.njit(function, **_OPTIONS, _nrt=True, forceinline=True))
 
 
 def shared(function: Function) -> Function:
     """A plain Python function that kernels may call too."""
-    return cast(Function, register_jitable(error_model="numpy", forceinline=True)(function))
+    return cast(
+        Function, register_jitable(error_model="numpy", _nrt=True, forceinline=True)(function)
+    )
+
+
+def _cached(function: Function, allocates: bool) -> Function:
+    compiled = numba.njit(function, **_OPTIONS, nogil=True, _nrt=allocates)
+    if not numba.config.DISABLE_JIT:
+        with contextlib.suppress(RuntimeError, OSError):  # nowhere to write: compile each time
+            compiled._cache = _ForgivingCache(function)
+    return cast(Function, compiled)
 
 
 class _ForgivingCache(FunctionCache):

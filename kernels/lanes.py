@@ -21,6 +21,8 @@ from numba.core.imputils import impl_ret_borrowed
 from numba.core.typing.templates import AbstractTemplate, infer_global
 from numba.extending import lower_builtin, models, register_model, type_callable
 
+from swathsift.kernels.jit import inline
+
 Index = tuple[int, ...]
 
 LANES = 16  # for sums of pixels: enough that `behind` reaches across a window
@@ -65,6 +67,12 @@ def copy(source: np.ndarray, start: Index, array: np.ndarray, index: Index, coun
     _run(array, index, count)[:] = _run(source, start, count)
 
 
+def move(source: np.ndarray, start: Index, array: np.ndarray, index: Index, count: int) -> None:
+    """`copy` in one step, for a literal `count`. From uint16 to int16 it takes off 32,768."""
+    centre = 32_768 if source.dtype != array.dtype else 0
+    _run(array, index, count)[:] = _run(source, start, count).astype(float) - centre
+
+
 def prefetch(array: np.ndarray, index: Index) -> None:
     """Ask for the 4 × FLOATS values from `index` on, ahead of their use. Any index is harmless."""
 
@@ -74,15 +82,27 @@ def shaped(array: np.ndarray, shape: Index) -> np.ndarray:
     return array.reshape(shape)
 
 
-class _Lanes(types.Type):
+@inline
+def four_rows(table: np.ndarray, first: int, j: int) -> tuple[np.ndarray, ...]:
+    a, b = load_floats(table, (first, j)), load_floats(table, (first + 1, j))
+    return a, b, load_floats(table, (first + 2, j)), load_floats(table, (first + 3, j))
+
+
+@inline
+def store_rows(table: np.ndarray, first: int, j: int, rows: tuple[np.ndarray, ...]) -> None:
+    for row in range(len(rows)):
+        store(table, (first + row, j), rows[row])
+
+
+class Lanes(types.Type):
     def __init__(self, element: Any, count: int) -> None:
         self.element, self.count = element, count
         super().__init__(f"Lanes({count} x {element})")
 
 
-@register_model(_Lanes)
+@register_model(Lanes)
 class _LanesModel(models.PrimitiveModel):
-    def __init__(self, manager: Any, lanes: _Lanes) -> None:
+    def __init__(self, manager: Any, lanes: Lanes) -> None:
         element = manager.lookup(lanes.element).get_value_type()
         super().__init__(manager, lanes, ir.VectorType(element, lanes.count))
 
@@ -91,8 +111,8 @@ def _summed(element: Any) -> Any:
     return types.float64 if isinstance(element, types.Float) else types.int32
 
 
-type_callable(load)(lambda _: lambda array, index: _Lanes(_summed(array.dtype), LANES))
-type_callable(load_floats)(lambda _: lambda array, index: _Lanes(types.float64, FLOATS))
+type_callable(load)(lambda _: lambda array, index: Lanes(_summed(array.dtype), LANES))
+type_callable(load_floats)(lambda _: lambda array, index: Lanes(types.float64, FLOATS))
 type_callable(store)(lambda _: lambda array, index, values: types.none)
 type_callable(prefetch)(lambda _: lambda array, index: types.none)
 type_callable(shaped)(lambda _: lambda array, shape: array)
@@ -107,19 +127,32 @@ class _BehindTyping(AbstractTemplate):
         return arguments[1](*arguments)
 
 
+@infer_global(move)
+class _MoveTyping(AbstractTemplate):
+    prefer_literal = True
+
+    def generic(self, arguments: Any, keywords: Any) -> Any:
+        return types.none(*arguments)
+
+
+def address_of(context: Any, builder: Any, kind: Any, array: Any, index: Any) -> Any:
+    """Of array[index], for a lowering. `index` holds a value and its type for each axis."""
+    places = [context.cast(builder, value, its_kind, types.intp) for value, its_kind in index]
+    fields = context.make_array(kind)(context, builder, array)
+    return cgutils.get_item_pointer(context, builder, kind, fields, places)
+
+
 def _address(context: Any, builder: Any, kinds: Any, arguments: Any) -> Any:
     """Of array[index], where those are the first two arguments."""
-    array = context.make_array(kinds[0])(context, builder, arguments[0])
-    parts = zip(cgutils.unpack_tuple(builder, arguments[1]), kinds[1], strict=True)
-    index = [context.cast(builder, value, kind, types.intp) for value, kind in parts]
-    return cgutils.get_item_pointer(context, builder, kinds[0], array, index)
+    index = zip(cgutils.unpack_tuple(builder, arguments[1]), kinds[1], strict=True)
+    return address_of(context, builder, kinds[0], arguments[0], index)
 
 
 @lower_builtin(load, types.Array, types.BaseTuple)
 @lower_builtin(load_floats, types.Array, types.BaseTuple)
 def _load(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
     element, lanes = signature.args[0].dtype, signature.return_type
-    stored = context.get_value_type(_Lanes(element, lanes.count))
+    stored = context.get_value_type(Lanes(element, lanes.count))
     address = _address(context, builder, signature.args, arguments)
     values = builder.load(builder.bitcast(address, stored.as_pointer()), align=1)
     if element.bitwidth < 32:
@@ -132,14 +165,14 @@ def _load(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
     return builder.sitofp(values, context.get_value_type(lanes))
 
 
-@lower_builtin(store, types.Array, types.BaseTuple, _Lanes)
+@lower_builtin(store, types.Array, types.BaseTuple, Lanes)
 def _store(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
     address, values = _address(context, builder, signature.args, arguments), arguments[2]
     builder.store(values, builder.bitcast(address, values.type.as_pointer()), align=1)
     return context.get_dummy_value()
 
 
-@lower_builtin(behind, _Lanes, _Lanes, types.IntegerLiteral)
+@lower_builtin(behind, Lanes, Lanes, types.IntegerLiteral)
 def _behind(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
     count, steps = signature.args[0].count, signature.args[2].literal_value
     order = ir.VectorType(cgutils.int32_t, count)(list(range(count - steps, 2 * count - steps)))
@@ -151,6 +184,21 @@ def _copy(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
     source = _address(context, builder, signature.args, arguments)
     target = _address(context, builder, signature.args[2:], arguments[2:])
     cgutils.raw_memcpy(builder, target, source, arguments[4], signature.args[0].dtype.bitwidth // 8)
+    return context.get_dummy_value()
+
+
+@lower_builtin(
+    move, types.Array, types.BaseTuple, types.Array, types.BaseTuple, types.IntegerLiteral
+)
+def _move(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+    kinds, count = signature.args, signature.args[4].literal_value
+    run = context.get_value_type(Lanes(kinds[0].dtype, count))
+    source = builder.bitcast(_address(context, builder, kinds, arguments), run.as_pointer())
+    values = builder.load(source, align=1)
+    if kinds[0].dtype != kinds[2].dtype:
+        values = builder.xor(values, run([-32_768] * count))
+    target = _address(context, builder, kinds[2:], arguments[2:])
+    builder.store(values, builder.bitcast(target, run.as_pointer()), align=1)
     return context.get_dummy_value()
 
 
@@ -173,7 +221,7 @@ def _shaped(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
     return impl_ret_borrowed(context, builder, signature.return_type, array._getvalue())
 
 
-def _broadcast(context: Any, builder: Any, value: Any, kind: Any, lanes: _Lanes) -> Any:
+def _broadcast(context: Any, builder: Any, value: Any, kind: Any, lanes: Lanes) -> Any:
     empty = context.get_constant_null(lanes)
     scalar = context.cast(builder, value, kind, lanes.element)
     first = builder.insert_element(empty, scalar, cgutils.int32_t(0))
@@ -183,15 +231,15 @@ def _broadcast(context: Any, builder: Any, value: Any, kind: Any, lanes: _Lanes)
 def _define(operation: Callable[[Any, Any], Any], instruction: str) -> None:
     """Let `operation` take lanes on the left, and a number or lanes no wider on the right."""
 
-    def result(left: Any, right: Any) -> _Lanes | None:
-        if not isinstance(left, _Lanes):
+    def result(left: Any, right: Any) -> Lanes | None:
+        if not isinstance(left, Lanes):
             return None
-        fits = right in (left, _Lanes(types.int32, left.count)) or isinstance(right, types.Number)
+        fits = right in (left, Lanes(types.int32, left.count)) or isinstance(right, types.Number)
         return left if fits else None
 
     def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
         (lanes, right_kind), (left, right) = signature.args, arguments
-        if not isinstance(right_kind, _Lanes):
+        if not isinstance(right_kind, Lanes):
             right = _broadcast(context, builder, right, right_kind, lanes)
         elif right_kind != lanes:
             right = builder.sitofp(right, left.type)
@@ -199,8 +247,8 @@ def _define(operation: Callable[[Any, Any], Any], instruction: str) -> None:
         return getattr(builder, prefix + instruction)(left, right)
 
     type_callable(operation)(lambda _: result)
-    lower_builtin(operation, _Lanes, _Lanes)(emit)
-    lower_builtin(operation, _Lanes, types.Number)(emit)
+    lower_builtin(operation, Lanes, Lanes)(emit)
+    lower_builtin(operation, Lanes, types.Number)(emit)
 
 
 _define(operator.add, "add")

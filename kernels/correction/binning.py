@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from swathsift.kernels.jit import inline, kernel
+from swathsift.kernels.jit import inline, line_kernel
 from swathsift.kernels.lanes import LANES, load, prefetch, store
 
 _BANDS_A_SWEEP = 8
@@ -26,7 +26,7 @@ def sum_type(dtype: np.dtype) -> type[np.number]:
     return np.int32 if dtype.kind in "ui" and dtype.itemsize <= 2 else np.float64
 
 
-@kernel
+@line_kernel
 def bin_bands(
     values: np.ndarray, edges: np.ndarray, scale: int, sums: np.ndarray, out: np.ndarray
 ) -> None:

@@ -7,7 +7,7 @@ ridge in the same column line after line.
 import numpy as np
 
 from swathsift.kernels.correction.ridges import mark_single_columns, mark_wider_ridges
-from swathsift.kernels.jit import kernel
+from swathsift.kernels.jit import line_kernel
 
 SCRATCH_ROWS = 5
 
@@ -15,7 +15,7 @@ _NOISY = np.float32(0.45)  # the share of its bands in which a noisy column is r
 _ZERO, _ONE = np.float32(0), np.float32(1)
 
 
-@kernel
+@line_kernel
 def weigh_columns(
     coarse: np.ndarray,
     sound: np.ndarray,

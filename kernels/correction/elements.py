@@ -7,7 +7,7 @@ value that departs from its neighbours both across track and across bands is the
 import numpy as np
 
 from swathsift.kernels.correction.values import HUGE, TINY, agreed
-from swathsift.kernels.jit import inline, kernel
+from swathsift.kernels.jit import inline, kernel, line_kernel
 
 PAD = 2
 SCRATCH_ROWS = 4
@@ -97,7 +97,7 @@ def _strike(
         last[s] = value
 
 
-@kernel
+@line_kernel
 def inspect_bands(
     values: np.ndarray,
     bands: np.ndarray,

@@ -3,10 +3,10 @@
 import numpy as np
 
 from swathsift.kernels.correction.values import Limits, is_measured, storable
-from swathsift.kernels.jit import kernel
+from swathsift.kernels.jit import line_kernel
 
 
-@kernel
+@line_kernel
 def calibrate(
     values: np.ndarray, dark: np.ndarray, gains: np.ndarray, no_data: float, out: np.ndarray
 ) -> None:
@@ -18,7 +18,7 @@ def calibrate(
             result[s] = value if is_measured(row[s], no_data) else np.float32(np.nan)
 
 
-@kernel
+@line_kernel
 def rescale(
     values: np.ndarray,
     gains: np.ndarray,
@@ -34,7 +34,7 @@ def rescale(
             result[s] = storable(row[s] * (own[s] * gain) + offset, limits)
 
 
-@kernel
+@line_kernel
 def level_shift(
     line: np.ndarray,
     bands: np.ndarray,

@@ -7,7 +7,7 @@ from llvmlite import ir
 from numba import types
 from numba.extending import intrinsic
 
-from swathsift.kernels.jit import kernel
+from swathsift.kernels.jit import line_kernel
 
 _TILE = 8
 _STRIP = 256  # samples done together, whose pixels stay in the cache meanwhile
@@ -44,7 +44,7 @@ def _transpose_tile(_: Any, source: Any, start: Any, pitch: Any, target: Any, at
     return types.void(source, types.intp, types.intp, target, types.intp, types.intp), generate
 
 
-@kernel
+@line_kernel
 def transpose(pixels: np.ndarray, out: np.ndarray) -> None:
     """out (bands, samples) = pixels (samples, bands), transposed. Both are C-ordered."""
     samples, bands = pixels.shape

@@ -3,7 +3,7 @@
 import numpy as np
 
 from swathsift.kernels.correction.values import is_measured
-from swathsift.kernels.jit import inline, kernel
+from swathsift.kernels.jit import inline, line_kernel
 
 _TURNS = 4
 _STAGGER = 32  # samples between the probes of successive bands, so that they share no cache set
@@ -51,7 +51,7 @@ def _is_constant(
     return True
 
 
-@kernel
+@line_kernel
 def screen_line(
     values: np.ndarray,
     bands: np.ndarray,
@@ -82,7 +82,7 @@ def screen_line(
     return flat_count, int(black_count), constant_count
 
 
-@kernel
+@line_kernel
 def any_unmeasured(values: np.ndarray, usable: np.ndarray, no_data: float) -> bool:
     """Whether a usable band holds NaN, infinity or the no-data value."""
     for band in range(len(values)):

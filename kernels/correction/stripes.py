@@ -6,7 +6,7 @@ Arrays of contrasts have a row for each band and then one for the bands' sum, ca
 import numpy as np
 
 from swathsift.kernels.correction.values import TINY, contrast
-from swathsift.kernels.jit import kernel
+from swathsift.kernels.jit import kernel, line_kernel
 
 _DARK = np.float32(0.06)  # of a pixel's brightness: a darker band's own contrast is mostly noise
 _EDGE = np.float32(0.1) ** 2  # a pair with more mean square contrast straddles an edge
@@ -81,7 +81,7 @@ def _agree(contrasts: np.ndarray, means: np.ndarray, rate: float, shares: np.nda
         shares[k] += rate * (agree / (_ZIGZAGS * width) - shares[k])
 
 
-@kernel
+@line_kernel
 def learn_strip(
     line: np.ndarray,
     start: int,

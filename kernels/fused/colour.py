@@ -9,7 +9,7 @@ import numpy as np
 
 from swathsift.kernels.fused.edges import MARGIN, pad_mirrored
 from swathsift.kernels.fused.weights import fill_weights
-from swathsift.kernels.jit import inline, kernel
+from swathsift.kernels.jit import inline, kernel, line_kernel
 from swathsift.kernels.mirror import reflected
 from swathsift.kernels.rx.moments import running_weight, update_moments
 from swathsift.kernels.rx.whitening import ridge_for
@@ -22,14 +22,14 @@ LEARNING_STRIDE = 8
 SURPRISE = 3.0  # a row whose mean oddness across track is above this is learnt from out of turn
 
 
-@kernel
+@line_kernel
 def store_line(line: np.ndarray, lines: int, ring: np.ndarray) -> None:
     """Put the newest of a stretch's `lines` in a ring of (2 REACH + 1, bands, padded samples)."""
     for band in range(len(line)):
         pad_mirrored(line[band], REACH, ring[(lines - 1) % len(ring), band])
 
 
-@kernel
+@line_kernel
 def take_residuals(ring: np.ndarray, row: int, lines: int, residuals: np.ndarray) -> None:
     """Fill (2, bands, samples): across track, then along. Halved, so that they can't overflow."""
     here = row % len(ring)
@@ -46,7 +46,7 @@ def take_residuals(ring: np.ndarray, row: int, lines: int, residuals: np.ndarray
             residuals[1, band, sample] = own - quarter * behind - quarter * ahead
 
 
-@kernel
+@line_kernel
 def learn_residuals(
     residuals: np.ndarray,
     rows_seen: int,
@@ -64,7 +64,7 @@ def learn_residuals(
     fill_weights(covariance, ridge_for(mean, covariance, RIDGE), factor, weights)
 
 
-@kernel
+@line_kernel
 def measure_oddness(
     residuals: np.ndarray, weights: np.ndarray, bands: int, scratch: np.ndarray, oddness: np.ndarray
 ) -> float:

@@ -11,7 +11,7 @@ import numpy as np
 
 from swathsift.kernels.fused.edges import MARGIN, mirror_margins
 from swathsift.kernels.fused.weights import fill_weights
-from swathsift.kernels.jit import inline, kernel
+from swathsift.kernels.jit import inline, line_kernel
 from swathsift.kernels.mirror import reflected
 from swathsift.kernels.rx.moments import running_weight, update_moments
 from swathsift.kernels.rx.whitening import ridge_for
@@ -36,7 +36,7 @@ def neighbour_offsets(radii: tuple[int, ...]) -> np.ndarray:
     return np.rint(steps[:, None] * np.array(radii)[:, None]).astype(np.intp)
 
 
-@kernel
+@line_kernel
 def learn_channels(
     line: np.ndarray,
     lines_seen: int,
@@ -54,7 +54,7 @@ def learn_channels(
     return ridge_for(mean, covariance, RIDGE)
 
 
-@kernel
+@line_kernel
 def renew_metric(moments: np.ndarray, ridge: float, factor: np.ndarray, metric: np.ndarray) -> None:
     """Fill float32 `metric` with the whitening weights, and the mean below them."""
     count = len(factor)
@@ -63,7 +63,7 @@ def renew_metric(moments: np.ndarray, ridge: float, factor: np.ndarray, metric: 
         metric[count, channel] = moments[count, channel]
 
 
-@kernel
+@line_kernel
 def whiten_slots(
     channels: np.ndarray, metric: np.ndarray, first: int, stop: int, white: np.ndarray
 ) -> None:
@@ -97,7 +97,7 @@ def _average_groups(line: np.ndarray, groups: np.ndarray) -> None:
             band += 1
 
 
-@kernel
+@line_kernel
 def measure_row(
     white: np.ndarray, row: int, lines: int, offsets: np.ndarray, measures: np.ndarray
 ) -> None:
@@ -151,7 +151,7 @@ def _squares(flat: np.ndarray, here: int, there: int, width: int, sample: int) -
     return total
 
 
-@kernel
+@line_kernel
 def divide_by_level(measures: np.ndarray, level: float, rows_seen: int, ridge: float) -> float:
     """Blend the far contrast into its running mean, `level`, and divide the measures by that.
 
@@ -169,7 +169,7 @@ def divide_by_level(measures: np.ndarray, level: float, rows_seen: int, ridge: f
     return level
 
 
-@kernel
+@line_kernel
 def blend_in_rarity(white: np.ndarray, row: int, count: int, measures: np.ndarray) -> None:
     """Replace isolation by isolation^¾ rarity^¼, where rarity is the distance from the mean."""
     isolation, squares = measures[ISOLATION], measures[_SQUARES]

@@ -8,7 +8,7 @@ import numpy as np
 
 from swathsift.kernels.fused.edges import MARGIN, pad_mirrored
 from swathsift.kernels.fused.isolation import FAR_CONTRAST, ISOLATION, NEAR_CONTRAST
-from swathsift.kernels.jit import inline, kernel
+from swathsift.kernels.jit import inline, line_kernel
 from swathsift.kernels.mirror import reflected
 
 SPACING = 3  # clutter is sampled on a 5 × 5 lattice with this step
@@ -19,7 +19,7 @@ RIM = 4  # pixels from an edge at which its discount ends
 _ISOLATION, _CLUTTER, _COLOUR = range(3)
 
 
-@kernel
+@line_kernel
 def file_row(
     measures: np.ndarray,
     oddness: np.ndarray,
@@ -52,7 +52,7 @@ def file_row(
         history[_COLOUR, slot, j] = np.float32(COLOUR_WEIGHT) * oddness[j] / (shown * shown) ** 2
 
 
-@kernel
+@line_kernel
 def score_row(
     history: np.ndarray,
     row: int,

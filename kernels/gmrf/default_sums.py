@@ -16,32 +16,33 @@ Every sum is filed under the last line and the last column that it covers.
 import numpy as np
 
 from swathsift.kernels.gmrf.model import CLUTTER, ENERGY, TARGET, Windows
-from swathsift.kernels.gmrf.ring import WIDEST_TILE, read, read_floats
-from swathsift.kernels.jit import inline, kernel
+from swathsift.kernels.gmrf.raw_products import add_float_products, add_paired_products
+from swathsift.kernels.gmrf.ring import GROUP, WIDEST_TILE, load_line, read
+from swathsift.kernels.jit import inline, line_kernel
 from swathsift.kernels.lanes import (
     FLOATS,
     LANES,
     aligned_zeros,
     behind,
+    four_rows,
     load,
     load_floats,
     prefetch,
     shaped,
     store,
+    store_rows,
 )
-
-_GROUP = 4  # bands whose products add up in registers; `lefts` and `prefetch` count on four
 
 _C, _CH, _CV, _T, _TH, _TV = range(6)  # rows of `pixels`
 # Rows of `dots`. A prime is the band before: C·C′, and C·T′ + C′·T.
 _C_C, _C_CH, _C_CV, _C_C_PRIME, _C_T, _C_TH, _C_TV, _C_T_PRIME, _C_BEFORE, _T_BEFORE = range(10)
-_PRODUCTS, _X_BEFORE, _DOTS = 10, 14, 15  # then the new line's four raw products, and its x′
+_PRODUCTS, _DOTS = 10, 15  # then the new line's raw products
 _COLUMNS = WIDEST_TILE + LANES
 
 
 def ring_bands(bands: int) -> int:
-    """Whole groups. The bands beyond a line's own stay zero, and add nothing to any sum."""
-    return bands + -bands % _GROUP
+    """Whole groups, and one more band. Those beyond a line's own stay zero, and add nothing."""
+    return bands + -bands % GROUP + 1
 
 
 def workspace(ring: np.ndarray, windows: Windows) -> tuple[object, ...]:
@@ -50,12 +51,15 @@ def workspace(ring: np.ndarray, windows: Windows) -> tuple[object, ...]:
     exact = np.float64 if ring.dtype.kind == "f" else np.int32
     products, blocks = aligned_zeros((tiles, 2, 4, columns)), aligned_zeros((tiles, 15, 4, columns))
     combs = aligned_zeros((tiles, 2, bands, columns), exact)
-    pixels, dots = aligned_zeros((_GROUP, 6, _COLUMNS), exact), aligned_zeros((_DOTS, _COLUMNS))
-    return windows.guard, products, blocks, combs, pixels, dots
+    pixels, dots = aligned_zeros((GROUP, 6, _COLUMNS), exact), aligned_zeros((_DOTS, _COLUMNS))
+    paired = True if ring.dtype == np.int16 else None
+    return windows.guard or None, products, blocks, combs, pixels, dots, paired
 
 
-@kernel
+@line_kernel
 def window_sums(
+    arriving: np.ndarray,
+    sources: np.ndarray,
     ring: np.ndarray,
     origin: np.ndarray | None,
     counts: np.ndarray,
@@ -63,43 +67,54 @@ def window_sums(
     turn: int,
     fresh: int,
     sums: np.ndarray,
-    guard: int,
+    guard: int | None,
     products: np.ndarray,
     blocks: np.ndarray,
     combs: np.ndarray,
     pixels: np.ndarray,
     dots: np.ndarray,
+    paired: bool | None,
 ) -> None:
     """Fill `sums` for the window whose lines are in `slots`, of which the last `fresh` are new.
 
-    `turn` counts the windows, and so says where the rings of partial sums have got to. They hold
-    the raw `products` of the last two lines; those summed over `blocks`, for 15 lines; and each
-    band's `combs`, for two. `pixels` and `dots` are scratch.
+    The last of all is loaded on the way from `arriving`, unless that has no bands. `turn` counts
+    the windows, and so says where the rings of partial sums have got to. They hold the raw
+    `products` of the last two lines; those summed over `blocks`, for 15 lines; and each band's
+    `combs`, for two. `pixels` and `dots` are scratch. Each None selects code as it is compiled.
     """
-    tiles, _, bands, _ = ring.shape
-    pixels = shaped(pixels, (_GROUP, 6, _COLUMNS))
+    tiles, bands = len(ring), ring.shape[2] - 1
+    pixels = shaped(pixels, (GROUP, 6, _COLUMNS))
     dots = shaped(dots, (_DOTS, _COLUMNS))
+    load_line(arriving, sources, ring, slots[14])
+    onward = -1 if turn % 2 else 1  # so as to start where the cache is still warm
     for step in range(tiles):
-        tile = tiles - 1 - step if turn % 2 else step  # start where the cache is still warm
+        tile = tiles - 1 - step if turn % 2 else step
         end = LANES + counts[tile]
         for line in range(15 - fresh, 15):
-            now, lines = turn + line, (slots[line], slots[max(line - 1, 0)])
+            now, slot, above = turn + line, slots[line], slots[max(line - 1, 0)]
             dots[:] = 0.0
-            for first in range(0, bands, _GROUP):
+            for first in range(0, bands, GROUP):
+                stop = first + GROUP
                 if line >= 12:  # earlier lines' combs have left the ring by the last line
-                    for band in range(first, first + _GROUP):
+                    for band in range(first, stop):
                         comb_at = (tile, now, band)
                         _sum_pixels(ring, origin, slots, line, guard, combs, comb_at, pixels, end)
-                    _add_dots(pixels, dots, end, ring, combs, slots, (tile, first + _GROUP))
-                _add_products(ring, origin, tile, lines, first, dots, end)
+                    coming = (tile, stop) if stop < bands else ((tile + onward) % tiles, 0)
+                    _add_dots(pixels, dots, end, ring, combs, slots, coming)
+                if paired is None:
+                    add_float_products(
+                        ring, origin, (tile, slot, above, first), dots[_PRODUCTS:], end
+                    )
+            if paired is not None:
+                add_paired_products(ring[tile, slot], ring[tile, above], dots[_PRODUCTS:], end)
             _sum_blocks(dots, products[tile], blocks[tile], now, end)
         _sum_window(blocks[tile], turn + 14, guard, sums[tile], end)
-        _take_off_mean(dots, 144 if guard else 216, sums[tile], end)
+        _take_off_mean(dots, 216 if guard is None else 144, sums[tile], end)
 
 
 @inline
 def _comb(
-    lines: tuple[np.ndarray, ...], before: tuple[np.ndarray, np.ndarray], guard: int
+    lines: tuple[np.ndarray, ...], before: tuple[np.ndarray, np.ndarray], guard: int | None
 ) -> tuple[np.ndarray, tuple[np.ndarray, np.ndarray]]:
     """One value from each clutter block, summed, given a line from each of five rows of blocks.
 
@@ -108,10 +123,12 @@ def _comb(
     ends = lines[0] + lines[4]
     around = ends + lines[1] + lines[3]
     whole = around + lines[2]
-    outer = ends if guard else around
-    beside, beside_before = (outer, before[1]) if guard else (whole, before[0])
-    total = whole + behind(beside_before, beside, 3) + behind(before[1], outer, 6)
-    return total + behind(beside_before, beside, 9) + behind(before[0], whole, 12), (whole, outer)
+    if guard is None:
+        two = whole + behind(before[0], whole, 3)
+        total = two + behind(before[1], around, 6) + behind(before[2], two, 9)
+        return total, (whole, around, two)
+    beside = behind(before[1], ends, 3) + behind(before[1], ends, 6) + behind(before[1], ends, 9)
+    return whole + beside + behind(before[0], whole, 12), (whole, ends, ends)
 
 
 @inline
@@ -120,7 +137,7 @@ def _sum_pixels(
     origin: np.ndarray | None,
     slots: np.ndarray,
     line: int,
-    guard: int,
+    guard: int | None,
     combs: np.ndarray,
     comb_at: tuple[int, int, int],
     pixels: np.ndarray,
@@ -130,9 +147,9 @@ def _sum_pixels(
     tile, now, band = comb_at
     s0, s1, s2 = slots[line - 12], slots[line - 9], slots[line - 6]
     s3, s4, top, middle = slots[line - 3], slots[line], slots[line - 8], slots[line - 7]
-    older, newer, member = now % 2, (now + 1) % 2, band % _GROUP
+    older, newer, member = now % 2, (now + 1) % 2, band % GROUP
     ch_before = cv_before = th_before = tv_before = load(pixels, (0, 0, 0))  # reach no window
-    before = (ch_before, ch_before)
+    before = (ch_before, ch_before, ch_before)
     for j in range(0, end, LANES):
         lines = (
             read(ring, origin, (tile, s0, band, j)),
@@ -183,15 +200,15 @@ def _add_dots(
     tile, band = coming
     wanted = (slots[2], slots[5], slots[6], slots[7], slots[8], slots[11], slots[13], slots[14])
     for j in range(LANES, end, FLOATS):
-        ahead = (j - FLOATS) * _GROUP  # a group's rows adjoin
+        ahead = (j - FLOATS) * GROUP  # a group's rows adjoin
         prefetch(combs, (tile, 0, band, ahead))
         prefetch(combs, (tile, 1, band, ahead))
         for slot in wanted:
             prefetch(ring, (tile, slot, band, ahead))
-        c_c, c_ch, c_cv, c_c_prime = _four_rows(dots, _C_C, j)
-        c_t, c_th, c_tv, c_t_prime = _four_rows(dots, _C_T, j)
+        c_c, c_ch, c_cv, c_c_prime = four_rows(dots, _C_C, j)
+        c_t, c_th, c_tv, c_t_prime = four_rows(dots, _C_T, j)
         c_before, t_before = load_floats(dots, (_C_BEFORE, j)), load_floats(dots, (_T_BEFORE, j))
-        for member in range(_GROUP):
+        for member in range(GROUP):
             c, t = load_floats(pixels, (member, _C, j)), load_floats(pixels, (member, _T, j))
             c_c = c_c + c * c
             c_ch = c_ch + c * load_floats(pixels, (member, _CH, j))
@@ -202,37 +219,9 @@ def _add_dots(
             c_tv = c_tv + c * load_floats(pixels, (member, _TV, j))
             c_t_prime = c_t_prime + c * t_before + c_before * t
             c_before, t_before = c, t
-        _store_rows(dots, _C_C, j, (c_c, c_ch, c_cv, c_c_prime))
-        _store_rows(dots, _C_T, j, (c_t, c_th, c_tv, c_t_prime))
-        _store_rows(dots, _C_BEFORE, j, (c_before, t_before))
-
-
-@inline
-def _add_products(
-    ring: np.ndarray,
-    origin: np.ndarray | None,
-    tile: int,
-    lines: tuple[int, int],
-    first: int,
-    dots: np.ndarray,
-    end: int,
-) -> None:
-    """x², and x times the sample, the line and the band before."""
-    slot, above = lines
-    unused = load_floats(dots, (0, 0))
-    lefts = (unused, unused, unused, unused)  # each band's last lanes, as a queue
-    for j in range(0, end, FLOATS):
-        square, across, along, spectral = _four_rows(dots, _PRODUCTS, j)
-        before = load_floats(dots, (_X_BEFORE, j))
-        for member in range(_GROUP):
-            band = first + member
-            x = read_floats(ring, origin, (tile, slot, band, j))
-            square = square + x * x
-            across = across + x * behind(lefts[0], x, 1)
-            along = along + x * read_floats(ring, origin, (tile, above, band, j))
-            spectral = spectral + x * before
-            before, lefts = x, (lefts[1], lefts[2], lefts[3], x)
-        _store_rows(dots, _PRODUCTS, j, (square, across, along, spectral, before))
+        store_rows(dots, _C_C, j, (c_c, c_ch, c_cv, c_c_prime))
+        store_rows(dots, _C_T, j, (c_t, c_th, c_tv, c_t_prime))
+        store_rows(dots, _C_BEFORE, j, (c_before, t_before))
 
 
 @inline
@@ -255,12 +244,14 @@ def _sum_blocks(
 
 
 @inline
-def _sum_window(blocks: np.ndarray, now: int, guard: int, sums: np.ndarray, end: int) -> None:
+def _sum_window(
+    blocks: np.ndarray, now: int, guard: int | None, sums: np.ndarray, end: int
+) -> None:
     """The clutter's and the target's raw products."""
     s0, s1, s2, s3, s4 = (now - 12) % 15, (now - 9) % 15, (now - 6) % 15, (now - 3) % 15, now % 15
     for form in range(4):
         centre_before = load(blocks, (0, 0, 0))
-        before = (centre_before, centre_before)
+        before = (centre_before, centre_before, centre_before)
         for j in range(0, end, LANES):
             lines = (
                 load(blocks, (s0, form, j)),
@@ -281,27 +272,15 @@ def _take_off_mean(dots: np.ndarray, n: int, sums: np.ndarray, end: int) -> None
     """A block's row has two pairs, and its middle pixel is in both: hence the Ch, Cv, Th and Tv."""
     share = 1 / n
     for j in range(0, end - LANES, FLOATS):
-        c_c, c_ch, c_cv, c_c_prime = _four_rows(dots, _C_C, LANES + j)
-        c_t, c_th, c_tv, c_t_prime = _four_rows(dots, _C_T, LANES + j)
-        s, h, v, z = _four_rows(sums, CLUTTER, j)
+        c_c, c_ch, c_cv, c_c_prime = four_rows(dots, _C_C, LANES + j)
+        c_t, c_th, c_tv, c_t_prime = four_rows(dots, _C_T, LANES + j)
+        s, h, v, z = four_rows(sums, CLUTTER, j)
         store(sums, (ENERGY, j), s)
         s, z = s - c_c * share, z - c_c_prime * share
         h, v = h - (c_ch + c_c * (1 / 3)) * share, v - (c_cv + c_c * (1 / 3)) * share
-        _store_rows(sums, CLUTTER, j, (s, h, v, z))
-        s, h, v, z = _four_rows(sums, TARGET, j)
+        store_rows(sums, CLUTTER, j, (s, h, v, z))
+        s, h, v, z = four_rows(sums, TARGET, j)
         c_m = c_c * share
         s, z = s - (c_t * 2 - c_m * 9) * share, z - (c_t_prime - c_c_prime * share * 9) * share
         h, v = h - (c_t + c_th - c_m * 6) * share, v - (c_t + c_tv - c_m * 6) * share
-        _store_rows(sums, TARGET, j, (s, h, v, z))
-
-
-@inline
-def _four_rows(table: np.ndarray, first: int, j: int) -> tuple[np.ndarray, ...]:
-    a, b = load_floats(table, (first, j)), load_floats(table, (first + 1, j))
-    return a, b, load_floats(table, (first + 2, j)), load_floats(table, (first + 3, j))
-
-
-@inline
-def _store_rows(table: np.ndarray, first: int, j: int, rows: tuple[np.ndarray, ...]) -> None:
-    for row in range(len(rows)):
-        store(table, (first + row, j), rows[row])
+        store_rows(sums, TARGET, j, (s, h, v, z))

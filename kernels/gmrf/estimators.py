@@ -10,7 +10,7 @@ import math
 import numpy as np
 
 from swathsift.kernels.gmrf.model import CLUTTER, NORMAL, neighbour_eigenvalue
-from swathsift.kernels.jit import inline, kernel
+from swathsift.kernels.jit import inline, kernel, line_kernel
 
 XI = 0.49  # how far AML goes toward the valid region's edge, which is at 0.5
 
@@ -19,7 +19,7 @@ _CONVERGED = 1e-7  # the log-likelihood still to gain, roughly, before a last Ne
 _MOST_STEPS = 40
 
 
-@kernel
+@line_kernel
 def fit_aml(sums: np.ndarray, counts: np.ndarray, side: int, bands: int, betas: np.ndarray) -> None:
     """Approximate maximum likelihood: just inside the valid region's edge (eq. 44-46)."""
     spatial, spectral = neighbour_eigenvalue(0, side) / 2, neighbour_eigenvalue(0, bands) / 2

@@ -11,7 +11,7 @@ from typing import NamedTuple
 import numpy as np
 
 from swathsift.kernels.gmrf.model import Windows
-from swathsift.kernels.gmrf.ring import read_floats
+from swathsift.kernels.gmrf.ring import load_line, read_floats
 from swathsift.kernels.gmrf.weights import Filter, Weights, window_weights
 from swathsift.kernels.jit import inline, kernel
 from swathsift.kernels.lanes import FLOATS, LANES, aligned_zeros, copy, load, store
@@ -36,6 +36,8 @@ def workspace(ring: np.ndarray, windows: Windows, least_squares: bool) -> tuple[
 
 @kernel
 def window_sums(
+    arriving: np.ndarray,
+    sources: np.ndarray,
     ring: np.ndarray,
     origin: np.ndarray | None,
     counts: np.ndarray,
@@ -49,6 +51,7 @@ def window_sums(
 ) -> None:
     """As `default_sums.window_sums`. A tile's correlations are a row for each line and lag."""
     side, lags, columns = len(slots), len(weights.lags), ring.shape[3]
+    load_line(arriving, sources, ring, slots[-1])
     for tile in range(len(ring)):
         rows = correlations[tile]
         for line in range(side - fresh, side):

@@ -10,13 +10,14 @@ from typing import NamedTuple
 
 import numpy as np
 
-from swathsift.kernels.jit import inline, kernel
-from swathsift.kernels.lanes import LANES, copy, load, load_floats, prefetch
+from swathsift.kernels.jit import inline, line_kernel
+from swathsift.kernels.lanes import LANES, load, load_floats, move, prefetch
 from swathsift.kernels.mirror import reflected
 
 WIDEST_TILE = 128  # keeps a tile's scratch rows in the first-level cache
-_PIECE = 32  # values; a copy of constant size is a vector move, not a call
+GROUP = 4  # bands whose products add up in registers; `prefetch` counts on four
 _AHEAD = 3  # bands
+_PIECE = 32  # values
 
 
 class Tiling(NamedTuple):
@@ -26,8 +27,9 @@ class Tiling(NamedTuple):
     span: int  # samples from one tile to the next
     columns: int
     counts: np.ndarray  # each tile's own samples; the swath's last may have fewer than `span`
-    runs: np.ndarray  # for each tile, its unmirrored columns: (first column, first sample, count)
-    mirrors: np.ndarray  # for each mirrored column: (tile, column, sample)
+    # Where each tile's columns come from. A row holds the unmirrored ones' first column, first
+    # sample and count; then how many are mirrored; then the column and sample of each of those.
+    sources: np.ndarray
 
 
 def tile_swath(samples: int, window: int, parts: int) -> list[Tiling]:
@@ -41,40 +43,48 @@ def tile_swath(samples: int, window: int, parts: int) -> list[Tiling]:
 def _tiling(starts: list[int], span: int, samples: int, window: int) -> Tiling:
     margin, half = whole_vectors(window - 1), window // 2
     counts = [min(span, samples - start) for start in starts]
-    runs, mirrors = [], []
-    for tile, (start, count) in enumerate(zip(starts, counts, strict=True)):
+    sources = np.zeros((len(starts), 4 + 4 * half), np.int64)
+    for row, start, count in zip(sources, starts, counts, strict=True):
         shift = margin - half - start  # from a sample to its column
         wanted = range(start - half, start + count + half)
         real = range(max(wanted.start, 0), min(wanted.stop, samples))
-        runs.append((real.start + shift, real.start, len(real)))
-        mirrors += [(tile, j + shift, reflected(j, samples)) for j in wanted if j not in real]
-    mirror_table = np.array(mirrors, np.uint32).reshape(-1, 3)
-    return Tiling(starts[0], span, span + margin, np.array(counts), np.array(runs), mirror_table)
+        mirrors = [(j + shift, reflected(j, samples)) for j in wanted if j not in real]
+        row[:4] = real.start + shift, real.start, len(real), len(mirrors)
+        row[4 : 4 + 2 * len(mirrors)] = np.ravel(mirrors)
+    return Tiling(starts[0], span, span + margin, np.array(counts), sources)
 
 
 def whole_vectors(count: int) -> int:
     return count + -count % LANES
 
 
-@kernel
-def load_line(
-    line: np.ndarray, runs: np.ndarray, mirrors: np.ndarray, ring: np.ndarray, slot: int
-) -> None:
+def ring_type(dtype: np.dtype) -> np.dtype:
+    """Unsigned values are centred on zero, which no score can tell."""
+    return np.dtype(np.int16) if dtype == np.uint16 else dtype
+
+
+@line_kernel
+def load_line(line: np.ndarray, sources: np.ndarray, ring: np.ndarray, slot: int) -> None:
     """Copy a (bands, samples) line into a slot of the ring."""
     for band in range(len(line)):
-        for tile in range(len(runs)):
-            column, sample, count = runs[tile, 0], runs[tile, 1], runs[tile, 2]
+        for tile in range(len(ring)):
+            column, sample, count = sources[tile, 0], sources[tile, 1], sources[tile, 2]
             if count < _PIECE:
-                copy(line, (band, sample), ring, (tile, slot, band, column), count)
+                for j in range(count):
+                    move(line, (band, sample + j), ring, (tile, slot, band, column + j), 1)
                 continue
-            for start in range(0, count, _PIECE):
+            start = 0
+            while start < count:
                 j = min(start, count - _PIECE)
                 prefetch(line, (band + _AHEAD, sample + j))
                 prefetch(ring, (tile, slot, band + _AHEAD, column + j))
-                copy(line, (band, sample + j), ring, (tile, slot, band, column + j), _PIECE)
-        for entry in range(len(mirrors)):
-            edge, column, sample = mirrors[entry, 0], mirrors[entry, 1], mirrors[entry, 2]
-            ring[edge, slot, band, column] = line[band, sample]
+                move(line, (band, sample + j), ring, (tile, slot, band, column + j), _PIECE)
+                start += _PIECE
+    for tile in range(len(ring)):
+        for entry in range(4, 4 + 2 * sources[tile, 3], 2):
+            column, sample = sources[tile, entry], sources[tile, entry + 1]
+            for band in range(len(line)):
+                move(line, (band, sample), ring, (tile, slot, band, column), 1)
 
 
 @inline

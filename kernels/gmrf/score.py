@@ -3,7 +3,7 @@
 import numpy as np
 
 from swathsift.kernels.gmrf.model import CLUTTER, ENERGY, TARGET
-from swathsift.kernels.jit import kernel
+from swathsift.kernels.jit import line_kernel
 
 HIGHEST_SCORE = 1e30  # of a target on ground that has no variation at all
 
@@ -11,7 +11,7 @@ _EPSILON = float(np.finfo(np.float64).eps)
 _BLURRED = 1e-8  # with a variance this far below the raw squares, half of the digits are gone
 
 
-@kernel
+@line_kernel
 def score_samples(
     sums: np.ndarray,
     betas: np.ndarray,

@@ -7,7 +7,7 @@ import numpy as np
 from swathsift.kernels.gmrf import default_sums, general_sums
 from swathsift.kernels.gmrf.estimators import ESTIMATORS
 from swathsift.kernels.gmrf.model import SUMS, Windows
-from swathsift.kernels.gmrf.ring import Tiling, load_line
+from swathsift.kernels.gmrf.ring import Tiling, load_line, ring_type
 from swathsift.kernels.gmrf.score import score_samples
 from swathsift.kernels.lanes import aligned_zeros
 from swathsift.kernels.mirror import reflected
@@ -27,7 +27,7 @@ class RollingWindow:
         tiles, side = len(tiling.counts), windows.processing
         tuned = windows == Windows(guard=windows.guard) and estimator != "ls"
         depth = default_sums.ring_bands(bands) if tuned else bands
-        self._ring = aligned_zeros((tiles, side, depth, tiling.columns), dtype)
+        self._ring = aligned_zeros((tiles, side, depth, tiling.columns), ring_type(dtype))
         self._window_sums: Callable[..., None]
         if tuned:
             self._window_sums = default_sums.window_sums
@@ -41,40 +41,47 @@ class RollingWindow:
         self._betas = aligned_zeros((tiles, 3, tiling.span))
         self._blurred = np.zeros((tiles, tiling.span), bool)
         self._unmirrored_slots = [(first + np.arange(side)) % side for first in range(side)]
+        self._no_line = np.empty((0, 0), dtype)
         self._pixel_ratio = windows.clutter_pixels / windows.target**2
 
     def push(self, line: np.ndarray, loaded: int, rows: np.ndarray) -> None:
         """Take a stretch's line number `loaded`, from 1; fill the one row, if any, that is due."""
         side = self._windows.processing
-        load_line(line, self._tiling.runs, self._tiling.mirrors, self._ring, (loaded - 1) % side)
+        if loaded <= side // 2 + 1:  # the first window needs this line before its last slot
+            load_line(line, self._tiling.sources, self._ring, loaded - 1)
+            line = self._no_line = _emptied(line)
         if len(rows):
-            self._score(loaded - 1 - side // 2, loaded, rows)
+            self._score(line, loaded - 1 - side // 2, loaded, rows)
 
     def finish(self, loaded: int, rows: np.ndarray) -> None:
         """Fill the last rows of a stretch of `loaded` lines."""
         for row in range(len(rows)):
-            self._score(loaded - len(rows) + row, loaded, rows[row:])
+            self._score(self._no_line, loaded - len(rows) + row, loaded, rows[row:])
 
-    def _score(self, index: int, loaded: int, rows: np.ndarray) -> None:
+    def _score(self, arriving: np.ndarray, index: int, loaded: int, rows: np.ndarray) -> None:
         side = self._windows.processing
         first = index - side // 2
         if first >= 0 and first + side <= loaded:
             slots = self._unmirrored_slots[first % side]
         else:
             slots = np.array([reflected(first + line, loaded) % side for line in range(side)])
-        blurred = self._fill(rows, slots, index, 1 if index else side)
+        blurred = self._fill(arriving, rows, slots, index, 1 if index else side)
         if blurred and self._origin is not None:
             self._move_origin(self._origin, slots[0])
-            self._fill(rows, slots, index, side)
+            self._fill(self._no_line, rows, slots, index, side)
 
-    def _fill(self, rows: np.ndarray, slots: np.ndarray, turn: int, fresh: int) -> bool:
-        counts, sums, betas, bands = self._tiling.counts, self._sums, self._betas, self._bands
+    def _fill(
+        self, arriving: np.ndarray, rows: np.ndarray, slots: np.ndarray, turn: int, fresh: int
+    ) -> bool:
+        start, _, _, counts, sources = self._tiling
+        sums, betas, bands = self._sums, self._betas, self._bands
+        ring, origin, workspace = self._ring, self._origin, self._workspace
         self._window_sums(
-            self._ring, self._origin, counts, slots, turn, fresh, sums, *self._workspace
+            arriving, sources, ring, origin, counts, slots, turn, fresh, sums, *workspace
         )
         self._fit(sums, counts, self._windows.markov, bands, betas)
         return score_samples(
-            sums, betas, counts, bands, self._pixel_ratio, rows, self._tiling.start, self._blurred
+            sums, betas, counts, bands, self._pixel_ratio, rows, start, self._blurred
         )
 
     def _move_origin(self, origin: np.ndarray, first_slot: int) -> None:
@@ -84,3 +91,10 @@ class RollingWindow:
             marked = np.flatnonzero(self._blurred[tile])
             if 2 * len(marked) > count:
                 origin[tile] = self._ring[tile, first_slot, :, margin + marked[len(marked) // 2]]
+
+
+def _emptied(line: np.ndarray) -> np.ndarray:
+    """A line of no bands and the same Numba type, so that no kernel is compiled for it."""
+    empty = line[:0].copy()
+    empty.flags.writeable = line.flags.writeable
+    return empty

@@ -2,14 +2,14 @@
 
 import numpy as np
 
-from swathsift.kernels.jit import kernel
+from swathsift.kernels.jit import line_kernel
 from swathsift.kernels.rx.moments import running_weight, update_moments
 from swathsift.kernels.rx.whitening import cholesky, ridge_for, squared_lengths, whiten
 
 RIDGE = 1e-6  # of the mean variance
 
 
-@kernel
+@line_kernel
 def learn_line(
     line: np.ndarray,
     lines_seen: int,
@@ -23,7 +23,7 @@ def learn_line(
     cholesky(covariance, ridge_for(mean, covariance, RIDGE), factor)
 
 
-@kernel
+@line_kernel
 def score_line(
     line: np.ndarray, mean: np.ndarray, factor: np.ndarray, scratch: np.ndarray, scores: np.ndarray
 ) -> None:

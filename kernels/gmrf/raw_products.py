@@ -1,0 +1,66 @@
+"""Over bands, x² and x times the sample, the line and the band before.
+
+Totals are rows of a table: those four, and for floats the last band's x.
+"""
+
+import numpy as np
+
+from swathsift.kernels.gmrf.ring import GROUP, read_floats
+from swathsift.kernels.jit import inline
+from swathsift.kernels.lanes import (
+    FLOATS,
+    LANES,
+    behind,
+    four_rows,
+    load,
+    load_floats,
+    store,
+    store_rows,
+)
+from swathsift.kernels.pairs import MOST_ROWS, add_products, load_pairs, no_products, total_of
+
+
+@inline
+def add_float_products(
+    ring: np.ndarray,
+    origin: np.ndarray | None,
+    at: tuple[int, int, int, int],
+    totals: np.ndarray,
+    end: int,
+) -> None:
+    """Add a group of bands to `totals`. `at` is (tile, slot, slot above, band)."""
+    tile, slot, above, first = at
+    unused = load_floats(totals, (0, 0))
+    lefts = (unused, unused, unused, unused)  # each band's last lanes, as a queue
+    for j in range(0, end, FLOATS):
+        square, across, along, spectral = four_rows(totals, 0, j)
+        before = load_floats(totals, (4, j))
+        for member in range(GROUP):
+            band = first + member
+            x = read_floats(ring, origin, (tile, slot, band, j))
+            square = square + x * x
+            across = across + x * behind(lefts[0], x, 1)
+            along = along + x * read_floats(ring, origin, (tile, above, band, j))
+            spectral = spectral + x * before
+            before, lefts = x, (lefts[1], lefts[2], lefts[3], x)
+        store_rows(totals, 0, j, (square, across, along, spectral, before))
+
+
+@inline
+def add_paired_products(x: np.ndarray, above: np.ndarray, totals: np.ndarray, end: int) -> None:
+    """Add all bands of two int16 (bands, columns) lines, two at a time, and without conversions.
+
+    The lines end with one band of zeros.
+    """
+    bands = len(x) - 1
+    for j in range(0, end, LANES):
+        for first in range(0, bands, MOST_ROWS):
+            square = across = along = spectral = no_products()
+            for band in range(first, min(first + MOST_ROWS, bands), 2):
+                pairs = load_pairs(x, band, j)
+                square = add_products(square, pairs, pairs)
+                across = add_products(across, pairs, load_pairs(x, band, j - 1))
+                along = add_products(along, pairs, load_pairs(above, band, j))
+                spectral = add_products(spectral, pairs, load_pairs(x, band + 1, j))
+            for form, products in enumerate((square, across, along, spectral)):
+                store(totals, (form, j), load(totals, (form, j)) + total_of(products))
