@@ -7,36 +7,60 @@ import math
 
 import numpy as np
 
-from swathsift.kernels.jit import inline, kernel, line_kernel
+from swathsift.kernels.jit import inline, line_kernel, region_kernel
 
+_GROUND_TONE = 110
+_HAZE = 6  # added to each level, or ground that is all but black would come out as speckle
 _PEAK_FAVOUR = 1.5  # another pixel must be this much further out, squared, to stand for the peak
 
 
-@kernel
-def thumbnail(
-    colours: np.ndarray, slots: np.ndarray, left: int, right: int, step: int, no_data: float
-) -> np.ndarray:
-    """uint8 (slots, columns, 3) from (n, 3, samples), with one stretch so that colours keep."""
-    columns = (right - left + step - 1) // step
+@region_kernel
+def thumbnail(colours: np.ndarray, no_data: float, false_colour: bool) -> np.ndarray:
+    """uint8 (rows, columns, 3) from (rows, 3, columns), with one stretch so that colours keep.
+
+    The usual ground comes out at mid-grey, however bright or dark the target is: in false colour,
+    that of each channel.
+    """
+    rows, _, columns = colours.shape
     low, high = np.inf, -np.inf
-    for slot in slots:
-        for channel in range(3):
-            for sample in range(left, right, step):
-                value = colours[slot, channel, sample]
-                if _is_known(value, no_data):
-                    low, high = min(low, value), max(high, value)
+    for value in colours.ravel():
+        if _is_known(value, no_data):
+            low, high = min(low, value), max(high, value)
     gain = 255 / (high - low) if high > low else 0.0
-    picture = np.zeros((len(slots), columns, 3), np.uint8)
-    for row in range(len(slots)):
+    picture, counts = np.zeros((rows, columns, 3), np.uint8), np.zeros((3, 256), np.int32)
+    for row in range(rows):
         for channel in range(3):
             for column in range(columns):
-                value = colours[slots[row], channel, left + column * step]
-                if _is_known(value, no_data):
-                    picture[row, column, channel] = int((value - low) * gain + 0.5)
+                value = colours[row, channel, column]
+                level = int((value - low) * gain + 0.5) if _is_known(value, no_data) else 0
+                picture[row, column, channel] = level
+                counts[channel * false_colour, level] += 1
+    for channel in range(3):
+        ground = _upper_median(counts[channel * false_colour])
+        for row in range(rows):
+            for column in range(columns):
+                picture[row, column, channel] = _toned(picture[row, column, channel], ground)
     return picture
 
 
-@kernel
+@inline
+def _upper_median(counts: np.ndarray) -> int:
+    level, rest = 0, counts.sum() // 2
+    while level < len(counts) - 1 and rest >= counts[level]:
+        level, rest = level + 1, rest - counts[level]
+    return level
+
+
+@inline
+def _toned(level: int, ground: int) -> float:
+    """On the curve that takes the ground's level to its tone, and keeps white."""
+    step = (255 - _HAZE) / 255
+    value, middle = _HAZE + step * level, min(_HAZE + step * ground, 251)
+    bend = middle * (255 - _GROUND_TONE) / (_GROUND_TONE * (255 - middle))
+    return np.rint(255 * value / (value + bend * (255 - value)))
+
+
+@region_kernel
 def band_medians(pixels: np.ndarray, good: np.ndarray, no_data: float) -> np.ndarray:
     """The upper median of each band's known values in (n, bands), which it sorts; else NaN."""
     count, bands = pixels.shape
@@ -59,14 +83,14 @@ def band_medians(pixels: np.ndarray, good: np.ndarray, no_data: float) -> np.nda
     return medians
 
 
-@kernel
+@region_kernel
 def blank_unknown(spectrum: np.ndarray, good: np.ndarray, no_data: float) -> None:
     for band in range(len(spectrum)):
         if not (good[band] and _is_known(spectrum[band], no_data)):
             spectrum[band] = np.nan
 
 
-@kernel
+@region_kernel
 def oddest_pixel(
     patch: np.ndarray,
     background: np.ndarray,
@@ -106,7 +130,7 @@ def keep_highest(scores: np.ndarray, threshold: float, highest: np.ndarray) -> N
         highest[sample] = ratio if ratio > highest[sample] else highest[sample]
 
 
-@kernel
+@region_kernel
 def add_colours(
     colours: np.ndarray, scores: np.ndarray, edges: np.ndarray, no_data: float, cells: np.ndarray
 ) -> None:

@@ -19,7 +19,6 @@ from swathsift.stream.records import (
     Tally,
     TrackPoint,
 )
-from tests.feeds import regions_in, summary_in
 
 GEOD = pyproj.Geod(ellps="WGS84")
 CAMERA = Camera(100, 24, np.dtype("u2"), tuple(400.0 + 10 * band for band in range(24)))
@@ -90,7 +89,3 @@ def index_of(region):
 
 def health(lines=0, threshold=5.0):
     return Health("line-1", Tally(lines, 0, 0, lines * 4800), threshold, 1.5, 0, False)
-
-
-# Only test_spooler.py uses these names.
-region_lines, summary_of = regions_in, summary_in

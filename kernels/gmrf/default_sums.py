@@ -18,7 +18,7 @@ import numpy as np
 from swathsift.kernels.gmrf.model import CLUTTER, ENERGY, TARGET, Windows
 from swathsift.kernels.gmrf.raw_products import add_float_products, add_paired_products
 from swathsift.kernels.gmrf.ring import GROUP, WIDEST_TILE, load_line, read
-from swathsift.kernels.jit import inline, line_kernel
+from swathsift.kernels.jit import inline, long_line_kernel
 from swathsift.kernels.lanes import (
     FLOATS,
     LANES,
@@ -56,7 +56,7 @@ def workspace(ring: np.ndarray, windows: Windows) -> tuple[object, ...]:
     return windows.guard or None, products, blocks, combs, pixels, dots, paired
 
 
-@line_kernel
+@long_line_kernel
 def window_sums(
     arriving: np.ndarray,
     sources: np.ndarray,

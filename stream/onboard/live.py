@@ -15,6 +15,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from swathsift.kernels.jit import load_compiled_variants
 from swathsift.stream.errors import InputError
 from swathsift.stream.onboard.feed.backlog import Backlog
 from swathsift.stream.onboard.feed.receiver import DEFAULT_TIMEOUT_S, Receiver
@@ -23,7 +24,7 @@ from swathsift.stream.onboard.latencies import Latencies
 from swathsift.stream.onboard.locate.autopilot import Autopilot
 from swathsift.stream.onboard.pulse import Pulse
 from swathsift.stream.onboard.sortie import FeedEvent, Sortie
-from swathsift.stream.onboard.warmup import warm_up
+from swathsift.stream.onboard.warmup import settle_memory, warm_up
 from swathsift.stream.records import Fix, Health, Lesson, Line, Retune, RunEnd, Silence
 from swathsift.stream.wire.endpoints import Endpoint
 
@@ -79,6 +80,7 @@ class LiveFeed:
                 await receiving
             finally:
                 receiving.cancel()
+                self._backlog.close()
 
     def retune(self, threshold: float) -> None:
         self._orders.append(Retune(threshold))
@@ -126,16 +128,21 @@ class LiveFeed:
         await loop.run_in_executor(executor, self._warm_up)
         self.ready.set()
         log.info("Ready for lines from %s", self._options.address)
-        while batch := await self._backlog.take():
-            await loop.run_in_executor(executor, self.pulse.during, self._push, batch)
-        await loop.run_in_executor(executor, self._sortie.flush)
-        self.progress = self._sortie.progress()
+        await loop.run_in_executor(executor, self._score_backlog)
 
     def _warm_up(self) -> None:
         with contextlib.suppress(InputError):  # the real camera's shape may suit the options
             warm_up(self._sortie.settings, np.dtype(np.uint16))
             if self._sortie.target_metres:  # whose scales are known only in flight
                 warm_up(replace(self._sortie.settings, target_size=(3, 6)), np.dtype(np.uint16))
+        load_compiled_variants()  # for the cameras that `warmup` was told of
+        settle_memory()
+
+    def _score_backlog(self) -> None:
+        while batch := self._backlog.take():
+            self.pulse.during(self._push, batch)
+        self._sortie.flush()
+        self.progress = self._sortie.progress()
 
     def _push(self, batch: list[FeedEvent]) -> None:
         for event in batch:

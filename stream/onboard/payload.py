@@ -18,11 +18,10 @@ from swathsift.stream.onboard.locate.survey import Survey, load_survey
 from swathsift.stream.onboard.pipeline import RowWatcher
 from swathsift.stream.onboard.settings import Settings
 from swathsift.stream.onboard.sortie import Sortie
-from swathsift.stream.onboard.spooler import Spooler
+from swathsift.stream.onboard.spooler import REPORT_EVERY_S, Spooler
 
 log = logging.getLogger(__name__)
 
-_REPORT_EVERY_S = 1.0
 _BOOKMARK_EVERY_S = 0.2  # after a kill, lines scored since the last one count as unseen
 _PARTING_S = 3.0  # on a stop, for the last finds to go down; the spool keeps the rest
 # A thread that leaves a kernel waits this long for the GIL. Python's 5 ms is most of two lines.
@@ -93,7 +92,7 @@ class Payload:
 
     async def _keep_reporting(self) -> None:
         while True:
-            await asyncio.sleep(_REPORT_EVERY_S)
+            await asyncio.sleep(REPORT_EVERY_S)
             self._report()
 
     async def _keep_bookmarking(self) -> None:

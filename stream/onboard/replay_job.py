@@ -26,13 +26,12 @@ from swathsift.stream.onboard.replay import Feeder
 from swathsift.stream.onboard.settings import Settings, parse_options, resolve_settings
 from swathsift.stream.onboard.sink import MemorySink
 from swathsift.stream.onboard.sortie import Sortie
-from swathsift.stream.onboard.spooler import Spooler, SpoolLimits
+from swathsift.stream.onboard.spooler import REPORT_EVERY_S, Spooler, SpoolLimits
 from swathsift.stream.records import Lesson, Line, Retune
 from swathsift.stream.store.results import open_results
 
 log = logging.getLogger(__name__)
 
-_REPORT_EVERY_S = 1.0
 
 Watcher = Callable[[Flight, Line], None]
 
@@ -143,7 +142,7 @@ def replaying(
                 watch(flight, line)
             picture.add(line)
             if time.monotonic() > next_report:
-                next_report = time.monotonic() + _REPORT_EVERY_S
+                next_report = time.monotonic() + REPORT_EVERY_S
                 report()
 
         def push(event: FlightEvent) -> None:

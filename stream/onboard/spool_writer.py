@@ -16,6 +16,7 @@ from swathsift.stream.store.derived import RegionLog, write_summary
 from swathsift.stream.store.room import Room
 from swathsift.stream.store.spool import PackedFind, Spool
 from swathsift.stream.store.tables import read_totals
+from swathsift.stream.wire.alerts import as_sent
 from swathsift.stream.wire.chips import encode_chip
 from swathsift.stream.wire.items import MAX_CHIP_BYTES
 from swathsift.stream.wire.previews import encode_previews
@@ -104,10 +105,10 @@ class SpoolWriter:
 
 
 def _pack_find(find: QueuedFind, previews: Iterator[bytes]) -> PackedFind:
-    chip = find.chip
+    region, chip = as_sent(find.region), find.chip
     return PackedFind(
-        find.region,
-        find.priority,
+        region,
+        region.rank,
         None if find.preview is None else next(previews),
         None if chip is None or chip.values.nbytes > MAX_CHIP_BYTES else encode_chip(chip),
     )

@@ -30,7 +30,6 @@ from swathsift.stream.store.database import Kind, explained, fact, own_store, se
 from swathsift.stream.store.room import Room
 from swathsift.stream.store.spool import Spool
 from swathsift.stream.store.tables import bytes_by_tier
-from swathsift.stream.wire.alerts import as_sent
 from swathsift.stream.wire.degrees import is_on_earth
 from swathsift.stream.wire.items import Tier
 from swathsift.stream.wire.packing import finite, storable
@@ -38,6 +37,7 @@ from swathsift.stream.wire.packing import finite, storable
 log = logging.getLogger(__name__)
 
 DEFAULT_CHIP_RATE = 5_000_000
+REPORT_EVERY_S = 1.0  # how often callers should `report`
 _GATHER_SECONDS = 0.05  # between commits, each of which waits for the disk
 _RETRY_SECONDS = 0.5
 _MAX_ENTRIES_BEFORE_A_STRIP = 2000
@@ -131,14 +131,14 @@ class Spooler:
             return self._budget.admits(finite(rank), size_bytes, free, time.monotonic())
 
     def add(self, find: Find) -> None:
-        region = as_sent(_with_storable_run(find.region))
+        region = _with_storable_run(find.region)
         with self._changed:
             if not self._live:
                 self._changed.wait_for(lambda: self._queue.free_share > 0.5 or self._failure)
             if len(self._queue) >= MAX_ENTRIES:
                 self._alerts_lost += 1
                 return
-            self.post(QueuedFind(region, region.rank, find.preview, find.chip))
+            self.post(QueuedFind(region, finite(region.rank), find.preview, find.chip))
             if self._live:
                 self._queue.shed_overflow()
 

@@ -1,6 +1,7 @@
 """Compiles or loads the kernels before the first line needs them."""
 
 import contextlib
+import gc
 import logging
 import threading
 from collections.abc import Iterator
@@ -20,6 +21,7 @@ _SAMPLES = 64
 _BANDS = 40
 _LINES = 48
 _ANY_SCORE = 1e-30
+_RESERVE_BYTES = 24 * 2**20  # glibc keeps no freed block of over 32 MiB
 
 
 def check_settings(settings: Settings) -> None:
@@ -51,6 +53,18 @@ def warm_up(settings: Settings, dtype: np.dtype, by_pixel: bool = False) -> None
                 )
             sortie.push(Retune(_ANY_SCORE))  # so there is a region, whatever the threshold
             sortie.flush()
+
+
+def settle_memory() -> None:
+    """Spare this thread two stalls in flight, each of tens of milliseconds.
+
+    One is a full collection, which walks all of Numba's objects. The other is the first touch of
+    the window's pages: glibc keeps a large block for reuse once it has seen one of that size freed.
+    """
+    gc.collect()
+    gc.freeze()
+    for _ in range(2):
+        np.ones(_RESERVE_BYTES, np.uint8)
 
 
 @contextlib.contextmanager

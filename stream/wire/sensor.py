@@ -102,11 +102,12 @@ class SensorDecoder:
         return line
 
     def _remember(self, run: str, header: dict[str, Any]) -> dict[str, Any]:
-        given = {}
+        given, earlier = {}, self._remembered.get(run, {})
         for key, (parse, meaning) in _OPTIONAL.items():
-            if header.get(key) is not None:
+            value = header.get(key)
+            if value is not None and not (type(value) is tuple and value == earlier.get(key)):
                 try:
-                    given[key] = parse(header[key])
+                    given[key] = parse(value)
                 except (TypeError, ValueError):
                     raise _wrong(header, key, meaning) from None
         self._remembered[run] = known = self._remembered.pop(run, {}) | given

@@ -1,11 +1,11 @@
 """Both ends of the sensor feed's ZeroMQ connection."""
 
+import asyncio
 import time
 from collections.abc import Callable, Sequence
-from typing import Any, Self
+from typing import Any, Self, cast
 
 import zmq
-import zmq.asyncio
 from zmq.utils.monitor import parse_monitor_message
 
 from swathsift.stream.errors import InputError
@@ -14,17 +14,26 @@ from swathsift.stream.limits import MAX_LINE_BYTES
 _HIGH_WATER_LINES = 64  # the default of 1,000 would hold half a gigabyte
 _RETRY_GRACE_S = 0.1
 _POLL_MS = 100
+_READABLE = int(zmq.POLLIN)
 _LINGER_MS = 120_000
 _HURRIED_LINGER_MS = 2_000
 
 
 class FeedSubscriber:
-    """The pipeline's end. It outlives a sensor that restarts or sends an oversized message."""
+    """The pipeline's end, on the running event loop.
+
+    It outlives a sensor that restarts or sends an oversized message. It watches the socket's
+    descriptor itself, since `zmq.asyncio` spends as long on a line as the detector does.
+    """
 
     def __init__(self, address: str, on_cut_off: Callable[[], None]) -> None:
         self._address = address
         self._on_cut_off = on_cut_off
-        self._context = zmq.asyncio.Context()
+        self._loop = asyncio.get_running_loop()
+        self._waiter: asyncio.Future[None] | None = None
+        self._timer: asyncio.TimerHandle | None = None
+        self._descriptor: int | None = None
+        self._context = zmq.Context()
         try:
             self._connect()
         except zmq.ZMQError as error:
@@ -33,24 +42,31 @@ class FeedSubscriber:
 
     def take(self) -> list[zmq.Frame] | None:
         """The next message, if one is waiting."""
-        try:
-            return self._immediate.recv_multipart(zmq.NOBLOCK, copy=False)
-        except zmq.Again:
+        if not self._has_message():
             return None
+        parts = [self._socket.recv(copy=False)]
+        while parts[-1].more:
+            parts.append(self._socket.recv(copy=False))
+        return parts
 
     async def wait(self) -> None:
-        """Return when a message is waiting, or after a tenth of a second.
-
-        It only polls, since a cancelled `recv` can lose a message.
-        """
-        if not await self._socket.poll(_POLL_MS) and self._is_abandoned():
+        """Return when a message is waiting, or within a tenth of a second."""
+        if self._has_message():
+            await asyncio.sleep(0)
+            return
+        self._waiter = self._loop.create_future()
+        self._timer = self._timer or self._loop.call_later(_POLL_MS / 1000, self._time_out)
+        await self._waiter
+        if self._timer is None and not self._has_message() and self._is_abandoned():
             self._on_cut_off()
+            self._stop_watching()
             self._socket.disable_monitor()
-            self._events.close(linger=0)
+            self._monitor.close(linger=0)
             self._socket.close()
             self._connect()
 
     def close(self) -> None:
+        self._stop_watching()
         self._context.destroy(linger=0)
 
     def __enter__(self) -> Self:
@@ -69,11 +85,34 @@ class FeedSubscriber:
         socket.tcp_keepalive = socket.tcp_keepalive_intvl = 1
         socket.tcp_keepalive_idle = socket.tcp_keepalive_cnt = 3
         socket.subscribe(b"")
-        self._immediate: zmq.Socket = zmq.Socket.shadow(socket.underlying)
-        self._events = socket.get_monitor_socket(zmq.EVENT_DISCONNECTED | zmq.EVENT_CONNECT_RETRIED)
-        self._monitor: zmq.Socket = zmq.Socket.shadow(self._events.underlying)
+        self._monitor = socket.get_monitor_socket(
+            zmq.EVENT_DISCONNECTED | zmq.EVENT_CONNECT_RETRIED
+        )
         self._disconnected_at: float | None = None
         socket.connect(self._address)
+        self._descriptor = socket.fileno()
+        self._loop.add_reader(self._descriptor, self._look)
+
+    def _has_message(self) -> bool:
+        """Asking also re-arms the descriptor, which signals only changes."""
+        return bool(cast(int, self._socket.get(zmq.EVENTS)) & _READABLE)
+
+    def _look(self) -> None:
+        if self._has_message():
+            self._wake()
+
+    def _time_out(self) -> None:
+        self._timer = None
+        self._wake()
+
+    def _wake(self) -> None:
+        if self._waiter is not None and not self._waiter.done():
+            self._waiter.set_result(None)
+
+    def _stop_watching(self) -> None:
+        if self._descriptor is not None:
+            self._loop.remove_reader(self._descriptor)
+            self._descriptor = None
 
     def _is_abandoned(self) -> bool:
         """After a message past MAXMSGSIZE, libzmq disconnects and never tries again."""

@@ -35,7 +35,7 @@ class ChipCutter:
             length = _ring_length(lag, scale)
             if scale < max(scales) and scale == 1:
                 length = max(1, min(length, _RAW_RING_BYTES // camera.line_bytes))
-            self._rings.append(ring := LineRing(scale, length, camera.samples, colour_bands))
+            self._rings.append(ring := LineRing(scale, length, camera, colour_bands))
             if scale > 1:
                 finer = max((s for s in by_scale if scale % s == 0), default=1)
                 shape = (camera.bands, -(-camera.samples // finer))
@@ -77,11 +77,9 @@ class ChipCutter:
         """Lines that the sensor never delivered are zero."""
         ring, samples, dtype = window.ring, window.samples, self._camera.dtype
         values = np.zeros((len(window.lines), self._camera.bands, len(samples)), dtype)
-        rounded = ring.scale > 1 and dtype.kind != "f"
         for row, number in zip(values, window.lines, strict=True):
             if number in ring.lines:
-                part = ring.lines[number][:, samples.start : samples.stop]
-                row[:] = np.rint(part) if rounded else part
+                row[:] = ring.lines[number][:, samples.start : samples.stop]
         return Chip(values, window.lines.start * ring.scale, samples.start * ring.scale, ring.scale)
 
 

@@ -15,19 +15,6 @@ THUMBNAIL_SIDE = 16
 _PROBED_BANDS = 32
 _BORDER_PIXELS = 4  # on the window's first line, and on its last
 _MOST_REACH = 4
-_GROUND_TONE = 110
-_HAZE = 6  # added to each level, or ground that is all but black would come out as speckle
-
-
-def _tone_curves() -> np.ndarray:
-    """Row n takes level n to the ground's tone, and keeps white."""
-    levels = np.linspace(_HAZE, 255, 256)
-    ground = levels.clip(max=251)[:, None]
-    bend = ground * (255 - _GROUND_TONE) / (_GROUND_TONE * (255 - ground))
-    return np.rint(255 * levels / (levels + bend * (255 - levels))).astype(np.uint8)
-
-
-_TONE_CURVES = _tone_curves()
 
 
 @dataclass(frozen=True, slots=True, eq=False)
@@ -70,9 +57,10 @@ class Previewer:
 
         # One step for both axes keeps the shape, and this phase keeps the peak in the picture.
         step = -(-max(len(numbers), right - left) // THUMBNAIL_SIDE)
-        slots = np.array([ring.slots[number] for number in numbers[place % step :: step]])
-        start = left + (sample - left) % step
-        picture = self._toned(thumbnail(ring.colours, slots, start, right, step, self._no_data))
+        slots = [ring.slots[number] for number in numbers[place % step :: step]]
+        across = slice(left + (sample - left) % step, right, step)
+        colours = ring.colours[slots, :, across].astype(np.float32, order="C")
+        picture = thumbnail(colours, self._no_data, self._false_colour)
         background = self._background(lines[numbers[0]], lines[numbers[-1]], left, right)
 
         reach = self._reach if scale == 1 else 1
@@ -90,11 +78,6 @@ class Previewer:
         target = near[row][:, start + column].astype(np.float32)
         blank_unknown(target, self._good, self._no_data)
         return Closeup(Preview(picture, target, background), patch.reshape(-1, self._probes))
-
-    def _toned(self, picture: np.ndarray) -> np.ndarray:
-        """The usual ground at mid-grey, however bright or dark the target is."""
-        levels = np.sort(picture.reshape(-1, 3 if self._false_colour else 1), 0, kind="stable")
-        return _TONE_CURVES[levels[len(levels) // 2], picture]
 
     def _background(self, first: np.ndarray, last: np.ndarray, left: int, right: int) -> np.ndarray:
         """A median, since the border may touch the target, a neighbour or a bad value."""

@@ -5,19 +5,20 @@ from collections import deque
 import numpy as np
 
 from swathsift.kernels.block_means import add_line, take_block_means
+from swathsift.stream.records import Camera
 
 
 class LineRing:
-    """The newest lines of one scale, by number. It copies only their three colour bands."""
+    """The newest lines of one scale, in the camera's type. It copies only three colour bands."""
 
-    def __init__(self, scale: int, length: int, samples: int, colour_bands: np.ndarray) -> None:
+    def __init__(self, scale: int, length: int, camera: Camera, colour_bands: np.ndarray) -> None:
         self.scale = scale
         self.lines: dict[int, np.ndarray] = {}
-        self.colours = np.empty((length, 3, -(-samples // scale)), np.float32)
+        self.colours = np.empty((length, 3, -(-camera.samples // scale)), camera.dtype)
         self.slots: dict[int, int] = {}  # each line's place in `colours`
         self.forgotten = -1  # the newest number that has left the ring
         self._numbers: deque[int] = deque()
-        self._colour_bands = colour_bands.tolist()
+        self._colour_bands = colour_bands
 
     def add(self, number: int, values: np.ndarray) -> None:
         slot = len(self._numbers)
@@ -27,8 +28,7 @@ class LineRing:
             slot = self.slots.pop(self.forgotten)
         self.lines[number], self.slots[number] = values, slot
         self._numbers.append(number)
-        for channel, band in enumerate(self._colour_bands):
-            self.colours[slot, channel] = values[band]
+        self.colours[slot] = values[self._colour_bands]
 
 
 class RingBinner:
@@ -64,6 +64,7 @@ class RingBinner:
         self._count = 0
         if self._number in self._ring.lines:  # the rest of a block that a flush cut short
             return
-        self._ring.add(self._number, means)
+        dtype = self._ring.colours.dtype
+        self._ring.add(self._number, (means if dtype.kind == "f" else np.rint(means)).astype(dtype))
         for follower in self.followers:
             follower.add(self._number, means)

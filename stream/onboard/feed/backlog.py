@@ -1,8 +1,10 @@
 """The bounded queue between the socket and the detector, and what happens when it fills."""
 
 import asyncio
-from collections import deque
+import queue
+from collections.abc import Callable
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 
@@ -12,6 +14,7 @@ from swathsift.stream.records import Line
 
 CAPACITY_BYTES = 64 * 2**20
 _EVENT_BYTES = 2048  # what an event costs besides its values
+_SHALLOWER = 4  # times, for a sender that waits: a deep queue would gain it nothing
 _BATCH = 8
 _SETTLED_LINES = 64
 _NO_VALUES = np.empty((0, 0))
@@ -25,6 +28,8 @@ class Backlog:
     unseen rather than many short ones, and keeps the delay bounded.
 
     With `recording`, it drops without holding back, so that the recording stays whole.
+
+    It is filled on the event loop, and emptied by one other thread.
     """
 
     def __init__(
@@ -33,10 +38,10 @@ class Backlog:
         self._faults = faults
         self._recording = recording
         self._capacity = capacity_bytes
-        self._events: deque[FeedEvent] = deque()
-        self._bytes = 0
+        self._events: queue.SimpleQueue[FeedEvent | None] = queue.SimpleQueue()
+        self._bytes_put = self._bytes_taken = 0  # each thread writes its own
         self._closed = False
-        self._arrival = asyncio.Event()
+        self._wake: Callable[[], object] | None = None  # set while `put` waits for room
         self._room = asyncio.Event()
         self._last: tuple[str, int] | None = None
         self._admitted = 0
@@ -45,7 +50,7 @@ class Backlog:
         self._dropping = False
 
     def __len__(self) -> int:
-        return len(self._events)
+        return self._events.qsize()
 
     async def put(self, event: FeedEvent, sender_waits: bool) -> None:
         """Queue an event. A line that is dropped has its `scored` cleared."""
@@ -57,26 +62,33 @@ class Backlog:
                 f"Detection is behind the sensor, so lines from {event.seq} on are being dropped; "
                 "fewer --bins or a faster detector would keep up.",
             )
-        self._events.append(event)
-        self._bytes += _cost(event)
-        self._arrival.set()
+        self._bytes_put += _cost(event)
+        self._events.put(event)
 
-    async def take(self) -> list[FeedEvent]:
-        """The oldest few events; none once the queue is closed and empty."""
-        while not self._events and not self._closed:
+    def take(self) -> list[FeedEvent]:
+        """Wait for the oldest few events; none once the queue is closed and empty."""
+        if self._events.empty():
             self._holding_back = False
             # Not before start-up is behind it: a slow first compile is no reason to drop.
-            self._may_drop |= self._recording and self._admitted >= _SETTLED_LINES
-            self._arrival.clear()
-            await self._arrival.wait()
-        batch = [self._events.popleft() for _ in range(min(_BATCH, len(self._events)))]
-        self._bytes -= sum(map(_cost, batch))
-        self._room.set()
+            if self._recording and self._admitted >= _SETTLED_LINES:
+                self._may_drop = True
+        batch: list[FeedEvent] = []
+        while not self._closed and len(batch) < _BATCH and not (batch and self._events.empty()):
+            if (event := self._events.get()) is None:
+                self._closed = True
+            else:
+                batch.append(event)
+        self._bytes_taken += sum(map(_cost, batch))
+        if wake := self._wake:
+            wake()
         return batch
 
     def close(self) -> None:
-        self._closed = True
-        self._arrival.set()
+        self._events.put(None)
+
+    @property
+    def _bytes(self) -> int:
+        return self._bytes_put - self._bytes_taken
 
     async def _admits(self, line: Line, sender_waits: bool) -> bool:
         last, self._last = self._last, (line.run, line.seq)
@@ -86,12 +98,21 @@ class Backlog:
             self._may_drop = True
         limit = self._capacity // 2 if self._dropping else self._capacity
         self._dropping = self._bytes >= limit and self._may_drop and not sender_waits
-        while not self._dropping and self._bytes >= self._capacity:
-            self._holding_back = True
-            self._room.clear()
-            await self._room.wait()
+        room = self._capacity // _SHALLOWER if sender_waits else self._capacity
+        if not self._dropping and self._bytes >= room:
+            await self._hold_back(room)
         self._admitted += not self._dropping
         return not self._dropping
+
+    async def _hold_back(self, room: int) -> None:
+        self._holding_back = True
+        self._wake = partial(asyncio.get_running_loop().call_soon_threadsafe, self._room.set)
+        try:
+            while self._bytes >= room:
+                await self._room.wait()
+                self._room.clear()
+        finally:
+            self._wake = None
 
 
 def _cost(event: FeedEvent) -> int:

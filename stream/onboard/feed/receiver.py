@@ -1,6 +1,5 @@
 """From the sensor's socket to events in order."""
 
-import asyncio
 import time
 from collections.abc import Sequence
 from typing import Self
@@ -38,12 +37,8 @@ class Receiver:
 
     async def receive(self) -> Sequence[Line | Fix | RunEnd | Silence]:
         """The next events. It returns within a tenth of a second, with none if need be."""
-        if events := self._drain():
-            await asyncio.sleep(0)  # a busy socket would never let other tasks run
-        else:
-            await self._subscriber.wait()
-            if not (events := self._drain()):
-                await asyncio.sleep(0)
+        await self._subscriber.wait()  # which always yields, or a busy socket would starve the loop
+        events = self._drain()
         only_fixes = all(isinstance(event, Fix) for event in events)
         if not (only_fixes and self._in_run and self.quiet_s >= self._timeout_s):
             return events

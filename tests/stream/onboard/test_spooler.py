@@ -20,8 +20,8 @@ from tests.finds import (
     index_of,
     make_find,
     make_strip,
-    region_lines,
-    summary_of,
+    regions_in,
+    summary_in,
 )
 from tests.waiting import wait_until
 
@@ -78,7 +78,7 @@ def test_what_goes_in_comes_out(tmp_path, live):
     with spooler_in(tmp_path, live) as spooler:
         spooler.begin_run("line-1", CAMERA)
         spooler.add(find)
-        assert wait_until(lambda: region_lines(tmp_path)) == [
+        assert wait_until(lambda: regions_in(tmp_path)) == [
             {"id": 1, "aircraft": "kite", "run": "line-1", "line_min": 10, "line_max": 12}
             | {"sample_min": 40, "sample_max": 43, "peak_line": 11, "peak_sample": 41}
             | {"score": find.region.score, "pixels": 7, "time_ns": 123, "placed": False}
@@ -89,7 +89,7 @@ def test_what_goes_in_comes_out(tmp_path, live):
         spooler.end_run(RunEnd("line-1", 30))
         assert spooler.has_finished_run()
         spooler.report(health(28), {"detector": "gmrf"})
-    summary = summary_of(tmp_path)
+    summary = summary_in(tmp_path)
     assert summary == spooler.summary()
     assert summary.items() >= {"lines_received": 28, "regions": 1, "detector": "gmrf"}.items()
     assert summary["bytes_out"] == sum(summary["bytes_by_tier"].values()) > find.chip.values.nbytes
@@ -103,11 +103,11 @@ def test_what_goes_in_comes_out(tmp_path, live):
 def test_a_spool_resumes_and_stores_no_region_twice(tmp_path):
     fly(tmp_path, range(3))
     fly(tmp_path, range(5))
-    lines = region_lines(tmp_path)
+    lines = regions_in(tmp_path)
     assert [(line["id"], line["line_min"]) for line in lines] == [
         (i + 1, 10 + 3 * i) for i in range(5)
     ]
-    assert summary_of(tmp_path).items() >= {"lines_received": 20, "regions": 5}.items()
+    assert summary_in(tmp_path).items() >= {"lines_received": 20, "regions": 5}.items()
 
 
 def test_a_run_that_goes_on_after_a_time_out_is_not_finished(tmp_path):
@@ -134,20 +134,20 @@ def test_odd_numbers_and_names_are_stored_as_valid_json(tmp_path):
     find = make_find(0, np.float32("inf"), run="caf\udce9", time_ns=np.int64(5))
     with spooler_in(tmp_path) as spooler:
         spooler.add(find)
-    (line,) = region_lines(tmp_path)
+    (line,) = regions_in(tmp_path)
     assert (line["run"], line["score"], line["time_ns"]) == ("caf?", np.finfo("f4").max, 5)
 
 
 def test_a_replay_replaces_a_replay_and_nothing_else(tmp_path):
     fly(tmp_path / "replay", range(5), live=False)
     fly(tmp_path / "replay", [7], live=False)
-    assert [line["id"] for line in region_lines(tmp_path / "replay")] == [1]
+    assert [line["id"] for line in regions_in(tmp_path / "replay")] == [1]
     with pytest.raises(InputError, match="holds a replay's results"):
         fly(tmp_path / "replay", [])
     fly(tmp_path / "air", range(5))
     with pytest.raises(InputError, match="holds an aircraft's spool"):
         fly(tmp_path / "air", [], live=False)
-    assert len(region_lines(tmp_path / "air")) == 5
+    assert len(regions_in(tmp_path / "air")) == 5
 
 
 def test_a_folder_has_one_writer(tmp_path):

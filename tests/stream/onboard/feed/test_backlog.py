@@ -16,7 +16,8 @@ async def flood(seqs, *, waits=False, recording=False, calm_start=0):
     scored, most = [], 0
 
     async def detect():
-        while batch := await backlog.take():
+        """On the loop, and so in step with the sender, except while it waits for a line."""
+        while batch := backlog.take() if len(backlog) else await asyncio.to_thread(backlog.take):
             scored.extend(line.seq for line in batch if line.scored)
             for _ in range(20):
                 await asyncio.sleep(0)
@@ -25,8 +26,7 @@ async def flood(seqs, *, waits=False, recording=False, calm_start=0):
     for count, line in enumerate(as_lines(CUBE, seqs=seqs), 1):
         await backlog.put(line, waits)
         most = max(most, count - faults.counts["dropped_lines"] - len(scored))
-        for _ in range(30 if count <= calm_start else 1):
-            await asyncio.sleep(0)
+        await asyncio.sleep(0.002 if count <= calm_start else 0)
     backlog.close()
     await detector
     assert len(scored) + faults.counts["dropped_lines"] == len(seqs)
