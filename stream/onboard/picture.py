@@ -1,6 +1,8 @@
 """A picture of a flight with its regions marked, built in flat memory."""
 
 import bisect
+import math
+import zlib
 from collections.abc import Iterable
 from pathlib import Path
 from typing import Protocol
@@ -35,7 +37,7 @@ class FlightPicture:
 
     def __init__(self, camera: Camera) -> None:
         self._bands = display_bands(camera)
-        self._no_data = camera.no_data
+        self._no_data = math.nan if camera.no_data is None else camera.no_data
         self._column_step = -(-camera.samples // _MAX_COLUMNS)
         self._rows: list[np.ndarray] = []
         self._seqs: list[int] = []
@@ -67,7 +69,7 @@ class FlightPicture:
                 corners = (left * zoom - gap, top * zoom - gap)
                 far_corners = ((right + 1) * zoom + gap - 1, (bottom + 1) * zoom + gap - 1)
                 draw.rectangle((*corners, *far_corners), outline=colour, width=2)
-        image.save(path, compress_level=1)
+        image.save(path, compress_type=zlib.Z_RLE)  # ground has no repeats worth a search
 
     def _row_of(self, seq: int) -> int:
         return max(bisect.bisect_right(self._seqs, seq) - 1, 0)
