@@ -1,7 +1,5 @@
 """The GMRF detector of Schweizer and Moura, line by line."""
 
-from collections.abc import Callable
-from concurrent.futures import ThreadPoolExecutor
 from typing import ClassVar
 
 import numpy as np
@@ -10,6 +8,7 @@ from swathsift.kernels.gmrf.model import Windows
 from swathsift.kernels.gmrf.ring import tile_swath
 from swathsift.kernels.gmrf.window import RollingWindow
 from swathsift.stream.errors import InputError
+from swathsift.stream.onboard.detect.crew import Crew
 from swathsift.stream.onboard.settings import Settings
 
 
@@ -27,33 +26,24 @@ class GmrfScorer:
         self._samples, self._bands, self._estimator = samples, bands, settings.estimator
         self.lag = settings.window // 2
         self._tilings = tile_swath(samples, settings.window, settings.threads)
-        self._parts: list[RollingWindow] = []  # made when the first line gives its dtype
-        self._pool = ThreadPoolExecutor(max(len(self._tilings) - 1, 1), "gmrf")
+        self._crew: Crew[RollingWindow] | None = None  # made when the first line gives its dtype
         self._loaded = 0
 
     def push(self, line: np.ndarray) -> np.ndarray:
-        if not self._parts:
-            self._parts = [
-                RollingWindow(tiling, self._bands, line.dtype, self._windows, self._estimator)
-                for tiling in self._tilings
-            ]
+        if self._crew is None:
+            model = self._bands, line.dtype, self._windows, self._estimator
+            self._crew = Crew([RollingWindow(tiling, *model) for tiling in self._tilings])
         self._loaded += 1
         rows = np.empty((int(self._loaded > self.lag), self._samples), np.float32)
-        self._in_each_part(RollingWindow.push, line, self._loaded, rows)
+        self._crew.run(RollingWindow.push, line, self._loaded, rows)
         return rows
 
     def flush(self) -> np.ndarray:
         loaded, self._loaded = self._loaded, 0
         rows = np.empty((min(loaded, self.lag), self._samples), np.float32)
-        if loaded:
-            self._in_each_part(RollingWindow.finish, loaded, rows)
+        if loaded and self._crew:
+            self._crew.run(RollingWindow.finish, loaded, rows)
         return rows
-
-    def _in_each_part(self, work: Callable[..., None], *arguments: object) -> None:
-        others = [self._pool.submit(work, part, *arguments) for part in self._parts[1:]]
-        work(self._parts[0], *arguments)
-        for other in others:
-            other.result()
 
 
 def _checked_windows(settings: Settings) -> Windows:
