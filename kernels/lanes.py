@@ -207,7 +207,7 @@ def _prefetch(context: Any, builder: Any, signature: Any, arguments: Any) -> Any
     address = _address(context, builder, signature.args, arguments)
     kind = ir.FunctionType(ir.VoidType(), [cgutils.voidptr_t, *[cgutils.int32_t] * 3])
     function = cgutils.get_or_insert_function(builder.module, kind, "llvm.prefetch.p0")
-    hints = [cgutils.int32_t(hint) for hint in (0, 2, 1)]  # to read, into the second level, data
+    hints = [cgutils.int32_t(hint) for hint in (0, 3, 1)]  # to read, into every level, data
     for offset in range(0, 4 * FLOATS * signature.args[0].dtype.bitwidth // 8, _CACHE_LINE):
         line = builder.gep(builder.bitcast(address, cgutils.voidptr_t), [cgutils.intp_t(offset)])
         builder.call(function, [line, *hints])

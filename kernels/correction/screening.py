@@ -93,3 +93,16 @@ def any_unmeasured(values: np.ndarray, usable: np.ndarray, no_data: float) -> bo
             if not sound:
                 return True
     return False
+
+
+@line_kernel
+def any_saturated(
+    values: np.ndarray, first: int, stop: int, saturation: float, no_data: float
+) -> bool:
+    """Whether a measured value in bands `first` up to `stop` reaches `saturation`."""
+    found = False
+    for band in range(first, stop):
+        row = values[band]
+        for s in range(len(row)):
+            found |= (row[s] >= saturation) & is_measured(row[s], no_data)
+    return found

@@ -63,13 +63,3 @@ def _term(
     rows: np.ndarray, i: int, j: int, weights: np.ndarray, scale: float
 ) -> tuple[np.ndarray, float]:
     return rows[min(j, i - 1)], weights[j] * scale if j < i else 0.0
-
-
-@kernel
-def squared_lengths(white: np.ndarray, lengths: np.ndarray) -> None:
-    """Fill float32 `lengths` (samples,) with each whitened pixel's squared Mahalanobis distance."""
-    lengths[:] = 0
-    for band in range(len(white)):
-        row = white[band]
-        for sample in range(len(row)):
-            lengths[sample] += np.float32(row[sample] * row[sample])

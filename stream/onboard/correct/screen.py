@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from swathsift.kernels.correction.screening import screen_line
+from swathsift.kernels.correction.screening import any_saturated, screen_line
 from swathsift.stream.records import Camera
 
 # With fewer bands than this, black, white and unchanging pixels are part of ordinary pictures.
@@ -51,15 +51,13 @@ class Screen:
         return padding, self._constant_bands(values, black) if constant else None
 
     def any_saturated(self, values: np.ndarray) -> bool:
-        if not np.fmax.reduce(values, axis=None) >= self._saturation:
-            return False
-        clipped = (values >= self._saturation) & (values != self._no_data) & np.isfinite(values)
-        return bool(clipped.any())
+        return any_saturated(values, 0, len(values), self._saturation, self._no_data)
 
     def next_band_saturated(self, values: np.ndarray) -> bool:
         """Look at one band, a different one each time."""
         self._saturation_looks += 1
-        return self.any_saturated(values[self._bands[self._saturation_looks % len(self._bands)]])
+        band = self._bands.item(self._saturation_looks % len(self._bands))
+        return any_saturated(values, band, band + 1, self._saturation, self._no_data)
 
     def _padding(self, values: np.ndarray, count: int) -> np.ndarray | None:
         if not self._few_bands or count == len(self._black):

@@ -6,7 +6,7 @@ from typing import ClassVar
 import numpy as np
 
 from swathsift.kernels.lanes import aligned_zeros
-from swathsift.kernels.rx.streaming import learn_line, score_line
+from swathsift.kernels.rx.streaming import STEP, learn_line, score_lines
 from swathsift.stream.errors import InputError
 from swathsift.stream.onboard.settings import Settings
 
@@ -26,20 +26,20 @@ class RxScorer:
         if bands > MAX_BINS:
             raise InputError(f"rx takes at most {MAX_BINS} bins, not {bands:,}: lower --bins.")
         self.default_threshold = chi_square_bound(bands, surprise=26)
-        self._waiting = list(np.zeros((self.lag + 1, bands, samples), np.float32))
+        self._waiting = aligned_zeros((self.lag + 1, bands, samples + -samples % STEP), np.float32)
         self._mean = np.zeros(bands)
         self._covariance = np.zeros((bands, bands))
         self._factor = np.zeros((bands, bands))
         self._scratch = aligned_zeros((bands, samples))
+        self._white = aligned_zeros((bands + 1, STEP))
         self._samples = samples
         self._pushed = 0
         self._scored = 0
 
     def push(self, line: np.ndarray) -> np.ndarray:
-        kept = self._waiting[self._pushed % len(self._waiting)]
-        kept[...] = line
         self._pushed += 1
-        learn_line(kept, self._pushed, self._mean, self._covariance, self._factor, self._scratch)
+        moments = self._mean, self._covariance, self._factor
+        learn_line(line, self._pushed, self._waiting, *moments, self._scratch)
         return self._score_until(self._pushed - self.lag)
 
     def flush(self) -> np.ndarray:
@@ -47,10 +47,8 @@ class RxScorer:
 
     def _score_until(self, end: int) -> np.ndarray:
         rows = np.empty((max(end - self._scored, 0), self._samples), np.float32)
-        for index in range(len(rows)):
-            line = self._waiting[self._scored % len(self._waiting)]
-            score_line(line, self._mean, self._factor, self._scratch, rows[index])
-            self._scored += 1
+        score_lines(self._waiting, self._scored, self._mean, self._factor, self._white, rows)
+        self._scored += len(rows)
         return rows
 
 

@@ -42,7 +42,8 @@ class Scoring:
         its window true to the ground's scale. They give no rows.
         """
         self._lost.append(lost)
-        self._keep_previous_for_a_blend()
+        if lost:
+            self._keep_previous_for_a_blend()
         return self._masked(self._score(self.corrector.push(values, exposure_us)))
 
     def flush(self) -> np.ndarray:
@@ -70,16 +71,20 @@ class Scoring:
             else:
                 blocks.append(self.scorer.push(line.values))
             self._previous = None if line.blank else line.values
-            self._keep_previous_for_a_blend()
+            if self._lost:
+                self._keep_previous_for_a_blend()
         return blocks
 
     def _keep_previous_for_a_blend(self) -> None:
         """The corrector only lends a line until the next is taken."""
-        if self._lost and self._lost[0] and self._previous is not None:
+        if self._lost[0] and self._previous is not None:
             self._previous = self._previous.copy()
 
     def _masked(self, blocks: list[np.ndarray]) -> np.ndarray:
         rows = blocks[0] if len(blocks) == 1 else np.concatenate([self._no_rows, *blocks])
+        if len(rows) == 1 and self._masks[0] is None:  # nearly every line
+            self._masks.popleft()
+            return rows
         stand_ins = []
         for index in range(len(rows)):
             mask = self._masks.popleft()
