@@ -72,18 +72,14 @@ def load_line(line: np.ndarray, sources: np.ndarray, ring: np.ndarray, slot: int
             if count < _PIECE:
                 for j in range(count):
                     move(line, (band, sample + j), ring, (tile, slot, band, column + j), 1)
-                continue
-            start = 0
-            while start < count:
-                j = min(start, count - _PIECE)
-                prefetch(line, (band + _AHEAD, sample + j))
-                prefetch(ring, (tile, slot, band + _AHEAD, column + j))
-                move(line, (band, sample + j), ring, (tile, slot, band, column + j), _PIECE)
-                start += _PIECE
-    for tile in range(len(ring)):
-        for entry in range(4, 4 + 2 * sources[tile, 3], 2):
-            column, sample = sources[tile, entry], sources[tile, entry + 1]
-            for band in range(len(line)):
+            else:
+                for start in range(0, count, _PIECE):
+                    j = min(start, count - _PIECE)
+                    prefetch(line, (band + _AHEAD, sample + j))
+                    prefetch(ring, (tile, slot, band + _AHEAD, column + j))
+                    move(line, (band, sample + j), ring, (tile, slot, band, column + j), _PIECE)
+            for entry in range(sources[tile, 3]):
+                column, sample = sources[tile, 4 + 2 * entry], sources[tile, 5 + 2 * entry]
                 move(line, (band, sample), ring, (tile, slot, band, column), 1)
 
 
