@@ -198,7 +198,7 @@ def _add_dots(
     The processor's own prefetcher can't follow ten short streams.
     """
     tile, band = coming
-    wanted = (slots[2], slots[5], slots[6], slots[7], slots[8], slots[11], slots[13], slots[14])
+    wanted = (slots[2], slots[5], slots[6], slots[7], slots[8], slots[11], slots[13])
     for j in range(LANES, end, FLOATS):
         ahead = (j - FLOATS) * GROUP  # a group's rows adjoin
         prefetch(combs, (tile, 0, band, ahead))
