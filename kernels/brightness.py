@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from swathsift.kernels.jit import inline, kernel, region_kernel
+from swathsift.kernels.jit import inline, kernel, brief_kernel
 from swathsift.kernels.rx.cosine import dot
 
 PLAIN, GLINT, SHADOW = 0, 1, 2
@@ -22,7 +22,7 @@ _RICH = 10  # with fewer bands, added light could explain any colour
 _LEAST_BANDS = 3
 
 
-@region_kernel
+@brief_kernel
 def lighting(
     target: np.ndarray,
     background: np.ndarray,

@@ -7,14 +7,14 @@ import math
 
 import numpy as np
 
-from swathsift.kernels.jit import inline, line_kernel, region_kernel
+from swathsift.kernels.jit import inline, line_kernel, brief_kernel
 
 _GROUND_TONE = 110
 _HAZE = 6  # added to each level, or ground that is all but black would come out as speckle
 _PEAK_FAVOUR = 1.5  # another pixel must be this much further out, squared, to stand for the peak
 
 
-@region_kernel
+@brief_kernel
 def thumbnail(colours: np.ndarray, no_data: float, false_colour: bool) -> np.ndarray:
     """uint8 (rows, columns, 3) from (rows, 3, columns), with one stretch so that colours keep.
 
@@ -60,7 +60,7 @@ def _toned(level: int, ground: int) -> float:
     return np.rint(255 * value / (value + bend * (255 - value)))
 
 
-@region_kernel
+@brief_kernel
 def band_medians(pixels: np.ndarray, good: np.ndarray, no_data: float) -> np.ndarray:
     """The upper median of each band's known values in (n, bands), which it sorts; else NaN."""
     count, bands = pixels.shape
@@ -83,14 +83,14 @@ def band_medians(pixels: np.ndarray, good: np.ndarray, no_data: float) -> np.nda
     return medians
 
 
-@region_kernel
+@brief_kernel
 def blank_unknown(spectrum: np.ndarray, good: np.ndarray, no_data: float) -> None:
     for band in range(len(spectrum)):
         if not (good[band] and _is_known(spectrum[band], no_data)):
             spectrum[band] = np.nan
 
 
-@region_kernel
+@brief_kernel
 def oddest_pixel(
     patch: np.ndarray,
     background: np.ndarray,
@@ -130,7 +130,7 @@ def keep_highest(scores: np.ndarray, threshold: float, highest: np.ndarray) -> N
         highest[sample] = ratio if ratio > highest[sample] else highest[sample]
 
 
-@region_kernel
+@brief_kernel
 def add_colours(
     colours: np.ndarray, scores: np.ndarray, edges: np.ndarray, no_data: float, cells: np.ndarray
 ) -> None:

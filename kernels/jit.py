@@ -42,7 +42,7 @@ def long_line_kernel(function: Function) -> Function:
     return _cached(function, nogil=True, _nrt=False)
 
 
-def region_kernel(function: Function) -> Function:
+def brief_kernel(function: Function) -> Function:
     """A brief kernel that allocates. It keeps the GIL, as a `line_kernel` does."""
     return _cached(function, nogil=False, _nrt=True)
 

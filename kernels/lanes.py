@@ -83,6 +83,13 @@ def shaped(array: np.ndarray, shape: Index) -> np.ndarray:
 
 
 @inline
+def prefetch_row(rows: np.ndarray, row: int) -> None:
+    """Several short rows that are asked for together arrive in the time of one."""
+    for start in range(0, rows.shape[1], 4 * FLOATS):
+        prefetch(rows, (row, start))
+
+
+@inline
 def four_rows(table: np.ndarray, first: int, j: int) -> tuple[np.ndarray, ...]:
     a, b = load_floats(table, (first, j)), load_floats(table, (first + 1, j))
     return a, b, load_floats(table, (first + 2, j)), load_floats(table, (first + 3, j))

@@ -4,7 +4,7 @@ from typing import Any
 
 import numpy as np
 
-from swathsift.kernels.jit import inline, kernel, region_kernel
+from swathsift.kernels.jit import inline, kernel, brief_kernel
 
 # The pixels above threshold of one component. With none, the other fields mean nothing.
 EXTENT = np.dtype(
@@ -25,7 +25,7 @@ EXTENT = np.dtype(
 JOIN_LEVEL = 0.7
 
 
-@region_kernel
+@brief_kernel
 def join_row(
     row: np.ndarray,
     threshold: float,

@@ -4,6 +4,7 @@ import numpy as np
 
 from swathsift.kernels.correction.values import Limits, is_measured, storable
 from swathsift.kernels.jit import line_kernel
+from swathsift.kernels.lanes import prefetch_row
 
 
 @line_kernel
@@ -49,6 +50,8 @@ def level_shift(
     """
     rise, fall = np.float32(expected * (1 + least)), np.float32(expected / (1 + least))
     balance = count = np.float32(0)
+    for band in bands:
+        prefetch_row(line, band)
     for k in range(len(bands)):
         row, kept, earlier = line[bands[k]], current[k], previous[k]
         for s in range(len(row)):

@@ -4,6 +4,7 @@ import numpy as np
 
 from swathsift.kernels.correction.values import is_measured
 from swathsift.kernels.jit import inline, line_kernel
+from swathsift.kernels.lanes import prefetch, prefetch_row
 
 _TURNS = 4
 _STAGGER = 32  # samples between the probes of successive bands, so that they share no cache set
@@ -68,6 +69,12 @@ def screen_line(
     A band is `constant` if it holds one measured value or none, outside black and `ignored`
     pixels. The bands take turns at that test, except those that were constant last time.
     """
+    for band in (bands[0], bands[len(bands) // 2], bands[-1]):
+        prefetch_row(values, band)
+    start = 0
+    for band in range(-turn % _TURNS, len(values), _TURNS):
+        start = start + _STAGGER if start + _STAGGER < len(flat) else 0
+        prefetch(values, (band, start))
     flat_count, black_count = _find_flat_pixels(values, bands, flat), np.int32(0)
     first = values[bands[0]]
     for s in range(len(flat)):

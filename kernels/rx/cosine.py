@@ -9,7 +9,7 @@ import math
 
 import numpy as np
 
-from swathsift.kernels.jit import inline, kernel, region_kernel
+from swathsift.kernels.jit import inline, kernel, brief_kernel
 from swathsift.kernels.rx.moments import update_moments
 from swathsift.kernels.rx.whitening import cholesky, ridge_for, whiten
 
@@ -20,7 +20,7 @@ SPECTRUM_ERROR = 0.001  # of the mean level: finer detail in a given spectrum is
 FARTHEST = 2.0  # outliers are learnt as if at this many times the usual squared distance
 
 
-@region_kernel
+@brief_kernel
 def sum_bands(
     values: np.ndarray, bands: np.ndarray, edges: np.ndarray, no_data: float, sums: np.ndarray
 ) -> None:
@@ -41,7 +41,7 @@ def sum_bands(
                     total[sample] += np.float32(np.nan) if value == missing else value
 
 
-@region_kernel
+@brief_kernel
 def calibrate_sums(sums: np.ndarray, dark: np.ndarray, gains: np.ndarray) -> None:
     for group in range(len(sums)):
         total, offset, gain = sums[group], dark[group], gains[group]
@@ -86,7 +86,7 @@ def aim(
                 filters[j, k] += scale * direction[i] * whitener[i, k]
 
 
-@region_kernel
+@brief_kernel
 def match_line(
     line: np.ndarray,
     scores: np.ndarray,
@@ -119,7 +119,7 @@ def match_line(
                 matches[kind, sample] = match
 
 
-@region_kernel
+@brief_kernel
 def learn_pixels(
     line: np.ndarray,
     chosen: np.ndarray,
@@ -154,7 +154,7 @@ def learn_pixels(
     return count
 
 
-@region_kernel
+@brief_kernel
 def lift_matches(
     scores: np.ndarray,
     threshold: float,
@@ -181,7 +181,7 @@ def lift_matches(
             ordinary[sample] = not math.isnan(scores[sample])
 
 
-@region_kernel
+@brief_kernel
 def best_in_box(
     matches: np.ndarray, kind: int, line_min: int, line_max: int, sample_min: int, sample_max: int
 ) -> tuple[float, float]:
