@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from swathsift.kernels.jit import inline, kernel, brief_kernel
+from swathsift.kernels.jit import brief_kernel, inline, kernel
 from swathsift.kernels.rx.cosine import dot
 
 PLAIN, GLINT, SHADOW = 0, 1, 2

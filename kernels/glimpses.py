@@ -7,7 +7,7 @@ import math
 
 import numpy as np
 
-from swathsift.kernels.jit import inline, line_kernel, brief_kernel
+from swathsift.kernels.jit import brief_kernel, inline, line_kernel
 
 _GROUND_TONE = 110
 _HAZE = 6  # added to each level, or ground that is all but black would come out as speckle

@@ -126,20 +126,19 @@ type_callable(shaped)(lambda _: lambda array, shape: array)
 type_callable(copy)(lambda _: lambda source, start, array, index, count: types.none)
 
 
-@infer_global(behind)
-class _BehindTyping(AbstractTemplate):
-    prefer_literal = True
+def _type_with_literals(operation: Callable[..., Any], result: Callable[[Any], Any]) -> None:
+    """As `type_callable`, but a constant argument keeps its value for the lowering."""
 
-    def generic(self, arguments: Any, keywords: Any) -> Any:
-        return arguments[1](*arguments)
+    @infer_global(operation)
+    class Typing(AbstractTemplate):
+        prefer_literal = True
+
+        def generic(self, arguments: Any, keywords: Any) -> Any:
+            return result(arguments)(*arguments)
 
 
-@infer_global(move)
-class _MoveTyping(AbstractTemplate):
-    prefer_literal = True
-
-    def generic(self, arguments: Any, keywords: Any) -> Any:
-        return types.none(*arguments)
+_type_with_literals(behind, lambda arguments: arguments[1])
+_type_with_literals(move, lambda _: types.none)
 
 
 def address_of(context: Any, builder: Any, kind: Any, array: Any, index: Any) -> Any:

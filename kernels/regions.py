@@ -4,7 +4,7 @@ from typing import Any
 
 import numpy as np
 
-from swathsift.kernels.jit import inline, kernel, brief_kernel
+from swathsift.kernels.jit import brief_kernel, inline, kernel
 
 # The pixels above threshold of one component. With none, the other fields mean nothing.
 EXTENT = np.dtype(

@@ -179,11 +179,8 @@ class Chip:
 
 
 @dataclass(frozen=True, slots=True, eq=False)
-class Find:
-    """All that is kept of one region. `chip` is None where the chip budget shed it.
-
-    What the manual and the ground page call a find is `store.finds.MergedFind`.
-    """
+class Detection:
+    """All that is kept of one region. `chip` is None where the chip budget shed it."""
 
     region: Region
     preview: Preview

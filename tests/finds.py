@@ -10,7 +10,7 @@ from swathsift.stream.onboard.spooler import Spooler, SpoolLimits
 from swathsift.stream.records import (
     Camera,
     Chip,
-    Find,
+    Detection,
     Health,
     Place,
     Preview,
@@ -34,7 +34,7 @@ def make_find(index, score=None, *, run="line-1", chip_shape=(4, 24, 6), bands=2
     spectra = rng.uniform(100, 4000, (2, bands)).astype(np.float32)
     preview = Preview(rng.integers(0, 256, (16, 16, 3), np.uint8), *spectra)
     chip = chip_shape and Chip(rng.integers(0, 2**16, chip_shape, np.uint16), line - 1, 39)
-    return Find(region, preview, chip)
+    return Detection(region, preview, chip)
 
 
 def make_strip(index, run="line-1"):
@@ -62,7 +62,7 @@ def sighting(
     line = round(100 * seconds)
     region = Region("line-1", line, line + 2, 40, 42, line + 1, 41, 9.0, 7, round(seconds * 1e9))
     region = dataclasses.replace(region, **{"place": Place(latitude, longitude, error), **changes})
-    return Find(region, look_at(material), None)
+    return Detection(region, look_at(material), None)
 
 
 def look_at(material, wavelengths=CAMERA.wavelengths_nm, light=1.0, fill=1.0):

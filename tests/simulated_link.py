@@ -9,7 +9,7 @@ from swathsift.stream.ground.receiver import DownlinkReceiver
 from swathsift.stream.onboard.link.commands import Controls
 from swathsift.stream.onboard.link.outbox import Outbox
 from swathsift.stream.onboard.link.sender import Sender
-from swathsift.stream.onboard.spool_queue import QueuedFind
+from swathsift.stream.onboard.spool_queue import QueuedDetection
 from swathsift.stream.onboard.spool_writer import SpoolWriter, pack
 from swathsift.stream.store.database import Kind, connect, own_store
 from swathsift.stream.store.ground_store import GroundStore
@@ -94,7 +94,7 @@ class Flight:
         return lambda: self._written >= ticket
 
     def add(self, find):
-        self.post(QueuedFind(find.region, find.region.rank, find.preview, find.chip))
+        self.post(QueuedDetection(find.region, find.region.rank, find.preview, find.chip))
 
     def at(self, when, action, *arguments):
         heapq.heappush(self._events, (when, next(self._order), action, arguments))

@@ -77,7 +77,7 @@ def window_sums(
 ) -> None:
     """Fill `sums` for the window whose lines are in `slots`, of which the last `fresh` are new.
 
-    The last of all is loaded on the way from `arriving`, unless that has no bands. `turn` counts
+    The last of all is first loaded from `arriving`, unless that has no bands. `turn` counts
     the windows, and so says where the rings of partial sums have got to. They hold the raw
     `products` of the last two lines; those summed over `blocks`, for 15 lines; and each band's
     `combs`, for two. `pixels` and `dots` are scratch. Each None selects code as it is compiled.
@@ -102,9 +102,8 @@ def window_sums(
                     coming = (tile, stop) if stop < bands else ((tile + onward) % tiles, 0)
                     _add_dots(pixels, dots, end, ring, combs, slots, coming)
                 if paired is None:
-                    add_float_products(
-                        ring, origin, (tile, slot, above, first), dots[_PRODUCTS:], end
-                    )
+                    at = (tile, slot, above, first)
+                    add_float_products(ring, origin, at, dots[_PRODUCTS:], end)
             if paired is not None:
                 add_paired_products(ring[tile, slot], ring[tile, above], dots[_PRODUCTS:], end)
             _sum_blocks(dots, products[tile], blocks[tile], now, end)
@@ -114,11 +113,11 @@ def window_sums(
 
 @inline
 def _comb(
-    lines: tuple[np.ndarray, ...], before: tuple[np.ndarray, np.ndarray], guard: int | None
-) -> tuple[np.ndarray, tuple[np.ndarray, np.ndarray]]:
+    lines: tuple[np.ndarray, ...], before: tuple[np.ndarray, ...], guard: int | None
+) -> tuple[np.ndarray, tuple[np.ndarray, ...]]:
     """One value from each clutter block, summed, given a line from each of five rows of blocks.
 
-    Also returns the next call's `before`: the sums along track, in full and around the hole.
+    Also returns the next call's `before`: the partial sums that it reaches back into.
     """
     ends = lines[0] + lines[4]
     around = ends + lines[1] + lines[3]
@@ -149,7 +148,7 @@ def _sum_pixels(
     s3, s4, top, middle = slots[line - 3], slots[line], slots[line - 8], slots[line - 7]
     older, newer, member = now % 2, (now + 1) % 2, band % GROUP
     ch_before = cv_before = th_before = tv_before = load(pixels, (0, 0, 0))  # reach no window
-    before = (ch_before, ch_before, ch_before)
+    before: tuple[np.ndarray, ...] = (ch_before, ch_before, ch_before)
     for j in range(0, end, LANES):
         lines = (
             read(ring, origin, (tile, s0, band, j)),
@@ -251,7 +250,7 @@ def _sum_window(
     s0, s1, s2, s3, s4 = (now - 12) % 15, (now - 9) % 15, (now - 6) % 15, (now - 3) % 15, now % 15
     for form in range(4):
         centre_before = load(blocks, (0, 0, 0))
-        before = (centre_before, centre_before, centre_before)
+        before: tuple[np.ndarray, ...] = (centre_before, centre_before, centre_before)
         for j in range(0, end, LANES):
             lines = (
                 load(blocks, (s0, form, j)),

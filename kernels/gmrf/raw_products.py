@@ -1,6 +1,6 @@
 """Over bands, x² and x times the sample, the line and the band before.
 
-Totals are rows of a table: those four, and for floats the last band's x.
+Totals are rows of a table: those four, and a fifth that carries x from one group to the next.
 """
 
 import numpy as np

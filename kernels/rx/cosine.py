@@ -9,7 +9,7 @@ import math
 
 import numpy as np
 
-from swathsift.kernels.jit import inline, kernel, brief_kernel
+from swathsift.kernels.jit import brief_kernel, inline, kernel
 from swathsift.kernels.rx.moments import update_moments
 from swathsift.kernels.rx.whitening import cholesky, ridge_for, whiten
 

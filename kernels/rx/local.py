@@ -10,11 +10,11 @@ import numpy as np
 
 from swathsift.kernels.jit import inline, kernel
 from swathsift.kernels.lanes import aligned_zeros
+from swathsift.kernels.rx.whitening import TINY
 from swathsift.kernels.rx.window_sums import pair, window_means
 
 TILE = 264  # long enough to pay for starting a loop; rows of 256 would collide in the cache
 _ROUNDING = 1e-14  # of the largest square in the running sums: more than their rounding error
-_TINY = 1e-200
 
 
 def tile_scratch(bands: int) -> np.ndarray:
@@ -50,7 +50,7 @@ def score_line(
             values = line[band, first + side // 2 :]
             for s in range(count):
                 scratch[last + band, s] = values[s]
-        floor = _ROUNDING * peaks[first : first + count + side - 1].max() + _TINY
+        floor = _ROUNDING * peaks[first : first + count + side - 1].max() + TINY
         _set_ridge(scratch, size, count, ridge, floor)
         _factor(scratch, size, count)
         tile = scores[first:]

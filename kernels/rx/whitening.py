@@ -8,7 +8,7 @@ from swathsift.kernels.jit import inline, kernel
 
 # On flat data the only variance is the rounding of the mean, which must not be whitened.
 _ROUNDING = 1e-20
-_TINY = 1e-200
+TINY = 1e-200
 
 
 @kernel
@@ -17,7 +17,7 @@ def ridge_for(mean: np.ndarray, covariance: np.ndarray, share: float) -> float:
     total = 0.0
     for band in range(len(mean)):
         total += share * covariance[band, band] + _ROUNDING * mean[band] ** 2
-    return total / len(mean) + _TINY
+    return total / len(mean) + TINY
 
 
 @kernel

@@ -49,7 +49,7 @@ def time_stages(workload: Workload, settings: Settings, seconds: float) -> Stage
         count = 0
         while spent["all"] < seconds * 1e9:
             pipeline.push(next(lines))
-            sink.finds.clear()
+            sink.detections.clear()
             count += 1
     stages = {
         "correct": spent["scoring"] - spent["detect"],

@@ -23,7 +23,7 @@ from swathsift.stream.onboard.live import FeedOptions
 from swathsift.stream.onboard.payload import Payload
 from swathsift.stream.onboard.settings import Settings
 from swathsift.stream.onboard.spooler import Spooler, SpoolLimits
-from swathsift.stream.records import Find, Line
+from swathsift.stream.records import Detection, Line
 from swathsift.stream.wire.items import Tier
 
 _SPOOL_CAP_BYTES = 512 * 2**20
@@ -73,9 +73,9 @@ class _TimedSpooler(Spooler):
         self._captured: deque[int] = deque()
         self._committed = 0
 
-    def add(self, find: Find) -> None:
-        self._captured.append(find.region.time_ns or 0)
-        super().add(find)
+    def add(self, detection: Detection) -> None:
+        self._captured.append(detection.region.time_ns or 0)
+        super().add(detection)
 
     def _note_commit(self) -> None:
         while self._captured and self._committed < self.writer.totals[Tier.ALERT].stored:

@@ -23,7 +23,7 @@ from swathsift.stream.onboard.spooler import REPORT_EVERY_S, Spooler
 log = logging.getLogger(__name__)
 
 _BOOKMARK_EVERY_S = 0.2  # after a kill, lines scored since the last one count as unseen
-_PARTING_S = 3.0  # on a stop, for the last finds to go down; the spool keeps the rest
+_PARTING_S = 3.0  # on a stop, for the last detections to go down; the spool keeps the rest
 # A thread that leaves a kernel waits this long for the GIL. Python's 5 ms is most of two lines.
 _SWITCH_INTERVAL_S = 0.0002
 

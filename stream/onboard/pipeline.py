@@ -8,6 +8,7 @@ import numpy as np
 from swathsift.stream.onboard.detect.chips import ChipCutter
 from swathsift.stream.onboard.detect.colour import display_bands
 from swathsift.stream.onboard.detect.compose import detection_scales
+from swathsift.stream.onboard.detect.gaps import Gaps
 from swathsift.stream.onboard.detect.previews import Previewer
 from swathsift.stream.onboard.detect.radiometry import Radiometry
 from swathsift.stream.onboard.detect.regions import MAX_REGION_LINES, RegionTracker
@@ -18,18 +19,14 @@ from swathsift.stream.onboard.rank.ranker import Ranker
 from swathsift.stream.onboard.rank.strips import StripMaker
 from swathsift.stream.onboard.settings import Settings
 from swathsift.stream.onboard.sink import Sink
-from swathsift.stream.records import Camera, Find, Lesson, Line, References, Region, Strip
+from swathsift.stream.records import Camera, Detection, Lesson, Line, References, Region, Strip
 
 RowWatcher = Callable[[Line, np.ndarray], None]
 ScoringMaker = Callable[[Camera, Settings, References], Scoring]
 
-_ADJOINING = 2  # lost lines after which the ground still adjoins
-_BLENDED = 14  # lost lines that a window can span; after more, it starts afresh
-_DOUBTFUL = 7  # lines on each side of a gap, whose windows reach into it
-
 
 class Pipeline:
-    """One run from one camera. Lines come in with rising `seq`; finds go to the sink."""
+    """One run from one camera. Lines come in with rising `seq`; detections go to the sink."""
 
     def __init__(
         self,
@@ -55,22 +52,16 @@ class Pipeline:
         self._sink = sink
         self._watch_row = watch_row
         self._unscored: deque[Line] = deque()
-        self._next_seq = 0
-        self._edge_doubt = detector_class(settings).edge_doubt
-        self._gaps: deque[range] = deque()  # with their doubtful lines, until those are scored
+        self._gaps = Gaps(detector_class(settings).edge_doubt)
 
     @np.errstate(over="ignore")  # a float64 too large for float32 becomes infinite, and so unknown
     def push(self, line: Line) -> None:
-        lost = line.seq - self._next_seq if self._next_seq else 0
-        if lost > _ADJOINING:
-            self._gaps.append(range(self._next_seq - _DOUBTFUL, line.seq + _DOUBTFUL))
-        if lost > _BLENDED:
+        blends = self._gaps.bridge(line.seq)
+        if blends is None:
             self.flush()
-        self._next_seq = line.seq + 1
         self.chips.push(line)
         self._unscored.append(line)
-        blended = lost if _ADJOINING < lost <= _BLENDED else 0
-        self._track(self.scoring.push(line.values, line.exposure_us, blended))
+        self._track(self.scoring.push(line.values, line.exposure_us, blends or 0))
 
     @np.errstate(over="ignore")
     def flush(self) -> None:
@@ -90,19 +81,12 @@ class Pipeline:
             line = self._unscored.popleft()
             self._watch_row(line, row)
             threshold = self.threshold.level(row, line.time_ns)
-            if self._gaps:
-                threshold *= self._doubt_at(line.seq)
+            if self._gaps.is_first_after_one(line.seq):
+                self._close()  # no region or strip reaches across a gap
+            threshold *= self._gaps.doubt(line.seq)
             flagged = self.ranker.push(line, row, threshold)
             self._keep(self.tracker.push(line, flagged, threshold))
             self._show(self.strips.push(line, flagged, threshold))
-
-    def _doubt_at(self, seq: int) -> float:
-        """The factor on this line's threshold. No region or strip reaches across a gap."""
-        if any(seq == gap.stop - _DOUBTFUL for gap in self._gaps):
-            self._close()
-        while self._gaps and seq >= self._gaps[0].stop:
-            self._gaps.popleft()
-        return self._edge_doubt ** min(2, sum(seq in gap for gap in self._gaps))
 
     def _close(self) -> None:
         self._keep(self.tracker.flush())
@@ -117,7 +101,7 @@ class Pipeline:
             region = self.ranker.rank(found, closeup)
             wanted = self._sink.wants_chip(region.rank, self.chips.size_bytes(window))
             self._sink.add(
-                Find(region, closeup.preview, self.chips.cut(window) if wanted else None)
+                Detection(region, closeup.preview, self.chips.cut(window) if wanted else None)
             )
 
     def _show(self, strips: list[Strip]) -> None:

@@ -132,7 +132,7 @@ def inspect(sample: Sample, settings: Settings, rate_hz: float | None) -> Inspec
         navigation=_navigation(sample.fixes),
         defects=sortie.defects(),
         problems=problems,
-        regions_per_second=len(sink.finds) * rate_hz / len(lines),
+        regions_per_second=len(sink.detections) * rate_hz / len(lines),
         lines_per_second=lines_per_second,
         headroom=lines_per_second / rate_hz,
         keeps_up=lines_per_second >= _LEAST_HEADROOM * rate_hz,

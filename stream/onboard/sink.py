@@ -2,7 +2,7 @@
 
 from typing import Protocol
 
-from swathsift.stream.records import Camera, Find, RunEnd, Strip, TrackPoint, Unseen
+from swathsift.stream.records import Camera, Detection, RunEnd, Strip, TrackPoint, Unseen
 
 
 class Sink(Protocol):
@@ -12,7 +12,7 @@ class Sink(Protocol):
 
     def wants_chip(self, rank: float, size_bytes: int) -> bool: ...
 
-    def add(self, find: Find) -> None: ...
+    def add(self, detection: Detection) -> None: ...
 
     def add_strip(self, strip: Strip) -> None: ...
 
@@ -24,10 +24,10 @@ class Sink(Protocol):
 
 
 class MemorySink:
-    """Keeps finds without their chips, for callers that store nothing."""
+    """Keeps detections without their chips, for callers that store nothing."""
 
     def __init__(self) -> None:
-        self.finds: list[Find] = []
+        self.detections: list[Detection] = []
         self.unseen: list[Unseen] = []
         self.track: list[TrackPoint] = []
 
@@ -37,8 +37,8 @@ class MemorySink:
     def wants_chip(self, rank: float, size_bytes: int) -> bool:
         return False
 
-    def add(self, find: Find) -> None:
-        self.finds.append(find)
+    def add(self, detection: Detection) -> None:
+        self.detections.append(detection)
 
     def add_strip(self, strip: Strip) -> None:
         pass

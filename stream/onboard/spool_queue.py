@@ -18,7 +18,7 @@ Change = Callable[[Spool], None]
 
 
 @dataclass(slots=True)
-class QueuedFind:
+class QueuedDetection:
     region: Region
     priority: float
     preview: Preview | None
@@ -26,12 +26,12 @@ class QueuedFind:
 
 
 class SpoolQueue:
-    """Finds and other changes, in the order they came."""
+    """Detections and other changes, in the order they came."""
 
     def __init__(self) -> None:
-        self._entries: deque[QueuedFind | Change] = deque()
-        self._with_chip: dict[int, QueuedFind] = {}
-        self._with_preview: dict[int, QueuedFind] = {}
+        self._entries: deque[QueuedDetection | Change] = deque()
+        self._with_chip: dict[int, QueuedDetection] = {}
+        self._with_preview: dict[int, QueuedDetection] = {}
         self._chip_bytes = 0
 
     def __len__(self) -> int:
@@ -51,42 +51,42 @@ class SpoolQueue:
     def holds_a_batch(self) -> bool:
         return self._chip_bytes >= _BATCH_CHIP_BYTES or len(self) >= _BATCH_ENTRIES
 
-    def put(self, entry: QueuedFind | Change) -> None:
+    def put(self, entry: QueuedDetection | Change) -> None:
         self._entries.append(entry)
-        if isinstance(entry, QueuedFind):
+        if isinstance(entry, QueuedDetection):
             self._with_preview[id(entry)] = entry
             if entry.chip is not None:
                 self._with_chip[id(entry)] = entry
                 self._chip_bytes += entry.chip.values.nbytes
 
     def shed_overflow(self) -> None:
-        """Strip the weakest finds, by a quarter of the limit at once so that sorting is rare."""
+        """Strip the weakest, by a quarter of the limit at once so that sorting is rare."""
         if self._chip_bytes > MAX_CHIP_BYTES:
-            for find in _weakest_first(self._with_chip):
+            for detection in _weakest_first(self._with_chip):
                 if self._chip_bytes <= MAX_CHIP_BYTES * 3 // 4:
                     break
-                self._forget_chip(find)
-                find.chip = None
+                self._forget_chip(detection)
+                detection.chip = None
         if len(self._with_preview) > MAX_PREVIEWS:
-            for find in _weakest_first(self._with_preview)[: MAX_PREVIEWS // 4]:
-                self._forget_chip(find)
-                del self._with_preview[id(find)]
-                find.chip = find.preview = None
+            for detection in _weakest_first(self._with_preview)[: MAX_PREVIEWS // 4]:
+                self._forget_chip(detection)
+                del self._with_preview[id(detection)]
+                detection.chip = detection.preview = None
 
-    def take_batch(self) -> list[QueuedFind | Change]:
-        batch: list[QueuedFind | Change] = []
+    def take_batch(self) -> list[QueuedDetection | Change]:
+        batch: list[QueuedDetection | Change] = []
         stop_at = self._chip_bytes - _BATCH_CHIP_BYTES
         while self._entries and len(batch) < _BATCH_ENTRIES and self._chip_bytes > stop_at:
             batch.append(entry := self._entries.popleft())
-            if isinstance(entry, QueuedFind):
+            if isinstance(entry, QueuedDetection):
                 self._forget_chip(entry)
                 self._with_preview.pop(id(entry), None)
         return batch
 
-    def _forget_chip(self, find: QueuedFind) -> None:
-        if self._with_chip.pop(id(find), None) and find.chip is not None:
-            self._chip_bytes -= find.chip.values.nbytes
+    def _forget_chip(self, detection: QueuedDetection) -> None:
+        if self._with_chip.pop(id(detection), None) and detection.chip is not None:
+            self._chip_bytes -= detection.chip.values.nbytes
 
 
-def _weakest_first(finds: dict[int, QueuedFind]) -> list[QueuedFind]:
-    return sorted(finds.values(), key=lambda find: find.priority)
+def _weakest_first(detections: dict[int, QueuedDetection]) -> list[QueuedDetection]:
+    return sorted(detections.values(), key=lambda detection: detection.priority)

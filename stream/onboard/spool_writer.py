@@ -10,11 +10,11 @@ from collections.abc import Iterator, Mapping
 from pathlib import Path
 
 from swathsift.stream.errors import InputError
-from swathsift.stream.onboard.spool_queue import Change, QueuedFind
+from swathsift.stream.onboard.spool_queue import Change, QueuedDetection
 from swathsift.stream.store.database import transaction
 from swathsift.stream.store.derived import RegionLog, write_summary
 from swathsift.stream.store.room import Room
-from swathsift.stream.store.spool import PackedFind, Spool
+from swathsift.stream.store.spool import PackedDetection, Spool
 from swathsift.stream.store.tables import read_totals
 from swathsift.stream.wire.alerts import as_sent
 from swathsift.stream.wire.chips import encode_chip
@@ -28,13 +28,17 @@ _TRIES_WITH_CHIPS = 2
 QUICK_TRIES = 4
 _WARNING_SECONDS = 60.0
 
-Batch = list[PackedFind | Change]
+Batch = list[PackedDetection | Change]
 
 
-def pack(entries: list[QueuedFind | Change]) -> Batch:
-    finds = (entry for entry in entries if isinstance(entry, QueuedFind))
-    previews = iter(encode_previews(find.preview for find in finds if find.preview is not None))
-    return [_pack_find(e, previews) if isinstance(e, QueuedFind) else e for e in entries]
+def pack(entries: list[QueuedDetection | Change]) -> Batch:
+    detections = (entry for entry in entries if isinstance(entry, QueuedDetection))
+    previews = iter(
+        encode_previews(
+            detection.preview for detection in detections if detection.preview is not None
+        )
+    )
+    return [_pack_detection(e, previews) if isinstance(e, QueuedDetection) else e for e in entries]
 
 
 class SpoolWriter:
@@ -77,9 +81,13 @@ class SpoolWriter:
             self._complain(error)
 
     def _apply(self, batch: Batch) -> None:
-        for are_finds, entries in itertools.groupby(batch, lambda e: isinstance(e, PackedFind)):
-            if are_finds:
-                self.spool.add([find for find in entries if isinstance(find, PackedFind)])
+        for are_detections, entries in itertools.groupby(
+            batch, lambda e: isinstance(e, PackedDetection)
+        ):
+            if are_detections:
+                self.spool.add(
+                    [detection for detection in entries if isinstance(detection, PackedDetection)]
+                )
             else:
                 for change in filter(callable, entries):
                     change(self.spool)
@@ -88,12 +96,12 @@ class SpoolWriter:
         if self._room is not None:
             with contextlib.suppress(sqlite3.OperationalError, OSError):
                 self._room.squeeze(self.failures, time.monotonic())
-        for find in batch:
-            if isinstance(find, PackedFind):
+        for detection in batch:
+            if isinstance(detection, PackedDetection):
                 if self.failures >= _TRIES_WITH_CHIPS:
-                    find.chip = None
+                    detection.chip = None
                 if self.failures >= QUICK_TRIES - 1:
-                    find.preview = None
+                    detection.preview = None
 
     def _complain(self, error: Exception) -> None:
         cause = getattr(error, "strerror", None) or error
@@ -104,11 +112,11 @@ class SpoolWriter:
             log.warning("Can't write to %s (%s): shedding to keep alerts.", self._folder, cause)
 
 
-def _pack_find(find: QueuedFind, previews: Iterator[bytes]) -> PackedFind:
-    region, chip = as_sent(find.region), find.chip
-    return PackedFind(
+def _pack_detection(detection: QueuedDetection, previews: Iterator[bytes]) -> PackedDetection:
+    region, chip = as_sent(detection.region), detection.chip
+    return PackedDetection(
         region,
         region.rank,
-        None if find.preview is None else next(previews),
+        None if detection.preview is None else next(previews),
         None if chip is None or chip.values.nbytes > MAX_CHIP_BYTES else encode_chip(chip),
     )

@@ -1,4 +1,4 @@
-"""The store stage: takes finds from the pipeline at once, and writes them on its own thread."""
+"""The store stage: takes detections at once, and writes them on its own thread."""
 
 import contextlib
 import dataclasses
@@ -13,11 +13,11 @@ from typing import Self, TypeVar
 
 from swathsift.stream.errors import InputError
 from swathsift.stream.onboard.chip_budget import ChipBudget
-from swathsift.stream.onboard.spool_queue import MAX_ENTRIES, Change, QueuedFind, SpoolQueue
+from swathsift.stream.onboard.spool_queue import MAX_ENTRIES, Change, QueuedDetection, SpoolQueue
 from swathsift.stream.onboard.spool_writer import QUICK_TRIES, Batch, SpoolWriter, pack
 from swathsift.stream.records import (
     Camera,
-    Find,
+    Detection,
     Health,
     Region,
     RunEnd,
@@ -123,22 +123,24 @@ class Spooler:
             self.post(lambda spool: spool.add_strip(_with_storable_run(strip)))
 
     def wants_chip(self, rank: float, size_bytes: int) -> bool:
-        """Ask before cutting a chip. A find that then comes without one counts as shed."""
+        """Ask before cutting a chip. A detection that then comes without one counts as shed."""
         if not self._live:
             return True
         with self._changed:
             free = self._queue.share_for_chips
             return self._budget.admits(finite(rank), size_bytes, free, time.monotonic())
 
-    def add(self, find: Find) -> None:
-        region = _with_storable_run(find.region)
+    def add(self, detection: Detection) -> None:
+        region = _with_storable_run(detection.region)
         with self._changed:
             if not self._live:
                 self._changed.wait_for(lambda: self._queue.free_share > 0.5 or self._failure)
             if len(self._queue) >= MAX_ENTRIES:
                 self._alerts_lost += 1
                 return
-            self.post(QueuedFind(region, finite(region.rank), find.preview, find.chip))
+            self.post(
+                QueuedDetection(region, finite(region.rank), detection.preview, detection.chip)
+            )
             if self._live:
                 self._queue.shed_overflow()
 
@@ -169,7 +171,7 @@ class Spooler:
         with self._changed:
             self._link_bytes = (self._link_bytes or 0) + size_bytes
 
-    def post(self, entry: QueuedFind | Change) -> Callable[[], bool]:
+    def post(self, entry: QueuedDetection | Change) -> Callable[[], bool]:
         """Queue a change. Returns a test of whether it, and so all before it, is on disk."""
         with self._changed:
             self._raise_failure()

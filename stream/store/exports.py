@@ -9,7 +9,7 @@ from swathsift.stream.formats.envi_writer import write_envi
 from swathsift.stream.formats.exports.sheet import Row, Sheet
 from swathsift.stream.records import Camera, Chip, Place
 from swathsift.stream.store.derived import place_fields, region_fields
-from swathsift.stream.store.finds import MergedFind
+from swathsift.stream.store.finds import Find
 from swathsift.stream.store.marks import Mark
 from swathsift.stream.store.results import Results
 from swathsift.stream.store.tables import BOX_COLUMNS, StoredRegion
@@ -65,7 +65,7 @@ def _region_row(stored: StoredRegion, mark: Mark, find: int) -> Row:
     return Row(stored.id, place, cells)
 
 
-def _find_row(find: MergedFind, best: StoredRegion) -> Row:
+def _find_row(find: Find, best: StoredRegion) -> Row:
     """Its best sighting's row, but for what belongs to the find as a whole."""
     cells = region_fields(best) | place_fields(find.place)
     cells.update(id=find.id, utm=_utm(find.place), mark=find.verdict, note=find.note)

@@ -25,7 +25,7 @@ from swathsift.stream.wire.previews import decode_preview
 
 
 @dataclass(frozen=True, slots=True)
-class MergedFind:
+class Find:
     id: int  # that of its first region to arrive, so later sightings leave it as it is
     regions: tuple[int, ...]  # in order of arrival
     best: int  # the region of the highest rank
@@ -51,9 +51,9 @@ class Finder:
         self._marks: dict[int, Mark] = {}
         self._runs: dict[tuple[int, str], int] = {}
         self._binnings: dict[tuple[int, int], Binning] = {}
-        self._find_of: dict[int, MergedFind] = {}  # by region
+        self._find_of: dict[int, Find] = {}  # by region
 
-    def update(self, db: sqlite3.Connection) -> list[MergedFind]:
+    def update(self, db: sqlite3.Connection) -> list[Find]:
         """All finds, oldest first. One that has not changed is the same object as before."""
         with snapshot(db) as cursor:
             new = list(read_regions(db, self._cursor.regions))
@@ -91,7 +91,7 @@ class Finder:
         verdicts = {mark.verdict for mark in marks} - {None}
         verdict = "confirmed" if "confirmed" in verdicts else next(iter(verdicts), None)
         note = "\n".join(dict.fromkeys(mark.note for mark in marks if mark.note))
-        find = MergedFind(ids[0], ids, best.id, place, best.region.rank, verdict, note)
+        find = Find(ids[0], ids, best.id, place, best.region.rank, verdict, note)
         self._find_of.update(dict.fromkeys(ids, find))
 
     def _run_of(self, stored: StoredRegion) -> int:

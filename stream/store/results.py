@@ -21,7 +21,7 @@ from swathsift.stream.store.database import (
     require_store,
     stored_version,
 )
-from swathsift.stream.store.finds import Finder, MergedFind
+from swathsift.stream.store.finds import Find, Finder
 from swathsift.stream.store.ground_store import Source, read_sources
 from swathsift.stream.store.marks import Mark, read_marks
 from swathsift.stream.store.schema import IDS_PER_SOURCE
@@ -79,7 +79,7 @@ class Results:
         """Within it, every read sees the store as it stood at the cursor. Keep it short."""
         return snapshot(self.db)
 
-    def finds(self) -> list[MergedFind]:
+    def finds(self) -> list[Find]:
         """Oldest first. A later call reads only what is new, and reuses the unchanged finds."""
         return self._finder.update(self.db)
 

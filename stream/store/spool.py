@@ -31,8 +31,8 @@ WANTED = math.inf  # the priority of a chip that the operator asked for
 
 
 @dataclass(slots=True)
-class PackedFind:
-    """A find in the downlink's encoding. None stands for what was shed on the way here."""
+class PackedDetection:
+    """A detection in the downlink's encoding. None stands for what was shed on the way here."""
 
     region: Region
     priority: float
@@ -77,25 +77,32 @@ class Spool:
         data = encode_strip(strip, self._run_number(strip.run))
         self._enqueue_if_room([self._newest_first(Tier.STRIP, data)])
 
-    def add(self, finds: list[PackedFind]) -> None:
-        """Store those that are new. A run that is published twice finds the same regions twice."""
-        runs = {name: self._run_number(name) for name in {find.region.run for find in finds}}
+    def add(self, detections: list[PackedDetection]) -> None:
+        """Store those that are new. A run that is published twice raises the same regions twice."""
+        runs = {
+            name: self._run_number(name)
+            for name in {detection.region.run for detection in detections}
+        }
         number = self.db.execute("SELECT coalesce(max(id), 0) FROM regions").fetchone()[0]
         now_ns = time.time_ns()
         items = []
         shed: Counter[Tier] = Counter()
-        for find in finds:
-            run = runs[find.region.run]
-            if not insert_region(self.db, number + 1, run, find.region, now_ns):
+        for detection in detections:
+            run = runs[detection.region.run]
+            if not insert_region(self.db, number + 1, run, detection.region, now_ns):
                 continue
             number += 1
-            alert = encode_alert(find.region, run)
-            parts = (Tier.ALERT, alert), (Tier.PREVIEW, find.preview), (Tier.CHIP, find.chip)
+            alert = encode_alert(detection.region, run)
+            parts = (
+                (Tier.ALERT, alert),
+                (Tier.PREVIEW, detection.preview),
+                (Tier.CHIP, detection.chip),
+            )
             for tier, data in parts:
                 if data is None:
                     shed[tier] += 1
                 else:
-                    items.append(Ranked(Item(tier, number, data), find.priority))
+                    items.append(Ranked(Item(tier, number, data), detection.priority))
         for tier, count in shed.items():
             add_totals(self.db, tier, Totals(shed=count))
         self._enqueue_if_room(items)

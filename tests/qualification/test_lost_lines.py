@@ -21,7 +21,7 @@ def fly(cube, seqs, detector="gmrf"):
     for line in as_lines(cube, seqs=seqs):
         sortie.push(line)
     sortie.flush()
-    return [find.region for find in sink.finds], scores, sortie.health().threshold
+    return [each.region for each in sink.detections], scores, sortie.health().threshold
 
 
 def around(region):
@@ -71,4 +71,4 @@ def test_every_line_that_arrives_gets_one_row_whatever_the_gaps(options):
     for line in as_lines(noise(seqs[-1] + 1), seqs=seqs):
         sortie.push(line)
     sortie.flush()
-    assert (scored, sink.finds) == (seqs, [])
+    assert (scored, sink.detections) == (seqs, [])

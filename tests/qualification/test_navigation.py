@@ -45,7 +45,7 @@ def fly(simulated, **geometry):
     sink, survey = MemorySink(), load_survey(resolve_geometry(simulated.flight.geometry, geometry))
     sortie = Sortie(resolve_settings(), sink, survey=survey)
     replay_flight(simulated.flight, sortie)
-    return sortie, [find.region for find in sink.finds]
+    return sortie, [each.region for each in sink.detections]
 
 
 def misses_in_pixels(simulated, regions):

@@ -31,7 +31,7 @@ def main(options):
     warm_up(settings, flight.camera.dtype)
     before = signatures()
     replay_flight(Flight("", flight.camera, None, lambda: iter(events)), Sortie(settings, sink))
-    matched = sum(find.region.match is not None for find in sink.finds)
+    matched = sum(each.region.match is not None for each in sink.detections)
     print(
         json.dumps({"warm": len(before), "late": sorted(signatures() - before), "matched": matched})
     )

@@ -11,7 +11,7 @@ from typing import NamedTuple
 from swathsift.stream.ground.console import SILENCE_SECONDS
 from swathsift.stream.ground.web import rows
 from swathsift.stream.ground.web.rows import Row
-from swathsift.stream.store.finds import MergedFind
+from swathsift.stream.store.finds import Find
 from swathsift.stream.store.ground_store import Source
 from swathsift.stream.store.results import Results
 from swathsift.stream.store.tables import Cursor
@@ -44,7 +44,7 @@ class Changes:
         self._at: Cursor | None = None
         self._runs: list[Row] = []
         self._runs_checksum = 0
-        self._finds: dict[int, MergedFind] = {}
+        self._finds: dict[int, Find] = {}
         self._find_log: list[int] = []  # ids, as they appear, change or are merged away
 
     def since(self, cursor: str) -> Row:

@@ -12,7 +12,7 @@ from PIL import Image
 from swathsift.stream.records import Camera, Preview
 from swathsift.stream.store.commands import StoredCommand
 from swathsift.stream.store.derived import region_fields
-from swathsift.stream.store.finds import MergedFind
+from swathsift.stream.store.finds import Find
 from swathsift.stream.store.marks import Mark
 from swathsift.stream.store.results import StoredPoint, StoredRun, StoredStrip
 from swathsift.stream.store.tables import StoredRegion
@@ -44,7 +44,7 @@ def region_row(stored: StoredRegion) -> Row:
     return row
 
 
-def find_row(find: MergedFind) -> Row:
+def find_row(find: Find) -> Row:
     row = {"id": find.id, "regions": list(find.regions), "best": find.best, "priority": find.rank}
     if place := find.place:
         row |= {"latitude": place.latitude, "longitude": place.longitude, "error_m": place.error_m}

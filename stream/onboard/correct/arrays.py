@@ -14,7 +14,7 @@ from swathsift.stream.records import Camera
 def read_only(array: np.ndarray) -> np.ndarray:
     """Numba compiles anew for read-only arrays, so every line is made one."""
     view = array.view()
-    view.setflags(False)  # by position, which is several times as fast
+    view.setflags(False)  # type: ignore[call-arg]  # a keyword takes several times as long
     return view
 
 

@@ -47,8 +47,8 @@ class ElementWatch:
         self._inspect(values, self._watched, sound)
         self._judge_noise(_FIRST_PROOF)
         self.bad = self._strikes >= _FIRST_PROOF
-        any_bad = self.bad.any(axis=1).tolist()
-        self._convicted = [any(any_bad[band] for band in bands.tolist()) for bands in self._turns]
+        guilty = set(np.flatnonzero(self.bad.any(axis=1)).tolist())
+        self._convicted = [not guilty.isdisjoint(bands.tolist()) for bands in self._turns]
 
     def watch(self, values: np.ndarray, sound: np.ndarray) -> bool:
         """Look at the next few bands. Returns whether a verdict changed."""

@@ -24,7 +24,7 @@ class Bookmark:
         self._latest: Progress | None = None
 
     def move_to(self, progress: Progress) -> None:
-        """It reaches the disk after the finds that came before it."""
+        """It reaches the disk after the detections that came before it."""
         if progress != self._latest:
             self._latest = progress
             text = json.dumps(progress.plus(self._earlier)._asdict())

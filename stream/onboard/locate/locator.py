@@ -1,4 +1,4 @@
-"""The locate stage: stands before the spooler, and gives each find its place."""
+"""The locate stage: stands before the spooler, and gives each detection its place."""
 
 import logging
 import math
@@ -14,7 +14,7 @@ from swathsift.stream.onboard.locate.views import FromAircraft, FromMap, View
 from swathsift.stream.onboard.sink import Sink
 from swathsift.stream.records import (
     Camera,
-    Find,
+    Detection,
     Fix,
     Line,
     Region,
@@ -48,7 +48,7 @@ class Locator:
         self._counts = dict.fromkeys(("fixes", "regions_placed", "regions_gated"), 0)
         self._gated: Counter[Cause] = Counter()
         self._lead_in: deque[Fix] = deque(maxlen=LEAD_IN_FIXES)
-        self._held: deque[tuple[int | None, Find]] = deque()
+        self._held: deque[tuple[int | None, Detection]] = deque()
         self._times: list[tuple[int, int]] = []
         self._now_ns = 0
         self.start("", 1)
@@ -98,11 +98,11 @@ class Locator:
     def wants_chip(self, rank: float, size_bytes: int) -> bool:
         return self._sink.wants_chip(rank, size_bytes)
 
-    def add(self, find: Find) -> None:
-        line, _ = _aim(find.region)
+    def add(self, detection: Detection) -> None:
+        line, _ = _aim(detection.region)
         before, after = self._time_of(math.floor(line)), self._time_of(math.ceil(line))
         self._held.append(
-            (None if before is None or after is None else (before + after) // 2, find)
+            (None if before is None or after is None else (before + after) // 2, detection)
         )
         self._release()
 
@@ -138,17 +138,17 @@ class Locator:
         ):
             self._draw(marks.popleft())
 
-    def _pass_on(self, time_ns: int | None, find: Find) -> None:
-        region, view = find.region, self.view
+    def _pass_on(self, time_ns: int | None, detection: Detection) -> None:
+        region, view = detection.region, self.view
         if time_ns is not None and view.closed_by(time_ns):  # scored before the fixes showed it
             self._counts["regions_gated"] += 1
             return
         if time_ns is not None and (place := view.place(time_ns, *_aim(region))):
             self._counts["regions_placed"] += 1
-            find = Find(replace(region, place=place), find.preview, find.chip)
+            detection = Detection(replace(region, place=place), detection.preview, detection.chip)
         elif cause := view.why_unplaced(time_ns):
             self._faults.note("unplaced_regions", f"A region has no place: {cause}.")
-        self._sink.add(find)
+        self._sink.add(detection)
 
     def _draw(self, mark: TrackMark) -> None:
         self._all_seen &= mark.seen  # through the marks that can't be placed

@@ -54,15 +54,15 @@ class Ranker:
 
     def rank(self, region: Region, closeup: Closeup) -> Region:
         score = self.peak_scores(region).item(region.peak_sample)
-        verdict = self.search.verdict(region, self._reach)
-        label, merit = verdict.label, verdict.merit
+        likeness = self.search.likeness(region, self._reach)
+        label, merit = likeness.label, likeness.merit
         if label is None:
             label, doubt = self._lighting.label(region, closeup)
-            merit = doubt if label else verdict.match or 0.0
+            merit = doubt if label else likeness.match or 0.0
         terrain = self._terrain.at(region.sample_min, region.sample_max) if self._terrain else None
         claim = priority(score, label, merit, self._weights.get(terrain, 1.0))
-        if claim is None and verdict.match is None and terrain is None:
+        if claim is None and likeness.match is None and terrain is None:
             return region
         return replace(
-            region, score=score, label=label, match=verdict.match, terrain=terrain, priority=claim
+            region, score=score, label=label, match=likeness.match, terrain=terrain, priority=claim
         )

@@ -19,13 +19,13 @@ _WANTED, _IGNORED = 0, 1
 
 
 @dataclass(frozen=True, slots=True)
-class Verdict:
+class Likeness:
     label: Label | None = None
     match: float | None = None  # None while nothing is wanted
     merit: float = 0.0  # its order among those of its label, from 0 to 1
 
 
-_NO_VERDICT = Verdict()
+_NO_LIKENESS = Likeness()
 
 
 class Search:
@@ -70,22 +70,22 @@ class Search:
             self._matcher = None
         return self._lifted
 
-    def verdict(self, region: Region, reach: int) -> Verdict:
+    def likeness(self, region: Region, reach: int) -> Likeness:
         """One wanted pixel anywhere counts. An ignored one must be within `reach` of the peak."""
         if not (self._wanted or self._ignored):
-            return _NO_VERDICT
+            return _NO_LIKENESS
         top, bottom = region.line_min, region.line_max
         left, right = region.sample_min, region.sample_max
         wanted, rival = best_in_box(self._matches, _WANTED, top, bottom, left, right)
         match = round(wanted, 4) if self._wanted else None
         if wanted >= MATCH_LEVEL and wanted > rival:
-            return Verdict("wanted", match, wanted)
+            return Likeness("wanted", match, wanted)
         line, sample = region.peak_line, region.peak_sample
         top, bottom = max(top, line - reach), min(bottom, line + reach)
         left, right = max(left, sample - reach), min(right, sample + reach)
         _, ignored = best_in_box(self._matches, _IGNORED, top, bottom, left, right)
         ignored = max(ignored, rival if wanted >= MATCH_LEVEL else 0)
-        return Verdict("ignored" if ignored >= MATCH_LEVEL else None, match, 1 - ignored)
+        return Likeness("ignored" if ignored >= MATCH_LEVEL else None, match, 1 - ignored)
 
     def _rehearse(self, values: np.ndarray) -> None:
         """Compile what depends on the camera, in case a lesson comes in mid-flight."""

@@ -7,7 +7,7 @@ from hypothesis import strategies as st
 
 from swathsift.kernels.correction import binning, elements, filling, gains, ridges, stripes
 from swathsift.kernels.correction.layout import transpose
-from swathsift.kernels.correction.screening import screen_line
+from swathsift.kernels.correction.screening import any_saturated, screen_line
 from swathsift.kernels.correction.values import limits_of
 from swathsift.stream.onboard.correct.arrays import read_only
 from tests.naive import correction as naive
@@ -153,3 +153,11 @@ def test_integrating_solves_the_least_squares_problem(random, memory):
     steps, out = random.normal(0, 0.05, 299).astype(np.float32), np.zeros(300, np.float32)
     stripes.integrate(steps, memory, out)
     np.testing.assert_allclose(out[100:200], naive.integrate(steps, memory)[100:200], atol=1e-4)
+
+
+@given(generators, st.integers(1, 80), st.sampled_from([np.nan, 9.0]))
+def test_saturation(random, samples, no_data):
+    odd = np.array([np.nan, np.inf, 8, 9], np.float32)
+    line = np.where(random.random((4, samples)) < 1 / samples, random.choice(odd), np.float32(7))
+    expected = ((line[1:3] >= 8) & np.isfinite(line[1:3]) & (line[1:3] != no_data)).any()
+    assert any_saturated(read_only(line), 1, 3, 8.0, no_data) == expected

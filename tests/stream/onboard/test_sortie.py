@@ -20,7 +20,7 @@ def fly(events, **options):
 
 
 def boxes(sink):
-    regions = [find.region for find in sink.finds]
+    regions = [each.region for each in sink.detections]
     return [(r.line_min, r.line_max, r.sample_min, r.sample_max) for r in regions]
 
 
@@ -48,7 +48,7 @@ def holds(box, line, sample):
 def test_each_target_is_one_region_from_the_first_lines_to_the_last(detector):
     targets = [(2, 40), (100, 100), (197, 160)]
     _, sink = fly(as_lines(noise(200, 256, targets=targets)), detector=detector)
-    assert len(sink.finds) == 3
+    assert len(sink.detections) == 3
     assert all(holds(box, *target) for box, target in zip(boxes(sink), targets, strict=True))
 
 
@@ -83,17 +83,17 @@ def test_a_target_just_before_a_silence_is_given_at_once_and_the_run_goes_on():
     sortie, sink = fly([])
     for event in [*lines[:40], Silence()]:
         sortie.push(event)
-    assert len(sink.finds) == 1
+    assert len(sink.detections) == 1
     for event in [*lines[40:], RunEnd("run", 80)]:
         sortie.push(event)
-    assert (len(sink.finds), sortie.tally.lines_missing) == (2, 0)
+    assert (len(sink.detections), sortie.tally.lines_missing) == (2, 0)
 
 
 def test_a_new_shape_mid_run_is_scored():
     before = as_lines(noise(40, targets=[(20, 20)]))
     after = as_lines(noise(80, 64, 8, targets=[(60, 50)]), seqs=range(40, 80))
     sortie, sink = fly(before + after)
-    assert len(sink.finds) == 2 and holds(boxes(sink)[1], 60, 50)
+    assert len(sink.detections) == 2 and holds(boxes(sink)[1], 60, 50)
     assert (sortie.tally.lines_received, sortie.faults.counts) == (80, {"shape_changes": 1})
 
 
@@ -101,7 +101,7 @@ def test_a_retune_holds_for_later_runs():
     cube = noise(targets=[(20, 20)])
     first, second = as_lines(cube, "first"), as_lines(cube, "second")
     sortie, sink = fly([*first, Retune(1e9), RunEnd("first", 60), *second])
-    assert [find.region.run for find in sink.finds] == ["first"]
+    assert [each.region.run for each in sink.detections] == ["first"]
     assert sortie.health().threshold == 1e9
 
 

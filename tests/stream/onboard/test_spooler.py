@@ -14,14 +14,13 @@ from swathsift.stream.onboard.spooler import Spooler, SpoolLimits
 from swathsift.stream.records import RunEnd, Unseen
 from swathsift.stream.store.results import open_results
 from swathsift.stream.wire.items import Tier
+from tests.feeds import regions_in, summary_in
 from tests.finds import (
     CAMERA,
     health,
     index_of,
     make_find,
     make_strip,
-    regions_in,
-    summary_in,
 )
 from tests.waiting import wait_until
 

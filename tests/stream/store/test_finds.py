@@ -5,7 +5,7 @@ import numpy as np
 import pytest
 
 from swathsift.sim_sensor.link import LinkModel
-from swathsift.stream.records import Camera, Find, Place
+from swathsift.stream.records import Camera, Detection, Place
 from swathsift.stream.store import finds as finds_module
 from swathsift.stream.store.likeness import Binning, are_alike
 from swathsift.stream.store.marks import set_mark
@@ -181,7 +181,7 @@ def test_a_new_sighting_costs_only_its_neighbourhood(flight, monkeypatch):
         before = results.finds()
         read, decode = [], finds_module.decode_preview
         monkeypatch.setattr(finds_module, "decode_preview", lambda d: read.append(d) or decode(d))
-        flight.add(Find(sighting(5000, 1).region, look_at(0, light=0.3), None))
+        flight.add(Detection(sighting(5000, 1).region, look_at(0, light=0.3), None))
         flight.deliver()
         after = results.finds()
     assert (len(read), after[0].regions) == (1, (1, 2, 401))

@@ -6,7 +6,7 @@ import shutil
 import subprocess
 import sys
 
-from swathsift.stream.onboard.spool_queue import QueuedFind
+from swathsift.stream.onboard.spool_queue import QueuedDetection
 from swathsift.stream.onboard.spool_writer import SpoolWriter, pack
 from swathsift.stream.store.database import Kind, own_store
 from swathsift.stream.store.disk import PORTION_BYTES, Reserve
@@ -21,7 +21,7 @@ Usage = collections.namedtuple("Usage", "total used free")
 
 def write(writer, indices):
     finds = [make_find(index, bands=224, chip_shape=None) for index in indices]
-    batch = pack([QueuedFind(f.region, f.region.score, f.preview, None) for f in finds])
+    batch = pack([QueuedDetection(f.region, f.region.score, f.preview, None) for f in finds])
     assert any(writer.commit(batch) for _ in range(10))
 
 

@@ -9,7 +9,7 @@ import numpy as np
 
 from swathsift.stream.onboard.link.downlink import Downlink, LinkOptions
 from swathsift.stream.onboard.spooler import Spooler, SpoolLimits
-from swathsift.stream.records import Find, Place, RunEnd, Strip, TrackPoint, Unseen
+from swathsift.stream.records import Detection, Place, RunEnd, Strip, TrackPoint, Unseen
 from swathsift.stream.wire.endpoints import parse_endpoint
 from tests.finds import CAMERA, health, make_find
 
@@ -22,7 +22,7 @@ def sighting(index, score=None, *, spot=None, run="line-1", chip=False, **fields
     north, east = divmod(index if spot is None else spot, 150)
     fields.setdefault("place", Place(60 + north * 3e-4, 15 + east * 6e-4, 2.0))
     preview = find.preview if spot is None else make_find(spot).preview
-    return Find(replace(find.region, **fields), preview, find.chip)
+    return Detection(replace(find.region, **fields), preview, find.chip)
 
 
 def strip(index, run="line-1"):

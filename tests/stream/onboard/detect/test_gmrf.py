@@ -120,6 +120,19 @@ def test_integers_near_their_limits(dtype, level):
     assert_matches_twin(cube, scores(cube))
 
 
+@given(
+    shape=st.tuples(st.integers(2, 35), st.integers(2, 300), st.sampled_from([1, 2, 7, 256, 515])),
+    dtype=st.sampled_from([np.uint16, np.int16]),
+    ends=st.booleans(),
+    guard=st.integers(0, 1),
+)
+def test_sixteen_bits_score_as_the_same_values_in_floats_do(shape, dtype, ends, guard):
+    random, limits = np.random.default_rng(0), np.iinfo(dtype)
+    cube = random.integers(limits.min, limits.min + (50 if ends else 2**16), shape).astype(dtype)
+    expected = scores(cube.astype(float), guard=guard)
+    assert scores(cube, guard=guard) == pytest.approx(expected, rel=1e-5)
+
+
 @pytest.mark.parametrize("options", [{}, {"estimator": "ls"}], ids=str)
 @pytest.mark.parametrize("offset", [1e4, 1e6, -1e10])
 def test_a_large_offset_that_changes_in_flight(offset, options):

@@ -60,4 +60,4 @@ def places_in(folder):
 def true_places():
     """With a fix at every line, so that nothing is interpolated."""
     _, sink = flown(interleaved(timed_lines(), fixes(hz=50)))
-    return [(find.region.place.latitude, find.region.place.longitude) for find in sink.finds]
+    return [(each.region.place.latitude, each.region.place.longitude) for each in sink.detections]

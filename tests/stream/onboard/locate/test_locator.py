@@ -9,7 +9,7 @@ from swathsift.stream.onboard.locate.geometry import resolve_geometry
 from swathsift.stream.onboard.locate.locator import Locator
 from swathsift.stream.onboard.locate.survey import load_survey
 from swathsift.stream.onboard.sink import MemorySink
-from swathsift.stream.records import Find, Line, Region, Unseen
+from swathsift.stream.records import Detection, Line, Region, Unseen
 from tests.feeds import noise
 from tests.navigation import fix, offset
 from tests.stream.onboard.locate.flights import (
@@ -28,11 +28,11 @@ def straight(seconds):
 
 
 def in_hover(sink):
-    return [find for find in sink.finds if 99 <= find.region.peak_line < 200]
+    return [each for each in sink.detections if 99 <= each.region.peak_line < 200]
 
 
 def placed(sink):
-    return [find.region.place is not None for find in sink.finds]
+    return [each.region.place is not None for each in sink.detections]
 
 
 @pytest.mark.parametrize(
@@ -46,7 +46,7 @@ def placed(sink):
 )
 def test_a_region_is_placed_at_its_own_lines_time(geometry, north, east):
     _, sink = flown(interleaved(timed_lines(), fixes(straight)), **geometry)
-    region = sink.finds[0].region
+    region = sink.detections[0].region
     assert (region.peak_line, region.peak_sample) == (30, 10)
     assert offset(region.place) == pytest.approx((north, east), abs=0.01)
 
@@ -60,15 +60,15 @@ def test_a_small_region_is_placed_at_its_middle_and_a_large_one_at_its_peak(line
         locator.add_fix(each)
     for line in timed_lines():
         locator.admits(line, True)
-    locator.add(Find(Region("run", 10, line_max, 4, 7, 10, 4, 9.0, 5), None, None))
-    assert offset(sink.finds[0].region.place) == pytest.approx((north, east), abs=0.01)
+    locator.add(Detection(Region("run", 10, line_max, 4, 7, 10, 4, 9.0, 5), None, None))
+    assert offset(sink.detections[0].region.place) == pytest.approx((north, east), abs=0.01)
 
 
 def test_a_find_waits_for_the_next_fix_and_no_longer():
     sortie, sink = started()
     for event in interleaved(timed_lines(), fixes(straight, hz=1)):
         sortie.push(event)
-        if sink.finds:
+        if sink.detections:
             break
     assert event == straight(1) and placed(sink) == [True]
 
@@ -79,7 +79,7 @@ def test_with_stale_navigation_a_find_soon_goes_on_unplaced():
     out_at = []
     for event in interleaved(lines, fixes(straight, seconds=1.5)):
         sortie.push(event)
-        out_at += [getattr(event, "seq", None)] * (len(sink.finds) - len(out_at))
+        out_at += [getattr(event, "seq", None)] * (len(sink.detections) - len(out_at))
     assert placed(sink) == [True, False, False]
     assert out_at[1] <= 101 + 2 * 50 + 1 and out_at[2] < 330
     assert sortie.faults.counts["unplaced_regions"] == 2
@@ -123,7 +123,7 @@ def test_a_hover_raises_no_region_and_is_counted_apart(hz):
     path = fixes(lambda t: fix(t, 10 * (min(t, 1.98) + max(t - 4, 0))), 6, hz)
     events = interleaved(timed_lines(cube), path)
     sortie, sink = flown(events, 300)
-    assert sink.finds and not in_hover(sink)
+    assert sink.detections and not in_hover(sink)
     [span] = sink.unseen
     assert 100 <= span.line_min <= 110 and 200 <= span.line_max < 235
     tally = sortie.tally

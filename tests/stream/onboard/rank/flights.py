@@ -48,7 +48,7 @@ def flown(cube, lessons=None, references=None, seqs=None, **options):
 
 
 def ranked(cube, *arguments, **options):
-    regions = [find.region for find in flown(cube, *arguments, **options).finds]
+    regions = [each.region for each in flown(cube, *arguments, **options).detections]
     return sorted(regions, key=lambda region: -region.rank)
 
 

@@ -87,7 +87,7 @@ def test_the_search_outlives_a_band_that_fails_in_flight(tmp_path):
 
 def test_a_lesson_from_a_preview_holds_from_then_on_and_replays_alike():
     cube = ground(200, mixed=[(20, 20, TARP, 1), (100, 90, TARP, 0.05), (170, 50, TARP, 1)])
-    spectrum = flown(cube).finds[0].preview.target.tolist()
+    spectrum = flown(cube).detections[0].preview.target.tolist()
     spectrum[3] = np.nan
     lessons = {60: Lesson(True, tuple(spectrum)), 140: Lesson(False, tuple(spectrum))}
     regions = ranked(cube, lessons)
