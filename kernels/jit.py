@@ -20,8 +20,6 @@ _FAST_MATH = {"reassoc", "contract", "nsz", "arcp"}
 _OPTIONS: dict[str, Any] = {"fastmath": _FAST_MATH, "error_model": "numpy"}
 _PACKAGE = "swathsift.kernels"
 
-_cached_kernels: list[Any] = []
-
 
 def kernel(function: Function) -> Function:
     """Compile on first use: serial, without the GIL, and cached on disk where that is possible."""
@@ -59,19 +57,11 @@ def shared(function: Function) -> Function:
     )
 
 
-def load_compiled_variants() -> None:
-    """Give each kernel in use every other set of types that it was ever compiled for here."""
-    for compiled in [each for each in _cached_kernels if each.signatures]:
-        for signature in compiled._cache.signatures(compiled.targetctx.codegen()):
-            compiled.compile(signature)
-
-
 def _cached(function: Function, **options: bool) -> Function:
     compiled = numba.njit(function, **_OPTIONS, **options)
     if not numba.config.DISABLE_JIT:
         with contextlib.suppress(RuntimeError, OSError):  # nowhere to write: compile each time
             compiled._cache = _ForgivingCache(function)
-            _cached_kernels.append(compiled)
     return cast(Function, compiled)
 
 
@@ -80,14 +70,6 @@ class _ForgivingCache(FunctionCache):
 
     def _index_key(self, signature: Any, codegen: Any) -> tuple[Any, ...]:
         return (*super()._index_key(signature, codegen), _source_digest(self._py_func.__module__))
-
-    def signatures(self, codegen: Any) -> list[Any]:
-        """Those that are saved for this source and this processor."""
-        try:
-            keys = self._cache_file._load_index()
-        except Exception:  # as below
-            return []
-        return [key[0] for key in keys if key == self._index_key(key[0], codegen)]
 
     def load_overload(self, signature: Any, context: Any) -> Any:
         try:

@@ -33,6 +33,7 @@ _SPOOL_CAP_BYTES = 512 * 2**20
 class Order:
     address: str
     settings: Settings | None  # None for a bare receiver, which only counts messages
+    dtype: str
     lag_ns: int  # the window's fixed delay at this rate, taken off capture latencies
     snapshot_s: float
 
@@ -126,7 +127,10 @@ def _run_pipeline(order: Order, settings: Settings) -> Probes:
         _TimedSpooler(Path(folder), order, probes.capture_to_alert) as spooler,
     ):
         payload = Payload(
-            FeedOptions(order.address, once=True), settings, spooler, watch_row=watcher
+            FeedOptions(order.address, once=True, dtype=order.dtype),
+            settings,
+            spooler,
+            watch_row=watcher,
         )
         asyncio.run(fly(payload))
         probes.cpu_seconds = watcher.cpu_seconds()

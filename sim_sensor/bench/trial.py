@@ -52,7 +52,8 @@ class Rig:
         """
         publisher = FeedPublisher("tcp://127.0.0.1:*", waits=rate_hz is None)
         lag_ns = round(self.lag * 1e9 / rate_hz) if rate_hz else 0
-        order = Order(publisher.address, self.settings, lag_ns, seconds / _SNAPSHOTS)
+        dtype = self.workload.camera.dtype.name
+        order = Order(publisher.address, self.settings, dtype, lag_ns, seconds / _SNAPSHOTS)
         launched_ns = time.time_ns()
         arguments = [sys.executable, "-c", _SUBJECT]
         with subprocess.Popen(arguments, stdin=subprocess.PIPE, stdout=subprocess.PIPE) as subject:

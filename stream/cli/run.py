@@ -10,7 +10,7 @@ from swathsift.stream.cli.detection_options import detection_options
 from swathsift.stream.cli.link_options import link_options
 from swathsift.stream.cli.outcome import outcome
 from swathsift.stream.cli.service import supervised
-from swathsift.stream.cli.shared_options import out_folder_option, timeout_option
+from swathsift.stream.cli.shared_options import dtype_option, out_folder_option, timeout_option
 from swathsift.stream.cli.signals import loop_stop_signals
 from swathsift.stream.onboard.feed.receiver import DEFAULT_TIMEOUT_S
 from swathsift.stream.onboard.link.downlink import LinkOptions
@@ -29,6 +29,7 @@ from swathsift.stream.onboard.warmup import check_settings
 @out_folder_option("The spool's folder. The same command resumes from it.")
 @click.option("--once", is_flag=True, help="End after the first flight, when all is delivered.")
 @timeout_option("Close a flight after this much silence.", DEFAULT_TIMEOUT_S)
+@dtype_option("The value type to be ready for; any other works, but its first lines wait.")
 @click.option(
     "--record",
     is_flag=False,
@@ -48,6 +49,7 @@ def run(
     out: Path,
     once: bool,
     timeout: float,
+    dtype: str,
     record: str | None,
     nav: str | None,
     aircraft: str,
@@ -69,7 +71,7 @@ def run(
     autopilot = None if nav is None else parse_nav_address(nav)
     if autopilot or survey.geometry.target_size:
         require_fov(survey.geometry, "--nav" if autopilot else "--target-size in metres")
-    feed = FeedOptions(sensor, once, timeout, autopilot)
+    feed = FeedOptions(sensor, once, timeout, autopilot, dtype)
     recordings = None if record is None else Path(record) if record else out / "recordings"
     with Spooler(out, aircraft, limits, live=True) as spooler:
         payload = Payload(feed, settings, spooler, link, recordings, survey=survey)

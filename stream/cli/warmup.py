@@ -7,25 +7,17 @@ import click
 import numpy as np
 
 from swathsift.stream.cli.detection_options import detection_options
+from swathsift.stream.cli.shared_options import dtype_option
 from swathsift.stream.onboard.presets import PRESETS
 from swathsift.stream.onboard.settings import DETECTORS, parse_options, resolve_settings
 from swathsift.stream.onboard.warmup import warm_up
 
-_TYPES = ("uint8", "uint16", "int16", "uint32", "int32", "float32", "float64")
-
 
 @click.command()
-@click.option(
-    "--dtype",
-    "dtypes",
-    type=click.Choice(_TYPES),
-    multiple=True,
-    default=["uint16"],
-    help="The camera's value type; repeat it for several. Default: uint16.",
-)
+@dtype_option("The camera's value type; repeat it for several.", several=True)
 @detection_options(several_detectors=True)
 def warmup(
-    dtypes: tuple[str, ...], detectors: tuple[str, ...], detection: tuple[Mapping[str, object], ...]
+    dtype: tuple[str, ...], detectors: tuple[str, ...], detection: tuple[Mapping[str, object], ...]
 ) -> None:
     """Compile the kernels now, so that a flight's first line doesn't wait for them.
 
@@ -42,9 +34,9 @@ def warmup(
         choices += [{"preset": name} for name in PRESETS]
     for choice in choices:
         settings = resolve_settings(*detection, choice)
-        for dtype in dtypes:
+        for kind in dtype:
             start = time.monotonic()
             for by_pixel in (False, True):
-                warm_up(settings, np.dtype(dtype), by_pixel)
+                warm_up(settings, np.dtype(kind), by_pixel)
             name = settings.preset or settings.detector
-            click.echo(f"{name}, {dtype}: ready in {time.monotonic() - start:.1f} s")
+            click.echo(f"{name}, {kind}: ready in {time.monotonic() - start:.1f} s")

@@ -15,7 +15,6 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from swathsift.kernels.jit import load_compiled_variants
 from swathsift.stream.errors import InputError
 from swathsift.stream.onboard.feed.backlog import Backlog
 from swathsift.stream.onboard.feed.receiver import DEFAULT_TIMEOUT_S, Receiver
@@ -39,6 +38,7 @@ class FeedOptions:
     once: bool = False
     timeout_s: float = DEFAULT_TIMEOUT_S
     autopilot: Endpoint | None = None  # its fixes replace any on the feed
+    dtype: str = "uint16"  # expected; the kernels for any other wait for its first line
 
 
 class LiveFeed:
@@ -131,11 +131,11 @@ class LiveFeed:
         await loop.run_in_executor(executor, self._score_backlog)
 
     def _warm_up(self) -> None:
+        dtype = np.dtype(self._options.dtype)
         with contextlib.suppress(InputError):  # the real camera's shape may suit the options
-            warm_up(self._sortie.settings, np.dtype(np.uint16))
+            warm_up(self._sortie.settings, dtype)
             if self._sortie.target_metres:  # whose scales are known only in flight
-                warm_up(replace(self._sortie.settings, target_size=(3, 6)), np.dtype(np.uint16))
-        load_compiled_variants()  # for the cameras that `warmup` was told of
+                warm_up(replace(self._sortie.settings, target_size=(3, 6)), dtype)
         settle_memory()
 
     def _score_backlog(self) -> None:

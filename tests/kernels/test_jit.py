@@ -25,22 +25,19 @@ SCRIPT = """
 import sys, swathsift.kernels
 swathsift.kernels.__path__.append(sys.argv[1])
 from swathsift.kernels.caller import advance
-from swathsift.kernels.jit import load_compiled_variants
-result = advance(eval(sys.argv[2]))
-load_compiled_variants()
-print(int(result), sum(advance.stats.cache_hits.values()))
+print(advance(10), sum(advance.stats.cache_hits.values()))
 """
 
 
 @pytest.fixture
 def advance(tmp_path):
-    """Runs the caller in a new process; gives its result, and how many types the cache gave."""
+    """Runs the caller in a new process; gives its result, and whether it came from the cache."""
     (tmp_path / "callee.py").write_text(CALLEE.format(step=1))
     (tmp_path / "caller.py").write_text(CALLER)
 
-    def run(value="10", **variables):
+    def run(**variables):
         environment = {k: v for k, v in os.environ.items() if k != "NUMBA_CACHE_DIR"} | variables
-        arguments = [sys.executable, "-B", "-c", SCRIPT, tmp_path, value]
+        arguments = [sys.executable, "-B", "-c", SCRIPT, tmp_path]
         return tuple(map(int, subprocess.check_output(arguments, env=environment).split()))
 
     return run
@@ -59,9 +56,3 @@ def test_kernels_run_with_nowhere_to_write(advance, tmp_path):
     blocked = tmp_path / "__pycache__"
     blocked.write_text("a file where each cache's folder would go")
     assert advance(HOME=str(blocked), XDG_CACHE_HOME=str(blocked)) == (11, 0)
-
-
-def test_types_that_were_compiled_earlier_are_loaded_ahead_of_need(advance, tmp_path):
-    assert [advance("10.0"), advance(), advance()] == [(11, 0), (11, 1), (11, 2)]
-    (tmp_path / "callee.py").write_text(CALLEE.format(step=22))
-    assert advance() == (32, 0)

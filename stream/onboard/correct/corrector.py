@@ -63,7 +63,9 @@ class Corrector:
         values = self._arranger.arrange(values)
         if self._surveyor is None:
             return (self._correct(values, exposure_us),)
-        self._held.append((read_only(values.copy()), exposure_us))
+        values = read_only(values.copy())
+        self._held.append((values, exposure_us))
+        self._surveyor.glance(values)
         return self._release(breaks=False) if len(self._held) > self._most_held else ()
 
     def flush(self) -> Iterable[CorrectedLine]:
@@ -78,7 +80,7 @@ class Corrector:
         steps, held, self._held = self._surveyor, self._held, []
         if steps is None or not held:
             return ()
-        ends_blank = steps.survey([values for values, _ in held])
+        ends_blank = steps.survey()
         # After a break the detector's window is empty again, so more lines can wait for free.
         if not (steps.wants_survey and (breaks or ends_blank)):
             self._surveyor = None

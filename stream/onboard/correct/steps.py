@@ -1,7 +1,5 @@
 """The order in which a line is corrected, and in which the watches get their turns."""
 
-import itertools
-
 import numpy as np
 
 from swathsift.kernels.correction.binning import sum_type
@@ -44,6 +42,7 @@ class CorrectionSteps:
         self._leveller = Leveller(bins, samples, self._reducer.dtype)
         self._sound = SoundPixels(samples)
         self._rota = _LARGE_ROTA if samples * camera.bands > _LARGE_LINE else _ROTA
+        self._glanced: list[tuple[np.ndarray, np.ndarray]] = []  # lines, and their roughness
         self._lines = 0
         self._last_watched = b""
         self._started = False
@@ -53,23 +52,27 @@ class CorrectionSteps:
     def wants_survey(self) -> bool:
         return self._watchable and not self._columns.has_seen_enough
 
-    def survey(self, lines: list[np.ndarray]) -> bool:
-        """Learn from a flight's first lines, one kind of defect after another.
+    def glance(self, values: np.ndarray) -> None:
+        """Begin on one of a flight's first lines as it comes, and keep it for `survey`."""
+        # A repeated line, as from a stalled camera, would make the ground look like a fault.
+        if not (self._glanced and np.array_equal(self._glanced[-1][0], values)):
+            self._glanced.append((values, self._mender.survey(values)))
+
+    def survey(self) -> bool:
+        """Learn from those lines together, one kind of defect after another.
 
         Returns whether the last of them is blank.
         """
         mender, columns = self._mender, self._columns
-        # A repeated line, as from a stalled camera, would make the ground look like a fault.
-        lines = lines[:1] + [b for a, b in itertools.pairwise(lines) if not np.array_equal(a, b)]
-        roughness = [mender.survey(values) for values in lines]
+        glanced, self._glanced = self._glanced, []
         mender.adopt_verdicts(None, note=False)
-        for values, rough in zip(lines, roughness, strict=True):
+        for values, rough in glanced:
             line, mask = self._load(values, note=False)
             if not _is_blank(mask):
                 columns.watch(self._coarse.bin(line), self._sound.of(mask), mender.flat, rough)
         mender.adopt_verdicts(columns.bad, note=True)
         self._note_columns()
-        for values in lines:
+        for values, _ in glanced:
             line, mask = self._load(values, note=False)
             if not _is_blank(mask):
                 self._stripes.survey(line, self._sound.of(either(mask, columns.bad)))
