@@ -214,6 +214,6 @@ class Health:
     run: str | None
     tally: Tally
     threshold: float | None
-    latency_ms: float | None  # recent worst, from a line's arrival to the scores that it completes
+    latency_ms: float | None  # recent worst, from a line's arrival to the end of the work on it
     backlog_lines: int
     sensor_silent: bool

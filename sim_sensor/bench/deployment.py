@@ -117,6 +117,7 @@ def measure(workload: Workload, settings: Settings, plan: Plan) -> Report:
         lag_ms=stages.lag_lines * 1e3 / plan.rate_hz,
         latency_ms={
             "arrival_to_score": probes.arrival_to_score.summary_ms(),
+            "arrival_to_regions": probes.arrival_to_regions.summary_ms(),
             "capture_to_score": probes.capture_to_score.summary_ms(),
             "capture_to_alert": probes.capture_to_alert.summary_ms(),
         },

@@ -14,6 +14,7 @@ if TYPE_CHECKING:
 
 _LATENCIES = {
     "arrival_to_score": "arrival to score",
+    "arrival_to_regions": "arrival to regions queued",
     "capture_to_score": "capture to score",
     "capture_to_alert": "capture to alert on disk",
 }

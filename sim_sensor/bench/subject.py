@@ -19,7 +19,7 @@ import zmq
 from swathsift.sim_sensor.bench.machine import memory_mb
 from swathsift.stream.errors import InputError
 from swathsift.stream.onboard.latencies import Latencies
-from swathsift.stream.onboard.live import FeedOptions
+from swathsift.stream.onboard.live import FeedOptions, LiveFeed
 from swathsift.stream.onboard.payload import Payload
 from swathsift.stream.onboard.settings import Settings
 from swathsift.stream.onboard.spooler import Spooler, SpoolLimits
@@ -58,6 +58,7 @@ class Probes:
     peak_memory_mb: float = 0
     first_score_ns: int = 0  # Unix time
     arrival_to_score: Latencies = field(default_factory=Latencies)
+    arrival_to_regions: Latencies = field(default_factory=Latencies)
     capture_to_score: Latencies = field(default_factory=Latencies)
     capture_to_alert: Latencies = field(default_factory=Latencies)
     snapshots: list[Snapshot] = field(default_factory=list)
@@ -86,6 +87,7 @@ class _TimedSpooler(Spooler):
 
 class _RowWatcher:
     def __init__(self, order: Order, probes: Probes) -> None:
+        self.feed: LiveFeed | None = None
         self._order = order
         self._probes = probes
         self._recent = Latencies()
@@ -93,6 +95,8 @@ class _RowWatcher:
 
     def __call__(self, line: Line, row: np.ndarray) -> None:
         probes, now_ns = self._probes, time.time_ns()
+        if self.feed and (completing := self.feed.in_hand):
+            probes.arrival_to_score.add(time.monotonic_ns() - completing.arrived_ns)
         if not probes.lines:
             probes.first_score_ns, self._first_cpu_s = now_ns, time.process_time()
             self._next_snapshot_s = self._order.snapshot_s
@@ -132,12 +136,13 @@ def _run_pipeline(order: Order, settings: Settings) -> Probes:
             spooler,
             watch_row=watcher,
         )
+        watcher.feed = payload.feed
         asyncio.run(fly(payload))
         probes.cpu_seconds = watcher.cpu_seconds()
     summary = spooler.summary()
     for name in ("lines_missing", "regions", "chips_shed"):
         setattr(probes, name, summary[name])
-    probes.arrival_to_score = payload.feed.latencies
+    probes.arrival_to_regions = payload.feed.latencies
     return probes
 
 

@@ -59,6 +59,7 @@ class LiveFeed:
         self._receiver: Receiver | None = None
         self._orders: deque[Retune | Lesson] = deque()
         self.progress = sortie.progress()  # as of the last batch, for other threads to read
+        self.in_hand: Line | None = None  # the line that the detector is working on
         self.latencies = Latencies()
         self.pulse = Pulse()
         self.ready = asyncio.Event()  # set once the kernels are loaded
@@ -146,7 +147,9 @@ class LiveFeed:
 
     def _push(self, batch: list[FeedEvent]) -> None:
         for event in batch:
+            self.in_hand = line = event if isinstance(event, Line) and event.scored else None
             self._sortie.push(event)
-            if isinstance(event, Line) and event.scored:
-                self.latencies.add(time.monotonic_ns() - event.arrived_ns)
+            if line is not None:
+                self.latencies.add(time.monotonic_ns() - line.arrived_ns)
+        self.in_hand = None
         self.progress = self._sortie.progress()
