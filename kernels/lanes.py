@@ -67,12 +67,6 @@ def copy(source: np.ndarray, start: Index, array: np.ndarray, index: Index, coun
     _run(array, index, count)[:] = _run(source, start, count)
 
 
-def move(source: np.ndarray, start: Index, array: np.ndarray, index: Index, count: int) -> None:
-    """`copy` in one step, for a literal `count`. From uint16 to int16 it takes off 32,768."""
-    centre = 32_768 if source.dtype != array.dtype else 0
-    _run(array, index, count)[:] = _run(source, start, count).astype(float) - centre
-
-
 def prefetch(array: np.ndarray, index: Index) -> None:
     """Ask for the 4 × FLOATS values from `index` on, ahead of their use. Any index is harmless."""
 
@@ -126,19 +120,12 @@ type_callable(shaped)(lambda _: lambda array, shape: array)
 type_callable(copy)(lambda _: lambda source, start, array, index, count: types.none)
 
 
-def _type_with_literals(operation: Callable[..., Any], result: Callable[[Any], Any]) -> None:
-    """As `type_callable`, but a constant argument keeps its value for the lowering."""
+@infer_global(behind)
+class _BehindTyping(AbstractTemplate):
+    prefer_literal = True
 
-    @infer_global(operation)
-    class Typing(AbstractTemplate):
-        prefer_literal = True
-
-        def generic(self, arguments: Any, keywords: Any) -> Any:
-            return result(arguments)(*arguments)
-
-
-_type_with_literals(behind, lambda arguments: arguments[1])
-_type_with_literals(move, lambda _: types.none)
+    def generic(self, arguments: Any, keywords: Any) -> Any:
+        return arguments[1](*arguments)
 
 
 def address_of(context: Any, builder: Any, kind: Any, array: Any, index: Any) -> Any:
@@ -190,21 +177,6 @@ def _copy(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
     source = _address(context, builder, signature.args, arguments)
     target = _address(context, builder, signature.args[2:], arguments[2:])
     cgutils.raw_memcpy(builder, target, source, arguments[4], signature.args[0].dtype.bitwidth // 8)
-    return context.get_dummy_value()
-
-
-@lower_builtin(
-    move, types.Array, types.BaseTuple, types.Array, types.BaseTuple, types.IntegerLiteral
-)
-def _move(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-    kinds, count = signature.args, signature.args[4].literal_value
-    run = context.get_value_type(Lanes(kinds[0].dtype, count))
-    source = builder.bitcast(_address(context, builder, kinds, arguments), run.as_pointer())
-    values = builder.load(source, align=1)
-    if kinds[0].dtype != kinds[2].dtype:
-        values = builder.xor(values, run([-32_768] * count))
-    target = _address(context, builder, kinds[2:], arguments[2:])
-    builder.store(values, builder.bitcast(target, run.as_pointer()), align=1)
     return context.get_dummy_value()
 
 

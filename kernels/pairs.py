@@ -1,4 +1,4 @@
-"""Two rows of int16 as one run of lanes, whose products processors can sum in pairs.
+"""Two rows of 16-bit integers as one run of lanes, whose products processors can sum in pairs.
 
 As in `lanes`, the Python bodies say what each operation does, and the lowerings are generic LLVM.
 """
@@ -18,7 +18,8 @@ MOST_ROWS = 256  # whose products of a byte and 16 bits add up within int32
 
 Products = tuple[np.ndarray, np.ndarray]  # with one factor's high bytes, and with its low ones
 
-_PAIRS = Lanes(types.int16, 2 * LANES)
+_CENTRE = 32_768
+_VALUES = 2 * LANES
 _PRODUCTS = types.UniTuple(Lanes(types.int32, LANES), 2)
 
 
@@ -32,8 +33,13 @@ def no_products() -> Products:
 
 
 def add_products(sums: Products, a: np.ndarray, b: np.ndarray) -> Products:
-    """Each lane gains its pair's two products, exactly, for up to MOST_ROWS rows."""
-    high, low = (part.astype(np.int32) * b for part in (a >> 8, a & 255))
+    """Each lane gains its pair's two products, exactly, for up to MOST_ROWS rows.
+
+    Processors multiply signed pairs, so an unsigned `b` has 32,768 taken off. To put that right,
+    take off the products of the same `a` with zeros.
+    """
+    signed = b.astype(np.int32) - _CENTRE * (b.dtype == np.uint16)
+    high, low = (part.astype(np.int32) * signed for part in (a >> 8, a & 255))
     return sums[0] + high[::2] + high[1::2], sums[1] + low[::2] + low[1::2]
 
 
@@ -42,7 +48,7 @@ def total_of(sums: Products) -> np.ndarray:
     return 256.0 * sums[0] + sums[1]
 
 
-type_callable(load_pairs)(lambda _: lambda rows, first, start: _PAIRS)
+type_callable(load_pairs)(lambda _: lambda rows, first, start: Lanes(rows.dtype, _VALUES))
 type_callable(no_products)(lambda _: lambda: _PRODUCTS)
 type_callable(add_products)(lambda _: lambda sums, a, b: _PRODUCTS)
 type_callable(total_of)(lambda _: lambda sums: Lanes(types.float64, LANES))
@@ -72,16 +78,18 @@ def _no_products(context: Any, builder: Any, signature: Any, arguments: Any) -> 
 
 @lower_builtin(add_products, types.UniTuple, Lanes, Lanes)
 def _add_products(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-    (sums, a, b), count = arguments, _PAIRS.count
-    wide = ir.VectorType(cgutils.int32_t, count)
+    (sums, a, b), signed = arguments, signature.args[1].element.signed
+    b = b if signed else builder.xor(b, b.type([-_CENTRE] * _VALUES))
+    wide = ir.VectorType(cgutils.int32_t, _VALUES)
 
     def plus(total: Any, part: Any) -> Any:
         products = builder.mul(builder.sext(part, wide), builder.sext(b, wide))
-        even = builder.shuffle_vector(products, products, _order(range(0, count, 2)))
-        odd = builder.shuffle_vector(products, products, _order(range(1, count, 2)))
+        even = builder.shuffle_vector(products, products, _order(range(0, _VALUES, 2)))
+        odd = builder.shuffle_vector(products, products, _order(range(1, _VALUES, 2)))
         return builder.add(total, builder.add(even, odd))
 
-    parts = builder.ashr(a, a.type([8] * count)), builder.and_(a, a.type([255] * count))
+    shift = builder.ashr if signed else builder.lshr
+    parts = shift(a, a.type([8] * _VALUES)), builder.and_(a, a.type([255] * _VALUES))
     return cgutils.pack_array(builder, list(map(plus, cgutils.unpack_tuple(builder, sums), parts)))
 
 

@@ -52,7 +52,7 @@ def workspace(ring: np.ndarray, windows: Windows) -> tuple[object, ...]:
     products, blocks = aligned_zeros((tiles, 2, 4, columns)), aligned_zeros((tiles, 15, 4, columns))
     combs = aligned_zeros((tiles, 2, bands, columns), exact)
     pixels, dots = aligned_zeros((GROUP, 6, _COLUMNS), exact), aligned_zeros((_DOTS, _COLUMNS))
-    paired = True if ring.dtype == np.int16 else None
+    paired = True if ring.dtype.itemsize == 2 else None
     return windows.guard or None, products, blocks, combs, pixels, dots, paired
 
 

@@ -48,19 +48,21 @@ def add_float_products(
 
 @inline
 def add_paired_products(x: np.ndarray, above: np.ndarray, totals: np.ndarray, end: int) -> None:
-    """Add all bands of two int16 (bands, columns) lines, two at a time, and without conversions.
+    """Add all bands of two 16-bit (bands, columns) lines, two at a time, and without conversions.
 
     The lines end with one band of zeros.
     """
     bands = len(x) - 1
     for j in range(0, end, LANES):
         for first in range(0, bands, MOST_ROWS):
-            square = across = along = spectral = no_products()
+            square = across = along = spectral = centring = no_products()
             for band in range(first, min(first + MOST_ROWS, bands), 2):
                 pairs = load_pairs(x, band, j)
                 square = add_products(square, pairs, pairs)
                 across = add_products(across, pairs, load_pairs(x, band, j - 1))
                 along = add_products(along, pairs, load_pairs(above, band, j))
                 spectral = add_products(spectral, pairs, load_pairs(x, band + 1, j))
+                centring = add_products(centring, pairs, pairs - pairs)
             for form, products in enumerate((square, across, along, spectral)):
-                store(totals, (form, j), load(totals, (form, j)) + total_of(products))
+                total = total_of(products) - total_of(centring)
+                store(totals, (form, j), load(totals, (form, j)) + total)

@@ -11,13 +11,13 @@ from typing import NamedTuple
 import numpy as np
 
 from swathsift.kernels.jit import inline, line_kernel
-from swathsift.kernels.lanes import LANES, load, load_floats, move, prefetch
+from swathsift.kernels.lanes import LANES, copy, load, load_floats, prefetch
 from swathsift.kernels.mirror import reflected
 
 WIDEST_TILE = 128  # keeps a tile's scratch rows in the first-level cache
 GROUP = 4  # bands whose products add up in registers; `prefetch` counts on four
 _AHEAD = 3  # bands
-_PIECE = 32  # values
+_PIECE = 32  # values; a copy of constant size is a vector move, not a call
 
 
 class Tiling(NamedTuple):
@@ -58,11 +58,6 @@ def whole_vectors(count: int) -> int:
     return count + -count % LANES
 
 
-def ring_type(dtype: np.dtype) -> np.dtype:
-    """Unsigned values are centred on zero, which no score can tell."""
-    return np.dtype(np.int16) if dtype == np.uint16 else dtype
-
-
 @line_kernel
 def load_line(line: np.ndarray, sources: np.ndarray, ring: np.ndarray, slot: int) -> None:
     """Copy a (bands, samples) line into a slot of the ring."""
@@ -70,17 +65,16 @@ def load_line(line: np.ndarray, sources: np.ndarray, ring: np.ndarray, slot: int
         for tile in range(len(ring)):
             column, sample, count = sources[tile, 0], sources[tile, 1], sources[tile, 2]
             if count < _PIECE:
-                for j in range(count):
-                    move(line, (band, sample + j), ring, (tile, slot, band, column + j), 1)
+                copy(line, (band, sample), ring, (tile, slot, band, column), count)
             else:
                 for start in range(0, count, _PIECE):
                     j = min(start, count - _PIECE)
                     prefetch(line, (band + _AHEAD, sample + j))
                     prefetch(ring, (tile, slot, band + _AHEAD, column + j))
-                    move(line, (band, sample + j), ring, (tile, slot, band, column + j), _PIECE)
+                    copy(line, (band, sample + j), ring, (tile, slot, band, column + j), _PIECE)
             for entry in range(sources[tile, 3]):
                 column, sample = sources[tile, 4 + 2 * entry], sources[tile, 5 + 2 * entry]
-                move(line, (band, sample), ring, (tile, slot, band, column), 1)
+                copy(line, (band, sample), ring, (tile, slot, band, column), 1)
 
 
 @inline

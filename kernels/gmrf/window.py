@@ -7,7 +7,7 @@ import numpy as np
 from swathsift.kernels.gmrf import default_sums, general_sums
 from swathsift.kernels.gmrf.estimators import ESTIMATORS
 from swathsift.kernels.gmrf.model import SUMS, Windows
-from swathsift.kernels.gmrf.ring import Tiling, load_line, ring_type
+from swathsift.kernels.gmrf.ring import Tiling, load_line
 from swathsift.kernels.gmrf.score import score_samples
 from swathsift.kernels.lanes import aligned_zeros
 from swathsift.kernels.mirror import reflected
@@ -27,7 +27,7 @@ class RollingWindow:
         tiles, side = len(tiling.counts), windows.processing
         tuned = windows == Windows(guard=windows.guard) and estimator != "ls"
         depth = default_sums.ring_bands(bands) if tuned else bands
-        self._ring = aligned_zeros((tiles, side, depth, tiling.columns), ring_type(dtype))
+        self._ring = aligned_zeros((tiles, side, depth, tiling.columns), dtype)
         self._window_sums: Callable[..., None]
         if tuned:
             self._window_sums = default_sums.window_sums

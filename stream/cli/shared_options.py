@@ -7,8 +7,8 @@ import click
 
 from swathsift.stream.cli.spec_options import Command
 from swathsift.stream.cli.values import Number
+from swathsift.stream.wire.sensor import DTYPES
 
-_TYPES = ("uint8", "uint16", "int16", "uint32", "int32", "float32", "float64")
 _FOLDER = click.Path(file_okay=False, path_type=Path)
 
 
@@ -29,8 +29,16 @@ def timeout_option(help: str, default: float) -> Callable[[Command], Command]:
 def dtype_option(help: str, several: bool = False) -> Callable[[Command], Command]:
     return click.option(
         "--dtype",
-        type=click.Choice(_TYPES),
+        type=_value_type,
+        metavar="TYPE",
         multiple=several,
         default=["uint16"] if several else "uint16",
         help=f"{help} Default: uint16.",
     )
+
+
+def _value_type(text: str) -> str:
+    """As the feed's header spells it."""
+    if text not in DTYPES:
+        raise ValueError(f"{text!r} is not an integer or float type, such as uint16 or '<f4'.")
+    return DTYPES[text].name

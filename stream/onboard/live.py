@@ -132,11 +132,12 @@ class LiveFeed:
         await loop.run_in_executor(executor, self._score_backlog)
 
     def _warm_up(self) -> None:
-        dtype = np.dtype(self._options.dtype)
+        settings, dtype = self._sortie.settings, np.dtype(self._options.dtype)
         with contextlib.suppress(InputError):  # the real camera's shape may suit the options
-            warm_up(self._sortie.settings, dtype)
-            if self._sortie.target_metres:  # whose scales are known only in flight
-                warm_up(replace(self._sortie.settings, target_size=(3, 6)), dtype)
+            for by_pixel in (False, True):
+                warm_up(settings, dtype, by_pixel)
+                if self._sortie.target_metres:  # whose scales are known only in flight
+                    warm_up(replace(settings, target_size=(3, 6)), dtype, by_pixel)
         settle_memory()
 
     def _score_backlog(self) -> None:

@@ -17,12 +17,12 @@ MAX_HEADER_BYTES = 256 * 1024
 MAX_RUN_BYTES = 200
 MAX_SEQ = 2**48
 
-_DTYPES = {
+DTYPES = {
     order + code: np.dtype(order + code)
     for order in ("", "<", ">", "=", "|")
     for code in ("u1", "i1", "u2", "i2", "u4", "i4", "u8", "i8", "f2", "f4", "f8")
 }
-_DTYPES |= {dtype.name: dtype.newbyteorder("=") for dtype in _DTYPES.values()}
+DTYPES |= {dtype.name: dtype.newbyteorder("=") for dtype in DTYPES.values()}
 
 _FIX_LIMITS = {
     "latitude": 90,
@@ -165,11 +165,11 @@ def _fix(header: dict[str, Any]) -> Fix:
 def _values(header: dict[str, Any], payload: Any) -> np.ndarray:
     """A (bands, samples) view of the payload; a copy only to swap bytes or align them."""
     name, layout = header.get("dtype"), header.get("layout")
-    if not isinstance(name, str) or name not in _DTYPES:
+    if not isinstance(name, str) or name not in DTYPES:
         raise _wrong(header, "dtype", "an integer or float type such as '<u2'")
     if not isinstance(layout, str) or layout.lower() not in ("bil", "bip"):
         raise _wrong(header, "layout", "'bil' or 'bip'")
-    dtype = _DTYPES[name]
+    dtype = DTYPES[name]
     samples, bands = (_whole(header, key, 0, 2**64) for key in ("samples", "bands"))
     check_line_shape(samples, bands, dtype)
     size, needed = memoryview(payload).nbytes, samples * bands * dtype.itemsize

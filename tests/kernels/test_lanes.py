@@ -9,7 +9,6 @@ from swathsift.kernels.lanes import (
     copy,
     load,
     load_floats,
-    move,
     prefetch,
     shaped,
     store,
@@ -39,18 +38,3 @@ def test_compiled_operations_do_what_their_python_bodies_say(dtype):
 
 def test_arrays_start_on_a_cache_line():
     assert all(aligned_zeros((size, 3), np.int16).ctypes.data % 64 == 0 for size in range(1, 20))
-
-
-def moved(source, target):
-    move(source, (1, 3), target, (2,), 32)
-
-
-@pytest.mark.parametrize("types", [(np.uint16, np.int16), (np.int16,) * 2, (np.float64,) * 2])
-def test_a_move_centres_only_unsigned_values(types):
-    source = np.random.default_rng(0).integers(0, 2**16, (2, 40)).astype(types[0])
-    expected = np.zeros(40)
-    expected[2:34] = source[1, 3:35] - 32_768.0 * (types[0] == np.uint16)
-    for function in moved, inline(moved):
-        target = np.zeros(40, types[1])
-        function(source, target)
-        np.testing.assert_array_equal(target, expected)

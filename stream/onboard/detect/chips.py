@@ -77,9 +77,11 @@ class ChipCutter:
         """Lines that the sensor never delivered are zero."""
         ring, samples, dtype = window.ring, window.samples, self._camera.dtype
         values = np.zeros((len(window.lines), self._camera.bands, len(samples)), dtype)
+        rounded = ring.dtype.kind == "f" and dtype.kind != "f"
         for row, number in zip(values, window.lines, strict=True):
             if number in ring.lines:
-                row[:] = ring.lines[number][:, samples.start : samples.stop]
+                part = ring.lines[number][:, samples.start : samples.stop]
+                row[:] = np.rint(part) if rounded else part
         return Chip(values, window.lines.start * ring.scale, samples.start * ring.scale, ring.scale)
 
 

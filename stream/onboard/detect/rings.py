@@ -9,12 +9,16 @@ from swathsift.stream.records import Camera
 
 
 class LineRing:
-    """The newest lines of one scale, in the camera's type. It copies only three colour bands."""
+    """The newest lines of one scale, by number. It copies only their three colour bands."""
 
     def __init__(self, scale: int, length: int, camera: Camera, colour_bands: np.ndarray) -> None:
         self.scale = scale
         self.lines: dict[int, np.ndarray] = {}
-        self.colours = np.empty((length, 3, -(-camera.samples // scale)), camera.dtype)
+        # Rounding halves a 16-bit camera's coarse rings, but would show in an 8-bit one's previews.
+        self.dtype = (
+            np.dtype(np.float32) if scale > 1 and camera.dtype.itemsize != 2 else camera.dtype
+        )
+        self.colours = np.empty((length, 3, -(-camera.samples // scale)), self.dtype)
         self.slots: dict[int, int] = {}  # each line's place in `colours`
         self.forgotten = -1  # the newest number that has left the ring
         self._numbers: deque[int] = deque()
@@ -64,7 +68,7 @@ class RingBinner:
         self._count = 0
         if self._number in self._ring.lines:  # the rest of a block that a flush cut short
             return
-        dtype = self._ring.colours.dtype
+        dtype = self._ring.dtype
         self._ring.add(self._number, (means if dtype.kind == "f" else np.rint(means)).astype(dtype))
         for follower in self.followers:
             follower.add(self._number, means)

@@ -120,6 +120,12 @@ def test_integers_near_their_limits(dtype, level):
     assert_matches_twin(cube, scores(cube))
 
 
+@pytest.mark.parametrize("dtype", [np.uint16, np.int16])
+def test_ground_that_is_all_but_black_keeps_its_precision(dtype):
+    cube = np.random.default_rng(0).poisson(0.003, (30, 40, 224)).astype(dtype)
+    assert_matches_twin(cube, scores(cube), rel=1e-6)
+
+
 @given(
     shape=st.tuples(st.integers(2, 35), st.integers(2, 300), st.sampled_from([1, 2, 7, 256, 515])),
     dtype=st.sampled_from([np.uint16, np.int16]),
