@@ -57,6 +57,11 @@ def store(array: np.ndarray, index: Index, values: np.ndarray) -> None:
     _run(array, index, len(values))[:] = values
 
 
+def converted(values: np.ndarray, array: np.ndarray) -> np.ndarray:
+    """To the array's type, which is either their own or a float."""
+    return values.astype(array.dtype)
+
+
 def behind(before: np.ndarray, values: np.ndarray, steps: int) -> np.ndarray:
     """The lanes `steps` samples back from `values`, which follow `before`. `steps` is a literal."""
     return np.concatenate([before, values])[len(before) - steps :][: len(values)]
@@ -114,6 +119,7 @@ def _summed(element: Any) -> Any:
 
 type_callable(load)(lambda _: lambda array, index: Lanes(_summed(array.dtype), LANES))
 type_callable(load_floats)(lambda _: lambda array, index: Lanes(types.float64, FLOATS))
+type_callable(converted)(lambda _: lambda values, array: Lanes(array.dtype, values.count))
 type_callable(store)(lambda _: lambda array, index, values: types.none)
 type_callable(prefetch)(lambda _: lambda array, index: types.none)
 type_callable(shaped)(lambda _: lambda array, shape: array)
@@ -163,6 +169,14 @@ def _store(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
     address, values = _address(context, builder, signature.args, arguments), arguments[2]
     builder.store(values, builder.bitcast(address, values.type.as_pointer()), align=1)
     return context.get_dummy_value()
+
+
+@lower_builtin(converted, Lanes, types.Array)
+def _converted(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+    if signature.args[0] == signature.return_type:
+        return arguments[0]
+    convert = builder.sitofp if signature.args[0].element == types.int32 else builder.fptrunc
+    return convert(arguments[0], context.get_value_type(signature.return_type))
 
 
 @lower_builtin(behind, Lanes, Lanes, types.IntegerLiteral)
@@ -221,7 +235,7 @@ def _define(operation: Callable[[Any, Any], Any], instruction: str) -> None:
             right = _broadcast(context, builder, right, right_kind, lanes)
         elif right_kind != lanes:
             right = builder.sitofp(right, left.type)
-        prefix = "f" if lanes.element == types.float64 else ""
+        prefix = "f" if isinstance(lanes.element, types.Float) else ""
         return getattr(builder, prefix + instruction)(left, right)
 
     type_callable(operation)(lambda _: result)

@@ -20,12 +20,14 @@ Products = tuple[np.ndarray, np.ndarray]  # with one factor's high bytes, and wi
 
 _CENTRE = 32_768
 _VALUES = 2 * LANES
+# No value leaves its half of a 256-bit register, which is slow. The order is its own inverse.
+_SAMPLES = [0, 1, 2, 3, 8, 9, 10, 11, 4, 5, 6, 7, 12, 13, 14, 15]
 _PRODUCTS = types.UniTuple(Lanes(types.int32, LANES), 2)
 
 
 def load_pairs(rows: np.ndarray, first: int, start: int) -> np.ndarray:
-    """LANES values from each of two adjoining rows, alternating."""
-    return rows[first : first + 2, start : start + LANES].T.ravel()
+    """LANES values from each of two adjoining rows, alternating, in the order of `_SAMPLES`."""
+    return rows[first : first + 2, start : start + LANES].T[_SAMPLES].ravel()
 
 
 def no_products() -> Products:
@@ -44,8 +46,8 @@ def add_products(sums: Products, a: np.ndarray, b: np.ndarray) -> Products:
 
 
 def total_of(sums: Products) -> np.ndarray:
-    """As float64."""
-    return 256.0 * sums[0] + sums[1]
+    """As float64, with the samples in their own order."""
+    return (256.0 * sums[0] + sums[1])[_SAMPLES]
 
 
 type_callable(load_pairs)(lambda _: lambda rows, first, start: Lanes(rows.dtype, _VALUES))
@@ -67,7 +69,7 @@ def _load_pairs(context: Any, builder: Any, signature: Any, arguments: Any) -> A
         address = address_of(context, builder, kinds[0], rows, [(row, kinds[1]), (start, kinds[2])])
         return builder.load(builder.bitcast(address, run.as_pointer()), align=1)
 
-    alternating = _order([lane + row for lane in range(LANES) for row in (0, LANES)])
+    alternating = _order([lane + row for lane in _SAMPLES for row in (0, LANES)])
     return builder.shuffle_vector(load(first), load(builder.add(first, first.type(1))), alternating)
 
 
@@ -97,4 +99,5 @@ def _add_products(context: Any, builder: Any, signature: Any, arguments: Any) ->
 def _total_of(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
     floats = context.get_value_type(signature.return_type)
     high, low = (builder.sitofp(sums, floats) for sums in cgutils.unpack_tuple(builder, *arguments))
-    return builder.fadd(builder.fmul(high, floats([256.0] * LANES)), low)
+    total = builder.fadd(builder.fmul(high, floats([256.0] * LANES)), low)
+    return builder.shuffle_vector(total, total, _order(_SAMPLES))

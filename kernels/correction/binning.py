@@ -3,9 +3,10 @@
 import numpy as np
 
 from swathsift.kernels.jit import inline, line_kernel
-from swathsift.kernels.lanes import LANES, load, prefetch, store
+from swathsift.kernels.lanes import LANES, converted, load, prefetch, store
 
 _BANDS_A_SWEEP = 8
+_STEP = 2 * LANES
 
 
 def group_edges(bands: int, groups: int) -> np.ndarray:
@@ -35,34 +36,39 @@ def bin_bands(
     `sums` is a scratch row of `sum_type`. For integer results, each size must divide `scale`.
     """
     samples, narrow = values.shape[1], out.dtype.type
+    whole = samples - samples % _STEP
     for group in range(len(edges) - 1):
         first, end, result = edges[group], edges[group + 1], out[group]
         share = narrow(scale / (end - first))
-        if end - first == 1:
-            for s in range(samples):
-                result[s] = narrow(values[first, s]) * share
-            continue
-        for s in range(samples):
-            sums[s] = 0
         for band in range(first, end, _BANDS_A_SWEEP):
-            _add_bands(values, band, min(_BANDS_A_SWEEP, end - band), sums)
-        for s in range(samples):
-            result[s] = narrow(sums[s]) * share
+            count = min(_BANDS_A_SWEEP, end - band)
+            for s in range(0, whole, _STEP):
+                left, right = _sum_of(values, band, count, s, sums)
+                if band > first:
+                    left, right = left + load(sums, (s,)), right + load(sums, (s + LANES,))
+                if band + count < end:
+                    store(sums, (s,), left)
+                    store(sums, (s + LANES,), right)
+                else:
+                    store(result, (s,), converted(left, result) * share)
+                    store(result, (s + LANES,), converted(right, result) * share)
+        for s in range(whole, samples):
+            total = sums.dtype.type(0)
+            for band in range(first, end):
+                total += values[band, s]
+            result[s] = narrow(total) * share
 
 
 @inline
-def _add_bands(values: np.ndarray, first: int, count: int, sums: np.ndarray) -> None:
+def _sum_of(
+    values: np.ndarray, first: int, count: int, s: int, like: np.ndarray
+) -> tuple[np.ndarray, np.ndarray]:
     """Add up a few bands in registers, while fetching the next few in memory order."""
-    step = 2 * LANES
-    whole = len(sums) - len(sums) % step
-    for s in range(0, whole, step):
-        left, right = load(sums, (s,)), load(sums, (s + LANES,))
-        for k in range(count):
-            prefetch(values, (first + count, s * count + step * k))
-            left = left + load(values, (first + k, s))
-            right = right + load(values, (first + k, s + LANES))
-        store(sums, (s,), left)
-        store(sums, (s + LANES,), right)
-    for band in range(first, first + count):
-        for s in range(whole, len(sums)):
-            sums[s] += values[band, s]
+    prefetch(values, (first + count, s * count))
+    left = converted(load(values, (first, s)), like)
+    right = converted(load(values, (first, s + LANES)), like)
+    for k in range(1, count):
+        prefetch(values, (first + count, s * count + _STEP * k))
+        left = left + load(values, (first + k, s))
+        right = right + load(values, (first + k, s + LANES))
+    return left, right

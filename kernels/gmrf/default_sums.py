@@ -92,13 +92,14 @@ def window_sums(
         end = LANES + counts[tile]
         for line in range(15 - fresh, 15):
             now, slot, above = turn + line, slots[line], slots[max(line - 1, 0)]
+            starts = _starts(ring, tile, slots, line)
             dots[:] = 0.0
             for first in range(0, bands, GROUP):
                 stop = first + GROUP
                 if line >= 12:  # earlier lines' combs have left the ring by the last line
                     for band in range(first, stop):
                         comb_at = (tile, now, band)
-                        _sum_pixels(ring, origin, slots, line, guard, combs, comb_at, pixels, end)
+                        _sum_pixels(ring, origin, starts, guard, combs, comb_at, pixels, end)
                     coming = (tile, stop) if stop < bands else ((tile + onward) % tiles, 0)
                     _add_dots(pixels, dots, end, ring, combs, slots, coming)
                 if paired is None:
@@ -131,45 +132,62 @@ def _comb(
 
 
 @inline
+def _starts(ring: np.ndarray, tile: int, slots: np.ndarray, last: int) -> tuple[int, ...]:
+    """Where a window's lines start in the flattened ring.
+
+    They are one from each of the five rows of blocks, then the target's top and middle.
+    """
+    size = ring.shape[2] * ring.shape[3]
+
+    def start(back: int) -> int:
+        return (tile * 15 + slots[last - back]) * size
+
+    return start(12), start(9), start(6), start(3), start(0), start(8), start(7)
+
+
+@inline
 def _sum_pixels(
     ring: np.ndarray,
     origin: np.ndarray | None,
-    slots: np.ndarray,
-    line: int,
+    starts: tuple[int, ...],
     guard: int | None,
     combs: np.ndarray,
     comb_at: tuple[int, int, int],
     pixels: np.ndarray,
     end: int,
 ) -> None:
-    """One band's C to Tv. Ch is the sum of the last three lines' combs."""
+    """One band's C to Tv. Ch is the sum of the last three lines' combs.
+
+    Cv and Tv reread their neighbours, since narrow registers are slow to shift. Columns before a
+    row's first belong to another row, and reach no window.
+    """
     tile, now, band = comb_at
-    s0, s1, s2 = slots[line - 12], slots[line - 9], slots[line - 6]
-    s3, s4, top, middle = slots[line - 3], slots[line], slots[line - 8], slots[line - 7]
-    older, newer, member = now % 2, (now + 1) % 2, band % GROUP
-    ch_before = cv_before = th_before = tv_before = load(pixels, (0, 0, 0))  # reach no window
+    s0, s1, s2, s3, s4, top, middle = starts
+    older, newer, member = combs[tile, now & 1], combs[tile, ~now & 1], band % GROUP
+    row = band * ring.shape[3]
+    ch_before = th_before = load(pixels, (0, 0, 0))  # these reach no window
     before: tuple[np.ndarray, ...] = (ch_before, ch_before, ch_before)
+
+    def pixel(at: int) -> np.ndarray:
+        return read(ring, origin, tile, band, at)
+
     for j in range(0, end, LANES):
-        lines = (
-            read(ring, origin, (tile, s0, band, j)),
-            read(ring, origin, (tile, s1, band, j)),
-            read(ring, origin, (tile, s2, band, j)),
-            read(ring, origin, (tile, s3, band, j)),
-            read(ring, origin, (tile, s4, band, j)),
-        )
+        k = row + j
+        lines = pixel(s0 + k), pixel(s1 + k), pixel(s2 + k), pixel(s3 + k), pixel(s4 + k)
         comb, before = _comb(lines, before, guard)
-        cv = load(combs, (tile, newer, band, j))
-        ch = comb + cv + load(combs, (tile, older, band, j))
-        tv = read(ring, origin, (tile, middle, band, j))
-        th = read(ring, origin, (tile, top, band, j)) + tv + lines[2]
-        store(combs, (tile, older, band, j), comb)
+        cv = load(newer, (0, k))
+        ch = comb + cv + load(older, (0, k))
+        th = pixel(top + k) + pixel(middle + k) + lines[2]
+        cv = cv + load(newer, (0, k - 1)) + load(newer, (0, k - 2))
+        tv = pixel(middle + k - 6) + pixel(middle + k - 7) + pixel(middle + k - 8)
+        store(older, (0, k), comb)
         store(pixels, (member, _C, j), _three(ch_before, ch))
         store(pixels, (member, _CH, j), behind(ch_before, ch, 1))
-        store(pixels, (member, _CV, j), _three(cv_before, cv))
+        store(pixels, (member, _CV, j), cv)
         store(pixels, (member, _T, j), _central_three(th_before, th))
         store(pixels, (member, _TH, j), behind(th_before, th, 7))
-        store(pixels, (member, _TV, j), _central_three(tv_before, tv))
-        ch_before, cv_before, th_before, tv_before = ch, cv, th, tv
+        store(pixels, (member, _TV, j), tv)
+        ch_before, th_before = ch, th
 
 
 @inline

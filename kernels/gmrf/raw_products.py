@@ -10,7 +10,6 @@ from swathsift.kernels.jit import inline
 from swathsift.kernels.lanes import (
     FLOATS,
     LANES,
-    behind,
     four_rows,
     load,
     load_floats,
@@ -30,8 +29,6 @@ def add_float_products(
 ) -> None:
     """Add a group of bands to `totals`. `at` is (tile, slot, slot above, band)."""
     tile, slot, above, first = at
-    unused = load_floats(totals, (0, 0))
-    lefts = (unused, unused, unused, unused)  # each band's last lanes, as a queue
     for j in range(0, end, FLOATS):
         square, across, along, spectral = four_rows(totals, 0, j)
         before = load_floats(totals, (4, j))
@@ -39,10 +36,10 @@ def add_float_products(
             band = first + member
             x = read_floats(ring, origin, (tile, slot, band, j))
             square = square + x * x
-            across = across + x * behind(lefts[0], x, 1)
+            across = across + x * read_floats(ring, origin, (tile, slot, band, j - 1))
             along = along + x * read_floats(ring, origin, (tile, above, band, j))
             spectral = spectral + x * before
-            before, lefts = x, (lefts[1], lefts[2], lefts[3], x)
+            before = x
         store_rows(totals, 0, j, (square, across, along, spectral, before))
 
 
@@ -55,14 +52,17 @@ def add_paired_products(x: np.ndarray, above: np.ndarray, totals: np.ndarray, en
     bands = len(x) - 1
     for j in range(0, end, LANES):
         for first in range(0, bands, MOST_ROWS):
+            stop = min(first + MOST_ROWS, bands)
             square = across = along = spectral = centring = no_products()
-            for band in range(first, min(first + MOST_ROWS, bands), 2):
+            for band in range(first, stop, 2):  # two loops, for want of registers
                 pairs = load_pairs(x, band, j)
                 square = add_products(square, pairs, pairs)
                 across = add_products(across, pairs, load_pairs(x, band, j - 1))
+                centring = add_products(centring, pairs, pairs - pairs)
+            for band in range(first, stop, 2):
+                pairs = load_pairs(x, band, j)
                 along = add_products(along, pairs, load_pairs(above, band, j))
                 spectral = add_products(spectral, pairs, load_pairs(x, band + 1, j))
-                centring = add_products(centring, pairs, pairs - pairs)
             for form, products in enumerate((square, across, along, spectral)):
                 total = total_of(products) - total_of(centring)
                 store(totals, (form, j), load(totals, (form, j)) + total)

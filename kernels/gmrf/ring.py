@@ -78,11 +78,11 @@ def load_line(line: np.ndarray, sources: np.ndarray, ring: np.ndarray, slot: int
 
 
 @inline
-def read(ring: np.ndarray, origin: np.ndarray | None, at: tuple[int, int, int, int]) -> np.ndarray:
-    """`load` from the ring, less the tile's origin. Integers sum exactly, and have none."""
+def read(ring: np.ndarray, origin: np.ndarray | None, tile: int, band: int, at: int) -> np.ndarray:
+    """`load` from the flattened ring, less the tile's origin. Integers need none."""
     if origin is None:
-        return load(ring, at)
-    return load(ring, at) - origin[at[0], at[2]]
+        return load(ring, (0, 0, 0, at))
+    return load(ring, (0, 0, 0, at)) - origin[tile, band]
 
 
 @inline

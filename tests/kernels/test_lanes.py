@@ -6,6 +6,7 @@ from swathsift.kernels.lanes import (
     LANES,
     aligned_zeros,
     behind,
+    converted,
     copy,
     load,
     load_floats,
@@ -15,12 +16,13 @@ from swathsift.kernels.lanes import (
 )
 
 
-def exercise(source, sums, floats, copied):
+def exercise(source, sums, floats, singles, copied):
     source = shaped(source, (2, 40))
     prefetch(source, (1000, 0))
     before, values = load(source, (0, 3)), load(source, (1, 5))
     store(sums, (0, 1), behind(before, values, 5) + values * 3 - before)
     store(floats, (2,), load_floats(source, (1, 7)) * 0.5)
+    store(singles, (0,), converted(values, singles) * 0.25)
     copy(source, (1, 2), copied, (4,), 9)
 
 
@@ -30,7 +32,7 @@ def test_compiled_operations_do_what_their_python_bodies_say(dtype):
     results = []
     for function in exercise, inline(exercise):
         sums = np.zeros((1, LANES + 2), load(source, (0, 0)).dtype)
-        outputs = sums, np.zeros(LANES), np.zeros(LANES, dtype)
+        outputs = sums, np.zeros(LANES), np.zeros(LANES, np.float32), np.zeros(LANES, dtype)
         function(source, *outputs)
         results.append([output.tolist() for output in outputs])
     assert results[0] == results[1]
