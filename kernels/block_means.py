@@ -2,33 +2,30 @@
 
 import numpy as np
 
-from swathsift.kernels.jit import kernel
+from swathsift.kernels.jit import inline, long_line_kernel
 
 
-@kernel
-def add_line(total: np.ndarray, line: np.ndarray) -> None:
-    """Add a (bands, samples) line to a float32 total."""
-    for band in range(line.shape[0]):
+@long_line_kernel
+def add_line(total: np.ndarray, line: np.ndarray, width: int) -> None:
+    """Add a (bands, samples) line's mean over each `width` samples to a float32 total."""
+    whole, rest = divmod(line.shape[1], width)
+    for band in range(len(line)):
         into, values = total[band], line[band]
-        for sample in range(len(values)):
-            into[sample] += np.float32(values[sample])
+        if width == 2:  # the usual widths are spelt out, since only a constant stride vectorises
+            _add_blocks(into, values, whole, 2)
+        elif width == 4:
+            _add_blocks(into, values, whole, 4)
+        else:
+            _add_blocks(into, values, whole, width)
+        if rest:
+            _add_blocks(into[whole:], values[whole * width :], 1, rest)
 
 
-@kernel
-def take_block_means(total: np.ndarray, lines: int, width: int) -> np.ndarray:
-    """Average the total of `lines` lines over each `width` samples, and clear it."""
-    bands, samples = total.shape
-    whole = samples // width
-    means = np.zeros((bands, -(-samples // width)), np.float32)
-    for band in range(bands):
-        sums, values = means[band], total[band]
+@inline
+def _add_blocks(into: np.ndarray, values: np.ndarray, blocks: int, width: int) -> None:
+    share = np.float32(1 / width)
+    for block in range(blocks):
+        total = np.float32(0)
         for offset in range(width):
-            for block in range(whole):
-                sums[block] += values[block * width + offset]
-        for block in range(whole):
-            sums[block] *= np.float32(1 / (lines * width))
-        for sample in range(whole * width, samples):
-            sums[whole] += values[sample] / (lines * (samples - whole * width))
-        for sample in range(samples):
-            values[sample] = 0
-    return means
+            total += np.float32(values[np.uintp(block * width + offset)])
+        into[block] += share * total

@@ -7,6 +7,7 @@ import math
 
 import numpy as np
 
+from swathsift.kernels.extremes import greater, lesser
 from swathsift.kernels.jit import brief_kernel, inline, line_kernel
 
 _GROUND_TONE = 110
@@ -75,8 +76,7 @@ def band_medians(pixels: np.ndarray, good: np.ndarray, no_data: float) -> np.nda
             one, other = pixels[index], pixels[index + 1]
             for band in range(bands):
                 a, b = one[band], other[band]
-                one[band] = a if a < b else b
-                other[band] = b if a < b else a
+                one[band], other[band] = lesser(a, b), greater(a, b)
     medians = np.empty(bands, np.float32)
     for band in range(bands):
         medians[band] = pixels[known[band] // 2, band] if good[band] and known[band] else np.nan
@@ -126,8 +126,7 @@ def keep_highest(scores: np.ndarray, threshold: float, highest: np.ndarray) -> N
     """Raise `highest` (samples,) to the scores, as multiples of the threshold. NaN is skipped."""
     scale = np.float32(1 / threshold)
     for sample in range(len(scores)):
-        ratio = scores[sample] * scale
-        highest[sample] = ratio if ratio > highest[sample] else highest[sample]
+        highest[sample] = greater(highest[sample], scores[sample] * scale)
 
 
 @brief_kernel

@@ -38,11 +38,13 @@ def _describe(row: np.ndarray, sound: np.ndarray, character: np.ndarray) -> None
     """
     level = near = far = count = np.float32(0)
     half = len(sound) // 2
+    # Slices, since an index that might be negative is fetched a value at a time.
+    distant, distant_sound = row[half + PAD - 1 :], sound[half - 1 :]
     for s in range(half):
-        here, there = row[s + PAD], row[s + half + PAD]
-        weight = sound[s] * sound[s + 1] * sound[s + half] * sound[s + half - 1]
+        here, there = row[s + PAD], distant[s + 1]
+        weight = sound[s] * sound[s + 1] * distant_sound[s + 1] * distant_sound[s]
         level += weight * (abs(here) + abs(there))
-        near += weight * (abs(row[s + PAD + 1] - here) + abs(row[s + half + PAD - 1] - there))
+        near += weight * (abs(row[s + PAD + 1] - here) + abs(distant[s] - there))
         far += weight * abs(there - here)
         count += weight
     character[0] = level / (2 * count + TINY)
@@ -78,7 +80,9 @@ def _strike(
     jolts[0], jolts[1], jolts[-2], jolts[-1] = jolts[4], jolts[5], jolts[-6], jolts[-5]
     for s in range(len(sound)):
         around = max(np.float32(0.5) * (jolts[s] + jolts[s + 4]), typical)
-        roughness[s] += share * np.float32(jolts[s + 2] > max(_NOISY * around, least / 2))
+        roughness[s] += share * np.float32(
+            jolts[s + 2] > max(_NOISY * around, np.float32(least / 2))
+        )
     for s in range(len(sound)):
         value = row[s + 2]
         left, right = value - row[s + 1], value - row[s + 3]
@@ -93,7 +97,8 @@ def _strike(
         apart = abs(agreed(value - row[s], value - row[s + 4]))
         stuck = (value == last[s]) & (apart > _STUCK_CONTRAST * abs(value)) & (apart > least)
         hit = ((spiked & (spike > least)) | stuck) & (sound[s] > 0)
-        strikes[s] = min(np.int8(strikes[s] + np.int8(1)), np.int8(MOST_STRIKES)) if hit else 0
+        more = min(np.int8(strikes[s] + np.int8(1)), np.int8(MOST_STRIKES))
+        strikes[s] = more & -np.int8(hit)  # as a branch, it would keep the loop from vectorising
         last[s] = value
 
 

@@ -9,6 +9,7 @@ import math
 
 import numpy as np
 
+from swathsift.kernels.extremes import lesser
 from swathsift.kernels.fused.edges import MARGIN, mirror_margins
 from swathsift.kernels.fused.weights import fill_weights
 from swathsift.kernels.jit import inline, line_kernel
@@ -126,7 +127,7 @@ def measure_row(
                 for j in range(samples):
                     distance = math.sqrt(_squares(flat, here, there, width, j) + rest[j])
                     far[j] += distance
-                    isolation[j] = min(isolation[j], along[j] + distance)
+                    isolation[j] = lesser(isolation[j], along[j] + distance)
             elif radius == 0:
                 for j in range(samples):
                     along[j] = math.sqrt(_squares(flat, here, there, width, j) + rest[j])

@@ -38,8 +38,7 @@ class ChipCutter:
             self._rings.append(ring := LineRing(scale, length, camera, colour_bands))
             if scale > 1:
                 finer = max((s for s in by_scale if scale % s == 0), default=1)
-                shape = (camera.bands, -(-camera.samples // finer))
-                by_scale[scale] = binner = RingBinner(ring, scale // finer, shape)
+                by_scale[scale] = binner = RingBinner(ring, scale // finer, camera.bands)
                 (by_scale[finer].followers if finer > 1 else self._binners).append(binner)
 
     def push(self, line: Line) -> None:

@@ -4,7 +4,7 @@ from collections import deque
 
 import numpy as np
 
-from swathsift.kernels.block_means import add_line, take_block_means
+from swathsift.kernels.block_means import add_line
 from swathsift.stream.records import Camera
 
 
@@ -38,11 +38,11 @@ class LineRing:
 class RingBinner:
     """Fills a coarse ring, and the rings that follow from it, with means of a finer one's lines."""
 
-    def __init__(self, ring: LineRing, factor: int, finer_shape: tuple[int, int]) -> None:
+    def __init__(self, ring: LineRing, factor: int, bands: int) -> None:
         self.followers: list[RingBinner] = []
         self._ring = ring
         self._factor = factor
-        self._total = np.zeros(finer_shape, np.float32)
+        self._total = np.zeros((bands, ring.colours.shape[2]), np.float32)
         self._number = 0
         self._count = 0
 
@@ -52,7 +52,8 @@ class RingBinner:
             self._emit()
         self._number = number
         self._count += 1
-        add_line(self._total, values.astype(np.float32) if values.dtype == np.float16 else values)
+        usable = values.astype(np.float32) if values.dtype == np.float16 else values
+        add_line(self._total, usable, self._factor)
         if place == self._factor - 1:
             self._emit()
 
@@ -64,8 +65,8 @@ class RingBinner:
     def _emit(self) -> None:
         if not self._count:
             return
-        means = take_block_means(self._total, self._count, self._factor)
-        self._count = 0
+        means = self._total * np.float32(1 / self._count)
+        self._total[:] = self._count = 0
         if self._number in self._ring.lines:  # the rest of a block that a flush cut short
             return
         dtype = self._ring.dtype
