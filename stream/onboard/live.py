@@ -89,6 +89,9 @@ class LiveFeed:
     def teach(self, lesson: Lesson) -> None:
         self._orders.append(lesson)
 
+    def is_behind(self) -> bool:
+        return self._backlog.is_behind()
+
     def health(self) -> Health:
         return replace(
             self._sortie.health(),

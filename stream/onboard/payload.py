@@ -58,6 +58,7 @@ class Payload:
                 geometry.changed(),
             )
         self.feed = LiveFeed(feed, self._sortie, self._recorder, self._autopilot)
+        spooler.is_detector_behind = self.feed.is_behind
 
     async def run(self, stop: asyncio.Event) -> None:
         sys.setswitchinterval(_SWITCH_INTERVAL_S)

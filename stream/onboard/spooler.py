@@ -41,6 +41,7 @@ REPORT_EVERY_S = 1.0  # how often callers should `report`
 _GATHER_SECONDS = 0.05  # between commits, each of which waits for the disk
 _RETRY_SECONDS = 0.5
 _MAX_ENTRIES_BEFORE_A_STRIP = 2000
+_DEARER_WHEN_BEHIND = 8  # times: a chip takes time from the detector, and lines matter more
 
 OfRun = TypeVar("OfRun", Region, RunEnd, Strip, TrackPoint)
 
@@ -61,6 +62,7 @@ class Spooler:
     def __init__(self, out: Path, aircraft: str, limits: SpoolLimits, *, live: bool) -> None:
         self.out = out
         self.on_commit: Callable[[], None] = lambda: None  # called on the writer's thread
+        self.is_detector_behind: Callable[[], bool] = lambda: False
         self._aircraft = aircraft
         self._limits = limits
         self._live = live
@@ -126,9 +128,10 @@ class Spooler:
         """Ask before cutting a chip. A detection that then comes without one counts as shed."""
         if not self._live:
             return True
+        cost = size_bytes * (_DEARER_WHEN_BEHIND if self.is_detector_behind() else 1)
         with self._changed:
             free = self._queue.share_for_chips
-            return self._budget.admits(finite(rank), size_bytes, free, time.monotonic())
+            return self._budget.admits(finite(rank), cost, free, time.monotonic())
 
     def add(self, detection: Detection) -> None:
         region = _with_storable_run(detection.region)

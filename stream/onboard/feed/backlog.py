@@ -47,13 +47,18 @@ class Backlog:
         self._admitted = 0
         self._holding_back = False
         self._may_drop = False
-        self._dropping = False
+        self._dropping = self._sender_waits = False
 
     def __len__(self) -> int:
         return self._events.qsize()
 
+    def is_behind(self) -> bool:
+        """Whether lines will be lost unless the detector gains on a sender that can't wait."""
+        return not self._sender_waits and self._bytes >= self._capacity // 2
+
     async def put(self, event: FeedEvent, sender_waits: bool) -> None:
         """Queue an event. A line that is dropped has its `scored` cleared."""
+        self._sender_waits = sender_waits
         if isinstance(event, Line) and not await self._admits(event, sender_waits):
             event.scored = False
             event = replace(event, values=_NO_VALUES)  # it still has to be counted, in order

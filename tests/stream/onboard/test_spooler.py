@@ -9,7 +9,7 @@ import numpy as np
 import pytest
 
 from swathsift.stream.errors import InputError
-from swathsift.stream.onboard import spool_queue
+from swathsift.stream.onboard import chip_budget, spool_queue
 from swathsift.stream.onboard.spooler import Spooler, SpoolLimits
 from swathsift.stream.records import RunEnd, Unseen
 from swathsift.stream.store.results import open_results
@@ -269,6 +269,14 @@ def test_behind_a_queue_of_alerts_only_the_very_best_chips_are_cut(tmp_path):
         for _ in range(2000):
             spooler.post(lambda spool: None)
         assert (spooler.wants_chip(90, 1), spooler.wants_chip(101, 1)) == (False, True)
+
+
+@pytest.mark.parametrize(("behind", "chips"), [(False, 40), (True, 5)])
+def test_chips_give_way_while_the_detector_is_behind(tmp_path, monkeypatch, behind, chips):
+    monkeypatch.setattr(chip_budget, "_BURST_SECONDS", 4000)  # so that the clock adds nothing
+    with spooler_in(tmp_path, chip_rate=1) as spooler:
+        spooler.is_detector_behind = lambda: behind
+        assert sum(spooler.wants_chip(score, 102) for score in range(100)) == chips
 
 
 def test_a_replay_waits_and_sheds_nothing(tmp_path, monkeypatch):

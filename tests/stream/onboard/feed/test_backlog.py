@@ -3,6 +3,7 @@ import itertools
 
 from swathsift.stream.onboard.feed.backlog import Backlog
 from swathsift.stream.onboard.feed.faults import Faults
+from swathsift.stream.records import Silence
 from tests.feeds import as_lines, noise
 
 CUBE = noise(lines=1000, samples=1024, bands=2)
@@ -53,3 +54,16 @@ async def test_a_camera_that_cannot_wait_is_dropped_in_long_stretches():
 async def test_a_recording_never_holds_a_camera_back_once_started():
     assert len(await flood(range(400), recording=True, calm_start=80)) < 400
     assert len(await flood(range(400), recording=True)) == 400
+
+
+async def test_it_is_behind_from_half_full_and_only_for_a_camera():
+    backlog, behind = Backlog(Faults(), False, CAPACITY), []
+    for line in as_lines(CUBE[:21]):
+        await backlog.put(line, False)
+        behind.append(backlog.is_behind())
+    assert behind == [False] * 19 + [True] * 2
+    await backlog.put(Silence(), True)
+    assert not backlog.is_behind()
+    await backlog.put(Silence(), False)
+    backlog.take()
+    assert not backlog.is_behind()
