@@ -50,9 +50,9 @@ def add_paired_products(x: np.ndarray, above: np.ndarray, totals: np.ndarray, en
     The lines end with one band of zeros.
     """
     bands = len(x) - 1
-    for j in range(0, end, LANES):
-        for first in range(0, bands, MOST_ROWS):
-            stop = min(first + MOST_ROWS, bands)
+    for first in range(0, bands, MOST_ROWS):
+        stop = min(first + MOST_ROWS, bands)
+        for j in range(0, end, LANES):
             square = across = along = spectral = centring = no_products()
             for band in range(first, stop, 2):  # two loops, for want of registers
                 pairs = load_pairs(x, band, j)

@@ -17,6 +17,7 @@ from swathsift.kernels.mirror import reflected
 WIDEST_TILE = 128  # keeps a tile's scratch rows in the first-level cache
 GROUP = 4  # bands whose products add up in registers; `prefetch` counts on four
 _AHEAD = 3  # bands
+_TILES_A_SWEEP = 8  # more would be more streams of writes than a processor can follow
 _PIECE = 32  # values; a copy of constant size is a vector move, not a call
 
 
@@ -61,6 +62,12 @@ def whole_vectors(count: int) -> int:
 @line_kernel
 def load_line(line: np.ndarray, sources: np.ndarray, ring: np.ndarray, slot: int) -> None:
     """Copy a (bands, samples) line into a slot of the ring."""
+    for first in range(0, len(ring), _TILES_A_SWEEP):
+        _load_tiles(line, sources[first:], ring[first : first + _TILES_A_SWEEP], slot)
+
+
+@inline
+def _load_tiles(line: np.ndarray, sources: np.ndarray, ring: np.ndarray, slot: int) -> None:
     for band in range(len(line)):
         for tile in range(len(ring)):
             column, sample, count = sources[tile, 0], sources[tile, 1], sources[tile, 2]
