@@ -46,7 +46,7 @@ def thumbnail(colours: np.ndarray, no_data: float, false_colour: bool) -> np.nda
 
 @inline
 def _upper_median(counts: np.ndarray) -> int:
-    level, rest = 0, counts.sum() // 2
+    level, rest = 0, sum(counts) // 2  # NumPy's sum would have every start import SciPy
     while level < len(counts) - 1 and rest >= counts[level]:
         level, rest = level + 1, rest - counts[level]
     return level

@@ -11,6 +11,7 @@ from typing import Any, TypeVar, cast
 
 import numba
 from numba.core.caching import FunctionCache
+from numba.core.runtime import rtsys
 from numba.extending import register_jitable
 
 Function = TypeVar("Function", bound=Callable[..., Any])
@@ -72,8 +73,11 @@ class _ForgivingCache(FunctionCache):
         return (*super()._index_key(signature, codegen), _source_digest(self._py_func.__module__))
 
     def load_overload(self, signature: Any, context: Any) -> Any:
+        # Numba's own would first load its whole compiler, and SciPy: a third of a warm start.
+        # Compiled code needs only the runtime, and imports the rest as it is unpickled.
+        rtsys.initialize(context)
         try:
-            loaded = super().load_overload(signature, context)
+            loaded = self._load_overload(signature, context)
         except Exception:  # a power cut leaves empty or half-written pickles, which raise anything
             with contextlib.suppress(OSError):
                 self.flush()

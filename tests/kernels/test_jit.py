@@ -52,6 +52,18 @@ def test_the_cache_heals_after_a_power_cut_and_sees_an_edited_callee(advance, tm
     assert advance() == (32, 0)
 
 
+def test_a_warm_start_loads_no_compiler():
+    script = """
+import sys, numpy
+from swathsift.stream.onboard.settings import resolve_settings
+from swathsift.stream.onboard.warmup import warm_up
+warm_up(resolve_settings({"detector": "fused"}), numpy.dtype("uint16"))
+print("numba.np.arraymath" in sys.modules)
+"""
+    runs = [subprocess.check_output([sys.executable, "-c", script]) for _ in range(2)]
+    assert runs[1].split() == [b"False"]
+
+
 def test_kernels_run_with_nowhere_to_write(advance, tmp_path):
     blocked = tmp_path / "__pycache__"
     blocked.write_text("a file where each cache's folder would go")
