@@ -6,7 +6,6 @@ from collections.abc import Callable
 import numpy as np
 
 from swathsift.stream.onboard.detect.chips import ChipCutter
-from swathsift.stream.onboard.detect.colour import display_bands
 from swathsift.stream.onboard.detect.compose import detection_scales
 from swathsift.stream.onboard.detect.gaps import Gaps
 from swathsift.stream.onboard.detect.previews import Previewer
@@ -45,7 +44,7 @@ class Pipeline:
         self.threshold = build_threshold(settings, scorer.default_threshold, camera.samples)
         self.tracker = RegionTracker(run, camera.samples, MAX_REGION_LINES * max(scales))
         radiometry = Radiometry.of(camera, settings, references)
-        self.chips = ChipCutter(camera, scorer.lag, scales, display_bands(camera, radiometry.good))
+        self.chips = ChipCutter(camera, scorer.lag, scales)
         self.previewer = Previewer(radiometry, min(scales))
         self.ranker = Ranker(radiometry, settings, scales)
         self.strips = StripMaker(run, radiometry)

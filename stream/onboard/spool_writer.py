@@ -15,9 +15,9 @@ from swathsift.stream.store.database import transaction
 from swathsift.stream.store.derived import RegionLog, write_summary
 from swathsift.stream.store.room import Room
 from swathsift.stream.store.spool import PackedDetection, Spool
-from swathsift.stream.store.tables import read_totals
+from swathsift.stream.store.tables import StoredRegion, read_totals
 from swathsift.stream.wire.alerts import as_sent
-from swathsift.stream.wire.chips import encode_chip
+from swathsift.stream.wire.chip_encoder import encode_chip
 from swathsift.stream.wire.items import MAX_CHIP_BYTES
 from swathsift.stream.wire.previews import encode_previews
 
@@ -52,20 +52,21 @@ class SpoolWriter:
         self._folder = folder
         self._room = room
         self._regions = RegionLog(folder, db)
+        self._newest: list[StoredRegion] = []  # those of the last commit
         self._warn_after = 0.0
 
     def commit(self, batch: Batch) -> bool:
         """False if the batch must be offered again."""
         try:
             with transaction(self.spool.db):
-                self._apply(batch)
+                stored = self._apply(batch)
                 totals = read_totals(self.spool.db)
         except (sqlite3.OperationalError, OSError) as error:
             self._complain(error)
             self.failures += 1
             self._lighten(batch)
             return False
-        self.totals, self.failures = totals, 0
+        self.totals, self.failures, self._newest = totals, 0, stored
         if self._room is not None:
             self._room.settle()
         return True
@@ -76,21 +77,23 @@ class SpoolWriter:
             self.disk_free_bytes = shutil.disk_usage(self._folder).free
             if summary is not None:
                 write_summary(self._folder, summary)
-            self._regions.catch_up()
+            self._regions.catch_up(self._newest)
         except (sqlite3.OperationalError, OSError) as error:
             self._complain(error)
 
-    def _apply(self, batch: Batch) -> None:
+    def _apply(self, batch: Batch) -> list[StoredRegion]:
+        stored = []
         for are_detections, entries in itertools.groupby(
             batch, lambda e: isinstance(e, PackedDetection)
         ):
             if are_detections:
-                self.spool.add(
+                stored += self.spool.add(
                     [detection for detection in entries if isinstance(detection, PackedDetection)]
                 )
             else:
                 for change in filter(callable, entries):
                     change(self.spool)
+        return stored
 
     def _lighten(self, batch: Batch) -> None:
         if self._room is not None:

@@ -15,13 +15,19 @@ from swathsift.stream.onboard.rank.ranker import check_ranking
 from swathsift.stream.onboard.settings import Settings
 from swathsift.stream.onboard.sink import MemorySink
 from swathsift.stream.onboard.sortie import Sortie
-from swathsift.stream.records import Camera, Lesson, Line, References, Retune
+from swathsift.stream.records import Camera, Chip, Lesson, Line, References, Retune
+from swathsift.stream.wire.chip_encoder import encode_chip
 
 _SAMPLES = 64
 _BANDS = 40
 _LINES = 48
 _ANY_SCORE = 1e-30
 _RESERVE_BYTES = 24 * 2**20  # glibc keeps no freed block of over 32 MiB
+
+
+class _ChipSink(MemorySink):
+    def wants_chip(self, rank: float, size_bytes: int) -> bool:
+        return True
 
 
 def check_settings(settings: Settings) -> None:
@@ -44,7 +50,7 @@ def warm_up(settings: Settings, dtype: np.dtype, by_pixel: bool = False) -> None
     references = References(np.zeros(cube.shape[1:], np.float32) if calibrated else None)
     for dead_columns in (slice(0), slice(40, 41)):
         cube[:, :, dead_columns] = 0
-        sortie = Sortie(_for_any_camera(settings), MemorySink(), references)
+        sortie = Sortie(_for_any_camera(settings), _ChipSink(), references)
         with unlogged():
             sortie.push(Lesson(True, tuple(range(bands))))
             for seq, values in enumerate(cube):
@@ -53,6 +59,7 @@ def warm_up(settings: Settings, dtype: np.dtype, by_pixel: bool = False) -> None
                 )
             sortie.push(Retune(_ANY_SCORE))  # so there is a region, whatever the threshold
             sortie.flush()
+    encode_chip(Chip(cube[:1], 0, 0))
 
 
 def settle_memory() -> None:

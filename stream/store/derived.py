@@ -3,7 +3,7 @@
 import json
 import os
 import sqlite3
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from pathlib import Path
 
 from swathsift.stream.formats.exports.sheet import Cell
@@ -46,13 +46,18 @@ class RegionLog:
         self._db = db
         self._lines, self._size = self._sound_part()
 
-    def catch_up(self) -> None:
-        """Append what is new. After an OSError the file ends in a whole line, and can go on."""
+    def catch_up(self, newest: Sequence[StoredRegion] = ()) -> None:
+        """Append what is new. After an OSError the file ends in a whole line, and can go on.
+
+        A spool, whose ids count its regions, may give the `newest` to spare reading them back.
+        """
         if self._size and (not self._path.exists() or self._path.stat().st_size < self._size):
             self._lines = self._size = 0  # somebody removed or emptied it
         with self._path.open("ab", buffering=0) as file:
             try:
                 self._drop_tail(file.fileno())
+                if newest and newest[0].id == self._lines + 1:
+                    self._append(file.fileno(), list(map(_line, newest)))
                 lines = []
                 for stored in read_regions(self._db, self._lines):
                     lines.append(_line(stored))

@@ -4,13 +4,13 @@ import heapq
 import math
 import sqlite3
 from collections.abc import Iterator
-from dataclasses import dataclass
 from pathlib import Path
+from typing import NamedTuple
 
 from swathsift.stream.store.database import transaction
 from swathsift.stream.store.disk import PORTION_BYTES, Disk, Reserve
 from swathsift.stream.store.tables import Totals, add_totals
-from swathsift.stream.wire.items import Item, Key, Tier
+from swathsift.stream.wire.items import Key, Tier
 
 _MOST_PAGES = 2**30 - 1
 _ROW_BYTES = 150  # what SQLite adds to an item, roughly
@@ -23,9 +23,12 @@ _SHEDDING_ORDER = tuple(
 )
 
 
-@dataclass(frozen=True, slots=True)
-class Ranked:
-    item: Item
+class Ranked(NamedTuple):
+    """An item on its way into the spool."""
+
+    tier: Tier
+    number: int
+    data: bytes
     priority: float
 
 
@@ -44,15 +47,15 @@ class Room:
 
     def make(self, incoming: list[Ranked], now: float) -> list[Ranked]:
         """Shed the weakest, whether stored or incoming, until the rest fit. Returns the rest."""
-        excess = sum(len(each.item.data) + _ROW_BYTES for each in incoming) - self._spare(now)
+        excess = sum(len(each.data) + _ROW_BYTES for each in incoming) - self._spare(now)
         refused = set()
         for tier, delivered in _SHEDDING_ORDER:
             if excess <= 0:
                 break
             rivals = sorted(
-                (each.priority, -each.item.number, len(each.item.data), True)
+                (each.priority, -each.number, len(each.data), True)
                 for each in incoming
-                if each.item.tier is tier and not delivered
+                if each.tier is tier and not delivered
             )
             cleared: list[Key] = []
             turned_away: list[Key] = []
@@ -66,7 +69,7 @@ class Room:
             lost = 0 if delivered else len(cleared)
             add_totals(self._db, tier, Totals(waiting=-lost, shed=lost + len(turned_away)))
             refused.update(turned_away)
-        return [each for each in incoming if (each.item.tier, each.item.number) not in refused]
+        return [each for each in incoming if (each.tier, each.number) not in refused]
 
     def settle(self) -> None:
         """After a commit. On a tight disk, claim the new pages before something else takes them."""

@@ -10,9 +10,16 @@ from dataclasses import dataclass
 from swathsift.stream.records import Camera, Region, RunEnd, Strip, TrackPoint, Unseen
 from swathsift.stream.store.database import fact, set_fact
 from swathsift.stream.store.room import Ranked, Room
-from swathsift.stream.store.tables import Totals, add_totals, apply_note, insert_region
+from swathsift.stream.store.tables import (
+    StoredRegion,
+    Totals,
+    add_totals,
+    append_regions,
+    apply_note,
+    insert_rows,
+)
 from swathsift.stream.wire.alerts import encode_alert
-from swathsift.stream.wire.items import Item, Key, Tier
+from swathsift.stream.wire.items import Key, Tier
 from swathsift.stream.wire.notes import (
     CameraNote,
     EndNote,
@@ -77,24 +84,23 @@ class Spool:
         data = encode_strip(strip, self._run_number(strip.run))
         self._enqueue_if_room([self._newest_first(Tier.STRIP, data)])
 
-    def add(self, detections: list[PackedDetection]) -> None:
-        """Store those that are new. A run that is published twice raises the same regions twice."""
+    def add(self, detections: list[PackedDetection]) -> list[StoredRegion]:
+        """Store and return the new ones. A run that is published twice raises the same regions."""
         runs = {
             name: self._run_number(name)
             for name in {detection.region.run for detection in detections}
         }
-        number = self.db.execute("SELECT coalesce(max(id), 0) FROM regions").fetchone()[0]
+        regions = [(runs[detection.region.run], detection.region) for detection in detections]
         now_ns = time.time_ns()
-        items = []
+        numbers = append_regions(self.db, regions, now_ns)
+        stored, items = [], []
         shed: Counter[Tier] = Counter()
-        for detection in detections:
-            run = runs[detection.region.run]
-            if not insert_region(self.db, number + 1, run, detection.region, now_ns):
+        for number, (run, region), detection in zip(numbers, regions, detections, strict=True):
+            if number is None:
                 continue
-            number += 1
-            alert = encode_alert(detection.region, run)
+            stored.append(StoredRegion(number, self.aircraft, now_ns, region))
             parts = (
-                (Tier.ALERT, alert),
+                (Tier.ALERT, encode_alert(region, run)),
                 (Tier.PREVIEW, detection.preview),
                 (Tier.CHIP, detection.chip),
             )
@@ -102,10 +108,11 @@ class Spool:
                 if data is None:
                     shed[tier] += 1
                 else:
-                    items.append(Ranked(Item(tier, number, data), detection.priority))
+                    items.append(Ranked(tier, number, data, detection.priority))
         for tier, count in shed.items():
             add_totals(self.db, tier, Totals(shed=count))
         self._enqueue_if_room(items)
+        return stored
 
     def mark_delivered(self, keys: Iterable[Key]) -> None:
         marked: Counter[Tier] = Counter()
@@ -146,17 +153,17 @@ class Spool:
     def _new_run(self, name: str) -> int:
         run = self._next_number(Tier.RUN)
         self.db.execute("INSERT INTO runs (id, source, name) VALUES (?, 0, ?)", (run, name))
-        self._enqueue([Ranked(Item(Tier.RUN, run, pack_record(RunStart(name))), 0.0)])
+        self._enqueue([Ranked(Tier.RUN, run, pack_record(RunStart(name)), 0.0)])
         return run
 
     def _add_note(self, note: Note, priority: float = 0.0) -> None:
         apply_note(self.db, note)
-        item = Item(Tier.NOTE, self._next_number(Tier.NOTE), encode_note(note))
-        self._enqueue([Ranked(item, priority)])
+        number = self._next_number(Tier.NOTE)
+        self._enqueue([Ranked(Tier.NOTE, number, encode_note(note), priority)])
 
     def _newest_first(self, tier: Tier, data: bytes) -> Ranked:
         number = self._next_number(tier)
-        return Ranked(Item(tier, number, data), priority=number)
+        return Ranked(tier, number, data, priority=number)
 
     def _next_number(self, tier: Tier) -> int:
         """Never that of an item since cleared away, which the ground would take for a repeat."""
@@ -168,19 +175,10 @@ class Spool:
 
     def _enqueue(self, items: list[Ranked]) -> None:
         now_ns = time.time_ns()
-        for tier in {each.item.tier for each in items}:
-            rows = [
-                (int(tier), each.item.number, each.item.data, each.priority)
-                for each in items
-                if each.item.tier is tier
-            ]
-            self.db.executemany(
-                "INSERT INTO items VALUES (?, ?, ?, ?)",
-                [(code, number, now_ns, data) for code, number, data, _ in rows],
-            )
-            self.db.executemany(
-                "INSERT INTO outbox VALUES (?, ?, ?, ?, 0)",
-                [(code, number, priority, len(data)) for code, number, data, priority in rows],
-            )
-            size = sum(len(row[2]) for row in rows)
-            add_totals(self.db, tier, Totals(len(rows), size, waiting=len(rows)))
+        rows = [(int(tier), number, now_ns, data) for tier, number, data, _ in items]
+        insert_rows(self.db, "OR FAIL INTO items", rows)
+        waiting = [(int(tier), number, rank, len(data), 0) for tier, number, data, rank in items]
+        insert_rows(self.db, "OR FAIL INTO outbox", waiting)
+        for tier in {each.tier for each in items}:
+            sizes = [len(each.data) for each in items if each.tier is tier]
+            add_totals(self.db, tier, Totals(len(sizes), sum(sizes), waiting=len(sizes)))

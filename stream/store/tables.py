@@ -1,9 +1,11 @@
 """The rows that spools and ground stores write and read alike."""
 
 import contextlib
+import functools
+import itertools
 import operator
 import sqlite3
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from typing import NamedTuple
 
@@ -37,9 +39,8 @@ REGION_COLUMNS = (*BOX_COLUMNS, *_PLACE_COLUMNS, *_RANK_COLUMNS)
 _box_of, _place_of, _rank_of = (
     operator.attrgetter(*columns) for columns in (BOX_COLUMNS, _PLACE_COLUMNS, _RANK_COLUMNS)
 )
-_INSERT_REGION = f"""
-    INSERT OR IGNORE INTO regions (id, run, stored_ns, {", ".join(REGION_COLUMNS)})
-    VALUES (?, ?, ?{", ?" * len(REGION_COLUMNS)})"""
+_INTO_REGIONS = f"OR IGNORE INTO regions (id, run, stored_ns, {', '.join(REGION_COLUMNS)})"
+_MOST_ROWS = 32  # in one statement; an old SQLite takes 999 values
 _PAGE = 2000
 _SELECT_REGIONS = f"""
     SELECT regions.id, aircraft, stored_ns, name, {", ".join(REGION_COLUMNS)}
@@ -85,11 +86,50 @@ def snapshot(db: sqlite3.Connection) -> Iterator[Cursor]:
         db.execute("RELEASE reading")
 
 
+def insert_rows(db: sqlite3.Connection, into: str, rows: Sequence[tuple[object, ...]]) -> int:
+    """Many rows a statement, since each one hands the GIL to and fro. Returns how many went in.
+
+    `into` should start with OR FAIL or OR IGNORE: to abort, SQLite may need a temporary file.
+    """
+    done = inserted = 0
+    while done < len(rows):
+        count = min(2 ** ((len(rows) - done).bit_length() - 1), _MOST_ROWS)  # few, so they cache
+        values = list(itertools.chain.from_iterable(rows[done : done + count]))
+        inserted += db.execute(_insertion(into, len(rows[0]), count), values).rowcount
+        done += count
+    return inserted
+
+
+@functools.cache
+def _insertion(into: str, columns: int, rows: int) -> str:
+    return f"INSERT {into} VALUES " + ", ".join([f"({', '.join('?' * columns)})"] * rows)
+
+
 def insert_region(db: sqlite3.Connection, id: int, run: int, region: Region, now_ns: int) -> bool:
     """False if the store has it already."""
+    return insert_rows(db, _INTO_REGIONS, [_region_row(id, run, region, now_ns)]) == 1
+
+
+def append_regions(
+    db: sqlite3.Connection, regions: Sequence[tuple[int, Region]], now_ns: int
+) -> list[int | None]:
+    """Store each (run, region) under the next id. Returns those, with None for each repeat."""
+    last = db.execute("SELECT coalesce(max(id), 0) FROM regions").fetchone()[0]
+    rows = [_region_row(id, *each, now_ns) for id, each in enumerate(regions, last + 1)]
+    if insert_rows(db, _INTO_REGIONS, rows) == len(rows):
+        return list(range(last + 1, last + 1 + len(rows)))
+    db.execute("DELETE FROM regions WHERE id > ?", (last,))  # a repeat has left a gap in the ids
+    ids = []
+    for run, region in regions:
+        is_new = insert_region(db, last + 1, run, region, now_ns)
+        last += is_new
+        ids.append(last if is_new else None)
+    return ids
+
+
+def _region_row(id: int, run: int, region: Region, now_ns: int) -> tuple[object, ...]:
     place = _place_of(region.place) if region.place else (None, None, None)
-    row = (id, run, now_ns, *_box_of(region), *place, *_rank_of(region))
-    return db.execute(_INSERT_REGION, row).rowcount == 1
+    return id, run, now_ns, *_box_of(region), *place, *_rank_of(region)
 
 
 def require_region(db: sqlite3.Connection, id: int) -> None:

@@ -3,12 +3,16 @@
 import math
 from dataclasses import dataclass, replace
 
-import numpy as np
-
 from swathsift.stream.records import Label, Place, Region
 from swathsift.stream.wire.degrees import from_steps, is_on_earth, to_steps
 from swathsift.stream.wire.items import MAX_ALERT_BYTES, MAX_NUMBER
-from swathsift.stream.wire.packing import MalformedError, finite, pack_record, unpack_record
+from swathsift.stream.wire.packing import (
+    MalformedError,
+    finite,
+    pack_record,
+    to_float32,
+    unpack_record,
+)
 
 MAX_TERRAIN_BYTES = 31
 _MATCH_STEPS = 10_000
@@ -17,7 +21,7 @@ _MOST_ERROR_M = 40_000_000
 _LABELS: tuple[Label, ...] = ("glint", "shadow", "wanted", "ignored")
 
 
-@dataclass(frozen=True, slots=True)
+@dataclass(slots=True)  # a frozen one takes five times as long to make
 class _Alert:
     """Places are counted from the box's first corner, since small numbers pack smaller."""
 
@@ -79,7 +83,7 @@ def _alert(region: Region, run: int) -> _Alert:
         None if region.time_ns is None else int(region.time_ns),
         *_place_steps(region.place),
         None if region.label is None else _LABELS.index(region.label),
-        None if region.priority is None else float(np.float32(finite(region.priority))),
+        None if region.priority is None else to_float32(finite(region.priority)),
         None if match is None else round(min(max(finite(match), 0), 1) * _MATCH_STEPS),
         region.terrain,
     )

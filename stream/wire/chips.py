@@ -9,7 +9,6 @@ before in every band, as rectified flights have many of, costs one bit.
 
 import math
 import re
-import zlib
 from dataclasses import dataclass
 
 import numpy as np
@@ -17,15 +16,15 @@ import numpy as np
 from swathsift.stream.limits import MAX_BANDS
 from swathsift.stream.records import Chip
 from swathsift.stream.wire.items import MAX_CHIP_BYTES
-from swathsift.stream.wire.packing import MalformedError, inflate, pack_record, unpack_record
+from swathsift.stream.wire.packing import MalformedError, inflate, unpack_record
 
 _DTYPE = re.compile(r"[ui][1248]|f[248]")
-_GAIN_BITS = 5  # gains are in 32nds
-_MOST_LINES_WITH_REPEATS = 4096  # since they are undone a line at a time
+GAIN_BITS = 5  # gains are in 32nds
+MOST_LINES_WITH_REPEATS = 4096  # since they are undone a line at a time
 
 
 @dataclass(frozen=True, slots=True)
-class _Packed:
+class PackedChip:
     dtype: str
     coded_as: str  # narrower than `dtype` where that holds every value exactly
     lines: int
@@ -37,39 +36,6 @@ class _Packed:
     gains: bytes  # int8, for each band but the first
     planes: bytes
     repeats: bytes | None = None  # a bit for each pixel, set if `planes` leaves it out
-
-
-def encode_chip(chip: Chip) -> bytes:
-    coded = _narrowed(chip.values)
-    width = coded.itemsize
-    steps = _steps(coded)
-    repeats = _repeats(coded)
-    if repeats is not None:
-        steps = steps.compress(~repeats.reshape(-1), axis=1)
-    gains = _fit_gains(steps)
-    steps[1:] -= _guess(steps[:-1], gains[:, None])
-    zigzag = ((steps << 1) ^ (steps >> (8 * width - 1))).astype(f"<i{width}", copy=False)
-    deflater = zlib.compressobj(strategy=zlib.Z_RLE)
-    planes = [
-        deflater.compress(plane.tobytes()) + deflater.flush(zlib.Z_BLOCK)  # a code for each plane
-        for plane in zigzag.view(np.uint8).reshape(-1, width).T
-    ]
-    lines, bands, samples = coded.shape
-    return pack_record(
-        _Packed(
-            chip.values.dtype.str[1:],
-            coded.dtype.str[1:],
-            lines,
-            bands,
-            samples,
-            int(chip.first_line),
-            int(chip.first_sample),
-            int(chip.scale),
-            gains.tobytes(),
-            b"".join(planes) + deflater.flush(),
-            None if repeats is None else np.packbits(repeats).tobytes(),
-        )
-    )
 
 
 def decode_chip(data: bytes) -> Chip:
@@ -97,8 +63,8 @@ def check_chip(data: bytes) -> None:
     _unpack(data)
 
 
-def _unpack(data: bytes) -> _Packed:
-    packed = unpack_record(_Packed, data)
+def _unpack(data: bytes) -> PackedChip:
+    packed = unpack_record(PackedChip, data)
     if not (_DTYPE.fullmatch(packed.dtype) and _DTYPE.fullmatch(packed.coded_as)):
         raise MalformedError("a chip has an unknown type")
     shape = (packed.lines, packed.bands, packed.samples)
@@ -110,25 +76,13 @@ def _unpack(data: bytes) -> _Packed:
     if packed.repeats is not None and not (
         len(packed.repeats) == -(-packed.lines * packed.samples // 8)
         and packed.repeats[0] < 0x80  # the first pixel has none to repeat
-        and packed.lines <= _MOST_LINES_WITH_REPEATS
+        and packed.lines <= MOST_LINES_WITH_REPEATS
     ):
         raise MalformedError("a chip's shape and repeats disagree")
     return packed
 
 
-def _repeats(values: np.ndarray) -> np.ndarray | None:
-    """(lines, samples), or None where there are too few to pay for their bits."""
-    bits = values.view(f"u{values.itemsize}")
-    lines, bands, samples = bits.shape
-    repeats = np.zeros((lines, samples), bool)
-    for probe in (slice(bands // 3, None, bands // 3 + 1), slice(None)):  # most chips fail quickly
-        repeats[1:] = (bits[1:, probe] == bits[:-1, probe]).all(axis=1)
-        if np.count_nonzero(repeats) * bands < repeats.size or lines > _MOST_LINES_WITH_REPEATS:
-            return None
-    return repeats
-
-
-def _unpacked_repeats(packed: _Packed) -> np.ndarray:
+def _unpacked_repeats(packed: PackedChip) -> np.ndarray:
     if packed.repeats is None:
         return np.zeros(0, bool)
     bits = np.unpackbits(
@@ -153,39 +107,9 @@ def _summed_around(steps: np.ndarray, repeats: np.ndarray) -> np.ndarray:
     return cube
 
 
-def _steps(values: np.ndarray) -> np.ndarray:
-    """(bands, pixels): the step from the left, or in the first column from the line before."""
-    native = np.ascontiguousarray(values.swapaxes(0, 1), values.dtype.newbyteorder("="))
-    cube = native.view(f"i{values.itemsize}")
-    steps = cube.copy()
-    steps.reshape(-1)[1:] -= cube.reshape(-1)[:-1]
-    steps[:, :, 0] = cube[:, :, 0]
-    steps[:, 1:, 0] -= cube[:, :-1, 0]
-    return steps.reshape(len(steps), -1)
-
-
-def _fit_gains(steps: np.ndarray) -> np.ndarray:
-    """Least squares of each band on the one before. The first pixel is a level, not a step."""
-    real: np.ndarray = steps[:, 1:].astype(np.float64 if steps.itemsize > 4 else np.float32)
-    together = np.einsum("bp,bp->b", real[1:], real[:-1])
-    alone = np.einsum("bp,bp->b", real[:-1], real[:-1])
-    return np.rint(2**_GAIN_BITS * (together + 1) / (alone + 1)).clip(-127, 127).astype(np.int8)
-
-
 def _guess(steps: np.ndarray, gains: np.ndarray) -> np.ndarray:
     wide: np.ndarray = steps.astype(np.int32 if steps.itemsize <= 2 else np.int64)
     wide *= gains
-    wide += 1 << (_GAIN_BITS - 1)
-    wide >>= _GAIN_BITS
+    wide += 1 << (GAIN_BITS - 1)
+    wide >>= GAIN_BITS
     return wide.astype(steps.dtype)
-
-
-def _narrowed(values: np.ndarray) -> np.ndarray:
-    """Counts are often saved as floats, whose bit patterns make poor differences."""
-    if values.dtype.kind == "f" and values.itemsize > 2:
-        for dtype in ("i2", "u2", "i4", "f4"):
-            with np.errstate(invalid="ignore", over="ignore"):
-                narrow = values.astype(dtype)
-                if narrow.astype(values.dtype).tobytes() == values.tobytes():
-                    return narrow
-    return values

@@ -5,8 +5,12 @@ can grow at its end without a new protocol version.
 """
 
 import dataclasses
+import functools
 import math
+import operator
+import struct
 import zlib
+from collections.abc import Callable
 from typing import Any, TypeVar
 
 import msgpack
@@ -16,6 +20,7 @@ Record = TypeVar("Record")
 
 FLOAT32_MAX = float(np.finfo(np.float32).max)
 _MAX_NAME = 1024
+_FLOAT32 = struct.Struct("f")
 
 
 class MalformedError(ValueError):
@@ -23,12 +28,15 @@ class MalformedError(ValueError):
 
 
 def pack_record(record: Any) -> bytes:
-    names, fields = record.__slots__, record.__dataclass_fields__
-    values = [getattr(record, name) for name in names]
-    while values[-1] is None and fields[names[len(values) - 1]].default is None:
-        values.pop()
-    narrow = all(_is_float32(value) for value in values if isinstance(value, float))
-    return msgpack.packb(values, use_single_float=narrow)
+    read, needed = _layout(record.__class__)
+    values = read(record)
+    count, narrow = len(values), True
+    while count > needed and values[count - 1] is None:
+        count -= 1
+    for value in values:
+        if isinstance(value, float):
+            narrow = narrow and _is_float32(value)
+    return msgpack.packb(values[:count], use_single_float=narrow)
 
 
 def unpack_record(kind: type[Record], data: bytes) -> Record:
@@ -67,6 +75,11 @@ def finite(score: float) -> float:
     return 0.0 if math.isnan(score) else max(-FLOAT32_MAX, min(float(score), FLOAT32_MAX))
 
 
+def to_float32(value: float) -> float:
+    """Rounded, from within its range. NumPy's scalars take several times as long."""
+    return _FLOAT32.unpack(_FLOAT32.pack(value))[0]
+
+
 def storable(name: str) -> str:
     """A run may be named after a file, whose name need not be valid Unicode."""
     return name[:_MAX_NAME].encode(errors="replace").decode()
@@ -77,8 +90,17 @@ def printable(text: str) -> str:
     return "".join(each if each.isprintable() else "?" for each in text)
 
 
+@functools.cache
+def _layout(kind: Any) -> tuple[Callable[[Any], tuple[Any, ...]], int]:
+    """What reads a record's fields, and how many come before those that default to None."""
+    fields = dataclasses.fields(kind)
+    needed = max(place + 1 for place, field in enumerate(fields) if field.default is not None)
+    read = operator.attrgetter(*(field.name for field in fields))
+    return read if len(fields) > 1 else lambda record: (read(record),), needed
+
+
 def _is_float32(value: float) -> bool:
-    return abs(value) <= FLOAT32_MAX and float(np.float32(value)) == value
+    return abs(value) <= FLOAT32_MAX and to_float32(value) == value
 
 
 def _is_storable(value: object) -> bool:

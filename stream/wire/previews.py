@@ -18,7 +18,7 @@ _RGB565 = np.array([2048, 32, 1], np.uint16)
 _LEVELS = np.array([32, 64, 32], np.uint16)
 
 
-@dataclass(frozen=True, slots=True)
+@dataclass(slots=True)
 class _Packed:
     """The target goes as its difference from the background, so a faint contrast survives."""
 

@@ -4,7 +4,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from swathsift.kernels.brightness import GLINT, PLAIN, SHADOW, lighting
-from swathsift.kernels.glimpses import band_medians
+from swathsift.kernels.closeup import band_medians
 from tests.naive.ranking import glint_doubt
 
 PLACE = np.linspace(0, 1, 30)

@@ -4,6 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from swathsift.kernels.held_lines import cut_box
 from swathsift.stream.onboard.detect.regions import MAX_REGION_LINES
 from swathsift.stream.onboard.detect.rings import LineRing, RingBinner
 from swathsift.stream.records import Camera, Chip, Line, Region
@@ -24,9 +25,7 @@ class Window:
 
 
 class ChipCutter:
-    def __init__(
-        self, camera: Camera, lag: int, scales: tuple[int, ...], colour_bands: np.ndarray
-    ) -> None:
+    def __init__(self, camera: Camera, lag: int, scales: tuple[int, ...]) -> None:
         self._camera = camera
         self._rings: list[LineRing] = []
         self._binners: list[RingBinner] = []
@@ -35,10 +34,10 @@ class ChipCutter:
             length = _ring_length(lag, scale)
             if scale < max(scales) and scale == 1:
                 length = max(1, min(length, _RAW_RING_BYTES // camera.line_bytes))
-            self._rings.append(ring := LineRing(scale, length, camera, colour_bands))
+            self._rings.append(ring := LineRing(scale, length, camera))
             if scale > 1:
                 finer = max((s for s in by_scale if scale % s == 0), default=1)
-                by_scale[scale] = binner = RingBinner(ring, scale // finer, camera.bands)
+                by_scale[scale] = binner = RingBinner(ring, scale // finer)
                 (by_scale[finer].followers if finer > 1 else self._binners).append(binner)
 
     def push(self, line: Line) -> None:
@@ -74,14 +73,14 @@ class ChipCutter:
 
     def cut(self, window: Window) -> Chip:
         """Lines that the sensor never delivered are zero."""
-        ring, samples, dtype = window.ring, window.samples, self._camera.dtype
-        values = np.zeros((len(window.lines), self._camera.bands, len(samples)), dtype)
-        rounded = ring.dtype.kind == "f" and dtype.kind != "f"
-        for row, number in zip(values, window.lines, strict=True):
-            if number in ring.lines:
-                part = ring.lines[number][:, samples.start : samples.stop]
-                row[:] = np.rint(part) if rounded else part
-        return Chip(values, window.lines.start * ring.scale, samples.start * ring.scale, ring.scale)
+        ring, lines, samples, dtype = window.ring, window.lines, window.samples, self._camera.dtype
+        shape = len(lines), self._camera.bands, len(samples)
+        box = np.zeros((*shape, ring.dtype.itemsize), np.uint8)
+        cut_box(ring.table, ring.oldest, lines.start, samples.start, box)
+        values = box.view(ring.dtype).reshape(shape)
+        if ring.dtype != dtype:
+            values = (values if dtype.kind == "f" else np.rint(values)).astype(dtype)
+        return Chip(values, lines.start * ring.scale, samples.start * ring.scale, ring.scale)
 
 
 def _ring_length(lag: int, scale: int) -> int:

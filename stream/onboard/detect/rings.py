@@ -1,48 +1,49 @@
 """Recent lines, raw and binned, for chips and previews to be cut from."""
 
-from collections import deque
-
 import numpy as np
 
 from swathsift.kernels.block_means import add_line
+from swathsift.kernels.held_lines import NUMBER, empty_table, kind_of, table_row
 from swathsift.stream.records import Camera
 
 
 class LineRing:
-    """The newest lines of one scale, by number. It copies only their three colour bands."""
+    """The newest lines of one scale, by number. It copies none: kernels read them by `table`."""
 
-    def __init__(self, scale: int, length: int, camera: Camera, colour_bands: np.ndarray) -> None:
+    def __init__(self, scale: int, length: int, camera: Camera) -> None:
         self.scale = scale
-        self.lines: dict[int, np.ndarray] = {}
+        self.shape = camera.bands, -(-camera.samples // scale)
         # Rounding halves a 16-bit camera's coarse rings, but would show in an 8-bit one's previews.
         self.dtype = (
             np.dtype(np.float32) if scale > 1 and camera.dtype.itemsize != 2 else camera.dtype
         )
-        self.colours = np.empty((length, 3, -(-camera.samples // scale)), self.dtype)
-        self.slots: dict[int, int] = {}  # each line's place in `colours`
+        self.kind = kind_of(self.dtype)
+        self.lines: dict[int, np.ndarray] = {}
+        self.table = empty_table(length)
+        self.oldest = 0  # the row of `table` that is written next
         self.forgotten = -1  # the newest number that has left the ring
-        self._numbers: deque[int] = deque()
-        self._colour_bands = colour_bands
 
     def add(self, number: int, values: np.ndarray) -> None:
-        slot = len(self._numbers)
-        if slot == len(self.colours):
-            self.forgotten = self._numbers.popleft()
+        """Numbers must rise. The checks keep every address in `table` safe to read."""
+        if values.shape != self.shape or number in self.lines:
+            raise ValueError(f"Line {number}, of shape {values.shape}, does not fit its ring.")
+        if values.dtype != self.dtype:
+            values = values.astype(self.dtype)
+        if len(self.lines) == len(self.table):
+            self.forgotten = self.table.item(self.oldest, NUMBER)
             del self.lines[self.forgotten]
-            slot = self.slots.pop(self.forgotten)
-        self.lines[number], self.slots[number] = values, slot
-        self._numbers.append(number)
-        self.colours[slot] = values[self._colour_bands]
+        self.lines[number], self.table[self.oldest] = values, table_row(number, values)
+        self.oldest = (self.oldest + 1) % len(self.table)
 
 
 class RingBinner:
     """Fills a coarse ring, and the rings that follow from it, with means of a finer one's lines."""
 
-    def __init__(self, ring: LineRing, factor: int, bands: int) -> None:
+    def __init__(self, ring: LineRing, factor: int) -> None:
         self.followers: list[RingBinner] = []
         self._ring = ring
         self._factor = factor
-        self._total = np.zeros((bands, ring.colours.shape[2]), np.float32)
+        self._total = np.zeros(ring.shape, np.float32)
         self._number = 0
         self._count = 0
 

@@ -13,7 +13,7 @@ from swathsift.stream.store.ground_store import GroundStore
 from swathsift.stream.store.tables import read_item, read_regions
 from swathsift.stream.wire.alerts import encode_alert
 from swathsift.stream.wire.carrier import Carrier, Framing
-from swathsift.stream.wire.chips import encode_chip
+from swathsift.stream.wire.chip_encoder import encode_chip
 from swathsift.stream.wire.items import Tier
 from swathsift.stream.wire.notes import RunStart
 from swathsift.stream.wire.packets import (

@@ -15,7 +15,8 @@ from hypothesis.extra.numpy import array_shapes, arrays
 
 from swathsift.stream.records import Camera, Chip, Label, Place, Region, Strip
 from swathsift.stream.wire.alerts import as_sent, decode_alert, encode_alert
-from swathsift.stream.wire.chips import check_chip, decode_chip, encode_chip
+from swathsift.stream.wire.chip_encoder import encode_chip
+from swathsift.stream.wire.chips import check_chip, decode_chip
 from swathsift.stream.wire.items import MAX_ALERT_BYTES, MAX_NUMBER
 from swathsift.stream.wire.notes import CameraNote, EndNote, decode_note, encode_note
 from swathsift.stream.wire.packing import MalformedError, pack_record, unpack_record

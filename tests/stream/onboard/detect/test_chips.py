@@ -16,7 +16,7 @@ def region(lines, samples, peak=None):
 
 def cutter_over(cube, scales=(1,), seqs=None, lag=7):
     lines = as_lines(cube, seqs=seqs)
-    cutter = ChipCutter(lines[0].camera, lag, scales, display_bands(lines[0].camera))
+    cutter = ChipCutter(lines[0].camera, lag, scales)
     for line in lines:
         cutter.push(line)
     cutter.flush()

@@ -2,8 +2,8 @@ import numpy as np
 from hypothesis import given
 from hypothesis import strategies as st
 
-from swathsift.kernels.glimpses import thumbnail
-from tests.naive import glimpses as naive
+from swathsift.kernels.closeup import thumbnail
+from tests.naive import closeup as naive
 
 
 @given(st.integers(1, 16), st.integers(1, 16), st.booleans(), st.integers(0, 2**32))

@@ -1,0 +1,47 @@
+"""Writes the chips that `chips.py` reads. It stands apart since the ground needs no Numba."""
+
+import zlib
+
+import numpy as np
+
+from swathsift.kernels.chip_coding import code_chip
+from swathsift.stream.records import Chip
+from swathsift.stream.wire.chips import GAIN_BITS, MOST_LINES_WITH_REPEATS, PackedChip
+from swathsift.stream.wire.packing import pack_record
+
+
+def encode_chip(chip: Chip) -> bytes:
+    coded = _narrowed(chip.values)
+    native = np.require(coded, coded.dtype.newbyteorder("="), ("C", "ALIGNED", "WRITEABLE"))
+    data = native.reshape(-1).view(np.uint8).reshape(*coded.shape, coded.itemsize)
+    planes, gains, repeats = code_chip(data, GAIN_BITS, len(coded) <= MOST_LINES_WITH_REPEATS)
+    deflater = zlib.compressobj(strategy=zlib.Z_RLE)
+    # Each plane ends a block, so that it gets a code of its own.
+    blocks = [deflater.compress(plane) + deflater.flush(zlib.Z_BLOCK) for plane in planes]
+    lines, bands, samples = coded.shape
+    return pack_record(
+        PackedChip(
+            chip.values.dtype.str[1:],
+            coded.dtype.str[1:],
+            lines,
+            bands,
+            samples,
+            int(chip.first_line),
+            int(chip.first_sample),
+            int(chip.scale),
+            gains.tobytes(),
+            b"".join(blocks) + deflater.flush(),
+            np.packbits(repeats).tobytes() if planes.size < data.size else None,
+        )
+    )
+
+
+def _narrowed(values: np.ndarray) -> np.ndarray:
+    """Counts are often saved as floats, whose bit patterns make poor differences."""
+    if values.dtype.kind == "f" and values.itemsize > 2:
+        for dtype in ("i2", "u2", "i4", "f4"):
+            with np.errstate(invalid="ignore", over="ignore"):
+                narrow = values.astype(dtype)
+                if narrow.astype(values.dtype).tobytes() == values.tobytes():
+                    return narrow
+    return values
