@@ -96,25 +96,35 @@ def thumbnail(colours: np.ndarray, no_data: float, false_colour: bool) -> np.nda
     that of each channel.
     """
     rows, _, columns = colours.shape
-    low, high = np.inf, -np.inf
-    for value in colours.ravel():
-        if is_known(value, no_data):
-            low, high = min(low, value), max(high, value)
-    gain = 255 / (high - low) if high > low else 0.0
-    picture, counts = np.zeros((rows, columns, 3), np.uint8), np.zeros((3, 256), np.int32)
-    for row in range(rows):
-        for channel in range(3):
-            for column in range(columns):
-                value = colours[row, channel, column]
-                level = int((value - low) * gain + 0.5) if is_known(value, no_data) else 0
-                picture[row, column, channel] = level
-                counts[channel * false_colour, level] += 1
+    levels, counts = _stretched(colours.reshape(-1), no_data), np.zeros((3, 256), np.int32)
+    for run in range(3 * rows):
+        for level in levels[run * columns : (run + 1) * columns]:
+            counts[run % 3 * false_colour, level] += 1
+    picture, tones = np.empty((rows, columns, 3), np.uint8), np.empty(256, np.uint8)
     for channel in range(3):
-        ground = _upper_median(counts[channel * false_colour])
+        if false_colour or not channel:
+            ground = _upper_median(counts[channel])
+            for level in range(256):
+                tones[level] = _toned(level, ground)
         for row in range(rows):
-            for column in range(columns):
-                picture[row, column, channel] = _toned(picture[row, column, channel], ground)
+            for column, level in enumerate(levels[(3 * row + channel) * columns :][:columns]):
+                picture[row, column, channel] = tones[level]
     return picture
+
+
+@inline
+def _stretched(values: np.ndarray, no_data: float) -> np.ndarray:
+    """As uint8, from the least known value to the greatest. Unknown ones are zero."""
+    low, high = np.float32(np.inf), np.float32(-np.inf)
+    for value in values:
+        known = value if is_known(value, no_data) else np.float32(np.nan)
+        low, high = lesser(low, known), greater(high, known)
+    least = np.float64(low)
+    gain, levels = 255 / (high - least) if high > low else 0.0, np.empty(len(values), np.uint8)
+    for index in range(len(values)):
+        value = values[index]
+        levels[index] = np.int32((value - least) * gain + 0.5 if is_known(value, no_data) else 0.0)
+    return levels
 
 
 @inline
@@ -182,11 +192,12 @@ def _oddest_pixel(
     for row in range(rows):
         for column in range(columns):
             distance, masked = 0.0, len(scores) > 0 and math.isnan(scores[column])
+            pixel = patch[row, column]
             for band in range(bands):
-                if masked or not is_known(patch[row, column, band], no_data):
-                    patch[row, column, band] = np.nan
-                gap = patch[row, column, band] - background[band]
-                distance += 0.0 if math.isnan(gap) else np.float64(gap) ** 2
+                known = is_known(pixel[band], no_data) & (not masked)
+                pixel[band] = pixel[band] if known else np.float32(np.nan)
+                gap = np.float64(pixel[band] - background[band])
+                distance += 0.0 if math.isnan(gap) else gap * gap
             steps = max(abs(row - peak_row), abs(column - peak_column))
             distance *= 1.0 if steps else _PEAK_FAVOUR
             if steps <= reach and not masked and distance > furthest:

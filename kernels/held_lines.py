@@ -3,8 +3,7 @@
 Each line is a row of an int64 table: its number, its address, and the bytes from one band and from
 one sample to the next. Whoever fills the table keeps the lines alive. Nothing checks bounds.
 
-The type of the values is a number, `kind`, so one compiled kernel serves every camera. Testing it
-costs nothing beside the cache miss that each value is.
+The type of the values is a number, `kind`, so one compiled kernel serves every camera.
 """
 
 import ctypes
@@ -60,11 +59,32 @@ def fetch(
     pixels: np.ndarray,
 ) -> None:
     """Fill float32 (samples, bands) `pixels` from a line. Each axis is given as (first, step)."""
-    for band in range(pixels.shape[1]):
-        address = line[_ADDRESS] + (bands[0] + band * bands[1]) * line[_BAND_STEP]
-        for sample in range(len(pixels)):
-            offset = (samples[0] + sample * samples[1]) * line[_SAMPLE_STEP]
-            pixels[sample, band] = _value_at(address + offset, kind)
+    start = line[_ADDRESS] + bands[0] * line[_BAND_STEP] + samples[0] * line[_SAMPLE_STEP]
+    at = start, bands[1] * line[_BAND_STEP], samples[1] * line[_SAMPLE_STEP]
+    if kind == 0:
+        _fill(pixels, at, np.uint16)
+    elif kind == 1:
+        _fill(pixels, at, np.int16)
+    elif kind == 2:
+        _fill(pixels, at, np.float32)
+    elif kind == 3:
+        _fill(pixels, at, np.uint8)
+    elif kind == 4:
+        _fill(pixels, at, np.float64)
+    elif kind == 5:
+        _fill(pixels, at, np.int8)
+    elif kind == 6:
+        _fill(pixels, at, np.uint32)
+    elif kind == 7:
+        _fill(pixels, at, np.int32)
+    elif kind == 8:
+        _fill(pixels, at, np.uint64)
+    elif kind == 9:
+        _fill(pixels, at, np.int64)
+    else:
+        _fill(pixels, at, np.uint16)
+        for sample, band in np.ndindex(pixels.shape):
+            pixels[sample, band] = _half(int(pixels[sample, band]))
 
 
 @brief_kernel
@@ -74,43 +94,27 @@ def cut_box(table: np.ndarray, oldest: int, first: int, left: int, box: np.ndarr
     Lines that are not held are left as they are.
     """
     count, bands, samples, size = box.shape
+    rows = box.reshape(count, bands, samples * size)
     for line in lines_between(table, oldest, first, first + count):
-        into, step = box[line[NUMBER] - first], line[_SAMPLE_STEP]
+        into, step = rows[line[NUMBER] - first], line[_SAMPLE_STEP]
         start = line[_ADDRESS] + left * step
         if step == size:
             for band in range(bands):
-                _copy_from(start + band * line[_BAND_STEP], into, (band, 0, 0), samples * size)
+                _copy_from(start + band * line[_BAND_STEP], into, (band, 0), samples * size)
         else:
             for sample in range(samples):
                 for band in range(bands):
                     address = start + sample * step + band * line[_BAND_STEP]
                     for byte in range(size):
-                        into[band, sample, byte] = _peek(address + byte, np.uint8)
+                        into[band, sample * size + byte] = _peek(address + byte, np.uint8)
 
 
 @inline
-def _value_at(address: int, kind: int) -> np.float32:
-    if kind == 0:
-        return np.float32(_peek(address, np.uint16))
-    if kind == 1:
-        return np.float32(_peek(address, np.int16))
-    if kind == 2:
-        return np.float32(_peek(address, np.float32))
-    if kind == 3:
-        return np.float32(_peek(address, np.uint8))
-    if kind == 4:
-        return np.float32(_peek(address, np.float64))
-    if kind == 5:
-        return np.float32(_peek(address, np.int8))
-    if kind == 6:
-        return np.float32(_peek(address, np.uint32))
-    if kind == 7:
-        return np.float32(_peek(address, np.int32))
-    if kind == 8:
-        return np.float32(_peek(address, np.uint64))
-    if kind == 9:
-        return np.float32(_peek(address, np.int64))
-    return np.float32(_half(int(_peek(address, np.uint16))))
+def _fill(pixels: np.ndarray, at: tuple[int, int, int], scalar: type[np.number]) -> None:
+    start, band_step, sample_step = at
+    for band in range(pixels.shape[1]):
+        for sample in range(len(pixels)):
+            pixels[sample, band] = _peek(start + band * band_step + sample * sample_step, scalar)
 
 
 @inline
