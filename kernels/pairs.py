@@ -21,7 +21,7 @@ Products = tuple[np.ndarray, np.ndarray]  # with one factor's high bytes, and wi
 _CENTRE = 32_768
 _VALUES = 2 * LANES
 # No value leaves its half of a 256-bit register, which is slow. The order is its own inverse.
-_SAMPLES = [0, 1, 2, 3, 8, 9, 10, 11, 4, 5, 6, 7, 12, 13, 14, 15]
+_SAMPLES = np.arange(LANES).reshape(-1, 2, 2, 4).swapaxes(1, 2).ravel().tolist()
 _PRODUCTS = types.UniTuple(Lanes(types.int32, LANES), 2)
 
 

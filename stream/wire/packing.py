@@ -72,7 +72,9 @@ def inflate(data: bytes, limit: int) -> bytes:
 
 def finite(score: float) -> float:
     """The nearest that a float32, SQLite and JSON can all hold."""
-    return 0.0 if math.isnan(score) else max(-FLOAT32_MAX, min(float(score), FLOAT32_MAX))
+    if math.isnan(score) or score == 0:  # SQLite would lose the sign of -0.0
+        return 0.0
+    return max(-FLOAT32_MAX, min(float(score), FLOAT32_MAX))
 
 
 def to_float32(value: float) -> float:

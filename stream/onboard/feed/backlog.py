@@ -59,7 +59,7 @@ class Backlog:
     async def put(self, event: FeedEvent, sender_waits: bool) -> None:
         """Queue an event. A line that is dropped has its `scored` cleared."""
         self._sender_waits = sender_waits
-        if isinstance(event, Line) and not await self._admits(event, sender_waits):
+        if isinstance(event, Line) and not await self._admits(event):
             event.scored = False
             event = replace(event, values=_NO_VALUES)  # it still has to be counted, in order
             self._faults.note(
@@ -95,15 +95,15 @@ class Backlog:
     def _bytes(self) -> int:
         return self._bytes_put - self._bytes_taken
 
-    async def _admits(self, line: Line, sender_waits: bool) -> bool:
+    async def _admits(self, line: Line) -> bool:
         last, self._last = self._last, (line.run, line.seq)
         if last is None or last[0] != line.run or line.seq <= last[1]:
             self._may_drop, self._admitted = False, 0
         elif self._holding_back and line.seq > last[1] + 1:
             self._may_drop = True
         limit = self._capacity // 2 if self._dropping else self._capacity
-        self._dropping = self._bytes >= limit and self._may_drop and not sender_waits
-        room = self._capacity // _SHALLOWER if sender_waits else self._capacity
+        self._dropping = self._bytes >= limit and self._may_drop and not self._sender_waits
+        room = self._capacity // _SHALLOWER if self._sender_waits else self._capacity
         if not self._dropping and self._bytes >= room:
             await self._hold_back(room)
         self._admitted += not self._dropping

@@ -10,8 +10,12 @@ import pytest
 
 from swathsift.stream.errors import InputError
 from swathsift.stream.onboard import chip_budget, spool_queue
+from swathsift.stream.onboard.feed.backlog import Backlog
+from swathsift.stream.onboard.live import FeedOptions
+from swathsift.stream.onboard.payload import Payload
+from swathsift.stream.onboard.settings import Settings
 from swathsift.stream.onboard.spooler import Spooler, SpoolLimits
-from swathsift.stream.records import RunEnd, Unseen
+from swathsift.stream.records import Place, RunEnd, Unseen
 from swathsift.stream.store.results import open_results
 from swathsift.stream.wire.items import Tier
 from tests.feeds import regions_in, summary_in
@@ -107,6 +111,37 @@ def test_a_spool_resumes_and_stores_no_region_twice(tmp_path):
         (i + 1, 10 + 3 * i) for i in range(5)
     ]
     assert summary_in(tmp_path).items() >= {"lines_received": 20, "regions": 5}.items()
+
+
+def test_repeats_within_a_batch_leave_no_gap_in_the_ids(tmp_path):
+    with spooler_in(tmp_path) as spooler, stalled(spooler):
+        for index in [0, 1, 0, *range(1, 70)]:
+            spooler.add(make_find(index))
+    with open_results(tmp_path) as results:
+        stored = [(each.id, index_of(each.region)) for each in results.regions()]
+        assert stored == [(index + 1, index) for index in range(70)]
+        assert np.array_equal(results.chip(70).values, make_find(69).chip.values)
+
+
+def test_regions_jsonl_is_the_same_when_made_again_from_the_store(tmp_path):
+    place = Place(57.123456789, -3.987654321, 2.345)
+    oddities = [
+        {"score": 1 / 3, "priority": 0.1, "match": 0.123456, "label": "glint", "place": place},
+        {"score": np.float32(7.1), "pixels": np.int64(3), "time_ns": np.int64(5)},
+        {"score": 6, "priority": -0.0, "terrain": "a very long name for a kind of ground, é"},
+        {"score": np.inf, "priority": np.nan, "run": "bad \udcff name", "match": 1},
+    ]
+    with spooler_in(tmp_path) as spooler:
+        for index, changes in enumerate(oddities):
+            find = make_find(index)
+            region = dataclasses.replace(find.region, **changes)
+            spooler.add(dataclasses.replace(find, region=region))
+    file = tmp_path / "regions.jsonl"
+    as_written = file.read_text()
+    file.unlink()
+    fly(tmp_path, [])
+    assert file.read_text() == as_written
+    assert len(as_written.splitlines()) == len(oddities)
 
 
 def test_a_run_that_goes_on_after_a_time_out_is_not_finished(tmp_path):
@@ -277,6 +312,14 @@ def test_chips_give_way_while_the_detector_is_behind(tmp_path, monkeypatch, behi
     with spooler_in(tmp_path, chip_rate=1) as spooler:
         spooler.is_detector_behind = lambda: behind
         assert sum(spooler.wants_chip(score, 102) for score in range(100)) == chips
+
+
+def test_a_payload_tells_its_spooler_when_the_detector_is_behind(tmp_path, monkeypatch):
+    with spooler_in(tmp_path) as spooler:
+        Payload(FeedOptions("tcp://127.0.0.1:1"), Settings(), spooler)
+        assert not spooler.is_detector_behind()
+        monkeypatch.setattr(Backlog, "is_behind", lambda backlog: True)
+        assert spooler.is_detector_behind()
 
 
 def test_a_replay_waits_and_sheds_nothing(tmp_path, monkeypatch):

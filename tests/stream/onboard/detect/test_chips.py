@@ -5,6 +5,7 @@ from swathsift.stream.onboard.detect.chips import ChipCutter
 from swathsift.stream.onboard.detect.colour import display_bands
 from swathsift.stream.onboard.detect.previews import Previewer
 from swathsift.stream.onboard.detect.radiometry import Radiometry
+from swathsift.stream.onboard.detect.rings import LineRing
 from swathsift.stream.onboard.settings import Settings
 from swathsift.stream.records import Camera, References, Region
 from tests.feeds import as_lines, noise
@@ -65,6 +66,14 @@ def test_the_longest_region_is_still_whole_in_the_ring():
     cube = noise(lines=100 + 64 + 1 + 7)  # it closes a line after its end, and 7 lines late
     _, pixels = cut(cutter_over(cube), region((100, 163), (20, 20)))
     np.testing.assert_array_equal(pixels, cube[94:170, 14:27])
+
+
+@pytest.mark.parametrize(("number", "shape"), [(1, (4, 9)), (1, (3, 10)), (0, (4, 10))])
+def test_a_ring_refuses_a_line_that_its_kernels_could_read_beyond(number, shape):
+    ring = LineRing(1, 5, Camera(10, 4, np.dtype("u2")))
+    ring.add(0, np.zeros((4, 10), "u2"))
+    with pytest.raises(ValueError, match="does not fit"):
+        ring.add(number, np.zeros(shape, "u2"))
 
 
 def test_a_lost_line_keeps_its_place():
