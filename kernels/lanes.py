@@ -8,7 +8,7 @@ compiles the lowerings below instead. Nothing checks bounds.
 
 import math
 import operator
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from typing import Any
 
 import numpy as np
@@ -28,6 +28,8 @@ Index = tuple[int, ...]
 LANES = 16  # for sums of pixels: enough that `behind` reaches across a window
 _FEATURES = get_host_cpu_features() if config.CPU_FEATURES is None else config.CPU_FEATURES
 FLOATS = 8 if "+avx512f" in _FEATURES else 4  # for products: few enough that totals stay in place
+# AVX2 is slow to move values between a register's halves, so shifts share one such move.
+_HALVED_REGISTERS = "+avx2" in _FEATURES and "+avx512f" not in _FEATURES
 _CACHE_LINE = 64
 
 
@@ -181,9 +183,31 @@ def _converted(context: Any, builder: Any, signature: Any, arguments: Any) -> An
 
 @lower_builtin(behind, Lanes, Lanes, types.IntegerLiteral)
 def _behind(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-    count, steps = signature.args[0].count, signature.args[2].literal_value
-    order = ir.VectorType(cgutils.int32_t, count)(list(range(count - steps, 2 * count - steps)))
-    return builder.shuffle_vector(arguments[0], arguments[1], order)
+    lanes, steps = signature.args[0], signature.args[2].literal_value
+    count, rest = lanes.count, steps % 4
+
+    def shuffled(first: Any, second: Any, places: Iterable[int]) -> Any:
+        order = ir.VectorType(cgutils.int32_t, count)(list(places))
+        return builder.shuffle_vector(first, second, order)
+
+    def back(steps: int) -> Any:
+        return shuffled(arguments[0], arguments[1], range(count - steps, 2 * count - steps))
+
+    if not (_HALVED_REGISTERS and lanes.element == types.int32 and rest):
+        return back(steps)
+    near, far = (
+        _fenced(builder, back(fours)) if fours % 8 else back(fours)
+        for fours in (steps - rest, steps - rest + 4)
+    )
+    return shuffled(far, near, (i - rest + (4 if i % 4 < rest else count) for i in range(count)))
+
+
+def _fenced(builder: Any, integers: Any) -> Any:
+    """The same lanes, but LLVM can't merge what made them with what uses them."""
+    floats = ir.VectorType(ir.FloatType(), integers.type.count)
+    name = f"llvm.arithmetic.fence.v{floats.count}f32"
+    fence = cgutils.get_or_insert_function(builder.module, ir.FunctionType(floats, [floats]), name)
+    return builder.bitcast(builder.call(fence, [builder.bitcast(integers, floats)]), integers.type)
 
 
 @lower_builtin(copy, types.Array, types.BaseTuple, types.Array, types.BaseTuple, types.Integer)

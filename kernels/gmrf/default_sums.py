@@ -17,8 +17,8 @@ import numpy as np
 
 from swathsift.kernels.gmrf.model import CLUTTER, ENERGY, TARGET, Windows
 from swathsift.kernels.gmrf.raw_products import add_float_products, add_paired_products
-from swathsift.kernels.gmrf.ring import GROUP, WIDEST_TILE, load_line, read
-from swathsift.kernels.jit import inline, long_line_kernel
+from swathsift.kernels.gmrf.ring import GROUP, WIDEST_TILE, read
+from swathsift.kernels.jit import inline
 from swathsift.kernels.lanes import (
     FLOATS,
     LANES,
@@ -38,6 +38,7 @@ _C, _CH, _CV, _T, _TH, _TV = range(6)  # rows of `pixels`
 _C_C, _C_CH, _C_CV, _C_C_PRIME, _C_T, _C_TH, _C_TV, _C_T_PRIME, _C_BEFORE, _T_BEFORE = range(10)
 _PRODUCTS, _DOTS = 10, 15  # then the new line's raw products
 _COLUMNS = WIDEST_TILE + LANES
+_PAIRED_BANDS = 64  # at a time, while they are still in the second-level cache
 
 
 def ring_bands(bands: int) -> int:
@@ -46,7 +47,7 @@ def ring_bands(bands: int) -> int:
 
 
 def workspace(ring: np.ndarray, windows: Windows) -> tuple[object, ...]:
-    """The last arguments of `window_sums`."""
+    """The last arguments of `tile_sums`."""
     tiles, _, bands, columns = ring.shape
     exact = np.float64 if ring.dtype.kind == "f" else np.int32
     products, blocks = aligned_zeros((tiles, 2, 4, columns)), aligned_zeros((tiles, 15, 4, columns))
@@ -56,17 +57,17 @@ def workspace(ring: np.ndarray, windows: Windows) -> tuple[object, ...]:
     return windows.guard or None, products, blocks, combs, pixels, dots, paired
 
 
-@long_line_kernel
-def window_sums(
-    arriving: np.ndarray,
-    sources: np.ndarray,
+@inline
+def tile_sums(
+    sums: np.ndarray,
+    tile: int,
+    following: int,
+    count: int,
+    turn: int,
+    slots: np.ndarray,
+    fresh: int,
     ring: np.ndarray,
     origin: np.ndarray | None,
-    counts: np.ndarray,
-    slots: np.ndarray,
-    turn: int,
-    fresh: int,
-    sums: np.ndarray,
     guard: int | None,
     products: np.ndarray,
     blocks: np.ndarray,
@@ -77,39 +78,33 @@ def window_sums(
 ) -> None:
     """Fill `sums` for the window whose lines are in `slots`, of which the last `fresh` are new.
 
-    The last of all is first loaded from `arriving`, unless that has no bands. `turn` counts
-    the windows, and so says where the rings of partial sums have got to. They hold the raw
-    `products` of the last two lines; those summed over `blocks`, for 15 lines; and each band's
-    `combs`, for two. `pixels` and `dots` are scratch. Each None selects code as it is compiled.
+    `turn` counts the windows, and so says where the rings of partial sums have got to. They hold
+    the raw `products` of the last two lines; those summed over `blocks`, for 15 lines; and each
+    band's `combs`, for two. `pixels` and `dots` are scratch. Each None selects code as it is
+    compiled. The `following` tile need not exist.
     """
-    tiles, bands = len(ring), ring.shape[2] - 1
+    bands, end = ring.shape[2] - 1, LANES + count
     pixels = shaped(pixels, (GROUP, 6, _COLUMNS))
     dots = shaped(dots, (_DOTS, _COLUMNS))
-    load_line(arriving, sources, ring, slots[14])
-    onward = -1 if turn % 2 else 1  # so as to start where the cache is still warm
-    for step in range(tiles):
-        tile = tiles - 1 - step if turn % 2 else step
-        end = LANES + counts[tile]
-        for line in range(15 - fresh, 15):
-            now, slot, above = turn + line, slots[line], slots[max(line - 1, 0)]
-            starts = _starts(ring, tile, slots, line)
-            dots[:] = 0.0
-            for first in range(0, bands, GROUP):
-                stop = first + GROUP
-                if line >= 12:  # earlier lines' combs have left the ring by the last line
-                    for band in range(first, stop):
-                        comb_at = (tile, now, band)
-                        _sum_pixels(ring, origin, starts, guard, combs, comb_at, pixels, end)
-                    coming = (tile, stop) if stop < bands else ((tile + onward) % tiles, 0)
-                    _add_dots(pixels, dots, end, ring, combs, slots, coming)
-                if paired is None:
-                    at = (tile, slot, above, first)
-                    add_float_products(ring, origin, at, dots[_PRODUCTS:], end)
-            if paired is not None:
-                add_paired_products(ring[tile, slot], ring[tile, above], dots[_PRODUCTS:], end)
-            _sum_blocks(dots, products[tile], blocks[tile], now, end)
-        _sum_window(blocks[tile], turn + 14, guard, sums[tile], end)
-        _take_off_mean(dots, 216 if guard is None else 144, sums[tile], end)
+    for line in range(15 - fresh, 15):
+        now, slot, above = turn + line, slots[line], slots[max(line - 1, 0)]
+        starts = _starts(ring, tile, slots, line)
+        dots[:] = 0.0
+        for first in range(0, bands, GROUP):
+            stop = first + GROUP
+            if line >= 12:  # earlier lines' combs have left the ring by the last line
+                for band in range(first, stop):
+                    _sum_pixels(ring, origin, starts, guard, combs, (tile, now, band), pixels, end)
+                coming = (tile, stop) if stop < bands else (following, 0)
+                _add_dots(pixels, dots, end, ring, combs, slots, coming)
+            if paired is None:
+                add_float_products(ring, origin, (tile, slot, above, first), dots[_PRODUCTS:], end)
+            if paired is not None and (stop % _PAIRED_BANDS == 0 or stop == bands):
+                x, since = ring[tile, slot], first - first % _PAIRED_BANDS
+                add_paired_products(x, ring[tile, above], since, stop, dots[_PRODUCTS:], end)
+        _sum_blocks(dots, products[tile], blocks[tile], now, end)
+    _sum_window(blocks[tile], turn + 14, guard, sums, end)
+    _take_off_mean(dots, 216 if guard is None else 144, sums, end)
 
 
 @inline
@@ -217,7 +212,7 @@ def _add_dots(
     tile, band = coming
     wanted = (slots[2], slots[5], slots[6], slots[7], slots[8], slots[11], slots[13])
     for j in range(LANES, end, FLOATS):
-        ahead = (j - FLOATS) * GROUP  # a group's rows adjoin
+        ahead = (j - LANES) * GROUP  # a group's rows adjoin
         prefetch(combs, (tile, 0, band, ahead))
         prefetch(combs, (tile, 1, band, ahead))
         for slot in wanted:

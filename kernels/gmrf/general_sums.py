@@ -11,7 +11,7 @@ from typing import NamedTuple
 import numpy as np
 
 from swathsift.kernels.gmrf.model import Windows
-from swathsift.kernels.gmrf.ring import load_line, read_floats
+from swathsift.kernels.gmrf.ring import read_floats
 from swathsift.kernels.gmrf.weights import Filter, Weights, window_weights
 from swathsift.kernels.jit import inline, kernel
 from swathsift.kernels.lanes import FLOATS, LANES, aligned_zeros, copy, load, store
@@ -36,22 +36,19 @@ def workspace(ring: np.ndarray, windows: Windows, least_squares: bool) -> tuple[
 
 @kernel
 def window_sums(
-    arriving: np.ndarray,
-    sources: np.ndarray,
+    sums: np.ndarray,
+    counts: np.ndarray,
+    turn: int,
+    slots: np.ndarray,
+    fresh: int,
     ring: np.ndarray,
     origin: np.ndarray | None,
-    counts: np.ndarray,
-    slots: np.ndarray,
-    turn: int,
-    fresh: int,
-    sums: np.ndarray,
     weights: Weights,
     correlations: np.ndarray,
     scratch: Scratch,
 ) -> None:
-    """As `default_sums.window_sums`. A tile's correlations are a row for each line and lag."""
+    """As `default_sweeps.window_sums`. A tile's correlations are a row for each line and lag."""
     side, lags, columns = len(slots), len(weights.lags), ring.shape[3]
-    load_line(arriving, sources, ring, slots[-1])
     for tile in range(len(ring)):
         rows = correlations[tile]
         for line in range(side - fresh, side):

@@ -10,13 +10,22 @@ from swathsift.kernels.jit import inline
 from swathsift.kernels.lanes import (
     FLOATS,
     LANES,
+    converted,
     four_rows,
     load,
     load_floats,
     store,
     store_rows,
 )
-from swathsift.kernels.pairs import MOST_ROWS, add_products, load_pairs, no_products, total_of
+from swathsift.kernels.pairs import (
+    CENTRE,
+    PARTS,
+    Products,
+    add_products,
+    load_pairs,
+    no_products,
+    total_of,
+)
 
 
 @inline
@@ -44,25 +53,41 @@ def add_float_products(
 
 
 @inline
-def add_paired_products(x: np.ndarray, above: np.ndarray, totals: np.ndarray, end: int) -> None:
-    """Add all bands of two 16-bit (bands, columns) lines, two at a time, and without conversions.
+def add_paired_products(
+    x: np.ndarray, above: np.ndarray, first: int, stop: int, totals: np.ndarray, end: int
+) -> None:
+    """Add some bands of two 16-bit (bands, columns) lines, two at a time and without conversions.
 
-    The lines end with one band of zeros.
+    They may be up to `MOST_ROWS`. Band `stop` of `x` is read too.
     """
-    bands = len(x) - 1
-    for first in range(0, bands, MOST_ROWS):
-        stop = min(first + MOST_ROWS, bands)
-        for j in range(0, end, LANES):
-            square = across = along = spectral = centring = no_products()
-            for band in range(first, stop, 2):  # two loops, for want of registers
-                pairs = load_pairs(x, band, j)
-                square = add_products(square, pairs, pairs)
-                across = add_products(across, pairs, load_pairs(x, band, j - 1))
-                centring = add_products(centring, pairs, pairs - pairs)
-            for band in range(first, stop, 2):
-                pairs = load_pairs(x, band, j)
-                along = add_products(along, pairs, load_pairs(above, band, j))
-                spectral = add_products(spectral, pairs, load_pairs(x, band + 1, j))
-            for form, products in enumerate((square, across, along, spectral)):
-                total = total_of(products) - total_of(centring)
-                store(totals, (form, j), load(totals, (form, j)) + total)
+    for j in range(0, end, LANES):
+        shortfall = _centring(x, first, stop, j, totals)
+        first_part = _four_products(x, above, first, stop, j, 0)
+        last_part = first_part if PARTS == 1 else _four_products(x, above, first, stop, j, 1)
+        for form in range(4):
+            total = total_of(first_part[form], last_part[form]) + shortfall
+            store(totals, (form, j), load(totals, (form, j)) + total)
+
+
+@inline
+def _four_products(
+    x: np.ndarray, above: np.ndarray, first: int, stop: int, j: int, part: int
+) -> tuple[Products, ...]:
+    square = across = along = spectral = no_products()
+    for band in range(first, stop, 2):
+        pairs = load_pairs(x, band, j, part)
+        square = add_products(square, pairs, pairs)
+        across = add_products(across, pairs, load_pairs(x, band, j - 1, part))
+        along = add_products(along, pairs, load_pairs(above, band, j, part))
+        spectral = add_products(spectral, pairs, load_pairs(x, band + 1, j, part))
+    return square, across, along, spectral
+
+
+@inline
+def _centring(x: np.ndarray, first: int, stop: int, j: int, like: np.ndarray) -> np.ndarray:
+    """What `add_products` leaves out of the products of unsigned bands; zero for signed ones."""
+    total = load(x, (first, j)) * 0
+    if np.iinfo(x.dtype).min == 0:
+        for band in range(first, stop):
+            total = total + load(x, (band, j))
+    return converted(total, like) * CENTRE

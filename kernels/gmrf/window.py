@@ -1,10 +1,11 @@
 """The detector's rolling window: its memory, and the kernels that turn it into scores."""
 
 from collections.abc import Callable
+from typing import Any
 
 import numpy as np
 
-from swathsift.kernels.gmrf import default_sums, general_sums
+from swathsift.kernels.gmrf import default_sums, default_sweeps, general_sums
 from swathsift.kernels.gmrf.estimators import ESTIMATORS
 from swathsift.kernels.gmrf.model import SUMS, Windows
 from swathsift.kernels.gmrf.ring import Tiling, load_line
@@ -28,15 +29,17 @@ class RollingWindow:
         tuned = windows == Windows(guard=windows.guard) and estimator != "ls"
         depth = default_sums.ring_bands(bands) if tuned else bands
         self._ring = aligned_zeros((tiles, side, depth, tiling.columns), dtype)
+        self._origin = np.zeros((tiles, depth)) if dtype.kind == "f" else None
         self._window_sums: Callable[..., None]
         if tuned:
-            self._window_sums = default_sums.window_sums
-            self._workspace = default_sums.workspace(self._ring, windows)
+            self._window_sums = default_sweeps.window_sums
+            workspace = default_sums.workspace(self._ring, windows)
         else:
             self._window_sums = general_sums.window_sums
-            self._workspace = general_sums.workspace(self._ring, windows, estimator == "ls")
+            workspace = general_sums.workspace(self._ring, windows, estimator == "ls")
+        self._memory = (self._ring, self._origin, *workspace)
         self._fit = ESTIMATORS[estimator]
-        self._origin = np.zeros((tiles, depth)) if dtype.kind == "f" else None
+        self._in_one_sweep = tuned and estimator == "aml"
         self._sums = aligned_zeros((tiles, SUMS, tiling.span))
         self._betas = aligned_zeros((tiles, 3, tiling.span))
         self._blurred = np.zeros((tiles, tiling.span), bool)
@@ -75,14 +78,14 @@ class RollingWindow:
     ) -> bool:
         start, _, _, counts, sources = self._tiling
         sums, betas, bands = self._sums, self._betas, self._bands
-        ring, origin, workspace = self._ring, self._origin, self._workspace
-        self._window_sums(
-            arriving, sources, ring, origin, counts, slots, turn, fresh, sums, *workspace
-        )
+        scoring = bands, self._pixel_ratio, rows, start, self._blurred
+        summing: tuple[Any, ...] = sums, counts, turn, slots, fresh, *self._memory
+        if self._in_one_sweep:
+            return default_sweeps.aml_scores(arriving, sources, betas, *scoring, *summing)
+        load_line(arriving, sources, self._ring, slots.item(-1))
+        self._window_sums(*summing)
         self._fit(sums, counts, self._windows.markov, bands, betas)
-        return score_samples(
-            sums, betas, counts, bands, self._pixel_ratio, rows, start, self._blurred
-        )
+        return score_samples(sums, betas, counts, *scoring)
 
     def _move_origin(self, origin: np.ndarray, first_slot: int) -> None:
         """Measure each blurred tile from the corner of a blurred window, which is quiet clutter."""

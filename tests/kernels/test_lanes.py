@@ -40,3 +40,26 @@ def test_compiled_operations_do_what_their_python_bodies_say(dtype):
 
 def test_arrays_start_on_a_cache_line():
     assert all(aligned_zeros((size, 3), np.int16).ctypes.data % 64 == 0 for size in range(1, 20))
+
+
+def every_shift(source, out):
+    before, values = load(source, (0,)), load(source, (LANES,))
+    for row, shifted in enumerate(
+        (
+            behind(before, values, 1),
+            behind(before, values, 2),
+            behind(before, values, 4),
+            behind(before, values, 7),
+            behind(before, values, 8),
+            behind(before, values, 9),
+            behind(before, values, 15),
+        )
+    ):
+        store(out, (row, 0), shifted)
+
+
+def test_lanes_shift_by_any_step():
+    out = np.zeros((7, LANES), np.int32)
+    inline(every_shift)(np.arange(2 * LANES, dtype=np.uint16), out)
+    steps = np.array([[1], [2], [4], [7], [8], [9], [15]])
+    np.testing.assert_array_equal(out, np.arange(LANES, 2 * LANES) - steps)

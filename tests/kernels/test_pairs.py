@@ -3,16 +3,24 @@ import pytest
 
 from swathsift.kernels.jit import inline
 from swathsift.kernels.lanes import LANES, store
-from swathsift.kernels.pairs import MOST_ROWS, add_products, load_pairs, no_products, total_of
+from swathsift.kernels.pairs import (
+    CENTRE,
+    MOST_ROWS,
+    PARTS,
+    add_products,
+    load_pairs,
+    no_products,
+    total_of,
+)
 
 
 def column_dots(a, b, out):
-    sums = centring = no_products()
+    first = last = no_products()
     for row in range(0, len(a), 2):
-        pairs = load_pairs(a, row, 1)
-        sums = add_products(sums, pairs, load_pairs(b, row, 1))
-        centring = add_products(centring, pairs, pairs - pairs)
-    store(out, (0,), total_of(sums) - total_of(centring))
+        first = add_products(first, load_pairs(a, row, 1, 0), load_pairs(b, row, 1, 0))
+        part = PARTS - 1
+        last = add_products(last, load_pairs(a, row, 1, part), load_pairs(b, row, 1, part))
+    store(out, (0,), total_of(first, last))
 
 
 @pytest.mark.parametrize("dtype", [np.int16, np.uint16])
@@ -23,4 +31,5 @@ def test_products_are_exact_for_the_most_rows_of_any_values(function, dtype):
     a[:, 1:7], b[:, 1:7] = [least, most, least + 255] * 2, [least] * 3 + [most] * 3
     found = np.empty(LANES)
     function(a, b, found)
-    np.testing.assert_array_equal(found, (a.astype(int) * b).sum(axis=0)[1 : 1 + LANES])
+    signed = b.astype(int) - CENTRE * (least == 0)
+    np.testing.assert_array_equal(found, (a * signed).sum(axis=0)[1 : 1 + LANES])
