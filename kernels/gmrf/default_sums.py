@@ -39,6 +39,7 @@ _C_C, _C_CH, _C_CV, _C_C_PRIME, _C_T, _C_TH, _C_TV, _C_T_PRIME, _C_BEFORE, _T_BE
 _PRODUCTS, _DOTS = 10, 15  # then the new line's raw products
 _COLUMNS = WIDEST_TILE + LANES
 _PAIRED_BANDS = 64  # at a time, while they are still in the second-level cache
+_CACHED_BYTES = 4 * 2**20  # in a smaller ring, prefetching costs more than it saves
 
 
 def ring_bands(bands: int) -> int:
@@ -209,14 +210,15 @@ def _add_dots(
 
     The processor's own prefetcher can't follow ten short streams.
     """
-    tile, band = coming
+    (tile, band), is_far = coming, ring.nbytes > _CACHED_BYTES
     wanted = (slots[2], slots[5], slots[6], slots[7], slots[8], slots[11], slots[13])
     for j in range(LANES, end, FLOATS):
         ahead = (j - LANES) * GROUP  # a group's rows adjoin
         prefetch(combs, (tile, 0, band, ahead))
         prefetch(combs, (tile, 1, band, ahead))
-        for slot in wanted:
-            prefetch(ring, (tile, slot, band, ahead))
+        if is_far:
+            for slot in wanted:
+                prefetch(ring, (tile, slot, band, ahead))
         c_c, c_ch, c_cv, c_c_prime = four_rows(dots, _C_C, j)
         c_t, c_th, c_tv, c_t_prime = four_rows(dots, _C_T, j)
         c_before, t_before = load_floats(dots, (_C_BEFORE, j)), load_floats(dots, (_T_BEFORE, j))

@@ -20,24 +20,24 @@ def window_sums(sums: np.ndarray, counts: np.ndarray, turn: int, *rest: Any) -> 
 @long_line_kernel
 def aml_scores(
     arriving: np.ndarray,
-    sources: np.ndarray,
-    betas: np.ndarray,
-    bands: int,
-    pixel_ratio: float,
     scores: np.ndarray,
-    start: int,
-    blurred: np.ndarray,
-    sums: np.ndarray,
-    counts: np.ndarray,
     turn: int,
     slots: np.ndarray,
     fresh: int,
+    start: int,
+    counts: np.ndarray,
+    sources: np.ndarray,
+    bands: int,
+    pixel_ratio: float,
+    sums: np.ndarray,
+    betas: np.ndarray,
+    blurred: np.ndarray,
     ring: np.ndarray,
     *rest: Any,
 ) -> bool:
     """`load_line` into the last slot, then `window_sums`, `fit_aml` and `score_samples`.
 
-    Those go a tile at a time, and to and fro, so that all they can is still in the cache.
+    Those go a tile at a time, and to and fro, so that the cache is still warm.
     """
     load_line(arriving, sources, ring, slots[-1])
     any_blurred, onward = False, -1 if turn % 2 else 1

@@ -24,8 +24,8 @@ class RollingWindow:
     def __init__(
         self, tiling: Tiling, bands: int, dtype: np.dtype, windows: Windows, estimator: str
     ) -> None:
-        self._tiling, self._bands, self._windows = tiling, bands, windows
         tiles, side = len(tiling.counts), windows.processing
+        self._tiling, self._bands, self._side, self._markov = tiling, bands, side, windows.markov
         tuned = windows == Windows(guard=windows.guard) and estimator != "ls"
         depth = default_sums.ring_bands(bands) if tuned else bands
         self._ring = aligned_zeros((tiles, side, depth, tiling.columns), dtype)
@@ -39,17 +39,20 @@ class RollingWindow:
             workspace = general_sums.workspace(self._ring, windows, estimator == "ls")
         self._memory = (self._ring, self._origin, *workspace)
         self._fit = ESTIMATORS[estimator]
-        self._in_one_sweep = tuned and estimator == "aml"
         self._sums = aligned_zeros((tiles, SUMS, tiling.span))
         self._betas = aligned_zeros((tiles, 3, tiling.span))
         self._blurred = np.zeros((tiles, tiling.span), bool)
         self._unmirrored_slots = [(first + np.arange(side)) % side for first in range(side)]
         self._no_line = np.empty((0, 0), dtype)
         self._pixel_ratio = windows.clutter_pixels / windows.target**2
+        self._aml_arguments: tuple[Any, ...] | None = None
+        if tuned and estimator == "aml":
+            facts = tiling.start, tiling.counts, tiling.sources, bands, self._pixel_ratio
+            self._aml_arguments = *facts, self._sums, self._betas, self._blurred, *self._memory
 
     def push(self, line: np.ndarray, loaded: int, rows: np.ndarray) -> None:
         """Take a stretch's line number `loaded`, from 1; fill the one row, if any, that is due."""
-        side = self._windows.processing
+        side = self._side
         if loaded <= side // 2 + 1:  # the first window needs this line before its last slot
             load_line(line, self._tiling.sources, self._ring, loaded - 1)
             line = self._no_line = _emptied(line)
@@ -62,7 +65,7 @@ class RollingWindow:
             self._score(self._no_line, loaded - len(rows) + row, loaded, rows[row:])
 
     def _score(self, arriving: np.ndarray, index: int, loaded: int, rows: np.ndarray) -> None:
-        side = self._windows.processing
+        side = self._side
         first = index - side // 2
         if first >= 0 and first + side <= loaded:
             slots = self._unmirrored_slots[first % side]
@@ -76,16 +79,16 @@ class RollingWindow:
     def _fill(
         self, arriving: np.ndarray, rows: np.ndarray, slots: np.ndarray, turn: int, fresh: int
     ) -> bool:
+        if arguments := self._aml_arguments:
+            return default_sweeps.aml_scores(arriving, rows, turn, slots, fresh, *arguments)
         start, _, _, counts, sources = self._tiling
         sums, betas, bands = self._sums, self._betas, self._bands
-        scoring = bands, self._pixel_ratio, rows, start, self._blurred
-        summing: tuple[Any, ...] = sums, counts, turn, slots, fresh, *self._memory
-        if self._in_one_sweep:
-            return default_sweeps.aml_scores(arriving, sources, betas, *scoring, *summing)
         load_line(arriving, sources, self._ring, slots.item(-1))
-        self._window_sums(*summing)
-        self._fit(sums, counts, self._windows.markov, bands, betas)
-        return score_samples(sums, betas, counts, *scoring)
+        self._window_sums(sums, counts, turn, slots, fresh, *self._memory)
+        self._fit(sums, counts, self._markov, bands, betas)
+        return score_samples(
+            sums, betas, counts, bands, self._pixel_ratio, rows, start, self._blurred
+        )
 
     def _move_origin(self, origin: np.ndarray, first_slot: int) -> None:
         """Measure each blurred tile from the corner of a blurred window, which is quiet clutter."""
