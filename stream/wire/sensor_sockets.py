@@ -11,7 +11,7 @@ from zmq.utils.monitor import parse_monitor_message
 from swathsift.stream.errors import InputError
 from swathsift.stream.limits import MAX_LINE_BYTES
 
-_HIGH_WATER_LINES = 64  # the default of 1,000 would hold half a gigabyte
+_HIGH_WATER_LINES = 16  # the backlog is the queue; the default of 1,000 would hold half a gigabyte
 _RETRY_GRACE_S = 0.1
 _POLL_MS = 100
 _READABLE = int(zmq.POLLIN)

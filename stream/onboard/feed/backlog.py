@@ -14,7 +14,7 @@ from swathsift.stream.records import Line
 
 CAPACITY_BYTES = 64 * 2**20
 _EVENT_BYTES = 2048  # what an event costs besides its values
-_SHALLOWER = 4  # times, for a sender that waits: a deep queue would gain it nothing
+_SHALLOWER = 8  # times, for a sender that waits: a deep queue would gain it nothing
 _BATCH = 8
 _SETTLED_LINES = 64
 _NO_VALUES = np.empty((0, 0))

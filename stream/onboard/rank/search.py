@@ -37,7 +37,8 @@ class Search:
         self._radiometry = radiometry
         self._library = Library(radiometry, settings)
         self._arranger = Arranger(camera.bands, camera.samples, camera.dtype)
-        self._matches = np.zeros((lines, 2, camera.samples), np.float32)
+        self._lines = lines
+        self._matches = np.zeros((0, 2, camera.samples), np.float32)  # until there is a spectrum
         self._lifted = np.empty(camera.samples, np.float32)
         self._ordinary = np.empty(camera.samples, bool)
         self._matcher: Matcher | None = None
@@ -95,6 +96,8 @@ class Search:
 
     def _take_stock(self) -> None:
         self._wanted, self._ignored = self._library.spectra(True), self._library.spectra(False)
+        if (self._wanted or self._ignored) and not len(self._matches):
+            self._matches = np.zeros((self._lines, *self._matches.shape[1:]), np.float32)
         if self._matcher:
             self._matcher.seek(self._wanted, self._ignored)
 
