@@ -214,9 +214,9 @@ def _add_dots(
     wanted = (slots[2], slots[5], slots[6], slots[7], slots[8], slots[11], slots[13])
     for j in range(LANES, end, FLOATS):
         ahead = (j - LANES) * GROUP  # a group's rows adjoin
-        prefetch(combs, (tile, 0, band, ahead))
-        prefetch(combs, (tile, 1, band, ahead))
         if is_far:
+            prefetch(combs, (tile, 0, band, ahead))
+            prefetch(combs, (tile, 1, band, ahead))
             for slot in wanted:
                 prefetch(ring, (tile, slot, band, ahead))
         c_c, c_ch, c_cv, c_c_prime = four_rows(dots, _C_C, j)

@@ -14,7 +14,8 @@ from swathsift.kernels.jit import inline, line_kernel
 from swathsift.kernels.lanes import LANES, copy, load, load_floats, prefetch
 from swathsift.kernels.mirror import reflected
 
-WIDEST_TILE = 128  # keeps a tile's scratch rows in the first-level cache
+_USUAL_TILE = 128  # keeps a tile's scratch rows in the first-level cache
+WIDEST_TILE = 160  # where that saves a tile, and so its margin
 GROUP = 4  # bands whose products add up in registers; `prefetch` counts on four
 _AHEAD = 3  # bands
 _TILES_A_SWEEP = 8  # more would be more streams of writes than a processor can follow
@@ -35,7 +36,8 @@ class Tiling(NamedTuple):
 
 def tile_swath(samples: int, window: int, parts: int) -> list[Tiling]:
     """The swath in at most `parts` parts. The tiles themselves don't depend on `parts`."""
-    span = whole_vectors(math.ceil(samples / math.ceil(samples / WIDEST_TILE)))
+    tiles = max(samples // _USUAL_TILE, math.ceil(samples / WIDEST_TILE))
+    span = whole_vectors(math.ceil(samples / tiles))
     starts = np.arange(0, samples, span)
     shares = np.array_split(starts, min(parts, len(starts)))
     return [_tiling(share.tolist(), span, samples, window) for share in shares]
