@@ -119,12 +119,12 @@ def _comb(
     ends = lines[0] + lines[4]
     around = ends + lines[1] + lines[3]
     whole = around + lines[2]
+    outer = whole + behind(before[0], whole, 12)
     if guard is None:
-        two = whole + behind(before[0], whole, 3)
-        total = two + behind(before[1], around, 6) + behind(before[2], two, 9)
-        return total, (whole, around, two)
-    beside = behind(before[1], ends, 3) + behind(before[1], ends, 6) + behind(before[1], ends, 9)
-    return whole + beside + behind(before[0], whole, 12), (whole, ends, ends)
+        inner = behind(before[0], whole, 3) + behind(before[0], whole, 9)
+        return outer + inner + behind(before[1], around, 6), (whole, around)
+    inner = behind(before[1], ends, 3) + behind(before[1], ends, 9)
+    return outer + inner + behind(before[1], ends, 6), (whole, ends)
 
 
 @inline
@@ -162,7 +162,7 @@ def _sum_pixels(
     older, newer, member = combs[tile, now & 1], combs[tile, ~now & 1], band % GROUP
     row = band * ring.shape[3]
     ch_before = th_before = load(pixels, (0, 0, 0))  # these reach no window
-    before: tuple[np.ndarray, ...] = (ch_before, ch_before, ch_before)
+    before: tuple[np.ndarray, ...] = (ch_before, ch_before)
 
     def pixel(at: int) -> np.ndarray:
         return read(ring, origin, tile, band, at)
@@ -265,7 +265,7 @@ def _sum_window(
     s0, s1, s2, s3, s4 = (now - 12) % 15, (now - 9) % 15, (now - 6) % 15, (now - 3) % 15, now % 15
     for form in range(4):
         centre_before = load(blocks, (0, 0, 0))
-        before: tuple[np.ndarray, ...] = (centre_before, centre_before, centre_before)
+        before: tuple[np.ndarray, ...] = (centre_before, centre_before)
         for j in range(0, end, LANES):
             lines = (
                 load(blocks, (s0, form, j)),

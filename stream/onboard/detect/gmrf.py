@@ -33,9 +33,10 @@ class GmrfScorer:
         if self._crew is None:
             model = self._bands, line.dtype, self._windows, self._estimator
             self._crew = Crew([RollingWindow(tiling, *model) for tiling in self._tilings])
+            self._push = self._crew.caller(RollingWindow.push)
         self._loaded += 1
-        rows = np.empty((int(self._loaded > self.lag), self._samples), np.float32)
-        self._crew.run(RollingWindow.push, line, self._loaded, rows)
+        rows = np.empty((1 if self._loaded > self.lag else 0, self._samples), np.float32)
+        self._push(line, self._loaded, rows)
         return rows
 
     def flush(self) -> np.ndarray:
