@@ -53,6 +53,10 @@ class RollingWindow:
     def push(self, line: np.ndarray, loaded: int, rows: np.ndarray) -> None:
         """Take a stretch's line number `loaded`, from 1; fill the one row, if any, that is due."""
         side = self._side
+        if loaded > side and self._origin is None:  # nearly every line
+            slots = self._unmirrored_slots[loaded % side]
+            self._fill(line, rows, slots, loaded - 1 - side // 2, 1)
+            return
         if loaded <= side // 2 + 1:  # the first window needs this line before its last slot
             load_line(line, self._tiling.sources, self._ring, loaded - 1)
             line = self._no_line = _emptied(line)
