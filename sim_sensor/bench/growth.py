@@ -6,21 +6,26 @@ from swathsift.stream import LineDetector
 
 _SECONDS = 2.0
 _DETECTORS = ("gmrf", "rx", "fused")
-_SHAPES = {"1024 × 224": (1024, 224), "10240 × 224": (10240, 224), "1024 × 2240": (1024, 2240)}
+_BASES = ((1024, 224), (452, 108))
 
 
 def growth() -> dict[str, dict[str, float]]:
-    """Microseconds a line, and for the larger shapes the multiple of the first one's."""
+    """Microseconds a line, and at ten times a base's samples or bands, the multiple of its time."""
     figures: dict[str, dict[str, float]] = {name: {} for name in _DETECTORS}
-    for shape, (samples, bands) in _SHAPES.items():
-        workload = simulated_workload(samples, bands)
-        pushes = {name: by_band(LineDetector(samples, bands, detector=name)) for name in figures}
-        for name, seconds in race(pushes, workload, _SECONDS).items():
-            first = next(iter(figures[name].values()), None)
-            figures[name][f"{shape}, µs"] = seconds * 1e6
-            if first:
-                figures[name][f"{shape}, multiple"] = seconds * 1e6 / first
+    for samples, bands in _BASES:
+        shapes = (samples, bands), (10 * samples, bands), (samples, 10 * bands)
+        times = {shape: _seconds_a_line(*shape) for shape in shapes}
+        for (across, deep), by_detector in times.items():
+            for name, seconds in by_detector.items():
+                figures[name][f"{across} × {deep}, µs"] = seconds * 1e6
+                if (across, deep) != shapes[0]:
+                    figures[name][f"{across} × {deep}, multiple"] = seconds / times[shapes[0]][name]
     return figures
+
+
+def _seconds_a_line(samples: int, bands: int) -> dict[str, float]:
+    pushes = {name: by_band(LineDetector(samples, bands, detector=name)) for name in _DETECTORS}
+    return race(pushes, simulated_workload(samples, bands), _SECONDS)
 
 
 def two_threads() -> dict[str, float]:
