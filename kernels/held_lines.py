@@ -61,7 +61,7 @@ def fetch(
     """Fill float32 (samples, bands) `pixels` from a line. Each axis is given as (first, step)."""
     start = line[_ADDRESS] + bands[0] * line[_BAND_STEP] + samples[0] * line[_SAMPLE_STEP]
     at = start, bands[1] * line[_BAND_STEP], samples[1] * line[_SAMPLE_STEP]
-    if kind == 0:
+    if kind == 0:  # in the order of `_KINDS`
         _fill(pixels, at, np.uint16)
     elif kind == 1:
         _fill(pixels, at, np.int16)
@@ -81,7 +81,7 @@ def fetch(
         _fill(pixels, at, np.uint64)
     elif kind == 9:
         _fill(pixels, at, np.int64)
-    else:
+    else:  # float16
         _fill(pixels, at, np.uint16)
         for sample, band in np.ndindex(pixels.shape):
             pixels[sample, band] = _half(int(pixels[sample, band]))

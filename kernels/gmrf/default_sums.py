@@ -32,13 +32,14 @@ from swathsift.kernels.lanes import (
     store,
     store_rows,
 )
+from swathsift.kernels.pairs import MOST_ROWS
 
 _C, _CH, _CV, _T, _TH, _TV = range(6)  # rows of `pixels`
 # Rows of `dots`. A prime is the band before: C·C′, and C·T′ + C′·T.
 _C_C, _C_CH, _C_CV, _C_C_PRIME, _C_T, _C_TH, _C_TV, _C_T_PRIME, _C_BEFORE, _T_BEFORE = range(10)
 _PRODUCTS, _DOTS = 10, 15  # then the new line's raw products
 _COLUMNS = WIDEST_TILE + LANES
-_PAIRED_BANDS = 128  # at a time, while they are still in the second-level cache
+_PAIRED_BANDS = min(128, MOST_ROWS)  # at a time, while they are still in the second-level cache
 _CACHED_BYTES = 4 * 2**20  # in a smaller ring, prefetching costs more than it saves
 
 

@@ -58,7 +58,7 @@ def add_paired_products(
 ) -> None:
     """Add some bands of two 16-bit (bands, columns) lines, two at a time and without conversions.
 
-    They may be up to `MOST_ROWS`. Band `stop` of `x` is read too.
+    Sums are exact for up to `pairs.MOST_ROWS` bands. Band `stop` of `x` is read too.
     """
     for j in range(0, end, LANES):
         shortfall = _centring(x, first, stop, j, totals)

@@ -42,7 +42,7 @@ def warm_up(settings: Settings, dtype: np.dtype, by_pixel: bool = False) -> None
     Kernels are compiled for a type and a memory order, not a shape, so this serves any camera.
     """
     bands = max(_BANDS, (settings.bins or 0) + 1)
-    camera = Camera(_SAMPLES, bands, dtype)
+    camera = Camera(_SAMPLES, bands, dtype, no_data=1.0)  # or no kernel would look for any
     cube = np.random.default_rng(0).normal(50, 3, (_LINES, bands, _SAMPLES)).astype(dtype)
     cube[20:23, :, 20:23] += 60
     # A dark or a white frame turns the lines into floats, which have kernels of their own.

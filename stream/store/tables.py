@@ -86,23 +86,23 @@ def snapshot(db: sqlite3.Connection) -> Iterator[Cursor]:
         db.execute("RELEASE reading")
 
 
-def insert_rows(db: sqlite3.Connection, into: str, rows: Sequence[tuple[object, ...]]) -> int:
+def insert_rows(db: sqlite3.Connection, clause: str, rows: Sequence[tuple[object, ...]]) -> int:
     """Many rows a statement, since each one hands the GIL to and fro. Returns how many went in.
 
-    `into` should start with OR FAIL or OR IGNORE: to abort, SQLite may need a temporary file.
+    `clause` is OR FAIL or OR IGNORE, then INTO a table: to abort, SQLite may need a temporary file.
     """
     done = inserted = 0
     while done < len(rows):
         count = min(2 ** ((len(rows) - done).bit_length() - 1), _MOST_ROWS)  # few, so they cache
         values = list(itertools.chain.from_iterable(rows[done : done + count]))
-        inserted += db.execute(_insertion(into, len(rows[0]), count), values).rowcount
+        inserted += db.execute(_insertion(clause, len(rows[0]), count), values).rowcount
         done += count
     return inserted
 
 
 @functools.cache
-def _insertion(into: str, columns: int, rows: int) -> str:
-    return f"INSERT {into} VALUES " + ", ".join([f"({', '.join('?' * columns)})"] * rows)
+def _insertion(clause: str, columns: int, rows: int) -> str:
+    return f"INSERT {clause} VALUES " + ", ".join([f"({', '.join('?' * columns)})"] * rows)
 
 
 def insert_region(db: sqlite3.Connection, id: int, run: int, region: Region, now_ns: int) -> bool:

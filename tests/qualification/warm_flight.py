@@ -3,6 +3,7 @@
 import gc
 import json
 import sys
+from dataclasses import replace
 
 from numba.core.registry import CPUDispatcher
 
@@ -25,12 +26,13 @@ def signatures():
 def main(options):
     faults = SceneFaults.parse("all,glint=0.0002")
     flight = simulate(SceneSpec(700, 256, 60, faults=faults)).flight
-    events = list(flight.lines())
+    camera = replace(flight.camera, no_data=7.0)
+    events = [replace(line, camera=camera) for line in flight.lines()]
     events.insert(300, Lesson(True, tuple(events[0].values[::-1, 100].tolist())))
     settings, sink = resolve_settings(options), MemorySink()
     warm_up(settings, flight.camera.dtype)
     before = signatures()
-    replay_flight(Flight("", flight.camera, None, lambda: iter(events)), Sortie(settings, sink))
+    replay_flight(Flight("", camera, None, lambda: iter(events)), Sortie(settings, sink))
     matched = sum(each.region.match is not None for each in sink.detections)
     print(
         json.dumps({"warm": len(before), "late": sorted(signatures() - before), "matched": matched})

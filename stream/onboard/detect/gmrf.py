@@ -1,5 +1,6 @@
 """The GMRF detector of Schweizer and Moura, line by line."""
 
+from collections.abc import Callable
 from typing import ClassVar
 
 import numpy as np
@@ -27,6 +28,7 @@ class GmrfScorer:
         self.lag = settings.window // 2
         self._tilings = tile_swath(samples, settings.window, settings.threads)
         self._crew: Crew[RollingWindow] | None = None  # made when the first line gives its dtype
+        self._push: Callable[..., None]  # made with the crew
         self._loaded = 0
 
     def push(self, line: np.ndarray) -> np.ndarray:
