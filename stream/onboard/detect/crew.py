@@ -3,9 +3,7 @@
 import threading
 import weakref
 from collections.abc import Callable, Sequence
-from functools import partial
 from queue import SimpleQueue
-from types import MethodType
 from typing import Any, Generic, TypeVar
 
 Part = TypeVar("Part")
@@ -24,12 +22,11 @@ class Crew(Generic[Part]):
             threading.Thread(target=_serve, args=arguments, name="crew", daemon=True).start()
             weakref.finalize(self, orders.put, None)
 
-    def caller(self, work: Callable[..., None]) -> Callable[..., None]:
-        """`run` with this `work`, for every line: a crew of one then costs nothing."""
-        return partial(self.run, work) if self._orders else MethodType(work, self._own)
-
     def run(self, work: Callable[..., None], *arguments: object) -> None:
         """Call `work(part, *arguments)` for every part, and wait for all of them."""
+        if not self._orders:
+            work(self._own, *arguments)
+            return
         for orders in self._orders:
             orders.put((work, arguments))
         try:

@@ -1,6 +1,5 @@
 """The GMRF detector of Schweizer and Moura, line by line."""
 
-from collections.abc import Callable
 from typing import ClassVar
 
 import numpy as np
@@ -28,17 +27,15 @@ class GmrfScorer:
         self.lag = settings.window // 2
         self._tilings = tile_swath(samples, settings.window, settings.threads)
         self._crew: Crew[RollingWindow] | None = None  # made when the first line gives its dtype
-        self._push: Callable[..., None]  # made with the crew
         self._loaded = 0
 
     def push(self, line: np.ndarray) -> np.ndarray:
         if self._crew is None:
             model = self._bands, line.dtype, self._windows, self._estimator
             self._crew = Crew([RollingWindow(tiling, *model) for tiling in self._tilings])
-            self._push = self._crew.caller(RollingWindow.push)
         self._loaded += 1
-        rows = np.empty((1 if self._loaded > self.lag else 0, self._samples), np.float32)
-        self._push(line, self._loaded, rows)
+        rows = np.empty((int(self._loaded > self.lag), self._samples), np.float32)
+        self._crew.run(RollingWindow.push, line, self._loaded, rows)
         return rows
 
     def flush(self) -> np.ndarray:

@@ -42,9 +42,8 @@ class LineDetector:
             )
         if values.dtype != self._dtype:
             values = self._converted(values)
-        self._started, by_band = True, values.T
-        by_band.setflags(False)  # type: ignore[call-arg]  # spares `read_only` a second view
-        return self._scoring.push(by_band)
+        self._started = True
+        return self._scoring.push(values.T)
 
     def flush(self) -> np.ndarray:
         """Return the last rows. Lines pushed afterwards start a new window."""
