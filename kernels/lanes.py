@@ -8,7 +8,7 @@ compiles the lowerings below instead. Nothing checks bounds.
 
 import math
 import operator
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Sequence
 from typing import Any
 
 import numpy as np
@@ -143,6 +143,11 @@ def address_of(context: Any, builder: Any, kind: Any, array: Any, index: Any) ->
     return cgutils.get_item_pointer(context, builder, kind, fields, places)
 
 
+def lane_order(places: Sequence[int]) -> Any:
+    """The last operand of a shuffle, for a lowering."""
+    return ir.VectorType(cgutils.int32_t, len(places))(list(places))
+
+
 def _address(context: Any, builder: Any, kinds: Any, arguments: Any) -> Any:
     """Of array[index], where those are the first two arguments."""
     index = zip(cgutils.unpack_tuple(builder, arguments[1]), kinds[1], strict=True)
@@ -186,12 +191,10 @@ def _behind(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
     lanes, steps = signature.args[0], signature.args[2].literal_value
     count, rest = lanes.count, steps % 4
 
-    def shuffled(first: Any, second: Any, places: Iterable[int]) -> Any:
-        order = ir.VectorType(cgutils.int32_t, count)(list(places))
-        return builder.shuffle_vector(first, second, order)
-
     def back(steps: int) -> Any:
-        return shuffled(arguments[0], arguments[1], range(count - steps, 2 * count - steps))
+        return builder.shuffle_vector(
+            *arguments[:2], lane_order(range(count - steps, 2 * count - steps))
+        )
 
     if not (_HALVED_REGISTERS and lanes.element == types.int32 and rest):
         return back(steps)
@@ -199,7 +202,8 @@ def _behind(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
         _fenced(builder, back(fours)) if fours % 8 else back(fours)
         for fours in (steps - rest, steps - rest + 4)
     )
-    return shuffled(far, near, (i - rest + (4 if i % 4 < rest else count) for i in range(count)))
+    places = [i - rest + (4 if i % 4 < rest else count) for i in range(count)]
+    return builder.shuffle_vector(far, near, lane_order(places))
 
 
 def _fenced(builder: Any, integers: Any) -> Any:

@@ -3,7 +3,6 @@
 As in `lanes`, the Python bodies say what each operation does, and the lowerings are generic LLVM.
 """
 
-from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
@@ -12,7 +11,7 @@ from numba import types
 from numba.core import cgutils
 from numba.extending import lower_builtin, type_callable
 
-from swathsift.kernels.lanes import FLOATS, LANES, Lanes, address_of
+from swathsift.kernels.lanes import FLOATS, LANES, Lanes, address_of, lane_order
 
 MOST_ROWS = 256  # whose products of a byte and 16 bits add up within int32
 
@@ -62,10 +61,6 @@ type_callable(add_products)(lambda _: lambda sums, a, b: _PRODUCTS)
 type_callable(total_of)(lambda _: lambda first, last: Lanes(types.float64, LANES))
 
 
-def _order(places: Sequence[int]) -> Any:
-    return ir.VectorType(cgutils.int32_t, len(places))(list(places))
-
-
 @lower_builtin(load_pairs, types.Array, types.Integer, types.Integer, types.Integer)
 def _load_pairs(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
     (rows, first, start, part), kinds = arguments, signature.args
@@ -77,7 +72,7 @@ def _load_pairs(context: Any, builder: Any, signature: Any, arguments: Any) -> A
 
     both = load(first), load(builder.add(first, first.type(1)))
     orders = ([lane + row for lane in _samples_in(n) for row in (0, LANES)] for n in (0, PARTS - 1))
-    first_part, last_part = (builder.shuffle_vector(*both, _order(order)) for order in orders)
+    first_part, last_part = (builder.shuffle_vector(*both, lane_order(order)) for order in orders)
     return builder.select(cgutils.is_null(builder, part), first_part, last_part)
 
 
@@ -94,8 +89,8 @@ def _add_products(context: Any, builder: Any, signature: Any, arguments: Any) ->
 
     def plus(total: Any, part: Any) -> Any:
         products = builder.mul(builder.sext(part, wide), builder.sext(b, wide))
-        even = builder.shuffle_vector(products, products, _order(range(0, _VALUES, 2)))
-        odd = builder.shuffle_vector(products, products, _order(range(1, _VALUES, 2)))
+        even = builder.shuffle_vector(products, products, lane_order(range(0, _VALUES, 2)))
+        odd = builder.shuffle_vector(products, products, lane_order(range(1, _VALUES, 2)))
         return builder.add(total, builder.add(even, odd))
 
     shift = builder.ashr if signed else builder.lshr
@@ -108,8 +103,8 @@ def _total_of(context: Any, builder: Any, signature: Any, arguments: Any) -> Any
     floats = context.get_value_type(signature.return_type)
     parts = zip(*(cgutils.unpack_tuple(builder, part) for part in arguments), strict=True)
     high, low = (
-        builder.sitofp(builder.shuffle_vector(*both, _order(range(LANES))), floats)
+        builder.sitofp(builder.shuffle_vector(*both, lane_order(range(LANES))), floats)
         for both in parts
     )
     total = builder.fadd(builder.fmul(high, floats([256.0] * LANES)), low)
-    return builder.shuffle_vector(total, total, _order(_SAMPLES))
+    return builder.shuffle_vector(total, total, lane_order(_SAMPLES))
