@@ -1,10 +1,10 @@
 import numpy as np
 import pytest
 
+from swathsift.kernels.gmrf.raw_products import add_paired_products
 from swathsift.kernels.jit import inline
-from swathsift.kernels.lanes import LANES, store
+from swathsift.kernels.lanes import LANES, aligned_zeros, store
 from swathsift.kernels.pairs import (
-    CENTRE,
     MOST_ROWS,
     PARTS,
     add_products,
@@ -31,5 +31,18 @@ def test_products_are_exact_for_the_most_rows_of_any_values(function, dtype):
     a[:, 1:7], b[:, 1:7] = [least, most, least + 255] * 2, [least] * 3 + [most] * 3
     found = np.empty(LANES)
     function(a, b, found)
-    signed = b.astype(int) - CENTRE * (least == 0)
-    np.testing.assert_array_equal(found, (a * signed).sum(axis=0)[1 : 1 + LANES])
+    if dtype is np.uint16:
+        found += 32_768 * a.sum(axis=0, dtype=int)[1 : 1 + LANES]
+    np.testing.assert_array_equal(found, (a.astype(int) * b).sum(axis=0)[1 : 1 + LANES])
+
+
+@pytest.mark.parametrize("dtype", [np.int16, np.uint16])
+def test_raw_products_need_no_correction_from_their_caller(dtype):
+    least, most = np.iinfo(dtype).min, np.iinfo(dtype).max
+    x, above = lines = aligned_zeros((2, MOST_ROWS + 1, 2 * LANES), dtype)
+    lines[:] = np.random.default_rng(0).integers(least, most, lines.shape, dtype)
+    x[:, 1:7], above[:, 1:7] = [least, most, least + 255] * 2, [least] * 3 + [most] * 3
+    found = np.zeros((4, 2 * LANES))
+    add_paired_products(x, above, 0, MOST_ROWS, found, 2 * LANES)
+    partners = x[:-1, 1:], x[:-1, :-1], above[:-1, 1:], x[1:, 1:]
+    np.testing.assert_array_equal(found[:, 1:], (x[:-1, 1:].astype(int) * partners).sum(axis=1))
