@@ -74,6 +74,15 @@ def copy(source: np.ndarray, start: Index, array: np.ndarray, index: Index, coun
     _run(array, index, count)[:] = _run(source, start, count)
 
 
+def copy_uncached(source: np.ndarray, start: Index, array: np.ndarray, index: Index) -> None:
+    """`copy` LANES values past the caches, which then need not fetch what is overwritten.
+
+    They must land on a multiple of LANES in an aligned array. It is fast only if whole cache lines
+    are written, one after another.
+    """
+    copy(source, start, array, index, LANES)
+
+
 def prefetch(array: np.ndarray, index: Index) -> None:
     """Ask for the 4 × FLOATS values from `index` on, ahead of their use. Any index is harmless."""
 
@@ -126,6 +135,7 @@ type_callable(store)(lambda _: lambda array, index, values: types.none)
 type_callable(prefetch)(lambda _: lambda array, index: types.none)
 type_callable(shaped)(lambda _: lambda array, shape: array)
 type_callable(copy)(lambda _: lambda source, start, array, index, count: types.none)
+type_callable(copy_uncached)(lambda _: lambda source, start, array, index: types.none)
 
 
 @infer_global(behind)
@@ -219,6 +229,17 @@ def _copy(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
     source = _address(context, builder, signature.args, arguments)
     target = _address(context, builder, signature.args[2:], arguments[2:])
     cgutils.raw_memcpy(builder, target, source, arguments[4], signature.args[0].dtype.bitwidth // 8)
+    return context.get_dummy_value()
+
+
+@lower_builtin(copy_uncached, types.Array, types.BaseTuple, types.Array, types.BaseTuple)
+def _copy_uncached(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+    size = LANES * signature.args[0].dtype.bitwidth // 8
+    run = ir.VectorType(cgutils.int32_t, size // 4).as_pointer()
+    source = builder.bitcast(_address(context, builder, signature.args, arguments), run)
+    target = builder.bitcast(_address(context, builder, signature.args[2:], arguments[2:]), run)
+    written = builder.store(builder.load(source, align=1), target, align=min(size, _CACHE_LINE))
+    written.set_metadata("nontemporal", builder.module.add_metadata([cgutils.int32_t(1)]))
     return context.get_dummy_value()
 
 

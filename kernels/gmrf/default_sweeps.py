@@ -6,9 +6,12 @@ import numpy as np
 
 from swathsift.kernels.gmrf.default_sums import tile_sums
 from swathsift.kernels.gmrf.estimators import fit_aml
-from swathsift.kernels.gmrf.ring import load_line
+from swathsift.kernels.gmrf.ring import load_line, load_line_uncached
 from swathsift.kernels.gmrf.score import score_samples
 from swathsift.kernels.jit import long_line_kernel
+
+# Beyond both, a line loads faster past the caches. Its two edge tiles can't, so they must be few.
+_LARGE_RING_BYTES, _MANY_TILES = 12 * 2**20, 16
 
 
 @long_line_kernel
@@ -39,7 +42,10 @@ def aml_scores(
 
     Those go a tile at a time, and to and fro, so that the cache is still warm.
     """
-    load_line(arriving, sources, ring, slots[-1])
+    if ring.nbytes > _LARGE_RING_BYTES and len(ring) > _MANY_TILES:
+        load_line_uncached(arriving, sources, ring, slots[-1])
+    else:
+        load_line(arriving, sources, ring, slots[-1])
     any_blurred, onward = False, -1 if turn % 2 else 1
     for step in range(len(counts)):
         tile = len(counts) - 1 - step if turn % 2 else step

@@ -11,14 +11,16 @@ from typing import NamedTuple
 import numpy as np
 
 from swathsift.kernels.jit import inline, line_kernel
-from swathsift.kernels.lanes import LANES, copy, load, load_floats, prefetch
+from swathsift.kernels.lanes import LANES, copy, copy_uncached, load, load_floats, prefetch
 from swathsift.kernels.mirror import reflected
 
 _USUAL_TILE = 128  # keeps a tile's scratch rows in the first-level cache
+_MOST_USUAL_TILES = 16  # beyond these, threads get even enough shares of wider ones
 WIDEST_TILE = 160  # where that saves a tile, and so its margin
 GROUP = 4  # bands whose products add up in registers; `prefetch` counts on four
 _AHEAD = 3  # bands
 _TILES_A_SWEEP = 8  # more would be more streams of writes than a processor can follow
+_AHEAD_IN_A_ROW = 512  # samples
 _PIECE = 32  # values; a copy of constant size is a vector move, not a call
 
 
@@ -36,7 +38,7 @@ class Tiling(NamedTuple):
 
 def tile_swath(samples: int, window: int, parts: int) -> list[Tiling]:
     """The swath in at most `parts` parts. The tiles themselves don't depend on `parts`."""
-    tiles = max(samples // _USUAL_TILE, math.ceil(samples / WIDEST_TILE))
+    tiles = max(min(samples // _USUAL_TILE, _MOST_USUAL_TILES), math.ceil(samples / WIDEST_TILE))
     span = whole_vectors(math.ceil(samples / tiles))
     starts = np.arange(0, samples, span)
     shares = np.array_split(starts, min(parts, len(starts)))
@@ -66,6 +68,31 @@ def load_line(line: np.ndarray, sources: np.ndarray, ring: np.ndarray, slot: int
     """Copy a (bands, samples) line into a slot of the ring."""
     for first in range(0, len(ring), _TILES_A_SWEEP):
         _load_tiles(line, sources[first:], ring[first : first + _TILES_A_SWEEP], slot)
+
+
+@line_kernel
+def load_line_uncached(line: np.ndarray, sources: np.ndarray, ring: np.ndarray, slot: int) -> None:
+    """`load_line` for a ring that no cache can hold, and a window of at most LANES samples.
+
+    Two bands of a tile fill whole cache lines, if the ring has an even number of bands.
+    """
+    for tile in range(len(ring)):
+        if _is_mirrored(sources, tile):
+            _load_tiles(line, sources[tile:], ring[tile : tile + 1], slot)
+    for first in range(0, len(line), 2):
+        for tile in range(len(ring)):
+            if _is_mirrored(sources, tile):
+                continue
+            shift = sources[tile, 1] - sources[tile, 0]  # from a column to its sample
+            for band in range(first, min(first + 2, len(line))):
+                for j in range(0, ring.shape[3], LANES):
+                    prefetch(line, (band, shift + j + _AHEAD_IN_A_ROW))
+                    copy_uncached(line, (band, shift + j), ring, (tile, slot, band, j))
+
+
+@inline
+def _is_mirrored(sources: np.ndarray, tile: int) -> bool:
+    return sources[tile, 3] > 0
 
 
 @inline

@@ -8,6 +8,7 @@ from swathsift.kernels.lanes import (
     behind,
     converted,
     copy,
+    copy_uncached,
     load,
     load_floats,
     prefetch,
@@ -24,6 +25,7 @@ def exercise(source, sums, floats, singles, copied):
     store(floats, (2,), load_floats(source, (1, 7)) * 0.5)
     store(singles, (0,), converted(values, singles) * 0.25)
     copy(source, (1, 2), copied, (4,), 9)
+    copy_uncached(source, (0, 5), copied, (LANES,))
 
 
 @pytest.mark.parametrize("dtype", [np.uint16, np.int16, np.int32, np.float32, np.float64])
@@ -32,7 +34,8 @@ def test_compiled_operations_do_what_their_python_bodies_say(dtype):
     results = []
     for function in exercise, inline(exercise):
         sums = np.zeros((1, LANES + 2), load(source, (0, 0)).dtype)
-        outputs = sums, np.zeros(LANES), np.zeros(LANES, np.float32), np.zeros(LANES, dtype)
+        copied = aligned_zeros((3 * LANES,), dtype)
+        outputs = sums, np.zeros(LANES), np.zeros(LANES, np.float32), copied
         function(source, *outputs)
         results.append([output.tolist() for output in outputs])
     assert results[0] == results[1]

@@ -139,6 +139,15 @@ def test_sixteen_bits_score_as_the_same_values_in_floats_do(shape, dtype, ends, 
     assert scores(cube, guard=guard) == pytest.approx(expected, rel=1e-5)
 
 
+@pytest.mark.parametrize("guard", [0, 1])
+@pytest.mark.parametrize("dtype", [np.uint16, np.float64])
+def test_a_swath_that_outgrows_the_caches_scores_as_its_small_parts_do(dtype, guard):
+    cube = (ground((18, 2563, 141)) + 1000).astype(dtype)
+    found = scores(cube, guard=guard)
+    assert_matches_twin(cube, found, count=6, rel=1e-6, guard=guard)
+    assert np.array_equal(found, scores(cube, guard=guard, threads=17))
+
+
 @pytest.mark.parametrize("options", [{}, {"estimator": "ls"}], ids=str)
 @pytest.mark.parametrize("offset", [1e4, 1e6, -1e10])
 def test_a_large_offset_that_changes_in_flight(offset, options):
