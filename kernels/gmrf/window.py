@@ -17,7 +17,7 @@ from swathsift.kernels.mirror import reflected
 class RollingWindow:
     """Scores one part of the swath. Parts share nothing, so each can have a thread.
 
-    Lines are C-ordered (bands, samples) of one `dtype`: uint16, int16, float64, or int32 small
+    Lines are C-ordered (bands, samples) of one `dtype`: uint16, int16, a float, or int32 small
     enough for 216 to be summed. Rows are float32 (n, samples), of which this part's are written.
     """
 

@@ -11,13 +11,16 @@ from tests.support import ROOT
     "options",
     [
         {"detector": "gmrf"},
+        {"detector": "gmrf", "dark": "dark.npy"},
         {"detector": "fused"},
         pytest.param({"preset": "drone"}, marks=pytest.mark.slow),
         pytest.param({"detector": "rx", "false_alarm_rate": 1e-3}, marks=pytest.mark.slow),
     ],
     ids=str,
 )
-def test_no_kernel_is_compiled_in_flight(options):
+def test_no_kernel_is_compiled_in_flight(options, tmp_path):
+    if "dark" in options:
+        options = {**options, "dark": str(tmp_path / options["dark"])}
     command = [sys.executable, "-m", "tests.qualification.warm_flight", json.dumps(options)]
     result = json.loads(subprocess.check_output(command, cwd=ROOT))
     assert result["warm"] and result["matched"]

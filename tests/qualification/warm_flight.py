@@ -5,6 +5,7 @@ import json
 import sys
 from dataclasses import replace
 
+import numpy as np
 from numba.core.registry import CPUDispatcher
 
 from swathsift.sim_sensor.scene.simulation import simulate
@@ -30,6 +31,8 @@ def main(options):
     events = [replace(line, camera=camera) for line in flight.lines()]
     events.insert(300, Lesson(True, tuple(events[0].values[::-1, 100].tolist())))
     settings, sink = resolve_settings(options), MemorySink()
+    if settings.dark:
+        np.save(settings.dark, np.ones((1, camera.samples, camera.bands), np.uint16))
     warm_up(settings, flight.camera.dtype)
     before = signatures()
     replay_flight(Flight("", camera, None, lambda: iter(events)), Sortie(settings, sink))

@@ -57,14 +57,16 @@ class Binner:
 
 
 class Reducer:
-    """Turns whole lines into what the detector wants. Its own 16-bit type costs no copy."""
+    """Turns whole lines into what the detector wants, with no copy if it takes them as they are."""
 
     def __init__(self, camera: Camera, dtype: np.dtype, bins: int, wanted: LineFormat) -> None:
         self.reduce: Callable[[np.ndarray], np.ndarray] = np.asarray
         self.dtype = dtype
-        whole = wanted.takes_integers and dtype.kind in "ui"
-        if whole and bins == camera.bands and dtype.itemsize == 2:
+        narrow = dtype in (np.uint16, np.int16, np.float32)
+        self.passes_through = wanted.takes_any_type and bins == camera.bands and narrow
+        if self.passes_through:
             return
+        whole = wanted.takes_any_type and dtype.kind in "ui"
         scale = whole_scale(camera.bands, bins) if whole else 0
         to = np.int32 if scale else wanted.precision
         binner = Binner(camera.bands, camera.samples, bins, sum_type(dtype), to, scale or 1)

@@ -95,7 +95,7 @@ class _OnlyFinite:
     ) -> None:
         self._filler = Filler((camera.bands, camera.samples), dtype, math.nan, findings)
         self._reducer = Reducer(camera, dtype, bins, wanted)
-        self._leveller = Leveller(bins, camera.samples, self._reducer.dtype)
+        self._leveller = Leveller(bins, camera.samples, self._reducer)
         self._rehearse = dtype.kind == "f"
 
     def correct(self, values: np.ndarray, exposure_us: float | None) -> CorrectedLine:

@@ -5,18 +5,19 @@ import numpy as np
 from swathsift.kernels.correction.filling import make_up_pixels
 from swathsift.kernels.correction.gains import rescale
 from swathsift.kernels.correction.values import limits_of
-from swathsift.stream.onboard.correct.arrays import read_only
+from swathsift.stream.onboard.correct.arrays import Reducer, read_only
 from swathsift.stream.onboard.correct.lines import MOST_INT32
 
 _LEAST_WHOLE_GAIN, _MOST_GAIN = 1 / 8, 1e4
 
 
 class Leveller:
-    """Gives 16-bit lines read-only and others writable, whether it changes them or not."""
+    """Gives lines read-only or writable as the reducer does, whether it changes them or not."""
 
-    def __init__(self, bands: int, samples: int, dtype: np.dtype) -> None:
+    def __init__(self, bands: int, samples: int, reducer: Reducer) -> None:
+        dtype = reducer.dtype
         self._out = np.empty((bands, samples), dtype)
-        self._result = read_only(self._out) if dtype.itemsize == 2 else self._out
+        self._result = read_only(self._out) if reducer.passes_through else self._out
         self._limits = (-MOST_INT32, MOST_INT32, True) if dtype == np.int32 else limits_of(dtype)
         self._ones = np.ones((1, samples), np.float32)
 

@@ -39,7 +39,7 @@ class CorrectionSteps:
         self._columns = ColumnWatch(camera.bands, samples)
         self._stripes = StripeWatch(bins, samples)
         self._exposure = ExposureWatch(reads_data=self._watchable)
-        self._leveller = Leveller(bins, samples, self._reducer.dtype)
+        self._leveller = Leveller(bins, samples, self._reducer)
         self._sound = SoundPixels(samples)
         self._rota = _LARGE_ROTA if samples * camera.bands > _LARGE_LINE else _ROTA
         self._glanced: list[tuple[np.ndarray, np.ndarray]] = []  # lines, and their roughness

@@ -25,7 +25,7 @@ class Scoring:
         self.scorer = build_scorer(camera.samples, bands, settings)
         untransformed = not settings.log and detection_scales(settings) == (1,)
         wanted = LineFormat(
-            bins, detector.precision, detector.takes_integers and untransformed, self.scorer.lag
+            bins, detector.precision, detector.takes_any_type and untransformed, self.scorer.lag
         )
         self.corrector = Corrector(camera, settings, references, wanted)
         self._masks: deque[np.ndarray | None] = deque()  # of the rows still in the detector

@@ -18,9 +18,10 @@ def test_sound_ground_is_left_exactly_as_it_is():
     assert not (result.masks.any() or result.restarts or result.defects)
 
 
-def test_unbinned_integers_are_not_copied():
-    cube = np.ascontiguousarray(ground().transpose(0, 2, 1))
-    corrector = corrector_for(ground(), INTEGERS)
+@pytest.mark.parametrize("dtype", [np.uint16, np.float32])
+def test_unbinned_narrow_types_are_not_copied(dtype):
+    cube = np.ascontiguousarray(ground().transpose(0, 2, 1), dtype)
+    corrector = corrector_for(ground().astype(dtype), INTEGERS)
     last = [list(corrector.push(line)) for line in cube][-1]
     assert np.shares_memory(last[0].values, cube[-1])
 

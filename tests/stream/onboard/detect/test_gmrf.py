@@ -139,8 +139,16 @@ def test_sixteen_bits_score_as_the_same_values_in_floats_do(shape, dtype, ends, 
     assert scores(cube, guard=guard) == pytest.approx(expected, rel=1e-5)
 
 
+@pytest.mark.parametrize("options", [{}, {"estimator": "ls"}], ids=str)
+@pytest.mark.parametrize(("scale", "offset"), [(1, 0), (1e-3, 0.4), (1, 1e6), (1e27, 0)])
+def test_float32_scores_as_the_same_values_in_float64_do(scale, offset, options):
+    cube = (ground((25, 170, 7)) * scale + offset).astype(np.float32)
+    expected = scores(cube.astype(float), **options)
+    assert scores(cube, **options) == pytest.approx(expected, rel=1e-6)
+
+
 @pytest.mark.parametrize("guard", [0, 1])
-@pytest.mark.parametrize("dtype", [np.uint16, np.float64])
+@pytest.mark.parametrize("dtype", [np.uint16, np.float32])
 def test_a_swath_that_outgrows_the_caches_scores_as_its_small_parts_do(dtype, guard):
     cube = (ground((18, 2563, 141)) + 1000).astype(dtype)
     found = scores(cube, guard=guard)
