@@ -10,7 +10,7 @@ from swathsift.kernels.gmrf.ring import load_line, load_line_uncached
 from swathsift.kernels.gmrf.score import score_samples
 from swathsift.kernels.jit import long_line_kernel
 
-# Beyond both, a line loads faster past the caches. Its two edge tiles can't, so they must be few.
+# Beyond both, a line loads faster past the caches. Its mirrored tiles can't, so they must be few.
 _LARGE_RING_BYTES, _MANY_TILES = 12 * 2**20, 16
 
 

@@ -3,7 +3,7 @@
     C, Ch, Cv   the clutter's n pixels; those in its blocks' middle columns; in their middle lines
     T, Th, Tv   the same for the target
 
-This reads ten short streams, which a processor's own prefetcher can't follow. Bursts of requests
+The sums read ten short streams, which a processor's own prefetcher can't follow. Bursts of requests
 stall, so they are spread evenly: `_sum_pixels` fetches six streams, and `_add_dots` four.
 """
 

@@ -9,7 +9,10 @@ from dataclasses import fields, replace
 
 import numpy as np
 
+from swathsift.kernels.correction.binning import whole_scale
+from swathsift.stream.limits import MAX_BANDS
 from swathsift.stream.onboard.correct.settings import CorrectionSettings
+from swathsift.stream.onboard.detect.scorer import detector_class
 from swathsift.stream.onboard.detect.scoring import Scoring
 from swathsift.stream.onboard.rank.ranker import check_ranking
 from swathsift.stream.onboard.settings import Settings
@@ -41,7 +44,24 @@ def warm_up(settings: Settings, dtype: np.dtype, by_pixel: bool = False) -> None
 
     Kernels are compiled for a type and a memory order, not a shape, so this serves any camera.
     """
-    bands = max(_BANDS, (settings.bins or 0) + 1)
+    for bands in _band_counts(settings, dtype):
+        _fly(settings, bands, dtype, by_pixel)
+
+
+def _band_counts(settings: Settings, dtype: np.dtype) -> list[int]:
+    """Integers bin to integers if the bins have a whole scale, and else to floats: one of each."""
+    bins = settings.bins or 0
+    if not (bins and dtype.kind in "ui" and detector_class(settings).takes_narrow_types):
+        return [max(_BANDS, bins + 1)]
+    least: dict[bool, int] = {}
+    for bands in range(max(_BANDS, bins), MAX_BANDS + 1):
+        least.setdefault(whole_scale(bands, bins) > 0, bands)
+        if len(least) == 2:
+            break
+    return list(least.values())
+
+
+def _fly(settings: Settings, bands: int, dtype: np.dtype, by_pixel: bool) -> None:
     camera = Camera(_SAMPLES, bands, dtype, no_data=1.0)  # or no kernel would look for any
     cube = np.random.default_rng(0).normal(50, 3, (_LINES, bands, _SAMPLES)).astype(dtype)
     cube[20:23, :, 20:23] += 60

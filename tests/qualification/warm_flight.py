@@ -26,7 +26,7 @@ def signatures():
 
 def main(options):
     faults = SceneFaults.parse("all,glint=0.0002")
-    flight = simulate(SceneSpec(700, 256, 60, faults=faults)).flight
+    flight = simulate(SceneSpec(700, 256, 62, faults=faults)).flight
     camera = replace(flight.camera, no_data=7.0)
     events = [replace(line, camera=camera) for line in flight.lines()]
     events.insert(300, Lesson(True, tuple(events[0].values[::-1, 100].tolist())))

@@ -63,10 +63,11 @@ class Reducer:
         self.reduce: Callable[[np.ndarray], np.ndarray] = np.asarray
         self.dtype = dtype
         narrow = dtype in (np.uint16, np.int16, np.float32)
-        self.passes_through = wanted.takes_any_type and bins == camera.bands and narrow
+        # Bins that change nothing still take the binned path, which is what warm-up compiles.
+        self.passes_through = wanted.takes_narrow_types and wanted.bins is None and narrow
         if self.passes_through:
             return
-        whole = wanted.takes_any_type and dtype.kind in "ui"
+        whole = wanted.takes_narrow_types and dtype.kind in "ui"
         scale = whole_scale(camera.bands, bins) if whole else 0
         to = np.int32 if scale else wanted.precision
         binner = Binner(camera.bands, camera.samples, bins, sum_type(dtype), to, scale or 1)

@@ -13,7 +13,7 @@ class LineFormat:
 
     bins: int | None  # None for all bands
     precision: type[np.floating]
-    takes_any_type: bool  # 16-bit or float32 data may stay as it is; integers may bin to int32
+    takes_narrow_types: bool  # 16-bit or float32 data may stay as it is; integers may bin to int32
     lag: int  # how many of a flight's first lines may be held back at no cost in delay
 
 

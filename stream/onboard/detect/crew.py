@@ -41,9 +41,10 @@ def _serve(
     part: object, orders: SimpleQueue[_Order | None], endings: SimpleQueue[BaseException | None]
 ) -> None:
     for work, arguments in iter(orders.get, None):
+        ending = None
         try:
             work(part, *arguments)
         except BaseException as error:  # the caller raises it
-            endings.put(error)
-        else:
-            endings.put(None)
+            ending = error
+        del arguments  # they are only lent
+        endings.put(ending)

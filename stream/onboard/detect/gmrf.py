@@ -18,7 +18,7 @@ class GmrfScorer:
     default_threshold = 5.0
     default_bins: ClassVar[int | None] = None
     precision: ClassVar[type[np.floating]] = np.float64
-    takes_any_type: ClassVar[bool] = True
+    takes_narrow_types: ClassVar[bool] = True
     edge_doubt: ClassVar[float] = 1.5  # made-up lines are smooth, so the clutter seems calmer
 
     def __init__(self, samples: int, bands: int, settings: Settings) -> None:

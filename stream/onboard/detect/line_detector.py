@@ -52,7 +52,8 @@ class LineDetector:
     def _start(self, dtype: np.dtype) -> None:
         check_line_shape(*self._shape, dtype)
         self._dtype = dtype
-        self._scoring = Scoring(Camera(*self._shape, dtype), self._settings, References())
+        camera = Camera(*self._shape, dtype)
+        self._scoring = Scoring(camera, self._settings, References(), loses_lines=False)
 
     def _converted(self, values: np.ndarray) -> np.ndarray:
         native = values.dtype.newbyteorder("=")

@@ -18,7 +18,7 @@ class RxScorer:
 
     default_bins: ClassVar[int | None] = 12
     precision: ClassVar[type[np.floating]] = np.float32
-    takes_any_type: ClassVar[bool] = False
+    takes_narrow_types: ClassVar[bool] = False
     edge_doubt: ClassVar[float] = 1.0
     lag = 7
 

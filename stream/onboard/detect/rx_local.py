@@ -22,7 +22,7 @@ class LocalRxScorer:
 
     default_bins: ClassVar[int | None] = 8
     precision: ClassVar[type[np.floating]] = np.float32
-    takes_any_type: ClassVar[bool] = False
+    takes_narrow_types: ClassVar[bool] = False
     edge_doubt: ClassVar[float] = 1.0
 
     def __init__(self, samples: int, bands: int, settings: Settings) -> None:

@@ -19,7 +19,7 @@ class Scorer(Protocol):
 
         The line is finite, C-ordered (bands, samples), and only lent for the call. Its dtype is
         the detector's `precision`, and stays the same from line to line. One that
-        `takes_any_type` may get uint16, int16 or float32, or bins as int32 at a constant scale.
+        `takes_narrow_types` may get uint16, int16 or float32, or bins as int32 at a constant scale.
         """
 
     def flush(self) -> np.ndarray:
@@ -34,7 +34,7 @@ class Detector(Scorer, Protocol):
 
     default_bins: ClassVar[int | None]  # None for all bands
     precision: ClassVar[type[np.floating]]
-    takes_any_type: ClassVar[bool]
+    takes_narrow_types: ClassVar[bool]
     edge_doubt: ClassVar[float]  # multiplies the threshold near a gap in the lines
 
     def __init__(self, samples: int, bands: int, settings: Settings) -> None: ...

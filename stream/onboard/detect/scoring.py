@@ -18,14 +18,18 @@ _STAND_IN = np.zeros(0, bool)  # in place of a mask, for a line that was made up
 class Scoring:
     """Gives one row of scores for each line, in order, with NaN where a pixel was masked."""
 
-    def __init__(self, camera: Camera, settings: Settings, references: References) -> None:
+    def __init__(
+        self, camera: Camera, settings: Settings, references: References, loses_lines: bool = True
+    ) -> None:
+        """If lines can be lost, each must outlive its `push`, for a blend with the next."""
+        self._loses_lines = loses_lines
         detector = detector_class(settings)
         bins = settings.bins or detector.default_bins
         bands = Corrector.output_bands(camera, settings, bins)
         self.scorer = build_scorer(camera.samples, bands, settings)
         untransformed = not settings.log and detection_scales(settings) == (1,)
         wanted = LineFormat(
-            bins, detector.precision, detector.takes_any_type and untransformed, self.scorer.lag
+            bins, detector.precision, detector.takes_narrow_types and untransformed, self.scorer.lag
         )
         self.corrector = Corrector(camera, settings, references, wanted)
         self._masks: deque[np.ndarray | None] = deque()  # of the rows still in the detector
@@ -70,7 +74,7 @@ class Scoring:
                 blocks.append(np.full((1, self._no_rows.shape[1]), np.nan, np.float32))
             else:
                 blocks.append(self.scorer.push(line.values))
-            self._previous = None if line.blank else line.values
+            self._previous = line.values if self._loses_lines and not line.blank else None
             if self._lost:
                 self._keep_previous_for_a_blend()
         return blocks

@@ -10,7 +10,7 @@ from swathsift.stream.onboard.settings import resolve_settings
 from swathsift.stream.records import Camera, References
 
 ALL_BANDS = LineFormat(None, np.float32, False, 7)
-INTEGERS = LineFormat(None, np.float64, True, 7)
+NARROW_TYPES = LineFormat(None, np.float64, True, 7)
 
 
 def ground(lines=40, samples=64, bands=24, dtype=np.uint16):

@@ -9,7 +9,7 @@ from hypothesis import strategies as st
 
 from swathsift.stream.onboard.correct.corrector import LineFormat
 from tests.naive.correction import bin_bands
-from tests.stream.onboard.correct.rig import INTEGERS, correct, corrector_for, ground
+from tests.stream.onboard.correct.rig import NARROW_TYPES, correct, corrector_for, ground
 
 
 def test_sound_ground_is_left_exactly_as_it_is():
@@ -21,7 +21,7 @@ def test_sound_ground_is_left_exactly_as_it_is():
 @pytest.mark.parametrize("dtype", [np.uint16, np.float32])
 def test_unbinned_narrow_types_are_not_copied(dtype):
     cube = np.ascontiguousarray(ground().transpose(0, 2, 1), dtype)
-    corrector = corrector_for(ground().astype(dtype), INTEGERS)
+    corrector = corrector_for(ground().astype(dtype), NARROW_TYPES)
     last = [list(corrector.push(line)) for line in cube][-1]
     assert np.shares_memory(last[0].values, cube[-1])
 

@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from tests.stream.onboard.correct.rig import INTEGERS, correct, ground
+from tests.stream.onboard.correct.rig import NARROW_TYPES, correct, ground
 
 
 def stepped(ratio, dark=0, line=20):
@@ -40,7 +40,7 @@ def test_integers_restart_rather_than_overflow():
     cube = ground() * 20
     cube[20:] //= 4
     cube[30, 5] = 60_000
-    result = correct(cube, exposures(0.25), wanted=INTEGERS)
+    result = correct(cube, exposures(0.25), wanted=NARROW_TYPES)
     assert result.restarts == [30]
     np.testing.assert_array_equal(result.cube[30:], cube[30:])
 

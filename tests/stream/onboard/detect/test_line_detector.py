@@ -28,6 +28,18 @@ def test_memory_order_and_byte_order_change_nothing():
         np.testing.assert_array_equal(score_cube(variant), score_cube(cube))
 
 
+@pytest.mark.parametrize("threads", [1, 2])
+@pytest.mark.parametrize("dtype", [np.uint16, np.float32])
+def test_the_caller_may_resize_the_buffer_that_held_a_line(dtype, threads):
+    lines = np.random.default_rng(0).normal(500, 9, (30, 12, 300)).astype(dtype)
+    detector, received, rows = LineDetector(300, 12, threads=threads), bytearray(), 0
+    for line in lines:
+        received += line.tobytes()
+        rows += len(detector.push(np.frombuffer(received, dtype).reshape(12, 300).T))
+        received.clear()  # a BufferError if any view of it is left
+    assert rows == len(lines) - detector.lag
+
+
 def test_the_caller_may_reuse_its_line_and_spoil_its_rows():
     cube = noise()
     detector, buffer, kept = LineDetector(48, 12), np.empty((12, 48), np.uint16).T, []
