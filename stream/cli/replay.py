@@ -64,7 +64,8 @@ def replay(
     resolve_settings(*detection)
     opened = read_flight(path)
     # Only now, so that bad input is refused without the wait for Numba.
-    from swathsift.stream.onboard.replay_job import ReplayOptions, replay_into
+    from swathsift.stream.onboard.replay_job import replay_into
+    from swathsift.stream.onboard.replay_plan import ReplayOptions
 
     options = ReplayOptions(detection, geometry, nav, clutter, all_lines, scores)
     with (

@@ -2,7 +2,7 @@
 
 import os
 import re
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
 from pathlib import Path
 
 from swathsift.stream.errors import InputError
@@ -20,6 +20,7 @@ _DATA_SUFFIXES = (
     ".sli",
 )
 _REFERENCE = re.compile(r"(dark|white)(ref_|reference)|whitedarkref_", re.I)
+_SHARED_BY_A_FOLDER = ("darkreference", "whitereference", "frameindex")  # as Headwall names them
 _PIECE = re.compile(r"raw_(\d+)", re.I)
 
 
@@ -86,6 +87,21 @@ def flight_in(folder: Path) -> list[Path]:
         names = ", ".join(path.name for path in headers[:4]) + ", ..." * (len(headers) > 4)
         raise InputError(f"{folder} holds {len(headers)} flights ({names}): name one of them.")
     return headers
+
+
+def files_read_with(path: Path) -> Iterator[Path]:
+    """A header's data, sidecar, times and references count too, as does a capture's folder."""
+    if path.is_dir():
+        for entry in path.iterdir():
+            yield from entry.iterdir() if entry.name.lower() == "capture" else [entry]
+        return
+    yield path
+    header = path if is_header(path) else header_for(path)
+    if header is not None:
+        stem = flight_name(header).lower()
+        own = (f"{stem}.", f"darkref_{stem}.", f"whiteref_{stem}.", *_SHARED_BY_A_FOLDER)
+        names = names_in(path.parent)
+        yield from (path.parent / name for name in names if f"{name.lower()}.".startswith(own))
 
 
 def names_in(folder: Path) -> list[str]:

@@ -28,6 +28,7 @@ from swathsift.stream.store.schema import IDS_PER_SOURCE
 from swathsift.stream.store.tables import (
     Cursor,
     StoredRegion,
+    all_runs_ended,
     read_arrivals,
     read_camera,
     read_item,
@@ -78,6 +79,10 @@ class Results:
     def snapshot(self) -> contextlib.AbstractContextManager[Cursor]:
         """Within it, every read sees the store as it stood at the cursor. Keep it short."""
         return snapshot(self.db)
+
+    def is_complete(self) -> bool:
+        """False for a replay that has not reached its flight's end."""
+        return self.kind is not Kind.REPLAY or all_runs_ended(self.db)
 
     def finds(self) -> list[Find]:
         """Oldest first. A later call reads only what is new, and reuses the unchanged finds."""

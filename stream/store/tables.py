@@ -162,6 +162,12 @@ def read_run_names(db: sqlite3.Connection, source: int) -> dict[int, str]:
     return dict(db.execute(query, (source * IDS_PER_SOURCE, source)))
 
 
+def all_runs_ended(db: sqlite3.Connection) -> bool:
+    """Whether there is a run, and none is still open."""
+    query = "SELECT min(ended) FROM (SELECT max(ended) AS ended FROM runs GROUP BY name)"
+    return bool(db.execute(query).fetchone()[0])
+
+
 def read_item(db: sqlite3.Connection, tier: Tier, id: int) -> bytes | None:
     row = db.execute("SELECT data FROM items WHERE tier = ? AND id = ?", (tier, id)).fetchone()
     return None if row is None else row[0]

@@ -2,11 +2,11 @@
 
 import hashlib
 import json
-from collections.abc import Iterable, Iterator
-from importlib.metadata import version
+from collections.abc import Iterable
 from pathlib import Path
 from typing import NamedTuple
 
+from swathsift.stream import version
 from swathsift.stream.analysis.campaign.variants import Variant
 from swathsift.stream.errors import InputError
 from swathsift.stream.formats import envi_files
@@ -16,8 +16,6 @@ from swathsift.stream.store.results import open_results
 
 RECEIPT_NAME = "receipt.json"
 VERSION = 1
-_RELEASE = version("swathsift")
-_SHARED_BY_A_FOLDER = ("darkreference", "whitereference", "frameindex")  # as Headwall names them
 
 
 class Stamp(NamedTuple):
@@ -28,14 +26,18 @@ class Stamp(NamedTuple):
 
 def stamps_of(paths: Iterable[Path]) -> list[Stamp]:
     """Of these files, and of those that are read with them."""
-    files = sorted({file for path in paths for file in _read_with(path) if file.is_file()})
+    files = sorted(
+        {file for path in paths for file in envi_files.files_read_with(path) if file.is_file()}
+    )
     return [Stamp(file.name, (stat := file.stat()).st_size, stat.st_mtime_ns) for file in files]
 
 
 def fingerprint(stamps: list[Stamp], variant: Variant) -> str:
     """Changes with the release, the options, or the size or time of a file that is read."""
     options = [sorted(each.items()) for each in (*variant.detection, *variant.geometry)]
-    return hashlib.sha256(json.dumps([_RELEASE, options, stamps], default=str).encode()).hexdigest()
+    return hashlib.sha256(
+        json.dumps([version.VERSION, options, stamps], default=str).encode()
+    ).hexdigest()
 
 
 def write_receipt(folder: Path, made_from: str, warnings: list[str]) -> None:
@@ -67,18 +69,3 @@ def _identity(folder: Path) -> list[object]:
         token = results.token.hex()
     summary = hashlib.sha256((folder / SUMMARY_NAME).read_bytes()).hexdigest()
     return [token, summary, (folder / REGIONS_NAME).stat().st_size]
-
-
-def _read_with(path: Path) -> Iterator[Path]:
-    """A header's data, sidecar, times and references count too, as does a capture's folder."""
-    if path.is_dir():
-        for entry in path.iterdir():
-            yield from entry.iterdir() if entry.name.lower() == "capture" else [entry]
-        return
-    yield path
-    header = path if envi_files.is_header(path) else envi_files.header_for(path)
-    if header is not None:
-        stem = envi_files.flight_name(header).lower()
-        own = (f"{stem}.", f"darkref_{stem}.", f"whiteref_{stem}.", *_SHARED_BY_A_FOLDER)
-        names = envi_files.names_in(path.parent)
-        yield from (path.parent / name for name in names if f"{name.lower()}.".startswith(own))

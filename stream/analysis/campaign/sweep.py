@@ -15,7 +15,8 @@ from swathsift.stream.formats.readers import read_flight
 from swathsift.stream.onboard.detect.scoring import Scoring
 from swathsift.stream.onboard.locate.geometry import resolve_geometry
 from swathsift.stream.onboard.pipeline import ScoringMaker
-from swathsift.stream.onboard.replay_job import ReplayOptions, plan_replay, replaying
+from swathsift.stream.onboard.replay_job import replaying
+from swathsift.stream.onboard.replay_plan import ReplayOptions, plan_replay
 from swathsift.stream.onboard.settings import Settings
 from swathsift.stream.records import Camera, References
 
