@@ -106,10 +106,10 @@ def stock(tmp_path_factory):
 
 
 @pytest.mark.parametrize("page", list(filter(runnable_in, PAGES)), ids=lambda page: page.name)
-def test_a_pages_commands_run_in_order(page, stock, cli, tmp_path, monkeypatch):
+def test_a_pages_commands_run_in_order_and_then_again(page, stock, cli, tmp_path, monkeypatch):
     shutil.copytree(stock, tmp_path, dirs_exist_ok=True)
     monkeypatch.chdir(tmp_path)
-    for words in runnable_in(page):
+    for words in runnable_in(page) * 2:
         result = cli(*(found for word in words for found in expanded(word)))
         assert result.code == 0, (words, result.err)
 

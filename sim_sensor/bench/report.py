@@ -36,7 +36,7 @@ def as_text(report: Report) -> str:
     return "\n\n".join("\n".join(rows) for section in sections if (rows := section(report)))
 
 
-def write_page(report: Report, out: Path) -> Path:
+def write_page(report: Report, out: Path) -> None:
     picture, plots = out / "plots.png", ""
     if save_plot(picture, lambda figure: _draw(figure, report), (11, 3.2)):
         encoded = base64.b64encode(picture.read_bytes()).decode()
@@ -44,7 +44,6 @@ def write_page(report: Report, out: Path) -> Path:
     verdict, text = html.escape(_verdict(report)[0]), html.escape(as_text(report))
     page = out / "report.html"
     page.write_text(_PAGE.format(verdict=verdict, text=text, plots=plots), "utf-8", "replace")
-    return page
 
 
 def _heading(r: Report) -> list[str]:

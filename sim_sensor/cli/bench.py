@@ -15,12 +15,22 @@ from swathsift.sim_sensor.bench.workload import recorded_workload, simulated_wor
 from swathsift.sim_sensor.scene.spec import DEFAULT_BANDS, SceneSpec
 from swathsift.stream.cli.detection_options import detection_options
 from swathsift.stream.cli.flights import announced
+from swathsift.stream.cli.inputs import command_inputs
 from swathsift.stream.cli.shared_options import out_folder_option
 from swathsift.stream.cli.values import Number
+from swathsift.stream.formats.contents import files_saying
+from swathsift.stream.formats.outputs import Outputs
 from swathsift.stream.formats.readers import read_flight
 from swathsift.stream.onboard.settings import resolve_settings
 
 log = logging.getLogger(__name__)
+
+# Each with words by which to know it in a folder that has no list.
+_FILES = {
+    "bench.json": b'"pipeline_lines_per_second"',
+    "report.html": b"<title>swathsift benchmark",
+    "plots.png": b"Matplotlib",
+}
 
 
 @click.command()
@@ -86,17 +96,19 @@ def bench(
         click.echo(json.dumps(figures, indent=2) if as_json else "\n".join(as_rows(figures)))
         return 0
     settings = resolve_settings(*detection)
+    with Outputs(command_inputs()) as outputs:
+        drafts = out and outputs.folder(out, "bench", _FILES, lambda: files_saying(out, _FILES))
+        if path:
+            workload = recorded_workload(announced(read_flight(path)), samples, bands)
+        else:
+            workload = simulated_workload(samples or SceneSpec.samples, bands or DEFAULT_BANDS)
+        plan = Plan(rate or SceneSpec.rate, latency_budget, seconds, soak and soak * 3600, compare)
+        report = measure(workload, settings, plan)
+        document = json.dumps(dataclasses.asdict(report), indent=2)
+        click.echo(document if as_json else as_text(report))
+        if drafts:
+            (drafts / "bench.json").write_text(document + "\n")
+            write_page(report, drafts)
     if out:
-        out.mkdir(parents=True, exist_ok=True)
-    if path:
-        workload = recorded_workload(announced(read_flight(path)), samples, bands)
-    else:
-        workload = simulated_workload(samples or SceneSpec.samples, bands or DEFAULT_BANDS)
-    plan = Plan(rate or SceneSpec.rate, latency_budget, seconds, soak and soak * 3600, compare)
-    report = measure(workload, settings, plan)
-    document = json.dumps(dataclasses.asdict(report), indent=2)
-    click.echo(document if as_json else as_text(report))
-    if out:
-        (out / "bench.json").write_text(document + "\n")
-        log.info("Report: %s", write_page(report, out))
+        log.info("Report: %s", out / "report.html")
     return int((rate is not None or latency_budget is not None) and not report.verdict.passed)

@@ -9,8 +9,11 @@ from typing import TYPE_CHECKING
 import click
 import numpy as np
 
-from swathsift.stream.cli.values import FILE, parse_shape
+from swathsift.stream.cli.inputs import command_inputs
+from swathsift.stream.cli.values import FILE, OUT_FILE, parse_shape
 from swathsift.stream.errors import InputError
+from swathsift.stream.formats.outputs import ARRAY, Outputs
+from swathsift.stream.formats.row_file import save_array
 from swathsift.stream.onboard.feed.injection import clutter_refusals
 
 if TYPE_CHECKING:
@@ -52,7 +55,7 @@ def _shape(context: click.Context, _: click.Parameter, text: str | None) -> tupl
 )
 @click.option("--shape", callback=_shape, metavar="HxW", help="Lines x samples. Default: 512x512.")
 @click.option("--seed", type=click.IntRange(min=0), default=0, metavar="N", help="Default: 0.")
-@click.option("--out", type=FILE, metavar="F.npy", help="Leave it out to only fit an image.")
+@click.option("--out", type=OUT_FILE, metavar="F.npy", help="Leave it out to only fit an image.")
 @click.option("--json", "as_json", is_flag=True, help="Report as JSON.")
 def clutter(
     alpha: float | None,
@@ -78,16 +81,15 @@ def clutter(
 
     if out is None and like is None:
         raise InputError("Give --out F.npy for the field, or --like IMAGE to only fit an image.")
-    if out and like and out.exists() and out.samefile(like):
-        raise InputError(f"{out} is the image that is being read; choose another --out.")
-    image = read_amplitudes(like) if like else None
-    with clutter_refusals():
+    with Outputs(command_inputs()) as outputs, clutter_refusals():
+        draft = out and outputs.file(out, ARRAY)
+        image = read_amplitudes(like) if like else None
         law = _law(alpha, gamma, looks, image, fit)
         report: dict[str, object] = dataclasses.asdict(law)
         summary = f"alpha {law.alpha:.4g}, gamma {law.gamma:.4g}, looks {law.looks:.4g}"
-        if out:
+        if draft:
             design = _design(law, rho, length, image, shape or _USUAL_SHAPE)
-            _write(out, design.draw(np.random.default_rng(seed)))
+            save_array(draft, design.draw(np.random.default_rng(seed)))
             along, across = float(design.correlation[1, 0]), float(design.correlation[0, 1])
             repair = design.repair and dataclasses.asdict(design.repair)
             report |= {"rho_along": along, "rho_across": across, "repair": repair}
@@ -139,9 +141,3 @@ def _design(
     if length is None:
         return synthesis.exponential_design(law, rho, shape)
     return synthesis.design(law, correlations.shadowed(rho, length), shape)
-
-
-def _write(path: Path, field: np.ndarray) -> None:
-    path.parent.mkdir(parents=True, exist_ok=True)
-    with path.open("wb") as file:  # given a name, NumPy would add .npy to it
-        np.save(file, field)

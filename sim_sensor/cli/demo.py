@@ -11,10 +11,12 @@ from pathlib import Path
 
 import click
 
-from swathsift.sim_sensor.demo.flight import Folders, flown, page_address
+from swathsift.sim_sensor.demo.flight import flown, page_address
+from swathsift.sim_sensor.demo.folders import Folders
 from swathsift.sim_sensor.demo.outcome import describe
 from swathsift.sim_sensor.demo.plans import STRAIGHT, SURVEY
 from swathsift.sim_sensor.demo.processes import Processes
+from swathsift.stream.cli.values import OUT_FOLDER
 
 log = logging.getLogger(__name__)
 
@@ -24,7 +26,7 @@ _LINGER_S = 5.0
 @click.command()
 @click.option(
     "--out",
-    type=click.Path(file_okay=False, path_type=Path),
+    type=OUT_FOLDER,
     default="out/demo",
     metavar="DIR",
     help="Where the results go. Default: out/demo.",
@@ -47,7 +49,6 @@ def demo(out: Path, sortie: bool, http: int | None) -> None:
       swathsift demo --sortie --http 8080
     """
     folders = Folders(out)
-    folders.prepare()
     with _sigterm_as_ctrl_c(), flown(SURVEY if sortie else STRAIGHT, folders, http) as landing:
         click.echo(describe(landing, folders))
         if http is not None:

@@ -16,9 +16,12 @@ from swathsift.sim_sensor.evaluation.truth import truth_for
 from swathsift.stream.cli.clutter_options import clutter_options
 from swathsift.stream.cli.detection_options import detection_options
 from swathsift.stream.cli.flights import announced
+from swathsift.stream.cli.inputs import command_inputs
 from swathsift.stream.cli.shared_options import out_folder_option
 from swathsift.stream.errors import InputError
+from swathsift.stream.formats.contents import files_saying
 from swathsift.stream.formats.flight import Flight, FlightEvent
+from swathsift.stream.formats.outputs import Outputs
 from swathsift.stream.formats.readers import read_flight
 from swathsift.stream.onboard.detect.scoring import Scoring
 from swathsift.stream.onboard.feed.injection import ClutterSpec, with_clutter
@@ -26,6 +29,14 @@ from swathsift.stream.onboard.replay import score_flight
 from swathsift.stream.onboard.settings import resolve_settings
 
 log = logging.getLogger(__name__)
+
+# Each with words by which to know it in a folder that has no list.
+_FILES = {
+    "evaluation.json": b'"worst_auc"',
+    "evaluation.md": b"average precision",
+    "roc.png": b"Matplotlib",
+    "detections.png": b"Matplotlib",
+}
 
 
 @dataclasses.dataclass(frozen=True)
@@ -70,10 +81,21 @@ def evaluate(
         DetectorResult(resolve_settings(*detection, {"detector": name}))
         for name in detectors or [None]
     ]
-    cases = _cases(paths, truths)
+    with Outputs(command_inputs()) as outputs:
+        drafts = out and outputs.folder(out, "evaluate", _FILES, lambda: files_saying(out, _FILES))
+        _measure(_cases(paths, truths), results, clutter)
+        document, tables = json.dumps(as_document(results), indent=2), as_tables(results)
+        click.echo(document if as_json else tables)
+        if drafts:
+            (drafts / "evaluation.json").write_text(document + "\n", encoding="utf-8")
+            (drafts / "evaluation.md").write_text(tables + "\n", encoding="utf-8")
+            save_plots(results, drafts)
+
+
+def _measure(
+    cases: list[_Case], results: list[DetectorResult], clutter: ClutterSpec | None
+) -> None:
     lines = sum(_checked_length(case, results) for case in cases)
-    if out:
-        out.mkdir(parents=True, exist_ok=True)
     bar = tqdm(total=lines * len(results), unit=" lines", leave=False, disable=None)
     with logging_redirect_tqdm(), bar:
         for case in cases:
@@ -85,12 +107,6 @@ def evaluate(
                 if scores.shape != truth.shape:
                     raise InputError(f"{case.path} changed length while it was being read.")
                 result.flights.append(FlightResult.measure(case.name, scores, truth))
-    document, tables = json.dumps(as_document(results), indent=2), as_tables(results)
-    click.echo(document if as_json else tables)
-    if out:
-        (out / "evaluation.json").write_text(document + "\n", encoding="utf-8")
-        (out / "evaluation.md").write_text(tables + "\n", encoding="utf-8")
-        save_plots(results, out)
 
 
 def _cases(paths: tuple[Path, ...], truths: tuple[Path, ...]) -> list[_Case]:

@@ -14,9 +14,12 @@ from swathsift.sim_sensor.cli.scene_options import path_options, scene_options
 from swathsift.sim_sensor.scene.spec import SceneSpec
 from swathsift.sim_sensor.sortie.spec import PathSpec
 from swathsift.stream.cli.flights import announced
+from swathsift.stream.cli.inputs import command_inputs
 from swathsift.stream.cli.shared_options import out_folder_option
 from swathsift.stream.errors import InputError
+from swathsift.stream.formats.contents import head_of
 from swathsift.stream.formats.flight import Flight
+from swathsift.stream.formats.outputs import Outputs
 from swathsift.stream.records import Line
 
 if TYPE_CHECKING:
@@ -25,7 +28,7 @@ if TYPE_CHECKING:
 
 SCENE_VERSION = 1
 _FORMAT = "swathsift scene"
-_ALWAYS_WRITTEN = ("flight.hdr", "flight.bil", "truth.npy", "scene.json")
+_ALWAYS_WRITTEN = ("flight.hdr", "flight.bil", "flight.events", "truth.npy", "scene.json")
 _OWN_TO_A_FLIGHT = ("lines", "samples", "bands", "terrain")
 
 
@@ -54,14 +57,16 @@ def simulate(flight: Path | None, out: Path, scene: SceneSpec, path: PathSpec | 
         made = SimulatedSortie(scene, path)
         scene, beside = made.scene, files.files_of(made)
     else:
-        made, beside = simulation.simulate(scene, _recorded(flight, out) if flight else None), {}
-    _check_folder(out, made.flight, list(beside))
-    # The description goes first: it is what marks the folder as safe to write over.
-    _write_description(out / "scene.json", scene, made, planted=flight is not None)
-    for name, write in beside.items():
-        write(out / name)
-    _write_truth(out / "truth.npy", made)
-    _write_lines(out / "flight.hdr", made)
+        made, beside = simulation.simulate(scene, _recorded(flight) if flight else None), {}
+    with Outputs(command_inputs()) as outputs:
+        names = (*_ALWAYS_WRITTEN, *beside)
+        drafts = outputs.folder(out, "simulate", names, lambda: _described_in(out))
+        _check_room(out, made.flight)
+        _write_description(drafts / "scene.json", scene, made, planted=flight is not None)
+        for name, write in beside.items():
+            write(drafts / name)
+        _write_truth(drafts / "truth.npy", made)
+        _write_lines(drafts / "flight.hdr", made)
     camera = made.flight.camera
     click.echo(
         f"Wrote {out / 'flight.hdr'}: {made.flight.length:,} lines of {camera.samples} samples "
@@ -69,44 +74,32 @@ def simulate(flight: Path | None, out: Path, scene: SceneSpec, path: PathSpec | 
     )
 
 
-def _recorded(path: Path, out: Path) -> Flight:
+def _recorded(path: Path) -> Flight:
     from swathsift.stream.formats.readers import read_flight
 
     for name in _OWN_TO_A_FLIGHT:
         if click.get_current_context().params[name] is not None:
             raise InputError(f"--{name} can't be given with a flight, which has its own.")
-    flight = read_flight(path)
-    if out.resolve() in (path.resolve(), path.resolve().parent):
-        raise InputError(f"{out} holds the flight that is being read; choose another --out.")
-    return announced(flight)
+    return announced(read_flight(path))
 
 
-def _check_folder(out: Path, flight: Flight, beside: list[str]) -> None:
-    """An earlier simulation may be replaced, but never a real flight, its truth or its log."""
-    data, earlier = out / "flight.bil", _written_in(out)
-    for name in (*_ALWAYS_WRITTEN, *beside):
-        if (out / name).exists() and name not in earlier:
-            raise InputError(f"{out / name} was not written by simulate, so it won't be replaced.")
-    out.mkdir(parents=True, exist_ok=True)
+def _check_room(out: Path, flight: Flight) -> None:
     needed = (flight.length or 0) * (flight.camera.line_bytes + flight.camera.samples)
-    free = shutil.disk_usage(out).free + (data.stat().st_size if data.exists() else 0)
-    if needed > free:
+    if needed > (free := shutil.disk_usage(out).free):
         raise InputError(
             f"The flight needs {needed / 1e9:,.1f} GB, and {out} has {free / 1e9:,.1f} GB free."
         )
-    for name in earlier - set(_ALWAYS_WRITTEN):  # or a new flight would have an old one's log
-        (out / name).unlink(missing_ok=True)
 
 
-def _written_in(out: Path) -> set[str]:
-    """The files of the simulation that the folder holds, if it holds one."""
+def _described_in(out: Path) -> list[str]:
+    """The files of the simulation that scene.json describes, unless another flight is there now."""
     from swathsift.sim_sensor.sortie.files import AREA, NAVIGATION
 
-    description = out / "scene.json"
+    description, header = out / "scene.json", head_of(out / "flight.hdr")
     text = description.read_bytes() if description.is_file() else b""
-    if _FORMAT.encode() not in text:
-        return set()
-    return {*_ALWAYS_WRITTEN, *(name for name in (AREA, NAVIGATION) if name.encode() in text)}
+    if _FORMAT.encode() not in text or (header and b"of run simulated-" not in header):
+        return []
+    return [*_ALWAYS_WRITTEN, *(name for name in (AREA, NAVIGATION) if name.encode() in text)]
 
 
 def _write_description(
@@ -146,7 +139,7 @@ def _write_lines(path: Path, made: "Simulation | SimulatedSortie") -> None:
     flight = made.flight
     start = (flight.camera, made.run, flight.settings, flight.references)
     with (
-        FlightWriter(path, *start, geometry=flight.geometry, overwrite=True) as to,
+        FlightWriter(path, *start, geometry=flight.geometry) as to,
         tqdm(total=flight.length, unit=" lines", disable=None) as bar,
     ):
         for event in flight.events():

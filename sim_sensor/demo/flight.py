@@ -3,7 +3,6 @@
 import contextlib
 import json
 import logging
-import shutil
 from collections.abc import Iterator
 from dataclasses import dataclass
 from pathlib import Path
@@ -11,13 +10,14 @@ from typing import Any
 
 from tqdm import tqdm
 
+from swathsift.sim_sensor.demo.folders import AIRCRAFT, Folders
 from swathsift.sim_sensor.demo.plans import DemoPlan
 from swathsift.sim_sensor.demo.processes import Processes, free_addresses
 from swathsift.sim_sensor.link import LinkModel
 from swathsift.sim_sensor.link_relay import simulated_link
 from swathsift.sim_sensor.sortie.files import AREA, files_of
 from swathsift.sim_sensor.sortie.flight import SimulatedSortie
-from swathsift.stream.errors import InputError
+from swathsift.stream.formats.outputs import Outputs
 from swathsift.stream.ground.web.report import write_report
 from swathsift.stream.onboard.picture import FlightPicture
 from swathsift.stream.store.results import Results, open_results
@@ -26,38 +26,6 @@ from swathsift.stream.wire.items import Tier
 log = logging.getLogger(__name__)
 
 RADIO = LinkModel(rate=5760, delay=0.02)
-_MARKER = ".swathsift-demo"
-
-
-@dataclass(frozen=True)
-class Folders:
-    top: Path
-
-    @property
-    def air(self) -> Path:
-        return self.top / "air"
-
-    @property
-    def ground(self) -> Path:
-        return self.top / "ground"
-
-    @property
-    def picture(self) -> Path:
-        return self.top / "flight.png"
-
-    @property
-    def report(self) -> Path:
-        return self.top / "report.html"
-
-    def prepare(self) -> None:
-        """Clears an earlier demonstration, but never a real flight's results."""
-        for folder in filter(Path.exists, (self.air, self.ground)):
-            if not (folder / _MARKER).exists():
-                raise InputError(f"{folder} exists and is not the demo's: choose another --out.")
-        for folder in (self.air, self.ground):
-            shutil.rmtree(folder, ignore_errors=True)
-            folder.mkdir(parents=True)
-            (folder / _MARKER).touch()
 
 
 @dataclass(frozen=True)
@@ -72,11 +40,15 @@ def flown(plan: DemoPlan, folders: Folders, http_port: int | None = None) -> Ite
     """Enters once all but the chips and strips is down, and the picture and report are made."""
     sortie = plan.sortie()
     feed, radio, station = free_addresses(3)
-    with simulated_link(radio, station, RADIO) as link, Processes(folders.top) as processes:
+    with contextlib.ExitStack() as stack:
+        outputs = stack.enter_context(Outputs())
+        drafts = Folders(folders.prepare(outputs))
+        link = stack.enter_context(simulated_link(radio, station, RADIO))
+        processes = stack.enter_context(Processes(folders.logs))
         log.info("Starting the ground station and the pipeline; a first start compiles kernels.")
         page = () if http_port is None else ("--http", http_port)
         processes.start("ground", "--bind", station, "--out", folders.ground, *page)
-        downlink = ("--downlink", radio, "--link-rate", int(RADIO.rate), "--aircraft", "demo")
+        downlink = ("--downlink", radio, "--link-rate", int(RADIO.rate), "--aircraft", AIRCRAFT)
         geometry = _geometry_flags(sortie, folders)
         processes.start("run", "--sensor", feed, "--out", folders.air, *downlink, *geometry)
         processes.wait_until(lambda: processes.has_said("ground", "Listening"))
@@ -90,8 +62,9 @@ def flown(plan: DemoPlan, folders: Folders, http_port: int | None = None) -> Ite
         processes.wait_until(lambda: _first_look_is_down(folders))
         with open_results(folders.ground) as results:
             found = [stored.region for stored in results.regions()]
-        picture.save(folders.picture, found, sortie.sightings)
-        write_report(folders.ground, folders.report)
+        picture.save(drafts.picture, found, sortie.sightings)
+        write_report(folders.ground, drafts.report)
+        outputs.commit()
         yield Landing(sortie, link.down.meter.total, processes)
 
 

@@ -2,7 +2,8 @@
 
 import statistics
 
-from swathsift.sim_sensor.demo.flight import RADIO, Folders, Landing, summary_in
+from swathsift.sim_sensor.demo.flight import RADIO, Landing, summary_in
+from swathsift.sim_sensor.demo.folders import Folders
 from swathsift.sim_sensor.sortie.flight import SimulatedSortie
 from swathsift.sim_sensor.sortie.verdict import SortieVerdict, judge, targets_in
 from swathsift.stream.store.results import open_results

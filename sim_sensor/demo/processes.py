@@ -5,7 +5,7 @@ import socket
 import subprocess
 import sys
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from pathlib import Path
 from typing import Self
 
@@ -13,26 +13,33 @@ from swathsift.stream.errors import InputError
 
 _POLL_S = 0.1
 _EXIT_PATIENCE_S = 30
+# A child's input ends when its parent dies, however that happens. It must then let go of its store.
+_CHILD = """
+import os, threading
+from swathsift.stream.cli.main import main
+threading.Thread(target=lambda: (os.read(0, 1), os._exit(1)), daemon=True).start()
+main()
+"""
 
 
 class Processes:
     """On leaving the context, whatever still runs is stopped, the last started first."""
 
-    def __init__(self, logs: Path) -> None:
+    def __init__(self, logs: Mapping[str, Path]) -> None:
         self._logs = logs
         self._running: dict[str, subprocess.Popen[bytes]] = {}
 
     def start(self, command: str, *arguments: object) -> None:
-        with self._log(command).open("wb") as log:
+        with self._logs[command].open("wb") as log:
             self._running[command] = subprocess.Popen(
-                [sys.executable, "-m", "swathsift.stream.cli", command, *map(str, arguments)],
-                stdin=subprocess.DEVNULL,
+                [sys.executable, "-c", _CHILD, command, *map(str, arguments)],
+                stdin=subprocess.PIPE,
                 stdout=log,
                 stderr=log,
             )
 
     def said(self, command: str) -> str:
-        return self._log(command).read_text(errors="replace")
+        return self._logs[command].read_text(errors="replace")
 
     def has_said(self, command: str, words: str) -> bool:
         return words in self.said(command)
@@ -47,13 +54,12 @@ class Processes:
             time.sleep(_POLL_S)
 
     def stop(self, command: str) -> None:
-        process = self._running.pop(command)
-        process.terminate()
-        try:
-            process.wait(_EXIT_PATIENCE_S)
-        except subprocess.TimeoutExpired:
-            process.kill()
-            process.wait()
+        with self._running.pop(command) as process:
+            process.terminate()
+            try:
+                process.wait(_EXIT_PATIENCE_S)
+            except subprocess.TimeoutExpired:
+                process.kill()
 
     def __enter__(self) -> Self:
         return self
@@ -61,9 +67,6 @@ class Processes:
     def __exit__(self, *_: object) -> None:
         for command in reversed(list(self._running)):
             self.stop(command)
-
-    def _log(self, command: str) -> Path:
-        return self._logs / f"{command}.log"
 
 
 def free_addresses(count: int) -> list[str]:

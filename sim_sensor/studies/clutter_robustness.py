@@ -22,6 +22,7 @@ from swathsift.stream.onboard.settings import DETECTORS, resolve_settings
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
+FILES = ("clutter-robustness.json", "clutter-robustness.png")
 ALPHAS = (-9.0, -5.0, -3.0, -2.0, -1.5)
 _SCENE = SceneSpec(
     lines=2000,

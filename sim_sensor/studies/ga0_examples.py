@@ -19,6 +19,7 @@ from swathsift.sim_sensor.tables import table
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
+FILES = ("example-4.1.png", "example-4.2.png", "example-4.3.png")
 _SHAPE = (128, 128)
 _HEIGHT = 0.4  # the paper's a
 _MOSAIC_ALPHAS, _MOSAIC_LENGTHS = (-1.5, -3, -9), (2, 4, 8)

@@ -15,6 +15,7 @@ from swathsift.sim_sensor.tables import table
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
+FILES = ("ga0-table.csv", "ga0-table.png")
 RHOS = [step / 10 for step in range(-9, 10)]
 
 # Each column of the paper's table, by (α, looks), in thousandths: first for negative ρ up to −0.1,

@@ -17,6 +17,7 @@ from swathsift.stream.onboard.detect.line_detector import LineDetector
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
+FILES = ("gmrf-cost.csv", "figure-6.png")
 DETECTORS = {
     "AML": {"estimator": "aml"},
     "LS": {"estimator": "ls"},

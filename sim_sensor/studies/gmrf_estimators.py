@@ -16,6 +16,7 @@ from swathsift.sim_sensor.tables import table
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
+FILES = ("gmrf-estimators.csv", "figure-3.png", "figures-4-and-5.png")
 SHAPE = (15, 15, 15)
 BETAS_H = (0.05, 0.1, 0.15, 0.2, 0.25, 0.3)
 OTHER_BETAS = (0.1, 0.1)

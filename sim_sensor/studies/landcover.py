@@ -24,6 +24,7 @@ if TYPE_CHECKING:
 
 log = logging.getLogger(__name__)
 
+FILES = ("accuracy.png",)
 SIDE, DATES, BANDS, CLASSES = 96, 4, 6, 6  # all but the side are as in the paper's scene
 FOREST = "random forest"
 

@@ -23,6 +23,7 @@ from swathsift.stream.formats.images import read_image
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
+FILES = ("two-textures.json", "two-textures.png", "sar-map.png")
 OMEGAS = (0.0, 0.2, 0.3, 0.4, 0.5, 0.6, 0.7, 0.8, 0.9, 1.0)
 ORDERS = (0, 1, 2)
 _OMEGA = 0.5  # where size and noise are varied

@@ -29,6 +29,7 @@ SCENES = (
     *(f"abu-{kind}-{number}" for kind in ("airport", "beach") for number in (1, 2)),
     *(f"abu-urban-{number}" for number in (1, 2, 3)),
 )
+FILES = (*(f"{name}.png" for name in (*TEXTURES, *SCENES)), *(f"{name}.json" for name in SCENES))
 _DETECTORS = ("gmrf", "rx", "fused")
 _TEXTURE_SHAPE = (256, 256)
 _COPY_LINES = 500

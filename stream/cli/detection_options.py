@@ -8,6 +8,7 @@ from typing import Any
 
 import click
 
+from swathsift.stream.cli.inputs import note_inputs
 from swathsift.stream.cli.spec_options import Command
 from swathsift.stream.errors import InputError
 from swathsift.stream.formats.settings_file import read_settings_file
@@ -50,6 +51,7 @@ def _gathering(
         if several_detectors:
             arguments["detectors"] = _detector_names(flags.pop("detector"))
         from_file, file_geometry = _file_options(settings_file) if settings_file else ({}, {})
+        note_inputs([*from_file.values(), *file_geometry.values()])
         flags, flag_geometry = split_options(flags)
         if flags.get("target_size") or flags.get("scales"):
             file_geometry.pop("target_size", None)

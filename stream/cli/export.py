@@ -6,20 +6,23 @@ from pathlib import Path
 import click
 from tqdm import tqdm
 
-from swathsift.stream.cli.values import FILE
+from swathsift.stream.cli.inputs import command_inputs
+from swathsift.stream.cli.values import OUT_FILE, OUT_FOLDER
 from swathsift.stream.errors import InputError
+from swathsift.stream.formats.contents import DERIVED_FILES, STORE_FILES
 from swathsift.stream.formats.exports.sheet import Sheet
 from swathsift.stream.formats.exports.writers import WRITERS
-from swathsift.stream.store.database import STORE_NAME
-from swathsift.stream.store.derived import REGIONS_NAME, SUMMARY_NAME
-from swathsift.stream.store.exports import export_chips, export_rows
+from swathsift.stream.formats.outputs import Format, Outputs
+from swathsift.stream.store.exports import chip_files, chips_in, export_chip, export_rows
 from swathsift.stream.store.results import Results, open_results
+
+_REPORT = Format((".html", ".htm"))
 
 
 def _sheet_options(command: Callable[..., None]) -> Callable[..., None]:
     for name, writer in reversed(WRITERS.items()):
         help = f"Write the regions as {writer.purpose}."
-        command = click.option(f"--{name}", type=FILE, metavar="FILE", help=help)(command)
+        command = click.option(f"--{name}", type=OUT_FILE, metavar="FILE", help=help)(command)
     return command
 
 
@@ -35,17 +38,21 @@ def _sheet_options(command: Callable[..., None]) -> Callable[..., None]:
 )
 @click.option(
     "--chips",
-    type=click.Path(path_type=Path, file_okay=False),
+    type=OUT_FOLDER,
     metavar="FOLDER",
     help="Write each chip as ENVI: ID.hdr and ID.bil.",
 )
-@click.option("--html", type=FILE, metavar="FILE", help="Write a report that opens in a browser.")
+@click.option(
+    "--html", type=OUT_FILE, metavar="FILE", help="Write a report that opens in a browser."
+)
+@click.option("--partial", is_flag=True, help="Export even a replay that stopped early.")
 def export(
     folder: Path,
     finds: bool,
     landcover: Path | None,
     chips: Path | None,
     html: Path | None,
+    partial: bool,
     **sheet_files: Path | None,
 ) -> None:
     """Export the results in DIR, the --out folder of replay, run or ground.
@@ -61,29 +68,31 @@ def export(
         raise InputError(f"--finds and --landcover go with one of {flags}.")
     if not (sheets or chips or html):
         raise InputError(f"Say what to export: {flags}, --chips or --html.")
-    _check_files([*sheets.values(), *([html] if html else [])], landcover)
-    with open_results(folder) as results:
+    inputs = [path for path in command_inputs() if path != folder]  # only its results are read
+    inputs += [folder / name for name in (*STORE_FILES, *DERIVED_FILES)]
+    said = []
+    with open_results(folder) as results, Outputs(inputs) as outputs:
+        if not (partial or results.is_complete()):
+            raise InputError(
+                f"{folder} holds a replay that has not reached its flight's end: replay it again, "
+                "or give --partial to export what it found."
+            )
+        drafts = {name: outputs.file(file, WRITERS[name].format) for name, file in sheets.items()}
+        report = html and outputs.file(html, _REPORT)
+        if chips:
+            said += _write_chips(results, chips, outputs)
         if sheets:
             sheet = export_rows(results, finds)
-            _write_sheets(_with_landcover(sheet, landcover) if landcover else sheet, sheets)
-        if chips:
-            _write_chips(results, chips)
-    if html:
-        from swathsift.stream.ground.web.report import write_report
+            sheet = _with_landcover(sheet, landcover) if landcover else sheet
+            for name, draft in drafts.items():
+                WRITERS[name].save(sheet, draft)
+            said[:0] = _about_sheets(sheet, sheets)
+        if report:
+            from swathsift.stream.ground.web.report import write_report
 
-        html.parent.mkdir(parents=True, exist_ok=True)
-        write_report(folder, html)
-        click.echo(f"Wrote the report to {html}.")
-
-
-def _check_files(files: list[Path], landcover: Path | None) -> None:
-    taken = {landcover.resolve()} if landcover else set()
-    for file in files:
-        if file.resolve().name.startswith((STORE_NAME, REGIONS_NAME, SUMMARY_NAME)):
-            raise InputError(f"{file} would take the name of a results folder's own file.")
-        if file.resolve() in taken:
-            raise InputError(f"{file} is given twice: each export needs a file of its own.")
-        taken.add(file.resolve())
+            write_report(folder, report)
+            said.append(f"Wrote the report to {html}.")
+    click.echo("\n".join(said))
 
 
 def _with_landcover(sheet: Sheet, map_path: Path) -> Sheet:
@@ -92,18 +101,21 @@ def _with_landcover(sheet: Sheet, map_path: Path) -> Sheet:
     return sheet.with_column("landcover", classes_under(map_path, [r.place for r in sheet.rows]))
 
 
-def _write_sheets(sheet: Sheet, files: dict[str, Path]) -> None:
-    for name, file in files.items():
-        WRITERS[name].save(sheet, file)
-        click.echo(f"Wrote {len(sheet.rows):,} {sheet.kind}s to {file}.")
+def _about_sheets(sheet: Sheet, files: dict[str, Path]) -> list[str]:
+    said = [f"Wrote {len(sheet.rows):,} {sheet.kind}s to {file}." for file in files.values()]
     unplaced = sum(row.place is None for row in sheet.rows)
     if unplaced and files.keys() != {"csv"}:
-        click.echo(f"{unplaced:,} of them have no place, so a map will not show them.")
+        said.append(f"{unplaced:,} of them have no place, so a map will not show them.")
+    return said
 
 
-def _write_chips(results: Results, folder: Path) -> None:
+def _write_chips(results: Results, folder: Path, outputs: Outputs) -> list[str]:
     regions = list(results.regions())
-    count = export_chips(results, tqdm(regions, unit=" chips", leave=False, disable=None), folder)
-    click.echo(f"Wrote {count:,} chips to {folder}.")
+    names = [name for stored in regions for name in chip_files(stored.id)]
+    drafts = outputs.folder(folder, None, names, lambda: chips_in(folder))
+    shown = tqdm(regions, unit=" chips", leave=False, disable=None)
+    count = sum(export_chip(results, stored, drafts) for stored in shown)
+    said = [f"Wrote {count:,} chips to {folder}."]
     if missing := len(regions) - count:
-        click.echo(f"{missing:,} more were shed, are damaged, or have not yet arrived.")
+        said.append(f"{missing:,} more were shed, are damaged, or have not yet arrived.")
+    return said

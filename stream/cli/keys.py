@@ -4,17 +4,13 @@ from pathlib import Path
 
 import click
 
+from swathsift.stream.cli.shared_options import out_folder_option
+from swathsift.stream.formats.outputs import Outputs
 from swathsift.stream.wire.keys import make_keys
 
 
 @click.command()
-@click.option(
-    "--out",
-    required=True,
-    type=click.Path(path_type=Path),
-    metavar="DIR",
-    help="The folder of key files. Keys that are there already are kept.",
-)
+@out_folder_option("The folder of key files. Keys that are there already are kept.")
 @click.option(
     "--aircraft",
     multiple=True,
@@ -30,7 +26,10 @@ def keys(out: Path, aircraft: tuple[str, ...]) -> None:
       swathsift keys --out keys --aircraft kite
       swathsift ground --keys keys/ground.keys --bind tcp://0.0.0.0:5556 --out out/ground
     """
-    written = make_keys(out, aircraft)
+    out.mkdir(parents=True, exist_ok=True, mode=0o700)
+    with Outputs() as outputs:
+        outputs.lock(out)
+        written = make_keys(out, aircraft, outputs.replacement)
     for file in written:
         click.echo(f"Wrote {file}")
     if written:

@@ -3,7 +3,7 @@
 import dataclasses
 import json
 import logging
-from collections.abc import Iterable, Sequence
+from collections.abc import Sequence
 from pathlib import Path
 
 import click
@@ -12,15 +12,19 @@ from swathsift.kernels.fields.separable.model import CASES
 from swathsift.stream.analysis.landcover import accuracy, mapping, training
 from swathsift.stream.analysis.landcover.model import load_model, save_model
 from swathsift.stream.analysis.landcover.stack import Stack, open_stack
+from swathsift.stream.analysis.texture.pictures import is_our_picture
 from swathsift.stream.cli.flights import announced
-from swathsift.stream.cli.values import FILE
+from swathsift.stream.cli.inputs import command_inputs
+from swathsift.stream.cli.values import FILE, OUT_FILE
 from swathsift.stream.errors import InputError
-from swathsift.stream.formats.class_map import class_map_files
-from swathsift.stream.formats.envi_files import header_for
-from swathsift.stream.formats.readers import READERS
+from swathsift.stream.formats.class_map import class_map_files, is_class_map
+from swathsift.stream.formats.contents import Content
+from swathsift.stream.formats.outputs import MODEL, Format, Outputs
+from swathsift.stream.formats.rasters import TIFF_SUFFIXES
 
 log = logging.getLogger(__name__)
 
+_MAP = Format((".npy", ".hdr", *TIFF_SUFFIXES), Content.LABELS)
 
 _stack_argument = click.argument(
     "paths", metavar="STACK...", nargs=-1, required=True, type=click.Path(path_type=Path)
@@ -54,7 +58,9 @@ def landcover() -> None:
 @click.option(
     "--labels", type=FILE, required=True, metavar="RASTER", help="Classes; 0 is unlabelled."
 )
-@click.option("--out", type=FILE, required=True, metavar="MODEL", help="The model's file, in JSON.")
+@click.option(
+    "--out", type=OUT_FILE, required=True, metavar="MODEL", help="The model's file, in JSON."
+)
 @_mask_option
 @click.option(
     "--case",
@@ -89,10 +95,12 @@ def train(
     """
     if bins and components:
         raise InputError("Give --bins or --components, not both.")
-    _refuse_overwriting([out], _with_headers([*paths, *masks, labels]))
-    stack, options = _opened(paths, masks), training.TrainingOptions(case, plain, bins, components)
-    model = training.train(stack, stack.open_labels(labels), options)
-    save_model(out, model)
+    with Outputs(command_inputs()) as outputs:
+        draft = outputs.file(out, MODEL)
+        stack = _opened(paths, masks)
+        options = training.TrainingOptions(case, plain, bins, components)
+        model = training.train(stack, stack.open_labels(labels), options)
+        save_model(draft, model)
     log.info("Wrote %s, for classes %s.", out, ", ".join(map(str, model.labels)))
 
 
@@ -107,7 +115,7 @@ def train(
     help="From `landcover train`.",
 )
 @click.option(
-    "--out", type=FILE, required=True, metavar="MAP", help="Ends in .npy, .tif or .hdr (ENVI)."
+    "--out", type=OUT_FILE, required=True, metavar="MAP", help="Ends in .npy, .tif or .hdr (ENVI)."
 )
 @_mask_option
 @click.option(
@@ -132,15 +140,18 @@ def classify(
       swathsift landcover classify stack.npy --model model.json --out map.npy
     """
     picture = mapping.picture_path(out)
-    rasters = _with_headers([*paths, *masks, *filter(None, [test_labels])])
-    _refuse_overwriting([*class_map_files(out), picture], [*rasters, model_path])
-    model, stack = load_model(model_path), _opened(paths, masks)
-    truth = stack.open_labels(test_labels) if test_labels else None
-    classes = mapping.write_map(stack, model, out)
+    beside = {file: is_class_map for file in class_map_files(out) if file != out}
+    with Outputs(command_inputs()) as outputs:
+        draft = outputs.file(out, _MAP, {**beside, picture: is_our_picture})
+        model, stack = load_model(model_path), _opened(paths, masks)
+        truth = stack.open_labels(test_labels) if test_labels else None
+        classes = mapping.write_map(stack, model, draft)
+        measured = truth and accuracy.measure(
+            zip(truth.labels(), classes.labels(), strict=True), truth.path
+        )
     log.info("Wrote %s and %s.", out, picture)
     report = {"map": str(out), "picture": str(picture)}
-    if truth:
-        measured = accuracy.measure(zip(truth.labels(), classes.labels(), strict=True), truth.path)
+    if measured:
         report |= dataclasses.asdict(measured)
         if not as_json:
             click.echo(measured)
@@ -153,15 +164,3 @@ def _opened(paths: Sequence[Path], masks: Sequence[Path]) -> Stack:
     for date in stack.dates:
         announced(date.flight)
     return stack
-
-
-def _with_headers(rasters: Sequence[Path]) -> list[Path]:
-    """An ENVI raster may be named by its data file."""
-    data = (path for path in rasters if path.suffix.lower() not in READERS)
-    return [*rasters, *filter(None, map(header_for, data))]
-
-
-def _refuse_overwriting(outputs: Iterable[Path], inputs: Sequence[Path]) -> None:
-    for output in filter(Path.exists, outputs):
-        if any(map(output.samefile, filter(Path.exists, inputs))):
-            raise InputError(f"{output} is one of the inputs: choose another --out.")

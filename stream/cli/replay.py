@@ -10,9 +10,11 @@ from tqdm.contrib.logging import logging_redirect_tqdm
 
 from swathsift.stream.cli.clutter_options import clutter_options
 from swathsift.stream.cli.detection_options import detection_options
+from swathsift.stream.cli.inputs import command_inputs
 from swathsift.stream.cli.outcome import outcome
 from swathsift.stream.cli.shared_options import out_folder_option
 from swathsift.stream.cli.signals import stop_signals
+from swathsift.stream.cli.values import OUT_FILE
 from swathsift.stream.formats.flight import Flight
 from swathsift.stream.formats.readers import read_flight
 from swathsift.stream.onboard.feed.injection import ClutterSpec
@@ -25,7 +27,7 @@ from swathsift.stream.records import Line
 @out_folder_option("Where the regions, the summary and the picture go.")
 @click.option(
     "--scores",
-    type=click.Path(dir_okay=False, path_type=Path),
+    type=OUT_FILE,
     metavar="F.npy",
     help="Also write every pixel's score.",
 )
@@ -80,7 +82,7 @@ def replay(
             bar.total = flight.length
             bar.update()
 
-        summary = replay_into(path, out, options, watch, opened)
+        summary = replay_into(path, out, options, watch, opened, command_inputs())
     click.echo(json.dumps(summary, indent=2) if as_json else outcome(summary, out))
     if not as_json:
         click.echo(f"Picture: {out / 'flight.png'}")

@@ -1,19 +1,16 @@
 """Flags that several commands take in the same form."""
 
 from collections.abc import Callable
-from pathlib import Path
 
 import click
 
 from swathsift.stream.cli.spec_options import Command
-from swathsift.stream.cli.values import Number
+from swathsift.stream.cli.values import OUT_FOLDER, Number
 from swathsift.stream.wire.sensor import DTYPES
-
-_FOLDER = click.Path(file_okay=False, path_type=Path)
 
 
 def out_folder_option(help: str, required: bool = True) -> Callable[[Command], Command]:
-    return click.option("--out", required=required, type=_FOLDER, metavar="DIR", help=help)
+    return click.option("--out", required=required, type=OUT_FOLDER, metavar="DIR", help=help)
 
 
 def timeout_option(help: str, default: float) -> Callable[[Command], Command]:

@@ -1,7 +1,6 @@
 """`swathsift texture`: fit field models to images, draw from them, and classify with them."""
 
 import re
-from collections.abc import Iterable
 from pathlib import Path
 
 import click
@@ -9,16 +8,21 @@ import numpy as np
 
 from swathsift.stream.analysis.texture import kinds, pictures
 from swathsift.stream.cli.flights import announced
+from swathsift.stream.cli.inputs import command_inputs
 from swathsift.stream.cli.several import SeveralValuesCommand
-from swathsift.stream.cli.values import FILE, parse_shape
+from swathsift.stream.cli.values import FILE, OUT_FILE, parse_shape
 from swathsift.stream.errors import InputError
+from swathsift.stream.formats.contents import head_of
 from swathsift.stream.formats.images import Image, read_image
 from swathsift.stream.formats.model_file import write_model
+from swathsift.stream.formats.outputs import ARRAY, LABEL_ARRAY, MODEL, Outputs
+from swathsift.stream.formats.row_file import save_array
 
 MAX_SYNTHESIS_PIXELS = 4096 * 4096
 MAX_SYNTHESIS_SIDE = 2**18  # a thinner image would be mostly the padding of its blocks
 MAX_PATCH = 1024
 _PREVIEW_SIDE = 256
+_PICTURED_WITHIN_S = 30
 
 _image_argument = click.argument("path", metavar="IMAGE", type=click.Path(path_type=Path))
 _crop_option = click.option(
@@ -50,7 +54,7 @@ def texture() -> None:
     required=True,
     help="The kind of field.",
 )
-@click.option("--out", type=FILE, required=True, metavar="M.json", help="The model's file.")
+@click.option("--out", type=OUT_FILE, required=True, metavar="M.json", help="The model's file.")
 @click.option("--name", metavar="TEXT", help="The terrain's name. Default: the stem of M.json.")
 @_crop_option
 @click.option(
@@ -85,13 +89,16 @@ def fit(
       swathsift texture fit flight.hdr --crop 0:200,300:500 --model quadtree --out forest.json
       swathsift texture fit flight.hdr --model msar --out site.json
     """
-    picture = _picture_beside(out, "fit", [path])
-    image = _open(path, crop)
-    model = kinds.fit_model(image, kinds.FitOptions(kind, estimator, neighbourhood, order))
-    write_model(out, kind, model.parameters(), name)
-    original = model.view(image.cropped(slice(_PREVIEW_SIDE), slice(_PREVIEW_SIDE)))
-    synthesis = model.synthesize(original.shape[:2], np.random.default_rng(0))
-    pictures.save_side_by_side(picture, {"original": original, "synthesis": synthesis})
+    picture = _picture_beside(out, "fit")
+    with Outputs(command_inputs()) as outputs:
+        draft = outputs.file(out, MODEL, {picture: pictures.is_our_picture})
+        image = _open(path, crop)
+        model = kinds.fit_model(image, kinds.FitOptions(kind, estimator, neighbourhood, order))
+        write_model(draft, kind, model.parameters(), name)
+        original = model.view(image.cropped(slice(_PREVIEW_SIDE), slice(_PREVIEW_SIDE)))
+        synthesis = model.synthesize(original.shape[:2], np.random.default_rng(0))
+        panels = {"original": original, "synthesis": synthesis}
+        pictures.save_side_by_side(draft.with_name(picture.name), panels)
     click.echo(f"Model: {out}\nPicture: {picture}")
 
 
@@ -101,7 +108,7 @@ def fit(
     "--shape", default="256x256", metavar="HxW", help="Lines x samples. Default: 256x256."
 )
 @click.option("--seed", type=click.IntRange(min=0), default=0, metavar="N", help="Default: 0.")
-@click.option("--out", type=FILE, required=True, metavar="F.npy", help="The field's file.")
+@click.option("--out", type=OUT_FILE, required=True, metavar="F.npy", help="The field's file.")
 def synthesize(path: Path, shape: str, seed: int, out: Path) -> None:
     """Draw a new image from a model.
 
@@ -109,11 +116,13 @@ def synthesize(path: Path, shape: str, seed: int, out: Path) -> None:
     Example:
       swathsift texture synthesize forest.json --shape 512x512 --seed 1 --out forest.npy
     """
-    picture = _picture_beside(out, "synthesis", [path])
-    name, model = kinds.load_model(path)
-    field = model.synthesize(_shape(shape), np.random.default_rng(seed)).astype(np.float32)
-    _save_array(out, field)
-    pictures.save_side_by_side(picture, {name: field})
+    picture = _picture_beside(out, "synthesis")
+    with Outputs(command_inputs()) as outputs:
+        draft = outputs.file(out, ARRAY, {picture: pictures.is_our_picture}, _is_synthesis)
+        name, model = kinds.load_model(path)
+        field = model.synthesize(_shape(shape), np.random.default_rng(seed)).astype(np.float32)
+        save_array(draft, field)
+        pictures.save_side_by_side(draft.with_name(picture.name), {name: field})
     click.echo(f"Synthesis, shaped {field.shape}: {out}\nPicture: {picture}")
 
 
@@ -138,7 +147,7 @@ def synthesize(path: Path, shape: str, seed: int, out: Path) -> None:
 @_crop_option
 @click.option(
     "--out",
-    type=FILE,
+    type=OUT_FILE,
     required=True,
     metavar="F.npy",
     help="Each patch's likeliest model, counted from 0; -1 where it has no data.",
@@ -152,12 +161,14 @@ def classify(
     Example:
       swathsift texture classify site.png --models forest.json town.json --patch 32 --out map.npy
     """
-    picture = _picture_beside(out, "map", [path, *model_paths])
-    names, models = zip(*map(kinds.load_model, model_paths), strict=True)
-    image = _open(path, crop)
-    labels = kinds.classify(models, image, patch)
-    _save_array(out, labels)
-    pictures.save_class_map(picture, image, labels, patch, names)
+    picture = _picture_beside(out, "map")
+    with Outputs(command_inputs()) as outputs:
+        draft = outputs.file(out, LABEL_ARRAY, {picture: pictures.is_our_picture})
+        names, models = zip(*map(kinds.load_model, model_paths), strict=True)
+        image = _open(path, crop)
+        labels = kinds.classify(models, image, patch)
+        save_array(draft, labels)
+        pictures.save_class_map(draft.with_name(picture.name), image, labels, patch, names)
     for index, name in [*enumerate(names), (kinds.UNKNOWN, "unknown")]:
         click.echo(f"{index:>2} {name}: {np.sum(labels == index):,} of {labels.size:,} patches")
     click.echo(f"Labels, shaped {labels.shape}: {out}\nPicture: {picture}")
@@ -188,17 +199,14 @@ def _shape(text: str) -> tuple[int, int]:
     return lines, samples
 
 
-def _picture_beside(out: Path, word: str, inputs: Iterable[Path]) -> Path:
+def _picture_beside(out: Path, word: str) -> Path:
     """The picture's path. It has a word of its own, since grass.json comes from grass.png."""
-    picture = out.with_name(f"{out.stem}-{word}.png")
-    for source in filter(Path.exists, inputs):
-        for target in filter(Path.exists, (out, picture)):
-            if target.samefile(source):
-                raise InputError(f"{target} is being read; choose another --out.")
-    return picture
+    return out.with_name(f"{out.stem}-{word}.png")
 
 
-def _save_array(path: Path, values: np.ndarray) -> None:
-    path.parent.mkdir(parents=True, exist_ok=True)
-    with path.open("wb") as file:  # given a name, NumPy would add .npy to it
-        np.save(file, values)
+def _is_synthesis(path: Path) -> bool:
+    """One with bands looks like a flight, but it is float32 and was pictured at once."""
+    picture = _picture_beside(path, "synthesis")
+    if not (b"'<f4'" in head_of(path)[:128] and pictures.is_our_picture(picture)):
+        return False
+    return 0 <= picture.stat().st_mtime - path.stat().st_mtime < _PICTURED_WITHIN_S

@@ -9,8 +9,16 @@ import click
 
 from swathsift.stream.errors import InputError
 
-FILE = click.Path(dir_okay=False, path_type=Path)
 _AMOUNT = re.compile(r"(\d+\.?\d*(?:e\d{1,2})?) *(?:([kmgt])(i?))?(?-i:B?)(?:/s)?", re.IGNORECASE)
+
+
+class OutputPath(click.Path):
+    """What a command writes. Any other path that it is given counts as an input."""
+
+
+FILE = click.Path(dir_okay=False, path_type=Path)
+OUT_FILE = OutputPath(dir_okay=False, readable=False, path_type=Path)
+OUT_FOLDER = OutputPath(file_okay=False, path_type=Path)
 
 
 class Number(click.ParamType):

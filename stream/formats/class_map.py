@@ -9,16 +9,18 @@ from typing import BinaryIO
 import numpy as np
 
 from swathsift.stream.errors import InputError, import_extra
+from swathsift.stream.formats.envi_files import is_header
+from swathsift.stream.formats.envi_header import read_header
 from swathsift.stream.formats.envi_writer import data_path, header_text
 from swathsift.stream.formats.georeferencing import Georeferencing
 from swathsift.stream.formats.rasters import TIFF_SUFFIXES, envi_header_beside
-from swathsift.stream.formats.replacing import replacing
 from swathsift.stream.records import Camera
 
 log = logging.getLogger(__name__)
 
 _GDAL_NO_DATA = (42113, "s", 0, "0")
 _ROWS_A_STRIP = 64
+_BAND_NAME = "land cover"
 
 
 def class_map_files(path: Path) -> list[Path]:
@@ -31,6 +33,24 @@ def class_map_files(path: Path) -> list[Path]:
     return [path, envi_header_beside(path)] if suffix == ".npy" else [data_path(path), path]
 
 
+def is_class_map(path: Path) -> bool:
+    """Whether this TIFF, or this ENVI header or its data, is as `write_class_map` writes one."""
+    try:
+        if path.suffix.lower() not in TIFF_SUFFIXES:
+            header = path if is_header(path) else path.with_suffix(".hdr")
+            entries = read_header(header).entries
+            return (entries.get("bands"), entries.get("band names")) == ("1", _BAND_NAME)
+        with import_extra("tifffile", "tiff", "A TIFF").TiffFile(path) as tiff:
+            page = tiff.pages[0]
+            rows = min(_ROWS_A_STRIP, page.shape[0])
+            ours = (2, "u", 1, rows, "tifffile.py", "", _GDAL_NO_DATA[-1])
+            layout = (page.ndim, page.dtype.kind, page.compression, page.rowsperstrip)
+            notes = (page.software, page.description, page.tags.valueof(_GDAL_NO_DATA[0]))
+            return len(tiff.pages) == 1 and (*layout, *notes) == ours
+    except Exception:  # tifffile raises many kinds on a damaged file, which is then not ours
+        return False
+
+
 def write_class_map(
     path: Path,
     strips: Iterable[np.ndarray],
@@ -38,11 +58,10 @@ def write_class_map(
     largest: int,
     placed: Georeferencing | None,
 ) -> None:
-    """Label 0 is no data. An earlier map is replaced only once the last strip is written."""
+    """Label 0 is no data."""
     dtype, suffix = np.min_scalar_type(largest).newbyteorder("<"), path.suffix.lower()
     labels_path, header = class_map_files(path)[0], None
-    path.parent.mkdir(parents=True, exist_ok=True)
-    with replacing(labels_path) as file:
+    with labels_path.open("wb") as file:
         if suffix in TIFF_SUFFIXES:
             _start_tiff(file, path, size, dtype, placed)
         elif suffix == ".npy":
@@ -54,8 +73,6 @@ def write_class_map(
             file.write(np.ascontiguousarray(strip, dtype).data)
     if header:
         class_map_files(path)[1].write_text(header, encoding="utf-8", newline="\n")
-    elif suffix == ".npy":  # an earlier map's header would put this one in the wrong place
-        envi_header_beside(path).unlink(missing_ok=True)
 
 
 @contextlib.contextmanager
@@ -64,7 +81,7 @@ def _keeping_the_place(path: Path, other_suffix: str) -> Iterator[None]:
         yield
     except InputError as error:
         raise InputError(
-            f"{path} can't keep the stack's georeferencing ({error}): write a {other_suffix}."
+            f"{path.name} can't keep the stack's georeferencing ({error}): write a {other_suffix}."
         ) from None
 
 
@@ -111,7 +128,7 @@ def _start_npy(
     except InputError as error:
         log.warning("%s", error)
         return None
-    log.info("The map's georeferencing goes into %s.", envi_header_beside(path))
+    log.info("The map's georeferencing goes into %s.", envi_header_beside(path).name)
     return header
 
 
@@ -119,7 +136,7 @@ def _envi_header(
     size: tuple[int, int], dtype: np.dtype, offset: int, placed: Georeferencing | None
 ) -> str:
     camera = Camera(size[1], 1, dtype, no_data=0)
-    text = header_text((size[0], 1, size[1]), dtype, camera, {"band names": ["land cover"]})
+    text = header_text((size[0], 1, size[1]), dtype, camera, {"band names": [_BAND_NAME]})
     entries = placed.as_envi() if placed else {}
     place = "".join(f"{key} = {{{value}}}\n" for key, value in entries.items())
     return text.replace("header offset = 0", f"header offset = {offset}") + place

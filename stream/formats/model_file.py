@@ -10,7 +10,6 @@ from typing import Any
 import numpy as np
 
 from swathsift.stream.errors import InputError
-from swathsift.stream.formats.replacing import replacing
 from swathsift.stream.formats.text import read_text
 
 FORMAT = "swathsift-model"
@@ -92,7 +91,7 @@ def read_model(path: str | Path, kinds: Collection[str]) -> ModelFile:
 def write_model(
     path: Path, kind: str, parameters: Mapping[str, Any], name: str | None = None
 ) -> None:
-    """`parameters` may hold NumPy arrays. An earlier file is replaced whole or not at all."""
+    """`parameters` may hold NumPy arrays."""
     if name is not None and not _is_name(name):
         raise InputError(f"A model's name must be 1 to {MAX_NAME_LENGTH} printable characters.")
     envelope = {"format": FORMAT, "version": VERSION, "kind": kind, "name": name}
@@ -102,9 +101,7 @@ def write_model(
     if len(text) >= MAX_MODEL_BYTES:
         raise InputError(f"The model is larger than the limit of {MAX_MODEL_BYTES:,} bytes.")
     path.parent.mkdir(parents=True, exist_ok=True)
-    in_place = path.is_symlink() or (path.exists() and not path.is_file())  # such as /dev/null
-    with path.open("wb") if in_place else replacing(path) as file:
-        file.write(f"{text}\n".encode("ascii"))
+    path.write_text(f"{text}\n", encoding="ascii")
 
 
 def _document(path: Path) -> dict[str, Any]:

@@ -1,4 +1,4 @@
-"""A two-dimensional .npy file, written row by row in flat memory."""
+"""Writing a .npy file: whole, or row by row in flat memory."""
 
 from pathlib import Path
 from typing import Self
@@ -7,11 +7,16 @@ import numpy as np
 import numpy.typing as npt
 
 
+def save_array(path: Path, values: np.ndarray) -> None:
+    """Under this very name: given one, NumPy would add .npy to it."""
+    with path.open("wb") as file:
+        np.save(file, values)
+
+
 class RowFile:
     """Rows that are skipped hold `blank`. The file is valid once closed, whatever it holds."""
 
     def __init__(self, path: Path, width: int, dtype: npt.DTypeLike, blank: float = 0) -> None:
-        path.parent.mkdir(parents=True, exist_ok=True)
         self._file = path.open("wb")
         self._blank = np.full(width, blank, dtype)
         self._count = 0

@@ -10,6 +10,7 @@ from typing import Protocol
 import numpy as np
 from PIL import Image, ImageDraw
 
+from swathsift.stream.formats.contents import head_of
 from swathsift.stream.onboard.detect.colour import display_bands
 from swathsift.stream.records import Camera, Line
 
@@ -17,8 +18,15 @@ _MAX_ROWS = 4096
 _MAX_COLUMNS = 2048
 _LEAST_WIDTH = 800
 
+PICTURE_NAME = "flight.png"
 FOUND = "#ff2d55"
 PLANTED = "#00e5ff"
+
+
+def is_flight_picture(path: Path) -> bool:
+    """Whether it is as `FlightPicture.save` writes one: RGB, with no notes, in run-length zlib."""
+    head = head_of(path)
+    return (head[:4], head[24:26], head[37:43]) == (b"\x89PNG", b"\x08\x02", b"IDAT\x78\x01")
 
 
 class Box(Protocol):

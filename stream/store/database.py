@@ -9,12 +9,12 @@ from pathlib import Path
 from typing import Any
 
 from swathsift.stream.errors import InputError
+from swathsift.stream.formats.locks import folder_lock
 from swathsift.stream.store.schema import APPLICATION_ID, MIGRATIONS, VERSION
 
 STORE_NAME = "store.sqlite"
 LOG_NAME = f"{STORE_NAME}-wal"
 _LOG_FILES = (LOG_NAME, f"{STORE_NAME}-shm")
-_LOCK_NAME = ".lock"
 
 
 class Kind(StrEnum):
@@ -38,7 +38,7 @@ def own_store(folder: Path, kind: Kind) -> Iterator[sqlite3.Connection]:
     folder.mkdir(parents=True, exist_ok=True)
     with contextlib.ExitStack() as stack:
         with explained(folder):
-            stack.enter_context(contextlib.closing(_lock(folder)))
+            stack.enter_context(folder_lock(folder))
             _make_way(folder, kind)
             db = stack.enter_context(contextlib.closing(connect(folder, "mode=rwc")))
             db.execute("PRAGMA journal_mode = WAL")
@@ -50,11 +50,24 @@ def own_store(folder: Path, kind: Kind) -> Iterator[sqlite3.Connection]:
 
 def replace_results(folder: Path, draft: Path) -> None:
     """Move a closed store over a replay's results, if the folder has any."""
-    with contextlib.closing(_lock(folder)):
-        _check_kind(folder, Kind.REPLAY)
-        for name in _LOG_FILES:
-            (folder / name).unlink(missing_ok=True)
-        (draft / STORE_NAME).replace(folder / STORE_NAME)
+    _check_kind(folder, Kind.REPLAY)
+    with open_to_write(draft) as db:  # while a reader has it open, closing leaves the log unmerged
+        if db.execute("PRAGMA wal_checkpoint(TRUNCATE)").fetchone()[0]:
+            raise InputError(f"{draft} is being read, so its results can't be moved.")
+    for name in _LOG_FILES:
+        (folder / name).unlink(missing_ok=True)
+    (draft / STORE_NAME).replace(folder / STORE_NAME)
+
+
+def check_replaceable(folder: Path) -> None:
+    """Refuse a folder that holds an operator's marks, or another kind of store than a replay's."""
+    with explained(folder):
+        marks = _check_kind(folder, Kind.REPLAY)
+    if marks:
+        raise InputError(
+            f"{folder} holds an operator's marks or notes ({marks:,}), which new results "
+            "would replace: give --out another folder, or delete this one."
+        )
 
 
 def connect(folder: Path, access: str) -> sqlite3.Connection:
@@ -115,30 +128,13 @@ def stored_version(db: sqlite3.Connection) -> int:
     return db.execute("PRAGMA user_version").fetchone()[0]
 
 
-def _lock(folder: Path) -> sqlite3.Connection:
-    """SQLite's file lock is portable, and the system lifts it when the process dies."""
-    lock = sqlite3.connect(
-        folder / _LOCK_NAME, timeout=0, isolation_level=None, check_same_thread=False
-    )
-    try:
-        lock.execute("PRAGMA journal_mode = OFF")
-        lock.execute("BEGIN EXCLUSIVE")
-    except sqlite3.OperationalError as error:
-        lock.close()
-        if error.sqlite_errorcode == sqlite3.SQLITE_BUSY:
-            raise InputError(f"Another swathsift is writing to {folder}.") from None
-        raise
-    return lock
-
-
 def _make_way(folder: Path, kind: Kind) -> None:
-    marks = _check_kind(folder, kind)
+    for file in (folder / "summary.json", folder / "regions.jsonl"):
+        if file.exists() and not (folder / STORE_NAME).exists():
+            raise InputError(f"{file} belongs to no store, so it won't be replaced.")
+    _check_kind(folder, kind)
     if kind is Kind.REPLAY:
-        if marks:
-            raise InputError(
-                f"{folder} holds an operator's marks or notes ({marks:,}), which new results "
-                "would replace: give --out another folder, or delete this one."
-            )
+        check_replaceable(folder)
         for name in (*_LOG_FILES, STORE_NAME):
             (folder / name).unlink(missing_ok=True)
 

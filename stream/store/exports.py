@@ -1,10 +1,11 @@
 """A folder's results, made ready for other programs."""
 
 import logging
-from collections.abc import Iterable
+from collections.abc import Iterator
 from dataclasses import astuple
 from pathlib import Path
 
+from swathsift.stream.formats.contents import head_of
 from swathsift.stream.formats.envi_writer import write_envi
 from swathsift.stream.formats.exports.sheet import Row, Sheet
 from swathsift.stream.records import Camera, Chip, Place
@@ -18,6 +19,7 @@ from swathsift.stream.wire.packing import MalformedError
 
 log = logging.getLogger(__name__)
 
+_DESCRIPTION = "swathsift region {}"
 _COLUMNS = (
     *("id", "aircraft", "run", *BOX_COLUMNS),
     *("placed", "latitude", "longitude", "error_m", "match", "label", "terrain", "priority"),
@@ -39,10 +41,16 @@ def export_rows(results: Results, finds: bool = False) -> Sheet:
     return Sheet("region", (*_COLUMNS, "find"), rows)
 
 
-def export_chips(results: Results, regions: Iterable[StoredRegion], folder: Path) -> int:
-    """Returns how many of the regions had one."""
-    folder.mkdir(parents=True, exist_ok=True)
-    return sum(export_chip(results, stored, folder) for stored in regions)
+def chip_files(id: int | str) -> tuple[str, str]:
+    """The names of a chip's header and data."""
+    return f"{id}.hdr", f"{id}.bil"
+
+
+def chips_in(folder: Path) -> Iterator[str]:
+    """The files of the chips that were exported to a folder. Their headers say what they are."""
+    for header in folder.glob("[0-9]*.hdr"):
+        if f"description = {{{_DESCRIPTION.format(header.stem)}}}".encode() in head_of(header):
+            yield from chip_files(header.stem)
 
 
 def export_chip(results: Results, stored: StoredRegion, folder: Path) -> bool:
@@ -54,7 +62,7 @@ def export_chip(results: Results, stored: StoredRegion, folder: Path) -> bool:
         return False
     if chip is not None:
         camera = _fitting(results.camera(stored.id), chip)
-        write_envi(folder / f"{stored.id}.hdr", chip.values, camera, _entries(stored, chip))
+        write_envi(folder / chip_files(stored.id)[0], chip.values, camera, _entries(stored, chip))
     return chip is not None
 
 
@@ -87,7 +95,7 @@ def _fitting(camera: Camera | None, chip: Chip) -> Camera:
 
 def _entries(stored: StoredRegion, chip: Chip) -> dict[str, object]:
     return {
-        "description": f"swathsift region {stored.id}",
+        "description": _DESCRIPTION.format(stored.id),
         "x start": chip.first_sample + 1,
         "y start": chip.first_line + 1,
         "swathsift aircraft": stored.aircraft,

@@ -5,7 +5,7 @@ import os
 import re
 import secrets
 import tomllib
-from collections.abc import Iterable, Mapping
+from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Literal
@@ -38,8 +38,13 @@ class Keys:
         return z85.decode(zmq.curve_public(z85.encode(self.secret)))
 
 
-def make_keys(folder: Path, aircraft: Iterable[str]) -> list[Path]:
-    """Make new keys for each aircraft that is not yet allowed. Returns the files written."""
+def make_keys(
+    folder: Path, aircraft: Iterable[str], draft_of: Callable[[Path], Path] = lambda file: file
+) -> list[Path]:
+    """Make new keys for each aircraft that is not yet allowed. Returns the files written.
+
+    `draft_of` says where to write a file that is to take its place later.
+    """
     names = list(dict.fromkeys(aircraft))
     for name in names:
         if not _NAME.fullmatch(name) or name.lower() == _GROUND:
@@ -51,6 +56,11 @@ def make_keys(folder: Path, aircraft: Iterable[str]) -> list[Path]:
     ground_file = folder / f"{_GROUND}.keys"
     if ground_file.exists():
         ground = read_keys(ground_file, "ground")
+    elif other := min(folder.glob("*.keys"), default=None):
+        raise InputError(
+            f"{folder} holds {other.name} but no {ground_file.name}, and a new ground key would "
+            f"not know it: put {ground_file.name} back, or give --out another folder."
+        )
     else:
         ground = Keys("ground", secrets.token_bytes(32), secrets.token_bytes(32), {})
     fresh = {
@@ -62,9 +72,14 @@ def make_keys(folder: Path, aircraft: Iterable[str]) -> list[Path]:
         return []
     allowed = {**ground.allowed, **{name: keys.public for name, keys in fresh.items()}}
     files = {folder / f"{name}.keys": keys for name, keys in fresh.items()}
+    for file in filter(os.path.lexists, files):
+        raise InputError(
+            f"{file} is not allowed in {ground_file.name}, and a key is never replaced: delete "
+            "it to make a new one, or choose another name."
+        )
     files[ground_file] = Keys("ground", ground.secret, ground.signing, allowed)
     for file, keys in files.items():
-        _write(file, keys)
+        _write(draft_of(file), keys)
     return list(files)
 
 
@@ -108,8 +123,5 @@ def _write(file: Path, keys: Keys) -> None:
         "[allowed]",
         *(f'{json.dumps(name)} = "{key.hex()}"' for name, key in keys.allowed.items()),
     ]
-    draft = file.with_suffix(".new")
-    draft.unlink(missing_ok=True)
-    with os.fdopen(os.open(draft, os.O_WRONLY | os.O_CREAT | os.O_EXCL, 0o600), "w") as stream:
+    with os.fdopen(os.open(file, os.O_WRONLY | os.O_CREAT | os.O_TRUNC, 0o600), "w") as stream:
         stream.write("\n".join(lines) + "\n")
-    draft.replace(file)

@@ -8,6 +8,7 @@ import signal
 import subprocess
 import urllib.request
 
+import psutil
 import pytest
 
 from tests.feeds import wait_until
@@ -49,6 +50,25 @@ def test_a_signal_in_flight_stops_every_child(tmp_path, number):
         await_words(process, out, "Flying")
         process.send_signal(number)  # to the demo alone, so it must stop the others itself
     assert process.returncode == 130
+
+
+def test_a_killed_demo_takes_its_children_along_and_can_be_run_again(tmp_path):
+    out = tmp_path / "demo"
+    words = [*SWATHSIFT, "demo", "--out", out]
+    for _ in range(2):
+        with subprocess.Popen(words, stderr=subprocess.PIPE, text=True) as process:
+            assert any("Flying" in line for line in process.stderr)
+            children = psutil.Process(process.pid).children()
+            process.kill()
+        assert len(children) == 3
+        wait_until(lambda ours=children: not any(map(is_alive, ours)))
+
+
+def is_alive(process):
+    try:
+        return process.status() != psutil.STATUS_ZOMBIE
+    except psutil.NoSuchProcess:
+        return False
 
 
 @pytest.fixture

@@ -5,7 +5,8 @@ import dataclasses
 import numpy as np
 import pytest
 
-from swathsift.sim_sensor.demo.flight import Folders, flown, summary_in
+from swathsift.sim_sensor.demo.flight import flown, summary_in
+from swathsift.sim_sensor.demo.folders import Folders
 from swathsift.sim_sensor.demo.plans import SURVEY, DemoPlan
 from swathsift.sim_sensor.sortie.optics import ground_seen
 from swathsift.sim_sensor.sortie.verdict import judge, metres_off, targets_in
@@ -99,7 +100,6 @@ def test_it_is_the_gate_that_keeps_the_hover_and_the_turns_quiet(cli, tmp_path):
 @pytest.mark.parametrize("seed", [1, 2])  # the demo's own test flies seed 0
 def test_a_search_over_the_radio_finds_each_target_once(tmp_path, seed):
     folders = Folders(tmp_path)
-    folders.prepare()
     with flown(survey(seed), folders) as landing, open_results(folders.ground) as results:
         assert_searched_well(judge(landing.sortie, results))
     assert summary_in(folders.air)["lines_missing"] == 0

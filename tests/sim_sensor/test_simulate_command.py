@@ -44,7 +44,8 @@ def test_planting_in_a_flight_keeps_its_own_truth(cli, tmp_path):
 def test_a_real_flight_is_never_written_over(cli, tmp_path):
     cli("simulate", "--out", tmp_path, *SIZE)
     assert "being read" in cli("simulate", tmp_path / "flight.hdr", "--out", tmp_path).err
-    (tmp_path / "scene.json").unlink()
+    with (tmp_path / "flight.bil").open("r+b") as file:
+        file.write(b"real")
     before = contents(tmp_path)
     assert "won't be replaced" in cli("simulate", "--out", tmp_path, *SIZE, "--seed", 1).err
     assert contents(tmp_path) == before

@@ -60,6 +60,19 @@ def save_classes(
     _save(path, panels, dict(zip(names, colours, strict=True)) | {unknown: _UNKNOWN_COLOUR})
 
 
+def is_our_picture(path: Path) -> bool:
+    """Whether it was saved here: a PNG with no notes, a white margin, and a title at the top."""
+    try:
+        with PIL.Image.open(path, formats=["PNG"]) as picture:
+            if picture.mode != "RGB" or picture.info or picture.height <= _TEXT_HEIGHT:
+                return False
+            margin = np.asarray(picture.crop((0, 0, _MARGIN - 2, picture.height)))
+            title = np.asarray(picture.crop((0, 0, picture.width, _TEXT_HEIGHT)))
+    except (OSError, SyntaxError, PIL.Image.DecompressionBombError):
+        return False
+    return bool(margin.min() == title[0].min() == 255 > title.min())
+
+
 def _colour_bands(bands: int) -> np.ndarray:
     return np.arange(3) if bands == 3 else (bands * np.array([0.45, 0.25, 0.1])).astype(int)
 

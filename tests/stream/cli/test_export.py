@@ -82,7 +82,7 @@ def exported(cli, tmp_path):
 
     def export(*flags):
         files = [part for name in WRITERS for part in (f"--{name}", tmp_path / f"out.{name}")]
-        assert cli("export", folder, *files, *flags).code == 0
+        assert cli("export", folder, "--partial", *files, *flags).code == 0
         return json.loads((tmp_path / "out.geojson").read_text())["features"]
 
     return export

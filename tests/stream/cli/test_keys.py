@@ -1,3 +1,5 @@
+from pathlib import Path
+
 import pytest
 
 from swathsift.stream.errors import InputError
@@ -54,3 +56,40 @@ def test_a_wrong_file_is_refused(cli, tmp_path, edit, message):
     file.write_text(edit(file.read_text()))
     with pytest.raises(InputError, match=message):
         read_keys(file, "ground")
+
+
+def key_files(folder):
+    return {file.name: file.read_bytes() for file in folder.iterdir()}
+
+
+@pytest.mark.parametrize("name", ["kite", "owl"])
+def test_no_key_is_made_once_the_grounds_file_has_moved(cli, tmp_path, name):
+    cli("keys", "--out", tmp_path, "--aircraft", "kite")
+    (tmp_path / "ground.keys").unlink()
+    before = key_files(tmp_path)
+    assert "put ground.keys back" in cli("keys", "--out", tmp_path, "--aircraft", name).err
+    assert key_files(tmp_path) == before
+
+
+def test_a_key_that_is_no_longer_allowed_is_neither_replaced_nor_allowed_again(cli, tmp_path):
+    cli("keys", "--out", tmp_path, "--aircraft", "kite")
+    ground = tmp_path / "ground.keys"
+    ground.write_text(ground.read_text().partition('"kite"')[0])
+    before = key_files(tmp_path)
+    result = cli("keys", "--out", tmp_path, "--aircraft", "owl", "--aircraft", "kite")
+    assert "never replaced" in result.err
+    assert key_files(tmp_path) == before
+
+
+def test_a_failure_leaves_no_half_made_set(cli, tmp_path, monkeypatch):
+    cli("keys", "--out", tmp_path, "--aircraft", "kite")
+    before, replace = key_files(tmp_path), Path.replace
+
+    def refuse(draft, path):
+        if draft.name == "ground.keys":
+            raise OSError(5, "Input/output error")
+        return replace(draft, path)
+
+    monkeypatch.setattr(Path, "replace", refuse)
+    assert cli("keys", "--out", tmp_path, "--aircraft", "owl").code == 2
+    assert key_files(tmp_path) == before

@@ -11,8 +11,6 @@ import pytest
 
 from swathsift.stream.analysis.landcover.lookup import classes_under
 from swathsift.stream.errors import InputError
-from swathsift.stream.formats.class_map import write_class_map
-from swathsift.stream.formats.rasters import read_labels
 from swathsift.stream.records import Place
 from tests.finds import sighting, store_finds
 from tests.stream.analysis.landcover.site import CORNER, MAP_INFO, ground, save_dates
@@ -95,7 +93,15 @@ def test_export_adds_the_class_under_each_region(trained, cli):
     trained.classify(save_dates(trained.folder, ground()[0], ".tif"), out="map.tif")
     finds = [sighting(n, place=place_of(5, sample)) for n, sample in enumerate((30, 6, 50))]
     results, sheet = store_finds(trained.folder / "results", finds), trained.folder / "a.geojson"
-    cli("export", results, "--geojson", sheet, "--landcover", trained.folder / "map.tif")
+    cli(
+        "export",
+        results,
+        "--partial",
+        "--geojson",
+        sheet,
+        "--landcover",
+        trained.folder / "map.tif",
+    )
     features = json.loads(sheet.read_text())["features"]
     assert [each["properties"]["landcover"] for each in features] == [700, 3, None]
 
@@ -106,17 +112,3 @@ def test_a_map_with_no_place_does_not_inherit_an_earlier_one_s(trained):
     trained.classify(stack)
     with pytest.raises(InputError, match=r"map\.npy doesn't say where it lies"):
         classes_under(trained.folder / "map.npy", [])
-
-
-@pytest.mark.parametrize("name", ["map.tif", "map.hdr", "map.npy"])
-def test_a_failure_midway_leaves_the_earlier_map(tmp_path, name):
-    def failing():
-        yield np.full((1, 3), 2)
-        raise InputError("cut off")
-
-    write_class_map(tmp_path / name, [np.ones((2, 3))], (2, 3), 2, None)
-    files = set(tmp_path.iterdir())
-    with pytest.raises(InputError):
-        write_class_map(tmp_path / name, failing(), (2, 3), 2, None)
-    assert np.array(list(read_labels(tmp_path / name).labels())).tolist() == [[1] * 3] * 2
-    assert set(tmp_path.iterdir()) == files
