@@ -45,6 +45,7 @@ _FLIGHT_STARTS = (
 )
 _OUR_TABLE = re.compile(r'"?id"?[,;\t]"?aircraft"?[,;\t]"?run\b')
 _POLYGON = re.compile(r'"type"\s*:\s*"(Multi)?Polygon"|<(\w+:)?Polygon\b')
+_MODEL = re.compile(rb'.{0,8}\{.*"format"\s*:\s*"%b"' % model_file.FORMAT.encode(), re.S)
 _LEAST_NUMBERS = 8
 
 
@@ -67,7 +68,10 @@ def content_of(path: Path) -> Content | None:
     store = path.with_name(STORE_FILES[0])
     if (path.name in DERIVED_FILES or path.name.startswith(store.name)) and store.exists():
         return Content.RESULTS
-    for header in _headers_beside(path):
+    if _is_model(path):
+        return Content.MODEL
+    names = (name for name in envi_files.names_in(path.parent) if name.lower().endswith(".hdr"))
+    for header in (path.with_name(name) for name in names if _are_related(path.name, name)):
         if is_read_with(path, header):
             return Content.LABELS if path.suffix and is_class_map(header) else Content.FLIGHT
     head = head_of(path)
@@ -89,7 +93,9 @@ def is_read_with(path: Path, source: Path) -> bool:
     if source.is_dir():
         inside = path.parent.parent if path.parent.name.lower() == "capture" else path.parent
         return is_part and source in (inside, path.parent)
-    if path.parent != source.parent:
+    if path.parent != source.parent or not _are_related(path.name, source.name):
+        return False
+    if not source.suffix and _is_model(source):  # its name would pass for that of ENVI data
         return False
     name = path.name.lower()
     if name == f"{source.name.lower()}.hdr":
@@ -105,15 +111,24 @@ def is_read_with(path: Path, source: Path) -> bool:
     return bool(re.fullmatch(rf"({own})({endings}){{2}}", name))
 
 
-def _headers_beside(path: Path) -> list[Path]:
-    """Those that could be read with the file. A folder may hold thousands of others."""
-    name = path.name.lower()
-    return [
-        path.with_name(other)
-        for other in envi_files.names_in(path.parent)
-        if other.lower().endswith(".hdr")
-        and (other.lower().partition(".")[0] in name or other == "flight.hdr")
-    ]
+def parts_of(source: Path) -> list[Path]:
+    """The files that are read with a file, or that make up a capture folder's flight."""
+    if source.is_dir():
+        near = list(envi_files.files_read_with(source))
+    else:
+        names = envi_files.names_in(source.parent)
+        near = [source.with_name(name) for name in names if _are_related(name, source.name)]
+    return [file for file in near if is_read_with(file, source)]
+
+
+def _are_related(name: str, source: str) -> bool:
+    """A quick first test, since a folder may hold thousands of flights."""
+    name = name.lower()
+    return source.lower().partition(".")[0] in name or "reference" in name or name == "truth.npy"
+
+
+def _is_model(path: Path) -> bool:
+    return bool(_MODEL.match(head_of(path)))
 
 
 def _is_data(path: Path, header: Path) -> bool:
@@ -140,8 +155,6 @@ def _text_content(text: str, path: Path) -> Content | None:
     if re.match(r"\s*ENVI\b", text):
         return Content.FLIGHT
     if text.lstrip().startswith(("{", "<")):
-        if re.search(rf'"format"\s*:\s*"{model_file.FORMAT}"', text):
-            return Content.MODEL
         return Content.AREA if _POLYGON.search(text) else None
     if _OUR_TABLE.match(text):
         return None

@@ -13,9 +13,8 @@ from pathlib import Path
 from typing import Self
 
 from swathsift.stream.errors import InputError
-from swathsift.stream.formats.contents import Content, content_of, head_of, is_read_with
+from swathsift.stream.formats.contents import Content, content_of, head_of, is_read_with, parts_of
 from swathsift.stream.formats.drafts import Drafts, without_draft_folders
-from swathsift.stream.formats.envi_files import names_in
 from swathsift.stream.formats.locks import folder_lock
 from swathsift.stream.formats.replacing import replacing
 
@@ -63,11 +62,8 @@ class Outputs:
         self._sources = {spelling: path for path in sources for spelling in _spellings(path)}
         self._read: dict[tuple[int, int], Path] = {}
         for spelling, source in self._sources.items():
-            folder = spelling if spelling.is_dir() else spelling.parent
-            start = "" if spelling.is_dir() else spelling.name.lower().partition(".")[0]
-            near = (folder / name for name in names_in(folder) if start in name.lower())
-            parts = [file for file in near if is_read_with(file, spelling)]
-            self._read |= {_inode(file): source for file in (spelling, *parts) if file.is_file()}
+            files = filter(Path.is_file, (spelling, *parts_of(spelling)))
+            self._read |= {_inode(file): source for file in files}
         self._stack = contextlib.ExitStack()
         self._drafts = Drafts()
         self._claimed: set[Path] = set()
@@ -108,7 +104,8 @@ class Outputs:
             return Path(scratch, path.name)
         self.reserve(path)
         if path.suffix.lower() in _KNOWN_SUFFIXES.difference(format.suffixes):
-            suffixes = " or ".join(format.suffixes)
+            *others, last = format.suffixes
+            suffixes = " or ".join(filter(None, (", ".join(others), last)))
             raise InputError(f"{path} would not hold what its name says: end it in {suffixes}.")
         listed = _read_listing(_listing_for(path))
         ours = is_earlier(path) if listed is None else _is_listed(path, listed)
@@ -232,7 +229,8 @@ class Outputs:
             source = source or next(readers, None)
         if source:
             harm = "overwrite" if path.is_file() else "change"
-            raise InputError(f"Writing {path} would {harm} {source}, which is being read.")
+            what = "one of the inputs" if path == source else f"{source}, one of the inputs"
+            raise InputError(f"Writing {path} would {harm} {what}.")
 
     def _obstacle(self, file: Path, path: Path, format: Format) -> str | None:
         """Why `file`, lying at `path`, may not be replaced by an output that the user named."""
@@ -241,7 +239,7 @@ class Outputs:
                 return content.value
         for folder, source in self._sources.items():
             if file.exists() and any(folder in each.parents for each in _spellings(path)):
-                return f"part of {source}, which is being read"
+                return f"part of {source}, one of the inputs"
         return None
 
 

@@ -43,7 +43,7 @@ def test_planting_in_a_flight_keeps_its_own_truth(cli, tmp_path):
 
 def test_a_real_flight_is_never_written_over(cli, tmp_path):
     cli("simulate", "--out", tmp_path, *SIZE)
-    assert "being read" in cli("simulate", tmp_path / "flight.hdr", "--out", tmp_path).err
+    assert "the inputs" in cli("simulate", tmp_path / "flight.hdr", "--out", tmp_path).err
     with (tmp_path / "flight.bil").open("r+b") as file:
         file.write(b"real")
     before = contents(tmp_path)

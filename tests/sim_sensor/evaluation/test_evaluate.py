@@ -52,7 +52,7 @@ def test_several_detectors_by_target_size(cli, flight, tmp_path):
     for result in results:
         sizes = [(s["least_pixels"], s["objects"], s["recall"]) for s in result["by_size"]]
         assert sizes == [(1, 1, 0), (3, 1, 1)]
-    written = {path.name for path in (tmp_path / "out").iterdir()}
+    written = {path.name for path in (tmp_path / "out").glob("[!.]*")}
     assert written == {"evaluation.json", "evaluation.md", "roc.png", "detections.png"}
 
 

@@ -3,6 +3,7 @@
 import asyncio
 import itertools
 import json
+import logging
 import os
 import shutil
 import subprocess
@@ -136,14 +137,23 @@ def stock(tmp_path_factory):
 
 
 @pytest.fixture
-def do(cli, stock, tmp_path, monkeypatch):
+def do(cli, stock, tmp_path, monkeypatch, caplog):
     """Runs a command line beside a copy of the stock, in/. Services stop once they have started."""
     shutil.copytree(stock, tmp_path / "in")
     monkeypatch.chdir(tmp_path)
 
+    caplog.set_level(logging.INFO, "swathsift")
+
     def stopped():
+        caplog.clear()
         stop = asyncio.Event()
-        stop.set()
+
+        def look():
+            if "Listening" in caplog.text or "Ready" in caplog.text:
+                stop.set()
+            asyncio.get_running_loop().call_later(0.01, look)
+
+        look()
         return stop
 
     for service in ("run", "ground"):

@@ -72,7 +72,7 @@ def test_flags_override_a_settings_file(cli, flight, tmp_path):
         (["flight.npy", "--bins", "0"], "--bins must be"),
         (["flight.npy", "--window", "14"], "--window"),
         (["flight.npy", "--settings", "absent.toml"], "absent.toml"),
-        (["flight.npy", "--scores", "flight.npy"], "would overwrite the flight"),
+        (["flight.npy", "--scores", "flight.npy"], "would overwrite"),
         (["flight.npy", "--nonsense"], "--nonsense"),
     ],
 )
