@@ -19,6 +19,8 @@ from swathsift.stream.records import (
     Tally,
     TrackPoint,
 )
+from swathsift.stream.store.edits import edit_store
+from swathsift.stream.store.marks import write_mark
 
 GEOD = pyproj.Geod(ellps="WGS84")
 CAMERA = Camera(100, 24, np.dtype("u2"), tuple(400.0 + 10 * band for band in range(24)))
@@ -81,6 +83,10 @@ def store_finds(folder, finds, aircraft="kite"):
         for find in finds:
             spooler.add(find)
     return folder
+
+
+def set_mark(folder, region_id, verdict, note):
+    edit_store(folder, write_mark, region_id, {"verdict": verdict, "note": note})
 
 
 def index_of(region):

@@ -1,6 +1,7 @@
 """Both halves of the protocol and their real stores, joined by the link model in simulated time."""
 
 import contextlib
+import dataclasses
 import heapq
 import itertools
 
@@ -11,8 +12,10 @@ from swathsift.stream.onboard.link.outbox import Outbox
 from swathsift.stream.onboard.link.sender import Sender
 from swathsift.stream.onboard.spool_queue import QueuedDetection
 from swathsift.stream.onboard.spool_writer import SpoolWriter, pack
+from swathsift.stream.store.commands import add_command, read_commands
 from swathsift.stream.store.database import Kind, connect, own_store
 from swathsift.stream.store.ground_store import GroundStore
+from swathsift.stream.store.numbering import Numbering
 from swathsift.stream.store.room import Room
 from swathsift.stream.wire import zeromq
 from swathsift.stream.wire.carrier import Carrier
@@ -39,46 +42,123 @@ class ModelCarrier(Carrier):
         return cost
 
 
+class Hub(Carrier):
+    """The ground's end of several links. A peer is a link's place in the list."""
+
+    def __init__(self, framing):
+        self.framing, self.links = framing, []
+
+    def receive(self, now):
+        return [(n, packet) for n, link in enumerate(self.links) for _, packet in link.receive(now)]
+
+    def send(self, packet, peer, now):
+        return self.links[peer].send(packet, None, now)
+
+
+class Aircraft:
+    """Restarting it drops all that it held in memory, as a kill does."""
+
+    def __init__(self, folder, carrier, rate, name="kite", machine=b"machine"):
+        self.folder, self.carrier, self.rate, self.machine = folder, carrier, rate, machine
+        self.thresholds, self.lessons = [], []
+        self.is_up = self.disk_fails = False
+        self._stack = contextlib.ExitStack()
+        self._commit_at = 0.0
+        self.restart(name)
+
+    def close(self):
+        self._stack.close()
+        self.is_up = False
+
+    def restart(self, name=None, run="line-1"):
+        self.close()
+        db = self._stack.enter_context(own_store(self.folder, Kind.SPOOL))
+        db.execute("PRAGMA synchronous = OFF")
+        room = Room(self.folder, db, None)
+        self._stack.callback(room.close)
+        self.batch, self._posted, self._written = [], 0, 0
+        self.numbering = Numbering(db, name, self.post)
+        self.writer = SpoolWriter(self.folder, db, self.numbering, room)
+        reader = self._stack.enter_context(contextlib.closing(connect(self.folder, "mode=ro")))
+        outbox = Outbox(reader, self.numbering, self.post)
+        controls = Controls(self.thresholds.append, self.lessons.append)
+        self.sender = Sender(self.carrier, outbox, self.rate, Status, controls, self.machine)
+        self.is_up = True
+        self.begin_run(run)
+
+    def begin_run(self, run):
+        self.numbering.begin_run(run, CAMERA, {})
+
+    def post(self, entry):
+        self.batch += pack([entry])
+        self._posted += 1
+        ticket = self._posted
+        return lambda: self._written >= ticket
+
+    def add(self, find):
+        self.post(QueuedDetection(self.numbering.region(find.region), find.preview, find.chip))
+
+    def note(self, write, record):
+        """`write` is a method of `Spool`, such as `add_strip`."""
+        run = self.numbering.run(record.run)
+        self.post(lambda spool: write(spool, run, record))
+
+    def step(self, now):
+        """Returns when it next has something to do."""
+        if self.batch and now >= self._commit_at:
+            self._commit_at = now + COMMIT_SECONDS
+            if not self.disk_fails and self.writer.commit(self.batch):
+                self.batch, self._written = [], self._posted
+        wake = now + self.sender.step(now)
+        return min(wake, self._commit_at) if self.batch else wake
+
+    def is_drained(self):
+        return not (self.batch or any(totals.waiting for totals in self.writer.totals.values()))
+
+
 class Flight:
-    """Restarting an end drops all that it held in memory, as a kill does."""
+    """One aircraft, and any that `join`, each with a link of its own to one ground station."""
 
     def __init__(self, folder, model, rate, framing=ENCRYPTED_TCP, reliable=False):
         self.air, self.ground = folder / "air", folder / "ground"
-        self.rate = rate
         self.now = 0.0
-        self.down = Channel(model, "down", reliable=reliable)
-        self.up = Channel(model, "up", reliable=reliable)
-        self.air_carrier = ModelCarrier(framing, self.down, self.up)
-        self.ground_carrier = ModelCarrier(framing, self.up, self.down)
-        self.thresholds, self.lessons = [], []
+        self.fleet = []
+        self._link = model, rate, framing, reliable
         self._events, self._order = [], itertools.count()
-        self._air_stack, self._ground_stack = contextlib.ExitStack(), contextlib.ExitStack()
-        self._commit_at = 0.0
+        self._ground_stack = contextlib.ExitStack()
+        self.ground_carrier = Hub(framing)
         for cut in model.cuts:
             self.at(cut, self.cut)
         self.restart_ground()
-        self.restart_aircraft()
+        self.aircraft = self.join(self.air)
+        self.air_carrier = self.aircraft.carrier
+        self.down, self.up = self.air_carrier.outgoing, self.air_carrier.incoming
+        self.add, self.post, self.note = self.aircraft.add, self.aircraft.post, self.aircraft.note
+        self.thresholds, self.lessons = self.aircraft.thresholds, self.aircraft.lessons
+        self.restart_aircraft = self.aircraft.restart
+
+    @property
+    def writer(self):
+        return self.aircraft.writer
+
+    def join(self, folder, name="kite", machine=b"machine"):
+        model, rate, framing, reliable = self._link
+        model = dataclasses.replace(model, seed=model.seed + len(self.fleet))
+        down, up = (Channel(model, way, reliable=reliable) for way in ("down", "up"))
+        self.ground_carrier.links.append(ModelCarrier(framing, up, down))
+        self.fleet.append(Aircraft(folder, ModelCarrier(framing, down, up), rate, name, machine))
+        return self.fleet[-1]
 
     def close(self):
-        self._air_stack.close()
-        self._ground_stack.close()
+        for aircraft in self.fleet:
+            aircraft.close()
+        self.stop_ground()
 
-    def restart_aircraft(self, name="kite"):
-        self._air_stack.close()
-        db = self._air_stack.enter_context(own_store(self.air, Kind.SPOOL))
-        db.execute("PRAGMA synchronous = OFF")
-        room = Room(self.air, db, None)
-        self._air_stack.callback(room.close)
-        self.writer = SpoolWriter(self.air, db, name, room)
-        self._batch, self._posted, self._written = [], 0, 0
-        reader = self._air_stack.enter_context(contextlib.closing(connect(self.air, "mode=ro")))
-        outbox = Outbox(reader, self.post)
-        controls = Controls(self.thresholds.append, self.lessons.append)
-        self.sender = Sender(self.air_carrier, outbox, self.rate, Status, controls)
-        self.post(lambda spool: spool.begin_run("line-1", CAMERA))
+    def stop_ground(self):
+        self._ground_stack.close()
 
     def restart_ground(self):
-        self._ground_stack.close()
+        self.stop_ground()
         self.db = self._ground_stack.enter_context(own_store(self.ground, Kind.GROUND))
         self.db.execute("PRAGMA synchronous = OFF")
         self.receiver = DownlinkReceiver(self.ground_carrier, GroundStore(self.db), lambda: None)
@@ -87,17 +167,13 @@ class Flight:
         self.down.cut(self.now)
         self.up.cut(self.now)
 
-    def post(self, entry):
-        self._batch += pack([entry])
-        self._posted += 1
-        ticket = self._posted
-        return lambda: self._written >= ticket
-
-    def add(self, find):
-        self.post(QueuedDetection(find.region, find.region.rank, find.preview, find.chip))
-
     def at(self, when, action, *arguments):
         heapq.heappush(self._events, (when, next(self._order), action, arguments))
+
+    def command(self, verb, argument, aircraft=None):
+        """Returns a function that reads the outcomes."""
+        ids = add_command(self.db, verb, argument, aircraft)
+        return lambda: [each.outcome for each in read_commands(self.db) if each.id in ids]
 
     def run(self, seconds, until=lambda: False):
         """True if the condition came about in time."""
@@ -106,28 +182,21 @@ class Flight:
             while self._events and self._events[0][0] <= self.now:
                 _, _, action, arguments = heapq.heappop(self._events)
                 action(*arguments)
-            if self._batch and self.now >= self._commit_at:
-                self._commit_at = self.now + COMMIT_SECONDS
-                if self.writer.commit(self._batch):
-                    self._batch, self._written = [], self._posted
-            air = self.sender.step(self.now)
-            ground = self.receiver.step(self.now, round(self.now * 1e9))
+            flying = [aircraft for aircraft in self.fleet if aircraft.is_up]
+            wakes = [aircraft.step(self.now) for aircraft in flying]
+            wakes.append(self.now + self.receiver.step(self.now, round(self.now * 1e9)))
             if until():
                 return True
-            wakes = [
-                self.now + air,
-                self.now + ground,
-                self.down.next_arrival,
-                self.up.next_arrival,
-            ]
-            wakes += [self._commit_at] * bool(self._batch) + [e[0] for e in self._events[:1]]
+            wakes += [aircraft.carrier.incoming.next_arrival for aircraft in flying]
+            wakes += [link.incoming.next_arrival for link in self.ground_carrier.links]
+            wakes += [event[0] for event in self._events[:1]]
             self.now = max(min(*wakes, end), self.now + 1e-4)
         return False
 
     def deliver(self, seconds=3600):
         def drained():
-            waiting = any(totals.waiting for totals in self.writer.totals.values())
-            return not (waiting or self._batch or self._events)
+            flying = (aircraft for aircraft in self.fleet if aircraft.is_up)
+            return all(map(Aircraft.is_drained, flying)) and not self._events
 
         assert self.run(seconds, drained), "the spool never drained"
 
@@ -141,7 +210,7 @@ class Flight:
         return self.db.execute(query, (start, end)).fetchone()[0]
 
     def assert_ground_has_the_spool(self):
-        query = "SELECT tier, id, data FROM items"
+        query = f"SELECT tier, id, data FROM items WHERE tier != {Tier.START:d}"
         assert set(self.writer.spool.db.execute(query)) <= set(self.db.execute(query))
         regions = self.db.execute("SELECT count(*) FROM regions").fetchone()[0]
         assert regions == self.writer.totals[Tier.ALERT].stored > 0

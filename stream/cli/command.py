@@ -6,13 +6,9 @@ from pathlib import Path
 import click
 
 from swathsift.stream.errors import InputError
-from swathsift.stream.store.commands import (
-    ask_for_chip,
-    open_commands,
-    read_command,
-    set_threshold,
-    teach,
-)
+from swathsift.stream.store.commands import add_command
+from swathsift.stream.store.edits import edit_store
+from swathsift.stream.store.results import open_results
 
 REPLY_SECONDS = 5.0
 
@@ -42,20 +38,19 @@ def command(
     Example:
       swathsift command out/ground --chip 17
     """
-    if sum(each is not None for each in (chip, want, ignore, threshold)) != 1:
+    given = {"chip": chip, "want": want, "ignore": ignore, "threshold": threshold}
+    orders = [(verb, argument) for verb, argument in given.items() if argument is not None]
+    if len(orders) != 1:
         raise InputError("Give one of --chip, --want, --ignore and --threshold.")
-    with open_commands(folder) as db:
-        if threshold is not None:
-            given = set_threshold(db, threshold, aircraft)
-        elif chip is None:
-            given = teach(db, want or ignore or 0, want is not None, aircraft)
-        elif (asked := ask_for_chip(db, chip, aircraft)) is not None:
-            given = asked
-        else:
-            click.echo(f"Chip {chip} has arrived already.")
-            return
-        deadline = time.monotonic() + REPLY_SECONDS
-        while given.outcome is None and time.monotonic() < deadline:
+    if not (ids := edit_store(folder, add_command, *orders[0], aircraft)):
+        click.echo(f"Chip {chip} has arrived already.")
+        return
+    deadline = time.monotonic() + REPLY_SECONDS
+    with open_results(folder) as results:
+        while True:
+            commands = [each for each in results.commands() if each.id in ids]
+            if all(each.outcome for each in commands) or time.monotonic() >= deadline:
+                break
             time.sleep(0.05)
-            given = read_command(db, given.id)
-    click.echo(given.report())
+    for each in commands:
+        click.echo(each.report())

@@ -10,8 +10,7 @@ from swathsift.stream.cli.values import FILE
 from swathsift.stream.errors import InputError
 from swathsift.stream.formats.exports.sheet import Sheet
 from swathsift.stream.formats.exports.writers import WRITERS
-from swathsift.stream.store.database import STORE_NAME
-from swathsift.stream.store.derived import REGIONS_NAME, SUMMARY_NAME
+from swathsift.stream.store.database import REGIONS_NAME, STORE_NAME, SUMMARY_NAME
 from swathsift.stream.store.exports import export_chips, export_rows
 from swathsift.stream.store.results import Results, open_results
 

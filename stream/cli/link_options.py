@@ -1,7 +1,6 @@
 """The flags of the spool and the downlink."""
 
 import functools
-import socket
 from pathlib import Path
 from typing import Any
 
@@ -61,7 +60,11 @@ _OPTIONS = (
         metavar="BYTES",
         help="Past this size, the weakest chips are shed, then previews. Default: the free disk.",
     ),
-    click.option("--aircraft", metavar="NAME", help="Its name in results. Default: the host's."),
+    click.option(
+        "--aircraft",
+        metavar="NAME",
+        help="Its name in results. Default: the spool's, or the host's.",
+    ),
     key_options,
 )
 
@@ -96,9 +99,9 @@ def link_options(command: Command) -> Command:
     return gathered
 
 
-def aircraft_name(given: str | None = None) -> str:
+def aircraft_name(given: str | None) -> str | None:
     if given is None:
-        return socket.gethostname()[:MAX_NAME_BYTES] or "aircraft"
+        return None
     if not (given.strip() and given.isprintable() and len(given.encode()) <= MAX_NAME_BYTES):
         raise InputError(f"--aircraft must be 1 to {MAX_NAME_BYTES} bytes of printable text.")
     return given

@@ -52,7 +52,7 @@ def run(
     dtype: str,
     record: str | None,
     nav: str | None,
-    aircraft: str,
+    aircraft: str | None,
     limits: SpoolLimits,
     link: LinkOptions | None,
     detection: tuple[Mapping[str, object], ...],

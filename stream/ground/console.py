@@ -5,8 +5,8 @@ import math
 import sqlite3
 from collections.abc import Mapping
 
-from swathsift.stream.store.commands import read_command
-from swathsift.stream.store.ground_store import read_sources
+from swathsift.stream.store.commands import read_commands
+from swathsift.stream.store.fleet import Fleet, Succession
 from swathsift.stream.store.tables import StoredRegion, read_regions
 from swathsift.stream.wire.packing import printable
 from swathsift.stream.wire.status import Status
@@ -22,19 +22,19 @@ class Console:
     def __init__(self, db: sqlite3.Connection) -> None:
         self._db = db
         self._regions = db.execute("SELECT count(*) FROM regions").fetchone()[0]
-        self._answered = self._answered_commands()
-        self._silent: set[str] = set()
-        self._health_at: dict[str, float] = {}
+        self._answered = {command.id for command in read_commands(db) if command.outcome}
+        self._silent: set[int] = set()  # aircraft go by their first source, as labels can change
+        self._health_at: dict[int, float] = {}
 
     def update(self, heard_at: Mapping[int, float], now: float) -> None:
         self._tell_finds()
-        for id in sorted(self._answered_commands() - self._answered):
-            self._answered.add(id)
-            _say(read_command(self._db, id).report())
-        heard = [source for source in read_sources(self._db) if source.id in heard_at]
-        latest = {s.aircraft: s for s in sorted(heard, key=lambda source: heard_at[source.id])}
-        for name, source in latest.items():
-            self._tell_health(name, source.status, now - heard_at[source.id], now)
+        for command in read_commands(self._db):
+            if command.outcome and command.id not in self._answered:
+                self._answered.add(command.id)
+                _say(command.report())
+        for aircraft in Fleet(self._db).aircraft:
+            if aircraft.latest.id in heard_at:
+                self._tell_health(aircraft, now - heard_at[aircraft.latest.id], now)
 
     def _tell_finds(self) -> None:
         new = sorted(read_regions(self._db, self._regions), key=lambda each: -each.region.rank)
@@ -44,21 +44,19 @@ class Console:
         if len(new) > _FINDS_AT_ONCE:
             _say(f"  and {len(new) - _FINDS_AT_ONCE:,} weaker")
 
-    def _tell_health(self, name: str, status: Status | None, quiet: float, now: float) -> None:
+    def _tell_health(self, aircraft: Succession, quiet: float, now: float) -> None:
+        key, name = aircraft.sources[0].id, aircraft.label
         if quiet >= SILENCE_SECONDS:
-            if name not in self._silent:
-                self._silent.add(name)
+            if key not in self._silent:
+                self._silent.add(key)
                 _say(f"{name} has gone silent: nothing heard for {quiet:.0f} s.", logging.WARNING)
             return
-        if name in self._silent:
-            self._silent.remove(name)
+        if key in self._silent:
+            self._silent.remove(key)
             _say(f"{name} is heard again.")
-        if status and now >= self._health_at.get(name, -math.inf) + _HEALTH_SECONDS:
-            self._health_at[name] = now
-            _say(f"{name}: {describe(status)}")
-
-    def _answered_commands(self) -> set[int]:
-        return {id for (id,) in self._db.execute("SELECT id FROM commands WHERE outcome NOT NULL")}
+        if aircraft.status and now >= self._health_at.get(key, -math.inf) + _HEALTH_SECONDS:
+            self._health_at[key] = now
+            _say(f"{name}: {describe(aircraft.status)}")
 
 
 def _describe_region(stored: StoredRegion) -> str:
@@ -91,6 +89,8 @@ def describe(status: Status) -> str:
     if status.backlog_lines:
         parts.append(f"{status.backlog_lines:,} lines behind")
     parts.append("DISK FAILING" if status.disk_failing else f"{status.disk_free_mb:,} MB free")
+    if status.version:
+        parts.append(f"version {status.version}")
     if status.sensor_silent:
         parts.append("SENSOR SILENT")
     return "; ".join(parts)

@@ -10,7 +10,7 @@ from dataclasses import dataclass, field
 from swathsift.stream.ground.session import Session
 from swathsift.stream.store.commands import next_command
 from swathsift.stream.store.database import transaction
-from swathsift.stream.store.ground_store import GroundStore
+from swathsift.stream.store.ground_store import GroundStore, Origin, UnknownStartError
 from swathsift.stream.wire.carrier import Carrier
 from swathsift.stream.wire.items import MAX_ITEM_BYTES, Item
 from swathsift.stream.wire.packets import (
@@ -102,22 +102,15 @@ class DownlinkReceiver:
                 self._forget(min(self._sessions.values(), key=lambda other: other.acked_at))
             session = Session(secrets.token_bytes(SESSION_BYTES), hello, peer)
             self._sessions[session.id] = session
-        self._send(Welcome(hello.nonce, self._store.token, session.id), peer, now)
+        store = self._store
+        kept = store.last_receipt_of(hello.ground_start)
+        self._send(Welcome(hello.nonce, store.token, session.id, store.start, kept), peer, now)
 
     def _commit(self, arrivals: dict[Session, _Arrivals], now: float, unix_ns: int) -> None:
-        store = self._store
         try:
-            with transaction(store.db):
+            with transaction(self._store.db):
                 for session, arrived in arrivals.items():
-                    if session.source is None:
-                        session.source = store.source_for(
-                            session.hello.spool, session.hello.aircraft
-                        )
-                        self._forget_earlier(session)
-                    store.note_heard(session.source, arrived.link_bytes, unix_ns)
-                    self.heard_at[session.source] = now
-                    for fault in store.put(session.source, arrived.items, unix_ns):
-                        self._reject(fault, now)
+                    self._store_arrivals(session, arrived, now, unix_ns)
         except sqlite3.OperationalError as error:
             # Nothing of this may be acknowledged. In a new session the aircraft sends it again.
             for session in arrivals:
@@ -126,15 +119,29 @@ class DownlinkReceiver:
         else:
             self._on_commit()
 
+    def _store_arrivals(
+        self, session: Session, arrived: _Arrivals, now: float, unix_ns: int
+    ) -> None:
+        if session.id not in self._sessions:
+            return
+        store = self._store
+        if session.origin is None:
+            session.origin = store.meet(session.hello)
+            self._forget_earlier(session, session.origin)
+        store.note_heard(session.origin.source, arrived.link_bytes, unix_ns)
+        self.heard_at[session.origin.source] = now
+        try:
+            for fault in store.put(session.origin, arrived.items, unix_ns):
+                self._reject(fault, now)
+        except UnknownStartError:
+            self._forget(session)
+            self._reject(MalformedError("an item came before its spool's starts"), now)
+        session.receipt = store.receipt()
+
     def _answer(self, session: Session, now: float) -> float:
-        if session.source is None:
+        if session.origin is None:
             return math.inf
-        command = next_command(self._store.db, session.source)
-        repeat = session.owes_ack and now >= session.commanded_at + _COMMAND_SECONDS
-        if command and (command.id != session.command or repeat):
-            session.command, session.commanded_at = command.id, now
-            packet = Command(session.id, command.id, command.verb, command.argument)
-            self._send(packet, session.peer, now)
+        self._send_command(session, session.origin, now)
         if not session.owes_ack:
             return math.inf
         spacing = min(session.hello.ack_ms / 1000 / self._carrier.share(now), 2.0)
@@ -144,16 +151,33 @@ class DownlinkReceiver:
         self._send(session.ack(), session.peer, now)
         return math.inf
 
+    def _send_command(self, session: Session, origin: Origin, now: float) -> None:
+        command = next_command(self._store.db, origin.source)
+        repeat = session.owes_ack and now >= session.commanded_at + _COMMAND_SECONDS
+        is_due = command and (command.id != session.command or repeat)
+        if command and is_due and (lineage := self._store.lineage(origin)):
+            session.command, session.commanded_at = command.id, now
+            region = command.region_id
+            argument = command.argument if region is None else lineage.number_of(region)
+            packet = Command(session.id, command.given_ns, command.verb, argument)
+            self._send(packet, session.peer, now)
+
     def _send(self, packet: Packet, peer: Hashable, now: float) -> None:
         self._carrier.send(encode_packet(packet), peer, now)
 
     def _forget(self, session: Session) -> None:
         self._sessions.pop(session.id, None)
 
-    def _forget_earlier(self, session: Session) -> None:
+    def _forget_earlier(self, session: Session, origin: Origin) -> None:
+        """A new start also ends its namesakes' sessions. One that is alive says hello again.
+
+        Otherwise a late packet from the start before would pass for a second aircraft.
+        """
         for other in list(self._sessions.values()):
-            if other is not session and other.source == session.source:
-                self._forget(other)
+            if other is not session and other.origin:
+                is_namesake = origin.is_new and other.hello.aircraft == session.hello.aircraft
+                if is_namesake or other.origin.source == origin.source:
+                    self._forget(other)
 
     def _reject(self, fault: MalformedError, now: float) -> None:
         self.rejected += 1

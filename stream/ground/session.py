@@ -5,6 +5,7 @@ import math
 from collections.abc import Hashable
 from dataclasses import dataclass, field
 
+from swathsift.stream.store.ground_store import Origin
 from swathsift.stream.wire.items import Item, Key, Tier
 from swathsift.stream.wire.packets import ACK_SPAN, Ack, Data, Hello, Piece
 
@@ -36,7 +37,8 @@ class Session:
         self.id = id
         self.hello = hello
         self.peer = peer
-        self.source: int | None = None  # known once it has sent data
+        self.origin: Origin | None = None  # known once it has sent data
+        self.receipt = 0  # the store's, at the last commit of its data
         self.held_bytes = 0
         self.owes_ack = False
         self.acked_at = self.commanded_at = -math.inf
@@ -65,7 +67,7 @@ class Session:
 
     def ack(self) -> Ack:
         size = (self._missing.bit_length() + 7) // 8
-        return Ack(self.id, self._highest, self._missing.to_bytes(size, "little"))
+        return Ack(self.id, self._highest, self._missing.to_bytes(size, "little"), self.receipt)
 
     def _assemble(self, piece: Piece) -> Item | None:
         key = (piece.tier, piece.number)

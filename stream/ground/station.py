@@ -12,7 +12,9 @@ from swathsift.stream.ground.console import Console
 from swathsift.stream.ground.receiver import DownlinkReceiver
 from swathsift.stream.store.database import Kind, explained, own_store
 from swathsift.stream.store.derived import RegionLog, write_summary
+from swathsift.stream.store.edits import serve_edits
 from swathsift.stream.store.ground_store import GroundStore
+from swathsift.stream.version import VERSION
 from swathsift.stream.wire.carrier import Carrier
 from swathsift.stream.wire.endpoints import Endpoint, open_carrier
 from swathsift.stream.wire.keys import Keys
@@ -21,6 +23,7 @@ from swathsift.stream.wire.loop import LinkLoop
 log = logging.getLogger(__name__)
 
 _CONSOLE_SECONDS = 0.5
+_EDIT_SECONDS = 0.02  # between looks for an operator's edits
 
 
 async def run_station(
@@ -42,7 +45,7 @@ async def run_station(
             explained(out),
         ):
             station = _Station(carrier, db, out)
-            log.info("Listening on %s; results go to %s.", endpoint.text, out)
+            log.info("Listening on %s; results go to %s. Version %s.", endpoint.text, out, VERSION)
 
             def step() -> float:
                 on_step()
@@ -66,6 +69,7 @@ class _Station:
         self._derive_files()
 
     def step(self) -> float:
+        serve_edits(self._out, self._store.db)
         now = time.monotonic()
         seconds = self._receiver.step(now, time.time_ns())
         if now >= self._console_at + _CONSOLE_SECONDS:
@@ -73,7 +77,7 @@ class _Station:
             self._console.update(self._receiver.heard_at, now)
             if self._files_behind:
                 self._derive_files()
-        return seconds
+        return min(seconds, _EDIT_SECONDS)
 
     def finish(self) -> None:
         self._console.update(self._receiver.heard_at, time.monotonic())

@@ -16,8 +16,10 @@ from typing import Any
 
 from swathsift.stream.errors import InputError, import_extra
 from swathsift.stream.ground.cot import Marker, marker_event, withdrawal_event
-from swathsift.stream.store.database import STORE_NAME, open_to_write, transaction
+from swathsift.stream.store.database import STORE_NAME
+from swathsift.stream.store.edits import edit_store
 from swathsift.stream.store.finds import Finder
+from swathsift.stream.store.marks import record_told
 from swathsift.stream.store.results import open_results
 
 log = logging.getLogger(__name__)
@@ -125,10 +127,8 @@ class _Ledger:
         return changes[:_EVENTS_AT_ONCE]
 
     def record(self, changes: list[_Change]) -> None:
-        with open_to_write(self._folder) as db, transaction(db):
-            rows = [(self._address, change.find, change.told) for change in changes]
-            db.executemany("INSERT OR REPLACE INTO tak VALUES (?, ?, ?)", rows)
-            db.execute("DELETE FROM tak WHERE told ISNULL")
+        told = [(change.find, change.told) for change in changes]
+        edit_store(self._folder, record_told, self._address, told)
         for change in changes:
             verb = "Sent find %d to" if change.told else "Withdrew find %d from"
             log.info(verb + " TAK at %s.", change.find, self._address)

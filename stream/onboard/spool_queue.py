@@ -1,11 +1,12 @@
 """What waits in memory for the spool's writer. The spooler's lock guards it."""
 
 from collections import deque
-from collections.abc import Callable
 from dataclasses import dataclass
 
-from swathsift.stream.records import Chip, Preview, Region
-from swathsift.stream.store.spool import Spool
+from swathsift.stream.records import Chip, Preview
+from swathsift.stream.store.numbering import NumberedRegion
+from swathsift.stream.store.spool import Change
+from swathsift.stream.wire.packing import finite
 
 MAX_CHIP_BYTES = 48 * 2**20
 MAX_PREVIEWS = 8_000
@@ -14,13 +15,10 @@ _BATCH_CHIP_BYTES = 2 * 2**20
 _BATCH_ENTRIES = 1_000
 _SHARE_FOR_THE_BEST = 0.005
 
-Change = Callable[[Spool], None]
-
 
 @dataclass(slots=True)
 class QueuedDetection:
-    region: Region
-    priority: float
+    numbered: NumberedRegion
     preview: Preview | None
     chip: Chip | None
 
@@ -89,4 +87,4 @@ class SpoolQueue:
 
 
 def _weakest_first(detections: dict[int, QueuedDetection]) -> list[QueuedDetection]:
-    return sorted(detections.values(), key=lambda detection: detection.priority)
+    return sorted(detections.values(), key=lambda detection: finite(detection.numbered.region.rank))

@@ -10,11 +10,12 @@ from collections.abc import Iterator, Mapping
 from pathlib import Path
 
 from swathsift.stream.errors import InputError
-from swathsift.stream.onboard.spool_queue import Change, QueuedDetection
+from swathsift.stream.onboard.spool_queue import QueuedDetection
 from swathsift.stream.store.database import transaction
 from swathsift.stream.store.derived import RegionLog, write_summary
+from swathsift.stream.store.numbering import Numbering
 from swathsift.stream.store.room import Room
-from swathsift.stream.store.spool import PackedDetection, Spool
+from swathsift.stream.store.spool import Change, PackedDetection, Spool
 from swathsift.stream.store.tables import StoredRegion, read_totals
 from swathsift.stream.wire.alerts import as_sent
 from swathsift.stream.wire.chip_encoder import encode_chip
@@ -44,8 +45,11 @@ def pack(entries: list[QueuedDetection | Change]) -> Batch:
 class SpoolWriter:
     """With `room` it sheds and tries again when the disk refuses. Without, that is an error."""
 
-    def __init__(self, folder: Path, db: sqlite3.Connection, aircraft: str, room: Room | None):
-        self.spool = Spool(db, aircraft, room)
+    def __init__(
+        self, folder: Path, db: sqlite3.Connection, numbering: Numbering, room: Room | None
+    ):
+        self.spool = Spool(db, room)
+        self._numbering = numbering
         self.totals = read_totals(db)
         self.failures = 0  # in a row
         self.disk_free_bytes = shutil.disk_usage(folder).free
@@ -67,17 +71,20 @@ class SpoolWriter:
             self._lighten(batch)
             return False
         self.totals, self.failures, self._newest = totals, 0, stored
+        if ids := [each.id for each in batch if isinstance(each, PackedDetection)]:
+            self._numbering.note_written(ids[-1])
         if self._room is not None:
             self._room.settle()
         return True
 
     def derive_files(self, summary: Mapping[str, object] | None) -> None:
         """Bring regions.jsonl up to date, and summary.json if one is given."""
+        newest, self._newest = self._newest, []
         try:
             self.disk_free_bytes = shutil.disk_usage(self._folder).free
             if summary is not None:
                 write_summary(self._folder, summary)
-            self._regions.catch_up(self._newest)
+            self._regions.catch_up(newest)
         except (sqlite3.OperationalError, OSError) as error:
             self._complain(error)
 
@@ -116,10 +123,11 @@ class SpoolWriter:
 
 
 def _pack_detection(detection: QueuedDetection, previews: Iterator[bytes]) -> PackedDetection:
-    region, chip = as_sent(detection.region), detection.chip
+    (id, run, region), chip = detection.numbered, detection.chip
     return PackedDetection(
-        region,
-        region.rank,
+        id,
+        run,
+        as_sent(region),
         None if detection.preview is None else next(previews),
         None if chip is None or chip.values.nbytes > MAX_CHIP_BYTES else encode_chip(chip),
     )

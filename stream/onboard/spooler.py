@@ -3,7 +3,6 @@
 import contextlib
 import dataclasses
 import json
-import logging
 import threading
 import time
 from collections.abc import Callable, Mapping
@@ -13,13 +12,12 @@ from typing import Self, TypeVar
 
 from swathsift.stream.errors import InputError
 from swathsift.stream.onboard.chip_budget import ChipBudget
-from swathsift.stream.onboard.spool_queue import MAX_ENTRIES, Change, QueuedDetection, SpoolQueue
+from swathsift.stream.onboard.spool_queue import MAX_ENTRIES, QueuedDetection, SpoolQueue
 from swathsift.stream.onboard.spool_writer import QUICK_TRIES, Batch, SpoolWriter, pack
 from swathsift.stream.records import (
     Camera,
     Detection,
     Health,
-    Region,
     RunEnd,
     Strip,
     Tally,
@@ -27,23 +25,25 @@ from swathsift.stream.records import (
     Unseen,
 )
 from swathsift.stream.store.database import Kind, explained, fact, own_store, set_fact
+from swathsift.stream.store.edits import serve_edits
+from swathsift.stream.store.numbering import Numbering
 from swathsift.stream.store.room import Room
-from swathsift.stream.store.spool import Spool
-from swathsift.stream.store.tables import bytes_by_tier
+from swathsift.stream.store.spool import Change, Spool
+from swathsift.stream.store.tables import bytes_by_tier, flights_have_ended, read_flown
+from swathsift.stream.version import VERSION
 from swathsift.stream.wire.degrees import is_on_earth
 from swathsift.stream.wire.items import Tier
 from swathsift.stream.wire.packing import finite, storable
-
-log = logging.getLogger(__name__)
 
 DEFAULT_CHIP_RATE = 5_000_000
 REPORT_EVERY_S = 1.0  # how often callers should `report`
 _GATHER_SECONDS = 0.05  # between commits, each of which waits for the disk
 _RETRY_SECONDS = 0.5
+_EDIT_SECONDS = 0.2  # between looks for an operator's edits, when there is nothing to write
 _MAX_ENTRIES_BEFORE_A_STRIP = 2000
 _DEARER_WHEN_BEHIND = 8  # times: a chip takes time from the detector, and lines matter more
 
-OfRun = TypeVar("OfRun", Region, RunEnd, Strip, TrackPoint)
+OfRun = TypeVar("OfRun", RunEnd, Strip, TrackPoint, Unseen)
 
 
 @dataclass(frozen=True)
@@ -59,11 +59,21 @@ class Spooler:
     behind. In a replay they wait, nothing is shed, and a full disk is an InputError.
     """
 
-    def __init__(self, out: Path, aircraft: str, limits: SpoolLimits, *, live: bool) -> None:
+    def __init__(
+        self,
+        out: Path,
+        aircraft: str | None,
+        limits: SpoolLimits,
+        *,
+        live: bool,
+        flown: Mapping[str, object] | None = None,
+    ) -> None:
+        """With no `aircraft`, a spool keeps its name. `flown` is noted for each run that begins."""
         self.out = out
         self.on_commit: Callable[[], None] = lambda: None  # called on the writer's thread
         self.is_detector_behind: Callable[[], bool] = lambda: False
         self._aircraft = aircraft
+        self._flown = {"version": VERSION, **(flown or {})}
         self._limits = limits
         self._live = live
         self._budget = ChipBudget(limits.chip_rate)
@@ -80,14 +90,14 @@ class Spooler:
         with contextlib.ExitStack() as stack, explained(self.out):
             db = stack.enter_context(own_store(self.out, Kind.SPOOL if self._live else Kind.REPLAY))
             self._room = Room(self.out, db, self._limits.cap_bytes) if self._live else None
-            self.writer = SpoolWriter(self.out, db, storable(self._aircraft), self._room)
+            self.numbering = Numbering(db, self._aircraft, self.post)
+            self.writer = SpoolWriter(self.out, db, self.numbering, self._room)
             self._earlier = Tally(**json.loads(fact(db, "tally", "{}")))
             self._link_bytes: int | None = fact(db, "link_bytes")
             self._finished = db.execute("SELECT 1 FROM runs WHERE ended").fetchone() is not None
+            self._read_flights()
             self.writer.derive_files(self._summary())
             self._resources = stack.pop_all()
-        if self.writer.spool.aircraft != storable(self._aircraft):
-            log.warning("This spool keeps its aircraft's name, %s.", self.writer.spool.aircraft)
         self._thread = threading.Thread(target=self._write, name="spooler", daemon=True)
         self._thread.start()
         return self
@@ -102,27 +112,27 @@ class Spooler:
             self._raise_failure()
 
     def begin_run(self, run: str, camera: Camera) -> None:
-        self.post(lambda spool: spool.begin_run(storable(run), camera))
+        with self._changed:
+            self.numbering.begin_run(storable(run), camera, self._flown)
 
     def end_run(self, end: RunEnd) -> None:
-        self.post(lambda spool: spool.end_run(_with_storable_run(end)))
+        self._post_for_run(Spool.end_run, end)
         self._finished = True
 
     def note_unseen(self, span: Unseen) -> None:
-        plain = Unseen(storable(span.run), int(span.line_min), int(span.line_max))
         if len(self._queue) < MAX_ENTRIES:
-            self.post(lambda spool: spool.note_unseen(plain))
+            self._post_for_run(Spool.note_unseen, span)
 
     def note_track(self, point: TrackPoint) -> None:
         if is_on_earth(point.latitude, point.longitude) and len(self._queue) < MAX_ENTRIES:
-            self.post(lambda spool: spool.note_track(_with_storable_run(point)))
+            self._post_for_run(Spool.note_track, point)
 
     def add_strip(self, strip: Strip) -> None:
         """Its arrays are read later, on the writer's thread. Live, it is the first to be shed."""
         if self._live and len(self._queue) >= _MAX_ENTRIES_BEFORE_A_STRIP:
             self._strips_dropped += 1
         else:
-            self.post(lambda spool: spool.add_strip(_with_storable_run(strip)))
+            self._post_for_run(Spool.add_strip, strip)
 
     def wants_chip(self, rank: float, size_bytes: int) -> bool:
         """Ask before cutting a chip. A detection that then comes without one counts as shed."""
@@ -134,16 +144,17 @@ class Spooler:
             return self._budget.admits(finite(rank), cost, free, time.monotonic())
 
     def add(self, detection: Detection) -> None:
-        region = _with_storable_run(detection.region)
+        region = detection.region
+        if (run := storable(region.run)) != region.run:
+            region = dataclasses.replace(region, run=run)
         with self._changed:
             if not self._live:
                 self._changed.wait_for(lambda: self._queue.free_share > 0.5 or self._failure)
             if len(self._queue) >= MAX_ENTRIES:
                 self._alerts_lost += 1
                 return
-            self.post(
-                QueuedDetection(region, finite(region.rank), detection.preview, detection.chip)
-            )
+            numbered = self.numbering.region(region)
+            self.post(QueuedDetection(numbered, detection.preview, detection.chip))
             if self._live:
                 self._queue.shed_overflow()
 
@@ -185,9 +196,26 @@ class Spooler:
                 self._changed.notify_all()
         return lambda: self._written >= ticket
 
+    def _post_for_run(self, write: Callable[[Spool, int, OfRun], None], record: OfRun) -> None:
+        with self._changed:
+            run = self.numbering.run(storable(record.run))
+            self.post(lambda spool: write(spool, run, record))
+
+    def _read_flights(self) -> None:
+        db = self.writer.spool.db
+        self._flights, self._complete = read_flown(db), flights_have_ended(db)
+
     def _summary(self) -> dict[str, object]:
         totals = self.writer.totals
         spooled = bytes_by_tier(totals)
+        # An option stands at the top only if it holds for every flight.
+        first, *others = self._flights or [self._flown]
+        shared = {
+            name: None
+            if any(each.get(name) != first.get(name) for each in others)
+            else first.get(name)
+            for name in self._flown
+        }
         return {
             **dataclasses.asdict(self.lifetime(self._tally)),
             "regions": totals[Tier.ALERT].stored,
@@ -198,6 +226,10 @@ class Spooler:
             "strips_shed": totals[Tier.STRIP].shed + self._strips_dropped,
             "alerts_lost": self._alerts_lost,
             **self._extra,
+            **shared,
+            "version": VERSION,
+            "complete": self._complete,
+            "flights": self._flights,
         }
 
     def _write(self) -> None:
@@ -211,14 +243,18 @@ class Spooler:
 
     def _write_batch(self) -> bool:
         """False once the spooler is closed and all is written."""
+        serve_edits(self.out, self.writer.spool.db)
         with self._changed:
-            self._changed.wait_for(lambda: self._queue or self._report_due)
+            if not self._changed.wait_for(lambda: self._queue or self._report_due, _EDIT_SECONDS):
+                return True
             entries = self._queue.take_batch()
             reporting, self._report_due = self._report_due, self._closing
             last = self._closing and not self._queue
             self._changed.notify_all()
         with explained(self.out):
             self._commit(pack(entries) + ([self._save_counts] if reporting else []))
+            if reporting:
+                self._read_flights()
         with self._changed:
             self._written += len(entries)
             summary = self._summary() if reporting else None
@@ -248,8 +284,3 @@ class Spooler:
     def _raise_failure(self) -> None:
         if self._failure is not None:
             raise self._failure
-
-
-def _with_storable_run(record: OfRun) -> OfRun:
-    name = storable(record.run)
-    return record if name == record.run else dataclasses.replace(record, run=name)

@@ -1,17 +1,13 @@
 """The operator's commands, which wait in the ground's store until the aircraft has replied."""
 
-import contextlib
 import sqlite3
 import time
-from collections.abc import Iterator
 from dataclasses import dataclass
-from pathlib import Path
 
 from swathsift.stream.errors import InputError
-from swathsift.stream.store.database import Kind, fact, open_to_write
-from swathsift.stream.store.ground_store import read_sources
-from swathsift.stream.store.schema import IDS_PER_SOURCE
-from swathsift.stream.store.tables import require_region
+from swathsift.stream.store.database import Kind, fact
+from swathsift.stream.store.fleet import Fleet
+from swathsift.stream.store.tables import read_item, require_region
 from swathsift.stream.wire.items import Tier
 from swathsift.stream.wire.packing import FLOAT32_MAX, printable
 
@@ -20,6 +16,7 @@ _REQUESTS = {
     "want": "look for more like region {}",
     "ignore": "put those like region {} last",
 }
+VERBS = (*_REQUESTS, "threshold")
 
 
 @dataclass(frozen=True, slots=True)
@@ -28,13 +25,13 @@ class StoredCommand:
     source: int
     aircraft: str
     verb: str
-    argument: int | float  # a region goes by its aircraft's own number
+    argument: int | float  # a region's id, or a threshold
+    given_ns: int  # its number on the link, since a restored store would use an id again
     outcome: str | None
 
     @property
     def region_id(self) -> int | None:
-        is_about_one = self.verb in _REQUESTS
-        return self.source * IDS_PER_SOURCE + int(self.argument) if is_about_one else None
+        return int(self.argument) if self.verb in _REQUESTS else None
 
     def report(self) -> str:
         if self.verb in _REQUESTS:
@@ -45,87 +42,80 @@ class StoredCommand:
         return printable(f"{self.aircraft}: {asked}: {outcome}.")
 
 
-@contextlib.contextmanager
-def open_commands(folder: Path) -> Iterator[sqlite3.Connection]:
-    """Commands can be given whether or not the ground station is running."""
-    with open_to_write(folder) as db:
-        if fact(db, "kind") != Kind.GROUND:
-            raise InputError(f"{folder} is not the --out folder of `swathsift ground`.")
-        yield db
+def add_command(
+    db: sqlite3.Connection, verb: str, argument: float, aircraft: str | None = None
+) -> list[int]:
+    """Returns the ids of the commands given: none for a chip that has arrived already.
 
-
-def ask_for_chip(
-    db: sqlite3.Connection, region_id: int, aircraft: str | None = None
-) -> StoredCommand | None:
-    """None if the chip has arrived already."""
-    source, number = _finder(db, region_id, aircraft)
-    query = "SELECT 1 FROM items WHERE tier = ? AND id = ?"
-    if db.execute(query, (Tier.CHIP, region_id)).fetchall():
-        return None
-    return _give(db, source, "chip", number)
-
-
-def teach(
-    db: sqlite3.Connection, region_id: int, wanted: bool, aircraft: str | None = None
-) -> StoredCommand:
-    """Have the aircraft that found a region add its spectrum to the wanted or the ignored ones."""
-    source, number = _finder(db, region_id, aircraft)
-    return _give(db, source, "want" if wanted else "ignore", number)
-
-
-def set_threshold(db: sqlite3.Connection, threshold: float, aircraft: str | None) -> StoredCommand:
-    """It goes to the spool that was heard last under that name."""
-    if not 0 < threshold <= FLOAT32_MAX:
-        raise InputError(f"The threshold must be a number above 0, not {threshold:g}.")
-    sources = sorted(read_sources(db), key=lambda source: source.heard_ns or 0)
-    latest = {source.aircraft: source.id for source in sources}
-    if not latest:
-        raise InputError("The ground has not heard from any aircraft yet.")
-    if aircraft is None and len(latest) == 1:
-        (aircraft,) = latest
-    if aircraft not in latest:
-        heard = printable(", ".join(sorted(latest)))
-        raise InputError(f"Give --aircraft one of those heard: {heard}.")
-    return _give(db, latest[aircraft], "threshold", float(threshold))
+    A threshold goes to each aircraft of that name, or to the one with that label. A request about
+    a region goes to the aircraft that sent it.
+    """
+    if fact(db, "kind") != Kind.GROUND:
+        raise InputError("That is not the --out folder of `swathsift ground`.")
+    if verb in _REQUESTS:
+        sources = [_sender_of(db, int(argument), aircraft)]
+        if verb == "chip" and read_item(db, Tier.CHIP, int(argument)) is not None:
+            return []
+    elif 0 < argument <= FLOAT32_MAX:
+        sources, argument = _named(Fleet(db), aircraft), float(argument)
+    else:
+        raise InputError(f"The threshold must be a number above 0, not {argument:g}.")
+    query = """INSERT INTO commands (source, verb, argument, given_ns)
+        SELECT ?, ?, ?, max(?, coalesce(max(given_ns), 0) + 1) FROM commands"""
+    return [db.execute(query, (s, verb, argument, time.time_ns())).lastrowid or 0 for s in sources]
 
 
 def next_command(db: sqlite3.Connection, source: int) -> StoredCommand | None:
-    """One at a time and in order, so the aircraft need only remember the last that it obeyed."""
-    return next(iter(_select(db, "source = ? AND outcome IS NULL", source, limit=1)), None)
-
-
-def read_command(db: sqlite3.Connection, id: int) -> StoredCommand:
-    return _select(db, "commands.id = ?", id)[0]  # none is ever deleted
+    """The oldest that waits for this start: one at a time, so they are obeyed in order."""
+    of_its_spool = """outcome ISNULL AND source IN
+        (SELECT id FROM sources WHERE spool = (SELECT spool FROM sources WHERE id = ?))"""
+    if not (waiting := _select(db, of_its_spool, source)):
+        return None
+    fleet = Fleet(db)
+    ours = fleet.aircraft_of(source)
+    for command in waiting:
+        meant = fleet.aircraft_of(command.source)
+        if meant is ours or meant.latest.spool != ours.latest.spool:  # else it is a clone's
+            return command
+    return None
 
 
 def read_commands(db: sqlite3.Connection) -> list[StoredCommand]:
-    return _select(db, "commands.id > ?", 0)
+    """All that were given, the oldest first."""
+    return _select(db, "id > ?", 0)
 
 
-def _finder(db: sqlite3.Connection, region_id: int, aircraft: str | None) -> tuple[int, int]:
-    """A region's source, and its number there."""
+def _sender_of(db: sqlite3.Connection, region_id: int, aircraft: str | None) -> int:
     require_region(db, region_id)
-    source, number = divmod(region_id, IDS_PER_SOURCE)
-    if aircraft not in (None, finder := read_sources(db)[source].aircraft):
-        raise InputError(f"Region {region_id} is from {printable(finder)}, not {aircraft}.")
-    return source, number
+    (source,) = db.execute(
+        """SELECT heard_from FROM origins JOIN sources ON sources.id = source
+        WHERE tier = ? AND origins.id = ? ORDER BY source DESC""",
+        (Tier.ALERT, region_id),
+    ).fetchone()
+    sender = Fleet(db).aircraft_of(source)
+    if aircraft not in (None, sender.label, sender.latest.aircraft):
+        raise InputError(f"Region {region_id} is from {printable(sender.label)}, not {aircraft}.")
+    return source
 
 
-def _give(db: sqlite3.Connection, source: int, verb: str, argument: float) -> StoredCommand:
-    cursor = db.execute(
-        "INSERT INTO commands (source, verb, argument, given_ns) VALUES (?, ?, ?, ?)",
-        (source, verb, argument, time.time_ns()),
-    )
-    return read_command(db, cursor.lastrowid or 0)
+def _named(fleet: Fleet, name: str | None) -> list[int]:
+    if not fleet.aircraft:
+        raise InputError("The ground has not heard from any aircraft yet.")
+    if name is None and len(fleet.aircraft) == 1:
+        name = fleet.aircraft[0].label
+    if found := [a.latest.id for a in fleet.aircraft if name in (a.label, a.latest.aircraft)]:
+        return found
+    heard = printable(", ".join(each.label for each in fleet.aircraft))
+    raise InputError(f"Give --aircraft one of those heard: {heard}.")
 
 
-def _select(
-    db: sqlite3.Connection, condition: str, value: int, limit: int = -1
-) -> list[StoredCommand]:
+def _select(db: sqlite3.Connection, condition: str, value: int) -> list[StoredCommand]:
     rows = db.execute(
-        f"""SELECT commands.id, source, aircraft, verb, argument, outcome
-        FROM commands JOIN sources ON sources.id = source
-        WHERE {condition} ORDER BY commands.id LIMIT ?""",
-        (value, limit),
-    )
-    return [StoredCommand(*row) for row in rows]
+        f"""SELECT id, source, verb, argument, given_ns, outcome FROM commands
+        WHERE {condition} ORDER BY id""",
+        (value,),
+    ).fetchall()
+    if not rows:
+        return []
+    fleet = Fleet(db)
+    return [StoredCommand(id, s, fleet.aircraft_of(s).label, *rest) for id, s, *rest in rows]

@@ -1,6 +1,7 @@
-"""Opening a folder's store: its version, its kind, and the lock that admits one owner."""
+"""Opening a folder's store: its version, its kind, and the lock that admits one writer."""
 
 import contextlib
+import os
 import secrets
 import sqlite3
 from collections.abc import Iterator
@@ -9,12 +10,16 @@ from pathlib import Path
 from typing import Any
 
 from swathsift.stream.errors import InputError
+from swathsift.stream.formats.locks import folder_lock
 from swathsift.stream.store.schema import APPLICATION_ID, MIGRATIONS, VERSION
 
 STORE_NAME = "store.sqlite"
 LOG_NAME = f"{STORE_NAME}-wal"
+REGIONS_NAME = "regions.jsonl"
+SUMMARY_NAME = "summary.json"
 _LOG_FILES = (LOG_NAME, f"{STORE_NAME}-shm")
 _LOCK_NAME = ".lock"
+_LOCK_SECONDS = 10.0  # an operator's edit holds the lock for a moment
 
 
 class Kind(StrEnum):
@@ -30,36 +35,128 @@ _DESCRIPTIONS = {
 }
 
 
+class StoreBusyError(InputError):
+    """Another connection has the right to write."""
+
+
 @contextlib.contextmanager
 def own_store(folder: Path, kind: Kind) -> Iterator[sqlite3.Connection]:
     """Lock the folder, and make or resume its store. A replay's is made afresh."""
-    if folder.exists() and not folder.is_dir():
-        raise InputError(f"{folder} is a file, and --out needs a folder.")
-    folder.mkdir(parents=True, exist_ok=True)
-    with contextlib.ExitStack() as stack:
+    with folder_lock(folder), contextlib.ExitStack() as stack:
         with explained(folder):
-            stack.enter_context(contextlib.closing(_lock(folder)))
-            _make_way(folder, kind)
-            db = stack.enter_context(contextlib.closing(connect(folder, "mode=rwc")))
-            db.execute("PRAGMA journal_mode = WAL")
-            db.execute(f"PRAGMA synchronous = {'NORMAL' if kind is Kind.REPLAY else 'FULL'}")
-            db.execute("PRAGMA secure_delete = OFF")  # or shedding a chip would write it again
-            _migrate(db, kind)
+            check_kind(folder, kind)  # before the lock's file is made in someone else's folder
+            stack.enter_context(write_lock(folder))
+            if kind is Kind.REPLAY:
+                check_replaceable(folder)
+                _remove(folder, SUMMARY_NAME, REGIONS_NAME, *_LOG_FILES, STORE_NAME)
+            db = stack.enter_context(open_to_write(folder, kind))
         yield db
 
 
+@contextlib.contextmanager
+def write_lock(folder: Path, seconds: float = _LOCK_SECONDS) -> Iterator[None]:
+    """The right to write. With two writers, SQLite before 3.51.3 can corrupt a store.
+
+    SQLite's file lock is portable, and the system lifts it when the process dies.
+    """
+    lock = sqlite3.connect(
+        folder / _LOCK_NAME, timeout=seconds, isolation_level=None, check_same_thread=False
+    )
+    with contextlib.closing(lock):
+        try:
+            lock.execute("PRAGMA journal_mode = OFF")
+            lock.execute("BEGIN EXCLUSIVE")
+        except sqlite3.OperationalError as error:
+            if error.sqlite_errorcode == sqlite3.SQLITE_BUSY:
+                raise StoreBusyError(f"Another swathsift is writing to {folder}.") from None
+            raise
+        yield
+
+
+@contextlib.contextmanager
+def open_to_write(folder: Path, kind: Kind | None = None) -> Iterator[sqlite3.Connection]:
+    """The store at the present version, made if `kind` is given. The caller holds `write_lock`."""
+    with contextlib.closing(connect(folder, "mode=rwc" if kind else "mode=rw")) as db:
+        if kind is None:
+            require_results(db, folder)
+        db.execute("PRAGMA journal_mode = WAL")
+        db.execute(f"PRAGMA synchronous = {'NORMAL' if kind is Kind.REPLAY else 'FULL'}")
+        db.execute("PRAGMA secure_delete = OFF")  # or shedding a chip would write it again
+        if (version := stored_version(db)) < VERSION:
+            # One transaction, so a power cut leaves the old store or the new.
+            db.executescript(f"BEGIN IMMEDIATE; {_steps_from(version)}")
+            if kind and version == 0:
+                set_fact(db, "kind", kind.value)
+                set_fact(db, "token", secrets.token_bytes(8))
+            db.execute("COMMIT")
+        yield db
+
+
+def migrated_view(uri: str, version: int) -> sqlite3.Connection:
+    """An older store as the present version would hold it, with the file left as it is.
+
+    A card that is only read must still work in an aircraft that has not been upgraded. So the
+    small tables are copied and migrated aside, and `items` is read where it lies.
+    """
+    db = sqlite3.connect("", uri=True, isolation_level=None, check_same_thread=False)
+    try:
+        db.executescript(f"{''.join(MIGRATIONS[:version])} DROP TABLE items;")
+        tables = db.execute("SELECT name FROM sqlite_master WHERE type = 'table'").fetchall()
+        db.execute("ATTACH ? AS stored", (uri,))
+        copies = "".join(f"INSERT INTO {name} SELECT * FROM stored.{name};" for (name,) in tables)
+        db.executescript(f"BEGIN; {copies} {_steps_from(version)} COMMIT;")
+    except BaseException:
+        db.close()
+        raise
+    return db
+
+
 def replace_results(folder: Path, draft: Path) -> None:
-    """Move a closed store over a replay's results, if the folder has any."""
-    with contextlib.closing(_lock(folder)):
-        _check_kind(folder, Kind.REPLAY)
-        for name in _LOG_FILES:
-            (folder / name).unlink(missing_ok=True)
-        (draft / STORE_NAME).replace(folder / STORE_NAME)
+    """Move a closed store over a replay's results, unless they have gained a mark meanwhile."""
+    with explained(folder), write_lock(folder):
+        check_replaceable(folder)
+        move_store(draft, folder)
+
+
+def move_store(draft: Path, folder: Path) -> None:
+    """The caller holds the folder's `write_lock`. The old store's derived files go first."""
+    with (draft / STORE_NAME).open("rb") as file:
+        os.fsync(file.fileno())
+    _remove(folder, SUMMARY_NAME, REGIONS_NAME, *_LOG_FILES)
+    (draft / STORE_NAME).replace(folder / STORE_NAME)
+
+
+def check_kind(folder: Path, kind: Kind) -> int:
+    """Refuse a folder that can't take this kind of store. Returns how many marks it holds."""
+    if not (folder / STORE_NAME).exists():
+        for file in (folder / REGIONS_NAME, folder / SUMMARY_NAME):
+            if os.path.lexists(file):
+                raise InputError(
+                    f"{file} belongs to no {STORE_NAME} there, so it won't be replaced: "
+                    "move it, or give --out another folder."
+                )
+        return 0
+    with explained(folder), contextlib.closing(connect(folder, "mode=ro")) as db:
+        if not stored_version(db):
+            return 0
+        if (found := Kind(fact(db, "kind"))) is not kind:
+            raise InputError(f"{folder} holds {_DESCRIPTIONS[found]}; give --out another folder.")
+        query = "SELECT count(*) FROM marks WHERE verdict NOTNULL OR note != ''"
+        return db.execute(query).fetchone()[0]
+
+
+def check_replaceable(folder: Path) -> None:
+    """Refuse unless a replay may take the folder."""
+    if marks := check_kind(folder, Kind.REPLAY):
+        raise InputError(
+            f"{folder} holds an operator's marks or notes ({marks:,}), which new results "
+            "would replace: give --out another folder, or delete this one."
+        )
 
 
 def connect(folder: Path, access: str) -> sqlite3.Connection:
     """A connection for one thread at a time. `access` is a query of SQLite's URIs."""
-    uri = f"{(folder / STORE_NAME).absolute().as_uri()}?{access}"
+    uri = store_uri(folder, access)
     db = sqlite3.connect(uri, uri=True, isolation_level=None, check_same_thread=False)
     try:
         _check_format(db, folder)
@@ -69,17 +166,18 @@ def connect(folder: Path, access: str) -> sqlite3.Connection:
     return db
 
 
-@contextlib.contextmanager
-def open_to_write(folder: Path) -> Iterator[sqlite3.Connection]:
-    """For the operator's small changes, whether or not the folder's owner is running."""
-    require_store(folder)
-    with explained(folder), contextlib.closing(connect(folder, "mode=rw")) as db:
-        yield db
+def store_uri(folder: Path, access: str) -> str:
+    return f"{(folder / STORE_NAME).absolute().as_uri()}?{access}"
 
 
 def require_store(folder: Path) -> None:
     if not (folder / STORE_NAME).is_file():
         raise InputError(f"{folder} holds no results: give the --out of replay, run or ground.")
+
+
+def require_results(db: sqlite3.Connection, folder: Path) -> None:
+    if stored_version(db) == 0:
+        raise InputError(f"{folder} holds no results yet.")
 
 
 @contextlib.contextmanager
@@ -115,45 +213,9 @@ def stored_version(db: sqlite3.Connection) -> int:
     return db.execute("PRAGMA user_version").fetchone()[0]
 
 
-def _lock(folder: Path) -> sqlite3.Connection:
-    """SQLite's file lock is portable, and the system lifts it when the process dies."""
-    lock = sqlite3.connect(
-        folder / _LOCK_NAME, timeout=0, isolation_level=None, check_same_thread=False
-    )
-    try:
-        lock.execute("PRAGMA journal_mode = OFF")
-        lock.execute("BEGIN EXCLUSIVE")
-    except sqlite3.OperationalError as error:
-        lock.close()
-        if error.sqlite_errorcode == sqlite3.SQLITE_BUSY:
-            raise InputError(f"Another swathsift is writing to {folder}.") from None
-        raise
-    return lock
-
-
-def _make_way(folder: Path, kind: Kind) -> None:
-    marks = _check_kind(folder, kind)
-    if kind is Kind.REPLAY:
-        if marks:
-            raise InputError(
-                f"{folder} holds an operator's marks or notes ({marks:,}), which new results "
-                "would replace: give --out another folder, or delete this one."
-            )
-        for name in (*_LOG_FILES, STORE_NAME):
-            (folder / name).unlink(missing_ok=True)
-
-
-def _check_kind(folder: Path, kind: Kind) -> int:
-    """Refuse a store of another kind. Returns how many marks the store holds."""
-    if not (folder / STORE_NAME).exists():
-        return 0
-    with contextlib.closing(connect(folder, "mode=rw")) as db:
-        if not stored_version(db):
-            return 0
-        if (found := Kind(fact(db, "kind"))) is not kind:
-            raise InputError(f"{folder} holds {_DESCRIPTIONS[found]}; give --out another folder.")
-        query = "SELECT count(*) FROM marks WHERE verdict NOTNULL OR note != ''"
-        return db.execute(query).fetchone()[0]
+def _remove(folder: Path, *names: str) -> None:
+    for name in names:
+        (folder / name).unlink(missing_ok=True)
 
 
 def _check_format(db: sqlite3.Connection, folder: Path) -> None:
@@ -169,16 +231,6 @@ def _check_format(db: sqlite3.Connection, folder: Path) -> None:
         )
 
 
-def _migrate(db: sqlite3.Connection, kind: Kind) -> None:
-    """All steps in one transaction, so a power cut leaves the old store or the new."""
-    version = stored_version(db)
-    if version == VERSION:
-        return
-    db.executescript(
-        f"""BEGIN IMMEDIATE; {"".join(MIGRATIONS[version:])}
+def _steps_from(version: int) -> str:
+    return f"""{"".join(MIGRATIONS[version:])}
         PRAGMA application_id = {APPLICATION_ID}; PRAGMA user_version = {VERSION};"""
-    )
-    if version == 0:
-        set_fact(db, "kind", kind.value)
-        set_fact(db, "token", secrets.token_bytes(8))
-    db.execute("COMMIT")

@@ -9,10 +9,8 @@ from pathlib import Path
 from swathsift.stream.formats.exports.sheet import Cell
 from swathsift.stream.formats.replacing import replacing
 from swathsift.stream.records import Place
+from swathsift.stream.store.database import REGIONS_NAME, SUMMARY_NAME
 from swathsift.stream.store.tables import BOX_COLUMNS, StoredRegion, read_regions
-
-REGIONS_NAME = "regions.jsonl"
-SUMMARY_NAME = "summary.json"
 
 
 def region_fields(stored: StoredRegion) -> dict[str, Cell]:
@@ -49,7 +47,7 @@ class RegionLog:
     def catch_up(self, newest: Sequence[StoredRegion] = ()) -> None:
         """Append what is new. After an OSError the file ends in a whole line, and can go on.
 
-        A spool, whose ids count its regions, may give the `newest` to spare reading them back.
+        A spool may give the `newest`, once, to spare reading them back: its ids count its regions.
         """
         if self._size and (not self._path.exists() or self._path.stat().st_size < self._size):
             self._lines = self._size = 0  # somebody removed or emptied it

@@ -7,7 +7,6 @@ from swathsift.stream.records import Place
 from swathsift.stream.store.grouping import Grouping, Signature
 from swathsift.stream.store.likeness import Binning
 from swathsift.stream.store.marks import Mark, OperatorVerdict, read_marks
-from swathsift.stream.store.schema import IDS_PER_SOURCE
 from swathsift.stream.store.sightings import as_sighting, combined_place
 from swathsift.stream.store.tables import (
     Cursor,
@@ -31,7 +30,8 @@ class Find:
     best: int  # the region of the highest rank
     place: Place | None  # None for an unplaced region, which is a find by itself
     rank: float
-    verdict: OperatorVerdict | None  # confirmed if any region is, and otherwise dismissed if any is
+    verdict: OperatorVerdict | None  # confirmed if any region is; dismissed only if all are
+    unreviewed: int  # how many of its regions have no verdict
     note: str  # its regions' notes, a line each
 
     @property
@@ -49,7 +49,7 @@ class Finder:
         self._placed: list[StoredRegion] = []  # as the grouping counts them
         self._previewed: set[int] = set()
         self._marks: dict[int, Mark] = {}
-        self._runs: dict[tuple[int, str], int] = {}
+        self._runs: dict[tuple[bytes, str], int] = {}
         self._binnings: dict[tuple[int, int], Binning] = {}
         self._find_of: dict[int, Find] = {}  # by region
 
@@ -88,14 +88,16 @@ class Finder:
     def _keep(self, ids: tuple[int, ...], place: Place | None) -> None:
         best = max((self._regions[id] for id in ids), key=lambda stored: stored.region.rank)
         marks = [self._marks[id] for id in ids if id in self._marks]
-        verdicts = {mark.verdict for mark in marks} - {None}
-        verdict = "confirmed" if "confirmed" in verdicts else next(iter(verdicts), None)
+        verdicts = [mark.verdict for mark in marks if mark.verdict]
+        unreviewed = len(ids) - len(verdicts)
+        # A sighting that nobody has seen may be a new object, so it reopens a dismissed find.
+        verdict = "confirmed" if "confirmed" in verdicts else None if unreviewed else verdicts[0]
         note = "\n".join(dict.fromkeys(mark.note for mark in marks if mark.note))
-        find = Find(ids[0], ids, best.id, place, best.region.rank, verdict, note)
+        find = Find(ids[0], ids, best.id, place, best.region.rank, verdict, unreviewed, note)
         self._find_of.update(dict.fromkeys(ids, find))
 
     def _run_of(self, stored: StoredRegion) -> int:
-        key = stored.id // IDS_PER_SOURCE, stored.region.run
+        key = stored.spool, stored.region.run
         return self._runs.setdefault(key, len(self._runs))
 
     def _signature(self, db: sqlite3.Connection, stored: StoredRegion) -> Signature | None:

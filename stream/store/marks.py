@@ -1,12 +1,11 @@
-"""What the operator made of a region: a verdict, and a note."""
+"""What the operator made of a region, and what of that TAK has been told."""
 
 import sqlite3
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
-from pathlib import Path
 from typing import Literal, get_args
 
 from swathsift.stream.errors import InputError
-from swathsift.stream.store.database import open_to_write, transaction
 from swathsift.stream.store.tables import require_region
 
 OperatorVerdict = Literal["confirmed", "dismissed"]
@@ -21,20 +20,24 @@ class Mark:
     revision: int = 0  # rises with every mark set in a store
 
 
-def set_mark(folder: Path | str, region_id: int, verdict: str | None, note: str | None) -> Mark:
-    """Replace a region's mark, from any process. None or "" clears the verdict or the note."""
+def write_mark(
+    db: sqlite3.Connection, region_id: int, change: Mapping[str, str | None]
+) -> tuple[str | None, str]:
+    """Change a region's `verdict`, its `note` or both; None or "" clears. Returns the two."""
+    require_region(db, region_id)
+    query = "SELECT verdict, note FROM marks WHERE region = ?"
+    verdict, note = db.execute(query, (region_id,)).fetchone() or (None, "")
+    verdict, note = change.get("verdict", verdict) or None, change.get("note", note) or ""
     if verdict and verdict not in get_args(OperatorVerdict):
         raise InputError(f"A verdict is confirmed or dismissed, not {verdict!r:.40}.")
-    if len(note := note or "") > MAX_NOTE_CHARACTERS:
+    if len(note) > MAX_NOTE_CHARACTERS:
         raise InputError(f"A note holds {MAX_NOTE_CHARACTERS:,} characters, not {len(note):,}.")
-    with open_to_write(Path(folder)) as db, transaction(db):
-        require_region(db, region_id)
-        before = last_revision(db)
-        db.execute(
-            "INSERT OR REPLACE INTO marks VALUES (?, ?, ?, ?)",
-            (before + 1, region_id, verdict or None, note.encode(errors="replace").decode()),
-        )
-        return read_marks(db, before)[region_id]
+    note = note.encode(errors="replace").decode()
+    db.execute(
+        "INSERT OR REPLACE INTO marks SELECT coalesce(max(revision), 0) + 1, ?, ?, ? FROM marks",
+        (region_id, verdict, note),
+    )
+    return verdict, note
 
 
 def read_marks(db: sqlite3.Connection, after: int = 0) -> dict[int, Mark]:
@@ -46,5 +49,9 @@ def read_marks(db: sqlite3.Connection, after: int = 0) -> dict[int, Mark]:
     return {region: Mark(*mark) for region, *mark in rows}
 
 
-def last_revision(db: sqlite3.Connection) -> int:
-    return db.execute("SELECT coalesce(max(revision), 0) FROM marks").fetchone()[0]
+def record_told(
+    db: sqlite3.Connection, address: str, told: Sequence[tuple[int, str | None]]
+) -> None:
+    """What a TAK address now knows of each of these finds. None is a withdrawal."""
+    db.executemany("INSERT OR REPLACE INTO tak VALUES (?, ?, ?)", [(address, *row) for row in told])
+    db.execute("DELETE FROM tak WHERE told ISNULL")

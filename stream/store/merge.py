@@ -1,5 +1,6 @@
 """Several folders' results as one store, which the page and `export` open like any other."""
 
+import contextlib
 import json
 import secrets
 import sqlite3
@@ -10,18 +11,26 @@ from pathlib import Path
 
 from swathsift.stream.errors import InputError
 from swathsift.stream.store.database import (
-    STORE_NAME,
+    REGIONS_NAME,
     Kind,
+    check_kind,
     explained,
     fact,
+    move_store,
     own_store,
-    replace_results,
     transaction,
+    write_lock,
 )
-from swathsift.stream.store.derived import REGIONS_NAME, RegionLog, write_summary
+from swathsift.stream.store.derived import RegionLog, write_summary
 from swathsift.stream.store.results import open_results
-from swathsift.stream.store.schema import IDS_PER_SOURCE
-from swathsift.stream.store.tables import REGION_COLUMNS
+from swathsift.stream.store.schema import IDS_PER_BLOCK
+from swathsift.stream.store.tables import (
+    IDENTIFYING_COLUMNS,
+    REGION_COLUMNS,
+    flights_have_ended,
+    read_flown,
+)
+from swathsift.stream.version import VERSION
 from swathsift.stream.wire.items import Tier
 from swathsift.stream.wire.packing import storable
 
@@ -37,8 +46,8 @@ _COPIES = (
     ("items", f"tier, id + :ids, stored_ns, data FROM items WHERE tier IN ({_TIERS})"),
     ("marks (region, verdict, note)", "region + :ids, verdict, note FROM marks"),
 )
-_SAME_REGION = "name, peak_line, peak_sample, line_min, line_max, sample_min, sample_max, pixels"
-_NAMED_REGIONS = "regions JOIN runs ON runs.id = run"
+_SAME_REGION = ", ".join(("name", *IDENTIFYING_COLUMNS))
+_NAMED_REGIONS = "runs JOIN regions ON runs.id = run"
 
 
 def merge_results(folders_with_names: Iterable[tuple[Path, str]], out: Path) -> list[int]:
@@ -48,44 +57,49 @@ def merge_results(folders_with_names: Iterable[tuple[Path, str]], out: Path) -> 
     replaced once the new ones are whole. Their marks are kept, or else nothing is replaced.
     """
     out.mkdir(parents=True, exist_ok=True)
+    check_kind(out, Kind.REPLAY)
     offsets = []
     counts: Counter[str] = Counter()
-    with tempfile.TemporaryDirectory(prefix=".merging-", dir=out) as scratch, explained(out):
+    with (
+        tempfile.TemporaryDirectory(prefix=".merging-", dir=out) as scratch,
+        explained(out),
+        contextlib.ExitStack() as locks,
+    ):
         draft = Path(scratch)
         with own_store(draft, Kind.REPLAY) as db, transaction(db):
             for folder, name in folders_with_names:
                 with open_results(folder) as results, results.snapshot():
                     offsets.append(_copy(results.db, db, storable(name)))
                     counts.update(json.loads(fact(results.db, "tally", "{}")))
-            if (out / STORE_NAME).exists():
-                _keep_marks(out, db)
             RegionLog(draft, db).catch_up()
             counts["regions"] = db.execute("SELECT count(*) FROM regions").fetchone()[0]
-        replace_results(out, draft)
+            summary = {"version": VERSION, "complete": flights_have_ended(db), **counts}
+            summary["flights"] = read_flown(db)
+            locks.enter_context(write_lock(out))  # so that no mark is set from here on
+            if check_kind(out, Kind.REPLAY):
+                _keep_marks(out, db)
+        move_store(draft, out)
         (draft / REGIONS_NAME).replace(out / REGIONS_NAME)
-    write_summary(out, counts)
+    write_summary(out, summary)
     return offsets
 
 
 def _copy(theirs: sqlite3.Connection, db: sqlite3.Connection, name: str) -> int:
-    first = db.execute("SELECT count(*) FROM sources").fetchone()[0]
-    ids = first * IDS_PER_SOURCE
-    db.executemany(
-        "INSERT INTO sources (id, token, aircraft) VALUES (?, ?, ?)",
-        [
-            (first + id, secrets.token_bytes(8), aircraft)
-            for id, aircraft in theirs.execute("SELECT id, aircraft FROM sources")
-        ],
-    )
+    first = db.execute("SELECT coalesce(max(id) + 1, 0) FROM sources").fetchone()[0]
+    ids = first * IDS_PER_BLOCK
+    for id, aircraft in theirs.execute("SELECT id, aircraft FROM sources"):
+        token = secrets.token_bytes(8)
+        query = "INSERT INTO sources (id, token, spool, aircraft) VALUES (?, ?, ?, ?)"
+        db.execute(query, (first + id, token, token, aircraft))
     runs = theirs.execute("SELECT id, source, name, camera, ended, lines_sent FROM runs").fetchall()
     several = len({row[2] for row in runs}) > 1
+    names = {row[2]: f"{name}/{row[2]}" if several else name for row in runs}
     db.executemany(
         "INSERT INTO runs VALUES (?, ?, ?, ?, ?, ?)",
-        [
-            (ids + id, first + source, f"{name}/{run}" if several else name, *rest)
-            for id, source, run, *rest in runs
-        ],
+        [(ids + id, first + source, names[run], *rest) for id, source, run, *rest in runs],
     )
+    flown = theirs.execute("SELECT run, options FROM flown")
+    db.executemany("INSERT INTO flown VALUES (?, ?)", [(names[run], text) for run, text in flown])
     for target, selection in _COPIES:
         rows = theirs.execute(f"SELECT {selection}", {"ids": ids})
         blanks = ", ".join("?" * len(rows.description))

@@ -8,7 +8,6 @@ from collections.abc import Callable, Iterator
 from pathlib import Path
 from typing import Any, NamedTuple, TypeVar
 
-from swathsift.stream.errors import InputError
 from swathsift.stream.records import Camera, Chip, Preview, RunEnd, Strip, TrackPoint, Unseen
 from swathsift.stream.store.commands import StoredCommand, read_commands
 from swathsift.stream.store.database import (
@@ -18,28 +17,30 @@ from swathsift.stream.store.database import (
     connect,
     explained,
     fact,
+    migrated_view,
+    require_results,
     require_store,
+    store_uri,
     stored_version,
 )
 from swathsift.stream.store.finds import Find, Finder
-from swathsift.stream.store.ground_store import Source, read_sources
+from swathsift.stream.store.fleet import Fleet, Succession
 from swathsift.stream.store.marks import Mark, read_marks
-from swathsift.stream.store.schema import IDS_PER_SOURCE
+from swathsift.stream.store.schema import IDS_PER_BLOCK, VERSION
 from swathsift.stream.store.tables import (
     Cursor,
     StoredRegion,
-    all_runs_ended,
+    flights_have_ended,
     read_arrivals,
     read_camera,
     read_item,
     read_region,
     read_regions,
-    read_run_names,
     snapshot,
 )
 from swathsift.stream.wire.chips import decode_chip
 from swathsift.stream.wire.items import Tier
-from swathsift.stream.wire.notes import camera_from_json
+from swathsift.stream.wire.notes import camera_from_json, named_run
 from swathsift.stream.wire.previews import decode_preview
 from swathsift.stream.wire.strips import decode_strip
 from swathsift.stream.wire.track import decode_track
@@ -70,8 +71,9 @@ class StoredRun(NamedTuple):
 class Results:
     """Methods that take a region's id give None for what was shed or has not yet arrived."""
 
-    def __init__(self, db: sqlite3.Connection) -> None:
+    def __init__(self, db: sqlite3.Connection, is_older: bool = False) -> None:
         self.db = db
+        self.is_older = is_older  # if so, this view doesn't follow changes to the store
         self.kind = Kind(fact(db, "kind"))
         self.token: bytes = fact(db, "token")  # new with every store
         self._finder = Finder()
@@ -82,7 +84,7 @@ class Results:
 
     def is_complete(self) -> bool:
         """False for a replay that has not reached its flight's end."""
-        return self.kind is not Kind.REPLAY or all_runs_ended(self.db)
+        return self.kind is not Kind.REPLAY or flights_have_ended(self.db)
 
     def finds(self) -> list[Find]:
         """Oldest first. A later call reads only what is new, and reuses the unchanged finds."""
@@ -151,9 +153,9 @@ class Results:
     def strips(self, after: int = 0) -> Iterator[StoredStrip]:
         return (StoredStrip(*row) for row in self._decoded(Tier.STRIP, decode_strip, after))
 
-    def aircraft(self) -> list[Source]:
-        """One for each spool. Only a ground store has their status, and when they were heard."""
-        return read_sources(self.db)
+    def aircraft(self) -> list[Succession]:
+        """By name. Only a ground store has their status, and when they were heard."""
+        return Fleet(self.db).aircraft
 
     def commands(self) -> list[StoredCommand]:
         return read_commands(self.db)
@@ -163,15 +165,19 @@ class Results:
         return read_marks(self.db, after)
 
     def _decoded(
-        self, tier: Tier, decode: Callable[[bytes, dict[int, str]], Decoded], after: int
+        self, tier: Tier, decode: Callable[[bytes, str], Decoded], after: int
     ) -> Iterator[tuple[int, str, Decoded]]:
-        query = "SELECT rowid, id FROM items WHERE tier = ? AND rowid > ?"
-        keys = sorted(self.db.execute(query, (tier, after)))
-        sources = [(each.aircraft, read_run_names(self.db, each.id)) for each in self.aircraft()]
-        for position, id in keys:
-            aircraft, run_names = sources[id // IDS_PER_SOURCE]
+        query = """SELECT rowid, id,
+            (SELECT run FROM origins WHERE tier = items.tier AND id = items.id)
+            FROM items WHERE tier = ? AND rowid > ?"""
+        names = (
+            "SELECT aircraft, name FROM runs JOIN sources ON sources.id = source WHERE runs.id = ?"
+        )
+        for position, id, run in sorted(self.db.execute(query, (tier, after))):
             if (data := read_item(self.db, tier, id)) is not None:  # or a spool has just shed it
-                yield position, aircraft, decode(data, run_names)
+                run = run or id - id % IDS_PER_BLOCK + named_run(data)
+                for aircraft, name in self.db.execute(names, (run,)).fetchall():
+                    yield position, aircraft, decode(data, name)
 
     def _value(self, query: str, *arguments: int) -> Any:
         row = self.db.execute(query, arguments).fetchone()
@@ -180,25 +186,27 @@ class Results:
 
 @contextlib.contextmanager
 def open_results(folder: Path | str) -> Iterator[Results]:
-    """`with open_results(folder) as results:`"""
+    """`with open_results(folder) as results:`. It changes nothing, even in an older store."""
     folder = Path(folder)
     require_store(folder)
     with explained(folder), contextlib.ExitStack() as stack:
-        db = stack.enter_context(contextlib.closing(_connect_to_read(folder, stack)))
-        if stored_version(db) == 0:
-            raise InputError(f"{folder} holds no results yet.")
-        yield Results(db)
+        db, uri = _connect_to_read(folder, stack)
+        stack.callback(db.close)
+        require_results(db, folder)
+        if (version := stored_version(db)) < VERSION:
+            db = stack.enter_context(contextlib.closing(migrated_view(uri, version)))
+        yield Results(db, is_older=version < VERSION)
 
 
-def _connect_to_read(folder: Path, stack: contextlib.ExitStack) -> sqlite3.Connection:
+def _connect_to_read(folder: Path, stack: contextlib.ExitStack) -> tuple[sqlite3.Connection, str]:
     try:
-        return connect(folder, "mode=ro")
+        return connect(folder, "mode=ro"), store_uri(folder, "mode=ro")
     except sqlite3.OperationalError:  # SQLite could not make its index of the log there
-        log = folder / LOG_NAME
-        if not log.exists() or log.stat().st_size == 0:
-            return connect(folder, "immutable=1")
+        log, access = folder / LOG_NAME, "immutable=1"
     # The newest regions of a spool that lost power are in the log, which `immutable` would skip.
-    copy = Path(stack.enter_context(tempfile.TemporaryDirectory(prefix="swathsift-")))
-    for name in (STORE_NAME, LOG_NAME):
-        shutil.copyfile(folder / name, copy / name)
-    return connect(copy, "mode=rw")
+    if log.exists() and log.stat().st_size:
+        copy = Path(stack.enter_context(tempfile.TemporaryDirectory(prefix="swathsift-")))
+        for name in (STORE_NAME, LOG_NAME):
+            shutil.copyfile(folder / name, copy / name)
+        folder, access = copy, "mode=rw"
+    return connect(folder, access), store_uri(folder, access)

@@ -2,11 +2,12 @@
 
 APPLICATION_ID = 0x53575346  # "SWSF"
 
-# Each spool numbers its regions, runs and notes from 1. A store adds this much for every spool
-# that it met earlier, so ids are unique, and one aircraft's are the same in the air and below.
-IDS_PER_SOURCE = 10**9
+# Each spool numbers its regions, runs and notes from 1. A store gives every spool that it meets a
+# block of this many ids, so ids are unique, and one aircraft's are the same in the air and below.
+IDS_PER_BLOCK = 10**9
 
-# Step n takes a store from version n to n + 1. Released steps never change.
+# Step n takes a store from version n to n + 1. Released steps never change. A step may read
+# `items` but not alter it, since `migrated_view` leaves that table where it is.
 MIGRATIONS = (
     """
     CREATE TABLE facts (name TEXT PRIMARY KEY, value) WITHOUT ROWID;
@@ -116,6 +117,56 @@ MIGRATIONS = (
         told TEXT,
         PRIMARY KEY (address, find)
     ) WITHOUT ROWID;
+    """,
+    f"""
+    -- A source is now one start of `run`, and `token` that start's. A spool's first is `spool`.
+    ALTER TABLE sources ADD COLUMN spool BLOB;
+    ALTER TABLE sources ADD COLUMN parent BLOB;
+    -- The rest is the ground's. Turns order what it hears, even if its clock is set back. A start
+    -- that was never heard has no first turn, and `heard_from` is the one that told of it.
+    ALTER TABLE sources ADD COLUMN machine BLOB;
+    ALTER TABLE sources ADD COLUMN heard_from INTEGER;
+    ALTER TABLE sources ADD COLUMN first_turn INTEGER DEFAULT 0;
+    ALTER TABLE sources ADD COLUMN last_turn INTEGER DEFAULT 0;
+    UPDATE sources SET spool = token, heard_from = id;
+    UPDATE sources SET (first_turn, last_turn) = (
+        SELECT count(*), count(*) FROM sources AS other WHERE other.heard_ns <= sources.heard_ns
+    ) WHERE heard_ns NOTNULL;
+
+    -- A spool gets another block of ids when two copies of it have used the same number.
+    CREATE TABLE blocks (id INTEGER PRIMARY KEY, spool BLOB NOT NULL);
+    INSERT INTO blocks SELECT id, token FROM sources;
+
+    -- The ground's id for each item. A region's alert (tier 2) stands for its preview and chip.
+    -- `run` is the id of the run that the item names; where NULL, that is in the item's own block.
+    CREATE TABLE origins (
+        tier INTEGER NOT NULL,
+        source INTEGER NOT NULL,
+        number INTEGER NOT NULL,
+        id INTEGER NOT NULL,
+        run INTEGER,
+        PRIMARY KEY (tier, source, number)
+    ) WITHOUT ROWID;
+    CREATE INDEX origins_by_id ON origins (tier, id);
+    INSERT OR IGNORE INTO origins (tier, source, number, id)
+    SELECT CASE WHEN tier IN (4, 5) THEN 2 ELSE tier END,
+        id / {IDS_PER_BLOCK}, id % {IDS_PER_BLOCK}, id
+    FROM items WHERE (SELECT value FROM facts WHERE name = 'kind') = 'ground';
+
+    -- A receipt is how many items the ground held. Each start of `ground` notes where it began, and
+    -- a spool notes when each item was delivered, so both can tell what a restored store has lost.
+    CREATE TABLE ground_starts (token BLOB NOT NULL UNIQUE, receipt INTEGER NOT NULL);
+    INSERT INTO ground_starts SELECT value, 0 FROM facts WHERE name = 'token';
+    INSERT INTO facts
+    SELECT 'ground_starts', '[["' || hex(value) || '", 0]]' FROM facts WHERE name = 'ground';
+    ALTER TABLE outbox ADD COLUMN receipt INTEGER NOT NULL DEFAULT 1;
+
+    -- A command now names a region by its id.
+    UPDATE commands SET argument = source * {IDS_PER_BLOCK} + argument WHERE verb != 'threshold';
+
+    -- The version and options, as JSON, that a run was scored with.
+    CREATE TABLE flown (run TEXT NOT NULL, options TEXT NOT NULL, UNIQUE (run, options));
+    CREATE INDEX runs_by_name ON runs (name);
     """,
 )
 VERSION = len(MIGRATIONS)

@@ -1,10 +1,11 @@
 """Writing an aircraft's spool, or a replay's results. The caller holds the transaction."""
 
+import json
 import math
 import sqlite3
 import time
 from collections import Counter
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass
 
 from swathsift.stream.records import Camera, Region, RunEnd, Strip, TrackPoint, Unseen
@@ -14,150 +15,168 @@ from swathsift.stream.store.tables import (
     StoredRegion,
     Totals,
     add_totals,
-    append_regions,
     apply_note,
+    insert_regions,
     insert_rows,
 )
 from swathsift.stream.wire.alerts import encode_alert
-from swathsift.stream.wire.items import Key, Tier
+from swathsift.stream.wire.items import Item, Key, Tier
 from swathsift.stream.wire.notes import (
     CameraNote,
     EndNote,
     Note,
     Reply,
-    RunStart,
     UnseenNote,
-    camera_to_json,
     encode_note,
 )
-from swathsift.stream.wire.packing import pack_record
+from swathsift.stream.wire.starts import Start
 from swathsift.stream.wire.strips import encode_strip
 from swathsift.stream.wire.track import encode_track
 
 WANTED = math.inf  # the priority of a chip that the operator asked for
 
 
+Change = Callable[["Spool"], None]
+
+
 @dataclass(slots=True)
 class PackedDetection:
     """A detection in the downlink's encoding. None stands for what was shed on the way here."""
 
+    id: int
+    run: int
     region: Region
-    priority: float
     preview: bytes | None
     chip: bytes | None
 
 
 class Spool:
-    def __init__(self, db: sqlite3.Connection, aircraft: str, room: Room | None = None) -> None:
+    """Runs and regions come with their numbers from `Numbering`."""
+
+    def __init__(self, db: sqlite3.Connection, room: Room | None = None) -> None:
         """Without `room`, nothing is shed."""
         self.db = db
         self._room = room
-        self.token: bytes = fact(db, "token")
-        db.execute(
-            "INSERT OR IGNORE INTO sources (id, token, aircraft) VALUES (0, ?, ?)",
-            (self.token, aircraft),
+        self._token: bytes = fact(db, "token")
+
+    def add_source(self, source: int, start: Start) -> None:
+        self.db.execute(
+            """INSERT OR IGNORE INTO sources (id, token, parent, aircraft, spool)
+            VALUES (?, ?, ?, ?, ?)""",
+            (source, start.token, start.parent, start.aircraft, self._token),
         )
-        self.aircraft: str = db.execute("SELECT aircraft FROM sources").fetchone()[0]
 
-    def begin_run(self, name: str, camera: Camera) -> None:
-        row = self.db.execute(
-            "SELECT id FROM runs WHERE name = ? AND camera = ?", (name, camera_to_json(camera))
-        ).fetchone()
-        run = row[0] if row else self._new_run(name)
+    def add_start(self, item: Item, start: Start) -> None:
+        self.add_source(item.number, start)
+        self._enqueue([Ranked(item.tier, item.number, item.data, 0.0)])
+
+    def drop_start(self, source: int) -> None:
+        """Forget a start that stored nothing."""
+        self.mark_delivered([(Tier.START, source)], 0)
+        for table in ("items", "outbox"):
+            self.db.execute(f"DELETE FROM {table} WHERE tier = ? AND id = ?", (Tier.START, source))
+        self.db.execute("DELETE FROM sources WHERE id = ?", (source,))
+
+    def add_run(self, item: Item, name: str, source: int) -> None:
+        row = (item.number, source, name)
+        self.db.execute("INSERT INTO runs (id, source, name) VALUES (?, ?, ?)", row)
+        self._enqueue([Ranked(item.tier, item.number, item.data, 0.0)])
+
+    def note_camera(self, run: int, camera: Camera) -> None:
+        self._add_run_note(CameraNote.of(run, camera))
+
+    def begin_run(self, run: int, name: str, flown: Mapping[str, object]) -> None:
+        """A run that only a time-out had ended goes on."""
         set_fact(self.db, "run", run)
-        if row is None:
-            self._add_note(CameraNote.of(run, camera))
-        else:  # a run that only a time-out had ended goes on
-            self.db.execute("UPDATE runs SET ended = 0 WHERE id = ? AND lines_sent ISNULL", (run,))
+        self.db.execute("UPDATE runs SET ended = 0 WHERE id = ? AND lines_sent ISNULL", (run,))
+        self.db.execute("INSERT OR IGNORE INTO flown VALUES (?, ?)", (name, json.dumps(flown)))
 
-    def end_run(self, end: RunEnd) -> None:
-        self._add_note(EndNote(self._run_number(end.run), end.lines_sent))
+    def end_run(self, run: int, end: RunEnd) -> None:
+        self._add_run_note(EndNote(run, end.lines_sent))
 
-    def note_unseen(self, span: Unseen) -> None:
-        self._add_note(UnseenNote(self._run_number(span.run), span.line_min, span.line_max))
+    def note_unseen(self, run: int, span: Unseen) -> None:
+        self._add_run_note(UnseenNote(run, int(span.line_min), int(span.line_max)))
 
-    def note_track(self, point: TrackPoint) -> None:
-        data = encode_track(point, self._run_number(point.run))
-        self._enqueue([self._newest_first(Tier.TRACK, data)])
+    def note_track(self, run: int, point: TrackPoint) -> None:
+        self._enqueue([self._newest_first(Tier.TRACK, encode_track(point, run))])
 
-    def add_strip(self, strip: Strip) -> None:
-        data = encode_strip(strip, self._run_number(strip.run))
-        self._enqueue_if_room([self._newest_first(Tier.STRIP, data)])
+    def add_strip(self, run: int, strip: Strip) -> None:
+        self._enqueue_if_room([self._newest_first(Tier.STRIP, encode_strip(strip, run))])
 
     def add(self, detections: list[PackedDetection]) -> list[StoredRegion]:
         """Store and return the new ones. A run that is published twice raises the same regions."""
-        runs = {
-            name: self._run_number(name)
-            for name in {detection.region.run for detection in detections}
-        }
-        regions = [(runs[detection.region.run], detection.region) for detection in detections]
-        now_ns = time.time_ns()
-        numbers = append_regions(self.db, regions, now_ns)
+        now_ns, first = time.time_ns(), detections[0].id
+        rows = [(each.id, each.run, each.region) for each in detections]
+        if insert_regions(self.db, rows, now_ns) < len(rows):
+            new = {
+                id for (id,) in self.db.execute("SELECT id FROM regions WHERE id >= ?", (first,))
+            }
+            detections = [each for each in detections if each.id in new]
+        aircraft = {run: self._aircraft_of(run) for run in {each.run for each in detections}}
         stored, items = [], []
         shed: Counter[Tier] = Counter()
-        for number, (run, region), detection in zip(numbers, regions, detections, strict=True):
-            if number is None:
-                continue
-            stored.append(StoredRegion(number, self.aircraft, now_ns, region))
+        for each in detections:
+            stored.append(
+                StoredRegion(each.id, aircraft[each.run], now_ns, each.region, self._token)
+            )
             parts = (
-                (Tier.ALERT, encode_alert(region, run)),
-                (Tier.PREVIEW, detection.preview),
-                (Tier.CHIP, detection.chip),
+                (Tier.ALERT, encode_alert(each.region, each.run)),
+                (Tier.PREVIEW, each.preview),
+                (Tier.CHIP, each.chip),
             )
             for tier, data in parts:
                 if data is None:
                     shed[tier] += 1
                 else:
-                    items.append(Ranked(tier, number, data, detection.priority))
+                    items.append(Ranked(tier, each.id, data, each.region.rank))
         for tier, count in shed.items():
             add_totals(self.db, tier, Totals(shed=count))
         self._enqueue_if_room(items)
         return stored
 
-    def mark_delivered(self, keys: Iterable[Key]) -> None:
+    def mark_delivered(self, keys: Iterable[Key], receipt: int) -> None:
         marked: Counter[Tier] = Counter()
         for tier, number in keys:
             marked[tier] += self.db.execute(
-                "UPDATE outbox SET delivered = 1 WHERE tier = ? AND id = ? AND NOT delivered",
-                (tier, number),
+                """UPDATE outbox SET delivered = 1, receipt = ?
+                WHERE tier = ? AND id = ? AND NOT delivered""",
+                (max(receipt, 1), tier, number),
             ).rowcount
         for tier, count in marked.items():
             add_totals(self.db, tier, Totals(waiting=-count))
 
-    def meet_ground(self, token: bytes) -> None:
-        """A ground store that this spool has not delivered to is owed all that the spool holds."""
+    def meet_ground(self, token: bytes, starts: str, kept: int) -> None:
+        """This ground is owed all that was delivered after receipt number `kept`."""
+        if starts == fact(self.db, "ground_starts"):
+            return
         set_fact(self.db, "ground", token)
-        set_fact(self.db, "command", 0)
-        self.db.execute("UPDATE outbox SET delivered = 0 WHERE delivered")
-        self.db.execute(
-            "UPDATE totals SET waiting = (SELECT count(*) FROM outbox WHERE tier = totals.tier)"
-        )
+        set_fact(self.db, "ground_starts", starts)
+        query = "UPDATE outbox SET delivered = 0 WHERE delivered AND receipt > ?"
+        if self.db.execute(query, (kept,)).rowcount:
+            self.db.execute(
+                """UPDATE totals SET waiting =
+                (SELECT count(*) FROM outbox WHERE tier = totals.tier AND delivered = 0)"""
+            )
 
     def want_chip(self, number: int) -> None:
         self.db.execute(
             "UPDATE outbox SET priority = ? WHERE tier = ? AND id = ?", (WANTED, Tier.CHIP, number)
         )
 
-    def reply(self, reply: Reply) -> None:
-        set_fact(self.db, "command", reply.command)
+    def reply(self, reply: Reply, obeyed: Sequence[int]) -> None:
+        """`obeyed` has the numbers of the latest commands, with this one's."""
+        set_fact(self.db, "obeyed", json.dumps(obeyed))
         self._add_note(reply, priority=1.0)
 
-    def _run_number(self, name: str) -> int:
-        """The run that began last under this name."""
-        row = self.db.execute(
-            "SELECT id FROM runs WHERE name = ? ORDER BY id = ? DESC, id DESC",
-            (name, fact(self.db, "run")),
-        ).fetchone()
-        return row[0] if row else self._new_run(name)
+    def _aircraft_of(self, run: int) -> str:
+        query = "SELECT aircraft FROM runs JOIN sources ON sources.id = source WHERE runs.id = ?"
+        return self.db.execute(query, (run,)).fetchone()[0]
 
-    def _new_run(self, name: str) -> int:
-        run = self._next_number(Tier.RUN)
-        self.db.execute("INSERT INTO runs (id, source, name) VALUES (?, 0, ?)", (run, name))
-        self._enqueue([Ranked(Tier.RUN, run, pack_record(RunStart(name)), 0.0)])
-        return run
+    def _add_run_note(self, note: CameraNote | EndNote | UnseenNote) -> None:
+        apply_note(self.db, note, note.run)
+        self._add_note(note)
 
     def _add_note(self, note: Note, priority: float = 0.0) -> None:
-        apply_note(self.db, note)
         number = self._next_number(Tier.NOTE)
         self._enqueue([Ranked(Tier.NOTE, number, encode_note(note), priority)])
 
@@ -177,8 +196,8 @@ class Spool:
         now_ns = time.time_ns()
         rows = [(int(tier), number, now_ns, data) for tier, number, data, _ in items]
         insert_rows(self.db, "OR FAIL INTO items", rows)
-        waiting = [(int(tier), number, rank, len(data), 0) for tier, number, data, rank in items]
-        insert_rows(self.db, "OR FAIL INTO outbox", waiting)
+        waiting = [(int(tier), number, rank, len(data)) for tier, number, data, rank in items]
+        insert_rows(self.db, "OR FAIL INTO outbox (tier, id, priority, size)", waiting)
         for tier in {each.tier for each in items}:
             sizes = [len(each.data) for each in items if each.tier is tier]
             add_totals(self.db, tier, Totals(len(sizes), sum(sizes), waiting=len(sizes)))

@@ -3,15 +3,18 @@
 import contextlib
 import functools
 import itertools
+import json
 import operator
 import sqlite3
+from collections import defaultdict
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 from swathsift.stream.errors import InputError
 from swathsift.stream.records import Camera, Place, Region
-from swathsift.stream.store.schema import IDS_PER_SOURCE
+from swathsift.stream.store.database import Kind, fact
+from swathsift.stream.store.schema import IDS_PER_BLOCK
 from swathsift.stream.wire.items import Tier
 from swathsift.stream.wire.notes import (
     CameraNote,
@@ -33,6 +36,8 @@ BOX_COLUMNS = (
     "pixels",
     "time_ns",
 )
+# With its run, these tell a region from any other.
+IDENTIFYING_COLUMNS = tuple(name for name in BOX_COLUMNS if name not in ("score", "time_ns"))
 _PLACE_COLUMNS = ("latitude", "longitude", "error_m")
 _RANK_COLUMNS = ("label", "match", "terrain", "priority")
 REGION_COLUMNS = (*BOX_COLUMNS, *_PLACE_COLUMNS, *_RANK_COLUMNS)
@@ -43,7 +48,7 @@ _INTO_REGIONS = f"OR IGNORE INTO regions (id, run, stored_ns, {', '.join(REGION_
 _MOST_ROWS = 32  # in one statement; an old SQLite takes 999 values
 _PAGE = 2000
 _SELECT_REGIONS = f"""
-    SELECT regions.id, aircraft, stored_ns, name, {", ".join(REGION_COLUMNS)}
+    SELECT regions.id, aircraft, spool, stored_ns, name, {", ".join(REGION_COLUMNS)}
     FROM regions JOIN runs ON runs.id = run JOIN sources ON sources.id = source
     WHERE {{}} ORDER BY position LIMIT {_PAGE}"""
 _PLACE = slice(1 + len(BOX_COLUMNS), -len(_RANK_COLUMNS))  # after the run's name and the box
@@ -55,6 +60,7 @@ class StoredRegion:
     aircraft: str
     stored_ns: int  # Unix time; in a ground store, when the alert arrived
     region: Region
+    spool: bytes  # the token of the spool that raised it
 
 
 @dataclass(frozen=True, slots=True)
@@ -105,26 +111,11 @@ def _insertion(clause: str, columns: int, rows: int) -> str:
     return f"INSERT {clause} VALUES " + ", ".join([f"({', '.join('?' * columns)})"] * rows)
 
 
-def insert_region(db: sqlite3.Connection, id: int, run: int, region: Region, now_ns: int) -> bool:
-    """False if the store has it already."""
-    return insert_rows(db, _INTO_REGIONS, [_region_row(id, run, region, now_ns)]) == 1
-
-
-def append_regions(
-    db: sqlite3.Connection, regions: Sequence[tuple[int, Region]], now_ns: int
-) -> list[int | None]:
-    """Store each (run, region) under the next id. Returns those, with None for each repeat."""
-    last = db.execute("SELECT coalesce(max(id), 0) FROM regions").fetchone()[0]
-    rows = [_region_row(id, *each, now_ns) for id, each in enumerate(regions, last + 1)]
-    if insert_rows(db, _INTO_REGIONS, rows) == len(rows):
-        return list(range(last + 1, last + 1 + len(rows)))
-    db.execute("DELETE FROM regions WHERE id > ?", (last,))  # a repeat has left a gap in the ids
-    ids = []
-    for run, region in regions:
-        is_new = insert_region(db, last + 1, run, region, now_ns)
-        last += is_new
-        ids.append(last if is_new else None)
-    return ids
+def insert_regions(
+    db: sqlite3.Connection, regions: Sequence[tuple[int, int, Region]], now_ns: int
+) -> int:
+    """Store each (id, run, region) that its run lacks. Returns how many those were."""
+    return insert_rows(db, _INTO_REGIONS, [_region_row(*each, now_ns) for each in regions])
 
 
 def _region_row(id: int, run: int, region: Region, now_ns: int) -> tuple[object, ...]:
@@ -150,22 +141,34 @@ def read_region(db: sqlite3.Connection, id: int) -> StoredRegion | None:
 
 def _select_regions(db: sqlite3.Connection, condition: str, value: int) -> list[StoredRegion]:
     found = []
-    for id, aircraft, stored_ns, *region in db.execute(_SELECT_REGIONS.format(condition), (value,)):
+    rows = db.execute(_SELECT_REGIONS.format(condition), (value,))
+    for id, aircraft, spool, stored_ns, *region in rows:
         region[_PLACE] = [None if region[_PLACE.start] is None else Place(*region[_PLACE])]
-        found.append(StoredRegion(id, aircraft, stored_ns, Region(*region)))
+        found.append(StoredRegion(id, aircraft, stored_ns, Region(*region), spool))
     return found
 
 
-def read_run_names(db: sqlite3.Connection, source: int) -> dict[int, str]:
-    """By the numbers that the source's items call them."""
-    query = "SELECT id - ?, name FROM runs WHERE source = ?"
-    return dict(db.execute(query, (source * IDS_PER_SOURCE, source)))
+def flights_have_ended(db: sqlite3.Connection) -> bool:
+    """Whether there is a run, and each spool's last is over. No time-out ends a replay's."""
+    query = f"""SELECT min(EXISTS (
+            SELECT 1 FROM runs WHERE name = last.name AND (lines_sent NOTNULL OR ended AND ?)
+        )) FROM (
+            SELECT name, max(runs.id % {IDS_PER_BLOCK}) FROM runs
+            JOIN sources ON sources.id = source GROUP BY spool
+        ) AS last"""
+    return bool(db.execute(query, (fact(db, "kind") != Kind.REPLAY,)).fetchone()[0])
 
 
-def all_runs_ended(db: sqlite3.Connection) -> bool:
-    """Whether there is a run, and none is still open."""
-    query = "SELECT min(ended) FROM (SELECT max(ended) AS ended FROM runs GROUP BY name)"
-    return bool(db.execute(query).fetchone()[0])
+def read_flown(db: sqlite3.Connection) -> list[dict[str, Any]]:
+    """Each set of options that was flown, the oldest first, with the names of its `runs`."""
+    rows = db.execute(
+        """SELECT coalesce(options, '{}'), name FROM (SELECT DISTINCT name FROM runs)
+        LEFT JOIN flown ON run = name ORDER BY flown.rowid"""
+    )
+    runs = defaultdict(list)
+    for options, name in rows:
+        runs[options].append(name)
+    return [{"runs": names, **json.loads(options)} for options, names in runs.items()]
 
 
 def read_item(db: sqlite3.Connection, tier: Tier, id: int) -> bytes | None:
@@ -184,22 +187,19 @@ def read_camera(db: sqlite3.Connection, region_id: int) -> Camera | None:
     return camera_from_json(row[0]) if row and row[0] else None
 
 
-def apply_note(db: sqlite3.Connection, note: Note, first_id: int = 0) -> None:
-    """Record what a note says of a run. `first_id` turns the spool's numbers into ids."""
+def apply_note(db: sqlite3.Connection, note: Note, run: int) -> None:
+    """Record what a note says of its run, whose id in this store is `run`."""
     match note:
-        case CameraNote(run):
+        case CameraNote():
             camera = camera_to_json(note.camera())
-            db.execute("UPDATE runs SET camera = ? WHERE id = ?", (camera, first_id + run))
-        case EndNote(run, lines_sent):
+            db.execute("UPDATE runs SET camera = ? WHERE id = ?", (camera, run))
+        case EndNote(_, lines_sent):
             db.execute(
                 "UPDATE runs SET ended = 1, lines_sent = coalesce(?, lines_sent) WHERE id = ?",
-                (lines_sent, first_id + run),
+                (lines_sent, run),
             )
-        case UnseenNote(run, line_min, line_max):
-            db.execute(
-                "INSERT OR IGNORE INTO unseen VALUES (?, ?, ?)",
-                (first_id + run, line_min, line_max),
-            )
+        case UnseenNote(_, line_min, line_max):
+            db.execute("INSERT OR IGNORE INTO unseen VALUES (?, ?, ?)", (run, line_min, line_max))
 
 
 def add_totals(db: sqlite3.Connection, tier: Tier, change: Totals) -> None:
@@ -223,7 +223,7 @@ def bytes_by_tier(totals: dict[Tier, Totals]) -> dict[str, int]:
         "alerts": totals[Tier.ALERT].bytes,
         "previews": totals[Tier.PREVIEW].bytes,
         "chips": totals[Tier.CHIP].bytes,
-        "notes": totals[Tier.RUN].bytes + totals[Tier.NOTE].bytes,
+        "notes": sum(totals[tier].bytes for tier in (Tier.START, Tier.RUN, Tier.NOTE)),
         "track": totals[Tier.TRACK].bytes,
         "strips": totals[Tier.STRIP].bytes,
     }

@@ -59,12 +59,9 @@ def encode_alert(region: Region, run: int) -> bytes:
     return pack_record(_alert(region, run))
 
 
-def decode_alert(data: bytes, run_names: dict[int, str]) -> tuple[Region, int]:
-    """The region, and its run's number."""
-    alert = unpack_record(_Alert, data)
-    if alert.run not in run_names:
-        raise MalformedError("an alert names an unknown run")
-    return _region(alert, run_names[alert.run]), alert.run
+def decode_alert(data: bytes, run: str) -> Region:
+    """`run` is the name of the run that it gives the number of."""
+    return _region(unpack_record(_Alert, data), run)
 
 
 def _alert(region: Region, run: int) -> _Alert:

@@ -19,6 +19,7 @@ class Tier(IntEnum):
     CHIP = 5
     TRACK = 6
     STRIP = 7
+    START = 8
 
 
 Key = tuple[Tier, int]  # with the item's number
@@ -32,6 +33,7 @@ MAX_ITEM_BYTES = {
     Tier.CHIP: MAX_CHIP_BYTES + 2**20,  # noise grows a little when compressed
     Tier.TRACK: 256,
     Tier.STRIP: 2**17,
+    Tier.START: 256,
 }
 
 

@@ -57,6 +57,11 @@ class Reply:
     outcome: str
 
 
+@dataclass(frozen=True, slots=True)
+class _OfRun:
+    run: int
+
+
 Note = CameraNote | EndNote | UnseenNote | Reply
 
 # A note's first byte is its place here, so new kinds go at the end.
@@ -72,6 +77,11 @@ def decode_note(data: bytes) -> Note | None:
     if not data:
         raise MalformedError("a note is empty")
     return unpack_record(_KINDS[data[0]], data[1:]) if data[0] < len(_KINDS) else None
+
+
+def named_run(data: bytes) -> int:
+    """The run number with which an alert, a track point or a strip begins."""
+    return unpack_record(_OfRun, data).run
 
 
 def camera_to_json(camera: Camera) -> str:

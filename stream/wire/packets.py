@@ -22,6 +22,9 @@ class Hello:
     spool: bytes  # the spool's token
     aircraft: str
     ack_ms: int  # the least time between acknowledgements, which share a radio with the data
+    start: bytes | None = None  # the token of this start of `run`
+    machine: bytes | None = None  # tells one computer from another of the same name
+    ground_start: bytes | None = None  # the last start of `ground` that took the spool's items
 
 
 @dataclass(frozen=True, slots=True)
@@ -29,6 +32,8 @@ class Welcome:
     nonce: bytes
     ground: bytes  # the ground store's token
     session: bytes
+    start: bytes | None = None  # the token of this start of `ground`
+    kept: int | None = None  # its last receipt from the greeting's `ground_start`, if it knows that
 
 
 @dataclass(frozen=True, slots=True)
@@ -45,6 +50,7 @@ class Ack:
     session: bytes
     highest: int
     missing: bytes  # little-endian; bit n is set if packet `highest - n` has not arrived
+    receipt: int = 0  # how many items the ground now holds, from all aircraft
 
 
 @dataclass(frozen=True, slots=True)

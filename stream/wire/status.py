@@ -24,3 +24,4 @@ class Status:
     disk_free_mb: int = 0
     disk_failing: bool = False  # the spool can't be written, so new regions wait in memory
     lines_gated: int = 0
+    version: str | None = None  # of the aircraft's swathsift

@@ -36,11 +36,9 @@ def encode_strip(strip: Strip, run: int) -> bytes:
     )
 
 
-def decode_strip(data: bytes, run_names: dict[int, str]) -> Strip:
+def decode_strip(data: bytes, run: str) -> Strip:
     packed = unpack_record(_Packed, data)
     cells = packed.rows * packed.columns
-    if packed.run not in run_names:
-        raise MalformedError("a strip names an unknown run")
     if not (packed.rows > 0 < cells <= MAX_CELLS and 0 <= packed.line_min <= packed.line_max):
         raise MalformedError("a strip's shape is empty or past the limit")
     if len(inflated := inflate(packed.planes, 4 * cells)) != 4 * cells:
@@ -48,4 +46,4 @@ def decode_strip(data: bytes, run_names: dict[int, str]) -> Strip:
     planes = np.frombuffer(inflated, np.uint8).reshape(4, packed.rows, packed.columns)
     green, red, blue = planes[:3].cumsum(axis=2, dtype=np.uint8)
     picture = np.stack([red + green, green, blue + green], axis=2)
-    return Strip(run_names[packed.run], packed.line_min, packed.line_max, picture, planes[3])
+    return Strip(run, packed.line_min, packed.line_max, picture, planes[3])

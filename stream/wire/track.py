@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 from swathsift.stream.records import TrackPoint
 from swathsift.stream.wire.degrees import Position, from_steps, is_on_earth, to_steps, wrapped
-from swathsift.stream.wire.packing import MalformedError, pack_record, unpack_record
+from swathsift.stream.wire.packing import pack_record, unpack_record
 
 
 @dataclass(frozen=True, slots=True)
@@ -39,10 +39,8 @@ def encode_track(point: TrackPoint, run: int) -> bytes:
     )
 
 
-def decode_track(data: bytes, run_names: dict[int, str]) -> TrackPoint:
+def decode_track(data: bytes, run: str) -> TrackPoint:
     packed = unpack_record(_Packed, data)
-    if packed.run not in run_names:
-        raise MalformedError("a track point names an unknown run")
 
     def edge(north: int | None, east: int | None) -> Position | None:
         if north is None or east is None:
@@ -50,7 +48,7 @@ def decode_track(data: bytes, run_names: dict[int, str]) -> TrackPoint:
         return from_steps(packed.north + north, packed.east + east)
 
     return TrackPoint(
-        run_names[packed.run],
+        run,
         packed.line,
         packed.time_ns,
         *from_steps(packed.north, packed.east),

@@ -15,7 +15,7 @@ from swathsift.stream.store.derived import SUMMARY_NAME
 from swathsift.stream.store.exports import export_rows
 from swathsift.stream.store.merge import merge_results
 from swathsift.stream.store.results import open_results
-from swathsift.stream.store.schema import IDS_PER_SOURCE
+from swathsift.stream.store.schema import IDS_PER_BLOCK
 from swathsift.stream.wire.packing import printable
 
 _COUNTS = ("lines_received", "lines_missing", "lines_rejected", "lines_gated", "regions")
@@ -89,7 +89,7 @@ def _write_regions(done: Sequence[Entry], out: Path) -> None:
     entry_at = dict(zip(offsets, done, strict=True))
     with open_results(out) as results:
         sheet = export_rows(results)
-    own_ids = [row.id % IDS_PER_SOURCE for row in sheet.rows]
+    own_ids = [row.id % IDS_PER_BLOCK for row in sheet.rows]
     owners = [entry_at[row.id - id] for row, id in zip(sheet.rows, own_ids, strict=True)]
     sheet = sheet.with_column("flight", (entry.flight for entry in owners))
     sheet = sheet.with_column("variant", (entry.variant or None for entry in owners))

@@ -18,10 +18,11 @@ from swathsift.stream.ground.web import rows
 from swathsift.stream.ground.web.folder import Folder, UnreadableError
 from swathsift.stream.ground.web.rows import Row
 from swathsift.stream.ground.web.tiles import Tiles
-from swathsift.stream.store.commands import ask_for_chip, open_commands, set_threshold, teach
+from swathsift.stream.store.commands import VERBS, add_command
+from swathsift.stream.store.edits import edit_store
 from swathsift.stream.store.exports import export_chip, export_rows
-from swathsift.stream.store.marks import Mark, set_mark
-from swathsift.stream.store.results import Results
+from swathsift.stream.store.marks import Mark, write_mark
+from swathsift.stream.store.results import Results, open_results
 from swathsift.stream.store.tables import StoredRegion
 from swathsift.stream.wire.packing import MalformedError
 
@@ -82,9 +83,7 @@ class Api:
 
         def write(results: Results) -> Row:
             id = _region(results, request).id
-            old = results.marks().get(id, Mark())
-            verdict, note = change.get("verdict", old.verdict), change.get("note", old.note)
-            return rows.mark_row(id, set_mark(self._folder.path, id, verdict, note))
+            return rows.mark_row(id, Mark(*edit_store(self._folder.path, write_mark, id, change)))
 
         return web.json_response(await self._folder.write(write))
 
@@ -144,19 +143,16 @@ async def _body(request: web.Request, fields: Mapping[str, tuple[type, ...]]) ->
 
 
 def _give(folder: Path, body: dict[str, Any]) -> Row:
-    verb, aircraft = body.get("verb"), body.get("aircraft")
-    if verb not in ("chip", "want", "ignore", "threshold"):
+    if (verb := body.get("verb")) not in VERBS:
         raise InputError("The verb must be chip, want, ignore or threshold.")
     if (needed := "threshold" if verb == "threshold" else "region") not in body:
         raise InputError(f"The verb {verb} needs a {needed}.")
-    with open_commands(folder) as db:
-        if verb == "threshold":  # by way of text, since an integer may be too large for a float
-            return rows.command_row(set_threshold(db, float(str(body[needed])), aircraft))
-        if verb != "chip":
-            return rows.command_row(teach(db, body[needed], verb == "want", aircraft))
-        if (command := ask_for_chip(db, body[needed], aircraft)) is None:
-            raise web.HTTPConflict(reason="That chip has arrived already")
-        return rows.command_row(command)
+    # By way of text, since an integer may be too large for a float.
+    argument = float(str(body[needed])) if verb == "threshold" else body[needed]
+    if not (ids := edit_store(folder, add_command, verb, argument, body.get("aircraft"))):
+        raise web.HTTPConflict(reason="That chip has arrived already")
+    with open_results(folder) as results:
+        return rows.command_row(next(each for each in results.commands() if each.id in ids))
 
 
 def _region(results: Results, request: web.Request) -> StoredRegion:

@@ -12,9 +12,10 @@ from swathsift.stream.ground.console import SILENCE_SECONDS
 from swathsift.stream.ground.web import rows
 from swathsift.stream.ground.web.rows import Row
 from swathsift.stream.store.finds import Find
-from swathsift.stream.store.ground_store import Source
+from swathsift.stream.store.fleet import Succession
 from swathsift.stream.store.results import Results
 from swathsift.stream.store.tables import Cursor
+from swathsift.stream.version import VERSION
 from swathsift.stream.wire.items import Tier
 
 PAGE_ROWS = 5000
@@ -70,7 +71,7 @@ class Changes:
                 "cursor": "-".join(map(str, end)),
                 "reset": known is None,
                 "more": PAGE_ROWS in (len(regions), len(find_ids)) or len(strips) == PAGE_STRIPS,
-                "aircraft": self._aircraft(),
+                "aircraft": [self._health(aircraft) for aircraft in results.aircraft()],
                 "commands": [rows.command_row(command) for command in results.commands()],
                 "runs": self._runs if end.runs != start.runs else [],
                 "regions": [rows.region_row(stored) for stored in regions],
@@ -100,24 +101,18 @@ class Changes:
         self._find_log += before.keys() - self._finds.keys()
         self._at = now
 
-    def _aircraft(self) -> list[Row]:
-        """Each name once, as the spool that was heard last under it."""
-        sources = sorted(self._results.aircraft(), key=lambda source: source.heard_ns or 0)
-        latest = {source.aircraft: source for source in sources}
-        return [self._health(latest[name]) for name in sorted(latest)]
-
-    def _health(self, source: Source) -> Row:
+    def _health(self, aircraft: Succession) -> Row:
         link = quiet = None
-        if source.heard_ns is not None:
-            quiet = max(0.0, round((time.time_ns() - source.heard_ns) / 1e9, 1))
-            is_away = self._began_ns - source.heard_ns > _AWAY_SECONDS * 10**9
+        if (heard_ns := aircraft.latest.heard_ns) is not None:
+            quiet = max(0.0, round((time.time_ns() - heard_ns) / 1e9, 1))
+            is_away = self._began_ns - heard_ns > _AWAY_SECONDS * 10**9
             link = "heard" if quiet < SILENCE_SECONDS else "away" if is_away else "silent"
         return {
-            "name": source.aircraft,
+            "name": aircraft.label,
             "link": link,
             "quiet_s": quiet,
-            "link_bytes": source.link_bytes,
-            "status": source.status and dataclasses.asdict(source.status),
+            "link_bytes": aircraft.link_bytes,
+            "status": aircraft.status and dataclasses.asdict(aircraft.status),
         }
 
 
@@ -127,6 +122,8 @@ def station_row(results: Results, folder_name: str) -> Row:
         "folder": folder_name.encode(errors="replace").decode(),
         "kind": results.kind.value,
         "store": f"{zlib.crc32(results.token):08x}",
+        "version": VERSION,
+        "complete": results.is_complete(),
         "can_mark": False,
         "can_command": False,
         "tiles": None,

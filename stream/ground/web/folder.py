@@ -11,7 +11,8 @@ from typing import TypeVar
 from swathsift.stream.errors import InputError
 from swathsift.stream.ground.web.changes import Changes, station_row
 from swathsift.stream.ground.web.rows import Row
-from swathsift.stream.store.database import STORE_NAME, Kind, explained, require_store
+from swathsift.stream.store.database import LOG_NAME, STORE_NAME, Kind, explained, require_store
+from swathsift.stream.store.edits import upgrade_store
 from swathsift.stream.store.results import Results, open_results
 
 Value = TypeVar("Value")
@@ -27,7 +28,8 @@ class Folder:
         self._follower = ThreadPoolExecutor(1, "page-changes")
         self._writer = ThreadPoolExecutor(1, "page-writes")  # so that they keep their order
         self._held = contextlib.ExitStack()
-        self._inode: int | None = None
+        self._results: Results
+        self._opened: tuple[int, ...] | None = None
 
     async def changes(self, cursor: str) -> Row:
         return await asyncio.wrap_future(self._follower.submit(self._changes_since, cursor))
@@ -52,22 +54,34 @@ class Folder:
         try:
             self._follow_store()
             with explained(self.path):
-                return self._changes.since(cursor) | {"station": self._station}
+                return self._changes.since(cursor) | {"station": self._station()}
         except (InputError, OSError) as error:
-            self._inode = None
+            self._opened = None
             raise UnreadableError(str(error)) from error
 
+    def _station(self) -> Row:
+        writable = all(os.access(path, os.W_OK) for path in (self.path, self.path / STORE_NAME))
+        return station_row(self._results, self.path.resolve().name) | {
+            "can_mark": writable,
+            "can_command": writable and self._results.kind is Kind.GROUND,
+        }
+
     def _follow_store(self) -> None:
-        """A replay into the same folder makes a new file, which the old connection can't see."""
         require_store(self.path)
-        store = self.path / STORE_NAME
-        if (inode := store.stat().st_ino) == self._inode:
+        if self._opened is not None and self._opened == self._stamp(self._results.is_older):
             return
         self._held.close()
-        results = self._held.enter_context(open_results(self.path))
-        writable = os.access(store, os.W_OK) and os.access(self.path, os.W_OK)
-        self._station = station_row(results, self.path.resolve().name) | {
-            "can_mark": writable,
-            "can_command": writable and results.kind is Kind.GROUND,
-        }
-        self._changes, self._inode = Changes(results), inode
+        with open_results(self.path) as results:
+            # An older store is slow to open. A spool's aircraft may not read a newer one.
+            if results.is_older and results.kind is not Kind.SPOOL:
+                upgrade_store(self.path)
+        stamps = {is_older: self._stamp(is_older) for is_older in (False, True)}
+        self._results = self._held.enter_context(open_results(self.path))
+        self._changes, self._opened = Changes(self._results), stamps[self._results.is_older]
+
+    def _stamp(self, is_older: bool) -> tuple[int, ...]:
+        """A connection can't see the new file that a replay makes, nor writes to an older store."""
+        store, log = self.path / STORE_NAME, self.path / LOG_NAME
+        if not is_older:
+            return (store.stat().st_ino,)
+        return store.stat().st_mtime_ns, log.stat().st_size if log.exists() else 0

@@ -49,7 +49,7 @@ def find_row(find: Find) -> Row:
     if place := find.place:
         row |= {"latitude": place.latitude, "longitude": place.longitude, "error_m": place.error_m}
         row["utm"] = str(find.utm)
-    return row | {"verdict": find.verdict, "note": find.note}
+    return row | {"verdict": find.verdict, "unreviewed": find.unreviewed, "note": find.note}
 
 
 def mark_row(region_id: int, mark: Mark) -> Row:

@@ -17,6 +17,8 @@ from swathsift.stream.wire.previews import decode_preview
 
 log = logging.getLogger(__name__)
 
+_REMEMBERED_COMMANDS = 256
+
 
 @dataclass(frozen=True)
 class Controls:
@@ -32,7 +34,7 @@ class Commands:
     def __init__(self, outbox: Outbox, controls: Controls) -> None:
         self._outbox = outbox
         self._controls = controls
-        self._last = (outbox.ground, fact(outbox.db, "command", 0))
+        self._obeyed: list[int] = json.loads(fact(outbox.db, "obeyed", "[]"))
         if (threshold := fact(outbox.db, "threshold")) is not None:
             log.info("Resuming with the threshold that the operator set, %g.", threshold)
             controls.retune(threshold)
@@ -44,10 +46,9 @@ class Commands:
             controls.teach(lesson)
 
     def obey(self, command: Command, hurry_chip: Callable[[int], None]) -> None:
-        ground = self._outbox.ground or b""
-        if self._last[0] == ground and command.number <= self._last[1]:
+        if command.number in self._obeyed:
             return
-        self._last = (ground, command.number)
+        self._obeyed = obeyed = [*self._obeyed, command.number][-_REMEMBERED_COMMANDS:]
         match command.verb, command.argument:
             case "threshold", float(threshold) if threshold > 0:
                 outcome = self._set_threshold(threshold)
@@ -58,7 +59,8 @@ class Commands:
                 outcome = self._teach(number, wanted=verb == "want")
             case _:
                 outcome = "not understood"
-        self._outbox.post(lambda spool: spool.reply(Reply(ground, command.number, outcome)))
+        reply = Reply(self._outbox.ground or b"", command.number, outcome)
+        self._outbox.post(lambda spool: spool.reply(reply, obeyed))
 
     def _set_threshold(self, threshold: float) -> str:
         log.info("The operator set the threshold to %g.", threshold)

@@ -1,11 +1,13 @@
 """The downlink stage: runs the sender on a thread of its own, between the spool and a carrier."""
 
 import asyncio
+import hashlib
 import math
 import time
 from collections.abc import Callable
 from contextlib import closing, suppress
 from dataclasses import asdict, dataclass
+from pathlib import Path
 from typing import Any, TypeVar
 
 from swathsift.stream.onboard.link.commands import Controls, forget_commands
@@ -14,10 +16,12 @@ from swathsift.stream.onboard.link.sender import Sender
 from swathsift.stream.onboard.spooler import Spooler
 from swathsift.stream.records import Health, Lesson
 from swathsift.stream.store.database import connect, explained
+from swathsift.stream.version import VERSION
 from swathsift.stream.wire.endpoints import Endpoint, open_carrier
 from swathsift.stream.wire.items import Tier
 from swathsift.stream.wire.keys import Keys
 from swathsift.stream.wire.loop import LinkLoop
+from swathsift.stream.wire.starts import TOKEN_BYTES
 from swathsift.stream.wire.status import Status
 
 Value = TypeVar("Value")
@@ -25,6 +29,8 @@ Value = TypeVar("Value")
 _HEALTH_SECONDS = 0.5
 _POLL_SECONDS = 0.02
 _LAST_STRIPS_SECONDS = 2.0
+# A cloned card keeps the first. An ARM board's own serial number is in the second.
+_MACHINE_FILES = (Path("/etc/machine-id"), Path("/sys/firmware/devicetree/base/serial-number"))
 
 
 @dataclass(frozen=True)
@@ -110,8 +116,9 @@ class Downlink:
             ) as carrier,
             closing(connect(spooler.out, "mode=ro")) as db,
         ):
-            outbox = Outbox(db, spooler.post)
-            self._sender = sender = Sender(carrier, outbox, options.rate, self._status, controls)
+            outbox = Outbox(db, spooler.numbering, spooler.post)
+            sender = Sender(carrier, outbox, options.rate, self._status, controls, _machine_token())
+            self._sender = sender
             spooler.on_commit = self._loop.wake
 
             def step() -> float:
@@ -149,7 +156,17 @@ class Downlink:
             chips_shed=totals[Tier.CHIP].shed,
             disk_free_mb=writer.disk_free_bytes // 10**6,
             disk_failing=writer.failures > 0,
+            version=VERSION,
         )
+
+
+def _machine_token() -> bytes:
+    """Tells this computer from others, without giving its identifiers away."""
+    digest = hashlib.blake2b(digest_size=TOKEN_BYTES, person=b"swathsift")
+    for file in _MACHINE_FILES:
+        with suppress(OSError):
+            digest.update(file.read_bytes())
+    return digest.digest()
 
 
 async def _until(condition: Callable[[], Value | None]) -> Value:

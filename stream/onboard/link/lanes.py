@@ -9,7 +9,8 @@ from swathsift.stream.wire.packets import Piece, piece_overhead
 
 _USUAL_ORDER = tuple(Lane)
 _SHARED_LANES = (Lane.NOTE, Lane.WANTED_CHIP, Lane.PREVIEW, Lane.TRACK)
-_SHARING_ORDER = (Lane.STATUS, Lane.RUN, *_SHARED_LANES, Lane.ALERT, Lane.CHIP, Lane.STRIP)
+_FIRST_LANES = (Lane.STATUS, Lane.START, Lane.RUN)
+_SHARING_ORDER = (*_FIRST_LANES, *_SHARED_LANES, Lane.ALERT, Lane.CHIP, Lane.STRIP)
 _ALERT_PACKETS_IN_A_ROW = 3  # so a flood of alerts leaves a quarter of the link for previews
 _LEAST_PIECE_BYTES = 16
 # A backlog would starve a lane for a whole flight, so each of these may go before its betters,

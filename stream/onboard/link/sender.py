@@ -11,11 +11,9 @@ from swathsift.stream.onboard.link.in_flight import InFlight
 from swathsift.stream.onboard.link.lanes import Lanes
 from swathsift.stream.onboard.link.outbox import Lane, Outbox
 from swathsift.stream.onboard.link.pacing import Pacer, Window, ack_seconds, status_seconds
-from swathsift.stream.store.database import fact
 from swathsift.stream.wire.carrier import Carrier
 from swathsift.stream.wire.items import Item, Key, Tier
 from swathsift.stream.wire.packets import (
-    MAX_NAME_BYTES,
     MAX_TOKEN_BYTES,
     MIN_PACKET_BYTES,
     SESSION_BYTES,
@@ -30,6 +28,7 @@ from swathsift.stream.wire.packets import (
     encode_packet,
 )
 from swathsift.stream.wire.packing import MalformedError, pack_record
+from swathsift.stream.wire.starts import TOKEN_BYTES
 from swathsift.stream.wire.status import Status
 
 log = logging.getLogger(__name__)
@@ -60,12 +59,14 @@ class Sender:
         rate: float | None,
         status: Callable[[], Status],
         controls: Controls,
+        machine: bytes,
     ) -> None:
         self.bytes_sent = 0
         self._statuses_made = self.status_delivered = 0
         self._carrier = carrier
         self._outbox = outbox
         self._rate = rate
+        self._machine = machine
         self._status = status
         self._commands = Commands(outbox, controls)
         self._pacer = Pacer(rate, carrier.framing)
@@ -84,6 +85,7 @@ class Sender:
 
     def step(self, now: float) -> float:
         """Take in what has arrived and send what may go. Returns the seconds it can then sleep."""
+        self._outbox.watch_disk(now)
         for _, raw in self._carrier.receive(now):
             self._hear(raw, now)
         if self._heard_at is None:
@@ -107,19 +109,29 @@ class Sender:
         session = self._session
         match packet:
             case Welcome() if session is None and packet.nonce == self._hello.nonce:
-                self._begin(packet)
+                self._begin(packet, now)
             case Reset() if session and packet.session == session.id:
-                self._session, self._hello, self._retry_at = None, self._new_hello(), now
+                self._greet_again(now)
             case Ack() if session and packet.session == session.id:
                 self._acknowledge(session, packet, now)
             case Command() if session and packet.session == session.id:
                 self._commands.obey(packet, session.lanes.hurry_chip)
 
-    def _begin(self, welcome: Welcome) -> None:
-        if len(welcome.session) == SESSION_BYTES and len(welcome.ground) <= MAX_TOKEN_BYTES:
-            self._outbox.begin_session(welcome.ground)
+    def _greet_again(self, now: float) -> None:
+        self._session, self._hello, self._retry_at = None, self._new_hello(), now
+
+    def _begin(self, welcome: Welcome, now: float) -> None:
+        if len(welcome.session) != SESSION_BYTES or len(welcome.ground) > MAX_TOKEN_BYTES:
+            return
+        if welcome.start is None or len(welcome.start) != TOKEN_BYTES:
+            if self._receiving is not False:
+                self._receiving = False
+                log.warning("The ground's swathsift is older: regions wait until it is upgraded.")
+        elif self._outbox.meet(welcome.ground, welcome.start, welcome.kept):
             self._session = _Session(welcome.session, Lanes(self._outbox), InFlight(self._window))
             self.hasten_status()
+        else:
+            self._greet_again(now)
 
     def _acknowledge(self, session: _Session, ack: Ack, now: float) -> None:
         if not self._receiving:
@@ -131,7 +143,7 @@ class Sender:
                 self.status_delivered, session.status_number = item.number, None
             else:
                 keys.append((item.tier, item.number))
-        self._outbox.mark_delivered(keys)
+        self._outbox.mark_delivered(keys, ack.receipt)
 
     def _greet(self, now: float) -> bool:
         if now < self._retry_at:
@@ -177,8 +189,7 @@ class Sender:
         return sent > 0
 
     def _new_hello(self) -> Hello:
-        db = self._outbox.db
-        (aircraft,) = db.execute("SELECT aircraft FROM sources").fetchall()[0]
-        name = aircraft.encode()[:MAX_NAME_BYTES].decode(errors="ignore")
+        spool, start = self._outbox.numbering.spool, self._outbox.numbering.start
         ack_ms = round(1000 * ack_seconds(self._rate))
-        return Hello(secrets.token_bytes(8), fact(db, "token"), name, ack_ms)
+        nonce, met = secrets.token_bytes(8), self._outbox.ground_start
+        return Hello(nonce, spool, start.aircraft, ack_ms, start.token, self._machine, met)

@@ -5,7 +5,6 @@ import pytest
 from swathsift.sim_sensor.link import LinkModel
 from swathsift.stream.cli import command
 from swathsift.stream.onboard.link.commands import forget_commands
-from swathsift.stream.store.ground_store import GroundStore
 from swathsift.stream.store.results import open_results
 from swathsift.stream.wire.items import Tier
 from tests.finds import make_find
@@ -19,6 +18,7 @@ def flight(tmp_path, monkeypatch):
         flight.add(make_find(0))
         flight.add(make_find(1, chip_shape=None))
         flight.deliver()
+        flight.stop_ground()
         yield flight
 
 
@@ -32,6 +32,7 @@ def test_a_command_waits_for_the_aircraft(cli, flight):
 def test_want_and_ignore_teach_the_regions_spectrum_once_and_again_after_a_power_cut(cli, flight):
     assert "more like region 2" in cli("command", flight.ground, "--want", 2).out
     assert "like region 1 last" in cli("command", flight.ground, "--ignore", 1).out
+    flight.restart_ground()
     flight.run(20)
     assert [lesson.wanted for lesson in flight.lessons] == [True, False]
     for lesson, index in zip(flight.lessons, (1, 0), strict=True):
@@ -48,6 +49,7 @@ def test_want_and_ignore_teach_the_regions_spectrum_once_and_again_after_a_power
 def test_a_spectrum_that_was_shed_teaches_nothing(cli, flight):
     flight.writer.spool.db.execute("DELETE FROM items WHERE tier = ?", (Tier.PREVIEW,))
     cli("command", flight.ground, "--want", 1)
+    flight.restart_ground()
     flight.run(10)
     with open_results(flight.ground) as results:
         (given,) = results.commands()
@@ -75,11 +77,15 @@ def test_a_chip_that_is_here_is_not_asked_for(cli, flight):
     ],
 )
 def test_a_bad_command_is_refused(cli, flight, arguments, message):
-    GroundStore(flight.db).source_for(b"another", "owl")
+    flight.restart_ground()
+    flight.join(flight.air.with_name("owl"), "owl")
+    flight.deliver()
+    flight.stop_ground()
     outcome = cli("command", flight.ground, *arguments)
     assert outcome.code == 2
     assert message in outcome.err
 
 
 def test_only_a_ground_store_takes_commands(cli, flight):
+    flight.aircraft.close()
     assert "not the --out folder" in cli("command", flight.air, "--threshold", 5).err

@@ -16,10 +16,9 @@ from swathsift.sim_sensor.link import LinkModel
 from swathsift.stream.formats.envi_writer import write_envi
 from swathsift.stream.formats.exports.writers import WRITERS
 from swathsift.stream.records import Camera
-from swathsift.stream.store.marks import set_mark
 from swathsift.stream.wire.items import Tier
 from tests.feeds import regions_in
-from tests.finds import CAMERA, make_find, sighting, store_finds
+from tests.finds import CAMERA, make_find, set_mark, sighting, store_finds
 from tests.simulated_link import Flight
 
 RUN = '=HYPERLINK("x");=1+1}\nbands = 1'
@@ -29,7 +28,7 @@ NOTE = ' =1+1 <script>alert("x")</script> ]]> &amp; $[name] \0\x1b[2J\nsecond li
 @pytest.fixture
 def flight(tmp_path):
     with contextlib.closing(Flight(tmp_path, LinkModel(), None)) as flight:
-        flight.post(lambda spool: spool.begin_run(RUN, CAMERA))
+        flight.aircraft.begin_run(RUN)
         for index, shape in enumerate([(4, 24, 6), None, (2, 24, 3)]):
             flight.add(make_find(index, 9.0 - index, run=RUN, chip_shape=shape))
         flight.deliver()

@@ -14,8 +14,7 @@ import pytest
 from swathsift.stream.errors import InputError
 from swathsift.stream.ground import tak
 from swathsift.stream.onboard.spooler import Spooler, SpoolLimits
-from swathsift.stream.store.marks import set_mark
-from tests.finds import CAMERA, make_find, sighting, store_finds
+from tests.finds import CAMERA, make_find, set_mark, sighting, store_finds
 from tests.waiting import running, wait_until
 
 NOTE = '</remarks><point lat="1"/></event> & ]]> é'

@@ -107,20 +107,19 @@ def test_a_spool_resumes_and_stores_no_region_twice(tmp_path):
     fly(tmp_path, range(3))
     fly(tmp_path, range(5))
     lines = regions_in(tmp_path)
-    assert [(line["id"], line["line_min"]) for line in lines] == [
-        (i + 1, 10 + 3 * i) for i in range(5)
-    ]
+    assert [line["line_min"] for line in lines] == [10 + 3 * i for i in range(5)]
+    assert [line["id"] for line in lines] == [1, 2, 3, 7, 8]  # each repeat used up a number
     assert summary_in(tmp_path).items() >= {"lines_received": 20, "regions": 5}.items()
 
 
-def test_repeats_within_a_batch_leave_no_gap_in_the_ids(tmp_path):
+def test_repeats_within_a_batch_are_stored_once(tmp_path):
     with spooler_in(tmp_path) as spooler, stalled(spooler):
         for index in [0, 1, 0, *range(1, 70)]:
             spooler.add(make_find(index))
     with open_results(tmp_path) as results:
-        stored = [(each.id, index_of(each.region)) for each in results.regions()]
-        assert stored == [(index + 1, index) for index in range(70)]
-        assert np.array_equal(results.chip(70).values, make_find(69).chip.values)
+        stored = list(results.regions())
+        assert [index_of(each.region) for each in stored] == list(range(70))
+        assert np.array_equal(results.chip(stored[69].id).values, make_find(69).chip.values)
 
 
 def test_regions_jsonl_is_the_same_when_made_again_from_the_store(tmp_path):
@@ -220,9 +219,11 @@ def test_a_size_cap_sheds_the_weakest_chips_and_counts_them(tmp_path):
 
 
 def test_previews_go_after_chips_and_alerts_never(tmp_path):
-    with spooler_in(tmp_path, cap_bytes=600_000) as spooler, stalled(spooler):
-        for index in range(1000):
-            spooler.add(make_find(index))
+    with spooler_in(tmp_path, cap_bytes=600_000) as spooler:
+        spooler.begin_run("line-1", CAMERA)
+        with stalled(spooler):
+            for index in range(1000):
+                spooler.add(make_find(index))
     summary = spooler.summary()
     have, lack = kept(tmp_path, "preview")
     assert (summary["regions"], summary["chips_shed"]) == (1000, 1000)
@@ -245,10 +246,12 @@ def test_strips_are_shed_before_any_chip_and_the_oldest_first(tmp_path):
 
 
 def test_what_the_ground_has_is_cleared_before_anything_is_shed(tmp_path):
-    with spooler_in(tmp_path, cap_bytes=1_000_000) as spooler:
+    with spooler_in(tmp_path, cap_bytes=1_050_000) as spooler:
         for index in range(35):
             spooler.add(make_find(index, 99.0, chip_shape=CHIP))
-        settle(spooler, lambda spool: spool.mark_delivered((Tier.CHIP, n) for n in range(1, 36)))
+        settle(
+            spooler, lambda spool: spool.mark_delivered([(Tier.CHIP, n) for n in range(1, 36)], 1)
+        )
         for index in range(35, 70):
             spooler.add(make_find(index, 5.0, chip_shape=CHIP))
     have, lack = kept(tmp_path, "chip")

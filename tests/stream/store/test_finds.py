@@ -8,11 +8,10 @@ from swathsift.sim_sensor.link import LinkModel
 from swathsift.stream.records import Camera, Detection, Place
 from swathsift.stream.store import finds as finds_module
 from swathsift.stream.store.likeness import Binning, are_alike
-from swathsift.stream.store.marks import set_mark
 from swathsift.stream.store.merge import merge_results
 from swathsift.stream.store.results import open_results
 from swathsift.stream.store.utm import to_utm
-from tests.finds import CAMERA, GEOD, look_at, sighting, store_finds
+from tests.finds import CAMERA, GEOD, look_at, set_mark, sighting, store_finds
 from tests.simulated_link import Flight
 
 
@@ -148,7 +147,8 @@ def test_a_sighting_stands_alone_until_its_preview_comes_and_the_older_id_stays(
 def test_confirming_any_sighting_confirms_the_find(tmp_path):
     with open_results(store_finds(tmp_path, [sighting(0), sighting(30)])) as results:
         for id, verdict, note, expected in [
-            (1, "dismissed", "a rock?", ("dismissed", "a rock?")),
+            (1, "dismissed", "a rock?", (None, "a rock?")),
+            (2, "dismissed", "", ("dismissed", "a rock?")),
             (2, "confirmed", "a tent", ("confirmed", "a rock?\na tent")),
             (1, None, None, ("confirmed", "a tent")),
             (2, None, "", (None, "")),
@@ -159,7 +159,7 @@ def test_confirming_any_sighting_confirms_the_find(tmp_path):
 
 def test_a_reader_that_follows_a_crowded_flight_agrees_with_one_that_comes_after(flight):
     rng = np.random.default_rng(1)
-    flight.rate = 30_000
+    flight.aircraft.rate = 30_000
     flight.restart_aircraft()
     for number in range(400):
         seconds, score = 30 * (number // 100) + number / 50, float(rng.integers(5, 50))

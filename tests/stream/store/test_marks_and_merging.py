@@ -4,12 +4,11 @@ import pytest
 from swathsift.stream.errors import InputError
 from swathsift.stream.onboard.spooler import Spooler, SpoolLimits
 from swathsift.stream.records import Unseen
-from swathsift.stream.store.marks import set_mark
 from swathsift.stream.store.merge import merge_results
 from swathsift.stream.store.results import open_results
 from swathsift.stream.wire.items import Tier
 from tests.feeds import regions_in, summary_in
-from tests.finds import CAMERA, make_find, make_point, make_strip, store_finds
+from tests.finds import CAMERA, make_find, make_point, make_strip, set_mark, store_finds
 
 
 def replayed(folder, count=2):

@@ -6,43 +6,38 @@ import shutil
 import subprocess
 import sys
 
-from swathsift.stream.onboard.spool_queue import QueuedDetection
-from swathsift.stream.onboard.spool_writer import SpoolWriter, pack
-from swathsift.stream.store.database import Kind, own_store
+from swathsift.sim_sensor.link import LinkModel
 from swathsift.stream.store.disk import PORTION_BYTES, Reserve
-from swathsift.stream.store.room import Room
 from swathsift.stream.wire.items import Tier
 from tests.feeds import summary_in
 from tests.finds import make_find
+from tests.simulated_link import Flight
 from tests.support import ROOT
 
 Usage = collections.namedtuple("Usage", "total used free")
 
 
-def write(writer, indices):
-    finds = [make_find(index, bands=224, chip_shape=None) for index in indices]
-    batch = pack([QueuedDetection(f.region, f.region.score, f.preview, None) for f in finds])
-    assert any(writer.commit(batch) for _ in range(10))
+def write(aircraft, indices):
+    for index in indices:
+        aircraft.add(make_find(index, bands=224, chip_shape=None))
+    assert any(aircraft.writer.commit(aircraft.batch) for _ in range(10))
+    aircraft.batch.clear()
 
 
 def test_alerts_go_on_in_the_pages_of_previews_and_the_file_never_grows(tmp_path, monkeypatch):
-    with (
-        own_store(tmp_path, Kind.SPOOL) as db,
-        contextlib.closing(Room(tmp_path, db, None)) as room,
-    ):
-        db.execute("PRAGMA synchronous = OFF")
-        writer = SpoolWriter(tmp_path, db, "kite", room)
-        write(writer, range(500))
+    with contextlib.closing(Flight(tmp_path, LinkModel(), None)) as flight:
+        aircraft, writer, db = flight.aircraft, flight.writer, flight.writer.spool.db
+        write(aircraft, range(500))
         db.execute("PRAGMA wal_checkpoint")
         (pages,) = db.execute("PRAGMA page_count").fetchone()
         with monkeypatch.context() as patch:
             patch.setattr(shutil, "disk_usage", lambda _: Usage(10**10, 10**10, 0))
             for first in range(500, 2000, 100):
-                write(writer, range(first, first + 100))
+                write(aircraft, range(first, first + 100))
                 assert db.execute("PRAGMA page_count").fetchone() == (pages,)
         assert writer.totals[Tier.ALERT].stored == 2000
         assert writer.totals[Tier.PREVIEW].shed > 1500
-        write(writer, range(2000, 5000))  # with room again
+        write(aircraft, range(2000, 5000))  # with room again
 
 
 UNDER_A_LIMIT = """

@@ -18,7 +18,7 @@ from swathsift.stream.wire.alerts import as_sent, decode_alert, encode_alert
 from swathsift.stream.wire.chip_encoder import encode_chip
 from swathsift.stream.wire.chips import check_chip, decode_chip
 from swathsift.stream.wire.items import MAX_ALERT_BYTES, MAX_NUMBER
-from swathsift.stream.wire.notes import CameraNote, EndNote, decode_note, encode_note
+from swathsift.stream.wire.notes import CameraNote, EndNote, decode_note, encode_note, named_run
 from swathsift.stream.wire.packing import MalformedError, pack_record, unpack_record
 from swathsift.stream.wire.previews import decode_preview, encode_previews
 from swathsift.stream.wire.status import Status
@@ -42,7 +42,7 @@ def encode_preview(preview):
 def test_a_bare_alert_is_exact(line, score, time_ns):
     region = Region("r", line, line + 4095, 0, 16383, line + 9, 16000, score, 2**26, time_ns)
     data = encode_alert(region, MAX_NUMBER)
-    assert decode_alert(data, {MAX_NUMBER: "r"}) == (region, MAX_NUMBER)
+    assert (decode_alert(data, "r"), named_run(data)) == (region, MAX_NUMBER)
     assert len(data) <= MAX_ALERT_BYTES - 45
 
 
@@ -61,7 +61,7 @@ def test_the_largest_alert_fits_and_both_ends_hold_the_same(place, label, match,
     sent = as_sent(region)
     data = encode_alert(sent, MAX_NUMBER)
     assert len(data) <= MAX_ALERT_BYTES
-    assert decode_alert(data, {MAX_NUMBER: "r"})[0] == sent
+    assert decode_alert(data, "r") == sent
     assert (sent.label, sent.match) == (label, pytest.approx(match, abs=1e-4))
     assert (terrain or "").startswith(sent.terrain or "")
     if place:
@@ -88,28 +88,24 @@ def test_a_track_point_is_small_even_across_the_date_line():
         make_point(9), longitude=179.9999, left=(57.0009, -179.9995), right=None, seen=False
     )
     for each in (point, make_point(9)):
-        assert decode_track(data := encode_track(each, 1), {1: "line-1"}) == each
+        assert decode_track(data := encode_track(each, 1), "line-1") == each
         assert len(data) <= 36
 
 
 @given(array_shapes(min_dims=2, max_dims=2), st.integers(0, 99))
 def test_a_strip_is_exact(shape, seed):
     values = np.random.default_rng(seed).integers(0, 256, (*shape, 4), np.uint8)
-    strip = decode_strip(
-        encode_strip(Strip("r", 3, 9, values[..., :3], values[..., 3]), 1), {1: "r"}
-    )
+    strip = decode_strip(encode_strip(Strip("r", 3, 9, values[..., :3], values[..., 3]), 1), "r")
     assert np.array_equal(np.dstack([strip.picture, strip.scores]), values)
     assert (strip.run, strip.line_min, strip.line_max) == ("r", 3, 9)
 
 
-@pytest.mark.parametrize(
-    ("field", "value"), [(0, 2), (2, -1), (3, 0), (3, 15), (3, 17), (4, 2**40)]
-)
+@pytest.mark.parametrize(("field", "value"), [(2, -1), (3, 0), (3, 15), (3, 17), (4, 2**40)])
 def test_a_strip_that_is_not_what_it_says_is_refused(field, value):
     fields = msgpack.unpackb(encode_strip(make_strip(0), 1))
     fields[field] = value
     with pytest.raises(MalformedError):
-        decode_strip(msgpack.packb(fields), {1: "r"})
+        decode_strip(msgpack.packb(fields), "r")
 
 
 @given(st.sampled_from(DTYPES), arrays(bool, (5, 7)))
@@ -126,7 +122,9 @@ def test_repeated_pixels_are_left_out_of_a_chip_and_come_back(dtype, repeats):
 
 def test_a_record_may_grow_at_its_end():
     fields = msgpack.unpackb(pack_record(Status(7)))
-    assert unpack_record(Status, msgpack.packb([*fields, "later"])) == Status(7)
+    assert unpack_record(Status, msgpack.packb([*fields, "1.0", "later"])) == Status(
+        7, version="1.0"
+    )
     assert unpack_record(Status, msgpack.packb(fields[:2])) == Status(7)
     assert decode_note(b"\xf0anything") is None
 
@@ -220,7 +218,7 @@ def test_a_camera_comes_back_whole():
 
 
 SAMPLES = [
-    (lambda data: decode_alert(data, {1: "r"}), encode_alert(make_find(0).region, 1)),
+    (lambda data: decode_alert(data, "r"), encode_alert(make_find(0).region, 1)),
     (decode_preview, encode_preview(make_find(0).preview)),
     (decode_chip, encode_chip(make_find(0).chip)),
     (decode_note, encode_note(EndNote(1, 5))),

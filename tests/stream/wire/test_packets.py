@@ -35,13 +35,13 @@ def test_data_comes_back_and_is_the_size_foretold(seq, pieces):
 def test_the_layout_is_the_documented_one():
     data = Data(b"abcd", 300, (Piece(Tier.PREVIEW, 7, 128, True, b"xy"),))
     assert encode_packet(data) == sealed(bytes.fromhex("15 61626364 ac02 13 07 8001 02 7879"))
-    ack = Ack(b"abcd", 9, b"\x04")
-    assert encode_packet(ack) == sealed(bytes.fromhex("13 93 c40461626364 09 c40104"))
+    ack = Ack(b"abcd", 9, b"\x04", 7)
+    assert encode_packet(ack) == sealed(bytes.fromhex("13 94 c40461626364 09 c40104 07"))
 
 
 def test_the_largest_control_packets_fit_every_carrier():
-    hello = Hello(bytes(8), bytes(8), "x" * packets.MAX_NAME_BYTES, 1000)
-    for packet in (hello, Ack(b"abcd", 2**60, bytes(packets.ACK_SPAN // 8))):
+    hello = Hello(bytes(8), bytes(8), "x" * packets.MAX_NAME_BYTES, 1000, *3 * [bytes(8)])
+    for packet in (hello, Ack(b"abcd", 2**60, bytes(packets.ACK_SPAN // 8), 2**60)):
         assert decode_packet(raw := encode_packet(packet)) == packet
         assert len(raw) <= packets.MIN_PACKET_BYTES
 

@@ -26,7 +26,7 @@ export class Detail {
     setText(byId("strength"), `Score ${format.score(region.score)}${match}`);
     const terrain =
       region.terrain && element("span", { className: "tag", title: "Terrain" }, region.terrain);
-    fill(byId("tags"), [...tagsOf({ verdict: entry.verdict, region }), terrain]);
+    fill(byId("tags"), [...tagsOf({ ...entry, region }), terrain]);
     fill(byId("place"), placeLines(entry));
     fill(byId("facts"), facts(region));
     this.#showPreview(region.id);

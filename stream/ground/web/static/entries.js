@@ -9,11 +9,11 @@ const ORDERS = {
 };
 
 const FILTERS = {
-  kept: (verdict) => verdict !== "dismissed",
+  kept: ({ verdict }) => verdict !== "dismissed",
   all: () => true,
-  open: (verdict) => !verdict,
-  confirmed: (verdict) => verdict === "confirmed",
-  dismissed: (verdict) => verdict === "dismissed",
+  open: ({ verdict, added }) => !verdict || added > 0,
+  confirmed: ({ verdict }) => verdict === "confirmed",
+  dismissed: ({ verdict }) => verdict === "dismissed",
 };
 
 // The selected entry passes any filter, so that a slip of the finger can be undone.
@@ -23,12 +23,12 @@ export function listEntries(results, { grouping, order, filter }, selected) {
       ? Array.from(results.finds.values(), (find) => findEntry(results, find))
       : Array.from(results.regions.values(), (region) => sightingEntry(results, region));
   const passes = (entry) =>
-    entry && (FILTERS[filter](entry.verdict) || entry.regions.includes(selected));
+    entry && (FILTERS[filter](entry) || entry.regions.includes(selected));
   return all.filter(passes).sort(ORDERS[order]);
 }
 
-export function tagsOf({ verdict, region }) {
-  return [verdict, region.label]
+export function tagsOf({ verdict, added, region }) {
+  return [verdict, added && `${added} new`, region.label]
     .filter(Boolean)
     .map((word) => element("span", { className: `tag ${word}` }, word));
 }
@@ -52,10 +52,14 @@ function sightingEntry(results, region) {
 function findEntry(results, find) {
   const sightings = find.regions.map((id) => results.regions.get(id));
   if (sightings.includes(undefined)) return null; // still loading
+  // Sightings that came after a verdict are the ones to look at, however weak.
+  const unreviewed = sightings.filter(({ id }) => !results.marks.get(id)?.verdict);
+  const added = unreviewed.length < sightings.length ? unreviewed : [];
   return {
     id: find.id,
     isFind: true,
-    region: results.regions.get(find.best),
+    region: added.at(-1) ?? results.regions.get(find.best),
+    added: added.length,
     regions: find.regions,
     place: find.latitude == null ? null : find,
     rank: find.priority,

@@ -18,8 +18,9 @@ export class Health {
     this.#answeredAt = performance.now();
     const cards = aircraft.filter((each) => each.link).map((each) => this.#card(each));
     const caption = (text) => element("li", {}, text);
+    const replay = station.complete ? "A replay's results" : "An unfinished replay's results";
     if (station.kind !== "ground")
-      cards.push(caption(station.kind === "replay" ? "A replay's results" : "An aircraft's spool"));
+      cards.push(caption(station.kind === "replay" ? replay : "An aircraft's spool"));
     else if (!cards.length) cards.push(caption("No aircraft has been heard yet."));
     fill(byId("aircraft"), cards);
     warn(this.isLive ? aircraft.flatMap(warningsOf) : []);
@@ -79,6 +80,7 @@ function particulars(status) {
     status.chips_shed && `${counted(status.chips_shed, "chip")} shed`,
     status.previews_shed && `${counted(status.previews_shed, "preview")} shed`,
     `${figure(status.disk_free_mb / 1000)} GB free`,
+    status.version && `version ${status.version}`,
   ]
     .filter(Boolean)
     .join(" · ");

@@ -48,7 +48,7 @@ export class Review {
   toggle(chosen) {
     const entry = this.#entry;
     if (!entry || !this.results.station.can_mark) return;
-    const verdict = entry.verdict === chosen ? null : chosen;
+    const verdict = entry.verdict === chosen && !entry.added ? null : chosen;
     attempt(() => Promise.all(entry.regions.map((id) => this.source.mark(id, { verdict }))));
   }
 

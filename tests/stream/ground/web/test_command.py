@@ -10,8 +10,8 @@ import urllib.request
 import pytest
 
 from swathsift.stream.ground.web import report
-from swathsift.stream.store.marks import set_mark
 from tests.feeds import command, finished
+from tests.finds import set_mark
 from tests.support import free_address
 from tests.waiting import wait_until
 

@@ -129,4 +129,4 @@ def test_an_idle_link_carries_little_but_is_never_silent(fly):
     flight = fly(RADIO, 5760)
     flight.run(120)
     assert flight.down.meter.between(10, math.inf) / 110 < 80
-    assert flight.now - flight.receiver.heard_at[0] < 3
+    assert flight.now - max(flight.receiver.heard_at.values()) < 3

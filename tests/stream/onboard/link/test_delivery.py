@@ -6,9 +6,8 @@ import shutil
 import pytest
 
 from swathsift.sim_sensor.link import LinkModel
-from swathsift.stream.store import commands
 from swathsift.stream.store.results import open_results
-from swathsift.stream.store.schema import IDS_PER_SOURCE
+from swathsift.stream.store.schema import IDS_PER_BLOCK
 from swathsift.stream.wire import mavlink
 from swathsift.stream.wire.items import Tier
 from tests.finds import make_find
@@ -57,14 +56,16 @@ def test_a_fresh_spool_is_not_taken_for_the_earlier_one(fly):
     flight.add(make_find(0))
     flight.deliver()
     shutil.rmtree(flight.air)
-    flight.restart_aircraft()
+    flight.restart_aircraft("kite")
     flight.add(make_find(1))
     flight.deliver()
     with open_results(flight.ground) as results:
         found = [(stored.id, stored.region) for stored in results.regions()]
-        assert found == [(1, make_find(0).region), (IDS_PER_SOURCE + 1, make_find(1).region)]
-        assert (results.chip(IDS_PER_SOURCE + 1).values == make_find(1).chip.values).all()
-    assert commands.set_threshold(flight.db, 7, "kite").source == 1
+        assert found == [(1, make_find(0).region), (IDS_PER_BLOCK + 1, make_find(1).region)]
+        assert (results.chip(IDS_PER_BLOCK + 1).values == make_find(1).chip.values).all()
+    outcomes = flight.command("threshold", 7, "kite")
+    flight.run(5)
+    assert (outcomes(), flight.thresholds) == (["done"], [7])
 
 
 def test_alerts_still_go_down_while_nothing_comes_up(fly):
@@ -92,30 +93,30 @@ def test_the_chip_that_is_asked_for_goes_ahead_of_previews(fly, wanted):
     flight.run(6)
     for index in range(20, 120):
         flight.add(make_find(index, bands=224))
-    given = commands.ask_for_chip(flight.db, wanted)
+    outcomes = flight.command("chip", wanted)
     flight.run(14)
     assert list(flight.arrivals(Tier.CHIP)) == [wanted]
     assert len(flight.arrivals(Tier.PREVIEW)) < 120
-    assert commands.read_command(flight.db, given.id).outcome == "done"
+    assert outcomes() == ["done"]
 
 
 def test_asking_for_a_shed_chip_is_answered(fly):
     flight = fly(RADIO, 5760)
     flight.add(make_find(0, chip_shape=None))
     flight.deliver()
-    given = commands.ask_for_chip(flight.db, 1)
+    outcomes = flight.command("chip", 1)
     flight.run(3)
-    assert commands.read_command(flight.db, given.id).outcome == "the chip was shed"
+    assert outcomes() == ["the chip was shed"]
 
 
 def test_commands_are_obeyed_once_and_in_order_over_a_lossy_link(fly):
     flight = fly(LOSSY, 2000)
     assert flight.run(60, lambda: flight.receiver.heard_at)
     for threshold in range(6, 16):
-        commands.set_threshold(flight.db, threshold, None)
+        last = flight.command("threshold", threshold)
     for delay in (1, 4, 9):
         flight.at(flight.now + delay, flight.restart_ground)
-    assert flight.run(300, lambda: commands.next_command(flight.db, 0) is None)
+    assert flight.run(300, lambda: last() == ["done"])
     flight.run(20)
     assert flight.thresholds == list(range(6, 16))
 
@@ -123,7 +124,7 @@ def test_commands_are_obeyed_once_and_in_order_over_a_lossy_link(fly):
 def test_the_operators_threshold_outlives_a_power_cut(fly):
     flight = fly(RADIO, 5760)
     flight.run(2)
-    commands.set_threshold(flight.db, 9.5, None)
+    flight.command("threshold", 9.5)
     flight.run(2)
     flight.thresholds.clear()
     flight.restart_aircraft()
@@ -134,16 +135,16 @@ def test_the_operators_threshold_outlives_a_power_cut(fly):
 def test_an_old_reply_does_not_answer_a_new_ground_stores_command(fly, tmp_path):
     flight = fly(RADIO, 5760)
     flight.run(2)
-    commands.set_threshold(flight.db, 6, None)
+    flight.command("threshold", 6)
     flight.run(2)
     flight.ground = tmp_path / "spare laptop"
     flight.restart_ground()
     flight.run(10, lambda: flight.receiver.heard_at)
-    given = commands.set_threshold(flight.db, 7, None)
+    outcomes = flight.command("threshold", 7)
     flight.up.model = LinkModel(outages=((flight.now + 0.01, 20),))
     flight.run(40)
     assert flight.thresholds == [6, 7]
-    assert commands.read_command(flight.db, given.id).outcome == "done"
+    assert outcomes() == ["done"]
 
 
 def test_nothing_of_a_region_goes_before_its_alert(fly):

@@ -18,6 +18,7 @@ from swathsift.stream.onboard.link.downlink import Downlink, LinkOptions
 from swathsift.stream.onboard.spooler import Spooler, SpoolLimits
 from swathsift.stream.records import Place, RunEnd, Unseen
 from swathsift.stream.store import commands
+from swathsift.stream.store.edits import edit_store
 from swathsift.stream.store.results import open_results
 from swathsift.stream.store.spool import Spool
 from swathsift.stream.wire.endpoints import parse_endpoint
@@ -172,8 +173,7 @@ async def test_a_ground_with_another_key_commands_nothing(tmp_path, kind, caplog
     (below, above), (ground_keys, keys) = addresses(kind), key_pair(tmp_path)
     async with station(below, tmp_path, ground_keys), aircraft(above, tmp_path, keys) as link:
         await link.delivered()
-    with commands.open_commands(tmp_path / "ground") as db:
-        commands.set_threshold(db, 99, None)
+    edit_store(tmp_path / "ground", commands.add_command, "threshold", 99)
     caplog.clear()
     other = dataclasses.replace(ground_keys, secret=b"s" * 32) if kind == "tcp" else None
     async with aircraft(above, tmp_path, keys) as link:

@@ -6,6 +6,7 @@ import random
 import pytest
 
 from swathsift.sim_sensor.link import LinkModel
+from swathsift.stream.store.spool import Spool
 from swathsift.stream.wire import mavlink
 from swathsift.stream.wire.items import Tier
 from tests.finds import make_find, make_point, make_strip
@@ -16,7 +17,7 @@ LINKS = [(5760, ENCRYPTED_TCP), (500, mavlink.framing_for(signed=True))]
 
 def add_strips(flight, count):
     for index in range(count):
-        flight.post(lambda spool, index=index: spool.add_strip(make_strip(index)))
+        flight.note(Spool.add_strip, make_strip(index))
 
 
 def bytes_of(flight, tier):
@@ -67,7 +68,7 @@ def test_behind_previews_the_track_gets_a_ninth_newest_first_and_strips_nothing(
     flight = fly(LinkModel(rate=rate, delay=0.05), rate, framing)
     add_strips(flight, 5)
     for index in range(2000):
-        flight.post(lambda spool, index=index: spool.note_track(make_point(index)))
+        flight.note(Spool.note_track, make_point(index))
     for index in range(rate // 8):
         flight.add(make_find(index, chip_shape=None, bands=224))
     flight.run(90)
@@ -83,7 +84,7 @@ def test_the_track_and_the_strips_survive_a_lossy_link(fly):
     flight = fly(LinkModel(rate=5760, delay=0.05, loss=0.2), 5760)
     add_strips(flight, 10)
     for index in range(50):
-        flight.at(index / 5, flight.post, lambda spool, i=index: spool.note_track(make_point(i)))
+        flight.at(index / 5, flight.note, Spool.note_track, make_point(index))
     flight.at(3, flight.restart_ground)
     flight.add(make_find(0))
     flight.deliver()
