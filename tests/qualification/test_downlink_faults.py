@@ -125,6 +125,19 @@ def test_one_fault_of_each_kind(tmp_path):
     survive(tmp_path, 0, FAULTS[1:])  # every trial ends by killing the aircraft
 
 
+def test_alerts_go_down_while_the_disk_takes_nothing(tmp_path):
+    with contextlib.ExitStack() as stack:
+        trial = Trial(tmp_path, 0, stack)
+        trial.await_traffic()
+        unlimited = resource.getrlimit(resource.RLIMIT_FSIZE)[1]
+        resource.prlimit(trial.aircraft.pid, resource.RLIMIT_FSIZE, (0, unlimited))
+        wait_until(lambda: trial.aircraft.said("Can't write"))
+        spooled = len(regions_in(trial.air_out))
+        wait_until(lambda: summary_in(trial.ground_out)["regions"] > spooled + 30)
+        assert len(regions_in(trial.air_out)) == spooled
+        wait_until(lambda: summary_in(trial.ground_out)["aircraft"][0]["disk_failing"])
+
+
 @pytest.mark.slow
 @pytest.mark.parametrize("seed", range(1, 11))
 def test_a_hundred_faults(tmp_path, seed):

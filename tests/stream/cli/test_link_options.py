@@ -1,4 +1,3 @@
-import socket
 
 import click
 import pytest
@@ -14,7 +13,7 @@ def parse(*arguments):
 
 
 def test_defaults():
-    assert parse() == {"aircraft": socket.gethostname(), "limits": SpoolLimits(5e6), "link": None}
+    assert parse() == {"aircraft": None, "limits": SpoolLimits(5e6), "link": None}
 
 
 @pytest.mark.parametrize(

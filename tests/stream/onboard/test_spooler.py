@@ -2,6 +2,7 @@ import collections
 import contextlib
 import dataclasses
 import shutil
+import socket
 import sqlite3
 import threading
 
@@ -17,6 +18,7 @@ from swathsift.stream.onboard.settings import Settings
 from swathsift.stream.onboard.spooler import Spooler, SpoolLimits
 from swathsift.stream.records import Place, RunEnd, Unseen
 from swathsift.stream.store.results import open_results
+from swathsift.stream.version import VERSION
 from swathsift.stream.wire.items import Tier
 from tests.feeds import regions_in, summary_in
 from tests.finds import (
@@ -181,6 +183,46 @@ def test_a_replay_replaces_a_replay_and_nothing_else(tmp_path):
     with pytest.raises(InputError, match="holds an aircraft's spool"):
         fly(tmp_path / "air", [], live=False)
     assert len(regions_in(tmp_path / "air")) == 5
+
+
+@pytest.mark.parametrize("live", [True, False])
+@pytest.mark.parametrize("name", ["summary.json", "regions.jsonl"])
+def test_a_users_file_is_not_taken_for_a_derived_one(tmp_path, name, live):
+    (tmp_path / name).write_text("mine")
+    with pytest.raises(InputError, match=name):
+        fly(tmp_path, [0], live)
+    assert {path.name: path.read_text() for path in tmp_path.iterdir()} == {name: "mine"}
+
+
+def test_the_summary_gives_each_flight_its_own_options(tmp_path):
+    for run, threshold in (("a", 5), ("b", 5), ("c", 9)):
+        flown = {"settings": {"threshold": threshold}, "clutter": None}
+        with Spooler(tmp_path, "kite", SpoolLimits(), live=True, flown=flown) as spooler:
+            spooler.begin_run(run, CAMERA)
+        assert spooler.summary()["settings"] == (flown["settings"] if threshold == 5 else None)
+    flights = summary_in(tmp_path)["flights"]
+    assert [(each["runs"], each["settings"], each["version"]) for each in flights] == [
+        (["a", "b"], {"threshold": 5}, VERSION),
+        (["c"], {"threshold": 9}, VERSION),
+    ]
+
+
+@pytest.mark.parametrize(("lines_sent", "complete"), [(None, False), (40, True)])
+def test_only_the_flights_end_completes_a_replay(tmp_path, lines_sent, complete):
+    with spooler_in(tmp_path, live=False) as spooler:
+        assert summary_in(tmp_path)["complete"] is False
+        spooler.begin_run("line-1", CAMERA)
+        spooler.end_run(RunEnd("line-1", lines_sent))
+    with open_results(tmp_path) as results:
+        assert summary_in(tmp_path)["complete"] is results.is_complete() is complete
+
+
+def test_an_aircraft_has_the_name_given_or_else_its_spools_or_else_its_hosts(tmp_path):
+    for index, name in enumerate([None, "kite", None]):
+        with Spooler(tmp_path, name, SpoolLimits(), live=True) as spooler:
+            spooler.add(make_find(index, run=f"line-{index}"))
+    names = [line["aircraft"] for line in regions_in(tmp_path)]
+    assert names == [socket.gethostname(), "kite", "kite"]
 
 
 def test_a_folder_has_one_writer(tmp_path):

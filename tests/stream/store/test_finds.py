@@ -8,6 +8,7 @@ from swathsift.sim_sensor.link import LinkModel
 from swathsift.stream.records import Camera, Detection, Place
 from swathsift.stream.store import finds as finds_module
 from swathsift.stream.store.likeness import Binning, are_alike
+from swathsift.stream.store.marks import write_mark
 from swathsift.stream.store.merge import merge_results
 from swathsift.stream.store.results import open_results
 from swathsift.stream.store.utm import to_utm
@@ -155,6 +156,18 @@ def test_confirming_any_sighting_confirms_the_find(tmp_path):
         ]:
             set_mark(tmp_path, id, verdict, note)
             assert [(find.verdict, find.note) for find in results.finds()] == [expected]
+
+
+def test_a_verdict_covers_only_the_sightings_that_were_marked(flight):
+    flight.add(sighting(0, error=5.0))
+    flight.deliver()
+    write_mark(flight.db, 1, {"verdict": "dismissed"})
+    with open_results(flight.ground) as results:
+        assert [(find.verdict, find.unreviewed) for find in results.finds()] == [("dismissed", 0)]
+        flight.add(sighting(86_400, east=8.0, error=5.0))
+        flight.deliver()
+        (find,) = results.finds()
+        assert (find.regions, find.verdict, find.unreviewed) == ((1, 2), None, 1)
 
 
 def test_a_reader_that_follows_a_crowded_flight_agrees_with_one_that_comes_after(flight):

@@ -1,9 +1,12 @@
+import sqlite3
+
 import numpy as np
 import pytest
 
 from swathsift.stream.errors import InputError
 from swathsift.stream.onboard.spooler import Spooler, SpoolLimits
 from swathsift.stream.records import Unseen
+from swathsift.stream.store.database import open_to_write, write_lock
 from swathsift.stream.store.merge import merge_results
 from swathsift.stream.store.results import open_results
 from swathsift.stream.wire.items import Tier
@@ -97,6 +100,29 @@ def test_merging_again_keeps_marks_or_changes_nothing(tmp_path):
         merge_results([a, b], out)
     assert verdicts(out) == {10**9 + 2: ("confirmed", "a tent")}
     assert len(regions_in(out)) == 4
+
+
+def test_keeping_marks_takes_work_in_proportion_to_their_number(tmp_path, monkeypatch):
+    steps, connect, one = [], sqlite3.connect, replayed(tmp_path / "one", 5)
+
+    def counting(*arguments, **options):
+        db = connect(*arguments, **options)
+        db.set_progress_handler(lambda: steps.append(1), 100)
+        return db
+
+    def steps_for(count):
+        flights = [(one, f"day/{n}") for n in range(count)]
+        merge_results(flights, out := tmp_path / str(count))
+        with write_lock(out), open_to_write(out) as db:
+            db.execute("INSERT INTO marks (region, note) SELECT id, 'seen' FROM regions")
+        steps.clear()
+        with monkeypatch.context() as patch:
+            patch.setattr(sqlite3, "connect", counting)
+            merge_results(flights, out)
+        assert len(verdicts(out)) == 5 * count
+        return len(steps)
+
+    assert steps_for(200) < 11 * steps_for(20)
 
 
 def test_merging_spares_a_spool(tmp_path):

@@ -170,6 +170,21 @@ def test_reviewing_by_keyboard(visit, replay):
     assert marks == {1: ("dismissed", ""), 2: ("dismissed", ""), 4: (None, "cd")}
 
 
+@pytest.mark.parametrize("verdict", ["dismissed", "confirmed"])
+def test_a_sighting_that_came_after_the_verdict_is_put_before_the_operator(visit, replay, verdict):
+    set_mark(replay, 2, verdict, None)  # the weaker sighting, 1, has not been seen
+    with serving(replay) as link:
+        page = visit(link)
+        page.locator("#filter").select_option("open")
+        page.locator("#row-4").click()
+        page.locator("#row-1").click()
+        expect(page.locator("#row-1")).to_contain_text("1 new")
+        expect(page.locator("#strength")).to_have_text("Score 9.0")
+        page.keyboard.press(verdict[0])
+        expect(page.locator("#row-1")).not_to_contain_text("new")
+    assert [mark.verdict for mark in stored(replay, "marks").values()] == [verdict, verdict]
+
+
 @pytest.mark.slow
 def test_a_tablet_with_the_token_gets_tiles_and_downloads(visit, replay, tmp_path):
     (tile := tmp_path / "tiles/8/138/74.png").parent.mkdir(parents=True)  # 60° N, 15° E
