@@ -1,7 +1,6 @@
 """A downlink's address: what it means, whether it is safe, and the carrier that serves it."""
 
 import ipaddress
-import logging
 import re
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -10,8 +9,6 @@ from typing import Any, Literal
 from swathsift.stream.errors import InputError
 from swathsift.stream.wire.carrier import Carrier
 from swathsift.stream.wire.keys import Keys, Role
-
-log = logging.getLogger(__name__)
 
 _DEFAULT_BAUD = 115_200  # as in pymavlink
 _TCP = re.compile(r"tcp://(?P<host>[^\s/;]+):(?P<port>[0-9]{1,5})")
@@ -57,15 +54,13 @@ def parse_endpoint(text: str) -> Endpoint:
 
 
 def check_exposure(endpoint: Endpoint, role: Role, keys: Keys | None, insecure: bool) -> None:
-    """Refuse to listen to a network without keys, and warn of any other open link."""
-    if keys is not None or insecure or endpoint.is_local:
-        return
-    if endpoint.kind == "udpin" or (endpoint.kind == "tcp" and role == "ground"):
+    """Refuse a link that leaves this machine, in either direction, unless it has keys."""
+    if keys is None and not (insecure or endpoint.is_local):
+        risk = "read places and give commands" if role == "aircraft" else "send false regions"
         raise InputError(
-            f"Listening on {endpoint.text} reaches beyond this machine: give --keys "
-            "(`swathsift keys` makes them), or --insecure."
+            f"{endpoint.text} reaches beyond this machine, where anyone could {risk}: "
+            "give --keys (`swathsift keys` makes them), or --insecure."
         )
-    log.warning("No --keys: anyone who can reach %s can send regions or commands.", endpoint.text)
 
 
 def open_carrier(

@@ -27,7 +27,7 @@ def test_defaults():
     ],
 )
 def test_only_a_radio_has_a_default_rate(address, rate):
-    assert parse("--downlink", address)["link"].rate == rate
+    assert parse("--downlink", address, "--insecure")["link"].rate == rate
 
 
 @pytest.mark.parametrize(

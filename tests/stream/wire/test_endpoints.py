@@ -42,17 +42,19 @@ def test_what_is_no_address_is_refused(text):
         parse_endpoint(text)
 
 
+@pytest.mark.parametrize("role", ["ground", "aircraft"])
 @pytest.mark.parametrize(
-    ("text", "role"),
+    "text",
     [
-        ("tcp://*:5556", "ground"),
-        ("tcp://0.0.0.0:5556", "ground"),
-        ("tcp://127.0.0.1.example:5556", "ground"),
-        ("mavlink:udpin:0.0.0.0:14550", "ground"),
-        ("mavlink:udpin:0.0.0.0:14550", "aircraft"),
+        "tcp://*:5556",
+        "tcp://0.0.0.0:5556",
+        "tcp://127.0.0.1.example:5556",
+        "mavlink:udpin:0.0.0.0:14550",
+        "mavlink:udpout:ground.example:14550",
+        "mavlink:/dev/ttyUSB0,57600",
     ],
 )
-def test_listening_beyond_loopback_needs_keys_or_insecure(text, role):
+def test_a_link_beyond_loopback_needs_keys_or_insecure(text, role):
     endpoint = parse_endpoint(text)
     with pytest.raises(InputError, match="--insecure"):
         check_exposure(endpoint, role, None, insecure=False)
@@ -60,8 +62,18 @@ def test_listening_beyond_loopback_needs_keys_or_insecure(text, role):
     check_exposure(endpoint, role, Keys(role, bytes(32), bytes(32), {}), insecure=False)
 
 
-def test_an_open_radio_is_warned_of_and_loopback_is_not(caplog):
-    check_exposure(parse_endpoint("tcp://localhost:5556"), "ground", None, False)
+@pytest.mark.parametrize(
+    "text", ["tcp://localhost:5556", "tcp://[::1]:5556", "ipc:///a", "mavlink:udpout:127.0.0.1:9"]
+)
+def test_loopback_needs_neither(text, caplog):
+    check_exposure(parse_endpoint(text), "aircraft", None, insecure=False)
     assert not caplog.text
-    check_exposure(parse_endpoint("mavlink:/dev/ttyUSB0"), "ground", None, False)
-    assert "No --keys" in caplog.text
+
+
+@pytest.mark.parametrize(
+    "words", [("run", "--sensor", "ipc://absent", "--downlink"), ("ground", "--bind")]
+)
+def test_a_command_refuses_an_open_radio_before_it_starts(cli, tmp_path, words):
+    result = cli(*words, f"mavlink:{tmp_path}/radio,57600", "--out", tmp_path / "out")
+    assert (result.code, result.err.count("\n")) == (2, 1) and "--insecure" in result.err
+    assert not (tmp_path / "out").exists()
