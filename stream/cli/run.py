@@ -1,6 +1,9 @@
 """`swathsift run`: the onboard pipeline."""
 
 import asyncio
+import contextlib
+import os
+import threading
 from collections.abc import Mapping
 from pathlib import Path
 
@@ -11,13 +14,15 @@ from swathsift.stream.cli.link_options import link_options
 from swathsift.stream.cli.outcome import outcome
 from swathsift.stream.cli.service import supervised
 from swathsift.stream.cli.shared_options import dtype_option, out_folder_option, timeout_option
-from swathsift.stream.cli.signals import loop_stop_signals
+from swathsift.stream.cli.signals import loop_stop_signals, outlive_terminal, stop_signals
 from swathsift.stream.onboard.feed.receiver import DEFAULT_TIMEOUT_S
+from swathsift.stream.onboard.flown_options import with_files_held
 from swathsift.stream.onboard.link.downlink import LinkOptions
 from swathsift.stream.onboard.live import FeedOptions
 from swathsift.stream.onboard.locate.autopilot import parse_nav_address
 from swathsift.stream.onboard.locate.geometry import resolve_geometry
 from swathsift.stream.onboard.locate.survey import load_survey, require_fov
+from swathsift.stream.onboard.options import held_copies, naming_originals
 from swathsift.stream.onboard.payload import Payload
 from swathsift.stream.onboard.settings import resolve_settings
 from swathsift.stream.onboard.spooler import Spooler, SpoolLimits
@@ -65,21 +70,32 @@ def run(
       swathsift run --sensor tcp://127.0.0.1:5555 --out out/air \\
         --downlink tcp://127.0.0.1:5556 --link-rate 5760
     """
-    settings = resolve_settings(*detection)
-    check_settings(settings)
-    survey = load_survey(resolve_geometry(*geometry))
+    outlive_terminal()
+    settings, placing = resolve_settings(*detection), resolve_geometry(*geometry)
     autopilot = None if nav is None else parse_nav_address(nav)
-    if autopilot or survey.geometry.target_size:
-        require_fov(survey.geometry, "--nav" if autopilot else "--target-size in metres")
+    if autopilot or placing.target_size:
+        require_fov(placing, "--nav" if autopilot else "--target-size in metres")
     feed = FeedOptions(sensor, once, timeout, autopilot, dtype)
     recordings = None if record is None else Path(record) if record else out / "recordings"
-    with Spooler(out, aircraft, limits, live=True) as spooler:
-        payload = Payload(feed, settings, spooler, link, recordings, survey=survey)
-        asyncio.run(_fly(payload))
-    click.echo(outcome(spooler.summary(), out))
+    with stop_signals() as stopped_early:
+        settings, placing = with_files_held(settings), with_files_held(placing)
+        with naming_originals(settings, placing):
+            check_settings(settings)
+            survey = load_survey(placing)
+        with Spooler(out, aircraft, limits, live=True) as spooler:
+            payload = Payload(feed, settings, spooler, link, recordings, survey=survey)
+            asyncio.run(_fly(payload, stopped_early))
+    with contextlib.suppress(OSError):  # the terminal may be long gone
+        click.echo(outcome(spooler.summary(), out))
+    if payload.feed.is_warming_up:  # all is closed, and Python would wait for the compiler
+        for copy in held_copies(settings, placing):
+            copy.remove()
+        os._exit(0)
 
 
-async def _fly(payload: Payload) -> None:
+async def _fly(payload: Payload, stopped_early: threading.Event) -> None:
     stop = loop_stop_signals()
+    if stopped_early.is_set():
+        stop.set()
     async with supervised(payload.feed.ready.wait, payload.feed.pulse.felt, stop):
         await payload.run(stop)

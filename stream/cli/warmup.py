@@ -8,20 +8,26 @@ import numpy as np
 
 from swathsift.stream.cli.detection_options import detection_options
 from swathsift.stream.cli.shared_options import dtype_option
+from swathsift.stream.onboard.locate.geometry import resolve_geometry
+from swathsift.stream.onboard.locate.survey import load_survey
 from swathsift.stream.onboard.presets import PRESETS
 from swathsift.stream.onboard.settings import DETECTORS, parse_options, resolve_settings
-from swathsift.stream.onboard.warmup import warm_up
+from swathsift.stream.onboard.warmup import check_settings, warm_up_for_flight
 
 
 @click.command()
 @dtype_option("The camera's value type; repeat it for several.", several=True)
-@detection_options(several_detectors=True)
+@detection_options(several_detectors=True, geometry=True)
 def warmup(
-    dtype: tuple[str, ...], detectors: tuple[str, ...], detection: tuple[Mapping[str, object], ...]
+    dtype: tuple[str, ...],
+    detectors: tuple[str, ...],
+    detection: tuple[Mapping[str, object], ...],
+    geometry: tuple[Mapping[str, object], ...],
 ) -> None:
     """Compile the kernels now, so that a flight's first line doesn't wait for them.
 
-    Give the detection options that you will fly with; with none, it compiles every detector.
+    Give the options that you will fly with, and it also checks them and their files, as far as
+    that needs no camera. With no detection option, it compiles every detector.
     Run it on the payload computer, as the user who will fly, and again after an upgrade.
 
     \b
@@ -32,11 +38,12 @@ def warmup(
     if not detectors and not any(map(parse_options, detection)):
         choices = [{"detector": name} for name in DETECTORS]
         choices += [{"preset": name} for name in PRESETS]
+    in_metres = bool(load_survey(resolve_geometry(*geometry)).geometry.target_size)
     for choice in choices:
         settings = resolve_settings(*detection, choice)
+        check_settings(settings)
         for kind in dtype:
             start = time.monotonic()
-            for by_pixel in (False, True):
-                warm_up(settings, np.dtype(kind), by_pixel)
+            warm_up_for_flight(settings, np.dtype(kind), in_metres)
             name = settings.preset or settings.detector
             click.echo(f"{name}, {kind}: ready in {time.monotonic() - start:.1f} s")

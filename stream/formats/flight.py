@@ -6,6 +6,7 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from swathsift.stream.formats.envi_header import EnviHeader
+from swathsift.stream.formats.flown import Flown
 from swathsift.stream.records import Camera, Fix, Lesson, Line, References, Retune, Silence
 
 FlightEvent = Line | Fix | Lesson | Retune | Silence
@@ -21,11 +22,12 @@ class Flight:
     events: Callable[[], Iterator[FlightEvent]]  # only recordings hold anything but lines
     references: References = field(default_factory=References)
     truth: Callable[[], np.ndarray] | None = None  # bool (length, samples), True on targets
-    settings: Mapping[str, object] = field(default_factory=dict)  # those it was recorded with
+    settings: Mapping[str, object] = field(default_factory=dict)  # those chosen for a recording
     notes: tuple[str, ...] = ()  # sentences for the user, such as what a cut-off file lacks
     lines_sent: int | None = None  # the sensor's own count, where a recording has it
     header: EnviHeader | None = None  # of an ENVI flight, for entries such as `map info`
-    geometry: Mapping[str, object] = field(default_factory=dict)  # as it was recorded with
+    geometry: Mapping[str, object] = field(default_factory=dict)  # likewise
+    flown: Flown | None = None  # all that `run` used; without it, today's defaults fill the rest
 
     def lines(self) -> Iterator[Line]:
         return (event for event in self.events() if isinstance(event, Line))

@@ -38,6 +38,7 @@ def read_recording(file: EnviFile) -> Flight | None:
         lines_sent=end.lines_sent if end else None,
         header=file.header,
         geometry=start.geometry,
+        flown=start.flown,
     )
 
 

@@ -9,6 +9,7 @@ from typing import Self
 from swathsift.stream.errors import InputError
 from swathsift.stream.formats.envi_writer import as_stored, data_path, header_text
 from swathsift.stream.formats.flight import FlightEvent
+from swathsift.stream.formats.flown import Flown
 from swathsift.stream.formats.reading import write_all
 from swathsift.stream.formats.replacing import replacing
 from swathsift.stream.formats.sidecar import End, Start, encode_event, encode_start, sidecar_path
@@ -21,6 +22,9 @@ class FlightWriter:
     The data and the sidecar only grow, and the header is replaced whole after they reach the
     disk, so it never counts a line that isn't there. A full disk raises OSError; call `close`
     then, and the recording keeps its whole lines.
+
+    `settings` and `geometry` are the options that were chosen. A replay takes the rest from
+    `flown`, or without it from the defaults of its own day.
     """
 
     def __init__(
@@ -32,6 +36,7 @@ class FlightWriter:
         references: References | None = None,
         *,
         geometry: Mapping[str, object] | None = None,
+        flown: Flown | None = None,
         overwrite: bool = False,
     ) -> None:
         self.header_path = header_path
@@ -41,13 +46,15 @@ class FlightWriter:
         self._lines_in_header: int | None = None
         self._torn = False  # a write failed, so anything appended would be out of step
         start = encode_start(
-            Start(run, camera, settings or {}, references or References(), geometry or {})
+            Start(run, camera, settings or {}, references or References(), geometry or {}, flown)
         )
         _make_room(header_path, overwrite)
         with contextlib.ExitStack() as files:
             self._data = files.enter_context(data_path(header_path).open("xb", buffering=0))
             self._sidecar = files.enter_context(sidecar_path(header_path).open("xb", buffering=0))
             write_all(self._sidecar, start)
+            if flown:
+                _link_large_files(header_path, flown)
             self.sync()
             self._files = files.pop_all()
 
@@ -96,6 +103,15 @@ class FlightWriter:
         if values.shape != (camera.bands, camera.samples) or values.dtype != camera.dtype:
             raise ValueError(f"a {values.dtype} line of {values.shape} is not this recording's")
         return as_stored(values)
+
+
+def _link_large_files(header_path: Path, flown: Flown) -> None:
+    """So that NAME.* is the whole recording. On a disk without links, the shared copy serves."""
+    for files in (flown.files or {}).values():
+        for member in (member for file in files for member in file.members):
+            if member.source:
+                with contextlib.suppress(OSError):
+                    member.own_copy(header_path).hardlink_to(member.source)
 
 
 def _make_room(header_path: Path, overwrite: bool) -> None:

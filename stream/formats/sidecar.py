@@ -15,14 +15,21 @@ import numpy as np
 
 from swathsift.stream.errors import InputError
 from swathsift.stream.formats.flight import FlightEvent
+from swathsift.stream.formats.flown import (
+    UNSTATED_GEOMETRY,
+    UNSTATED_SETTINGS,
+    Flown,
+    from_version_1,
+)
+from swathsift.stream.formats.held_files import HeldFile, Member
 from swathsift.stream.formats.reading import open_file, reading
 from swathsift.stream.records import Camera, Fix, Lesson, Line, References, Retune, Silence
 
-VERSION = 1
+VERSION = 2
 _MAGIC = b"SWSEVENT"
 _PREAMBLE = struct.Struct("<8sI")  # magic, version
 _FRAME = struct.Struct("<II")  # the length and CRC-32 of the msgpack array that follows
-_MAX_RECORD_BYTES = 2**30  # above two float32 references of the largest line
+_MAX_RECORD_BYTES = 2**30  # above the references of the largest line, with the held files
 _KIND = "a recording's sidecar"
 
 
@@ -33,6 +40,7 @@ class Start:
     settings: Mapping[str, object]
     references: References
     geometry: Mapping[str, object]
+    flown: Flown | None
 
 
 @dataclass(frozen=True, slots=True)
@@ -67,8 +75,28 @@ def encode_start(start: Start) -> bytes:
         "references": [
             None if frame is None else frame.astype("<f4").tobytes() for frame in frames
         ],
+        "flown": start.flown and _encode_flown(start.flown),
     }
     return _PREAMBLE.pack(_MAGIC, VERSION) + _framed("start", fields)
+
+
+def _encode_flown(flown: Flown) -> dict[str, object]:
+    return {
+        "version": flown.version,
+        "settings": json.dumps(dict(flown.settings)),
+        "geometry": json.dumps(dict(flown.geometry)),
+        "implied": json.dumps(dict(flown.implied)),
+        "files": {
+            option: [
+                (
+                    file.original,
+                    [(each.name, each.sha256 or each.contents) for each in file.members],
+                )
+                for file in files
+            ]
+            for option, files in (flown.files or {}).items()
+        },
+    }
 
 
 def encode_event(event: FlightEvent | End) -> bytes:
@@ -116,10 +144,11 @@ def read_records(path: Path) -> Iterator[Record]:
             if zlib.crc32(body) != checksum:
                 return
             left -= length
-            yield _decode(msgpack.unpackb(body, use_list=False, unicode_errors="surrogatepass"))
+            fields = msgpack.unpackb(body, use_list=False, unicode_errors="surrogatepass")
+            yield _decode(fields, version, path)
 
 
-def _decode(fields: Any) -> Record:
+def _decode(fields: Any, version: int, path: Path) -> Record:
     match fields:
         case ("line", int(seq), int() | None as time, int() | float() | None as exposure, *rest):
             return LineFacts(seq, time, exposure, bool(rest[0]), int(rest[1]) if rest[1:] else None)
@@ -134,11 +163,11 @@ def _decode(fields: Any) -> Record:
         case ("end", int() | None as lines_sent):
             return End(lines_sent)
         case ("start", dict(start)):
-            return _decode_start(start)
+            return _decode_start(start, version, path)
     raise ValueError("it holds a record of an unknown kind")
 
 
-def _decode_start(fields: dict[str, Any]) -> Start:
+def _decode_start(fields: dict[str, Any], version: int, path: Path) -> Start:
     camera = Camera(**fields["camera"] | {"dtype": np.dtype(fields["camera"]["dtype"])})
     shape = (camera.bands, camera.samples)
     dark, white = (
@@ -147,4 +176,38 @@ def _decode_start(fields: dict[str, Any]) -> Start:
     )
     settings = dict(json.loads(fields["settings"]))
     geometry = dict(json.loads(fields.get("geometry", "{}")))
-    return Start(str(fields["run"]), camera, settings, References(dark, white), geometry)
+    run = str(fields["run"])
+    if version < 2:
+        flown = from_version_1(run, camera, settings, geometry)
+    else:
+        flown = _decode_flown(fields["flown"], path) if fields["flown"] else None
+    return Start(run, camera, settings, References(dark, white), geometry, flown)
+
+
+def _decode_flown(fields: dict[str, Any], path: Path) -> Flown:
+    return Flown(
+        _shown(fields["version"]),
+        {**UNSTATED_SETTINGS, **json.loads(fields["settings"])},
+        {**UNSTATED_GEOMETRY, **json.loads(fields["geometry"])},
+        dict(json.loads(fields["implied"])),
+        {
+            option: tuple(_decode_file(file, path) for file in files)
+            for option, files in fields["files"].items()
+        },
+    )
+
+
+def _decode_file(fields: Any, path: Path) -> HeldFile:
+    original, listed = fields
+    members = {}
+    for name, held in listed:
+        member = Member(name, held) if isinstance(held, bytes) else Member(name, sha256=str(held))
+        members[name] = member.found_beside(path)
+    if not members:
+        raise ValueError("it lists a file with no contents")
+    return HeldFile(_shown(original), tuple(members.values()))
+
+
+def _shown(text: str) -> str:
+    """It goes into logs and messages, where a control character could forge a line."""
+    return "".join(each if each.isprintable() else "?" for each in text)

@@ -10,7 +10,7 @@ import logging
 import time
 from collections import deque
 from collections.abc import Sequence
-from concurrent.futures import ThreadPoolExecutor
+from concurrent.futures import Future, ThreadPoolExecutor
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -23,13 +23,15 @@ from swathsift.stream.onboard.latencies import Latencies
 from swathsift.stream.onboard.locate.autopilot import Autopilot
 from swathsift.stream.onboard.pulse import Pulse
 from swathsift.stream.onboard.sortie import FeedEvent, Sortie
-from swathsift.stream.onboard.warmup import settle_memory, warm_up
+from swathsift.stream.onboard.warmup import settle_memory, warm_up_for_flight
 from swathsift.stream.records import Fix, Health, Lesson, Line, Retune, RunEnd, Silence
 from swathsift.stream.wire.endpoints import Endpoint
+from swathsift.stream.wire.sensor_sockets import check_feed_address
 
 log = logging.getLogger(__name__)
 
 _SILENT_AFTER_S = 2.0
+_WARM_UP_POLL_S = 0.02
 
 
 @dataclass(frozen=True)
@@ -39,6 +41,9 @@ class FeedOptions:
     timeout_s: float = DEFAULT_TIMEOUT_S
     autopilot: Endpoint | None = None  # its fixes replace any on the feed
     dtype: str = "uint16"  # expected; the kernels for any other wait for its first line
+
+    def __post_init__(self) -> None:
+        check_feed_address(self.address)  # now, since subscribing waits for the kernels
 
 
 class LiveFeed:
@@ -57,31 +62,31 @@ class LiveFeed:
         self._recorder = recorder
         self._backlog = Backlog(sortie.faults, recording=recorder is not None)
         self._receiver: Receiver | None = None
+        self._warming_up: Future[None] | None = None
         self._orders: deque[Retune | Lesson] = deque()
         self.progress = sortie.progress()  # as of the last batch, for other threads to read
         self.in_hand: Line | None = None  # the line that the detector is working on
         self.latencies = Latencies()
         self.pulse = Pulse()
-        self.ready = asyncio.Event()  # set once the kernels are loaded
+        self.ready = asyncio.Event()  # set once the kernels are loaded, and it has subscribed
 
     async def run(self, stop: asyncio.Event) -> None:
         """Until stopped, or the first flight's end with `once`. All that arrived gets scored."""
-        options, sortie = self._options, self._sortie
-        with (
-            Receiver(options.address, options.timeout_s, sortie.tally, sortie.faults) as receiver,
-            ThreadPoolExecutor(1, "detector") as executor,
-        ):
-            self._receiver = receiver
-            if self.progress.run is not None:
-                receiver.expect_more()
-            receiving = asyncio.create_task(self._receive(receiver, stop))
-            receiving.add_done_callback(lambda _: self._backlog.close())
-            try:
-                await self._detect(executor)
-                await receiving
-            finally:
-                receiving.cancel()
-                self._backlog.close()
+        executor = ThreadPoolExecutor(1, "detector")
+        try:
+            self._warming_up = executor.submit(self._warm_up)
+            while not (self._warming_up.done() or stop.is_set()):  # noqa: ASYNC110
+                await asyncio.sleep(_WARM_UP_POLL_S)
+            if not stop.is_set():
+                self._warming_up.result()
+                await self._take_lines(executor, stop)
+        finally:
+            executor.shutdown(wait=not self.is_warming_up)
+
+    @property
+    def is_warming_up(self) -> bool:
+        """It may outlast a stop, since nothing can interrupt the compiler."""
+        return self._warming_up is not None and not self._warming_up.done()
 
     def retune(self, threshold: float) -> None:
         self._orders.append(Retune(threshold))
@@ -99,6 +104,24 @@ class LiveFeed:
             backlog_lines=len(self._backlog),
             sensor_silent=self._receiver is None or self._receiver.quiet_s > _SILENT_AFTER_S,
         )
+
+    async def _take_lines(self, executor: ThreadPoolExecutor, stop: asyncio.Event) -> None:
+        """Only once the kernels are ready: a camera starts to send when it sees a subscriber."""
+        options, sortie = self._options, self._sortie
+        with Receiver(options.address, options.timeout_s, sortie.tally, sortie.faults) as receiver:
+            self._receiver = receiver
+            if self.progress.run is not None:
+                receiver.expect_more()
+            self.ready.set()
+            log.info("Ready for lines from %s", options.address)
+            receiving = asyncio.create_task(self._receive(receiver, stop))
+            receiving.add_done_callback(lambda _: self._backlog.close())
+            try:
+                await asyncio.get_running_loop().run_in_executor(executor, self._score_backlog)
+                await receiving
+            finally:
+                receiving.cancel()
+                self._backlog.close()
 
     async def _receive(self, receiver: Receiver, stop: asyncio.Event) -> None:
         while not stop.is_set():
@@ -127,20 +150,10 @@ class LiveFeed:
                     await asyncio.sleep(0.01)
                 self._recorder.put(event)
 
-    async def _detect(self, executor: ThreadPoolExecutor) -> None:
-        loop = asyncio.get_running_loop()
-        await loop.run_in_executor(executor, self._warm_up)
-        self.ready.set()
-        log.info("Ready for lines from %s", self._options.address)
-        await loop.run_in_executor(executor, self._score_backlog)
-
     def _warm_up(self) -> None:
         settings, dtype = self._sortie.settings, np.dtype(self._options.dtype)
         with contextlib.suppress(InputError):  # the real camera's shape may suit the options
-            for by_pixel in (False, True):
-                warm_up(settings, dtype, by_pixel)
-                if self._sortie.target_metres:  # whose scales are known only in flight
-                    warm_up(replace(settings, target_size=(3, 6)), dtype, by_pixel)
+            warm_up_for_flight(settings, dtype, bool(self._sortie.target_metres))
         settle_memory()
 
     def _score_backlog(self) -> None:

@@ -1,13 +1,15 @@
 """How a setting is declared once, for the command line, settings files and Python alike."""
 
+import contextlib
 import math
 import numbers
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass, field, fields
 from pathlib import Path
 from typing import Any
 
 from swathsift.stream.errors import InputError
+from swathsift.stream.formats.held_files import HeldPath
 
 Parser = Callable[[Any], Any]
 
@@ -32,6 +34,54 @@ def option(
 def options_of(spec: Any) -> dict[str, Option]:
     """The options that a dataclass, or one of its instances, declares."""
     return {f.name: f.metadata["option"] for f in fields(spec) if f.metadata}
+
+
+def plain_values(spec: Any) -> dict[str, object]:
+    """Every option of an instance, as plain values for JSON. A held file has its original name."""
+
+    def plain(value: object) -> object:
+        if isinstance(value, tuple):
+            return tuple(map(plain, value))
+        if isinstance(value, HeldPath):
+            return value.original
+        return str(value) if isinstance(value, Path) else value
+
+    return {name: plain(getattr(spec, name)) for name in options_of(spec)}
+
+
+def files_named(spec: Any) -> dict[str, list[Path]]:
+    """By option, for those of an instance that name any."""
+    found = {}
+    for name in options_of(spec):
+        value = getattr(spec, name)
+        items = value if isinstance(value, tuple) else (value,)
+        if paths := [item for item in items if isinstance(item, Path)]:
+            found[name] = paths
+    return found
+
+
+def held_copies(*specs: Any) -> list[HeldPath]:
+    """The private copies that these instances' options point to."""
+    named = (path for spec in specs for paths in files_named(spec).values() for path in paths)
+    return [path for path in named if isinstance(path, HeldPath)]
+
+
+def with_original_names(text: str, *specs: Any) -> str:
+    """A reader's message names the copy that it opened, which means nothing to the user."""
+    for copy in held_copies(*specs):
+        text = text.replace(str(copy), copy.original)
+        text = text.replace(str(copy.parent), str(Path(copy.original).parent))
+    return text
+
+
+@contextlib.contextmanager
+def naming_originals(*specs: Any) -> Iterator[None]:
+    """`with_original_names`, for a refusal from inside the block."""
+    try:
+        yield
+    except InputError as error:
+        error.args = (with_original_names(str(error), *specs),)
+        raise
 
 
 def flag_name(name: str) -> str:
@@ -62,7 +112,7 @@ def flag(value: Any) -> bool:
 def path(value: Any) -> Path:
     if not isinstance(value, str | Path) or not str(value):
         raise ValueError("a file's path")
-    return Path(value)
+    return Path(value) if isinstance(value, str) else value
 
 
 def one_of(names: Iterable[str]) -> Parser:

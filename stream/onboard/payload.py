@@ -9,7 +9,8 @@ from dataclasses import replace
 from pathlib import Path
 
 from swathsift.stream.onboard.feed.bookmark import Bookmark
-from swathsift.stream.onboard.feed.recorder import Recorder, as_recorded, references_of
+from swathsift.stream.onboard.feed.recorder import Recorder
+from swathsift.stream.onboard.flown_options import described
 from swathsift.stream.onboard.link.downlink import Downlink, LinkOptions
 from swathsift.stream.onboard.live import FeedOptions, LiveFeed
 from swathsift.stream.onboard.locate.autopilot import Autopilot
@@ -43,22 +44,20 @@ class Payload:
         self._spooler = spooler
         self._link = link
         survey = survey or load_survey(Geometry())
-        geometry = survey.geometry
+        self._geometry = geometry = survey.geometry
         self._autopilot = Autopilot(feed.autopilot, geometry.nav_sync) if feed.autopilot else None
-        self._sortie = Sortie(settings, spooler, watch_row=watch_row, survey=survey)
+        self._sortie = Sortie(settings, spooler, watch_row=watch_row, survey=survey, live=True)
         self._bookmark = Bookmark(spooler)
         self._sortie.resume(self._bookmark.start)
         self._recorder = None
         if recordings is not None:
-            self._recorder = Recorder(
-                recordings,
-                as_recorded(settings).changed(),
-                references_of(settings),
-                self._sortie.faults,
-                geometry.changed(),
-            )
+            self._recorder = Recorder(recordings, settings, geometry, self._sortie.faults)
         self.feed = LiveFeed(feed, self._sortie, self._recorder, self._autopilot)
         spooler.is_detector_behind = self.feed.is_behind
+
+    def described(self) -> dict[str, object]:
+        """For a summary: `settings`, `geometry` and `clutter`, as a replay's plan gives them."""
+        return described(self._sortie.settings, self._geometry)
 
     async def run(self, stop: asyncio.Event) -> None:
         sys.setswitchinterval(_SWITCH_INTERVAL_S)

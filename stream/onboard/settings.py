@@ -17,6 +17,7 @@ from swathsift.stream.onboard.options import (
     option,
     options_of,
     parse_value,
+    plain_values,
     whole,
 )
 from swathsift.stream.onboard.presets import PRESETS
@@ -32,12 +33,16 @@ DETECTORS = {
 ESTIMATORS = ("aml", "ls", "ml")
 
 # The options of one group answer the same question, so a later source's replaces an earlier's.
-_ALTERNATIVES = (("threshold", "false_alarm_rate", "regions_per_minute"), ("scales", "target_size"))
+LEVELS = ("threshold", "false_alarm_rate", "regions_per_minute")
+SIZES = ("scales", "target_size")
 
 
 @dataclass(frozen=True)
 class Settings(CorrectionSettings, RankingSettings):
-    """Build one with `resolve_settings`, which checks the values and applies presets."""
+    """Build one with `resolve_settings`, which checks the values and applies presets.
+
+    Enter a new option in `UNSTATED_SETTINGS` too, for the recordings that were made before it.
+    """
 
     preset: str | None = option(
         None, one_of(PRESETS), "|".join(PRESETS), "A named set of options; others override it."
@@ -89,33 +94,32 @@ class Settings(CorrectionSettings, RankingSettings):
 
     def changed(self) -> dict[str, object]:
         """The options that give these settings back, as plain values for JSON."""
-        baseline = resolve_settings({"preset": self.preset})
-        plain = {name: getattr(self, name) for name in OPTIONS}
+        baseline = plain_values(resolve_settings({"preset": self.preset}))
+        plain = plain_values(self)
         if self.target_size:
             del plain["scales"]
         return {
-            name: _for_json(value)
+            name: value
             for name, value in plain.items()
-            if value is not None and (name == "preset" or value != getattr(baseline, name))
+            if value is not None and (name == "preset" or value != baseline[name])
         }
-
-
-def _for_json(value: object) -> object:
-    if isinstance(value, tuple):
-        return tuple(map(_for_json, value))
-    return str(value) if hasattr(value, "__fspath__") else value
 
 
 OPTIONS = options_of(Settings)
 
 
-def resolve_settings(*sources: Mapping[str, object]) -> Settings:
-    """Settings from a preset, then each source in turn. None stands for an option not given."""
+def resolve_settings(
+    *sources: Mapping[str, object], beneath: Mapping[str, object] | None = None
+) -> Settings:
+    """Settings from a preset, then each source in turn. None stands for an option not given.
+
+    `beneath` holds values, already checked, that take the place of the defaults.
+    """
     layers = [parse_options(source) for source in sources]
     preset = next((layer["preset"] for layer in reversed(layers) if "preset" in layer), None)
-    merged: dict[str, object] = {}
+    merged = dict(beneath or {})
     for layer in [parse_options(PRESETS.get(str(preset), {})), *layers]:
-        for group in _ALTERNATIVES:
+        for group in (LEVELS, SIZES):
             given = [name for name in group if name in layer]
             if len(given) > 1:
                 raise InputError(f"Give only one of {' and '.join(map(flag_name, given))}.")

@@ -10,6 +10,7 @@ from swathsift.stream.formats.flight import FlightEvent
 from swathsift.stream.onboard.detect.scoring import Scoring
 from swathsift.stream.onboard.feed.faults import Faults
 from swathsift.stream.onboard.feed.progress import Progress
+from swathsift.stream.onboard.fit import without_misfits
 from swathsift.stream.onboard.locate.locator import Locator
 from swathsift.stream.onboard.locate.sizing import TargetSizer
 from swathsift.stream.onboard.locate.survey import Survey
@@ -37,6 +38,7 @@ class Sortie:
     """Takes events in the sequencer's order, and gives each run and camera a fresh pipeline.
 
     Without a `survey` it ignores navigation: every line is scored, and no region placed.
+    Options that don't fit the first camera raise `InputError`, unless it is `live`.
     """
 
     def __init__(
@@ -47,6 +49,7 @@ class Sortie:
         watch_row: RowWatcher = lambda line, row: None,
         survey: Survey | None = None,
         scoring: ScoringMaker = Scoring,
+        live: bool = False,
     ) -> None:
         self.tally = Tally()
         self.faults = Faults()
@@ -63,7 +66,8 @@ class Sortie:
         self._pipeline: Pipeline | None = None
         self._retuned: float | None = None
         self._lessons: list[Lesson] = []
-        self._silent = self._has_begun = False
+        self._silent = False
+        self._must_go_on = live
         self._next_seq = 0  # lines before it are scored, or counted as unseen
         self._last_seq = -1
         self._gated_from: int | None = None
@@ -156,7 +160,7 @@ class Sortie:
     def _score(self, line: Line) -> None:
         if self._sizer and self._pipeline and self._sizer.resizes(line):
             self._pipeline.flush()
-            self._build_pipeline(line, self._sizer.settings)
+            self._rebuild_pipeline(line, self._sizer.settings)
         if self._pipeline:
             self._end_gated_stretch()
             self._count_unseen(before=line.seq)
@@ -180,36 +184,46 @@ class Sortie:
         elif self._camera and str(line.camera) != str(self._camera):
             self.faults.note("shape_changes", f"From line {line.seq} the shape is {line.camera}.")
         self._run, self._camera, self._pipeline = line.run, line.camera, None
+        settings = self.settings
+        try:
+            self._use(self._new_pipeline(line, settings))
+        except InputError:
+            if not self._must_go_on:  # on the ground, where it can still be mended
+                raise
+            settings, misfits = without_misfits(line.camera, settings, self._references)
+            for _, sentence in misfits:
+                self.faults.note("unused_options", sentence)
+            self._rebuild_pipeline(line, settings)
         if self._locator:
             self._locator.start(line.run, line.camera.samples)
             if self.target_metres:
-                self._sizer = TargetSizer(self.target_metres, self.settings, self._locator.view)
-        self._build_pipeline(line, self.settings)
+                self._sizer = TargetSizer(self.target_metres, settings, self._locator.view)
         self._sink.begin_run(line.run, line.camera)
 
-    def _build_pipeline(self, line: Line, settings: Settings) -> None:
+    def _rebuild_pipeline(self, line: Line, settings: Settings) -> None:
         """If it can't be built, the one that the camera already has stays."""
         try:
-            pipeline = Pipeline(
-                line.run,
-                line.camera,
-                settings,
-                self._references,
-                self._sink,
-                self._row_done,
-                self._scoring,
-            )
+            self._use(self._new_pipeline(line, settings))
         except InputError as error:
-            # On the ground, where it can still be mended.
-            if not self._has_begun:
-                raise
             self.faults.note("unusable_shapes", f"Can't score lines of {line.camera}: {error}")
-            return
+
+    def _new_pipeline(self, line: Line, settings: Settings) -> Pipeline:
+        return Pipeline(
+            line.run,
+            line.camera,
+            settings,
+            self._references,
+            self._sink,
+            self._row_done,
+            self._scoring,
+        )
+
+    def _use(self, pipeline: Pipeline) -> None:
         if self._retuned is not None:
             pipeline.retune(self._retuned)
         for lesson in self._lessons:
             pipeline.teach(lesson)
-        self._pipeline, self._has_begun = pipeline, True
+        self._pipeline, self._must_go_on = pipeline, True
 
     def _end_gated_stretch(self) -> None:
         if self._gated_from is not None and self._run is not None:

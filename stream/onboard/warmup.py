@@ -2,18 +2,24 @@
 
 import contextlib
 import gc
+import itertools
 import logging
 import threading
 from collections.abc import Iterator
 from dataclasses import fields, replace
+from pathlib import Path
 
 import numpy as np
 
 from swathsift.kernels.correction.binning import whole_scale
+from swathsift.stream.errors import InputError
+from swathsift.stream.formats.readers import read_reference
+from swathsift.stream.formats.spectra import read_spectra
 from swathsift.stream.limits import MAX_BANDS
 from swathsift.stream.onboard.correct.settings import CorrectionSettings
 from swathsift.stream.onboard.detect.scorer import detector_class
 from swathsift.stream.onboard.detect.scoring import Scoring
+from swathsift.stream.onboard.fit import check_fit
 from swathsift.stream.onboard.rank.ranker import check_ranking
 from swathsift.stream.onboard.settings import Settings
 from swathsift.stream.onboard.sink import MemorySink
@@ -37,6 +43,36 @@ def check_settings(settings: Settings) -> None:
     """Raise now for options that would fail with any camera."""
     Scoring(Camera(_SAMPLES, 1, np.dtype(np.uint16)), _for_any_camera(settings), References())
     check_ranking(settings)
+    if not settings.raw and (reference := settings.dark or settings.white):
+        _check_against(reference, settings)
+
+
+def _check_against(reference: Path, settings: Settings) -> None:
+    """A reference has the camera's shape, so all but wavelengths can be checked against it."""
+    bands, samples = read_reference(reference).shape
+
+    def by_band(paths: tuple[Path, ...]) -> tuple[Path, ...]:
+        return tuple(path for path in paths if read_spectra(path, bands).wavelengths_nm is None)
+
+    checked = replace(
+        settings,
+        bad_bands=tuple(item for item in settings.bad_bands if not item.endswith("nm")),
+        want=by_band(settings.want),
+        ignore=by_band(settings.ignore),
+    )
+    try:
+        with unlogged():
+            check_fit(Camera(samples, bands, np.dtype(np.float32)), checked, References())
+    except InputError as error:
+        raise InputError(f"With the camera's shape taken from {reference}: {error}") from None
+
+
+def warm_up_for_flight(settings: Settings, dtype: np.dtype, in_metres: bool) -> None:
+    """For either layout, and with a target size `in_metres`, for scales known only in flight."""
+    for by_pixel in (False, True):
+        warm_up(settings, dtype, by_pixel)
+        if in_metres:
+            warm_up(replace(settings, target_size=(3, 6)), dtype, by_pixel)
 
 
 def warm_up(settings: Settings, dtype: np.dtype, by_pixel: bool = False) -> None:
@@ -65,10 +101,12 @@ def _fly(settings: Settings, bands: int, dtype: np.dtype, by_pixel: bool) -> Non
     camera = Camera(_SAMPLES, bands, dtype, no_data=1.0)  # or no kernel would look for any
     cube = np.random.default_rng(0).normal(50, 3, (_LINES, bands, _SAMPLES)).astype(dtype)
     cube[20:23, :, 20:23] += 60
-    # A dark or a white frame turns the lines into floats, which have kernels of their own.
-    calibrated = settings.dark or settings.white
-    references = References(np.zeros(cube.shape[1:], np.float32) if calibrated else None)
-    for dead_columns in (slice(0), slice(40, 41)):
+    # A dark or a white frame turns the lines into floats, which have kernels of their own. The
+    # others are needed too, should the frame not fit the camera.
+    choices = [References()]
+    if settings.dark or settings.white:
+        choices.append(References(np.zeros(cube.shape[1:], np.float32)))
+    for dead_columns, references in itertools.product((slice(0), slice(40, 41)), choices):
         cube[:, :, dead_columns] = 0
         sortie = Sortie(_for_any_camera(settings), _ChipSink(), references)
         with unlogged():

@@ -19,6 +19,17 @@ _LINGER_MS = 120_000
 _HURRIED_LINGER_MS = 2_000
 
 
+def check_feed_address(address: str) -> None:
+    """Raise `InputError` as `FeedSubscriber` would, without asking the sensor for any line."""
+    with zmq.Context() as context, context.socket(zmq.SUB) as socket:
+        socket.linger = 0
+        socket.ipv6 = "[" in address
+        try:
+            socket.connect(address)
+        except zmq.ZMQError as error:
+            raise _refusal("connect to", address, error) from None
+
+
 class FeedSubscriber:
     """The pipeline's end, on the running event loop.
 

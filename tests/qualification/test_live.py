@@ -1,6 +1,10 @@
 """`run` as a process, fed by a camera that knows only the wire contract."""
 
+import os
+import shutil
 import signal
+import subprocess
+import sys
 
 import numpy as np
 import pytest
@@ -21,7 +25,8 @@ from tests.feeds import (
     summary_in,
     wait_until,
 )
-from tests.support import free_address, shared
+from tests.processes import Process
+from tests.support import SWATHSIFT, free_address, shared
 
 CUBE = noise(120, targets=[(20, 20), (70, 30), (117, 10)])
 
@@ -101,6 +106,114 @@ def test_a_recording_holds_the_references_that_it_was_flown_with(cli, tmp_path):
     white.unlink()
     assert cli("replay", air / "recordings/run.hdr", "--out", tmp_path / "replay").code == 0
     assert shapes_in(tmp_path / "replay") == shapes_in(air) != []
+
+
+def test_a_misfit_and_vanished_files_stop_neither_the_flight_nor_its_replay(cli, tmp_path):
+    air, files = tmp_path / "air", tmp_path / "files"
+    files.mkdir()
+    np.save(files / "dark.npy", noise(4, 40))
+    np.savetxt(files / "want.csv", np.resize([1300, 900, 1050], 12))
+    options = ("--out", air, "--record", "--dark", files / "dark.npy", "--want", files / "want.csv")
+    with contract_camera() as camera, command("run", "--sensor", camera.address, *options) as run:
+        camera.await_subscriber()
+        shutil.rmtree(files)
+        for name in ("one", "two"):
+            camera.send_lines(CUBE, run=name)
+            camera.send(end_message(120, name))
+        wait_until(lambda: counts(air) == (240, 0, 0, 6))
+        run.terminate()
+        log = finished(run)
+    assert "without --dark" in log and summary_in(air)["faults"] == {"unused_options": 2}
+    assert summary_in(air)["settings"]["want"] == [str(files / "want.csv")]
+    assert {region["label"] for region in regions_in(air)} == {"wanted"}
+    assert cli("replay", air / "recordings/two.hdr", "--out", tmp_path / "replay").code == 0
+    assert shapes_in(tmp_path / "replay") == shapes_in(air)[::2]
+    assert "without --dark" in summary_in(tmp_path / "replay")["notes"][0]
+
+
+# `run`, with a warm-up that lasts until a file appears.
+HELD_UP = """
+import os, sys, time
+from swathsift.stream.cli import main
+from swathsift.stream.onboard import live
+
+def warm_up(*_):
+    print("warming up", file=sys.stderr, flush=True)
+    while not os.path.exists(flag):
+        time.sleep(0.01)
+
+flag, live.warm_up_for_flight = sys.argv.pop(1), warm_up
+main.main()
+"""
+
+
+def held_up(flag, *arguments):
+    run = Process(sys.executable, "-c", HELD_UP, flag, "run", *arguments)
+    wait_until(lambda: run.said("warming up") or run.poll() is not None)
+    return run
+
+
+def test_it_subscribes_only_once_its_kernels_are_ready(tmp_path):
+    air, flag = tmp_path / "air", tmp_path / "ready"
+    with (
+        contract_camera() as camera,
+        held_up(flag, "--sensor", camera.address, "--out", air, "--once") as run,
+    ):
+        assert not camera.socket.poll(300)
+        flag.touch()
+        camera.await_subscriber()
+        camera.send_lines(CUBE)
+        camera.send(end_message(120))
+        finished(run)
+    assert counts(air) == (120, 0, 0, 3)
+
+
+@pytest.mark.parametrize("stop", [signal.SIGINT, signal.SIGTERM])
+def test_a_signal_ends_it_in_the_middle_of_warming_up(tmp_path, monkeypatch, stop):
+    air, scratch = tmp_path / "air", tmp_path / "scratch"
+    scratch.mkdir()
+    monkeypatch.setenv("TMPDIR", str(scratch))
+    np.save(tmp_path / "dark.npy", noise(2))
+    options = ("--out", air, "--dark", tmp_path / "dark.npy")
+    with held_up(tmp_path / "never", "--sensor", f"ipc://{tmp_path}/feed", *options) as run:
+        assert len(list(scratch.glob("swathsift-*"))) == 1
+        run.send_signal(stop)
+        finished(run)
+    assert counts(air) == (0, 0, 0, 0) and not list(scratch.glob("swathsift-*"))
+
+
+@pytest.mark.parametrize("outlet", [os.openpty, os.pipe])
+def test_a_closed_terminal_ends_neither_end_and_loses_nothing(tmp_path, monkeypatch, outlet):
+    monkeypatch.delenv("PYTHONUNBUFFERED", raising=False)
+    air, ground, link = tmp_path / "air", tmp_path / "ground", free_address()
+    reader, writer = outlet()
+
+    def start(*words):
+        return subprocess.Popen([*SWATHSIFT, *map(str, words)], stdout=writer, stderr=writer)
+
+    with (
+        contract_camera() as camera,
+        start("ground", "--bind", link, "--out", ground) as station,
+        start("run", "--sensor", camera.address, "--downlink", link, "--out", air, "--once") as run,
+    ):
+        try:
+            camera.await_subscriber()
+            camera.send_lines(CUBE, range(50))
+            wait_until(lambda: summary_in(ground).get("regions"))
+            os.close(reader)
+            os.close(writer)
+            for process in (run, station):
+                process.send_signal(signal.SIGHUP)
+            camera.send([b"junk, so that it has something to log"])
+            camera.send_lines(CUBE, range(50, 120))
+            camera.send(end_message(120))
+            assert run.wait(60) == 0
+            station.terminate()
+            assert station.wait(60) == 0
+        finally:
+            run.kill()
+            station.kill()
+    assert counts(air) == (120, 0, 1, 3) and shapes_in(ground) == shapes_in(air)
 
 
 @pytest.mark.parametrize("stop", [signal.SIGINT, signal.SIGTERM])

@@ -9,17 +9,19 @@ import shutil
 import threading
 import time
 from collections import deque
-from collections.abc import Mapping
 from dataclasses import replace
 from pathlib import Path
-from typing import Any, Self
+from typing import Self
 
 from swathsift.stream.errors import InputError
+from swathsift.stream.formats.flown import Flown
 from swathsift.stream.formats.readers import read_reference
 from swathsift.stream.formats.recording import FlightWriter
 from swathsift.stream.navigation.track import LEAD_IN_FIXES
 from swathsift.stream.onboard.feed.faults import Faults
-from swathsift.stream.onboard.settings import OPTIONS, Settings
+from swathsift.stream.onboard.flown_options import as_flown, implied_values, with_files_held
+from swathsift.stream.onboard.locate.geometry import Geometry
+from swathsift.stream.onboard.settings import Settings
 from swathsift.stream.onboard.sortie import FeedEvent
 from swathsift.stream.records import Camera, Fix, Lesson, Line, References, Retune, RunEnd
 
@@ -30,39 +32,18 @@ _SYNC_EVERY_S = 1.0
 _RESERVE_BYTES = 256 * 2**20  # left free for the spool
 
 
-def as_recorded(settings: Settings) -> Settings:
-    """Good from any folder: paths are absolute, and the recording holds the references itself."""
-
-    def absolute(value: Any) -> Any:
-        if isinstance(value, tuple):
-            return tuple(map(absolute, value))
-        return value.absolute() if isinstance(value, Path) else value
-
-    settings = replace(settings, dark=None, white=None)
-    return replace(settings, **{name: absolute(getattr(settings, name)) for name in OPTIONS})
-
-
-def references_of(settings: Settings) -> References:
-    paths = () if settings.raw else (settings.dark, settings.white)
-    return References(*(read_reference(path) if path else None for path in paths))
-
-
 class Recorder:
     """Detection never waits for it: lines that the disk can't take are counted and left out."""
 
     def __init__(
-        self,
-        folder: Path,
-        settings: Mapping[str, object],
-        references: References,
-        faults: Faults,
-        geometry: Mapping[str, object] | None = None,
+        self, folder: Path, settings: Settings, geometry: Geometry, faults: Faults
     ) -> None:
+        """Large files that the options name are copied now, so that no run waits for them."""
         folder.mkdir(parents=True, exist_ok=True)
         self._folder = folder
-        self._settings = settings
-        self._geometry = geometry
-        self._references = references
+        self._settings, self._geometry = with_files_held(settings), with_files_held(geometry)
+        paths = () if settings.raw else (self._settings.dark, self._settings.white)
+        self._references = References(*(read_reference(path) if path else None for path in paths))
         self._faults = faults
         self._queue: queue.SimpleQueue[FeedEvent | None] = queue.SimpleQueue()
         self._bytes_queued = self._bytes_taken = 0  # each has one writing thread
@@ -73,6 +54,11 @@ class Recorder:
         self._lead_in: deque[Fix] = deque(maxlen=LEAD_IN_FIXES)
         self._failure: str | None = None
         self._thread = threading.Thread(target=self._work, name="recorder")
+        self._flown: Flown | None = None
+        try:
+            self._flown = as_flown(self._settings, self._geometry, folder)
+        except OSError as error:  # a restart in flight, on a full disk, must still detect
+            self._fail(error)
 
     @property
     def is_full(self) -> bool:
@@ -99,12 +85,15 @@ class Recorder:
             self._record_until_closed()
             self._close_flight()
         except (OSError, InputError) as error:
-            self._failure = getattr(error, "strerror", None) or str(error)
-            log.warning("Recording stopped, and detection goes on: %s.", self._failure)
+            self._fail(error)
             with contextlib.suppress(OSError):
                 self._close_flight()
             while self._queue.get() is not None:
                 self._bytes_taken = self._bytes_queued
+
+    def _fail(self, error: Exception) -> None:
+        self._failure = getattr(error, "strerror", None) or str(error)
+        log.warning("Recording stopped, and detection goes on: %s.", self._failure)
 
     def _record_until_closed(self) -> None:
         next_sync = 0.0
@@ -148,8 +137,11 @@ class Recorder:
             (camera.bands, camera.samples),
         )
         fitting = References(*(f if f is not None and f.shape == shape else None for f in frames))
+        settings, geometry = self._settings, self._geometry
+        assert self._flown, "without it no line is queued"
+        flown = replace(self._flown, implied=implied_values(camera, settings, geometry))
         self._writer = FlightWriter(
-            path, camera, run, self._settings, fitting, geometry=self._geometry
+            path, camera, run, settings.changed(), fitting, geometry=geometry.changed(), flown=flown
         )
         self._source = run, camera
         for earlier in (self._retune, *self._lessons, *self._lead_in):

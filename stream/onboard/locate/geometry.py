@@ -1,6 +1,5 @@
 """Geometry settings: flags and settings keys of the commands that place regions."""
 
-import dataclasses
 import re
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
@@ -10,6 +9,7 @@ from typing import Any
 from swathsift.stream.onboard.options import (
     Parser,
     between,
+    files_named,
     flag,
     list_of,
     number,
@@ -17,6 +17,7 @@ from swathsift.stream.onboard.options import (
     option,
     options_of,
     path,
+    plain_values,
 )
 from swathsift.stream.onboard.options import whole as whole_number
 from swathsift.stream.onboard.settings import parse_options
@@ -59,7 +60,10 @@ def is_in_metres(target_size: Any) -> bool:
 
 @dataclass(frozen=True)
 class Geometry:
-    """Build one with `resolve_geometry`, which checks the values."""
+    """Build one with `resolve_geometry`, which checks the values.
+
+    Enter a new option in `UNSTATED_GEOMETRY` too, for the recordings that were made before it.
+    """
 
     fov: float | None = option(
         None, number(above=0, below=170), "DEGREES", "The field of view across the whole swath."
@@ -149,13 +153,19 @@ class Geometry:
         0, whole_number(0, 60), "N", "How far a Resonon or HySpex log is ahead of UTC. Default: 0."
     )
 
+    @property
+    def knows_ground(self) -> bool:
+        return self.ground_height is not None or self.dem is not None
+
     def changed(self) -> dict[str, object]:
         """The options that give this geometry back, as plain values for JSON."""
-        plain = {
-            field.name: str(value.resolve()) if isinstance(value, Path) else value
-            for field in dataclasses.fields(self)
-            if (value := getattr(self, field.name)) != field.default
-        }
+        defaults = Geometry().plain()
+        return {name: value for name, value in self.plain().items() if value != defaults[name]}
+
+    def plain(self) -> dict[str, object]:
+        """Every option, as plain values for JSON. Paths are absolute."""
+        plain = plain_values(self)
+        plain |= {name: str(Path(str(plain[name])).absolute()) for name in files_named(self)}
         if self.target_size:
             plain["target_size"] = ",".join(f"{size!r}m" for size in self.target_size)
         return plain

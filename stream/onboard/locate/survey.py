@@ -46,8 +46,7 @@ class Survey:
 
 
 def load_survey(geometry: Geometry) -> Survey:
-    knows_ground = geometry.ground_height is not None or geometry.dem is not None
-    if geometry.fov is not None and not knows_ground:
+    if geometry.fov is not None and not geometry.knows_ground:
         log.warning("No --ground-height or --dem: the ground is taken to be at altitude 0.")
     ground: Ground = (level := Level(geometry.ground_height or 0.0))
     if geometry.dem is not None:
@@ -57,14 +56,25 @@ def load_survey(geometry: Geometry) -> Survey:
     if not geometry.gate:
         return Survey(geometry, ground, Limits())
     area = None if geometry.area is None else Area(read_polygons(geometry.area))
-    # Over unknown ground an altitude says too little for a default to drop lines on.
+    defaults = implied_limits(geometry)
     limits = Limits(
         area,
-        _MIN_HEIGHT * knows_ground if geometry.min_height is None else geometry.min_height,
-        _MIN_SPEED if geometry.min_speed is None else geometry.min_speed,
-        _MAX_TURN_RATE if geometry.max_turn_rate is None else geometry.max_turn_rate,
+        defaults["min_height"] if geometry.min_height is None else geometry.min_height,
+        defaults["min_speed"] if geometry.min_speed is None else geometry.min_speed,
+        defaults["max_turn_rate"] if geometry.max_turn_rate is None else geometry.max_turn_rate,
     )
     return Survey(geometry, ground, limits)
+
+
+def implied_limits(geometry: Geometry) -> dict[str, float]:
+    """What these options stand for where they are left as None."""
+    return {
+        "nav_gap": DEFAULT_GAP_S,
+        # Over unknown ground an altitude says too little for a default to drop lines on.
+        "min_height": _MIN_HEIGHT * geometry.knows_ground,
+        "min_speed": _MIN_SPEED,
+        "max_turn_rate": _MAX_TURN_RATE,
+    }
 
 
 def require_fov(geometry: Geometry, purpose: str) -> None:

@@ -148,8 +148,8 @@ def test_without_a_usable_sidecar_it_is_still_an_envi_flight(tmp_path, kept):
 def test_a_newer_sidecar_is_refused(tmp_path):
     record(tmp_path / "a.hdr").close()
     with (tmp_path / "a.events").open("r+b") as sidecar:
-        sidecar.write(b"SWSEVENT\x02")
-    with pytest.raises(InputError, match=r"version 2.*upgrade"):
+        sidecar.write(b"SWSEVENT\x03")
+    with pytest.raises(InputError, match=r"version 3.*upgrade"):
         read_flight(tmp_path)
 
 
@@ -159,6 +159,7 @@ def test_a_version_1_sidecar_stays_readable(tmp_path):
     flight = read_flight(tmp_path)
     assert [*map(facts, flight.events())] == [*map(facts, EVENTS)]
     assert (flight.camera, flight.settings, flight.lines_sent) == (CAMERA, {"guard": 1}, 7)
+    assert [flight.flown.settings[name] for name in ("guard", "detector")] == [1, "gmrf"]
 
 
 def test_an_edited_header_counts(tmp_path):

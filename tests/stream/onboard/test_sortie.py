@@ -1,6 +1,7 @@
 import numpy as np
 import pytest
 
+from swathsift.stream.errors import InputError
 from swathsift.stream.onboard.settings import resolve_settings
 from swathsift.stream.onboard.sink import MemorySink
 from swathsift.stream.onboard.sortie import Sortie
@@ -10,9 +11,9 @@ from tests.feeds import as_lines, noise
 DETECTORS = ["gmrf", "rx", "fused"]
 
 
-def fly(events, **options):
+def fly(events, live=False, **options):
     sink = MemorySink()
-    sortie = Sortie(resolve_settings(options), sink)
+    sortie = Sortie(resolve_settings(options), sink, live=live)
     for event in events:
         sortie.push(event)
     sortie.flush()
@@ -95,6 +96,33 @@ def test_a_new_shape_mid_run_is_scored():
     sortie, sink = fly(before + after)
     assert len(sink.detections) == 2 and holds(boxes(sink)[1], 60, 50)
     assert (sortie.tally.lines_received, sortie.faults.counts) == (80, {"shape_changes": 1})
+
+
+def test_in_flight_only_the_part_that_does_not_fit_is_left_out(tmp_path, caplog):
+    np.save(tmp_path / "dark.npy", noise(2, 40))
+    np.savetxt(tmp_path / "long.csv", np.arange(30) ** 2)
+    np.savetxt(tmp_path / "right.csv", np.resize([1300, 900, 1050], 12))
+    lines = as_lines(noise(targets=[(20, 20)]))
+    fitting = {"bad_bands": "3", "want": tmp_path / "right.csv"}
+    options = {
+        "dark": tmp_path / "dark.npy",
+        "bad_bands": "3,40,900nm",
+        "want": [tmp_path / "long.csv", tmp_path / "right.csv"],
+    }
+    sortie, sink = fly(lines, live=True, **options)
+    regions = [each.region for each in sink.detections]
+    assert regions == [each.region for each in fly(lines, **fitting)[1].detections]
+    assert "wanted" in [region.label for region in regions]
+    assert sortie.faults.counts == {"unused_options": 4}
+    assert "without --dark" in caplog.text and "part of --want" in caplog.text
+    with pytest.raises(InputError, match="dark reference"):
+        fly(lines, **options)
+
+
+def test_in_flight_lines_that_nothing_can_score_are_unseen():
+    sortie, sink = fly(as_lines(noise(20, 16, 300)), live=True, detector="rx-local", bins=300)
+    assert (sink.unseen, sortie.tally.lines_missing) == ([Unseen("run", 0, 19)], 20)
+    assert sortie.faults.counts["unusable_shapes"] == 1
 
 
 def test_a_retune_holds_for_later_runs():

@@ -4,7 +4,9 @@ from types import SimpleNamespace
 from swathsift.stream.formats.readers import read_flight
 from swathsift.stream.onboard.feed.faults import Faults
 from swathsift.stream.onboard.feed.recorder import Recorder
-from swathsift.stream.records import References, Retune, RunEnd
+from swathsift.stream.onboard.locate.geometry import Geometry
+from swathsift.stream.onboard.settings import Settings
+from swathsift.stream.records import Retune, RunEnd
 from tests.feeds import as_lines, noise, peaks_in, summary_in, wait_until
 
 
@@ -17,7 +19,7 @@ def test_each_run_and_shape_gets_a_file_inside_the_folder(tmp_path):
         RunEnd(name, 9),
         *as_lines(noise(3), name),
     ]
-    with Recorder(tmp_path / "in", {}, References(), Faults()) as recorder:
+    with Recorder(tmp_path / "in", Settings(), Geometry(), Faults()) as recorder:
         for event in events:
             recorder.put(event)
     flights = [read_flight(tmp_path / "in" / f"{stem}.hdr") for stem in ("up", "up-2", "up-3")]
@@ -29,7 +31,7 @@ def test_a_replay_follows_the_flights_drops_and_retunes_unless_told_not_to(cli, 
     lines = as_lines(noise(150, targets=[(20, 20), (60, 20), (130, 20)]))
     for line in lines[50:70]:
         line.scored = False
-    with Recorder(tmp_path, {"guard": 1}, References(), Faults()) as recorder:
+    with Recorder(tmp_path, Settings(guard=1), Geometry(), Faults()) as recorder:
         for event in [*lines[:100], Retune(1e9), *lines[100:]]:
             recorder.put(event)
 
@@ -40,12 +42,12 @@ def test_a_replay_follows_the_flights_drops_and_retunes_unless_told_not_to(cli, 
 
     assert replayed() == (1, 20, {"guard": 1})
     assert replayed("--all-lines") == (2, 0, {"guard": 1})
-    assert replayed("--all-lines", "--threshold", 6) == (3, 0, {"threshold": 6})
+    assert replayed("--all-lines", "--threshold", 6) == (3, 0, {"guard": 1, "threshold": 6})
 
 
 def test_a_nearly_full_disk_stops_the_recording_and_nothing_else(tmp_path, monkeypatch):
     monkeypatch.setattr(shutil, "disk_usage", lambda _: SimpleNamespace(free=1000))
     faults, lines = Faults(), iter(as_lines(noise(5000, 4, 1)))
-    with Recorder(tmp_path, {}, References(), faults) as recorder:
+    with Recorder(tmp_path, Settings(), Geometry(), faults) as recorder:
         wait_until(lambda: recorder.put(next(lines)) or faults.counts["unrecorded_lines"])
     assert read_flight(tmp_path / "run.hdr").length == 1
