@@ -5,9 +5,9 @@ import hashlib
 import re
 import shutil
 import tempfile
-import weakref
 from collections.abc import Callable
 from dataclasses import dataclass, replace
+from multiprocessing.util import Finalize
 from pathlib import Path, PosixPath
 from typing import Self
 
@@ -71,7 +71,7 @@ class Member:
 
 
 class HeldPath(PosixPath):
-    """A private copy, which any reader can open. It is removed along with this object."""
+    """A private copy, which any reader can open. It is removed with this object or process."""
 
     original: str
     members: tuple[Member, ...]
@@ -101,7 +101,8 @@ class HeldFile:
         folder = Path(tempfile.mkdtemp(prefix="swathsift-"))
         path = HeldPath(folder, self.members[0].name)
         path.original, path.members = self.original, self.members
-        path.remove = weakref.finalize(path, shutil.rmtree, folder, ignore_errors=True)
+        # Unlike weakref's, this one also runs as a campaign's worker process ends.
+        path.remove = Finalize(path, shutil.rmtree, (folder, True), exitpriority=0)
         for member in self.members:
             if member.source is None:
                 with (folder / member.name).open("xb") as file:
