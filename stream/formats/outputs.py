@@ -160,9 +160,9 @@ class Outputs:
             raise InputError(f"{path} is given twice: each output needs a file of its own.")
         self._claimed.add(real)
 
-    def replacement(self, path: Path, draft: Path | None = None) -> Path:
+    def replacement(self, path: Path) -> Path:
         """A draft for a file that the caller has found to be its own, in a folder it has locked."""
-        self._files[path] = draft or self._drafts.folder_in(path.parent) / path.name
+        self._files[path] = self._drafts.folder_in(path.parent) / path.name
         return self._files[path]
 
     def remove_earlier(self) -> None:

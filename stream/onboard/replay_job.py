@@ -15,7 +15,6 @@ from swathsift.stream.formats.contents import STORE_FILES, head_of
 from swathsift.stream.formats.flight import Flight, FlightEvent
 from swathsift.stream.formats.outputs import ARRAY, Outputs, not_ours
 from swathsift.stream.formats.readers import read_flight
-from swathsift.stream.formats.replacing import sync
 from swathsift.stream.formats.row_file import RowFile
 from swathsift.stream.onboard.detect.scoring import Scoring
 from swathsift.stream.onboard.picture import PICTURE_NAME, FlightPicture, is_flight_picture
@@ -25,8 +24,13 @@ from swathsift.stream.onboard.replay_plan import ReplayOptions, ReplayPlan, plan
 from swathsift.stream.onboard.sortie import Sortie
 from swathsift.stream.onboard.spooler import REPORT_EVERY_S, Spooler, SpoolLimits
 from swathsift.stream.records import Lesson, Line, Retune
-from swathsift.stream.store.database import STORE_NAME, check_replaceable, replace_results
-from swathsift.stream.store.derived import REGIONS_NAME, SUMMARY_NAME
+from swathsift.stream.store.database import (
+    REGIONS_NAME,
+    STORE_NAME,
+    SUMMARY_NAME,
+    check_replaceable,
+    replace_results,
+)
 from swathsift.stream.store.results import open_results
 
 log = logging.getLogger(__name__)
@@ -134,12 +138,10 @@ def _holds_whole_results(folder: Path) -> bool:
 
 
 def _move_results(work: Path, out: Path, outputs: Outputs) -> None:
-    for name in _DERIVED:
-        outputs.replacement(out / name, work / name)
-    sync(work / STORE_NAME)
-    check_replaceable(out)  # an operator may have set a mark meanwhile
     outputs.commit(last=lambda: replace_results(out, work))
-    for name in STORE_FILES:  # a reader leaves an empty log
+    for name in _DERIVED:
+        (work / name).replace(out / name)
+    for name in (*STORE_FILES, ".lock"):  # a reader leaves an empty log
         (work / name).unlink(missing_ok=True)
     with contextlib.suppress(OSError):  # the user may have put something in it
         work.rmdir()

@@ -1,5 +1,3 @@
-import socket
-
 import click
 import pytest
 
@@ -14,7 +12,7 @@ def parse(*arguments):
 
 
 def test_defaults():
-    assert parse() == {"aircraft": socket.gethostname(), "limits": SpoolLimits(5e6), "link": None}
+    assert parse() == {"aircraft": None, "limits": SpoolLimits(5e6), "link": None}
 
 
 @pytest.mark.parametrize(
@@ -27,7 +25,7 @@ def test_defaults():
     ],
 )
 def test_only_a_radio_has_a_default_rate(address, rate):
-    assert parse("--downlink", address)["link"].rate == rate
+    assert parse("--downlink", address, "--insecure")["link"].rate == rate
 
 
 @pytest.mark.parametrize(

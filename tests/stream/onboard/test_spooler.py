@@ -2,6 +2,7 @@ import collections
 import contextlib
 import dataclasses
 import shutil
+import socket
 import sqlite3
 import threading
 
@@ -17,6 +18,7 @@ from swathsift.stream.onboard.settings import Settings
 from swathsift.stream.onboard.spooler import Spooler, SpoolLimits
 from swathsift.stream.records import Place, RunEnd, Unseen
 from swathsift.stream.store.results import open_results
+from swathsift.stream.version import VERSION
 from swathsift.stream.wire.items import Tier
 from tests.feeds import regions_in, summary_in
 from tests.finds import (
@@ -107,20 +109,19 @@ def test_a_spool_resumes_and_stores_no_region_twice(tmp_path):
     fly(tmp_path, range(3))
     fly(tmp_path, range(5))
     lines = regions_in(tmp_path)
-    assert [(line["id"], line["line_min"]) for line in lines] == [
-        (i + 1, 10 + 3 * i) for i in range(5)
-    ]
+    assert [line["line_min"] for line in lines] == [10 + 3 * i for i in range(5)]
+    assert [line["id"] for line in lines] == [1, 2, 3, 7, 8]  # each repeat used up a number
     assert summary_in(tmp_path).items() >= {"lines_received": 20, "regions": 5}.items()
 
 
-def test_repeats_within_a_batch_leave_no_gap_in_the_ids(tmp_path):
+def test_repeats_within_a_batch_are_stored_once(tmp_path):
     with spooler_in(tmp_path) as spooler, stalled(spooler):
         for index in [0, 1, 0, *range(1, 70)]:
             spooler.add(make_find(index))
     with open_results(tmp_path) as results:
-        stored = [(each.id, index_of(each.region)) for each in results.regions()]
-        assert stored == [(index + 1, index) for index in range(70)]
-        assert np.array_equal(results.chip(70).values, make_find(69).chip.values)
+        stored = list(results.regions())
+        assert [index_of(each.region) for each in stored] == list(range(70))
+        assert np.array_equal(results.chip(stored[69].id).values, make_find(69).chip.values)
 
 
 def test_regions_jsonl_is_the_same_when_made_again_from_the_store(tmp_path):
@@ -184,6 +185,46 @@ def test_a_replay_replaces_a_replay_and_nothing_else(tmp_path):
     assert len(regions_in(tmp_path / "air")) == 5
 
 
+@pytest.mark.parametrize("live", [True, False])
+@pytest.mark.parametrize("name", ["summary.json", "regions.jsonl"])
+def test_a_users_file_is_not_taken_for_a_derived_one(tmp_path, name, live):
+    (tmp_path / name).write_text("mine")
+    with pytest.raises(InputError, match=name):
+        fly(tmp_path, [0], live)
+    assert {path.name: path.read_text() for path in tmp_path.iterdir()} == {name: "mine"}
+
+
+def test_the_summary_gives_each_flight_its_own_options(tmp_path):
+    for run, threshold in (("a", 5), ("b", 5), ("c", 9)):
+        flown = {"settings": {"threshold": threshold}, "clutter": None}
+        with Spooler(tmp_path, "kite", SpoolLimits(), live=True, flown=flown) as spooler:
+            spooler.begin_run(run, CAMERA)
+        assert spooler.summary()["settings"] == (flown["settings"] if threshold == 5 else None)
+    flights = summary_in(tmp_path)["flights"]
+    assert [(each["runs"], each["settings"], each["version"]) for each in flights] == [
+        (["a", "b"], {"threshold": 5}, VERSION),
+        (["c"], {"threshold": 9}, VERSION),
+    ]
+
+
+@pytest.mark.parametrize(("lines_sent", "complete"), [(None, False), (40, True)])
+def test_only_the_flights_end_completes_a_replay(tmp_path, lines_sent, complete):
+    with spooler_in(tmp_path, live=False) as spooler:
+        assert summary_in(tmp_path)["complete"] is False
+        spooler.begin_run("line-1", CAMERA)
+        spooler.end_run(RunEnd("line-1", lines_sent))
+    with open_results(tmp_path) as results:
+        assert summary_in(tmp_path)["complete"] is results.is_complete() is complete
+
+
+def test_an_aircraft_has_the_name_given_or_else_its_spools_or_else_its_hosts(tmp_path):
+    for index, name in enumerate([None, "kite", None]):
+        with Spooler(tmp_path, name, SpoolLimits(), live=True) as spooler:
+            spooler.add(make_find(index, run=f"line-{index}"))
+    names = [line["aircraft"] for line in regions_in(tmp_path)]
+    assert names == [socket.gethostname(), "kite", "kite"]
+
+
 def test_a_folder_has_one_writer(tmp_path):
     with spooler_in(tmp_path, live=False), pytest.raises(InputError, match="Another swathsift"):
         fly(tmp_path, [], live=False)
@@ -220,9 +261,11 @@ def test_a_size_cap_sheds_the_weakest_chips_and_counts_them(tmp_path):
 
 
 def test_previews_go_after_chips_and_alerts_never(tmp_path):
-    with spooler_in(tmp_path, cap_bytes=600_000) as spooler, stalled(spooler):
-        for index in range(1000):
-            spooler.add(make_find(index))
+    with spooler_in(tmp_path, cap_bytes=600_000) as spooler:
+        spooler.begin_run("line-1", CAMERA)
+        with stalled(spooler):
+            for index in range(1000):
+                spooler.add(make_find(index))
     summary = spooler.summary()
     have, lack = kept(tmp_path, "preview")
     assert (summary["regions"], summary["chips_shed"]) == (1000, 1000)
@@ -245,10 +288,12 @@ def test_strips_are_shed_before_any_chip_and_the_oldest_first(tmp_path):
 
 
 def test_what_the_ground_has_is_cleared_before_anything_is_shed(tmp_path):
-    with spooler_in(tmp_path, cap_bytes=1_000_000) as spooler:
+    with spooler_in(tmp_path, cap_bytes=1_050_000) as spooler:
         for index in range(35):
             spooler.add(make_find(index, 99.0, chip_shape=CHIP))
-        settle(spooler, lambda spool: spool.mark_delivered((Tier.CHIP, n) for n in range(1, 36)))
+        settle(
+            spooler, lambda spool: spool.mark_delivered([(Tier.CHIP, n) for n in range(1, 36)], 1)
+        )
         for index in range(35, 70):
             spooler.add(make_find(index, 5.0, chip_shape=CHIP))
     have, lack = kept(tmp_path, "chip")

@@ -23,9 +23,9 @@ from swathsift.stream.ground.web.report import write_report
 from swathsift.stream.ground.web.server import serve_page
 from swathsift.stream.ground.web.tiles import parse_tiles
 from swathsift.stream.records import Place
-from swathsift.stream.store.marks import set_mark
 from swathsift.stream.store.results import open_results
 from swathsift.stream.wire.endpoints import parse_endpoint
+from tests.finds import set_mark
 from tests.qualification.downlink_processes import start_ground
 from tests.stream.ground.web.flights import MARKUP, flying, on_a_thread, sighting, write_replay
 from tests.support import free_address
@@ -168,6 +168,21 @@ def test_reviewing_by_keyboard(visit, replay):
         expect_listed(page, 3, 2, 1, 4)
     marks = {id: (mark.verdict, mark.note) for id, mark in stored(replay, "marks").items()}
     assert marks == {1: ("dismissed", ""), 2: ("dismissed", ""), 4: (None, "cd")}
+
+
+@pytest.mark.parametrize("verdict", ["dismissed", "confirmed"])
+def test_a_sighting_that_came_after_the_verdict_is_put_before_the_operator(visit, replay, verdict):
+    set_mark(replay, 2, verdict, None)  # the weaker sighting, 1, has not been seen
+    with serving(replay) as link:
+        page = visit(link)
+        page.locator("#filter").select_option("open")
+        page.locator("#row-4").click()
+        page.locator("#row-1").click()
+        expect(page.locator("#row-1")).to_contain_text("1 new")
+        expect(page.locator("#strength")).to_have_text("Score 9.0")
+        page.keyboard.press(verdict[0])
+        expect(page.locator("#row-1")).not_to_contain_text("new")
+    assert [mark.verdict for mark in stored(replay, "marks").values()] == [verdict, verdict]
 
 
 @pytest.mark.slow
