@@ -23,7 +23,7 @@ from swathsift.stream.onboard.replay import Feeder
 from swathsift.stream.onboard.replay_plan import ReplayOptions, ReplayPlan, plan_replay
 from swathsift.stream.onboard.sortie import Sortie
 from swathsift.stream.onboard.spooler import REPORT_EVERY_S, Spooler, SpoolLimits
-from swathsift.stream.records import Lesson, Line, Retune
+from swathsift.stream.records import Line, Retune
 from swathsift.stream.store.database import (
     REGIONS_NAME,
     STORE_NAME,
@@ -184,7 +184,7 @@ def _scoring_into(
         def push(event: FlightEvent) -> None:
             if plan.options.all_lines and isinstance(event, Line):
                 event.scored = True
-            if plan.keep_orders or not isinstance(event, Retune | Lesson):
+            if plan.keep_orders or not isinstance(event, Retune):
                 feeder.push(event)
 
         sortie = Sortie(plan.settings, spooler, flight.references, watch_row, plan.survey, scoring)

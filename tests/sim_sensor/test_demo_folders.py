@@ -9,8 +9,7 @@ from swathsift.sim_sensor.demo.folders import Folders
 from swathsift.stream.errors import InputError
 from swathsift.stream.formats.outputs import Outputs
 from swathsift.stream.onboard.spooler import Spooler, SpoolLimits
-from swathsift.stream.store.marks import set_mark
-from tests.finds import CAMERA, make_find
+from tests.finds import CAMERA, make_find, set_mark
 
 READER = """
 import sys

@@ -218,7 +218,7 @@ def test_no_output_changes_any_input(do, name):
     ("name", "own"),
     [
         pytest.param(
-            name, own, marks=[pytest.mark.xfail(reason="it claims no file")] * (name == "campaign")
+            name, own, marks=[pytest.mark.xfail(reason="it claims no file")] * ("campaign" in own)
         )
         for name in OWN_NAMES
         for own in OWN_NAMES[name]

@@ -11,9 +11,9 @@ import pytest
 from swathsift.stream.errors import InputError
 from swathsift.stream.onboard.replay_job import replay_into
 from swathsift.stream.onboard.replay_plan import ReplayOptions
-from swathsift.stream.store.marks import set_mark
 from swathsift.stream.store.results import open_results
 from tests.feeds import noise, regions_in
+from tests.finds import set_mark
 from tests.support import shared
 
 KILLED = """
@@ -46,7 +46,7 @@ def interrupted(flight, out, error=KeyboardInterrupt):
 
 
 def files_in(out):
-    files = (file for file in out.iterdir() if file.is_file() and "sqlite-" not in file.name)
+    files = (file for file in out.glob("[!.]*") if file.is_file() and "sqlite-" not in file.name)
     return {file.name: file.read_bytes() for file in files}
 
 

@@ -250,7 +250,6 @@ def test_a_settings_file_overrides_as_flags_do_and_the_log_says_what_is_used(cli
     assert 'replaying with {"guard": 1, "threshold": 3.0}' in caplog.text
 
 
-@pytest.mark.xfail(strict=True, reason="`replaying` still drops lessons along with thresholds")
 def test_the_operators_spectra_outlast_a_given_threshold(cli, tmp_path):
     path = record(tmp_path / "air", first=[Lesson(True, tuple(map(float, TARGET)))])
     cli("replay", path, "--out", tmp_path / "out", "--threshold", 6)
