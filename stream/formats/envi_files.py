@@ -1,8 +1,12 @@
 """Which files make up an ENVI flight, given its header, its data file or its folder."""
 
+import bisect
+import contextlib
+import functools
 import os
 import re
 from collections.abc import Iterable, Iterator
+from contextvars import ContextVar
 from pathlib import Path
 
 from swathsift.stream.errors import InputError
@@ -24,6 +28,60 @@ _SHARED_BY_A_FOLDER = ("darkreference", "whitereference", "frameindex")  # as He
 _PIECE = re.compile(r"raw_(\d+)", re.I)
 
 
+class Listing:
+    """A folder's names, indexed so that looking one up does not go through them all.
+
+    Hidden files are left out, such as the `._NAME.hdr` that macOS leaves on a memory card.
+    """
+
+    def __init__(self, folder: Path) -> None:
+        names = os.listdir(folder) if folder.is_dir() else ()  # noqa: PTH208 (paths are slow to make)
+        self.names = sorted(name for name in names if not name.startswith("."))
+
+    def spelling_of(self, name: str) -> str | None:
+        """The name as the folder has it, in whatever letter case."""
+        return self._spellings.get(name.lower())
+
+    def starting_with(self, start: str) -> list[str]:
+        """In any letter case. `a.` finds `a` too."""
+        start = start.lower()
+        after = start[:-1] + chr(ord(start[-1]) + 1)
+        first, last = (bisect.bisect_left(self._folded, (each,)) for each in (start, after))
+        return [name for _, name in self._folded[first:last]]
+
+    @functools.cached_property
+    def pieces(self) -> list[str]:
+        """The names of Headwall data files, in the order flown."""
+        paths = (Path(name) for name in self.starting_with("raw_"))
+        numbers = {path.name: piece_number(path) for path in paths if not is_header(path)}
+        found = [(number, name) for name, number in numbers.items() if number is not None]
+        return [name for _, name in sorted(found)]
+
+    @functools.cached_property
+    def _spellings(self) -> dict[str, str]:
+        return {name.lower(): name for name in self.names}
+
+    @functools.cached_property
+    def _folded(self) -> list[tuple[str, str]]:
+        return sorted((f"{name.lower()}.", name) for name in self.names)
+
+
+_kept: ContextVar[dict[Path, Listing]] = ContextVar("listings")
+
+
+@contextlib.contextmanager
+def keeping_listings(kept: dict[Path, Listing]) -> Iterator[None]:
+    """Within it, this thread lists a folder only if `kept` lacks it: for many finished flights.
+
+    Anywhere else each look-up lists the folder afresh, as following a recorder needs.
+    """
+    token = _kept.set(kept)
+    try:
+        yield
+    finally:
+        _kept.reset(token)
+
+
 def is_header(path: Path) -> bool:
     return path.suffix.lower() == ".hdr"
 
@@ -43,8 +101,8 @@ def first_present(folder: Path, names: Iterable[str]) -> Path | None:
     names = list(names)
     if (folder / names[0]).is_file():
         return folder / names[0]
-    folded = {name.lower(): name for name in names_in(folder)}
-    spellings = (each for name in names for each in (name, folded.get(name.lower())))
+    listing = _listing(folder)
+    spellings = (each for name in names for each in (name, listing.spelling_of(name)))
     return next((folder / name for name in spellings if name and (folder / name).is_file()), None)
 
 
@@ -68,17 +126,15 @@ def piece_number(path: Path) -> int | None:
 
 def pieces_in(folder: Path) -> list[Path]:
     """The data files of a Headwall flight, in the order flown. The last may lack its header."""
-    numbers = {path: piece_number(path) for path in _listing(folder) if not is_header(path)}
-    found = [(number, path) for path, number in numbers.items() if number is not None]
-    return [path for _, path in sorted(found)]
+    return [folder / name for name in _listing(folder).pieces]
 
 
 def flight_in(folder: Path) -> list[Path]:
     """The header of a capture folder's one flight, or the data files of its pieces."""
-    capture = next((path for path in _listing(folder) if path.name.lower() == "capture"), folder)
+    capture = next((path for path in _paths_in(folder) if path.name.lower() == "capture"), folder)
     if pieces := pieces_in(capture):
         return pieces
-    headers = [path for path in _listing(capture) if is_header(path) and not is_reference(path)]
+    headers = [path for path in _paths_in(capture) if is_header(path) and not is_reference(path)]
     # Headwall keeps the raw scan beside the cubes that were made from it.
     headers = [path for path in headers if path.stem.lower() == "raw"] or headers
     if not headers:
@@ -98,17 +154,28 @@ def files_read_with(path: Path) -> Iterator[Path]:
     yield path
     header = path if is_header(path) else header_for(path)
     if header is not None:
-        stem = flight_name(header).lower()
-        own = (f"{stem}.", f"darkref_{stem}.", f"whiteref_{stem}.", *_SHARED_BY_A_FOLDER)
-        names = names_in(path.parent)
-        yield from (path.parent / name for name in names if f"{name.lower()}.".startswith(own))
+        yield from files_named_after(header)
+
+
+def files_named_after(flight: Path) -> list[Path]:
+    """Those that vendors keep beside a flight, under its name or under one of their own."""
+    stem, listing = flight_name(flight), _listing(flight.parent)
+    starts = (f"{stem}.", f"darkref_{stem}.", f"whiteref_{stem}.", *_SHARED_BY_A_FOLDER)
+    names = {name for start in starts for name in listing.starting_with(start)}
+    return [flight.parent / name for name in sorted(names)]
 
 
 def names_in(folder: Path) -> list[str]:
-    """Without hidden files, such as the `._NAME.hdr` that macOS leaves on a memory card."""
-    names = os.listdir(folder) if folder.is_dir() else ()  # noqa: PTH208 (paths are slow to make)
-    return sorted(name for name in names if not name.startswith("."))
+    """Sorted, and without hidden files."""
+    return list(_listing(folder).names)
 
 
-def _listing(folder: Path) -> list[Path]:
+def _paths_in(folder: Path) -> list[Path]:
     return [folder / name for name in names_in(folder)]
+
+
+def _listing(folder: Path) -> Listing:
+    kept = _kept.get({})
+    if folder not in kept:
+        kept[folder] = Listing(folder)
+    return kept[folder]
