@@ -1,4 +1,4 @@
-"""`swathsift campaign`: a folder of flights, replayed on Dask."""
+"""`swathsift campaign`: a folder of flights, replayed in parallel."""
 
 import dataclasses
 import json
@@ -56,7 +56,7 @@ def campaign(
       swathsift campaign flights --out out/sweep --detector gmrf,fused --threshold 4,6,8
     """
     if scheduler and workers:
-        raise InputError("--workers is for the local cluster: give it or --scheduler, not both.")
+        raise InputError("--workers is for local processes: give it or --scheduler, not both.")
     from_file, flags = detection
     swept = {"detector": detectors} | {name: _listed(flags[name]) for name in LEVELS}
     fixed = {name: value for name, value in flags.items() if name not in swept}

@@ -6,16 +6,19 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from swathsift.stream.analysis.campaign.discovery import FoundFlight
-from swathsift.stream.analysis.campaign.receipts import fingerprint, read_receipt, stamps_of
+from swathsift.stream.analysis.campaign.receipts import fingerprint, read_receipt
+from swathsift.stream.analysis.campaign.stamps import stamps_of
 from swathsift.stream.analysis.campaign.variants import Variant
 from swathsift.stream.errors import InputError
+from swathsift.stream.formats.envi_files import files_named_after, files_read_with
 from swathsift.stream.formats.navlogs.readers import log_beside
 from swathsift.stream.store.database import LOG_NAME, STORE_NAME
 from swathsift.stream.store.derived import REGIONS_NAME, SUMMARY_NAME
 
 TABLE_NAME = "campaign.csv"
 MAP_NAME = "campaign.geojson"
-_OWN_FILES = {TABLE_NAME, MAP_NAME, STORE_NAME, LOG_NAME, REGIONS_NAME, SUMMARY_NAME}
+EARLIER_NAME = "campaign.earlier"
+_OWN_FILES = {TABLE_NAME, MAP_NAME, EARLIER_NAME, STORE_NAME, LOG_NAME, REGIONS_NAME, SUMMARY_NAME}
 
 
 @dataclass(frozen=True)
@@ -48,15 +51,18 @@ def plan_jobs(flights: Sequence[FoundFlight], variants: Sequence[Variant], out: 
     claims = defaultdict(list)
     for flight in flights:
         claims[flight.name].append(flight.path)
-    jobs, named_by_options = [], stamps_of(variants[0].files())
+    jobs = []
     for flight in flights:
         path, folders = flight.path.absolute(), [out / flight.name / v.name for v in variants]
         try:
             _check_alone(flight, out, claims[flight.name])
             log = log_beside(path)
-            own = stamps_of([path, log] if log else [path])
+            # A log may come with a file of line times, whatever the flight's format.
+            own = stamps_of(
+                [*files_read_with(path), *([log, *files_named_after(path)] if log else [])]
+            )
             targets = tuple(
-                Target(variant, folder.absolute(), fingerprint(own + named_by_options, variant))
+                Target(variant, folder.absolute(), fingerprint(own, variant))
                 for variant, folder in zip(variants, folders, strict=True)
             )
             jobs.append(Job(flight.name, path, targets, log, sum(each.size_bytes for each in own)))

@@ -2,46 +2,37 @@
 
 import hashlib
 import json
-from collections.abc import Iterable
+from collections.abc import Mapping
 from pathlib import Path
-from typing import NamedTuple
 
-from swathsift.stream import version
+from swathsift.stream.analysis.campaign.stamps import PROGRAM, Stamp, digest, option_stamp
 from swathsift.stream.analysis.campaign.variants import Variant
 from swathsift.stream.errors import InputError
-from swathsift.stream.formats import envi_files
 from swathsift.stream.formats.replacing import replacing
 from swathsift.stream.store.derived import REGIONS_NAME, SUMMARY_NAME
 from swathsift.stream.store.results import open_results
 
 RECEIPT_NAME = "receipt.json"
-VERSION = 1
-
-
-class Stamp(NamedTuple):
-    name: str
-    size_bytes: int
-    modified_ns: int
-
-
-def stamps_of(paths: Iterable[Path]) -> list[Stamp]:
-    """Of these files, and of those that are read with them."""
-    files = sorted(
-        {file for path in paths for file in envi_files.files_read_with(path) if file.is_file()}
-    )
-    return [Stamp(file.name, (stat := file.stat()).st_size, stat.st_mtime_ns) for file in files]
+VERSION = 2
 
 
 def fingerprint(stamps: list[Stamp], variant: Variant) -> str:
-    """Changes with the release, the options, or the size or time of a file that is read."""
+    """Changes with the program, the options, or the size or time of one of the flight's files."""
     options = [sorted(each.items()) for each in (*variant.detection, *variant.geometry)]
-    return hashlib.sha256(
-        json.dumps([version.VERSION, options, stamps], default=str).encode()
-    ).hexdigest()
+    return digest([PROGRAM, options, stamps])
 
 
-def write_receipt(folder: Path, made_from: str, warnings: list[str]) -> None:
-    receipt = {"version": VERSION, "made_from": made_from, "results": _identity(folder)}
+def write_receipt(
+    folder: Path, made_from: str, option_files: Mapping[Path, str], warnings: list[str]
+) -> None:
+    """`option_files` has their stamps. Only a replay knows them all: a recording names its own."""
+    receipt = {
+        "version": VERSION,
+        "program": PROGRAM,
+        "made_from": made_from,
+        "option_files": {str(path): stamp for path, stamp in option_files.items()},
+        "results": _identity(folder),
+    }
     with replacing(folder / RECEIPT_NAME) as file:
         file.write((json.dumps(receipt | {"warnings": warnings}, indent=2) + "\n").encode())
 
@@ -51,12 +42,13 @@ def read_receipt(folder: Path, made_from: str) -> list[str] | None:
     try:
         receipt = json.loads((folder / RECEIPT_NAME).read_bytes())
         newer = receipt["version"] > VERSION
-        if not newer and (receipt["made_from"], receipt["results"]) == (
-            made_from,
-            _identity(folder),
+        if (
+            (receipt["version"], receipt.get("made_from")) == (VERSION, made_from)
+            and all(option_stamp(Path(p)) == old for p, old in receipt["option_files"].items())
+            and receipt["results"] == _identity(folder)
         ):
             return list(receipt["warnings"])
-    except (OSError, ValueError, LookupError, TypeError):
+    except (OSError, ValueError, LookupError, TypeError, AttributeError):
         return None
     if newer:
         raise InputError(f"{folder / RECEIPT_NAME} is from a newer swathsift: upgrade this one.")

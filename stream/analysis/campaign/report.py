@@ -1,22 +1,26 @@
 """A campaign's table, and all of its regions as one store and one GeoJSON file."""
 
+import contextlib
 import dataclasses
 import json
+import logging
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 
-from swathsift.stream.analysis.campaign.jobs import MAP_NAME, TABLE_NAME, Job
+from swathsift.stream.analysis.campaign.jobs import EARLIER_NAME, MAP_NAME, TABLE_NAME, Job
 from swathsift.stream.errors import InputError
 from swathsift.stream.formats.exports.sheet import Row, Sheet
 from swathsift.stream.formats.exports.writers import WRITERS
-from swathsift.stream.store.database import STORE_NAME, Kind
-from swathsift.stream.store.derived import SUMMARY_NAME
+from swathsift.stream.store.database import LOG_NAME, STORE_NAME, Kind
+from swathsift.stream.store.derived import REGIONS_NAME, SUMMARY_NAME
 from swathsift.stream.store.exports import export_rows
 from swathsift.stream.store.merge import merge_results
 from swathsift.stream.store.results import open_results
 from swathsift.stream.store.schema import IDS_PER_SOURCE
 from swathsift.stream.wire.packing import printable
+
+log = logging.getLogger(__name__)
 
 _COUNTS = ("lines_received", "lines_missing", "lines_rejected", "lines_gated", "regions")
 _HEADINGS = {
@@ -52,7 +56,10 @@ def entries_of(job: Job, failure: str | None) -> Iterator[Entry]:
     for target in job.targets:
         names = job.name, target.variant.name
         if failure or (warnings := target.warnings()) is None:
-            unseen = f"Its results are not in {target.folder}: does every worker share that folder?"
+            unseen = (
+                f"{target.folder} has no current results: did a file that it reads change "
+                "meanwhile, or does a worker not share that folder?"
+            )
             yield Entry(*names, "failed", error=failure or unseen)
             continue
         summary = json.loads((target.folder / SUMMARY_NAME).read_bytes())
@@ -68,8 +75,9 @@ def entries_of(job: Job, failure: str | None) -> Iterator[Entry]:
 
 def check_out(out: Path) -> None:
     """Refuse now, and not after the last flight, a folder that can't take the results."""
-    out.mkdir(parents=True, exist_ok=True)
     if (out / STORE_NAME).exists():
+        if (out / EARLIER_NAME / STORE_NAME).exists():
+            raise InputError(f"{out} and its {EARLIER_NAME} both hold a store: move one away.")
         with open_results(out) as results:
             if results.kind is not Kind.REPLAY:
                 raise InputError(f"{out} holds the store of `run` or `ground`; give another --out.")
@@ -79,13 +87,24 @@ def write_report(entries: Sequence[Entry], out: Path) -> None:
     columns = tuple(field.name for field in dataclasses.fields(Entry))
     rows = [Row(id, None, dataclasses.asdict(entry)) for id, entry in enumerate(entries, 1)]
     WRITERS["csv"].save(Sheet("flight", columns, rows), out / TABLE_NAME)
-    if done := [entry for entry in entries if entry.status == "done"]:
-        _write_regions(done, out)
+    _write_regions([entry for entry in entries if entry.status == "done"], out)
 
 
 def _write_regions(done: Sequence[Entry], out: Path) -> None:
+    check_out(out)  # again, as hours may have passed
+    (out / MAP_NAME).unlink(missing_ok=True)
+    if not done:
+        _set_aside(out)
+        return
+    if _move_store(out / EARLIER_NAME, out):  # for its marks
+        with contextlib.suppress(OSError):
+            (out / EARLIER_NAME).rmdir()
     names = [Path(entry.flight, entry.variant).as_posix() for entry in done]
-    offsets = merge_results([(out / name, name) for name in names], out)
+    try:
+        offsets = merge_results([(out / name, name) for name in names], out)
+    except (InputError, OSError):
+        _set_aside(out)
+        raise
     entry_at = dict(zip(offsets, done, strict=True))
     with open_results(out) as results:
         sheet = export_rows(results)
@@ -94,6 +113,28 @@ def _write_regions(done: Sequence[Entry], out: Path) -> None:
     sheet = sheet.with_column("flight", (entry.flight for entry in owners))
     sheet = sheet.with_column("variant", (entry.variant or None for entry in owners))
     WRITERS["geojson"].save(sheet.with_column("id_in_flight", own_ids), out / MAP_NAME)
+
+
+def _set_aside(out: Path) -> None:
+    """A store that was not replaced must not pass for this campaign's, nor lose its marks."""
+    if _move_store(out, out / EARLIER_NAME):
+        for name in (REGIONS_NAME, SUMMARY_NAME):
+            (out / name).unlink(missing_ok=True)
+        log.warning(
+            "The earlier merged store is now in %s. The next campaign takes up its marks, "
+            "unless you move it away.",
+            out / EARLIER_NAME,
+        )
+
+
+def _move_store(source: Path, target: Path) -> bool:
+    if not (source / STORE_NAME).exists():
+        return False
+    target.mkdir(exist_ok=True)
+    for name in (STORE_NAME, LOG_NAME, f"{STORE_NAME}-shm"):  # the newest marks may be in the log
+        if (source / name).exists():
+            (source / name).replace(target / name)
+    return True
 
 
 def as_table(entries: Sequence[Entry]) -> str:

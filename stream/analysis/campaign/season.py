@@ -2,25 +2,30 @@
 
 import logging
 import threading
-from collections.abc import Sequence
-from contextlib import closing
+from collections.abc import Generator, Sequence
+from contextlib import ExitStack, closing, nullcontext
 from dataclasses import dataclass
 from pathlib import Path
 
 from tqdm import tqdm
 
-from swathsift.stream.analysis.campaign.cluster import run_jobs
+from swathsift.stream.analysis.campaign.cluster import connected, run_on_cluster
 from swathsift.stream.analysis.campaign.discovery import find_flights
-from swathsift.stream.analysis.campaign.jobs import Job, plan_jobs
+from swathsift.stream.analysis.campaign.jobs import Job, explain, plan_jobs
+from swathsift.stream.analysis.campaign.processes import run_on_processes
 from swathsift.stream.analysis.campaign.report import Entry, check_out, entries_of, write_report
 from swathsift.stream.analysis.campaign.variants import Variant
+from swathsift.stream.analysis.campaign.worker import WorkerLostError
 from swathsift.stream.errors import InputError
+from swathsift.stream.formats.envi_files import keeping_listings
+from swathsift.stream.formats.locks import folder_lock
 from swathsift.stream.formats.readers import READERS
 from swathsift.stream.wire.packing import printable
 
 log = logging.getLogger(__name__)
 
 _PASSED_OVER_SHOWN = 3
+_DEADLY = "It ended every worker that tried it: is there memory enough?"
 
 
 @dataclass(frozen=True)
@@ -43,44 +48,89 @@ def run_campaign(
     """Raises KeyboardInterrupt once `stop` is set."""
     if out.resolve() == folder.resolve():
         raise InputError(f"Results would be mixed with the flights: try --out {out / 'results'}.")
-    inventory = find_flights(folder, [out, *variants[0].files()])
-    _tell_passed_over(inventory.passed_over)
-    if not inventory.flights:
-        raise InputError(f"{folder} holds no flight: no {', '.join(READERS)} file that is a cube.")
-    check_out(out)
-    jobs = plan_jobs(inventory.flights, variants, out)
+    with keeping_listings({}), ExitStack() as held:
+        # The search may be slow, but one that finds nothing should leave no folder behind.
+        if existed := out.exists():
+            held.enter_context(folder_lock(out))
+        inventory = find_flights(folder, [out, *variants[0].files()])
+        _tell_passed_over(inventory.passed_over)
+        if not inventory.flights:
+            kinds = ", ".join(READERS)
+            raise InputError(f"{folder} holds no flight: no {kinds} file that is a cube.")
+        if not existed:
+            held.enter_context(folder_lock(out))
+        check_out(out)
+        jobs = plan_jobs(inventory.flights, variants, out)
+        failures = _finish(jobs, scheduler, workers, stop)
+        # Every receipt is read again, since a file may have changed while others replayed.
+        by_flight = [list(entries_of(job, failures.get(job.path))) for job in jobs]
+        entries = [entry for own in by_flight for entry in own]
+        write_report(entries, out)
+    done = {j.path for j, own in zip(jobs, by_flight, strict=True) if not any(e.error for e in own)}
+    passed_over = {str(path): kind for path, kind in inventory.passed_over.items()}
+    skipped = len(done - failures.keys())
+    return Season(entries, len(done), len(jobs) - len(done), skipped, passed_over)
+
+
+def run_jobs(
+    jobs: Sequence[Job], scheduler: str | None, workers: int | None, stop: threading.Event
+) -> Generator[tuple[Job, str | None]]:
+    """Each job as it ends, with why it failed if it did. Ends early once `stop` is set."""
+    if not jobs:
+        return
+    # The longest go first, so that no worker starts one while the others run out of work.
+    batches = [sorted(jobs, key=lambda job: -job.size_bytes)]
+    with connected(scheduler) if scheduler else nullcontext() as client:
+        for batch in batches:
+            results = (
+                run_on_cluster(client, batch, stop)
+                if scheduler
+                else run_on_processes(batch, workers, stop)
+            )
+            with closing(results):
+                for job, result in results:
+                    if not isinstance(result, WorkerLostError):
+                        yield job, explain(result) if isinstance(result, Exception) else result
+                    elif batch is batches[0]:
+                        batches.append([job])  # alone, only the flight to blame fails again
+                    else:
+                        yield job, _DEADLY
+
+
+def _finish(
+    jobs: Sequence[Job], scheduler: str | None, workers: int | None, stop: threading.Event
+) -> dict[Path, str | None]:
+    """Replay what is unfinished. Returns, for each flight not skipped, why it failed if it did."""
+    failures: dict[Path, str | None] = {job.path: job.refusal for job in jobs if job.refusal}
     due = [job for job in jobs if job.refusal is None and job.unfinished()]
-    skipped = sum(job.refusal is None for job in jobs) - len(due)
+    skipped = len(jobs) - len(failures) - len(due)
     log.info("%d flights: %d to replay, %d finished earlier.", len(jobs), len(due), skipped)
-    ended = {job.path: _tell(job, job.refusal) for job in jobs if job.refusal}
+    for job in jobs:
+        if job.refusal:
+            _tell(job, job.refusal)
     with (
         tqdm(total=len(due), unit=" flights", leave=False, disable=None) as bar,
         closing(run_jobs(due, scheduler, workers, stop)) as endings,
     ):
         for job, failure in endings:
-            ended[job.path] = _tell(job, failure)
+            failures[job.path] = failure
+            _tell(job, failure)
             bar.update()
     if stop.is_set():
         log.warning("Stopped. The same command resumes the campaign.")
         raise KeyboardInterrupt
-    by_flight = [ended.get(job.path) or list(entries_of(job, None)) for job in jobs]
-    entries = [entry for own in by_flight for entry in own]
-    write_report(entries, out)
-    failed = sum(any(entry.error for entry in own) for own in by_flight)
-    passed_over = {str(path): kind for path, kind in inventory.passed_over.items()}
-    return Season(entries, len(jobs) - failed, failed, skipped, passed_over)
+    return failures
 
 
-def _tell(job: Job, failure: str | None) -> list[Entry]:
+def _tell(job: Job, failure: str | None) -> None:
     entries = list(entries_of(job, failure))
     name = printable(job.name)
     if error := next((entry.error for entry in entries if entry.error), None):
         log.error("%s failed: %s", name, printable(error))
-        return entries
+        return
     if warnings := entries[0].warnings:
         log.warning("%s: %s", name, printable(warnings))
     log.info("%s: %s regions.", name, " / ".join(f"{entry.regions:,}" for entry in entries))
-    return entries
 
 
 def _tell_passed_over(passed_over: dict[Path, str]) -> None:

@@ -2,22 +2,26 @@
 
 import contextlib
 import logging
+import os
+import tempfile
 from collections import deque
 from collections.abc import Callable, Sequence
-from dataclasses import replace
+from dataclasses import fields, replace
+from pathlib import Path
 from typing import Any, cast
 
 import numpy as np
 
 from swathsift.stream.analysis.campaign.jobs import Job, Target
-from swathsift.stream.analysis.campaign.variants import LEVELS
+from swathsift.stream.analysis.campaign.stamps import option_stamp
+from swathsift.stream.analysis.campaign.variants import LEVELS, paths_among
 from swathsift.stream.formats.readers import read_flight
 from swathsift.stream.onboard.detect.scoring import Scoring
-from swathsift.stream.onboard.locate.geometry import resolve_geometry
+from swathsift.stream.onboard.locate.geometry import Geometry, resolve_geometry
 from swathsift.stream.onboard.pipeline import ScoringMaker
 from swathsift.stream.onboard.replay_job import replaying
 from swathsift.stream.onboard.replay_plan import ReplayOptions, plan_replay
-from swathsift.stream.onboard.settings import Settings
+from swathsift.stream.onboard.settings import Settings, resolve_settings
 from swathsift.stream.records import Camera, References
 
 log = logging.getLogger(__name__)
@@ -25,9 +29,23 @@ log = logging.getLogger(__name__)
 _NO_LEVELS: dict[str, Any] = dict.fromkeys(LEVELS)
 
 
-def sweep(job: Job, targets: Sequence[Target], between_events: Callable[[], None]) -> None:
-    """Each target gets what a replay of its own would give it."""
+def sweep(
+    job: Job, targets: Sequence[Target], between_events: Callable[[], None]
+) -> list[dict[Path, str]]:
+    """Each target gets what a replay of its own would give it.
+
+    Returns, for each, the files that its options named, given or flown, with their stamps.
+    """
+    with tempfile.TemporaryFile() as probe:  # the time by the clock that files get theirs from
+        started_ns = os.fstat(probe.fileno()).st_ctime_ns
     flight, nav = read_flight(job.path), job.log
+    flown = _files_of(resolve_settings(flight.settings), resolve_geometry(flight.geometry))
+    # Stamped before they are read, so that an edit in between leaves the results out of date.
+    stamps = {
+        path: option_stamp(path)
+        for path in (*flown, *targets[0].variant.files())
+        if path not in flown or not _is_unpacked(path, started_ns)
+    }
     geometry = targets[0].variant.geometry
     if nav and resolve_geometry(flight.geometry, *geometry).fov is None:
         log.warning("Its log, %s, is not used, since that needs --fov.", nav.name)
@@ -47,6 +65,18 @@ def sweep(job: Job, targets: Sequence[Target], between_events: Callable[[], None
             between_events()
             for replay in replays:
                 replay.push(event)
+    used = (_files_of(plan.settings, plan.survey.geometry) for plan in plans)
+    return [{path: stamp for path, stamp in stamps.items() if path in own} for own in used]
+
+
+def _files_of(*options: Settings | Geometry) -> set[Path]:
+    return set(paths_among(getattr(each, field.name) for each in options for field in fields(each)))
+
+
+def _is_unpacked(path: Path, started_ns: int) -> bool:
+    """Whether opening the flight made it, from a copy that the recording holds."""
+    temporary = path.is_relative_to(tempfile.gettempdir())
+    return temporary and path.exists() and path.stat().st_ctime_ns >= started_ns
 
 
 class SharedScoring:

@@ -1,7 +1,7 @@
 """The sets of options that a campaign tries on each flight."""
 
 import itertools
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -25,9 +25,14 @@ class Variant:
     def files(self) -> Iterator[Path]:
         """Those that its options name."""
         for source in (*self.detection, *self.geometry):
-            for value in source.values():
-                items = value if isinstance(value, tuple) else (value,)
-                yield from (item for item in items if isinstance(item, Path))
+            yield from paths_among(source.values())
+
+
+def paths_among(values: Iterable[object]) -> Iterator[Path]:
+    """The files that these parsed options name."""
+    for value in values:
+        items = value if isinstance(value, tuple) else (value,)
+        yield from (item.absolute() for item in items if isinstance(item, Path))
 
 
 def build_variants(

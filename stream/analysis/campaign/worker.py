@@ -1,4 +1,4 @@
-"""A job, as a Dask worker runs it."""
+"""A job, as a worker runs it."""
 
 import contextlib
 import logging
@@ -9,43 +9,50 @@ from threadpoolctl import threadpool_limits
 
 from swathsift.stream.analysis.campaign.jobs import Job, explain
 from swathsift.stream.analysis.campaign.receipts import write_receipt
+from swathsift.stream.analysis.campaign.stamps import PROGRAM, program_on_disk
+from swathsift.stream.errors import InputError
 
 _MAX_WARNINGS = 50
+
+
+class WorkerLostError(Exception):
+    """The worker that had a job died."""
 
 
 class _CalledOffError(Exception):
     """The campaign was stopped, or its client is gone."""
 
 
-def work(job: Job) -> str | None:
-    """Finish the job's results. Returns why it failed, if it did."""
-    # Imported here, so that the client, which only names this function, need not load Numba.
-    from swathsift.stream.analysis.campaign.sweep import sweep
+def work(job: Job, program: str, is_called_off: Callable[[], bool]) -> str | None:
+    """Finish the job's results, if this is the client's `program`. Returns why it failed."""
+
+    def between_events() -> None:
+        if is_called_off():
+            raise _CalledOffError
 
     try:
+        # Imported here, so that the client, which only names this function, need not load Numba.
+        from swathsift.stream.analysis.campaign.sweep import sweep
+
+        _require(program, PROGRAM)
         # A worker that was lost may have finished it without living to say so.
         if targets := job.unfinished():
             with threadpool_limits(1), _warnings() as warnings:
-                sweep(job, targets, _cancellation_check())
-            for target in targets:
-                write_receipt(target.folder, target.made_from, warnings)
+                option_files = sweep(job, targets, between_events)
+            _require(program, program_on_disk())  # some modules load only as they are needed
+            for target, files in zip(targets, option_files, strict=True):
+                write_receipt(target.folder, target.made_from, files, warnings)
     except Exception as error:  # whatever one flight does, the others go on
         return explain(error)
     return None
 
 
-def _cancellation_check() -> Callable[[], None]:
-    """Dask can't interrupt a task: it marks it as cancelled, and waits for its end."""
-    from distributed import get_worker
-
-    worker = get_worker()
-    task = worker.state.tasks[worker.get_current_task()]
-
-    def check() -> None:
-        if task.state == "cancelled" or worker.status.name in ("closing", "closed"):
-            raise _CalledOffError
-
-    return check
+def _require(program: str, found: str) -> None:
+    if found != program:
+        raise InputError(
+            f"Its worker has swathsift {found}, and the campaign has {program}: "
+            "start both again with the same one."
+        )
 
 
 @contextlib.contextmanager

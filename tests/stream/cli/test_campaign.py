@@ -2,7 +2,9 @@ import contextlib
 import csv
 import json
 import os
+import shutil
 import signal
+import socket
 import subprocess
 import sys
 from pathlib import Path
@@ -10,10 +12,11 @@ from pathlib import Path
 import psutil
 import pytest
 
+from swathsift.stream.store.marks import set_mark
 from swathsift.stream.store.results import open_results
 from tests.feeds import command, finished, wait_until
 from tests.stream.analysis.campaign.flights import results, save, save_log
-from tests.support import SWATHSIFT, free_address
+from tests.support import ROOT, SWATHSIFT, free_address
 
 
 def campaign(*arguments):
@@ -98,32 +101,64 @@ def is_running(process):
     return False
 
 
-def test_the_local_cluster_is_on_loopback_and_ctrl_c_leaves_nothing_running(tmp_path):
+@contextlib.contextmanager
+def endless_campaign(tmp_path):
+    """Its process and all of that one's family, once a worker is in the middle of a flight."""
     header = save(tmp_path / "in/endless.hdr")
     os.truncate(header.with_suffix(".bil"), 2**34)  # sparse: hours of blank lines
     arguments = [*SWATHSIFT, "campaign", tmp_path / "in", "--out", tmp_path / "out"]
     with subprocess.Popen(arguments, stderr=subprocess.PIPE, text=True, process_group=0) as process:
         try:
-            wait_until((tmp_path / "out/endless/summary.json").exists)
-            family = [(client := psutil.Process(process.pid)), *client.children(recursive=True)]
-            sockets = [each for member in family for each in member.net_connections()]
-            assert {s.laddr.ip for s in sockets if s.status == "LISTEN"} == {"127.0.0.1"}
-            os.killpg(process.pid, signal.SIGINT)
-            errors = process.communicate(timeout=240)[1]
-            wait_until(lambda: not any(map(is_running, family)))
+            client = psutil.Process(process.pid)
+            wait_until(lambda: any(is_replaying(each, "endless") for each in client.children()))
+            yield process, [client, *client.children(recursive=True)]
         finally:
             with contextlib.suppress(ProcessLookupError):
                 os.killpg(process.pid, signal.SIGKILL)
+
+
+@pytest.mark.parametrize("number", [signal.SIGINT, signal.SIGTERM])
+def test_a_local_campaign_opens_no_port_and_a_signal_leaves_nothing_running(tmp_path, number):
+    with endless_campaign(tmp_path) as (process, family):
+        sockets = [each for member in family for each in member.net_connections("all")]
+        # Only the pipes' own socket pairs, which have no address to connect to.
+        assert {(each.family, each.laddr) for each in sockets} == {(socket.AF_UNIX, "")}
+        os.killpg(process.pid, number)
+        errors = process.communicate(timeout=240)[1]
+        wait_until(lambda: not any(map(is_running, family)))
     assert process.returncode == 130
     assert errors.strip().splitlines()[1:] == ["Stopped. The same command resumes the campaign."]
     assert not (tmp_path / "out/endless/receipt.json").exists()
 
 
+def test_a_campaign_holds_its_folder_but_for_marks_until_it_is_killed(cli, tmp_path):
+    save(tmp_path / "other/a.npy")
+    second = ("campaign", tmp_path / "other", "--out", tmp_path / "out")
+    assert cli(*second).code == 0
+    with endless_campaign(tmp_path) as (process, family):
+        refused = cli(*second)
+        assert (refused.code, "Another swathsift is writing" in refused.err) == (2, True)
+        with open_results(tmp_path / "out") as merged:
+            set_mark(tmp_path / "out", next(merged.regions()).id, "confirmed", None)
+        process.kill()
+        wait_until(lambda: not any(map(is_running, family)))
+    assert cli(*second).code == 0
+    with open_results(tmp_path / "out") as merged:
+        assert [mark.verdict for mark in merged.marks().values()] == ["confirmed"]
+
+
+def test_the_largest_flights_go_first(tmp_path):
+    for name, lines in (("a", 60), ("b", 90), ("c", 70)):
+        save(tmp_path / f"in/{name}.npy", lines=lines)
+    errors = campaign(tmp_path / "in", "--out", tmp_path / "out", "--workers", 1)[2]
+    assert [line[0] for line in errors.splitlines() if line.endswith(" regions.")] == list("bca")
+
+
 @contextlib.contextmanager
-def dask(*arguments, cwd):
+def dask(*arguments, cwd, env=None):
     program = [Path(sys.executable).with_name("dask"), *arguments, "--host", "127.0.0.1"]
     program += ["--no-dashboard", "--dashboard-address", "127.0.0.1:0"]
-    with subprocess.Popen(program, cwd=cwd, stderr=subprocess.DEVNULL) as process:
+    with subprocess.Popen(program, cwd=cwd, env=env, stderr=subprocess.DEVNULL) as process:
         try:
             yield process
         finally:
@@ -137,7 +172,6 @@ def is_replaying(worker, flight=""):
     return False
 
 
-@pytest.mark.slow
 def test_a_flight_that_ends_every_worker_fails_alone(tmp_path):
     os.truncate(save(tmp_path / "in/deadly.hdr").with_suffix(".bil"), 2**34)
     save(tmp_path / "in/sound.hdr")
@@ -156,6 +190,30 @@ def test_a_flight_that_ends_every_worker_fails_alone(tmp_path):
         deadly, sound = json.load(process.stdout)["entries"]
     assert "ended every worker" in deadly["error"]
     assert (process.returncode, sound["regions"]) == (0, 2)
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("edited", ["limits.py", "analysis/campaign/cluster.py"])
+def test_a_worker_with_another_swathsift_makes_no_results(tmp_path, edited):
+    """One differs by a comment, and the other lacks the very function that it is asked to call."""
+    package = tmp_path / "path/swathsift"
+    for name in ("stream", "kernels"):
+        shutil.copytree(ROOT / name, package / name)
+    (package / "__init__.py").touch()
+    file = package / "stream" / edited
+    file.write_text(file.read_text().replace("_work_as_task", "_renamed") + "# edited\n")
+    save(tmp_path / "in/a.npy")
+    address, env = free_address(), os.environ | {"PYTHONPATH": str(package.parent)}
+    with (
+        dask("scheduler", "--port", address.rpartition(":")[2], cwd=tmp_path, env=env),
+        dask("worker", address, "--nthreads", "1", "--no-nanny", cwd=tmp_path, env=env),
+    ):
+        code, season, _ = campaign(
+            tmp_path / "in", "--out", tmp_path / "out", "--scheduler", address
+        )
+    assert code == 2
+    assert season["entries"][0]["error"].startswith("Its worker ")
+    assert not (tmp_path / "out/a").exists()
 
 
 @pytest.mark.slow

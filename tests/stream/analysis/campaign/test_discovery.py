@@ -46,8 +46,8 @@ def test_each_flight_is_found_once_as_users_keep_them(tmp_path):
     assert found(tmp_path / "wall") == {"wall": "."}
 
 
-def jobs(folder, **detection):
-    variants = build_variants((detection,), (), {})
+def jobs(folder):
+    variants = build_variants((), (), {})
     return plan_jobs(find_flights(folder).flights, variants, folder / "out")
 
 
@@ -65,14 +65,22 @@ def test_flights_that_would_share_a_folder_are_both_refused(tmp_path):
 @pytest.mark.parametrize(
     ("touched", "counts"),
     [
-        *((name, True) for name in ("a.hdr", "a.bil", "a.nav.csv", "DARKREF_a.bil", "white.bil")),
+        *((name, True) for name in ("a.hdr", "a.bil", "a.nav.csv", "DARKREF_a.bil")),
         *((name, False) for name in ("ab.bil", "DARKREF_ab.bil")),
     ],
 )
-def test_a_flight_is_out_of_date_when_any_file_that_it_reads_changes(tmp_path, touched, counts):
-    for name in ("a", "ab", "DARKREF_a", "DARKREF_ab", "white"):
+def test_a_flight_is_out_of_date_when_any_of_its_own_files_changes(tmp_path, touched, counts):
+    for name in ("a", "ab", "DARKREF_a", "DARKREF_ab"):
         save(tmp_path / f"{name}.hdr")
     save_log(tmp_path / "a.nav.csv")
-    before = jobs(tmp_path, white=tmp_path / "white.hdr")[0].targets
+    before = jobs(tmp_path)[0].targets
     os.utime(tmp_path / touched, (1, 1))
-    assert (jobs(tmp_path, white=tmp_path / "white.hdr")[0].targets != before) == counts
+    assert (jobs(tmp_path)[0].targets != before) == counts
+
+
+def test_a_logs_line_times_count_whatever_the_flights_format(tmp_path):
+    save(tmp_path / "a.npy")
+    (tmp_path / "a.lcf").touch()
+    before = jobs(tmp_path)[0].targets
+    (tmp_path / "a.bil.times").touch()
+    assert jobs(tmp_path)[0].targets != before

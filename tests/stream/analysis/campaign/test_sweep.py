@@ -1,4 +1,5 @@
 import dataclasses
+import json
 from collections import Counter
 
 import pytest
@@ -70,7 +71,7 @@ def test_a_receipt_holds_only_for_the_results_that_it_was_written_for(tmp_path):
     def finish():
         sweeping.sweep(job, job.targets, lambda: None)
         assert job.unfinished()
-        write_receipt(target.folder, target.made_from, ["windy"])
+        write_receipt(target.folder, target.made_from, {}, ["windy"])
         assert target.warnings() == ["windy"]
 
     finish()
@@ -79,6 +80,10 @@ def test_a_receipt_holds_only_for_the_results_that_it_was_written_for(tmp_path):
         (target.folder / name).write_bytes(b"")
         assert job.unfinished()
         finish()
-    (target.folder / "receipt.json").write_text('{"version": 2}')
+    receipt = json.loads((target.folder / "receipt.json").read_text())
+    released = {name: receipt[name] for name in ("made_from", "results", "warnings")}
+    (target.folder / "receipt.json").write_text(json.dumps(released | {"version": 1}))
+    assert job.unfinished()
+    (target.folder / "receipt.json").write_text('{"version": 3}')
     with pytest.raises(InputError, match="newer swathsift"):
         job.unfinished()

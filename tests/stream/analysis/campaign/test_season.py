@@ -1,0 +1,242 @@
+"""Whole campaigns, with this process as their one worker."""
+
+import dataclasses
+import json
+import os
+import shutil
+import sys
+import tempfile
+from pathlib import Path
+from types import SimpleNamespace
+
+import pytest
+
+from swathsift.stream.analysis.campaign import receipts, season, stamps, sweep, worker
+from swathsift.stream.formats.readers import read_flight
+from swathsift.stream.formats.recording import FlightWriter
+from swathsift.stream.store.marks import set_mark
+from swathsift.stream.store.results import open_results
+from tests.feeds import as_lines, noise
+from tests.stream.analysis.campaign.flights import save
+from tests.support import shared
+
+
+@pytest.fixture
+def campaign(cli, tmp_path, monkeypatch):
+    """Runs one from `in` to `out`, and gives the counts done and skipped."""
+
+    def run_here(jobs, workers, stop):
+        for job in jobs:
+            yield job, worker.work(job, worker.PROGRAM, stop.is_set)
+
+    def run(*options):
+        result = cli("campaign", "in", "--out", "out", "--json", *options)
+        printed = json.loads(result.out or "{}")
+        assert result.code == (0 if printed.get("done") else 2), result.err
+        return printed.get("done"), printed.get("skipped")
+
+    monkeypatch.setattr(season, "run_on_processes", run_here)
+    monkeypatch.chdir(tmp_path)
+    return run
+
+
+def save_area(path, east):
+    ring = [[-2, 50], [east, 50], [east, 52], [-2, 52], [-2, 50]]
+    path.write_text(json.dumps({"type": "Polygon", "coordinates": [ring]}))
+
+
+def save_spectrum(path, first):
+    path.write_text("\n".join(map(str, [first, *range(2, noise().shape[2] + 1)])))
+
+
+def edit_unnoticed(path, write, value):
+    """Its size and time stay the same."""
+    before = path.stat()
+    write(path, value)
+    os.utime(path, ns=(before.st_atime_ns, before.st_mtime_ns))
+    assert path.stat().st_size == before.st_size
+
+
+def record(path, settings, geometry):
+    """The paths are plain text, as in a version 1 recording."""
+    lines = as_lines(noise(targets=[(20, 9)]))
+    with FlightWriter(path, lines[0].camera, "run", settings, geometry=geometry) as writer:
+        for line in lines:
+            writer.write(line)
+
+
+@pytest.mark.parametrize("flown", [False, True], ids=["given", "flown"])
+@pytest.mark.parametrize(("option", "write"), [("area", save_area), ("want", save_spectrum)])
+def test_results_last_as_long_as_an_options_file_says_the_same(
+    campaign, tmp_path, option, write, flown
+):
+    file = tmp_path / ("area.geojson" if option == "area" else "want.csv")
+    write(file, 1)
+    named = {option: str(file)} if flown else {}
+    record(Path("in/a.hdr"), *(({}, named) if option == "area" else (named, {})))
+    options = () if flown else (f"--{option}", file)
+    assert campaign(*options) == (1, 0)
+    os.utime(file, (1, 1))
+    assert campaign(*options) == (1, 1)
+    edit_unnoticed(file, write, 3)
+    assert campaign(*options) == (1, 0)
+    file.rename("elsewhere")
+    assert not campaign(*options)[0]
+
+
+def test_the_data_behind_an_options_header_counts(campaign):
+    save(Path("in/a.npy")), save(Path("dark.hdr"), 1)
+    assert campaign("--dark", "dark.hdr") == (1, 0)
+    save(Path("dark.hdr"), 2)
+    assert campaign("--dark", "dark.hdr") == (1, 0)
+    os.truncate("dark.bil", 17 * 2**20)  # too large to be judged by its content
+    assert campaign("--dark", "dark.hdr") == (1, 0)
+    assert campaign("--dark", "dark.hdr") == (1, 1)
+    os.utime("dark.bil", (1, 1))
+    assert campaign("--dark", "dark.hdr") == (1, 0)
+
+
+def test_a_file_that_is_edited_during_the_replay_leaves_it_undone(campaign, monkeypatch):
+    save(Path("in/a.npy")), save_area(Path("area.geojson"), 1)
+    replaying = sweep.replaying
+
+    def edit_first(*arguments, **keywords):
+        save_area(Path("area.geojson"), 3)
+        return replaying(*arguments, **keywords)
+
+    monkeypatch.setattr(sweep, "replaying", edit_first)
+    assert campaign("--area", "area.geojson") == (0, 0)
+    assert campaign("--area", "area.geojson") == (1, 0)
+
+
+def test_a_file_that_a_flight_unpacks_for_itself_is_not_missed(campaign, monkeypatch):
+    save(Path("in/a.npy"))
+    with tempfile.TemporaryDirectory() as scratch:
+
+        def unpacking(path):
+            save_area(area := Path(scratch, "area.geojson"), 1)
+            return dataclasses.replace(read_flight(path), geometry={"area": area})
+
+        monkeypatch.setattr(sweep, "read_flight", unpacking)
+        assert campaign() == (1, 0)
+    assert campaign() == (1, 1)
+
+
+def test_a_released_recording_replays_and_resumes(campaign):
+    released = shared("released/a0870f8")
+    shutil.copytree(released / "recording", "in")
+    assert [campaign(), campaign()] == [(1, 0), (1, 1)]
+    counts = [
+        (at / "regions.jsonl").read_text().count("\n") for at in (Path("out"), released / "replay")
+    ]
+    assert counts[0] == counts[1] > 0
+
+
+def test_the_program_changes_with_its_version_and_its_source(tmp_path, monkeypatch):
+    monkeypatch.setattr(stamps, "kernels", SimpleNamespace(__path__=[tmp_path]))
+    (tmp_path / "deep").mkdir()
+    seen = set()
+    for version, code in (("1", "x = 1"), ("1", "x = 22"), ("2", "x = 22"), ("1", "x = 1")):
+        monkeypatch.setattr(stamps, "VERSION", version)
+        (tmp_path / "deep/a.py").write_text(code)
+        seen.add(stamps.program_on_disk())
+    assert len(seen) == 3
+
+
+def test_another_programs_results_are_not_reused(campaign, monkeypatch):
+    save(Path("in/a.npy"))
+    assert [campaign(), campaign()] == [(1, 0), (1, 1)]
+    monkeypatch.setattr(receipts, "PROGRAM", "later")
+    assert campaign() == (1, 0)
+
+
+def test_code_that_changes_under_a_worker_gives_no_receipt(campaign, monkeypatch):
+    save(Path("in/a.npy"))
+    monkeypatch.setattr(worker, "program_on_disk", lambda: "later")
+    assert campaign() == (0, 0)
+    assert "Its worker has swathsift later" in Path("out/campaign.csv").read_text()
+    assert not Path("out/a/receipt.json").exists()
+
+
+def notes_in(folder):
+    with open_results(folder) as results:
+        return [mark.note for mark in results.marks().values()]
+
+
+@pytest.mark.parametrize("others", [0, 1])
+def test_an_old_merged_store_is_set_aside_and_its_marks_come_back(campaign, others):
+    flight = save(Path("in/a.npy"))
+    for seed in range(others):
+        save(Path("in/b.npy"), seed)
+    campaign()
+    with open_results("out") as page:  # while it is open, a new mark is only in the store's log
+        set_mark("out", next(page.regions()).id, "confirmed", "a tent")
+        flight.write_bytes(b"damaged")
+        assert not campaign()[0]
+    for name in ("store.sqlite", "regions.jsonl", "summary.json", "campaign.geojson"):
+        assert not Path("out", name).exists()
+    assert not campaign()[0]
+    assert notes_in("out/campaign.earlier") == ["a tent"]
+    save(flight)
+    assert campaign() == (1 + others, others)
+    assert notes_in("out") == ["a tent"]
+    assert not Path("out/campaign.earlier").exists()
+
+
+def test_a_store_that_was_set_aside_replaces_none(campaign):
+    save(Path("in/a.npy"))
+    campaign()
+    shutil.copytree("out/a", "out/campaign.earlier")
+    assert campaign() == (None, None)
+    assert all(Path(at, "store.sqlite").exists() for at in ("out", "out/campaign.earlier"))
+
+
+def test_planning_takes_work_in_proportion_to_the_flights(campaign, monkeypatch):
+    """Work is the names that are listed, and the lines that are run among a folder's files."""
+    listdir, work = os.listdir, []
+
+    def counted(folder):
+        names = listdir(folder)
+        work[-1] += len(names)
+        return names
+
+    def trace(frame, event, _):
+        work[-1] += 1
+        files = ("envi_files.py", "discovery.py", "readers.py", "jobs.py")
+        return trace if frame.f_code.co_filename.endswith(files) else None
+
+    def plan(count):
+        for number in range(count):
+            for suffix in (".hdr", ".bil"):
+                if not (path := Path(f"in/{number}{suffix}")).exists():
+                    path.hardlink_to(f"in/0{suffix}")
+        work.append(0)
+        earlier = sys.gettrace()
+        sys.settrace(trace)
+        try:
+            campaign()
+        finally:
+            sys.settrace(earlier)
+        return work[-1]
+
+    save(Path("in/0.hdr"))
+    monkeypatch.setattr(os, "listdir", counted)
+    monkeypatch.setattr(season, "run_jobs", lambda jobs, *_: ((job, "left") for job in jobs))
+    plan(1)
+    few, some, many = plan(50), plan(100), plan(200)
+    assert many - some < 2.05 * (some - few)
+
+
+def test_a_folder_of_flights_is_listed_as_often_as_a_folder_of_one(campaign, monkeypatch):
+    listdir, listed, counts = os.listdir, [], []
+    monkeypatch.setattr(os, "listdir", lambda at: listed.append(Path(at).name) or listdir(at))
+    save_area(save(Path("in/0.hdr")).with_name("area.geojson"), 1)
+    for flights in (1, 4):
+        for seed in range(flights):
+            save(Path(f"in/{seed}.hdr"), seed)
+        for skipped in (0, flights):
+            listed.clear()
+            assert campaign("--area", "in/area.geojson") == (flights, skipped)
+            counts.append(listed.count("in"))
+    assert counts[:2] == counts[2:]
+    assert min(counts) > 0
