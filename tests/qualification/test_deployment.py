@@ -104,6 +104,40 @@ def workshop(tmp_path_factory):
     return folder
 
 
+def commit_a_change(clone):
+    with (clone / "stream/limits.py").open("a") as file:
+        file.write("UPGRADED = True\n")
+    identity = ("-c", "user.name=test", "-c", "user.email=test@example.org")
+    call("git", *identity, "commit", "--quiet", "--all", "--message", "change", cwd=clone)
+
+
+@pytest.mark.slow
+def test_the_documented_upgrade_replaces_the_code(tmp_path):
+    page = (ROOT / "docs/deploy.md").read_text()
+    first, upgrade = re.findall(r"^sudo /opt/swathsift/bin/pip (.*)", page, re.M)
+    call("git", "clone", "--quiet", ROOT, "clone", cwd=tmp_path)
+    call(sys.executable, "-m", "venv", "venv", cwd=tmp_path)
+    pip, python = tmp_path / "venv/bin/pip", tmp_path / "venv/bin/python"
+    code = "from swathsift.stream import limits; print(hasattr(limits, 'UPGRADED'))"
+    for arguments, upgraded in ((first, "False"), (upgrade, "True")):
+        call(pip, "wheel", "--no-deps", "--wheel-dir", "wheels", "./clone", cwd=tmp_path)
+        call(pip, *arguments.split(), "--no-deps", cwd=tmp_path)
+        assert call(python, "-c", code, cwd=tmp_path).strip() == upgraded
+        commit_a_change(tmp_path / "clone")
+
+
+@pytest.mark.slow
+@pytest.mark.timeout(1800)
+def test_make_renews_an_editable_version_offline_and_only_after_a_commit(tmp_path):
+    call("git", "clone", "--quiet", ROOT, ".", cwd=tmp_path)
+    call("make", "setup", f"PYTHON={sys.executable}", cwd=tmp_path)
+    assert "pip" not in call("make", "setup", cwd=tmp_path)
+    commit_a_change(tmp_path)
+    call("make", "setup", cwd=tmp_path, PIP_NO_INDEX="1")
+    commit = call("git", "rev-parse", "HEAD", cwd=tmp_path)
+    assert f"+g{commit[:7]}" in call(tmp_path / ".venv/bin/swathsift", "--version", cwd=tmp_path)
+
+
 @pytest.mark.slow
 @pytest.mark.timeout(1800)
 @pytest.mark.parametrize("source", ["wheels", "git"])
