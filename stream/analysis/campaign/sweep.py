@@ -2,8 +2,6 @@
 
 import contextlib
 import logging
-import os
-import tempfile
 from collections import deque
 from collections.abc import Callable, Sequence
 from dataclasses import fields, replace
@@ -36,16 +34,10 @@ def sweep(
 
     Returns, for each, the files that its options named, given or flown, with their stamps.
     """
-    with tempfile.TemporaryFile() as probe:  # the time by the clock that files get theirs from
-        started_ns = os.fstat(probe.fileno()).st_ctime_ns
     flight, nav = read_flight(job.path), job.log
     flown = _files_of(resolve_settings(flight.settings), resolve_geometry(flight.geometry))
     # Stamped before they are read, so that an edit in between leaves the results out of date.
-    stamps = {
-        path: option_stamp(path)
-        for path in (*flown, *targets[0].variant.files())
-        if path not in flown or not _is_unpacked(path, started_ns)
-    }
+    stamps = {path: option_stamp(path) for path in (*flown, *targets[0].variant.files())}
     geometry = targets[0].variant.geometry
     if nav and resolve_geometry(flight.geometry, *geometry).fov is None:
         log.warning("Its log, %s, is not used, since that needs --fov.", nav.name)
@@ -65,18 +57,13 @@ def sweep(
             between_events()
             for replay in replays:
                 replay.push(event)
+    # Any other file in a plan is a temporary copy of one that the recording holds itself.
     used = (_files_of(plan.settings, plan.survey.geometry) for plan in plans)
     return [{path: stamp for path, stamp in stamps.items() if path in own} for own in used]
 
 
 def _files_of(*options: Settings | Geometry) -> set[Path]:
     return set(paths_among(getattr(each, field.name) for each in options for field in fields(each)))
-
-
-def _is_unpacked(path: Path, started_ns: int) -> bool:
-    """Whether opening the flight made it, from a copy that the recording holds."""
-    temporary = path.is_relative_to(tempfile.gettempdir())
-    return temporary and path.exists() and path.stat().st_ctime_ns >= started_ns
 
 
 class SharedScoring:

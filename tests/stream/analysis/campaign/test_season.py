@@ -5,14 +5,12 @@ import json
 import os
 import shutil
 import sys
-import tempfile
 from pathlib import Path
 from types import SimpleNamespace
 
 import pytest
 
 from swathsift.stream.analysis.campaign import receipts, season, stamps, sweep, worker
-from swathsift.stream.formats.readers import read_flight
 from swathsift.stream.formats.recording import FlightWriter
 from swathsift.stream.store.marks import set_mark
 from swathsift.stream.store.results import open_results
@@ -109,16 +107,18 @@ def test_a_file_that_is_edited_during_the_replay_leaves_it_undone(campaign, monk
     assert campaign("--area", "area.geojson") == (1, 0)
 
 
-def test_a_file_that_a_flight_unpacks_for_itself_is_not_missed(campaign, monkeypatch):
-    save(Path("in/a.npy"))
-    with tempfile.TemporaryDirectory() as scratch:
+def test_only_the_flown_files_that_a_replay_uses_count(campaign, monkeypatch, tmp_path):
+    """Neither the original of a copy that it unpacks, nor that copy."""
+    save_area(flown := tmp_path / "flown.geojson", 1)
+    record(Path("in/a.hdr"), {}, {"area": str(flown)})
+    copy, plan_replay = Path(shutil.copy(flown, tmp_path / "copy.geojson")), sweep.plan_replay
 
-        def unpacking(path):
-            save_area(area := Path(scratch, "area.geojson"), 1)
-            return dataclasses.replace(read_flight(path), geometry={"area": area})
+    def unpacking(flight, *rest):
+        return plan_replay(dataclasses.replace(flight, geometry={"area": copy}), *rest)
 
-        monkeypatch.setattr(sweep, "read_flight", unpacking)
-        assert campaign() == (1, 0)
+    monkeypatch.setattr(sweep, "plan_replay", unpacking)
+    assert campaign() == (1, 0)
+    flown.unlink(), copy.unlink()
     assert campaign() == (1, 1)
 
 
