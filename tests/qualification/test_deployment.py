@@ -105,7 +105,7 @@ def workshop(tmp_path_factory):
 
 
 def commit_a_change(clone):
-    with (clone / "stream/limits.py").open("a") as file:
+    with (clone / "stream/errors.py").open("a") as file:
         file.write("UPGRADED = True\n")
     identity = ("-c", "user.name=test", "-c", "user.email=test@example.org")
     call("git", *identity, "commit", "--quiet", "--all", "--message", "change", cwd=clone)
@@ -118,7 +118,7 @@ def test_the_documented_upgrade_replaces_the_code(tmp_path):
     call("git", "clone", "--quiet", ROOT, "clone", cwd=tmp_path)
     call(sys.executable, "-m", "venv", "venv", cwd=tmp_path)
     pip, python = tmp_path / "venv/bin/pip", tmp_path / "venv/bin/python"
-    code = "from swathsift.stream import limits; print(hasattr(limits, 'UPGRADED'))"
+    code = "from swathsift.stream import errors; print(hasattr(errors, 'UPGRADED'))"
     for arguments, upgraded in ((first, "False"), (upgrade, "True")):
         call(pip, "wheel", "--no-deps", "--wheel-dir", "wheels", "./clone", cwd=tmp_path)
         call(pip, *arguments.split(), "--no-deps", cwd=tmp_path)
