@@ -13,6 +13,7 @@ from swathsift.stream.analysis.campaign.report import as_table
 from swathsift.stream.analysis.campaign.season import run_campaign
 from swathsift.stream.analysis.campaign.variants import LEVELS, Sources, build_variants
 from swathsift.stream.cli.detection_options import detection_options
+from swathsift.stream.cli.inputs import command_inputs
 from swathsift.stream.cli.shared_options import out_folder_option
 from swathsift.stream.cli.signals import stop_signals
 from swathsift.stream.errors import InputError
@@ -62,7 +63,7 @@ def campaign(
     fixed = {name: value for name, value in flags.items() if name not in swept}
     variants = build_variants((from_file, fixed), geometry, swept)
     with stop_signals() as stop, logging_redirect_tqdm():
-        season = run_campaign(folder, out, variants, scheduler, workers, stop)
+        season = run_campaign(folder, out, variants, scheduler, workers, stop, command_inputs())
     if as_json:
         click.echo(json.dumps(dataclasses.asdict(season), indent=2))
     else:

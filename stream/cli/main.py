@@ -10,6 +10,7 @@ import click
 from swathsift.stream.cli.journal import is_journal, journal_line, log_to_journal
 from swathsift.stream.cli.several import explain_missing, spell_out
 from swathsift.stream.errors import InputError
+from swathsift.stream.version import VERSION
 
 
 class _EntryPointCommands(click.Group):
@@ -28,7 +29,7 @@ class _EntryPointCommands(click.Group):
 
 
 @click.group(cls=_EntryPointCommands, context_settings={"help_option_names": ["-h", "--help"]})
-@click.version_option(package_name="swathsift")
+@click.version_option(VERSION)
 def swathsift() -> None:
     """Find anomalies in a line-scan sensor's feed, and send only those down the link.
 

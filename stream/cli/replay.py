@@ -56,7 +56,8 @@ def replay(
 ) -> None:
     """Run the pipeline on a recorded flight, as fast as it goes.
 
-    Given no detection option, a recording from `run --record` replays with those it flew with.
+    A recording from `run --record` replays with the options and files that it flew with. An option
+    that you give replaces only that one.
 
     \b
     Examples:

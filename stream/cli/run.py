@@ -2,6 +2,7 @@
 
 import asyncio
 import contextlib
+import logging
 import os
 import threading
 from collections.abc import Mapping
@@ -16,7 +17,7 @@ from swathsift.stream.cli.service import supervised
 from swathsift.stream.cli.shared_options import dtype_option, out_folder_option, timeout_option
 from swathsift.stream.cli.signals import loop_stop_signals, outlive_terminal, stop_signals
 from swathsift.stream.onboard.feed.receiver import DEFAULT_TIMEOUT_S
-from swathsift.stream.onboard.flown_options import with_files_held
+from swathsift.stream.onboard.flown_options import described, with_files_held
 from swathsift.stream.onboard.link.downlink import LinkOptions
 from swathsift.stream.onboard.live import FeedOptions
 from swathsift.stream.onboard.locate.autopilot import parse_nav_address
@@ -27,6 +28,9 @@ from swathsift.stream.onboard.payload import Payload
 from swathsift.stream.onboard.settings import resolve_settings
 from swathsift.stream.onboard.spooler import Spooler, SpoolLimits
 from swathsift.stream.onboard.warmup import check_settings
+from swathsift.stream.version import VERSION
+
+log = logging.getLogger(__name__)
 
 
 @click.command()
@@ -82,7 +86,10 @@ def run(
         with naming_originals(settings, placing):
             check_settings(settings)
             survey = load_survey(placing)
-        with Spooler(out, aircraft, limits, live=True) as spooler:
+        with Spooler(
+            out, aircraft, limits, live=True, flown=described(settings, placing)
+        ) as spooler:
+            log.info("swathsift %s; results go to %s.", VERSION, out)
             payload = Payload(feed, settings, spooler, link, recordings, survey=survey)
             asyncio.run(_fly(payload, stopped_early))
     with contextlib.suppress(OSError):  # the terminal may be long gone

@@ -10,7 +10,6 @@ from pathlib import Path
 
 from swathsift.stream.onboard.feed.bookmark import Bookmark
 from swathsift.stream.onboard.feed.recorder import Recorder
-from swathsift.stream.onboard.flown_options import described
 from swathsift.stream.onboard.link.downlink import Downlink, LinkOptions
 from swathsift.stream.onboard.live import FeedOptions, LiveFeed
 from swathsift.stream.onboard.locate.autopilot import Autopilot
@@ -44,7 +43,7 @@ class Payload:
         self._spooler = spooler
         self._link = link
         survey = survey or load_survey(Geometry())
-        self._geometry = geometry = survey.geometry
+        geometry = survey.geometry
         self._autopilot = Autopilot(feed.autopilot, geometry.nav_sync) if feed.autopilot else None
         self._sortie = Sortie(settings, spooler, watch_row=watch_row, survey=survey, live=True)
         self._bookmark = Bookmark(spooler)
@@ -54,10 +53,6 @@ class Payload:
             self._recorder = Recorder(recordings, settings, geometry, self._sortie.faults)
         self.feed = LiveFeed(feed, self._sortie, self._recorder, self._autopilot)
         spooler.is_detector_behind = self.feed.is_behind
-
-    def described(self) -> dict[str, object]:
-        """For a summary: `settings`, `geometry` and `clutter`, as a replay's plan gives them."""
-        return described(self._sortie.settings, self._geometry)
 
     async def run(self, stop: asyncio.Event) -> None:
         sys.setswitchinterval(_SWITCH_INTERVAL_S)

@@ -158,7 +158,9 @@ def _scoring_into(
 ) -> Iterator[Replay]:
     flight = plan.flight
     with contextlib.ExitStack() as stack:
-        spooler = stack.enter_context(Spooler(out, "replay", SpoolLimits(), live=False))
+        spooler = stack.enter_context(
+            Spooler(out, "replay", SpoolLimits(), live=False, flown=plan.described())
+        )
         rows = scores and stack.enter_context(
             RowFile(scores, flight.camera.samples, np.float32, np.nan)
         )

@@ -128,7 +128,6 @@ class Sortie:
     def details(self) -> dict[str, object]:
         """What the summary says beyond the tally."""
         return {
-            "settings": self.settings.changed(),
             "faults": dict(self.faults.counts),
             "defects": self.defects(),
             **(self._locator.details() if self._locator else {}),

@@ -10,10 +10,18 @@ from pathlib import Path
 
 from swathsift.stream.analysis.campaign.jobs import EARLIER_NAME, MAP_NAME, TABLE_NAME, Job
 from swathsift.stream.errors import InputError
+from swathsift.stream.formats.contents import files_saying
 from swathsift.stream.formats.exports.sheet import Row, Sheet
 from swathsift.stream.formats.exports.writers import WRITERS
-from swathsift.stream.store.database import LOG_NAME, STORE_NAME, Kind
-from swathsift.stream.store.derived import REGIONS_NAME, SUMMARY_NAME
+from swathsift.stream.formats.outputs import Outputs
+from swathsift.stream.store.database import (
+    LOG_NAME,
+    REGIONS_NAME,
+    STORE_NAME,
+    SUMMARY_NAME,
+    Kind,
+    check_kind,
+)
 from swathsift.stream.store.exports import export_rows
 from swathsift.stream.store.merge import merge_results
 from swathsift.stream.store.results import open_results
@@ -22,6 +30,7 @@ from swathsift.stream.wire.packing import printable
 
 log = logging.getLogger(__name__)
 
+_BEGINNINGS = {TABLE_NAME: b"flight,variant,status", MAP_NAME: b"FeatureCollection"}
 _COUNTS = ("lines_received", "lines_missing", "lines_rejected", "lines_gated", "regions")
 _HEADINGS = {
     "flight": "flight",
@@ -73,38 +82,39 @@ def entries_of(job: Job, failure: str | None) -> Iterator[Entry]:
         )
 
 
-def check_out(out: Path) -> None:
-    """Refuse now, and not after the last flight, a folder that can't take the results."""
-    if (out / STORE_NAME).exists():
-        if (out / EARLIER_NAME / STORE_NAME).exists():
-            raise InputError(f"{out} and its {EARLIER_NAME} both hold a store: move one away.")
-        with open_results(out) as results:
-            if results.kind is not Kind.REPLAY:
-                raise InputError(f"{out} holds the store of `run` or `ground`; give another --out.")
+def claim_report(outputs: Outputs, out: Path) -> Path:
+    """Lock the folder, and refuse now one that can't take the results. Returns that for drafts."""
+    drafts = outputs.folder(out, "campaign", _BEGINNINGS, lambda: files_saying(out, _BEGINNINGS))
+    for name in (STORE_NAME, REGIONS_NAME, SUMMARY_NAME):
+        outputs.reserve(out / name)
+    _check_store(out)
+    return drafts
 
 
-def write_report(entries: Sequence[Entry], out: Path) -> None:
+def write_report(entries: Sequence[Entry], out: Path, drafts: Path) -> None:
+    """Replace the merged store, and draft the table and the map."""
     columns = tuple(field.name for field in dataclasses.fields(Entry))
     rows = [Row(id, None, dataclasses.asdict(entry)) for id, entry in enumerate(entries, 1)]
-    WRITERS["csv"].save(Sheet("flight", columns, rows), out / TABLE_NAME)
-    _write_regions([entry for entry in entries if entry.status == "done"], out)
-
-
-def _write_regions(done: Sequence[Entry], out: Path) -> None:
-    check_out(out)  # again, as hours may have passed
-    (out / MAP_NAME).unlink(missing_ok=True)
-    if not done:
+    WRITERS["csv"].save(Sheet("flight", columns, rows), drafts / TABLE_NAME)
+    _check_store(out)  # again, as hours may have passed
+    if done := [entry for entry in entries if entry.status == "done"]:
+        _write_regions(done, out, drafts)
+    else:
         _set_aside(out)
-        return
+
+
+def _check_store(out: Path) -> None:
+    check_kind(out, Kind.REPLAY)
+    if (out / STORE_NAME).exists() and (out / EARLIER_NAME / STORE_NAME).exists():
+        raise InputError(f"{out} and its {EARLIER_NAME} both hold a store: move one away.")
+
+
+def _write_regions(done: Sequence[Entry], out: Path, drafts: Path) -> None:
     if _move_store(out / EARLIER_NAME, out):  # for its marks
         with contextlib.suppress(OSError):
             (out / EARLIER_NAME).rmdir()
     names = [Path(entry.flight, entry.variant).as_posix() for entry in done]
-    try:
-        offsets = merge_results([(out / name, name) for name in names], out)
-    except (InputError, OSError):
-        _set_aside(out)
-        raise
+    offsets = merge_results([(out / name, name) for name in names], out)
     entry_at = dict(zip(offsets, done, strict=True))
     with open_results(out) as results:
         sheet = export_rows(results)
@@ -112,11 +122,11 @@ def _write_regions(done: Sequence[Entry], out: Path) -> None:
     owners = [entry_at[row.id - id] for row, id in zip(sheet.rows, own_ids, strict=True)]
     sheet = sheet.with_column("flight", (entry.flight for entry in owners))
     sheet = sheet.with_column("variant", (entry.variant or None for entry in owners))
-    WRITERS["geojson"].save(sheet.with_column("id_in_flight", own_ids), out / MAP_NAME)
+    WRITERS["geojson"].save(sheet.with_column("id_in_flight", own_ids), drafts / MAP_NAME)
 
 
 def _set_aside(out: Path) -> None:
-    """A store that was not replaced must not pass for this campaign's, nor lose its marks."""
+    """With no flight done, the old store must not pass for this campaign's, nor lose its marks."""
     if _move_store(out, out / EARLIER_NAME):
         for name in (REGIONS_NAME, SUMMARY_NAME):
             (out / name).unlink(missing_ok=True)

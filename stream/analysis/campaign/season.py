@@ -2,8 +2,8 @@
 
 import logging
 import threading
-from collections.abc import Generator, Sequence
-from contextlib import ExitStack, closing, nullcontext
+from collections.abc import Generator, Iterable, Sequence
+from contextlib import closing, nullcontext
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -13,12 +13,12 @@ from swathsift.stream.analysis.campaign.cluster import connected, run_on_cluster
 from swathsift.stream.analysis.campaign.discovery import find_flights
 from swathsift.stream.analysis.campaign.jobs import Job, explain, plan_jobs
 from swathsift.stream.analysis.campaign.processes import run_on_processes
-from swathsift.stream.analysis.campaign.report import Entry, check_out, entries_of, write_report
+from swathsift.stream.analysis.campaign.report import Entry, claim_report, entries_of, write_report
 from swathsift.stream.analysis.campaign.variants import Variant
 from swathsift.stream.analysis.campaign.worker import WorkerLostError
 from swathsift.stream.errors import InputError
 from swathsift.stream.formats.envi_files import keeping_listings
-from swathsift.stream.formats.locks import folder_lock
+from swathsift.stream.formats.outputs import Outputs
 from swathsift.stream.formats.readers import READERS
 from swathsift.stream.wire.packing import printable
 
@@ -44,28 +44,27 @@ def run_campaign(
     scheduler: str | None,
     workers: int | None,
     stop: threading.Event,
+    inputs: Iterable[Path] = (),
 ) -> Season:
-    """Raises KeyboardInterrupt once `stop` is set."""
+    """Raises KeyboardInterrupt once `stop` is set. Nothing is written over `inputs`."""
     if out.resolve() == folder.resolve():
         raise InputError(f"Results would be mixed with the flights: try --out {out / 'results'}.")
-    with keeping_listings({}), ExitStack() as held:
+    with keeping_listings({}), Outputs(inputs) as outputs:
         # The search may be slow, but one that finds nothing should leave no folder behind.
-        if existed := out.exists():
-            held.enter_context(folder_lock(out))
+        if out.exists():
+            outputs.lock(out)
         inventory = find_flights(folder, [out, *variants[0].files()])
         _tell_passed_over(inventory.passed_over)
         if not inventory.flights:
             kinds = ", ".join(READERS)
             raise InputError(f"{folder} holds no flight: no {kinds} file that is a cube.")
-        if not existed:
-            held.enter_context(folder_lock(out))
-        check_out(out)
+        drafts = claim_report(outputs, out)
         jobs = plan_jobs(inventory.flights, variants, out)
         failures = _finish(jobs, scheduler, workers, stop)
         # Every receipt is read again, since a file may have changed while others replayed.
         by_flight = [list(entries_of(job, failures.get(job.path))) for job in jobs]
         entries = [entry for own in by_flight for entry in own]
-        write_report(entries, out)
+        write_report(entries, out, drafts)
     done = {j.path for j, own in zip(jobs, by_flight, strict=True) if not any(e.error for e in own)}
     passed_over = {str(path): kind for path, kind in inventory.passed_over.items()}
     skipped = len(done - failures.keys())

@@ -42,7 +42,6 @@ class Locator:
 
     def __init__(self, sink: Sink, survey: Survey, faults: Faults) -> None:
         self.survey = survey
-        self._geometry = survey.geometry.changed()
         self._sink = sink
         self._faults = faults
         self._counts = dict.fromkeys(("fixes", "regions_placed", "regions_gated"), 0)
@@ -90,7 +89,7 @@ class Locator:
 
     def details(self) -> dict[str, object]:
         counts = {**self._counts, "lines_gated_by": dict(self._gated)}
-        return {"geometry": self._geometry, "navigation": counts}
+        return {"navigation": counts}
 
     def begin_run(self, run: str, camera: Camera) -> None:
         self._sink.begin_run(run, camera)

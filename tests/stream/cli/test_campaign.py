@@ -12,9 +12,9 @@ from pathlib import Path
 import psutil
 import pytest
 
-from swathsift.stream.store.marks import set_mark
 from swathsift.stream.store.results import open_results
 from tests.feeds import command, finished, wait_until
+from tests.finds import set_mark
 from tests.stream.analysis.campaign.flights import results, save, save_log
 from tests.support import ROOT, SWATHSIFT, free_address
 

@@ -216,13 +216,7 @@ def test_no_output_changes_any_input(do, name):
 
 @pytest.mark.parametrize(
     ("name", "own"),
-    [
-        pytest.param(
-            name, own, marks=[pytest.mark.xfail(reason="it claims no file")] * ("campaign" in own)
-        )
-        for name in OWN_NAMES
-        for own in OWN_NAMES[name]
-    ],
+    [(name, own) for name in OWN_NAMES for own in OWN_NAMES[name]],
 )
 def test_an_input_in_the_out_folder_is_kept_whatever_its_name(do, name, own):
     given, written = COMMANDS[name]

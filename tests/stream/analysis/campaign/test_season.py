@@ -12,9 +12,9 @@ import pytest
 
 from swathsift.stream.analysis.campaign import receipts, season, stamps, sweep, worker
 from swathsift.stream.formats.recording import FlightWriter
-from swathsift.stream.store.marks import set_mark
 from swathsift.stream.store.results import open_results
 from tests.feeds import as_lines, noise
+from tests.finds import set_mark
 from tests.stream.analysis.campaign.flights import save
 from tests.support import shared
 
@@ -164,19 +164,19 @@ def notes_in(folder):
 
 
 @pytest.mark.parametrize("others", [0, 1])
-def test_an_old_merged_store_is_set_aside_and_its_marks_come_back(campaign, others):
+def test_marks_outlast_their_flights_failure(campaign, others):
     flight = save(Path("in/a.npy"))
     for seed in range(others):
         save(Path("in/b.npy"), seed)
     campaign()
     with open_results("out") as page:  # while it is open, a new mark is only in the store's log
-        set_mark("out", next(page.regions()).id, "confirmed", "a tent")
+        set_mark(Path("out"), next(page.regions()).id, "confirmed", "a tent")
         flight.write_bytes(b"damaged")
         assert not campaign()[0]
     for name in ("store.sqlite", "regions.jsonl", "summary.json", "campaign.geojson"):
-        assert not Path("out", name).exists()
+        assert Path("out", name).exists() == bool(others)
     assert not campaign()[0]
-    assert notes_in("out/campaign.earlier") == ["a tent"]
+    assert notes_in("out" if others else "out/campaign.earlier") == ["a tent"]
     save(flight)
     assert campaign() == (1 + others, others)
     assert notes_in("out") == ["a tent"]
