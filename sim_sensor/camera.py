@@ -7,8 +7,8 @@ from swathsift.kernels.clutter.readout import read_out
 from swathsift.sim_sensor.scene.spec import Chance, SceneSpec
 from swathsift.sim_sensor.scene.terrain import band_centres
 from swathsift.stream.errors import InputError
-from swathsift.stream.onboard.feed.injection import value_range
 from swathsift.stream.records import Camera
+from swathsift.stream.replay.injection import value_range
 
 FULL_SCALE = 2**14 - 1
 BLACK_LEVEL = 64.0  # counts in the dark, so that noise is not cut off at zero

@@ -8,12 +8,12 @@ from typing import TYPE_CHECKING
 
 if TYPE_CHECKING:
     from swathsift.stream.formats.readers import open_flight
-    from swathsift.stream.onboard.detect.line_detector import LineDetector
+    from swathsift.stream.replay.line_detector import LineDetector
 
 __all__ = ["LineDetector", "open_flight"]
 
 # Loaded on first use, so that the ground station and `--help` don't wait for Numba.
-_HOMES = {"LineDetector": "onboard.detect.line_detector", "open_flight": "formats.readers"}
+_HOMES = {"LineDetector": "replay.line_detector", "open_flight": "formats.readers"}
 
 
 def __getattr__(name: str) -> object:

@@ -72,7 +72,7 @@ class Fix:
 
 
 @dataclass(frozen=True, slots=True)
-class Lesson:
+class SpectrumFeedback:
     """The operator added a region's spectrum to the wanted or the ignored ones."""
 
     wanted: bool
@@ -80,7 +80,7 @@ class Lesson:
 
 
 @dataclass(frozen=True, slots=True)
-class Retune:
+class SetThreshold:
     """The operator set a fixed threshold, which holds from here on."""
 
     threshold: float

@@ -6,7 +6,7 @@ import math
 import numpy as np
 import pyproj
 
-from swathsift.stream.onboard.spooler import Spooler, SpoolLimits
+from swathsift.stream.onboard.live.spool.spooler import Spooler, SpoolLimits
 from swathsift.stream.records import (
     Camera,
     Chip,

@@ -7,16 +7,16 @@ import itertools
 
 from swathsift.sim_sensor.link import Channel
 from swathsift.stream.ground.receiver import DownlinkReceiver
-from swathsift.stream.onboard.link.commands import Controls
-from swathsift.stream.onboard.link.outbox import Outbox
-from swathsift.stream.onboard.link.sender import Sender
-from swathsift.stream.onboard.spool_queue import QueuedDetection
-from swathsift.stream.onboard.spool_writer import SpoolWriter, pack
+from swathsift.stream.onboard.live.link.commands import Controls
+from swathsift.stream.onboard.live.link.outbox import Outbox
+from swathsift.stream.onboard.live.link.sender import Sender
+from swathsift.stream.onboard.live.spool.queue import QueuedDetection
+from swathsift.stream.onboard.live.spool.writer import SpoolWriter, pack
 from swathsift.stream.store.commands import add_command, read_commands
 from swathsift.stream.store.database import Kind, connect, own_store
 from swathsift.stream.store.ground_store import GroundStore
 from swathsift.stream.store.numbering import Numbering
-from swathsift.stream.store.room import Room
+from swathsift.stream.store.quota import SpoolQuota
 from swathsift.stream.wire import zeromq
 from swathsift.stream.wire.carrier import Carrier
 from swathsift.stream.wire.items import Tier
@@ -74,7 +74,7 @@ class Aircraft:
         self.close()
         db = self._stack.enter_context(own_store(self.folder, Kind.SPOOL))
         db.execute("PRAGMA synchronous = OFF")
-        room = Room(self.folder, db, None)
+        room = SpoolQuota(self.folder, db, None)
         self._stack.callback(room.close)
         self.batch, self._posted, self._written = [], 0, 0
         self.numbering = Numbering(db, name, self.post)

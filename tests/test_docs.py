@@ -12,7 +12,7 @@ import scipy.io
 from PIL import Image
 
 from swathsift.stream.cli.main import run_command, swathsift
-from swathsift.stream.formats.envi_writer import write_envi
+from swathsift.stream.formats.envi.writer import write_envi
 from swathsift.stream.records import Camera
 from tests.stream.navigation.elevations import write_dem
 from tests.support import ROOT, shared

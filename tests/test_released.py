@@ -9,7 +9,7 @@ import pytest
 from aiohttp.test_utils import TestClient, TestServer
 
 from swathsift.stream.ground.web.server import make_app
-from swathsift.stream.store.results import open_results
+from swathsift.stream.results.reader import open_results
 from tests.feeds import command, finished, regions_in, summary_in
 from tests.finds import set_mark
 from tests.qualification.downlink_processes import start_ground

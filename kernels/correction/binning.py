@@ -3,7 +3,7 @@
 import numpy as np
 
 from swathsift.kernels.jit import inline, line_kernel
-from swathsift.kernels.lanes import LANES, converted, load, prefetch, store
+from swathsift.kernels.simd.lanes import LANES, converted, load, prefetch, store
 
 _BANDS_A_SWEEP = 8
 _STEP = 2 * LANES

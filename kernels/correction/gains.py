@@ -4,7 +4,7 @@ import numpy as np
 
 from swathsift.kernels.correction.values import Limits, is_measured, storable
 from swathsift.kernels.jit import line_kernel
-from swathsift.kernels.lanes import prefetch_row
+from swathsift.kernels.simd.lanes import prefetch_row
 
 
 @line_kernel

@@ -4,7 +4,7 @@ import numpy as np
 
 from swathsift.kernels.correction.values import is_measured
 from swathsift.kernels.jit import inline, line_kernel
-from swathsift.kernels.lanes import prefetch, prefetch_row
+from swathsift.kernels.simd.lanes import prefetch, prefetch_row
 
 _TURNS = 4
 _STAGGER = 32  # samples between the probes of successive bands, so that they share no cache set

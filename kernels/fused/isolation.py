@@ -9,13 +9,13 @@ import math
 
 import numpy as np
 
-from swathsift.kernels.extremes import lesser
 from swathsift.kernels.fused.edges import MARGIN, mirror_margins
 from swathsift.kernels.fused.weights import fill_weights
 from swathsift.kernels.jit import inline, line_kernel
 from swathsift.kernels.mirror import reflected
 from swathsift.kernels.rx.moments import running_weight, update_moments
 from swathsift.kernels.rx.whitening import ridge_for
+from swathsift.kernels.simd.extremes import lesser
 
 DIRECTIONS = 16
 RIDGE = 0.15  # of the mean variance: whitening in full would raise noise to the level of terrain

@@ -27,7 +27,7 @@ from swathsift.kernels.gmrf.pixel_products import (
 from swathsift.kernels.gmrf.raw_products import add_float_products, add_paired_products
 from swathsift.kernels.gmrf.ring import GROUP, WIDEST_TILE
 from swathsift.kernels.jit import inline
-from swathsift.kernels.lanes import (
+from swathsift.kernels.simd.lanes import (
     FLOATS,
     LANES,
     aligned_zeros,
@@ -38,7 +38,7 @@ from swathsift.kernels.lanes import (
     store,
     store_rows,
 )
-from swathsift.kernels.pairs import MOST_ROWS
+from swathsift.kernels.simd.pairs import MOST_ROWS
 
 _PRODUCTS, _DOTS = DOT_ROWS, DOT_ROWS + 5  # in `dots`, the new line's raw products come last
 _COLUMNS = WIDEST_TILE + LANES

@@ -14,7 +14,7 @@ from swathsift.kernels.gmrf.model import Windows
 from swathsift.kernels.gmrf.ring import read_floats
 from swathsift.kernels.gmrf.weights import Filter, Weights, window_weights
 from swathsift.kernels.jit import inline, kernel
-from swathsift.kernels.lanes import FLOATS, LANES, aligned_zeros, copy, load, store
+from swathsift.kernels.simd.lanes import FLOATS, LANES, aligned_zeros, copy, load, store
 
 
 class Scratch(NamedTuple):

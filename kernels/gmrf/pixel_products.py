@@ -11,7 +11,7 @@ import numpy as np
 
 from swathsift.kernels.gmrf.ring import GROUP, read
 from swathsift.kernels.jit import inline
-from swathsift.kernels.lanes import (
+from swathsift.kernels.simd.lanes import (
     FLOATS,
     LANES,
     behind,

@@ -7,7 +7,7 @@ import numpy as np
 
 from swathsift.kernels.gmrf.ring import GROUP, read_floats
 from swathsift.kernels.jit import inline
-from swathsift.kernels.lanes import (
+from swathsift.kernels.simd.lanes import (
     FLOATS,
     LANES,
     converted,
@@ -17,7 +17,7 @@ from swathsift.kernels.lanes import (
     store,
     store_rows,
 )
-from swathsift.kernels.pairs import (
+from swathsift.kernels.simd.pairs import (
     CENTRE,
     PARTS,
     Products,

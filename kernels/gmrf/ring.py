@@ -11,8 +11,8 @@ from typing import NamedTuple
 import numpy as np
 
 from swathsift.kernels.jit import inline, line_kernel
-from swathsift.kernels.lanes import LANES, copy, copy_uncached, load, load_floats, prefetch
 from swathsift.kernels.mirror import reflected
+from swathsift.kernels.simd.lanes import LANES, copy, copy_uncached, load, load_floats, prefetch
 
 _USUAL_TILE = 128  # keeps a tile's scratch rows in the first-level cache
 _MOST_USUAL_TILES = 16  # beyond these, threads get even enough shares of wider ones

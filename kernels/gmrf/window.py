@@ -10,8 +10,8 @@ from swathsift.kernels.gmrf.estimators import ESTIMATORS
 from swathsift.kernels.gmrf.model import SUMS, Windows
 from swathsift.kernels.gmrf.ring import Tiling, load_line
 from swathsift.kernels.gmrf.score import score_samples
-from swathsift.kernels.lanes import aligned_zeros
 from swathsift.kernels.mirror import reflected
+from swathsift.kernels.simd.lanes import aligned_zeros
 
 
 class RollingWindow:

@@ -9,9 +9,9 @@ import math
 import numpy as np
 
 from swathsift.kernels.jit import inline, kernel
-from swathsift.kernels.lanes import aligned_zeros
 from swathsift.kernels.rx.whitening import TINY
 from swathsift.kernels.rx.window_sums import pair, window_means
+from swathsift.kernels.simd.lanes import aligned_zeros
 
 TILE = 264  # long enough to pay for starting a loop; rows of 256 would collide in the cache
 _ROUNDING = 1e-14  # of the largest square in the running sums: more than their rounding error

@@ -17,7 +17,7 @@ from swathsift.sim_sensor.bench.erx import TunedErx
 from swathsift.sim_sensor.bench.workload import Workload
 from swathsift.stream import LineDetector
 from swathsift.stream.errors import MissingExtraError, import_extra
-from swathsift.stream.onboard.correct.arrays import Arranger, Binner
+from swathsift.stream.onboard.correct.arrays import Binner, LineLayout
 from swathsift.stream.onboard.warmup import unlogged
 
 log = logging.getLogger(__name__)
@@ -92,11 +92,11 @@ def by_band(detector: LineDetector) -> Push:
 
 def _plain_pass(workload: Workload) -> Push:
     camera = workload.camera
-    arranger = Arranger(camera.bands, camera.samples, camera.dtype)
+    layout = LineLayout(camera.bands, camera.samples, camera.dtype)
     binner = Binner(
-        camera.bands, camera.samples, min(8, camera.bands), sum_type(arranger.dtype), np.float32
+        camera.bands, camera.samples, min(8, camera.bands), sum_type(layout.dtype), np.float32
     )
-    return lambda values: binner.bin(arranger.arrange(values))
+    return lambda values: binner.bin(layout.arrange(values))
 
 
 def _windowed_rx(workload: Workload) -> float:

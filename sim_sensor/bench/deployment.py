@@ -9,8 +9,8 @@ from swathsift.sim_sensor.bench.stages import SensorSpeed, time_sensor, time_sta
 from swathsift.sim_sensor.bench.subject import Snapshot
 from swathsift.sim_sensor.bench.trial import Rig, Trial
 from swathsift.sim_sensor.bench.workload import Workload
-from swathsift.stream.onboard.settings import Settings
 from swathsift.stream.onboard.warmup import warm_up
+from swathsift.stream.settings.detection import Settings
 
 log = logging.getLogger(__name__)
 

@@ -12,14 +12,14 @@ from threadpoolctl import threadpool_limits
 from swathsift.kernels.fields.quadtree.gmrf import Gmrf, neighbour_offsets
 from swathsift.kernels.fields.quadtree.image_tree import ImageTree
 from swathsift.sim_sensor.bench.workload import Workload, simulated_workload
-from swathsift.stream.formats.model_file import write_model
-from swathsift.stream.formats.quadtree_model import Grey, QuadtreeParameters
-from swathsift.stream.onboard.detect.terrain import TerrainMap
-from swathsift.stream.onboard.settings import Settings
+from swathsift.stream.formats.models.model_file import write_model
+from swathsift.stream.formats.models.quadtree import Grey, QuadtreeParameters
+from swathsift.stream.onboard.rank.terrain import TerrainMap
+from swathsift.stream.onboard.runs import RunTracker
 from swathsift.stream.onboard.sink import MemorySink
-from swathsift.stream.onboard.sortie import Sortie
 from swathsift.stream.onboard.warmup import unlogged
 from swathsift.stream.records import Camera, Line
+from swathsift.stream.settings.detection import Settings
 
 SMALL, LARGE = 128, 1024
 
@@ -85,7 +85,7 @@ def terrain_cost(workload: Workload, settings: Settings, lines: int = 4096) -> T
         terrain.push(line, row, threshold)
         times.append(1e6 * (time.thread_time() - start))
 
-    sortie, feed = Sortie(settings, MemorySink(), watch_row=watch_row), workload.lines()
+    sortie, feed = RunTracker(settings, MemorySink(), watch_row=watch_row), workload.lines()
     with threadpool_limits(1), unlogged():
         for count in (_SETTLING_LINES, lines):
             threshold = sortie.health().threshold or np.inf

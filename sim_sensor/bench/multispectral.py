@@ -16,8 +16,8 @@ from swathsift.kernels.fields.quadtree.gmrf import neighbour_offsets
 from swathsift.sim_sensor.scene.simulation import simulate
 from swathsift.sim_sensor.scene.spec import SceneSpec
 from swathsift.stream.analysis.texture.multispectral import LEADING, USUAL_NEIGHBOURS
-from swathsift.stream.formats.model_file import write_model
-from swathsift.stream.formats.multispectral_model import MultispectralParameters
+from swathsift.stream.formats.models.model_file import write_model
+from swathsift.stream.formats.models.multispectral import MultispectralParameters
 
 SMALL, LARGE = 128, 405  # ten times the pixels
 SAMPLES, BANDS = 1024, 224

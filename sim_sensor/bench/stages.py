@@ -12,10 +12,10 @@ from swathsift.sim_sensor.bench.workload import Workload
 from swathsift.sim_sensor.scene.simulation import simulate
 from swathsift.sim_sensor.scene.spec import SceneSpec
 from swathsift.stream.onboard.pipeline import Pipeline
-from swathsift.stream.onboard.settings import Settings
 from swathsift.stream.onboard.sink import MemorySink
 from swathsift.stream.onboard.warmup import unlogged
 from swathsift.stream.records import Camera, References
+from swathsift.stream.settings.detection import Settings
 
 _SETTLING_LINES = 64
 

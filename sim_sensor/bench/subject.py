@@ -18,12 +18,12 @@ import zmq
 
 from swathsift.sim_sensor.bench.machine import memory_mb
 from swathsift.stream.errors import InputError
-from swathsift.stream.onboard.latencies import Latencies
-from swathsift.stream.onboard.live import FeedOptions, LiveFeed
-from swathsift.stream.onboard.payload import Payload
-from swathsift.stream.onboard.settings import Settings
-from swathsift.stream.onboard.spooler import Spooler, SpoolLimits
+from swathsift.stream.onboard.live.feed_loop import FeedOptions, LiveFeed
+from swathsift.stream.onboard.live.latencies import Latencies
+from swathsift.stream.onboard.live.service import OnboardService
+from swathsift.stream.onboard.live.spool.spooler import Spooler, SpoolLimits
 from swathsift.stream.records import Detection, Line
+from swathsift.stream.settings.detection import Settings
 from swathsift.stream.wire.items import Tier
 
 _SPOOL_CAP_BYTES = 512 * 2**20
@@ -119,7 +119,7 @@ def _run_pipeline(order: Order, settings: Settings) -> Probes:
     probes = Probes()
     watcher = _RowWatcher(order, probes)
 
-    async def fly(payload: Payload) -> None:
+    async def fly(payload: OnboardService) -> None:
         flight = asyncio.create_task(payload.run(asyncio.Event()))
         ready = asyncio.create_task(payload.feed.ready.wait())
         await asyncio.wait([flight, ready], return_when=asyncio.FIRST_COMPLETED)
@@ -130,7 +130,7 @@ def _run_pipeline(order: Order, settings: Settings) -> Probes:
         tempfile.TemporaryDirectory(prefix="swathsift-bench-") as folder,
         _TimedSpooler(Path(folder), order, probes.capture_to_alert) as spooler,
     ):
-        payload = Payload(
+        payload = OnboardService(
             FeedOptions(order.address, once=True, dtype=order.dtype),
             settings,
             spooler,

@@ -10,7 +10,7 @@ from swathsift.sim_sensor.bench.subject import Order, Probes
 from swathsift.sim_sensor.bench.workload import Workload
 from swathsift.sim_sensor.publisher import Publication, publish
 from swathsift.stream.errors import InputError
-from swathsift.stream.onboard.settings import Settings
+from swathsift.stream.settings.detection import Settings
 from swathsift.stream.wire.sensor_sockets import FeedPublisher
 
 _SUBJECT = "from swathsift.sim_sensor.bench.subject import main; main()"

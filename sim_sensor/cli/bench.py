@@ -21,7 +21,7 @@ from swathsift.stream.cli.values import Number
 from swathsift.stream.formats.contents import files_saying
 from swathsift.stream.formats.outputs import Outputs
 from swathsift.stream.formats.readers import read_flight
-from swathsift.stream.onboard.settings import resolve_settings
+from swathsift.stream.settings.detection import resolve_settings
 
 log = logging.getLogger(__name__)
 

@@ -12,9 +12,9 @@ import numpy as np
 from swathsift.stream.cli.inputs import command_inputs
 from swathsift.stream.cli.values import FILE, OUT_FILE, parse_shape
 from swathsift.stream.errors import InputError
+from swathsift.stream.formats.cubes.row_file import save_array
 from swathsift.stream.formats.outputs import ARRAY, Outputs
-from swathsift.stream.formats.row_file import save_array
-from swathsift.stream.onboard.feed.injection import clutter_refusals
+from swathsift.stream.replay.injection import clutter_refusals
 
 if TYPE_CHECKING:
     from swathsift.kernels.clutter.law import Ga0

@@ -24,9 +24,10 @@ from swathsift.stream.formats.flight import Flight, FlightEvent
 from swathsift.stream.formats.outputs import Outputs
 from swathsift.stream.formats.readers import read_flight
 from swathsift.stream.onboard.detect.scoring import Scoring
-from swathsift.stream.onboard.feed.injection import ClutterSpec, with_clutter
-from swathsift.stream.onboard.replay import score_flight
-from swathsift.stream.onboard.settings import resolve_settings
+from swathsift.stream.replay.feeder import score_flight
+from swathsift.stream.replay.injection import with_clutter
+from swathsift.stream.settings.clutter import ClutterSpec
+from swathsift.stream.settings.detection import resolve_settings
 
 log = logging.getLogger(__name__)
 

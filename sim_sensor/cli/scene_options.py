@@ -11,8 +11,8 @@ from swathsift.sim_sensor.sortie.spec import PathSpec
 from swathsift.stream.cli.clutter_options import clutter_options
 from swathsift.stream.cli.spec_options import Command, declare_flags, take_flags
 from swathsift.stream.errors import InputError
-from swathsift.stream.onboard.feed.injection import ClutterSpec
-from swathsift.stream.onboard.options import flag_name
+from swathsift.stream.settings.clutter import ClutterSpec
+from swathsift.stream.settings.options import flag_name
 
 # Click would break the names at their hyphens; \b makes it keep these lines.
 _FAULT_NAMES = textwrap.fill(", ".join(USUAL_FAULTS), 44, break_on_hyphens=False)

@@ -21,10 +21,10 @@ from swathsift.stream.cli.shared_options import timeout_option
 from swathsift.stream.cli.signals import STOP_SIGNALS
 from swathsift.stream.cli.values import Number
 from swathsift.stream.errors import InputError
+from swathsift.stream.formats.envi.follow import QUIET_SECONDS
 from swathsift.stream.formats.flight import Flight
-from swathsift.stream.formats.follow import QUIET_SECONDS
 from swathsift.stream.formats.readers import read_flight
-from swathsift.stream.onboard.feed.injection import with_clutter
+from swathsift.stream.replay.injection import with_clutter
 from swathsift.stream.wire.sensor_sockets import FeedPublisher
 
 log = logging.getLogger(__name__)

@@ -134,7 +134,7 @@ def _write_truth(path: Path, made: "Simulation | SimulatedSortie") -> None:
 
 
 def _write_lines(path: Path, made: "Simulation | SimulatedSortie") -> None:
-    from swathsift.stream.formats.recording import FlightWriter
+    from swathsift.stream.formats.recording.writer import FlightWriter
 
     flight = made.flight
     start = (flight.camera, made.run, flight.settings, flight.references)

@@ -19,8 +19,8 @@ from swathsift.sim_sensor.sortie.files import AREA, files_of
 from swathsift.sim_sensor.sortie.flight import SimulatedSortie
 from swathsift.stream.formats.outputs import Outputs
 from swathsift.stream.ground.web.report import write_report
-from swathsift.stream.onboard.picture import FlightPicture
-from swathsift.stream.store.results import Results, open_results
+from swathsift.stream.replay.picture import FlightPicture
+from swathsift.stream.results.reader import Results, open_results
 from swathsift.stream.wire.items import Tier
 
 log = logging.getLogger(__name__)

@@ -9,9 +9,9 @@ from swathsift.stream.errors import InputError
 from swathsift.stream.formats.contents import DERIVED_FILES, STORE_FILES, head_of
 from swathsift.stream.formats.locks import folder_lock, is_open_elsewhere
 from swathsift.stream.formats.outputs import Outputs
-from swathsift.stream.onboard.picture import PICTURE_NAME, is_flight_picture
+from swathsift.stream.replay.picture import PICTURE_NAME, is_flight_picture
+from swathsift.stream.results.reader import open_results
 from swathsift.stream.store.database import STORE_NAME
-from swathsift.stream.store.results import open_results
 
 AIRCRAFT = "demo"
 _MARKER = ".swathsift-demo"

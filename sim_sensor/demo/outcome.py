@@ -6,7 +6,7 @@ from swathsift.sim_sensor.demo.flight import RADIO, Landing, summary_in
 from swathsift.sim_sensor.demo.folders import Folders
 from swathsift.sim_sensor.sortie.flight import SimulatedSortie
 from swathsift.sim_sensor.sortie.verdict import SortieVerdict, judge, targets_in
-from swathsift.stream.store.results import open_results
+from swathsift.stream.results.reader import open_results
 
 _BEHIND_S = 1.5
 

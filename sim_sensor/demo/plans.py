@@ -7,7 +7,7 @@ from typing import Any
 from swathsift.sim_sensor.scene.spec import SceneFaults, SceneSpec
 from swathsift.sim_sensor.sortie.flight import SimulatedSortie
 from swathsift.sim_sensor.sortie.spec import PathSpec
-from swathsift.stream.onboard.options import flag_name
+from swathsift.stream.settings.options import flag_name
 
 
 @dataclass(frozen=True)

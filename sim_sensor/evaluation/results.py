@@ -13,7 +13,7 @@ from swathsift.sim_sensor.evaluation.measures import (
     pixel_roc,
     share_within,
 )
-from swathsift.stream.onboard.settings import Settings
+from swathsift.stream.settings.detection import Settings
 
 MEASURES = ("auc", "average_precision", "object_recall")
 FALSE_ALARM_RATES = 10 ** (np.arange(-20, 1) / 4)  # where the curves are sampled: 1e-5 to 1

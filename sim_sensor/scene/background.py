@@ -10,9 +10,10 @@ from swathsift.kernels.fields.multispectral.components import LineMeans, MinorLi
 from swathsift.kernels.fields.multispectral.likeness import Likeness, pin, standardiser
 from swathsift.sim_sensor.scene.spec import Chance, SceneSpec
 from swathsift.sim_sensor.scene.targets import Planter
-from swathsift.stream.formats.multispectral_model import MultispectralParameters
+from swathsift.stream.formats.models.multispectral import MultispectralParameters
 from swathsift.stream.limits import check_line_shape
 from swathsift.stream.records import Camera
+from swathsift.stream.replay.injection import clutter_field
 
 _HEADROOM = 4  # full scale over the brightest band's mean, as in the simulated camera
 _DEVIATIONS = 6  # and at least this far above any band's mean, so that plain ground never clips
@@ -62,7 +63,7 @@ class Background:
     def lights(self, planter: Planter) -> Iterator[np.ndarray]:
         """Each line as a new float32 (bands, samples), with the scene's clutter and targets."""
         spec = self._spec
-        clutter = spec.clutter.field(self.camera, spec.seed) if spec.clutter else None
+        clutter = clutter_field(spec.clutter, self.camera, spec.seed) if spec.clutter else None
         loadings = self._loadings
         if spec.lines is not None and spec.lines * spec.samples <= _SHORT_FLIGHT:
             loadings = (loadings @ standardiser(self._amounts())).astype(np.float32)

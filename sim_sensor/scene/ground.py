@@ -9,8 +9,9 @@ from swathsift.kernels.clutter.injector import ClutterField
 from swathsift.kernels.clutter.law import Ga0
 from swathsift.sim_sensor.scene.spec import Chance, SceneSpec
 from swathsift.sim_sensor.scene.terrain import TERRAINS, patch_pitch, patch_shares
-from swathsift.stream.onboard.feed.injection import ClutterSpec
 from swathsift.stream.records import Camera
+from swathsift.stream.replay.injection import clutter_field
+from swathsift.stream.settings.clutter import ClutterSpec
 
 
 @dataclass(frozen=True, eq=False)
@@ -82,7 +83,7 @@ class GroundLight:
             shape = (camera.bands, camera.samples)
             self._texture = ClutterField(shape, laws, usual.rho, usual.band_correlation, seed)
         else:
-            self._texture = spec.clutter.field(camera, spec.seed)
+            self._texture = clutter_field(spec.clutter, camera, spec.seed)
 
     def light(self, line: int) -> np.ndarray:
         """Float32 (bands, samples) in counts, lent until the next call."""

@@ -22,9 +22,9 @@ from swathsift.sim_sensor.scene.targets import Planter, Target, TargetPlan
 from swathsift.sim_sensor.scene.weather import Weather
 from swathsift.stream.errors import InputError
 from swathsift.stream.formats.flight import Flight
-from swathsift.stream.formats.multispectral_model import MultispectralParameters
-from swathsift.stream.onboard.feed.injection import light_in, stored_as
+from swathsift.stream.formats.models.multispectral import MultispectralParameters
 from swathsift.stream.records import Camera, Fix, Line, References
+from swathsift.stream.replay.injection import clutter_field, light_in, stored_as
 
 START_NS = 1_750_507_200 * 10**9  # noon UTC on 21 June 2025: a seed fixes the clock too
 
@@ -49,7 +49,7 @@ class Simulation:
         self._stuck = StuckColumns(spec, self._camera)
         self.stuck_columns = self._stuck.listed()
         if spec.clutter:
-            spec.clutter.field(self._camera)  # refuse now, not at the first line
+            clutter_field(spec.clutter, self._camera)  # refuse now, not at the first line
         self.run = run_name(spec)
         self.flight = Flight(
             name=over.name if over else self.run,
@@ -109,7 +109,7 @@ class Simulation:
     def _changed_lines(self, over: Flight, lines: Iterator[Line]) -> Iterator[Line]:
         """The stored lines, numbered afresh. They have their noise already, so none is added."""
         spec, camera = self._spec, self._camera
-        clutter = spec.clutter.field(camera, spec.seed) if spec.clutter else None
+        clutter = clutter_field(spec.clutter, camera, spec.seed) if spec.clutter else None
         planter = Planter(spec, self._plan)
         weather, response = Weather(spec, camera), Response(spec, camera)
         for seq, line in enumerate(lines):

@@ -10,8 +10,8 @@ import numpy as np
 from swathsift.sim_sensor.scene.terrain import TERRAINS
 from swathsift.stream.errors import InputError
 from swathsift.stream.limits import MAX_BANDS, MAX_SAMPLES, check_line_shape
-from swathsift.stream.onboard.feed.injection import MAX_SEED, ClutterSpec
-from swathsift.stream.onboard.options import (
+from swathsift.stream.settings.clutter import MAX_SEED, ClutterSpec
+from swathsift.stream.settings.options import (
     Parser,
     between,
     list_of,
@@ -164,7 +164,7 @@ class SceneSpec:
     def _own_bands(self) -> int:
         if not self.background:
             return DEFAULT_BANDS
-        from swathsift.stream.formats.multispectral_model import MultispectralParameters
+        from swathsift.stream.formats.models.multispectral import MultispectralParameters
 
         return MultispectralParameters.read(self.background).bands
 

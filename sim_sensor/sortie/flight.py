@@ -21,6 +21,7 @@ from swathsift.sim_sensor.sortie.targets import GroundTarget, TargetField, View
 from swathsift.stream.errors import InputError
 from swathsift.stream.formats.flight import Flight
 from swathsift.stream.records import Fix, Line
+from swathsift.stream.replay.injection import clutter_field
 
 _ENDLESS_S = 1e8  # three years
 
@@ -60,7 +61,7 @@ class SimulatedSortie:
         self._field = TargetField(scene, spec, self.path)
         self.stuck_columns = StuckColumns(scene, camera).listed()
         if scene.clutter:
-            scene.clutter.field(camera)  # refuse now, not at the first line
+            clutter_field(scene.clutter, camera)  # refuse now, not at the first line
         self.run = run_name(scene)
         self.flight = Flight(
             name=self.run,

@@ -7,8 +7,9 @@ from swathsift.kernels.clutter.law import Ga0
 from swathsift.kernels.clutter.normals import new_counter
 from swathsift.sim_sensor.scene.spec import Chance, SceneSpec
 from swathsift.sim_sensor.scene.terrain import TERRAINS, patch_pitch, patch_shares
-from swathsift.stream.onboard.feed.injection import ClutterSpec
 from swathsift.stream.records import Camera
+from swathsift.stream.replay.injection import clutter_field
+from swathsift.stream.settings.clutter import ClutterSpec
 
 
 class FixedGround:
@@ -26,7 +27,7 @@ class FixedGround:
         laws = [Ga0.with_unit_mean(terrain.alpha, terrain.looks) for terrain in terrains]
         seed = spec.seeds(Chance.TEXTURE)
         self._texture = FixedClutter(shape, laws, ClutterSpec().band_correlation, seed)
-        self._injected = spec.clutter.field(camera, spec.seed) if spec.clutter else None
+        self._injected = clutter_field(spec.clutter, camera, spec.seed) if spec.clutter else None
 
     def light(self, east: np.ndarray, north: np.ndarray) -> np.ndarray:
         """Float32 (bands, samples) in counts, lent until the next call."""

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from typing import Any
 
 from swathsift.stream.errors import InputError
-from swathsift.stream.onboard.options import Parser, between, one_of, option, parse_fields
+from swathsift.stream.settings.options import Parser, between, one_of, option, parse_fields
 
 PATHS = ("straight", "turn", "survey")
 MOST_BANK = 25.0  # degrees

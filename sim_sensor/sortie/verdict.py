@@ -11,9 +11,9 @@ from dataclasses import dataclass
 
 from swathsift.sim_sensor.sortie.flight import SimulatedSortie
 from swathsift.sim_sensor.sortie.targets import GroundTarget
-from swathsift.stream.onboard.picture import Box
 from swathsift.stream.records import Place, Region
-from swathsift.stream.store.results import Results
+from swathsift.stream.replay.picture import Box
+from swathsift.stream.results.reader import Results
 
 _NOT_SURVEYING = ("take-off", "hover", "turn")
 

@@ -15,9 +15,9 @@ from swathsift.sim_sensor.scene.spec import SceneSpec
 from swathsift.sim_sensor.tables import table
 from swathsift.stream.formats.flight import Flight
 from swathsift.stream.onboard.detect.scoring import Scoring
-from swathsift.stream.onboard.feed.injection import ClutterSpec
-from swathsift.stream.onboard.replay import score_flight
-from swathsift.stream.onboard.settings import DETECTORS, resolve_settings
+from swathsift.stream.replay.feeder import score_flight
+from swathsift.stream.settings.clutter import ClutterSpec
+from swathsift.stream.settings.detection import DETECTORS, resolve_settings
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure

@@ -12,7 +12,7 @@ from tqdm import tqdm
 from swathsift.kernels.gmrf.field import synthesize
 from swathsift.sim_sensor.plots import save_plot
 from swathsift.sim_sensor.tables import table
-from swathsift.stream.onboard.detect.line_detector import LineDetector
+from swathsift.stream.replay.line_detector import LineDetector
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure

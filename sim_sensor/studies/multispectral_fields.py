@@ -18,10 +18,10 @@ from swathsift.stream.analysis.texture.kinds import FitOptions, fit_model
 from swathsift.stream.analysis.texture.pictures import save_side_by_side
 from swathsift.stream.formats.flight import Flight
 from swathsift.stream.formats.images import read_image
-from swathsift.stream.formats.model_file import write_model
+from swathsift.stream.formats.models.model_file import write_model
 from swathsift.stream.onboard.detect.scoring import Scoring
-from swathsift.stream.onboard.replay import score_flight
-from swathsift.stream.onboard.settings import resolve_settings
+from swathsift.stream.replay.feeder import score_flight
+from swathsift.stream.settings.detection import resolve_settings
 
 TEXTURES = ("bark_brown", "bark_willow")
 SCENES = (

@@ -15,11 +15,11 @@ from swathsift.stream.cli.shared_options import timeout_option
 from swathsift.stream.cli.values import Number
 from swathsift.stream.errors import InputError
 from swathsift.stream.formats.readers import read_flight
-from swathsift.stream.onboard.feed.receiver import DEFAULT_TIMEOUT_S
-from swathsift.stream.onboard.settings import resolve_settings
+from swathsift.stream.onboard.live.feed.receiver import DEFAULT_TIMEOUT_S
+from swathsift.stream.settings.detection import resolve_settings
 
 if TYPE_CHECKING:
-    from swathsift.stream.onboard.preflight import Inspection
+    from swathsift.stream.replay.preflight import Inspection
 
 
 @click.command()
@@ -56,7 +56,7 @@ def check(
         raise InputError("Give either a FLIGHT or --sensor ADDR.")
     flight = read_flight(path) if path else None
     # Only now, so that bad input is refused without the wait for Numba.
-    from swathsift.stream.onboard.preflight import inspect, sample_feed, sample_flight
+    from swathsift.stream.replay.preflight import inspect, sample_feed, sample_flight
 
     sample = sample_flight(flight) if flight else asyncio.run(sample_feed(str(sensor), timeout))
     findings = inspect(sample, settings, rate)

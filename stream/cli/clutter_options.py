@@ -4,7 +4,7 @@ import functools
 from typing import Any
 
 from swathsift.stream.cli.spec_options import Command, declare_flags, take_flags
-from swathsift.stream.onboard.feed.injection import FLAG_PREFIX, ClutterSpec
+from swathsift.stream.settings.clutter import FLAG_PREFIX, ClutterSpec
 
 
 def clutter_options(command: Command) -> Command:

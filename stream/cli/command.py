@@ -6,9 +6,9 @@ from pathlib import Path
 import click
 
 from swathsift.stream.errors import InputError
+from swathsift.stream.results.reader import open_results
 from swathsift.stream.store.commands import add_command
 from swathsift.stream.store.edits import edit_store
-from swathsift.stream.store.results import open_results
 
 REPLY_SECONDS = 5.0
 

@@ -11,10 +11,10 @@ import click
 from swathsift.stream.cli.inputs import note_inputs
 from swathsift.stream.cli.spec_options import Command
 from swathsift.stream.errors import InputError
-from swathsift.stream.formats.settings_file import read_settings_file
-from swathsift.stream.onboard.locate.geometry import GEOMETRY_OPTIONS, split_options
-from swathsift.stream.onboard.options import Option, flag_name
-from swathsift.stream.onboard.settings import OPTIONS, parse_options
+from swathsift.stream.formats.tables.settings_file import read_settings_file
+from swathsift.stream.settings.detection import OPTIONS, parse_options
+from swathsift.stream.settings.geometry import GEOMETRY_OPTIONS, split_options
+from swathsift.stream.settings.options import Option, flag_name
 
 log = logging.getLogger(__name__)
 

@@ -13,8 +13,8 @@ from swathsift.stream.formats.contents import DERIVED_FILES, STORE_FILES
 from swathsift.stream.formats.exports.sheet import Sheet
 from swathsift.stream.formats.exports.writers import WRITERS
 from swathsift.stream.formats.outputs import Format, Outputs
-from swathsift.stream.store.exports import chip_files, chips_in, export_chip, export_rows
-from swathsift.stream.store.results import Results, open_results
+from swathsift.stream.results.exports import chip_files, chips_in, export_chip, export_rows
+from swathsift.stream.results.reader import Results, open_results
 
 _REPORT = Format((".html", ".htm"))
 

@@ -19,8 +19,8 @@ from swathsift.stream.ground.station import run_station
 from swathsift.stream.ground.tak import parse_tak_address, send_finds
 from swathsift.stream.ground.web.address import parse_page_address
 from swathsift.stream.ground.web.tiles import parse_tiles
+from swathsift.stream.results.reader import open_results
 from swathsift.stream.store.database import Kind
-from swathsift.stream.store.results import open_results
 from swathsift.stream.wire.endpoints import check_exposure, parse_endpoint
 from swathsift.stream.wire.keys import read_keys
 

@@ -17,10 +17,10 @@ from swathsift.stream.cli.flights import announced
 from swathsift.stream.cli.inputs import command_inputs
 from swathsift.stream.cli.values import FILE, OUT_FILE
 from swathsift.stream.errors import InputError
-from swathsift.stream.formats.class_map import class_map_files, is_class_map
 from swathsift.stream.formats.contents import Content
+from swathsift.stream.formats.geo.class_map import class_map_files, is_class_map
+from swathsift.stream.formats.geo.rasters import TIFF_SUFFIXES
 from swathsift.stream.formats.outputs import MODEL, Format, Outputs
-from swathsift.stream.formats.rasters import TIFF_SUFFIXES
 
 log = logging.getLogger(__name__)
 

@@ -9,9 +9,9 @@ import click
 from swathsift.stream.cli.spec_options import Command
 from swathsift.stream.cli.values import Bytes
 from swathsift.stream.errors import InputError
-from swathsift.stream.onboard.link.downlink import LinkOptions
-from swathsift.stream.onboard.link.pacing import MIN_RATE
-from swathsift.stream.onboard.spooler import DEFAULT_CHIP_RATE, SpoolLimits
+from swathsift.stream.onboard.live.link.downlink import LinkOptions
+from swathsift.stream.onboard.live.link.pacing import MIN_RATE
+from swathsift.stream.onboard.live.spool.spooler import DEFAULT_CHIP_RATE, SpoolLimits
 from swathsift.stream.wire.endpoints import Endpoint, check_exposure, parse_endpoint
 from swathsift.stream.wire.keys import read_keys
 from swathsift.stream.wire.packets import MAX_NAME_BYTES

@@ -8,7 +8,7 @@ from importlib.metadata import entry_points
 import click
 
 from swathsift.stream.cli.journal import is_journal, journal_line, log_to_journal
-from swathsift.stream.cli.several import explain_missing, spell_out
+from swathsift.stream.cli.variadic_flags import explain_missing, spell_out
 from swathsift.stream.errors import InputError
 from swathsift.stream.version import VERSION
 

@@ -17,9 +17,9 @@ from swathsift.stream.cli.signals import stop_signals
 from swathsift.stream.cli.values import OUT_FILE
 from swathsift.stream.formats.flight import Flight
 from swathsift.stream.formats.readers import read_flight
-from swathsift.stream.onboard.feed.injection import ClutterSpec
-from swathsift.stream.onboard.settings import resolve_settings
 from swathsift.stream.records import Line
+from swathsift.stream.settings.clutter import ClutterSpec
+from swathsift.stream.settings.detection import resolve_settings
 
 
 @click.command()
@@ -67,8 +67,8 @@ def replay(
     resolve_settings(*detection)
     opened = read_flight(path)
     # Only now, so that bad input is refused without the wait for Numba.
-    from swathsift.stream.onboard.replay_job import replay_into
-    from swathsift.stream.onboard.replay_plan import ReplayOptions
+    from swathsift.stream.replay.job import replay_into
+    from swathsift.stream.replay.plan import ReplayOptions
 
     options = ReplayOptions(detection, geometry, nav, clutter, all_lines, scores)
     with (

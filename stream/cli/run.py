@@ -16,18 +16,18 @@ from swathsift.stream.cli.outcome import outcome
 from swathsift.stream.cli.service import supervised
 from swathsift.stream.cli.shared_options import dtype_option, out_folder_option, timeout_option
 from swathsift.stream.cli.signals import loop_stop_signals, outlive_terminal, stop_signals
-from swathsift.stream.onboard.feed.receiver import DEFAULT_TIMEOUT_S
+from swathsift.stream.navigation.autopilot import parse_nav_address
+from swathsift.stream.navigation.survey import load_survey, require_fov
 from swathsift.stream.onboard.flown_options import described, with_files_held
-from swathsift.stream.onboard.link.downlink import LinkOptions
-from swathsift.stream.onboard.live import FeedOptions
-from swathsift.stream.onboard.locate.autopilot import parse_nav_address
-from swathsift.stream.onboard.locate.geometry import resolve_geometry
-from swathsift.stream.onboard.locate.survey import load_survey, require_fov
-from swathsift.stream.onboard.options import held_copies, naming_originals
-from swathsift.stream.onboard.payload import Payload
-from swathsift.stream.onboard.settings import resolve_settings
-from swathsift.stream.onboard.spooler import Spooler, SpoolLimits
+from swathsift.stream.onboard.live.feed.receiver import DEFAULT_TIMEOUT_S
+from swathsift.stream.onboard.live.feed_loop import FeedOptions
+from swathsift.stream.onboard.live.link.downlink import LinkOptions
+from swathsift.stream.onboard.live.service import OnboardService
+from swathsift.stream.onboard.live.spool.spooler import Spooler, SpoolLimits
 from swathsift.stream.onboard.warmup import check_settings
+from swathsift.stream.settings.detection import resolve_settings
+from swathsift.stream.settings.geometry import resolve_geometry
+from swathsift.stream.settings.options import held_copies, naming_originals
 from swathsift.stream.version import VERSION
 
 log = logging.getLogger(__name__)
@@ -90,7 +90,7 @@ def run(
             out, aircraft, limits, live=True, flown=described(settings, placing)
         ) as spooler:
             log.info("swathsift %s; results go to %s.", VERSION, out)
-            payload = Payload(feed, settings, spooler, link, recordings, survey=survey)
+            payload = OnboardService(feed, settings, spooler, link, recordings, survey=survey)
             asyncio.run(_fly(payload, stopped_early))
     with contextlib.suppress(OSError):  # the terminal may be long gone
         click.echo(outcome(spooler.summary(), out))
@@ -100,9 +100,9 @@ def run(
         os._exit(0)
 
 
-async def _fly(payload: Payload, stopped_early: threading.Event) -> None:
+async def _fly(payload: OnboardService, stopped_early: threading.Event) -> None:
     stop = loop_stop_signals()
     if stopped_early.is_set():
         stop.set()
-    async with supervised(payload.feed.ready.wait, payload.feed.pulse.felt, stop):
+    async with supervised(payload.feed.ready.wait, payload.feed.heartbeat.felt, stop):
         await payload.run(stop)

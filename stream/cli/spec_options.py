@@ -5,7 +5,7 @@ from typing import Any
 
 import click
 
-from swathsift.stream.onboard.options import flag_name, options_of
+from swathsift.stream.settings.options import flag_name, options_of
 
 Command = Callable[..., Any]
 

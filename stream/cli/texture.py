@@ -9,14 +9,14 @@ import numpy as np
 from swathsift.stream.analysis.texture import kinds, pictures
 from swathsift.stream.cli.flights import announced
 from swathsift.stream.cli.inputs import command_inputs
-from swathsift.stream.cli.several import SeveralValuesCommand
 from swathsift.stream.cli.values import FILE, OUT_FILE, parse_shape
+from swathsift.stream.cli.variadic_flags import SeveralValuesCommand
 from swathsift.stream.errors import InputError
 from swathsift.stream.formats.contents import head_of
+from swathsift.stream.formats.cubes.row_file import save_array
 from swathsift.stream.formats.images import Image, read_image
-from swathsift.stream.formats.model_file import write_model
+from swathsift.stream.formats.models.model_file import write_model
 from swathsift.stream.formats.outputs import ARRAY, LABEL_ARRAY, MODEL, Outputs
-from swathsift.stream.formats.row_file import save_array
 
 MAX_SYNTHESIS_PIXELS = 4096 * 4096
 MAX_SYNTHESIS_SIDE = 2**18  # a thinner image would be mostly the padding of its blocks

@@ -8,11 +8,11 @@ import numpy as np
 
 from swathsift.stream.cli.detection_options import detection_options
 from swathsift.stream.cli.shared_options import dtype_option
-from swathsift.stream.onboard.locate.geometry import resolve_geometry
-from swathsift.stream.onboard.locate.survey import load_survey
-from swathsift.stream.onboard.presets import PRESETS
-from swathsift.stream.onboard.settings import DETECTORS, parse_options, resolve_settings
+from swathsift.stream.navigation.survey import load_survey
 from swathsift.stream.onboard.warmup import check_settings, warm_up_for_flight
+from swathsift.stream.settings.detection import DETECTORS, parse_options, resolve_settings
+from swathsift.stream.settings.geometry import resolve_geometry
+from swathsift.stream.settings.presets import PRESETS
 
 
 @click.command()

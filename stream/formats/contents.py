@@ -11,12 +11,13 @@ from pathlib import Path
 import numpy as np
 
 from swathsift.stream.errors import InputError
-from swathsift.stream.formats import envi_files, model_file
-from swathsift.stream.formats.class_map import is_class_map
+from swathsift.stream.formats.envi import files as envi_files
+from swathsift.stream.formats.geo.class_map import is_class_map
+from swathsift.stream.formats.models import model_file
 from swathsift.stream.formats.navlogs import tlog
 from swathsift.stream.formats.navlogs.readers import TEXT_FORMATS
-from swathsift.stream.formats.table import Table, is_number
-from swathsift.stream.formats.text import decode_text
+from swathsift.stream.formats.tables.table import Table, is_number
+from swathsift.stream.formats.tables.text import decode_text
 
 
 class Content(Enum):

@@ -5,11 +5,19 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from swathsift.stream.formats.envi_header import EnviHeader
-from swathsift.stream.formats.flown import Flown
-from swathsift.stream.records import Camera, Fix, Lesson, Line, References, Retune, Silence
+from swathsift.stream.formats.envi.header import EnviHeader
+from swathsift.stream.formats.recording.flown import Flown
+from swathsift.stream.records import (
+    Camera,
+    Fix,
+    Line,
+    References,
+    SetThreshold,
+    Silence,
+    SpectrumFeedback,
+)
 
-FlightEvent = Line | Fix | Lesson | Retune | Silence
+FlightEvent = Line | Fix | SpectrumFeedback | SetThreshold | Silence
 
 
 @dataclass(frozen=True, eq=False)

@@ -10,7 +10,7 @@ from pathlib import Path
 import numpy as np
 
 from swathsift.stream.errors import InputError, MissingExtraError
-from swathsift.stream.formats.cube import numbered, plain_camera, require_a_line
+from swathsift.stream.formats.cubes.cube import numbered, plain_camera, require_a_line
 from swathsift.stream.formats.flight import Flight
 from swathsift.stream.formats.readers import read_flight
 from swathsift.stream.formats.reading import open_file, reading

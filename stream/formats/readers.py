@@ -6,16 +6,16 @@ from pathlib import Path
 import numpy as np
 
 from swathsift.stream.errors import InputError
-from swathsift.stream.formats.cube import mean_line, require_a_line
-from swathsift.stream.formats.envi import read_envi
-from swathsift.stream.formats.envi_files import header_for
+from swathsift.stream.formats.cubes.cube import mean_line, require_a_line
+from swathsift.stream.formats.cubes.mat import read_mat
+from swathsift.stream.formats.cubes.netcdf import read_netcdf
+from swathsift.stream.formats.cubes.npy import read_npy
+from swathsift.stream.formats.cubes.tiff import read_tiff
+from swathsift.stream.formats.envi.files import header_for
+from swathsift.stream.formats.envi.follow import QUIET_SECONDS, follow_envi
+from swathsift.stream.formats.envi.reader import read_envi
 from swathsift.stream.formats.flight import Flight
-from swathsift.stream.formats.follow import QUIET_SECONDS, follow_envi
-from swathsift.stream.formats.mat import read_mat
-from swathsift.stream.formats.netcdf import read_netcdf
-from swathsift.stream.formats.npy import read_npy
 from swathsift.stream.formats.reading import reading
-from swathsift.stream.formats.tiff import read_tiff
 
 # By suffix. ENVI also takes folders, and data files of any other name that have a header.
 READERS: dict[str, Callable[[Path], Flight]] = {

@@ -7,7 +7,7 @@ from datetime import UTC, datetime, timedelta
 
 from swathsift.stream.formats.exports.sheet import as_text
 from swathsift.stream.records import Place
-from swathsift.stream.store.utm import to_utm
+from swathsift.stream.results.utm import to_utm
 
 _SPOT_MARKER = "b-m-p-s-m"
 _DELETION = "t-x-d-d"

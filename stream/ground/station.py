@@ -10,8 +10,8 @@ from pathlib import Path
 
 from swathsift.stream.ground.console import Console
 from swathsift.stream.ground.receiver import DownlinkReceiver
+from swathsift.stream.results.derived import RegionLog, write_summary
 from swathsift.stream.store.database import Kind, explained, own_store
-from swathsift.stream.store.derived import RegionLog, write_summary
 from swathsift.stream.store.edits import serve_edits
 from swathsift.stream.store.ground_store import GroundStore
 from swathsift.stream.version import VERSION

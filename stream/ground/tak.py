@@ -16,11 +16,11 @@ from typing import Any
 
 from swathsift.stream.errors import InputError, import_extra
 from swathsift.stream.ground.cot import Marker, marker_event, withdrawal_event
+from swathsift.stream.results.finds import Finder
+from swathsift.stream.results.reader import open_results
 from swathsift.stream.store.database import STORE_NAME
 from swathsift.stream.store.edits import edit_store
-from swathsift.stream.store.finds import Finder
 from swathsift.stream.store.marks import record_told
-from swathsift.stream.store.results import open_results
 
 log = logging.getLogger(__name__)
 

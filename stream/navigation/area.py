@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from swathsift.stream.formats.areas import Polygon
+from swathsift.stream.formats.geo.areas import Polygon
 
 
 class Area:

@@ -5,7 +5,7 @@ from typing import NamedTuple, Protocol
 
 import numpy as np
 
-from swathsift.stream.formats.geotiff import Elevations
+from swathsift.stream.formats.geo.elevation import Elevations
 from swathsift.stream.navigation.earth import EQUATOR_RADIUS, moved
 from swathsift.stream.navigation.projection import Projection
 

@@ -1,7 +1,7 @@
 """Between a map grid's pixels and WGS 84."""
 
 from swathsift.stream.errors import InputError
-from swathsift.stream.formats.map_grid import MapGrid
+from swathsift.stream.formats.geo.map_grid import MapGrid
 from swathsift.stream.navigation.earth import turn
 
 

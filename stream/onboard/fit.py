@@ -4,13 +4,13 @@ from dataclasses import fields, replace
 from typing import Any
 
 from swathsift.stream.errors import InputError
+from swathsift.stream.onboard.correct.bad_values import BadValueRepair
 from swathsift.stream.onboard.correct.findings import Findings
-from swathsift.stream.onboard.correct.mender import Mender
 from swathsift.stream.onboard.detect.radiometry import Radiometry
-from swathsift.stream.onboard.options import flag_name, with_original_names
 from swathsift.stream.onboard.rank.ranker import Ranker
-from swathsift.stream.onboard.settings import Settings
 from swathsift.stream.records import Camera, References
+from swathsift.stream.settings.detection import Settings
+from swathsift.stream.settings.options import flag_name, with_original_names
 
 # In the order in which they are tried: each may need those before it.
 _SEPARABLE = ("dark", "white", "bad_bands", "want", "ignore", "terrain", "terrain_weights")
@@ -19,7 +19,7 @@ _SEPARABLE = ("dark", "white", "bad_bands", "want", "ignore", "terrain", "terrai
 def check_fit(camera: Camera, settings: Settings, references: References) -> None:
     """Raise `InputError` unless the stages that use those options take them."""
     if not settings.raw:
-        Mender(camera, camera.dtype, settings, references, Findings())
+        BadValueRepair(camera, camera.dtype, settings, references, Findings())
     Ranker(Radiometry.of(camera, settings, references), settings, (1,))
 
 

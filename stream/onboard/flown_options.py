@@ -9,17 +9,17 @@ from typing import Any, TypeVar, get_args
 import numpy as np
 
 from swathsift.stream.errors import InputError
-from swathsift.stream.formats.flown import Flown
-from swathsift.stream.formats.held_files import HeldFile, HeldPath, Member
 from swathsift.stream.formats.readers import read_reference
+from swathsift.stream.formats.recording.flown import Flown
+from swathsift.stream.formats.recording.held_files import HeldFile, HeldPath, Member
+from swathsift.stream.navigation.survey import implied_limits
 from swathsift.stream.onboard.detect.compose import build_scorer
 from swathsift.stream.onboard.detect.scorer import detector_class
-from swathsift.stream.onboard.feed.injection import ClutterSpec
-from swathsift.stream.onboard.locate.geometry import Geometry
-from swathsift.stream.onboard.locate.survey import implied_limits
-from swathsift.stream.onboard.options import files_named, options_of, plain_values
-from swathsift.stream.onboard.settings import Settings, parse_options
 from swathsift.stream.records import Camera
+from swathsift.stream.settings.clutter import ClutterSpec
+from swathsift.stream.settings.detection import Settings, parse_options
+from swathsift.stream.settings.geometry import Geometry
+from swathsift.stream.settings.options import files_named, options_of, plain_values
 from swathsift.stream.version import VERSION
 
 Spec = TypeVar("Spec", Settings, Geometry)

@@ -5,20 +5,28 @@ from collections.abc import Callable
 
 import numpy as np
 
-from swathsift.stream.onboard.detect.chips import ChipCutter
 from swathsift.stream.onboard.detect.compose import detection_scales
 from swathsift.stream.onboard.detect.gaps import Gaps
-from swathsift.stream.onboard.detect.previews import Previewer
 from swathsift.stream.onboard.detect.radiometry import Radiometry
-from swathsift.stream.onboard.detect.regions import MAX_REGION_LINES, RegionTracker
 from swathsift.stream.onboard.detect.scorer import detector_class
 from swathsift.stream.onboard.detect.scoring import Scoring
-from swathsift.stream.onboard.detect.threshold import FixedThreshold, build_threshold
+from swathsift.stream.onboard.extract.chips import ChipCutter
+from swathsift.stream.onboard.extract.previews import Previewer
+from swathsift.stream.onboard.extract.regions import MAX_REGION_LINES, RegionTracker
+from swathsift.stream.onboard.extract.strips import StripMaker
 from swathsift.stream.onboard.rank.ranker import Ranker
-from swathsift.stream.onboard.rank.strips import StripMaker
-from swathsift.stream.onboard.settings import Settings
 from swathsift.stream.onboard.sink import Sink
-from swathsift.stream.records import Camera, Detection, Lesson, Line, References, Region, Strip
+from swathsift.stream.onboard.threshold.levels import FixedThreshold, build_threshold
+from swathsift.stream.records import (
+    Camera,
+    Detection,
+    Line,
+    References,
+    Region,
+    SpectrumFeedback,
+    Strip,
+)
+from swathsift.stream.settings.detection import Settings
 
 RowWatcher = Callable[[Line, np.ndarray], None]
 ScoringMaker = Callable[[Camera, Settings, References], Scoring]
@@ -69,11 +77,11 @@ class Pipeline:
         self._track(self.scoring.flush())
         self._close()
 
-    def retune(self, threshold: float) -> None:
+    def set_threshold(self, threshold: float) -> None:
         self.threshold = FixedThreshold(threshold)
 
-    def teach(self, lesson: Lesson) -> None:
-        self.ranker.search.teach(lesson)
+    def add_feedback(self, lesson: SpectrumFeedback) -> None:
+        self.ranker.search.add_feedback(lesson)
 
     def _track(self, rows: np.ndarray) -> None:
         for row in rows:

@@ -14,17 +14,17 @@ import numpy as np
 from swathsift.kernels.correction.binning import whole_scale
 from swathsift.stream.errors import InputError
 from swathsift.stream.formats.readers import read_reference
-from swathsift.stream.formats.spectra import read_spectra
+from swathsift.stream.formats.spectra.reader import read_spectra
 from swathsift.stream.limits import MAX_BANDS
-from swathsift.stream.onboard.correct.settings import CorrectionSettings
 from swathsift.stream.onboard.detect.scorer import detector_class
 from swathsift.stream.onboard.detect.scoring import Scoring
 from swathsift.stream.onboard.fit import check_fit
 from swathsift.stream.onboard.rank.ranker import check_ranking
-from swathsift.stream.onboard.settings import Settings
+from swathsift.stream.onboard.runs import RunTracker
 from swathsift.stream.onboard.sink import MemorySink
-from swathsift.stream.onboard.sortie import Sortie
-from swathsift.stream.records import Camera, Chip, Lesson, Line, References, Retune
+from swathsift.stream.records import Camera, Chip, Line, References, SetThreshold, SpectrumFeedback
+from swathsift.stream.settings.correction import CorrectionSettings
+from swathsift.stream.settings.detection import Settings
 from swathsift.stream.wire.chip_encoder import encode_chip
 
 _SAMPLES = 64
@@ -108,14 +108,14 @@ def _fly(settings: Settings, bands: int, dtype: np.dtype, by_pixel: bool) -> Non
         choices.append(References(np.zeros(cube.shape[1:], np.float32)))
     for dead_columns, references in itertools.product((slice(0), slice(40, 41)), choices):
         cube[:, :, dead_columns] = 0
-        sortie = Sortie(_for_any_camera(settings), _ChipSink(), references)
+        sortie = RunTracker(_for_any_camera(settings), _ChipSink(), references)
         with unlogged():
-            sortie.push(Lesson(True, tuple(range(bands))))
+            sortie.push(SpectrumFeedback(True, tuple(range(bands))))
             for seq, values in enumerate(cube):
                 sortie.push(
                     Line("", seq, camera, np.asfortranarray(values) if by_pixel else values)
                 )
-            sortie.push(Retune(_ANY_SCORE))  # so there is a region, whatever the threshold
+            sortie.push(SetThreshold(_ANY_SCORE))  # so there is a region, whatever the threshold
             sortie.flush()
     encode_chip(Chip(cube[:1], 0, 0))
 

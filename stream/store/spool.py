@@ -10,7 +10,7 @@ from dataclasses import dataclass
 
 from swathsift.stream.records import Camera, Region, RunEnd, Strip, TrackPoint, Unseen
 from swathsift.stream.store.database import fact, set_fact
-from swathsift.stream.store.room import Ranked, Room
+from swathsift.stream.store.quota import Ranked, SpoolQuota
 from swathsift.stream.store.tables import (
     StoredRegion,
     Totals,
@@ -53,7 +53,7 @@ class PackedDetection:
 class Spool:
     """Runs and regions come with their numbers from `Numbering`."""
 
-    def __init__(self, db: sqlite3.Connection, room: Room | None = None) -> None:
+    def __init__(self, db: sqlite3.Connection, room: SpoolQuota | None = None) -> None:
         """Without `room`, nothing is shed."""
         self.db = db
         self._room = room

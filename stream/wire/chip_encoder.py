@@ -4,7 +4,7 @@ import zlib
 
 import numpy as np
 
-from swathsift.kernels.chip_coding import code_chip
+from swathsift.kernels.downlink.chip_coding import code_chip
 from swathsift.stream.records import Chip
 from swathsift.stream.wire.chips import GAIN_BITS, MOST_LINES_WITH_REPEATS, PackedChip
 from swathsift.stream.wire.packing import pack_record

@@ -55,7 +55,7 @@ def test_the_cache_heals_after_a_power_cut_and_sees_an_edited_callee(advance, tm
 def test_a_warm_start_loads_no_compiler():
     script = """
 import sys, numpy
-from swathsift.stream.onboard.settings import resolve_settings
+from swathsift.stream.settings.detection import resolve_settings
 from swathsift.stream.onboard.warmup import warm_up
 warm_up(resolve_settings({"detector": "fused"}), numpy.dtype("uint16"))
 print("numba.np.arraymath" in sys.modules)

@@ -3,8 +3,7 @@
 import numpy as np
 from scipy.optimize import nnls
 
-from swathsift.kernels import brightness
-from swathsift.kernels.rx import cosine
+from swathsift.kernels.rank import brightness, cosine
 
 
 def matches(pixels, spectra, mean, covariance):

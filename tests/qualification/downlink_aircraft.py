@@ -9,8 +9,8 @@ from pathlib import Path
 import click
 
 from swathsift.stream.cli.link_options import link_options
-from swathsift.stream.onboard.link.downlink import Downlink
-from swathsift.stream.onboard.spooler import Spooler
+from swathsift.stream.onboard.live.link.downlink import Downlink
+from swathsift.stream.onboard.live.spool.spooler import Spooler
 from swathsift.stream.records import RunEnd
 from tests.finds import CAMERA, health, make_find, make_point, make_strip
 

@@ -4,7 +4,7 @@ import sys
 
 import numpy as np
 
-from swathsift.stream.store.results import open_results
+from swathsift.stream.results.reader import open_results
 from tests.feeds import command, regions_in, summary_in
 from tests.finds import index_of, make_find
 from tests.processes import Process

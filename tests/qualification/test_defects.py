@@ -12,7 +12,7 @@ from scipy import ndimage
 from swathsift.sim_sensor.evaluation.measures import pixel_auc
 from swathsift.stream.onboard.detect.compose import build_scorer
 from swathsift.stream.onboard.detect.scorer import detector_class
-from swathsift.stream.onboard.settings import resolve_settings
+from swathsift.stream.settings.detection import resolve_settings
 from tests.support import SCENES, scene, score_cube, shared
 
 EACH_DETECTOR = ["rx", *(pytest.param(name, marks=pytest.mark.slow) for name in ("gmrf", "fused"))]

@@ -12,14 +12,14 @@ import pytest
 
 from swathsift.stream.cli.ground import ground
 from swathsift.stream.cli.run import run
-from swathsift.stream.formats.settings_file import read_settings_file
-from swathsift.stream.onboard.locate.geometry import (
+from swathsift.stream.formats.tables.settings_file import read_settings_file
+from swathsift.stream.settings.detection import OPTIONS, Settings, resolve_settings
+from swathsift.stream.settings.geometry import (
     GEOMETRY_OPTIONS,
     Geometry,
     resolve_geometry,
     split_options,
 )
-from swathsift.stream.onboard.settings import OPTIONS, Settings, resolve_settings
 from tests.feeds import contract_camera, end_message, noise, summary_in
 from tests.support import ROOT
 

@@ -6,7 +6,7 @@ import pytest
 from swathsift.sim_sensor.link import LinkModel
 from swathsift.sim_sensor.link_radio import simulated_radios
 from swathsift.sim_sensor.link_relay import simulated_link
-from swathsift.stream.store.results import open_results
+from swathsift.stream.results.reader import open_results
 from swathsift.stream.wire.keys import make_keys
 from tests.feeds import finished, summary_in
 from tests.qualification.downlink_processes import (

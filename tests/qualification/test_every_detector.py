@@ -6,8 +6,8 @@ import pytest
 from swathsift.sim_sensor.evaluation.measures import pixel_auc
 from swathsift.stream import LineDetector
 from swathsift.stream.onboard.detect.scoring import Scoring
-from swathsift.stream.onboard.settings import DETECTORS, Settings
 from swathsift.stream.records import Camera, References
+from swathsift.stream.settings.detection import DETECTORS, Settings
 from tests.support import SCENES, scene, score_cube
 
 every_detector = pytest.mark.parametrize("detector", DETECTORS)

@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 
-from swathsift.stream.onboard.detect.threshold import FalseAlarmThreshold
+from swathsift.stream.onboard.threshold.levels import FalseAlarmThreshold
 from tests.support import score_cube
 
 BANDS = 8

@@ -5,7 +5,7 @@ import pytest
 from scipy import ndimage
 
 from swathsift.stream.onboard.detect.compose import build_scorer
-from swathsift.stream.onboard.settings import resolve_settings
+from swathsift.stream.settings.detection import resolve_settings
 from tests.feeds import regions_in
 from tests.planting import found, rippled, spots
 from tests.qualification.fused_figures import SETS, TURNS, figures

@@ -12,7 +12,7 @@ import pytest
 from swathsift.stream import open_flight
 from swathsift.stream.limits import MAX_LINE_BYTES
 from swathsift.stream.records import Unseen
-from swathsift.stream.store.results import open_results
+from swathsift.stream.results.reader import open_results
 from tests.feeds import (
     command,
     contract_camera,
@@ -135,7 +135,7 @@ def test_a_misfit_and_vanished_files_stop_neither_the_flight_nor_its_replay(cli,
 HELD_UP = """
 import os, sys, time
 from swathsift.stream.cli import main
-from swathsift.stream.onboard import live
+from swathsift.stream.onboard.live import feed_loop as live
 
 def warm_up(*_):
     print("warming up", file=sys.stderr, flush=True)

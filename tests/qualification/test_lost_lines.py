@@ -4,9 +4,9 @@ import numpy as np
 import pytest
 
 from swathsift.sim_sensor.evaluation.measures import pixel_auc
-from swathsift.stream.onboard.settings import resolve_settings
+from swathsift.stream.onboard.runs import RunTracker
 from swathsift.stream.onboard.sink import MemorySink
-from swathsift.stream.onboard.sortie import Sortie
+from swathsift.stream.settings.detection import resolve_settings
 from tests.feeds import as_lines, noise
 from tests.support import SCENES, scene
 
@@ -17,7 +17,7 @@ def fly(cube, seqs, detector="gmrf"):
     def keep(line, row):
         scores[line.seq] = row
 
-    sortie = Sortie(resolve_settings({"detector": detector}), sink, watch_row=keep)
+    sortie = RunTracker(resolve_settings({"detector": detector}), sink, watch_row=keep)
     for line in as_lines(cube, seqs=seqs):
         sortie.push(line)
     sortie.flush()
@@ -63,7 +63,7 @@ def test_a_clear_target_right_beside_a_gap_is_still_found():
 def test_every_line_that_arrives_gets_one_row_whatever_the_gaps(options):
     steps = np.random.default_rng(0).choice([1, 1, 1, 1, 2, 4, 15, 16, 40], 120)
     seqs, scored = np.cumsum(steps).tolist(), []
-    sortie = Sortie(
+    sortie = RunTracker(
         resolve_settings(options),
         sink := MemorySink(),
         watch_row=lambda line, _: scored.append(line.seq),

@@ -9,15 +9,15 @@ import pytest
 from swathsift.sim_sensor.scene.spec import SceneSpec
 from swathsift.sim_sensor.sortie.flight import SimulatedSortie
 from swathsift.sim_sensor.sortie.spec import PathSpec
-from swathsift.stream.onboard.locate.geometry import resolve_geometry
-from swathsift.stream.onboard.locate.survey import load_survey
-from swathsift.stream.onboard.locate.views import FromAircraft
-from swathsift.stream.onboard.replay import replay_flight
-from swathsift.stream.onboard.settings import resolve_settings
+from swathsift.stream.navigation.survey import load_survey
+from swathsift.stream.navigation.views import FromAircraft
+from swathsift.stream.onboard.runs import RunTracker
 from swathsift.stream.onboard.sink import MemorySink
-from swathsift.stream.onboard.sortie import Sortie
 from swathsift.stream.records import Fix
-from swathsift.stream.store.results import open_results
+from swathsift.stream.replay.feeder import replay_flight
+from swathsift.stream.results.reader import open_results
+from swathsift.stream.settings.detection import resolve_settings
+from swathsift.stream.settings.geometry import resolve_geometry
 from swathsift.stream.wire.sensor import encode_fix
 from tests.feeds import (
     command,
@@ -43,7 +43,7 @@ from tests.stream.onboard.locate.flights import (
 
 def fly(simulated, **geometry):
     sink, survey = MemorySink(), load_survey(resolve_geometry(simulated.flight.geometry, geometry))
-    sortie = Sortie(resolve_settings(), sink, survey=survey)
+    sortie = RunTracker(resolve_settings(), sink, survey=survey)
     replay_flight(simulated.flight, sortie)
     return sortie, [each.region for each in sink.detections]
 

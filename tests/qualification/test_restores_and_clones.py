@@ -13,7 +13,7 @@ from collections import Counter
 import pytest
 
 from swathsift.sim_sensor.link import LinkModel
-from swathsift.stream.store.results import open_results
+from swathsift.stream.results.reader import open_results
 from swathsift.stream.store.spool import Spool
 from swathsift.stream.wire import mavlink
 from tests.finds import CAMERA, index_of, make_find, make_point

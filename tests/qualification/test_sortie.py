@@ -10,7 +10,7 @@ from swathsift.sim_sensor.demo.folders import Folders
 from swathsift.sim_sensor.demo.plans import SURVEY, DemoPlan
 from swathsift.sim_sensor.sortie.optics import ground_seen
 from swathsift.sim_sensor.sortie.verdict import judge, metres_off, targets_in
-from swathsift.stream.store.results import open_results
+from swathsift.stream.results.reader import open_results
 
 
 def replayed(cli, folder, plan, *options):

@@ -11,12 +11,12 @@ from numba.core.registry import CPUDispatcher
 from swathsift.sim_sensor.scene.simulation import simulate
 from swathsift.sim_sensor.scene.spec import SceneFaults, SceneSpec
 from swathsift.stream.formats.flight import Flight
-from swathsift.stream.onboard.replay import replay_flight
-from swathsift.stream.onboard.settings import resolve_settings
+from swathsift.stream.onboard.runs import RunTracker
 from swathsift.stream.onboard.sink import MemorySink
-from swathsift.stream.onboard.sortie import Sortie
 from swathsift.stream.onboard.warmup import warm_up
-from swathsift.stream.records import Lesson
+from swathsift.stream.records import SpectrumFeedback
+from swathsift.stream.replay.feeder import replay_flight
+from swathsift.stream.settings.detection import resolve_settings
 
 
 def signatures():
@@ -29,13 +29,13 @@ def main(options):
     flight = simulate(SceneSpec(700, 256, 62, faults=faults)).flight
     camera = replace(flight.camera, no_data=7.0)
     events = [replace(line, camera=camera) for line in flight.lines()]
-    events.insert(300, Lesson(True, tuple(events[0].values[::-1, 100].tolist())))
+    events.insert(300, SpectrumFeedback(True, tuple(events[0].values[::-1, 100].tolist())))
     settings, sink = resolve_settings(options), MemorySink()
     if settings.dark:
         np.save(settings.dark, np.ones((1, camera.samples, camera.bands), np.uint16))
     warm_up(settings, flight.camera.dtype)
     before = signatures()
-    replay_flight(Flight("", camera, None, lambda: iter(events)), Sortie(settings, sink))
+    replay_flight(Flight("", camera, None, lambda: iter(events)), RunTracker(settings, sink))
     matched = sum(each.region.match is not None for each in sink.detections)
     print(
         json.dumps({"warm": len(before), "late": sorted(signatures() - before), "matched": matched})

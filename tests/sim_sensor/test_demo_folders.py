@@ -8,12 +8,12 @@ import pytest
 from swathsift.sim_sensor.demo.folders import Folders
 from swathsift.stream.errors import InputError
 from swathsift.stream.formats.outputs import Outputs
-from swathsift.stream.onboard.spooler import Spooler, SpoolLimits
+from swathsift.stream.onboard.live.spool.spooler import Spooler, SpoolLimits
 from tests.finds import CAMERA, make_find, set_mark
 
 READER = """
 import sys
-from swathsift.stream.store.results import open_results
+from swathsift.stream.results.reader import open_results
 with open_results(sys.argv[1]):
     print(flush=True)
     sys.stdin.read()

@@ -15,7 +15,7 @@ from swathsift.kernels.fields.quadtree.strip_sweep import (
     load_grey,
     sweep_nodes,
 )
-from swathsift.kernels.lanes import aligned_zeros
+from swathsift.kernels.simd.lanes import aligned_zeros
 
 
 class StripLikelihoods:

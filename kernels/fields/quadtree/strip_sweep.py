@@ -12,7 +12,7 @@ import numpy as np
 
 from swathsift.kernels.fields.quadtree.haar import LEAF
 from swathsift.kernels.jit import inline, kernel
-from swathsift.kernels.lanes import load, store
+from swathsift.kernels.simd.lanes import load, store
 
 LEVELS = 4  # the leaves are level 0
 PATCH = LEAF << (LEVELS - 1)

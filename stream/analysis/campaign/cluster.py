@@ -15,7 +15,7 @@ from swathsift.stream.analysis.campaign.jobs import Job
 from swathsift.stream.analysis.campaign.stamps import PROGRAM
 from swathsift.stream.analysis.campaign.worker import WorkerLostError, work
 from swathsift.stream.errors import InputError, import_extra
-from swathsift.stream.formats.envi_files import Listing, keeping_listings
+from swathsift.stream.formats.envi.files import Listing, keeping_listings
 
 log = logging.getLogger(__name__)
 

@@ -9,8 +9,8 @@ from pathlib import Path
 import numpy as np
 
 from swathsift.stream.errors import InputError
-from swathsift.stream.formats import envi_files
-from swathsift.stream.formats.envi_header import read_header
+from swathsift.stream.formats.envi import files as envi_files
+from swathsift.stream.formats.envi.header import read_header
 from swathsift.stream.formats.readers import READERS, read_flight
 
 _ALWAYS_CUBES = (".bil", ".bip", ".bsq", ".hyspex")  # so one without its header is a bad flight

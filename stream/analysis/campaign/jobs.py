@@ -10,10 +10,10 @@ from swathsift.stream.analysis.campaign.receipts import fingerprint, read_receip
 from swathsift.stream.analysis.campaign.stamps import stamps_of
 from swathsift.stream.analysis.campaign.variants import Variant
 from swathsift.stream.errors import InputError
-from swathsift.stream.formats.envi_files import files_named_after, files_read_with
+from swathsift.stream.formats.envi.files import files_named_after, files_read_with
 from swathsift.stream.formats.navlogs.readers import log_beside
+from swathsift.stream.results.derived import REGIONS_NAME, SUMMARY_NAME
 from swathsift.stream.store.database import LOG_NAME, STORE_NAME
-from swathsift.stream.store.derived import REGIONS_NAME, SUMMARY_NAME
 
 TABLE_NAME = "campaign.csv"
 MAP_NAME = "campaign.geojson"

@@ -15,7 +15,7 @@ from multiprocessing.process import BaseProcess
 from swathsift.stream.analysis.campaign.jobs import Job
 from swathsift.stream.analysis.campaign.stamps import PROGRAM
 from swathsift.stream.analysis.campaign.worker import WorkerLostError, work
-from swathsift.stream.formats.envi_files import keeping_listings
+from swathsift.stream.formats.envi.files import keeping_listings
 
 _POLL_SECONDS = 0.2
 _GRACE_SECONDS = 5  # for a worker to reach its next line; one that is compiling may not

@@ -9,8 +9,8 @@ from swathsift.stream.analysis.campaign.stamps import PROGRAM, Stamp, digest, op
 from swathsift.stream.analysis.campaign.variants import Variant
 from swathsift.stream.errors import InputError
 from swathsift.stream.formats.replacing import replacing
-from swathsift.stream.store.derived import REGIONS_NAME, SUMMARY_NAME
-from swathsift.stream.store.results import open_results
+from swathsift.stream.results.derived import REGIONS_NAME, SUMMARY_NAME
+from swathsift.stream.results.reader import open_results
 
 RECEIPT_NAME = "receipt.json"
 VERSION = 2

@@ -14,6 +14,9 @@ from swathsift.stream.formats.contents import files_saying
 from swathsift.stream.formats.exports.sheet import Row, Sheet
 from swathsift.stream.formats.exports.writers import WRITERS
 from swathsift.stream.formats.outputs import Outputs
+from swathsift.stream.results.exports import export_rows
+from swathsift.stream.results.merge import merge_results
+from swathsift.stream.results.reader import open_results
 from swathsift.stream.store.database import (
     LOG_NAME,
     REGIONS_NAME,
@@ -22,9 +25,6 @@ from swathsift.stream.store.database import (
     Kind,
     check_kind,
 )
-from swathsift.stream.store.exports import export_rows
-from swathsift.stream.store.merge import merge_results
-from swathsift.stream.store.results import open_results
 from swathsift.stream.store.schema import IDS_PER_BLOCK
 from swathsift.stream.wire.packing import printable
 

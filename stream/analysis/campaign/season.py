@@ -17,7 +17,7 @@ from swathsift.stream.analysis.campaign.report import Entry, claim_report, entri
 from swathsift.stream.analysis.campaign.variants import Variant
 from swathsift.stream.analysis.campaign.worker import WorkerLostError
 from swathsift.stream.errors import InputError
-from swathsift.stream.formats.envi_files import keeping_listings
+from swathsift.stream.formats.envi.files import keeping_listings
 from swathsift.stream.formats.outputs import Outputs
 from swathsift.stream.formats.readers import READERS
 from swathsift.stream.wire.packing import printable

@@ -8,7 +8,7 @@ from pathlib import Path
 from typing import NamedTuple
 
 from swathsift import kernels, stream
-from swathsift.stream.formats.envi_files import files_read_with
+from swathsift.stream.formats.envi.files import files_read_with
 from swathsift.stream.version import VERSION
 
 _MAX_HASHED_BYTES = 16 * 2**20

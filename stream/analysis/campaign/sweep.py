@@ -15,12 +15,12 @@ from swathsift.stream.analysis.campaign.stamps import option_stamp
 from swathsift.stream.analysis.campaign.variants import LEVELS, paths_among
 from swathsift.stream.formats.readers import read_flight
 from swathsift.stream.onboard.detect.scoring import Scoring
-from swathsift.stream.onboard.locate.geometry import Geometry, resolve_geometry
 from swathsift.stream.onboard.pipeline import ScoringMaker
-from swathsift.stream.onboard.replay_job import replaying
-from swathsift.stream.onboard.replay_plan import ReplayOptions, plan_replay
-from swathsift.stream.onboard.settings import Settings, resolve_settings
 from swathsift.stream.records import Camera, References
+from swathsift.stream.replay.job import replaying
+from swathsift.stream.replay.plan import ReplayOptions, plan_replay
+from swathsift.stream.settings.detection import Settings, resolve_settings
+from swathsift.stream.settings.geometry import Geometry, resolve_geometry
 
 log = logging.getLogger(__name__)
 

@@ -6,8 +6,8 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from swathsift.stream.errors import InputError
-from swathsift.stream.onboard.locate.geometry import GEOMETRY_OPTIONS, resolve_geometry
-from swathsift.stream.onboard.settings import parse_options, resolve_settings
+from swathsift.stream.settings.detection import parse_options, resolve_settings
+from swathsift.stream.settings.geometry import GEOMETRY_OPTIONS, resolve_geometry
 
 # The options that act on scores, so variants that differ only in them share their scoring.
 LEVELS = ("threshold", "false_alarm_rate", "regions_per_minute")

@@ -6,7 +6,7 @@ from collections.abc import Sequence
 from pathlib import Path
 
 from swathsift.stream.errors import InputError
-from swathsift.stream.formats.rasters import read_labels
+from swathsift.stream.formats.geo.rasters import read_labels
 from swathsift.stream.formats.reading import naming
 from swathsift.stream.navigation.projection import Projection
 from swathsift.stream.records import Place

@@ -11,8 +11,8 @@ from tqdm import tqdm
 from swathsift.stream.analysis.landcover.model import LandCoverModel
 from swathsift.stream.analysis.landcover.stack import Stack
 from swathsift.stream.analysis.texture.pictures import save_classes, thumbnail
-from swathsift.stream.formats.class_map import write_class_map
-from swathsift.stream.formats.rasters import Raster, read_labels
+from swathsift.stream.formats.geo.class_map import write_class_map
+from swathsift.stream.formats.geo.rasters import Raster, read_labels
 
 log = logging.getLogger(__name__)
 

@@ -16,8 +16,8 @@ from swathsift.stream.analysis.landcover.features import MAX_FEATURES, Features
 from swathsift.stream.analysis.landcover.stack import Stack, with_margins
 from swathsift.stream.analysis.landcover.survey import MAX_CLASSES
 from swathsift.stream.errors import InputError
-from swathsift.stream.formats.model_file import ModelFile, read_model, write_model
-from swathsift.stream.formats.rasters import MAX_LABEL
+from swathsift.stream.formats.geo.rasters import MAX_LABEL
+from swathsift.stream.formats.models.model_file import ModelFile, read_model, write_model
 
 KIND = "landcover"
 

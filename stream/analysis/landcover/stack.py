@@ -9,8 +9,8 @@ from pathlib import Path
 import numpy as np
 
 from swathsift.stream.errors import InputError
-from swathsift.stream.formats.georeferencing import Georeferencing
-from swathsift.stream.formats.rasters import Raster, read_labels, read_rasters
+from swathsift.stream.formats.geo.georeferencing import Georeferencing
+from swathsift.stream.formats.geo.rasters import Raster, read_labels, read_rasters
 from swathsift.stream.formats.reading import naming
 from swathsift.stream.navigation.projection import Projection
 

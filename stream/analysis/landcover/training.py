@@ -16,7 +16,7 @@ from swathsift.stream.analysis.landcover.model import LandCoverModel
 from swathsift.stream.analysis.landcover.stack import Stack, label_strips, with_margins
 from swathsift.stream.analysis.landcover.survey import Sample, survey
 from swathsift.stream.errors import InputError
-from swathsift.stream.formats.rasters import Raster
+from swathsift.stream.formats.geo.rasters import Raster
 from swathsift.stream.formats.reading import naming
 
 log = logging.getLogger(__name__)

@@ -10,7 +10,7 @@ import numpy as np
 
 from swathsift.stream.errors import InputError
 from swathsift.stream.formats.images import Image
-from swathsift.stream.formats.model_file import ModelFile, read_model
+from swathsift.stream.formats.models.model_file import ModelFile, read_model
 
 UNKNOWN = -1  # the label of a patch with no data
 

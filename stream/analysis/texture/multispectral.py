@@ -18,7 +18,7 @@ from swathsift.kernels.fields.quadtree.gmrf import neighbour_offsets
 from swathsift.stream.analysis.texture.kinds import FitOptions
 from swathsift.stream.errors import InputError
 from swathsift.stream.formats.images import MAX_IMAGE_VALUES, Image
-from swathsift.stream.formats.multispectral_model import (
+from swathsift.stream.formats.models.multispectral import (
     MAX_GOOD_BANDS,
     MAX_LEVEL,
     MultispectralParameters,

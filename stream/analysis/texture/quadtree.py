@@ -15,7 +15,7 @@ from swathsift.kernels.fields.quadtree.polarimetry import mean_covariance, white
 from swathsift.stream.analysis.texture.kinds import FitOptions
 from swathsift.stream.errors import InputError
 from swathsift.stream.formats.images import Image
-from swathsift.stream.formats.quadtree_model import (
+from swathsift.stream.formats.models.quadtree import (
     Grey,
     Polarimetry,
     QuadtreeParameters,

@@ -4,7 +4,7 @@ import itertools
 import math
 from collections.abc import Iterator
 
-from swathsift.stream.formats.table import Row, Table, is_number
+from swathsift.stream.formats.tables.table import Row, Table, is_number
 
 
 def first_numbers(table: Table) -> list[float]:

@@ -8,7 +8,7 @@ from datetime import datetime
 
 from swathsift.stream.errors import InputError
 from swathsift.stream.formats.navlogs.log import unix_ns
-from swathsift.stream.formats.table import Row, Table, is_blank, is_number
+from swathsift.stream.formats.tables.table import Row, Table, is_blank, is_number
 
 _TITLE_ROWS = 100
 _UNITS = {

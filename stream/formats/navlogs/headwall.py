@@ -8,7 +8,7 @@ from pathlib import Path
 import numpy as np
 
 from swathsift.stream.errors import InputError
-from swathsift.stream.formats.envi_files import first_present, flight_in, piece_number
+from swathsift.stream.formats.envi.files import first_present, flight_in, piece_number
 from swathsift.stream.formats.navlogs.columns import POSE_SPELLINGS, Columns
 from swathsift.stream.formats.navlogs.log import (
     DAY_NS,
@@ -22,8 +22,8 @@ from swathsift.stream.formats.navlogs.log import (
     gathered,
     line_times_of,
 )
-from swathsift.stream.formats.table import Row, Table
-from swathsift.stream.formats.text import read_text
+from swathsift.stream.formats.tables.table import Row, Table
+from swathsift.stream.formats.tables.text import read_text
 from swathsift.stream.records import Fix
 
 _TICKS = {"timestamp": ("timestamp",), "system": ("systemtime",), "gps": ("utc",)}

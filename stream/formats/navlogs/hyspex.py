@@ -14,7 +14,7 @@ from swathsift.stream.formats.navlogs.log import (
     gathered,
     line_times_of,
 )
-from swathsift.stream.formats.table import Table
+from swathsift.stream.formats.tables.table import Table
 from swathsift.stream.records import Fix
 
 _WEEK_NS = 7 * DAY_NS

@@ -10,7 +10,7 @@ from typing import Literal
 
 import numpy as np
 
-from swathsift.stream.formats.envi_header import EnviHeader
+from swathsift.stream.formats.envi.header import EnviHeader
 from swathsift.stream.records import Fix
 
 MAX_LOG_BYTES = 256 * 2**20

@@ -16,7 +16,7 @@ from swathsift.stream.formats.navlogs.log import (
     gathered,
     line_times_of,
 )
-from swathsift.stream.formats.table import Row, Table, is_number
+from swathsift.stream.formats.tables.table import Row, Table, is_number
 from swathsift.stream.records import Fix
 
 _SPELLINGS = {

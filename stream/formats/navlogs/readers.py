@@ -7,12 +7,12 @@ from pathlib import Path
 import numpy as np
 
 from swathsift.stream.errors import InputError
-from swathsift.stream.formats.envi_files import first_present, flight_name
+from swathsift.stream.formats.envi.files import first_present, flight_name
 from swathsift.stream.formats.navlogs import headwall, hyspex, plain, resonon, specim, tlog
 from swathsift.stream.formats.navlogs.log import MAX_LOG_BYTES, SECOND_NS, NavLog, Setting
 from swathsift.stream.formats.reading import open_file, reading
-from swathsift.stream.formats.table import Table
-from swathsift.stream.formats.text import decode_text
+from swathsift.stream.formats.tables.table import Table
+from swathsift.stream.formats.tables.text import decode_text
 
 # Each has `recognises(table)` and `read(table, setting)`. The first to know a file reads it.
 TEXT_FORMATS = (specim, headwall, resonon, hyspex, plain)

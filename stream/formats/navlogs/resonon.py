@@ -4,7 +4,7 @@ import math
 from collections.abc import Iterator
 from pathlib import Path
 
-from swathsift.stream.formats.envi_files import first_present, flight_name
+from swathsift.stream.formats.envi.files import first_present, flight_name
 from swathsift.stream.formats.navlogs.bare import first_numbers, nanoseconds, numeric_rows
 from swathsift.stream.formats.navlogs.columns import check_pose
 from swathsift.stream.formats.navlogs.log import (
@@ -17,8 +17,8 @@ from swathsift.stream.formats.navlogs.log import (
     gathered,
     line_times_of,
 )
-from swathsift.stream.formats.table import Table
-from swathsift.stream.formats.text import read_text
+from swathsift.stream.formats.tables.table import Table
+from swathsift.stream.formats.tables.text import read_text
 from swathsift.stream.records import Fix
 
 

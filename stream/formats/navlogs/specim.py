@@ -22,7 +22,7 @@ from swathsift.stream.formats.navlogs.log import (
     unix_ns,
 )
 from swathsift.stream.formats.navlogs.pairing import Pairing
-from swathsift.stream.formats.table import Table
+from swathsift.stream.formats.tables.table import Table
 from swathsift.stream.records import Fix
 
 _SENTENCE = re.compile(r"\$([A-Z0-9]{5,7},[^$*\n]{0,200})(?:\*([0-9A-Fa-f]{2}))?")

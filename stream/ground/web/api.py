@@ -18,11 +18,11 @@ from swathsift.stream.ground.web import rows
 from swathsift.stream.ground.web.folder import Folder, UnreadableError
 from swathsift.stream.ground.web.rows import Row
 from swathsift.stream.ground.web.tiles import Tiles
+from swathsift.stream.results.exports import export_chip, export_rows
+from swathsift.stream.results.reader import Results, open_results
 from swathsift.stream.store.commands import VERBS, add_command
 from swathsift.stream.store.edits import edit_store
-from swathsift.stream.store.exports import export_chip, export_rows
 from swathsift.stream.store.marks import Mark, write_mark
-from swathsift.stream.store.results import Results, open_results
 from swathsift.stream.store.tables import StoredRegion
 from swathsift.stream.wire.packing import MalformedError
 

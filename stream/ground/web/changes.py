@@ -11,9 +11,9 @@ from typing import NamedTuple
 from swathsift.stream.ground.console import SILENCE_SECONDS
 from swathsift.stream.ground.web import rows
 from swathsift.stream.ground.web.rows import Row
-from swathsift.stream.store.finds import Find
+from swathsift.stream.results.finds import Find
+from swathsift.stream.results.reader import Results
 from swathsift.stream.store.fleet import Succession
-from swathsift.stream.store.results import Results
 from swathsift.stream.store.tables import Cursor
 from swathsift.stream.version import VERSION
 from swathsift.stream.wire.items import Tier

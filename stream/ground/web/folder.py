@@ -11,9 +11,9 @@ from typing import TypeVar
 from swathsift.stream.errors import InputError
 from swathsift.stream.ground.web.changes import Changes, station_row
 from swathsift.stream.ground.web.rows import Row
+from swathsift.stream.results.reader import Results, open_results
 from swathsift.stream.store.database import LOG_NAME, STORE_NAME, Kind, explained, require_store
 from swathsift.stream.store.edits import upgrade_store
-from swathsift.stream.store.results import Results, open_results
 
 Value = TypeVar("Value")
 

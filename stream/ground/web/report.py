@@ -10,7 +10,7 @@ from pathlib import Path
 
 from swathsift.stream.ground.web.changes import Changes, station_row
 from swathsift.stream.ground.web.rows import Row, preview_row
-from swathsift.stream.store.results import Results, open_results
+from swathsift.stream.results.reader import Results, open_results
 from swathsift.stream.wire.packing import MalformedError
 
 STATIC = Path(__file__).parent / "static"

@@ -10,13 +10,13 @@ import numpy as np
 from PIL import Image
 
 from swathsift.stream.records import Camera, Preview
+from swathsift.stream.results.derived import region_fields
+from swathsift.stream.results.finds import Find
+from swathsift.stream.results.reader import StoredPoint, StoredRun, StoredStrip
+from swathsift.stream.results.utm import to_utm
 from swathsift.stream.store.commands import StoredCommand
-from swathsift.stream.store.derived import region_fields
-from swathsift.stream.store.finds import Find
 from swathsift.stream.store.marks import Mark
-from swathsift.stream.store.results import StoredPoint, StoredRun, StoredStrip
 from swathsift.stream.store.tables import StoredRegion
-from swathsift.stream.store.utm import to_utm
 
 Row = dict[str, Any]
 

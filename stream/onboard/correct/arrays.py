@@ -6,7 +6,7 @@ import numpy as np
 
 from swathsift.kernels.correction.binning import bin_bands, group_edges, sum_type, whole_scale
 from swathsift.kernels.correction.layout import transpose
-from swathsift.kernels.lanes import aligned_zeros
+from swathsift.kernels.simd.lanes import aligned_zeros
 from swathsift.stream.onboard.correct.lines import LineFormat
 from swathsift.stream.records import Camera
 
@@ -18,7 +18,7 @@ def read_only(array: np.ndarray) -> np.ndarray:
     return view
 
 
-class Arranger:
+class LineLayout:
     """Gives lines as read-only, C-ordered (bands, samples), copying only those that are not."""
 
     def __init__(self, bands: int, samples: int, dtype: np.dtype) -> None:

@@ -8,15 +8,15 @@ from collections.abc import Iterable
 
 import numpy as np
 
-from swathsift.stream.onboard.correct.arrays import Arranger, Reducer, read_only
+from swathsift.stream.onboard.correct.arrays import LineLayout, Reducer, read_only
+from swathsift.stream.onboard.correct.bad_values import BadValueRepair
 from swathsift.stream.onboard.correct.filler import Filler
 from swathsift.stream.onboard.correct.findings import Findings
-from swathsift.stream.onboard.correct.leveller import Leveller
+from swathsift.stream.onboard.correct.gains import GainCorrector
 from swathsift.stream.onboard.correct.lines import CorrectedLine, LineFormat
-from swathsift.stream.onboard.correct.mender import Mender
-from swathsift.stream.onboard.correct.settings import CorrectionSettings
 from swathsift.stream.onboard.correct.steps import CorrectionSteps
 from swathsift.stream.records import Camera, References
+from swathsift.stream.settings.correction import CorrectionSettings
 
 __all__ = ["CorrectedLine", "Corrector", "LineFormat"]
 
@@ -39,15 +39,15 @@ class Corrector:
     ) -> None:
         self.bands = self.output_bands(camera, settings, wanted.bins)
         self._findings = Findings()
-        self._arranger = Arranger(camera.bands, camera.samples, camera.dtype)
-        dtype = self._arranger.dtype
+        self._layout = LineLayout(camera.bands, camera.samples, camera.dtype)
+        dtype = self._layout.dtype
         self._held: list[tuple[np.ndarray, float | None]] = []
         self._surveyor: CorrectionSteps | None = None  # set while lines are held back for it
         if settings.raw:
             self._correct = _OnlyFinite(camera, dtype, self.bands, wanted, self._findings).correct
             return
-        mender = Mender(camera, dtype, settings, references, self._findings)
-        steps = CorrectionSteps(camera, mender, self.bands, wanted, self._findings)
+        repair = BadValueRepair(camera, dtype, settings, references, self._findings)
+        steps = CorrectionSteps(camera, repair, self.bands, wanted, self._findings)
         self._correct = steps.correct
         affordable = _MOST_HELD_BYTES // (camera.bands * camera.samples * dtype.itemsize)
         self._most_held = min(wanted.lag, _MOST_HELD_LINES, affordable)
@@ -60,7 +60,7 @@ class Corrector:
 
     def push(self, values: np.ndarray, exposure_us: float | None = None) -> Iterable[CorrectedLine]:
         """Take a raw (bands, samples) line; give the lines that are ready. Take them all."""
-        values = self._arranger.arrange(values)
+        values = self._layout.arrange(values)
         if self._surveyor is None:
             return (self._correct(values, exposure_us),)
         values = read_only(values.copy())
@@ -95,16 +95,16 @@ class _OnlyFinite:
     ) -> None:
         self._filler = Filler((camera.bands, camera.samples), dtype, math.nan, findings)
         self._reducer = Reducer(camera, dtype, bins, wanted)
-        self._leveller = Leveller(bins, camera.samples, self._reducer)
+        self._gain_corrector = GainCorrector(bins, camera.samples, self._reducer)
         self._rehearse = dtype.kind == "f"
 
     def correct(self, values: np.ndarray, exposure_us: float | None) -> CorrectedLine:
         if self._rehearse:
             self._rehearse = False
             self._filler.rehearse(values)
-            self._leveller.rehearse(self._reducer.reduce(values))
+            self._gain_corrector.rehearse(self._reducer.reduce(values))
         values, mask = self._filler.fill(values, None, None, note=True)
         line = self._reducer.reduce(values)
         if mask is not None and mask.all():
             return CorrectedLine(line, mask, blank=True)
-        return CorrectedLine(self._leveller.level(line, mask, None), mask)
+        return CorrectedLine(self._gain_corrector.level(line, mask, None), mask)

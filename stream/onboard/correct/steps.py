@@ -4,12 +4,12 @@ import numpy as np
 
 from swathsift.kernels.correction.binning import sum_type
 from swathsift.stream.onboard.correct.arrays import Binner, Reducer, SoundPixels, either
+from swathsift.stream.onboard.correct.bad_values import BadValueRepair
 from swathsift.stream.onboard.correct.columns import ColumnWatch
 from swathsift.stream.onboard.correct.exposure import ExposureWatch
 from swathsift.stream.onboard.correct.findings import Defect, Findings
-from swathsift.stream.onboard.correct.leveller import Leveller
+from swathsift.stream.onboard.correct.gains import GainCorrector
 from swathsift.stream.onboard.correct.lines import CorrectedLine, LineFormat
-from swathsift.stream.onboard.correct.mender import Mender
 from swathsift.stream.onboard.correct.screen import MANY_SAMPLES
 from swathsift.stream.onboard.correct.stripes import StripeWatch
 from swathsift.stream.records import Camera
@@ -27,19 +27,24 @@ _STRIPED_PERIOD = 3  # lines between further looks at a sensor that is striped
 
 class CorrectionSteps:
     def __init__(
-        self, camera: Camera, mender: Mender, bins: int, wanted: LineFormat, findings: Findings
+        self,
+        camera: Camera,
+        repair: BadValueRepair,
+        bins: int,
+        wanted: LineFormat,
+        findings: Findings,
     ) -> None:
         samples = camera.samples
-        self._mender, self._findings = mender, findings
+        self._repair, self._findings = repair, findings
         self._watchable = samples >= MANY_SAMPLES
-        self._reducer = Reducer(camera, mender.dtype, bins, wanted)
+        self._reducer = Reducer(camera, repair.dtype, bins, wanted)
         self._coarse = Binner(
             bins, samples, min(_COARSE_BINS, bins), sum_type(self._reducer.dtype), np.float32
         )
         self._columns = ColumnWatch(camera.bands, samples)
         self._stripes = StripeWatch(bins, samples)
         self._exposure = ExposureWatch(reads_data=self._watchable)
-        self._leveller = Leveller(bins, samples, self._reducer)
+        self._gain_corrector = GainCorrector(bins, samples, self._reducer)
         self._sound = SoundPixels(samples)
         self._rota = _LARGE_ROTA if samples * camera.bands > _LARGE_LINE else _ROTA
         self._glanced: list[tuple[np.ndarray, np.ndarray]] = []  # lines, and their roughness
@@ -56,21 +61,21 @@ class CorrectionSteps:
         """Begin on one of a flight's first lines as it comes, and keep it for `survey`."""
         # A repeated line, as from a stalled camera, would make the ground look like a fault.
         if not (self._glanced and np.array_equal(self._glanced[-1][0], values)):
-            self._glanced.append((values, self._mender.survey(values)))
+            self._glanced.append((values, self._repair.survey(values)))
 
     def survey(self) -> bool:
         """Learn from those lines together, one kind of defect after another.
 
         Returns whether the last of them is blank.
         """
-        mender, columns = self._mender, self._columns
+        repair, columns = self._repair, self._columns
         glanced, self._glanced = self._glanced, []
-        mender.adopt_verdicts(None, note=False)
+        repair.adopt_verdicts(None, note=False)
         for values, rough in glanced:
             line, mask = self._load(values, note=False)
             if not _is_blank(mask):
-                columns.watch(self._coarse.bin(line), self._sound.of(mask), mender.flat, rough)
-        mender.adopt_verdicts(columns.bad, note=True)
+                columns.watch(self._coarse.bin(line), self._sound.of(mask), repair.flat, rough)
+        repair.adopt_verdicts(columns.bad, note=True)
         self._note_columns()
         for values, _ in glanced:
             line, mask = self._load(values, note=False)
@@ -83,7 +88,7 @@ class CorrectionSteps:
     ) -> CorrectedLine:
         if not self._started:
             self._started = True
-            self._mender.note_known_faults()
+            self._repair.note_known_faults()
             self._rehearse(values)
         line, mask = self._load(values, note=True)
         if _is_blank(mask):
@@ -99,21 +104,23 @@ class CorrectionSteps:
         gains = self._stripes.gains
         if self._stripes.proven:
             self._findings.note(Defect.STRIPES)
-        line = self._leveller.level(line, mask, gains, self._exposure.gain, self._exposure.offset)
+        line = self._gain_corrector.level(
+            line, mask, gains, self._exposure.gain, self._exposure.offset
+        )
         return CorrectedLine(line, either(mask, retracted), restart, False, retracted)
 
     def _rehearse(self, values: np.ndarray) -> None:
         """Run the kernels that only a fault needs, so that none is compiled in mid-flight."""
         line, _ = self._load(values, note=False)
-        self._mender.rehearse(values)
-        self._leveller.rehearse(line)
+        self._repair.rehearse(values)
+        self._gain_corrector.rehearse(line)
         if self._watchable:
             self._stripes.rehearse()
 
     def _load(self, values: np.ndarray, note: bool) -> tuple[np.ndarray, np.ndarray | None]:
-        # Binning first fetches the line in order, which makes the mender's probes of it cheap.
+        # Binning first fetches the line in order, which makes the repair's probes of it cheap.
         line = self._reducer.reduce(values) if self._was_sound else None
-        mended, mask = self._mender.mend(values, self._columns.bad, note)
+        mended, mask = self._repair.mend(values, self._columns.bad, note)
         self._was_sound = mended is values
         if line is None or mended is not values:
             line = self._reducer.reduce(mended)
@@ -123,7 +130,7 @@ class CorrectionSteps:
         self, values: np.ndarray, line: np.ndarray, mask: np.ndarray | None
     ) -> np.ndarray | None:
         """Run the watches whose turn it is; return any pixels that a stuck column has spoilt."""
-        mender, columns, retracted = self._mender, self._columns, None
+        repair, columns, retracted = self._repair, self._columns, None
         self._lines += 1
         turn = ~0 if self._lines <= _EAGER_LINES else self._rota[self._lines % len(self._rota)]
         if self._stripes.gains is not None and self._lines % _STRIPED_PERIOD == 0:
@@ -132,10 +139,10 @@ class CorrectionSteps:
             before, self._last_watched = self._last_watched, line[len(line) // 2].tobytes()
             turn *= before != self._last_watched
         if turn & _ELEMENTS:
-            mender.watch(values, mask, columns.bad)
-        if turn & _COLUMNS or mender.any_flat:  # a stuck column must be proven without a pause
+            repair.watch(values, mask, columns.bad)
+        if turn & _COLUMNS or repair.any_flat:  # a stuck column must be proven without a pause
             known, coarse = columns.bad, self._coarse.bin(line)
-            retracted = columns.watch(coarse, self._sound.of(mask), mender.flat, mender.roughness)
+            retracted = columns.watch(coarse, self._sound.of(mask), repair.flat, repair.roughness)
             if columns.bad is not known:
                 self._note_columns()
         else:
@@ -152,7 +159,9 @@ class CorrectionSteps:
         exposure.watch(line, mask, exposure_us)
         if exposure.stepped:
             self._findings.note(Defect.EXPOSURE)
-        if exposure.gain == 1 or self._leveller.holds(line, mask, exposure.gain, exposure.offset):
+        if exposure.gain == 1 or self._gain_corrector.holds(
+            line, mask, exposure.gain, exposure.offset
+        ):
             return not exposure.exact
         exposure.rebase()
         return True

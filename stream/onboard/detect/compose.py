@@ -7,7 +7,7 @@ from swathsift.stream.errors import InputError
 from swathsift.stream.onboard.detect.logarithm import LogScorer
 from swathsift.stream.onboard.detect.pyramid import Pyramid
 from swathsift.stream.onboard.detect.scorer import Scorer, detector_class
-from swathsift.stream.onboard.settings import Settings
+from swathsift.stream.settings.detection import Settings
 
 _COARSEST_OCTAVE = 6  # scale 64
 _WIDEST_TARGET = 400  # about 6 cells at scale 64

@@ -7,10 +7,10 @@ import numpy as np
 
 from swathsift.kernels.fused import colour, isolation, score
 from swathsift.kernels.fused.edges import MARGIN
-from swathsift.kernels.lanes import aligned_zeros
+from swathsift.kernels.simd.lanes import aligned_zeros
 from swathsift.stream.errors import InputError
 from swathsift.stream.onboard.detect.rx import MAX_BINS
-from swathsift.stream.onboard.settings import Settings
+from swathsift.stream.settings.detection import Settings
 
 
 @dataclass(frozen=True)

@@ -8,8 +8,8 @@ from swathsift.kernels.gmrf.model import Windows
 from swathsift.kernels.gmrf.ring import tile_swath
 from swathsift.kernels.gmrf.window import RollingWindow
 from swathsift.stream.errors import InputError
-from swathsift.stream.onboard.detect.crew import Crew
-from swathsift.stream.onboard.settings import Settings
+from swathsift.stream.onboard.detect.tile_threads import TileThreads
+from swathsift.stream.settings.detection import Settings
 
 
 class GmrfScorer:
@@ -26,23 +26,25 @@ class GmrfScorer:
         self._samples, self._bands, self._estimator = samples, bands, settings.estimator
         self.lag = settings.window // 2
         self._tilings = tile_swath(samples, settings.window, settings.threads)
-        self._crew: Crew[RollingWindow] | None = None  # made when the first line gives its dtype
+        self._threads: TileThreads[RollingWindow] | None = (
+            None  # made when the first line gives its dtype
+        )
         self._loaded = 0
 
     def push(self, line: np.ndarray) -> np.ndarray:
-        if self._crew is None:
+        if self._threads is None:
             model = self._bands, line.dtype, self._windows, self._estimator
-            self._crew = Crew([RollingWindow(tiling, *model) for tiling in self._tilings])
+            self._threads = TileThreads([RollingWindow(tiling, *model) for tiling in self._tilings])
         self._loaded += 1
         rows = np.empty((int(self._loaded > self.lag), self._samples), np.float32)
-        self._crew.run(RollingWindow.push, line, self._loaded, rows)
+        self._threads.run(RollingWindow.push, line, self._loaded, rows)
         return rows
 
     def flush(self) -> np.ndarray:
         loaded, self._loaded = self._loaded, 0
         rows = np.empty((min(loaded, self.lag), self._samples), np.float32)
-        if loaded and self._crew:
-            self._crew.run(RollingWindow.finish, loaded, rows)
+        if loaded and self._threads:
+            self._threads.run(RollingWindow.finish, loaded, rows)
         return rows
 
 

@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from swathsift.kernels.fused.logarithm import exp_asinh, mean_magnitude
-from swathsift.kernels.lanes import aligned_zeros
+from swathsift.kernels.pyramid.logarithm import exp_asinh, mean_magnitude
+from swathsift.kernels.simd.lanes import aligned_zeros
 from swathsift.stream.onboard.detect.scorer import Scorer
 
 KNEE = 0.35  # of the mean level: below it, a true logarithm would magnify noise

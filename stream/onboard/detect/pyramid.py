@@ -5,8 +5,8 @@ from collections.abc import Callable, Sequence
 
 import numpy as np
 
-from swathsift.kernels.fused.pyramid import add_share, combine_levels, spread_across, take_cells
-from swathsift.kernels.lanes import aligned_zeros
+from swathsift.kernels.pyramid.scales import add_share, combine_levels, spread_across, take_cells
+from swathsift.kernels.simd.lanes import aligned_zeros
 from swathsift.stream.onboard.detect.scorer import Scorer
 
 _PLAIN_SHARE = 0.25  # roughly what plain ground scores, as a share of a detector's threshold

@@ -5,11 +5,11 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from swathsift.stream.formats.cube import as_value_of
-from swathsift.stream.onboard.correct.band_list import select_bands
-from swathsift.stream.onboard.correct.calibration import choose_references
-from swathsift.stream.onboard.correct.settings import CorrectionSettings
+from swathsift.stream.formats.cubes.cube import as_value_of
+from swathsift.stream.onboard.lines.calibration import choose_references
 from swathsift.stream.records import Camera, References
+from swathsift.stream.settings.band_list import select_bands
+from swathsift.stream.settings.correction import CorrectionSettings
 
 
 @dataclass(frozen=True, eq=False)

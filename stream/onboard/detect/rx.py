@@ -5,10 +5,10 @@ from typing import ClassVar
 
 import numpy as np
 
-from swathsift.kernels.lanes import aligned_zeros
 from swathsift.kernels.rx.streaming import STEP, learn_line, score_lines
+from swathsift.kernels.simd.lanes import aligned_zeros
 from swathsift.stream.errors import InputError
-from swathsift.stream.onboard.settings import Settings
+from swathsift.stream.settings.detection import Settings
 
 MAX_BINS = 512  # the cost of a line grows with the square of the bins, and then the cube
 

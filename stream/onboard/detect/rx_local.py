@@ -10,7 +10,7 @@ from swathsift.kernels.rx.local import score_line, tile_scratch
 from swathsift.kernels.rx.window_sums import slide_down
 from swathsift.stream.errors import InputError
 from swathsift.stream.onboard.detect.rx import chi_square_bound
-from swathsift.stream.onboard.settings import Settings
+from swathsift.stream.settings.detection import Settings
 
 MAX_BINS = 256
 MAX_STATE_BYTES = 256 * 2**20

@@ -5,7 +5,7 @@ from typing import ClassVar, Protocol
 
 import numpy as np
 
-from swathsift.stream.onboard.settings import DETECTORS, Settings
+from swathsift.stream.settings.detection import DETECTORS, Settings
 
 
 class Scorer(Protocol):

@@ -9,8 +9,8 @@ from swathsift.stream.onboard.correct.arrays import either
 from swathsift.stream.onboard.correct.corrector import CorrectedLine, Corrector, LineFormat
 from swathsift.stream.onboard.detect.compose import build_scorer, detection_scales
 from swathsift.stream.onboard.detect.scorer import detector_class
-from swathsift.stream.onboard.settings import Settings
 from swathsift.stream.records import Camera, References
+from swathsift.stream.settings.detection import Settings
 
 _STAND_IN = np.zeros(0, bool)  # in place of a mask, for a line that was made up
 

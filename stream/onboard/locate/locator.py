@@ -6,11 +6,11 @@ from collections import Counter, deque
 from dataclasses import replace
 
 from swathsift.stream.navigation.gate import Cause
+from swathsift.stream.navigation.survey import Survey
 from swathsift.stream.navigation.track import LEAD_IN_FIXES
-from swathsift.stream.onboard.feed.faults import Faults
-from swathsift.stream.onboard.locate.survey import Survey
+from swathsift.stream.navigation.views import FromAircraft, FromMap, View
+from swathsift.stream.onboard.lines.faults import Faults
 from swathsift.stream.onboard.locate.track_marks import TrackMark, TrackMarks
-from swathsift.stream.onboard.locate.views import FromAircraft, FromMap, View
 from swathsift.stream.onboard.sink import Sink
 from swathsift.stream.records import (
     Camera,

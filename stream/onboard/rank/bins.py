@@ -3,8 +3,8 @@
 import numpy as np
 
 from swathsift.kernels.correction.binning import group_edges
-from swathsift.kernels.rx.cosine import calibrate_sums, sum_bands
-from swathsift.stream.onboard.correct.arrays import Arranger
+from swathsift.kernels.rank.cosine import calibrate_sums, sum_bands
+from swathsift.stream.onboard.correct.arrays import LineLayout
 from swathsift.stream.onboard.detect.radiometry import Radiometry
 
 MOST_BINS = 48
@@ -13,11 +13,11 @@ MOST_BINS = 48
 class Bins:
     """A bin is the mean of its bands' corrected values, weighted by their response."""
 
-    def __init__(self, radiometry: Radiometry, arranger: Arranger, usable: np.ndarray) -> None:
+    def __init__(self, radiometry: Radiometry, layout: LineLayout, usable: np.ndarray) -> None:
         self._bands = np.flatnonzero(usable)
         self.count = min(MOST_BINS, len(self._bands))
         self._edges = group_edges(len(self._bands), self.count)
-        self._arranger, self._no_data = arranger, radiometry.no_data
+        self._layout, self._no_data = layout, radiometry.no_data
         self._line = np.empty((self.count, radiometry.camera.samples), np.float32)
         self._weights = np.ones(len(usable))
         self._references = None
@@ -31,7 +31,7 @@ class Bins:
 
     def of_line(self, values: np.ndarray) -> np.ndarray:
         """float32 (bins, samples), valid until the next call."""
-        arranged = self._arranger.arrange(values)
+        arranged = self._layout.arrange(values)
         sum_bands(arranged, self._bands, self._edges, self._no_data, self._line)
         if self._references:
             calibrate_sums(self._line, *self._references)

@@ -8,14 +8,14 @@ from pathlib import Path
 import numpy as np
 
 from swathsift.stream.errors import InputError
-from swathsift.stream.formats.spectra import MAX_SPECTRA, read_spectra
+from swathsift.stream.formats.spectra.reader import MAX_SPECTRA, read_spectra
 from swathsift.stream.onboard.detect.radiometry import Radiometry
-from swathsift.stream.onboard.rank.settings import RankingSettings
-from swathsift.stream.records import Lesson
+from swathsift.stream.records import SpectrumFeedback
+from swathsift.stream.settings.ranking import RankingSettings
 
 log = logging.getLogger(__name__)
 
-MAX_LESSONS = 16  # of each kind; the oldest gives way
+MAX_FEEDBACK = 16  # of each kind; the oldest gives way
 LEAST_BANDS = 3  # one goes to brightness, and an angle needs two more
 
 
@@ -27,13 +27,13 @@ class Library:
         self.usable = radiometry.good.copy()
         self._filed = {True: self._read(settings.want), False: self._read(settings.ignore)}
         self._taught: dict[bool, deque[np.ndarray]] = {
-            wanted: deque(maxlen=MAX_LESSONS) for wanted in (True, False)
+            wanted: deque(maxlen=MAX_FEEDBACK) for wanted in (True, False)
         }
 
     def spectra(self, wanted: bool) -> list[np.ndarray]:
         return [*self._filed[wanted], *self._taught[wanted]]
 
-    def teach(self, lesson: Lesson) -> bool:
+    def add_feedback(self, lesson: SpectrumFeedback) -> bool:
         """False for a lesson that doesn't suit this camera. The latest word on a spectrum holds."""
         spectrum = self._corrected(np.array(lesson.spectrum, float))
         if spectrum is None:
@@ -41,7 +41,7 @@ class Library:
             return False
         for wanted, taught in self._taught.items():
             others = (known for known in taught if not np.array_equal(known, spectrum))
-            self._taught[wanted] = deque(others, MAX_LESSONS)
+            self._taught[wanted] = deque(others, MAX_FEEDBACK)
         self._taught[lesson.wanted].append(spectrum)
         return True
 

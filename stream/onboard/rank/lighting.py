@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from swathsift.kernels.brightness import GLINT, SHADOW, lighting
-from swathsift.stream.onboard.detect.previews import Closeup, probed_bands
+from swathsift.kernels.rank.brightness import GLINT, SHADOW, lighting
 from swathsift.stream.onboard.detect.radiometry import Radiometry
+from swathsift.stream.onboard.extract.previews import Closeup, probed_bands
 from swathsift.stream.records import Label, Region
 
 _LABELS: dict[int, Label] = {GLINT: "glint", SHADOW: "shadow"}

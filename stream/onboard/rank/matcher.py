@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from swathsift.kernels.rx.cosine import aim, learn_pixels, match_line
+from swathsift.kernels.rank.cosine import aim, learn_pixels, match_line
 from swathsift.stream.onboard.rank.bins import Bins
 
 _MEMORY_PIXELS = 4096

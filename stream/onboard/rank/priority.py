@@ -1,9 +1,9 @@
 """A region's claim on the link: wanted, then ordinary, then glints and shadows, then ignored."""
 
 from swathsift.stream.errors import InputError
-from swathsift.stream.onboard.detect.terrain import UNKNOWN
-from swathsift.stream.onboard.rank.settings import RankingSettings
+from swathsift.stream.onboard.rank.terrain import UNKNOWN
 from swathsift.stream.records import Label
+from swathsift.stream.settings.ranking import RankingSettings
 
 _CLASSES: dict[Label, float] = {"wanted": 1e9, "glint": 1e-3, "shadow": 1e-3, "ignored": 1e-6}
 _LEAST_ORDINARY, _MOST_ORDINARY = 0.01, 9e7

@@ -4,16 +4,16 @@ from dataclasses import replace
 
 import numpy as np
 
-from swathsift.stream.formats.spectra import read_spectra
-from swathsift.stream.onboard.detect.previews import Closeup, peak_reach
+from swathsift.stream.formats.spectra.reader import read_spectra
 from swathsift.stream.onboard.detect.radiometry import Radiometry
-from swathsift.stream.onboard.detect.regions import MAX_REGION_LINES
-from swathsift.stream.onboard.detect.terrain import TerrainMap, read_terrains
+from swathsift.stream.onboard.extract.previews import Closeup, peak_reach
+from swathsift.stream.onboard.extract.regions import MAX_REGION_LINES
 from swathsift.stream.onboard.rank.lighting import Lighting
 from swathsift.stream.onboard.rank.priority import priority, terrain_weights
 from swathsift.stream.onboard.rank.search import Search
-from swathsift.stream.onboard.rank.settings import RankingSettings
+from swathsift.stream.onboard.rank.terrain import TerrainMap, read_terrains
 from swathsift.stream.records import Line, Region
+from swathsift.stream.settings.ranking import RankingSettings
 
 
 def check_ranking(settings: RankingSettings) -> None:

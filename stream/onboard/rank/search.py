@@ -4,14 +4,14 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from swathsift.kernels.rx.cosine import best_in_box, lift_matches
-from swathsift.stream.onboard.correct.arrays import Arranger
+from swathsift.kernels.rank.cosine import best_in_box, lift_matches
+from swathsift.stream.onboard.correct.arrays import LineLayout
 from swathsift.stream.onboard.detect.radiometry import Radiometry
 from swathsift.stream.onboard.rank.bins import Bins, live_bands
 from swathsift.stream.onboard.rank.library import LEAST_BANDS, Library
 from swathsift.stream.onboard.rank.matcher import Matcher
-from swathsift.stream.onboard.rank.settings import RankingSettings
-from swathsift.stream.records import Label, Lesson, Line, Region
+from swathsift.stream.records import Label, Line, Region, SpectrumFeedback
+from swathsift.stream.settings.ranking import RankingSettings
 
 MATCH_LEVEL = 0.8
 _PATIENCE_TURNS = 4  # with no usable pixel, before the bands are chosen afresh
@@ -36,7 +36,7 @@ class Search:
         camera = radiometry.camera
         self._radiometry = radiometry
         self._library = Library(radiometry, settings)
-        self._arranger = Arranger(camera.bands, camera.samples, camera.dtype)
+        self._layout = LineLayout(camera.bands, camera.samples, camera.dtype)
         self._lines = lines
         self._matches = np.zeros((0, 2, camera.samples), np.float32)  # until there is a spectrum
         self._lifted = np.empty(camera.samples, np.float32)
@@ -46,8 +46,8 @@ class Search:
         self._rehearsed = False
         self._take_stock()
 
-    def teach(self, lesson: Lesson) -> None:
-        if self._library.teach(lesson):
+    def add_feedback(self, lesson: SpectrumFeedback) -> None:
+        if self._library.add_feedback(lesson):
             self._take_stock()
 
     def push(self, line: Line, scores: np.ndarray, threshold: float) -> np.ndarray:
@@ -92,7 +92,7 @@ class Search:
         """Compile what depends on the camera, in case a lesson comes in mid-flight."""
         self._rehearsed = True
         if self._library.usable.any():
-            Bins(self._radiometry, self._arranger, self._library.usable).of_line(values)
+            Bins(self._radiometry, self._layout, self._library.usable).of_line(values)
 
     def _take_stock(self) -> None:
         self._wanted, self._ignored = self._library.spectra(True), self._library.spectra(False)
@@ -108,6 +108,6 @@ class Search:
         usable = self._library.usable & live_bands(values, sound, self._radiometry.no_data)
         if usable.sum() < LEAST_BANDS:
             return None
-        self._matcher = Matcher(Bins(self._radiometry, self._arranger, usable), len(scores))
+        self._matcher = Matcher(Bins(self._radiometry, self._layout, usable), len(scores))
         self._matcher.seek(self._wanted, self._ignored)
         return self._matcher

@@ -4,7 +4,7 @@ from hypothesis import example, given
 from hypothesis import strategies as st
 
 from swathsift.kernels.gmrf.ring import load_line, load_line_uncached, tile_swath
-from swathsift.kernels.lanes import aligned_zeros
+from swathsift.kernels.simd.lanes import aligned_zeros
 
 
 @pytest.mark.parametrize("load", [load_line, load_line_uncached])

@@ -1,6 +1,6 @@
 from swathsift.sim_sensor.bench import fields
 from swathsift.sim_sensor.bench.workload import simulated_workload
-from swathsift.stream.onboard.settings import resolve_settings
+from swathsift.stream.settings.detection import resolve_settings
 
 
 def test_the_cost_is_measured_at_both_sizes(monkeypatch):

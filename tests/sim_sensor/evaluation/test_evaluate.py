@@ -6,7 +6,7 @@ import scipy.io
 from PIL import Image
 
 from swathsift.sim_sensor.evaluation.measures import pixel_auc
-from swathsift.stream.onboard.settings import DETECTORS
+from swathsift.stream.settings.detection import DETECTORS
 from tests.support import SCENES, shared
 
 

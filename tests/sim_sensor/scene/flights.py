@@ -4,7 +4,7 @@ import numpy as np
 
 from swathsift.sim_sensor.scene.simulation import simulate
 from swathsift.sim_sensor.scene.spec import SceneSpec
-from swathsift.stream.onboard.feed.injection import ClutterSpec
+from swathsift.stream.settings.clutter import ClutterSpec
 
 SMALL = SceneSpec(lines=200, samples=96, bands=12)
 SMOOTH = ClutterSpec(alpha=-10_000, looks=10_000)  # varies by 0.7%

@@ -10,9 +10,9 @@ from swathsift.sim_sensor.scene.simulation import simulate
 from swathsift.sim_sensor.scene.spec import SceneFaults, SceneSpec
 from swathsift.sim_sensor.studies.resemblance import differences
 from swathsift.stream.formats.images import read_image
-from swathsift.stream.formats.model_file import write_model
-from swathsift.stream.formats.multispectral_model import MultispectralParameters
-from swathsift.stream.onboard.feed.injection import ClutterSpec
+from swathsift.stream.formats.models.model_file import write_model
+from swathsift.stream.formats.models.multispectral import MultispectralParameters
+from swathsift.stream.settings.clutter import ClutterSpec
 from tests.kernels.fields.multispectral.fields import four_neighbour_field
 from tests.support import SCENES, scene, shared
 

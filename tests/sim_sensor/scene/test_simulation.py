@@ -14,7 +14,7 @@ from swathsift.sim_sensor.scene.simulation import simulate
 from swathsift.sim_sensor.scene.spec import SceneFaults, SceneSpec
 from swathsift.stream.errors import InputError
 from swathsift.stream.formats.readers import read_flight
-from swathsift.stream.onboard.feed.injection import ClutterSpec
+from swathsift.stream.settings.clutter import ClutterSpec
 from tests.sim_sensor.scene.flights import SMALL, SMOOTH, cube_of, small
 from tests.support import scene, score_cube, shared
 

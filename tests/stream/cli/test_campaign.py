@@ -12,7 +12,7 @@ from pathlib import Path
 import psutil
 import pytest
 
-from swathsift.stream.store.results import open_results
+from swathsift.stream.results.reader import open_results
 from tests.feeds import command, finished, wait_until
 from tests.finds import set_mark
 from tests.stream.analysis.campaign.flights import results, save, save_log

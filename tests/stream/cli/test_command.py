@@ -4,8 +4,8 @@ import pytest
 
 from swathsift.sim_sensor.link import LinkModel
 from swathsift.stream.cli import command
-from swathsift.stream.onboard.link.commands import forget_commands
-from swathsift.stream.store.results import open_results
+from swathsift.stream.onboard.live.link.commands import forget_commands
+from swathsift.stream.results.reader import open_results
 from swathsift.stream.wire.items import Tier
 from tests.finds import make_find
 from tests.simulated_link import Flight

@@ -13,7 +13,7 @@ import pytest
 import spectral.io.envi
 
 from swathsift.sim_sensor.link import LinkModel
-from swathsift.stream.formats.envi_writer import write_envi
+from swathsift.stream.formats.envi.writer import write_envi
 from swathsift.stream.formats.exports.writers import WRITERS
 from swathsift.stream.records import Camera
 from swathsift.stream.wire.items import Tier

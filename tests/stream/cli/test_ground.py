@@ -3,7 +3,7 @@ import socket
 
 import pytest
 
-from swathsift.stream.onboard.spooler import Spooler, SpoolLimits
+from swathsift.stream.onboard.live.spool.spooler import Spooler, SpoolLimits
 from tests.feeds import finished, regions_in, summary_in
 from tests.qualification.downlink_processes import start_ground
 from tests.support import free_address

@@ -3,7 +3,7 @@ import pytest
 
 from swathsift.stream.cli.link_options import link_options
 from swathsift.stream.errors import InputError
-from swathsift.stream.onboard.spooler import SpoolLimits
+from swathsift.stream.onboard.live.spool.spooler import SpoolLimits
 
 
 def parse(*arguments):

@@ -18,7 +18,7 @@ from PIL import Image
 from swathsift.stream.cli.main import run_command, swathsift
 from swathsift.stream.cli.values import OutputPath
 from swathsift.stream.errors import InputError
-from swathsift.stream.formats.envi_writer import write_envi
+from swathsift.stream.formats.envi.writer import write_envi
 from swathsift.stream.formats.exports.writers import WRITERS
 from swathsift.stream.formats.locks import folder_lock
 from swathsift.stream.records import Camera

@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 from PIL import Image
 
-from swathsift.stream.store.results import open_results
+from swathsift.stream.results.reader import open_results
 from tests.feeds import noise, regions_in, shapes_in, summary_in
 from tests.support import score_cube
 

@@ -19,11 +19,11 @@ from numba.extending import overload
 
 from swathsift.stream.cli.journal import journal_line
 from swathsift.stream.cli.service import notify, supervised
-from swathsift.stream.onboard.live import FeedOptions, LiveFeed
-from swathsift.stream.onboard.pulse import Pulse
-from swathsift.stream.onboard.settings import Settings
+from swathsift.stream.onboard.live.feed_loop import FeedOptions, LiveFeed
+from swathsift.stream.onboard.live.heartbeat import Heartbeat
+from swathsift.stream.onboard.runs import RunTracker
 from swathsift.stream.onboard.sink import MemorySink
-from swathsift.stream.onboard.sortie import Sortie
+from swathsift.stream.settings.detection import Settings
 from tests.feeds import command, contract_camera, finished, noise
 from tests.support import SWATHSIFT, free_address
 
@@ -92,9 +92,9 @@ async def test_a_hung_detector_starves_the_watchdog_until_it_moves_again(systemd
         released.wait()
 
     with contract_camera() as camera:
-        sortie = Sortie(Settings(), MemorySink(), watch_row=hang)
+        sortie = RunTracker(Settings(), MemorySink(), watch_row=hang)
         feed = LiveFeed(FeedOptions(camera.address), sortie, None)
-        async with supervised(feed.ready.wait, feed.pulse.felt):
+        async with supervised(feed.ready.wait, feed.heartbeat.felt):
             running = asyncio.create_task(feed.run(stop))
             try:
                 await asyncio.to_thread(camera.await_subscriber)
@@ -112,7 +112,7 @@ async def test_a_hung_detector_starves_the_watchdog_until_it_moves_again(systemd
 
 
 async def test_a_slow_compile_is_no_hang():
-    compiling, released, pulse = threading.Event(), threading.Event(), Pulse()
+    compiling, released, pulse = threading.Event(), threading.Event(), Heartbeat()
 
     def slow_to_compile():
         pass

@@ -10,8 +10,8 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from swathsift.stream.errors import InputError
-from swathsift.stream.formats import cube as cube_module
-from swathsift.stream.formats import tiles
+from swathsift.stream.formats.cubes import cube as cube_module
+from swathsift.stream.formats.cubes import tiles
 from swathsift.stream.formats.readers import open_flight, read_flight, read_reference
 from tests.stream.formats.samples import WRITERS, random_cube, read_cube, save_envi
 

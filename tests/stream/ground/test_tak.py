@@ -13,7 +13,7 @@ import pytest
 
 from swathsift.stream.errors import InputError
 from swathsift.stream.ground import tak
-from swathsift.stream.onboard.spooler import Spooler, SpoolLimits
+from swathsift.stream.onboard.live.spool.spooler import Spooler, SpoolLimits
 from tests.finds import CAMERA, make_find, set_mark, sighting, store_finds
 from tests.waiting import running, wait_until
 

@@ -8,9 +8,9 @@ import numpy as np
 import pytest
 
 from swathsift.stream.errors import InputError
-from swathsift.stream.formats import geotiff
-from swathsift.stream.formats.envi_header import parse_header
-from swathsift.stream.formats.map_grid import read_map_info
+from swathsift.stream.formats.envi.header import parse_header
+from swathsift.stream.formats.geo import elevation as geotiff
+from swathsift.stream.formats.geo.map_grid import read_map_info
 from swathsift.stream.navigation.ground import Level, Ray, Relief
 from swathsift.stream.navigation.projection import Projection
 from tests.stream.navigation.elevations import write_dem

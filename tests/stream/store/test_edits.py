@@ -7,10 +7,10 @@ from concurrent.futures import ThreadPoolExecutor
 import pytest
 
 from swathsift.stream.errors import InputError
-from swathsift.stream.onboard.spooler import Spooler, SpoolLimits
+from swathsift.stream.onboard.live.spool.spooler import Spooler, SpoolLimits
+from swathsift.stream.results.reader import open_results
 from swathsift.stream.store import edits
 from swathsift.stream.store.database import write_lock
-from swathsift.stream.store.results import open_results
 from tests.finds import make_find, set_mark, store_finds
 from tests.waiting import wait_until
 

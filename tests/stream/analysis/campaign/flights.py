@@ -4,7 +4,7 @@ import json
 
 import numpy as np
 
-from swathsift.stream.formats.envi_writer import write_envi
+from swathsift.stream.formats.envi.writer import write_envi
 from swathsift.stream.records import Camera
 from tests.feeds import noise
 

@@ -11,8 +11,8 @@ from types import SimpleNamespace
 import pytest
 
 from swathsift.stream.analysis.campaign import receipts, season, stamps, sweep, worker
-from swathsift.stream.formats.recording import FlightWriter
-from swathsift.stream.store.results import open_results
+from swathsift.stream.formats.recording.writer import FlightWriter
+from swathsift.stream.results.reader import open_results
 from tests.feeds import as_lines, noise
 from tests.finds import set_mark
 from tests.stream.analysis.campaign.flights import save

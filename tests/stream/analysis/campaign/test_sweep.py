@@ -11,10 +11,10 @@ from swathsift.stream.analysis.campaign.receipts import write_receipt
 from swathsift.stream.analysis.campaign.variants import build_variants
 from swathsift.stream.errors import InputError
 from swathsift.stream.formats.readers import read_flight
-from swathsift.stream.formats.recording import FlightWriter
+from swathsift.stream.formats.recording.writer import FlightWriter
 from swathsift.stream.onboard.detect.scoring import Scoring
-from swathsift.stream.onboard.replay_job import ReplayOptions, replay_into
-from swathsift.stream.records import References, Retune, Silence
+from swathsift.stream.records import References, SetThreshold, Silence
+from swathsift.stream.replay.job import ReplayOptions, replay_into
 from tests.feeds import as_lines, noise
 from tests.stream.analysis.campaign.flights import results, save
 
@@ -56,7 +56,7 @@ def test_a_recording_with_gaps_silences_and_orders_sweeps_as_it_replays(tmp_path
     lines = as_lines(noise(120, targets=[(20, 9), (100, 30)]), seqs=[*range(40), *range(60, 120)])
     flown = {"threshold": 2.0}
     with FlightWriter(tmp_path / "f.hdr", lines[0].camera, "run", flown, References()) as writer:
-        for event in (*lines[:41], Retune(9.0), *lines[41:70], Silence(), *lines[70:]):
+        for event in (*lines[:41], SetThreshold(9.0), *lines[41:70], Silence(), *lines[70:]):
             writer.write(event)
         writer.close(125)
     job = job_for(tmp_path / "f.hdr", tmp_path, threshold=[1.5, 2, 30])

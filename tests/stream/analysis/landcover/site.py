@@ -3,7 +3,7 @@
 import numpy as np
 import tifffile
 
-from swathsift.stream.formats.envi_writer import write_envi
+from swathsift.stream.formats.envi.writer import write_envi
 from swathsift.stream.records import Camera
 
 LABELS = (3, 40, 700)

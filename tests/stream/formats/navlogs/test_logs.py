@@ -7,7 +7,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from swathsift.stream.errors import InputError
-from swathsift.stream.formats.envi_header import parse_header
+from swathsift.stream.formats.envi.header import parse_header
 from swathsift.stream.formats.navlogs.log import Setting
 from swathsift.stream.formats.navlogs.readers import log_beside, read_log
 from tests import navigation

@@ -7,8 +7,8 @@ from dataclasses import dataclass, field, replace
 
 import numpy as np
 
-from swathsift.stream.onboard.link.downlink import Downlink, LinkOptions
-from swathsift.stream.onboard.spooler import Spooler, SpoolLimits
+from swathsift.stream.onboard.live.link.downlink import Downlink, LinkOptions
+from swathsift.stream.onboard.live.spool.spooler import Spooler, SpoolLimits
 from swathsift.stream.records import Detection, Place, RunEnd, Strip, TrackPoint, Unseen
 from swathsift.stream.wire.endpoints import parse_endpoint
 from tests.finds import CAMERA, health, make_find

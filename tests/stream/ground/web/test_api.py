@@ -13,7 +13,7 @@ from PIL import Image
 from swathsift.stream.ground.station import run_station
 from swathsift.stream.ground.web import changes as paging
 from swathsift.stream.ground.web.tiles import parse_tiles
-from swathsift.stream.store.results import Results
+from swathsift.stream.results.reader import Results
 from swathsift.stream.wire.endpoints import parse_endpoint
 from tests.feeds import regions_in
 from tests.finds import CAMERA

@@ -23,7 +23,7 @@ from swathsift.stream.ground.web.report import write_report
 from swathsift.stream.ground.web.server import serve_page
 from swathsift.stream.ground.web.tiles import parse_tiles
 from swathsift.stream.records import Place
-from swathsift.stream.store.results import open_results
+from swathsift.stream.results.reader import open_results
 from swathsift.stream.wire.endpoints import parse_endpoint
 from tests.finds import set_mark
 from tests.qualification.downlink_processes import start_ground

@@ -8,7 +8,7 @@ from swathsift.stream.errors import InputError
 from swathsift.stream.ground.web.address import parse_page_address
 from swathsift.stream.ground.web.server import serve_page
 from swathsift.stream.ground.web.tiles import parse_tiles
-from swathsift.stream.store.results import open_results
+from swathsift.stream.results.reader import open_results
 
 TOKEN = "a-token-of-the-tests"
 MARK = "/api/v1/regions/1/mark"

@@ -6,8 +6,8 @@ import numpy as np
 from scipy.ndimage import gaussian_filter
 
 from swathsift.stream.onboard.correct.corrector import Corrector, LineFormat
-from swathsift.stream.onboard.settings import resolve_settings
 from swathsift.stream.records import Camera, References
+from swathsift.stream.settings.detection import resolve_settings
 
 ALL_BANDS = LineFormat(None, np.float32, False, 7)
 NARROW_TYPES = LineFormat(None, np.float64, True, 7)

@@ -6,9 +6,9 @@ import numpy as np
 import pytest
 
 from swathsift.stream.errors import InputError
-from swathsift.stream.onboard.correct.band_list import parse_bands, select_bands
-from swathsift.stream.onboard.settings import resolve_settings
 from swathsift.stream.records import Camera, References
+from swathsift.stream.settings.band_list import parse_bands, select_bands
+from swathsift.stream.settings.detection import resolve_settings
 from tests.stream.onboard.correct.rig import correct, ground
 
 CAMERA = Camera(4, 6, np.dtype(np.uint16), wavelengths_nm=(400, 500, 600, 700, 800, 900))

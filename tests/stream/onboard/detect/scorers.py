@@ -4,7 +4,7 @@ import numpy as np
 
 from swathsift.stream.onboard.detect.compose import build_scorer
 from swathsift.stream.onboard.detect.scorer import detector_class
-from swathsift.stream.onboard.settings import resolve_settings
+from swathsift.stream.settings.detection import resolve_settings
 
 
 def ground(lines, bands, samples, seed=0):

@@ -6,7 +6,7 @@ from hypothesis.extra import numpy as arrays
 
 from swathsift.stream.errors import InputError
 from swathsift.stream.onboard.detect.fused import COARSE, NATIVE, FusedScorer
-from swathsift.stream.onboard.settings import resolve_settings
+from swathsift.stream.settings.detection import resolve_settings
 from tests.naive.fused import fused_scores
 from tests.stream.onboard.detect.scorers import ground, run, scorer_for, scores_of
 from tests.support import scene

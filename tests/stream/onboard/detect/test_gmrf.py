@@ -6,7 +6,7 @@ from hypothesis import strategies as st
 from swathsift.sim_sensor.evaluation.measures import pixel_auc
 from swathsift.stream.errors import InputError
 from swathsift.stream.onboard.detect.gmrf import GmrfScorer
-from swathsift.stream.onboard.settings import resolve_settings
+from swathsift.stream.settings.detection import resolve_settings
 from tests.naive import gmrf as naive
 from tests.support import SCENES, scene, score_cube, shared
 

@@ -9,7 +9,7 @@ from swathsift.stream import LineDetector
 from swathsift.stream.errors import InputError
 from swathsift.stream.onboard.detect.rx import RxScorer
 from swathsift.stream.onboard.detect.rx_local import LocalRxScorer
-from swathsift.stream.onboard.settings import Settings
+from swathsift.stream.settings.detection import Settings
 from tests.naive.rx import local_rx, streaming_rx
 from tests.support import scene, score_cube
 

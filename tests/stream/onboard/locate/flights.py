@@ -2,13 +2,13 @@
 
 import dataclasses
 
-from swathsift.stream.formats.recording import FlightWriter
-from swathsift.stream.onboard.locate.geometry import resolve_geometry
-from swathsift.stream.onboard.locate.survey import load_survey
-from swathsift.stream.onboard.settings import resolve_settings
+from swathsift.stream.formats.recording.writer import FlightWriter
+from swathsift.stream.navigation.survey import load_survey
+from swathsift.stream.onboard.runs import RunTracker
 from swathsift.stream.onboard.sink import MemorySink
-from swathsift.stream.onboard.sortie import Sortie
 from swathsift.stream.records import RunEnd
+from swathsift.stream.settings.detection import resolve_settings
+from swathsift.stream.settings.geometry import resolve_geometry
 from tests.feeds import as_lines, noise, regions_in
 from tests.navigation import nanoseconds, swaying
 
@@ -35,7 +35,7 @@ def interleaved(lines, fixes):
 
 def started(**geometry):
     sink, survey = MemorySink(), load_survey(resolve_geometry(GEOMETRY | geometry))
-    return Sortie(resolve_settings(), sink, survey=survey), sink
+    return RunTracker(resolve_settings(), sink, survey=survey), sink
 
 
 def flown(events, lines_sent=200, **geometry):

@@ -4,12 +4,12 @@ import numpy as np
 import pytest
 
 from swathsift.stream.errors import InputError
-from swathsift.stream.onboard.feed.faults import Faults
-from swathsift.stream.onboard.locate.geometry import resolve_geometry
+from swathsift.stream.navigation.survey import load_survey
+from swathsift.stream.onboard.lines.faults import Faults
 from swathsift.stream.onboard.locate.locator import Locator
-from swathsift.stream.onboard.locate.survey import load_survey
 from swathsift.stream.onboard.sink import MemorySink
 from swathsift.stream.records import Detection, Line, Region, Unseen
+from swathsift.stream.settings.geometry import resolve_geometry
 from tests.feeds import noise
 from tests.navigation import fix, offset
 from tests.stream.onboard.locate.flights import (

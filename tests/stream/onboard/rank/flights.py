@@ -3,9 +3,9 @@
 import numpy as np
 
 from swathsift.stream.onboard.pipeline import Pipeline
-from swathsift.stream.onboard.settings import resolve_settings
 from swathsift.stream.onboard.sink import MemorySink
 from swathsift.stream.records import References
+from swathsift.stream.settings.detection import resolve_settings
 from tests.feeds import as_lines
 
 PLACE = np.linspace(0, 1, 40)
@@ -41,7 +41,7 @@ def flown(cube, lessons=None, references=None, seqs=None, **options):
     pipeline = Pipeline("run", lines[0].camera, settings, references, sink, lambda *_: None)
     for line in lines:
         if line.seq in (lessons or {}):
-            pipeline.teach(lessons[line.seq])
+            pipeline.add_feedback(lessons[line.seq])
         pipeline.push(line)
     pipeline.flush()
     return sink

@@ -1,0 +1,1 @@
+"""Coding for the link."""

@@ -1,0 +1,1 @@
+"""From scores and raw lines to regions, previews, chips and strips."""

@@ -1,0 +1,1 @@
+"""What scoring at several scales, and on logarithms, needs of any detector."""

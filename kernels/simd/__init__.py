@@ -1,0 +1,1 @@
+"""Vector helpers. With `jit.py`, the only code that touches Numba's internals."""

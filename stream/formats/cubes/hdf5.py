@@ -1,0 +1,66 @@
+"""Cubes in HDF5 files, the container of both MAT v7.3 and NetCDF 4."""
+
+import contextlib
+import math
+from collections.abc import Iterator
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from swathsift.stream.errors import InputError, import_extra
+from swathsift.stream.formats.cubes.cube import plain_camera, refuse_false_claim, require_a_line
+from swathsift.stream.formats.cubes.tiles import Box, boxed_frames, check_tile_size
+from swathsift.stream.formats.reading import open_file, reading
+from swathsift.stream.records import Camera
+
+_SIGNATURE = b"\x89HDF\r\n\x1a\n"
+_MATLAB_PREFIX_BYTES = 512
+
+
+def is_hdf5(path: Path) -> bool:
+    with open_file(path) as file:
+        start = file.read(_MATLAB_PREFIX_BYTES + len(_SIGNATURE))
+    return start.startswith(_SIGNATURE) or start[_MATLAB_PREFIX_BYTES:] == _SIGNATURE
+
+
+@contextlib.contextmanager
+def open_hdf5(path: Path) -> Iterator[Any]:
+    h5py = import_extra("h5py", "hdf5", f"Reading {path.name}")
+    # No chunk is read twice, so the cache is off; memory cards and shares often can't lock.
+    with reading(path, "an HDF5 file"), h5py.File(path, "r", rdcc_nbytes=0, locking=False) as file:
+        yield file
+
+
+@dataclass(frozen=True)
+class Hdf5Cube:
+    path: Path
+    variable: str
+    axes: str  # as `RawCube.axes`
+    grain: tuple[int, ...]
+    lines: int
+    camera: Camera
+
+    def frames(self) -> Iterator[np.ndarray]:
+        with open_hdf5(self.path) as file:
+            dataset = file[self.variable]
+
+            def read(box: Box) -> np.ndarray:
+                return np.array(dataset[box[-dataset.ndim :]], ndmin=3, copy=None)
+
+            yield from boxed_frames(read, self.axes, self.grain, self.lines, self.camera)
+
+
+def describe_dataset(path: Path, dataset: Any, axes: str) -> Hdf5Cube:
+    """A dataset with only two axes lacks the first of `axes`."""
+    if dataset.ndim not in (2, 3):
+        raise InputError(f"{path}: {dataset.name} must have three axes, not {dataset.ndim}.")
+    padding = (1,) * (3 - dataset.ndim)
+    sizes = dict(zip(axes, padding + dataset.shape, strict=True))
+    camera, lines = plain_camera(path, sizes["s"], sizes["b"], dataset.dtype), sizes["l"]
+    require_a_line(path, lines)
+    refuse_false_claim(path, lines * camera.line_bytes, path.stat().st_size)
+    grain = padding + dataset.chunks if dataset.chunks else (1, 1, sizes[axes[-1]])
+    check_tile_size(path, math.prod(grain) * camera.dtype.itemsize)
+    return Hdf5Cube(path, dataset.name, axes, grain, lines, camera)

@@ -1,0 +1,48 @@
+"""NumPy's .npy files, shaped (lines, samples, bands)."""
+
+import functools
+from collections.abc import Iterator
+from pathlib import Path
+
+import numpy as np
+from numpy.lib.format import read_array_header_1_0, read_array_header_2_0, read_magic
+
+from swathsift.stream.errors import InputError
+from swathsift.stream.formats.cubes.cube import numbered, plain_camera
+from swathsift.stream.formats.cubes.raw_cube import RawCube
+from swathsift.stream.formats.cubes.tiles import Box, boxed_frames
+from swathsift.stream.formats.flight import Flight
+from swathsift.stream.formats.reading import open_file, read_into, reading
+
+_KIND = "a .npy array"
+
+
+def read_npy(path: Path) -> Flight:
+    with reading(path, _KIND), open_file(path) as file:
+        # Version 3 differs from 2 only in the field names of record types, which are refused.
+        parse = read_array_header_1_0 if read_magic(file) == (1, 0) else read_array_header_2_0
+        shape, fortran_order, dtype = parse(file)
+        offset = file.tell()
+    if len(shape) != 3:
+        raise InputError(f"{path} must be shaped (lines, samples, bands), not {shape}.")
+    lines, samples, bands = shape
+    camera = plain_camera(path, samples, bands, dtype)
+    cube = RawCube(path, camera, dtype, "bsl" if fortran_order else "lsb", lines, offset)
+    length, notes = cube.survey()
+    frames = functools.partial(cube.frames, 0, length)
+    if fortran_order and length == lines:
+        frames = functools.partial(_fortran_frames, cube)
+    return Flight(path.stem, camera, length, numbered(path.stem, camera, frames), notes=notes)
+
+
+def _fortran_frames(cube: RawCube) -> Iterator[np.ndarray]:
+    """Each element's whole history is contiguous, so gathering lines would seek for every one."""
+    with reading(cube.path, _KIND), open_file(cube.path) as file:
+
+        def read(box: Box) -> np.ndarray:
+            values = np.empty([axis.stop - axis.start for axis in box], cube.stored)
+            element = box[0].start * cube.camera.samples + box[1].start
+            read_into(file, values, cube.offset + element * cube.lines * cube.stored.itemsize)
+            return values
+
+        yield from boxed_frames(read, cube.axes, (1, 1, cube.lines), cube.lines, cube.camera)

@@ -1,0 +1,118 @@
+"""Multi-band TIFF: rows are lines, and bands are a pixel's samples or else the pages."""
+
+import contextlib
+import dataclasses
+import html
+import logging
+import re
+import struct
+from collections.abc import Iterator
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from swathsift.stream.errors import InputError, import_extra
+from swathsift.stream.formats.cubes.cube import (
+    as_value_of,
+    cut_off_notes,
+    numbered,
+    plain_camera,
+    refuse_false_claim,
+)
+from swathsift.stream.formats.cubes.tiff_plane import Plane
+from swathsift.stream.formats.cubes.tiles import stitched
+from swathsift.stream.formats.cubes.wavelengths import in_nanometres
+from swathsift.stream.formats.flight import Flight
+from swathsift.stream.formats.reading import reading
+from swathsift.stream.limits import MAX_BANDS
+from swathsift.stream.records import Camera
+
+_GDAL_ITEM = re.compile(r'<Item name="(wavelength|wavelength_units)" sample="(\d+)">([^<]*)<', re.I)
+
+# What it logs about a damaged file is reported here, once, as a note or an error.
+logging.getLogger("tifffile").addHandler(logging.NullHandler())
+logging.getLogger("tifffile").propagate = False
+
+
+def read_tiff(path: Path) -> Flight:
+    with _opened(path) as planes:
+        page = planes[0].page
+        bands = sum(plane.bands for plane in planes)
+        camera = plain_camera(path, page.imagewidth, bands, page.dtype)
+        camera = dataclasses.replace(
+            camera, wavelengths_nm=_wavelengths(page, bands), no_data=_no_data(page)
+        )
+        size = path.stat().st_size
+        refuse_false_claim(path, page.imagelength * camera.line_bytes, size)
+        length = min(plane.whole_rows(size) for plane in planes)
+        notes = cut_off_notes(path, length, page.imagelength)
+    events = numbered(path.stem, camera, lambda: _frames(path, length, camera))
+    return Flight(path.stem, camera, length, events, notes=notes)
+
+
+def _frames(path: Path, length: int, camera: Camera) -> Iterator[np.ndarray]:
+    with _opened(path) as planes:
+        for rows in planes[0].stripes(length, camera):
+            tiles = (tile for plane in planes for tile in plane.tiles(rows))
+            yield from stitched(tiles, len(rows), camera)
+
+
+@contextlib.contextmanager
+def _opened(path: Path) -> Iterator[list[Plane]]:
+    tifffile = import_extra("tifffile", "tiff", f"Reading {path.name}")
+    with reading(path, "a TIFF file"), tifffile.TiffFile(path) as file:
+        planes: list[Plane] = []
+        for page in _band_pages(path, file):
+            for index in range(page.shaped[0]):
+                first_band = planes[-1].first_band + planes[-1].bands if planes else 0
+                planes.append(Plane(path, page, index, first_band))
+        yield planes
+
+
+def _band_pages(path: Path, file: Any) -> list[Any]:
+    """The full-size pages, without overviews and masks."""
+    pages = []
+    for count, page in enumerate(file.pages):
+        if not page.is_reduced and not page.is_mask:
+            pages.append(page)
+        if len(pages) > MAX_BANDS or count > 4 * MAX_BANDS:
+            raise InputError(f"{path} has more pages than the limit of {MAX_BANDS:,} bands.")
+    if not pages or not _last_page_is_marked(file):
+        raise InputError(f"{path} is cut off or damaged: some of its pages are missing.")
+    if len(pages) == 1 and (file.imagej_metadata or {}).get("images", 1) > pages[0].samplesperpixel:
+        raise InputError(f"{path} is an ImageJ stack that lists only its first page.")
+    if len({(page.shaped, page.dtype, page.chunks, page.compression) for page in pages}) > 1:
+        raise InputError(f"{path} has pages of different sizes or types, so they are not bands.")
+    first = pages[0]
+    if first.imagedepth > 1 or (len(pages) > 1 and first.samplesperpixel > 1):
+        raise InputError(f"{path} holds a stack of images, not one image with bands.")
+    if first.dtype is None or 0 in first.shaped:
+        raise InputError(f"{path} holds an empty image, or values of an unknown type.")
+    plain_camera(path, first.imagewidth, first.samplesperpixel, first.dtype)
+    return pages
+
+
+def _last_page_is_marked(file: Any) -> bool:
+    """tifffile stops at a page that it can't reach, which would silently lose bands."""
+    file.filehandle.seek(file.pages.next_page_offset)
+    link = file.filehandle.read(file.tiff.offsetsize)
+    return len(link) == file.tiff.offsetsize and struct.unpack(file.tiff.offsetformat, link) == (0,)
+
+
+def _wavelengths(page: Any, bands: int) -> tuple[float, ...] | None:
+    """As GDAL keeps them when it converts an ENVI file."""
+    found = _GDAL_ITEM.findall(str(page.tags.valueof("GDAL_METADATA", "")))
+    items = {(name.lower(), int(band)): html.unescape(text) for name, band, text in found}
+    try:
+        values = [float(items["wavelength", band]) for band in range(bands)]
+    except (KeyError, ValueError):
+        return None
+    return in_nanometres(values, items.get(("wavelength_units", 0)))
+
+
+def _no_data(page: Any) -> float | None:
+    try:
+        return as_value_of(float(page.tags.valueof("GDAL_NODATA", "")), page.dtype)
+    except (TypeError, ValueError):
+        return None

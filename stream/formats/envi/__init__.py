@@ -1,0 +1,1 @@
+"""ENVI flights, as cameras and programs write them."""

@@ -1,0 +1,173 @@
+"""ENVI flights: one file, a capture folder with its references, or a flight in pieces."""
+
+import dataclasses
+import itertools
+from collections.abc import Iterator
+from pathlib import Path
+
+import numpy as np
+
+from swathsift.stream.errors import InputError
+from swathsift.stream.formats.cubes.cube import mean_line, numbered, truth_map
+from swathsift.stream.formats.cubes.raw_cube import RawCube
+from swathsift.stream.formats.envi import files as envi_files
+from swathsift.stream.formats.envi import specim
+from swathsift.stream.formats.envi.header import read_header
+from swathsift.stream.formats.envi.layout import EnviFile, describe, layout
+from swathsift.stream.formats.flight import Flight
+from swathsift.stream.formats.reading import naming, reading
+from swathsift.stream.formats.recording.playback import read_recording
+from swathsift.stream.formats.recording.sidecar import sidecar_path
+from swathsift.stream.records import Camera, References
+
+_REFERENCE_NAMES = {
+    "dark": ("DARKREF_{header}", "darkReference.hdr"),  # Specim's, then Headwall's
+    "white": ("WHITEREF_{header}", "whiteReference.hdr"),
+}
+
+
+def read_envi(path: Path) -> Flight:
+    """`path` is a header, a data file or a capture folder."""
+    first, *later = envi_files.flight_in(path) if path.is_dir() else [path]
+    file = open_envi(first)
+    if path.is_dir() and envi_files.piece_number(first) is not None:
+        flight = _joined(path.resolve().name, file, later)
+    else:
+        flight = read_recording(file) or _single(file)
+    return _with_truth(flight, file)
+
+
+def open_envi(path: Path) -> EnviFile:
+    """Pair a header with its data file, given either."""
+    if not envi_files.is_header(path):
+        header_path = envi_files.header_for(path)
+        if header_path is None:
+            raise InputError(f"{path} has no ENVI header ({path.stem}.hdr) beside it.")
+        return describe(header_path, path)
+    header = read_header(path)
+    data_path = envi_files.data_for(path, header.word("interleave"))
+    if data_path is None:
+        with naming(path):
+            layout(header, path)  # a fault in the header itself is the better reason
+        raise InputError(
+            f"{path} has no data file beside it, such as {path.stem} or {path.stem}.bil, "
+            ".img, .dat or .raw."
+        )
+    return describe(path, data_path)
+
+
+def next_piece(first: EnviFile, data_path: Path) -> EnviFile:
+    """A later piece of a flight. One whose header is absent or torn is laid out like the first."""
+    try:
+        piece = open_envi(data_path)
+    except InputError:
+        cube = dataclasses.replace(first.cube, path=data_path, lines=0)
+        return dataclasses.replace(first, cube=cube)
+    if _line_type(piece.cube.camera) != _line_type(first.cube.camera):
+        raise InputError(f"{data_path} has lines of another shape or type than {first.cube.path}.")
+    return piece
+
+
+def capture_references(file: EnviFile) -> tuple[References, tuple[str, ...]]:
+    """The dark and white frames that a vendor saved beside a flight, and notes on any unfit."""
+    camera, header_path = file.cube.camera, file.header_path
+    # References are in raw counts, so they don't apply to radiance or reflectance made from them.
+    if envi_files.is_reference(header_path) or camera.dtype.kind == "f":
+        return References(), ()
+    frames, notes = {}, []
+    for role, patterns in _REFERENCE_NAMES.items():
+        names = (pattern.format(header=header_path.name) for pattern in patterns)
+        if found := envi_files.first_present(header_path.parent, names):
+            try:
+                frames[role] = _reference_frame(found, camera)
+            except InputError as error:
+                notes.append(f"The {role} reference is not used: {error}")
+    return References(**frames), tuple(notes)
+
+
+def _reference_frame(header_path: Path, camera: Camera) -> np.ndarray:
+    file = open_envi(header_path)
+    if _line_type(file.cube.camera)[:2] != _line_type(camera)[:2]:
+        raise InputError(f"{header_path} has lines of another shape than the flight's.")
+    return mean_line(file.cube.frames(0, _measure(file)[0]), file.cube.camera)
+
+
+def _single(file: EnviFile) -> Flight:
+    cube = file.cube
+    stored_lines, size_notes = _measure(file)
+    references, reference_notes = capture_references(file)
+    notes = file.notes + size_notes + reference_notes + _neighbour_notes(file)
+    length = specim.lit_lines(file, stored_lines)
+    if length < stored_lines:
+        dark = mean_line(cube.frames(length, stored_lines), cube.camera)
+        references = References(dark, references.white)
+        notes += (f"The last {stored_lines - length:,} lines are dark frames, used as such.",)
+    camera = dataclasses.replace(cube.camera, frame_counter=specim.has_frame_counter(file, length))
+    if camera.frame_counter:
+        notes += specim.lost_frame_notes(cube, length)
+    name = envi_files.flight_name(file.header_path)
+    events = numbered(name, camera, lambda: cube.frames(0, length))
+    return Flight(name, camera, length, events, references, notes=notes, header=file.header)
+
+
+def _joined(name: str, first: EnviFile, later: list[Path]) -> Flight:
+    references, reference_notes = capture_references(first)
+    notes = first.notes + reference_notes
+    spans: list[tuple[RawCube, int]] = []
+    for piece in (first, *(next_piece(first, path) for path in later)):
+        if spans and not piece.cube.whole_lines():  # the power failed as it was begun
+            notes += (f"{piece.cube.path.name} is cut off before its first whole line.",)
+            continue
+        length, size_notes = _measure(piece)
+        spans.append((piece.cube, length))
+        notes += size_notes
+
+    def frames() -> Iterator[np.ndarray]:
+        return itertools.chain.from_iterable(cube.frames(0, length) for cube, length in spans)
+
+    camera, total = first.cube.camera, sum(length for _, length in spans)
+    events = numbered(name, camera, frames)
+    return Flight(name, camera, total, events, references, notes=notes, header=first.header)
+
+
+def _measure(file: EnviFile) -> tuple[int, tuple[str, ...]]:
+    """The number of lines to read. A recorder that lost power may not have updated `lines`."""
+    cube, name = file.cube, file.cube.path.name
+    if not cube.lines and not cube.lines_are_contiguous:
+        raise InputError(f"{file.header_path} gives no `lines`, without which BSQ can't be read.")
+    whole = cube.whole_lines()
+    if whole > cube.lines:
+        claim = f"{cube.lines:,}" if cube.lines else "no count"
+        return whole, (f"{name} holds {whole:,} whole lines, all read; its header gives {claim}.",)
+    return cube.survey()
+
+
+def _neighbour_notes(file: EnviFile) -> tuple[str, ...]:
+    sidecar, data_path = sidecar_path(file.header_path), file.cube.path
+    if sidecar.is_file():
+        return (f"{sidecar.name} is damaged or belongs to another flight, so it is ignored.",)
+    pieces = envi_files.pieces_in(data_path.parent) if data_path.stem.lower()[:4] == "raw_" else []
+    if data_path in pieces and len(pieces) > 1:
+        return (f"{data_path.name} is one of {len(pieces)} pieces; name the folder to read all.",)
+    return ()
+
+
+def _with_truth(flight: Flight, file: EnviFile) -> Flight:
+    """`swathsift simulate` leaves truth.npy beside flight.hdr."""
+    path = file.header_path.with_name("truth.npy")
+    if file.header_path.name != "flight.hdr" or not path.is_file():
+        return flight
+    length = flight.length or 0
+
+    def truth() -> np.ndarray:
+        with reading(path, "a truth map"):
+            values = np.load(path, mmap_mode="r")
+        return truth_map(
+            path, values, (max(length, file.cube.lines), flight.camera.samples), length
+        )
+
+    return dataclasses.replace(flight, truth=truth)
+
+
+def _line_type(camera: Camera) -> tuple[int, int, np.dtype]:
+    return camera.samples, camera.bands, camera.dtype

@@ -1,0 +1,66 @@
+"""Specim's habits: a frame counter in the first value, and dark lines at the end of the cube."""
+
+import itertools
+import re
+
+import numpy as np
+
+from swathsift.stream.formats.cubes.raw_cube import RawCube
+from swathsift.stream.formats.envi.layout import EnviFile
+
+_COUNTER_PERIOD = 65_536
+_LINES_TO_PROVE_A_COUNTER = 8
+
+
+def has_frame_counter(file: EnviFile, length: int) -> bool:
+    """Eagle, Hawk and Fenix always have one. On other Specim cameras the data must show it."""
+    sensor = file.header.entries.get("sensor type", "").lower()
+    if file.cube.stored.str[1:] != "u2":
+        return False
+    if re.search("eagle|hawk|fenix", sensor):
+        return True
+    specim = re.search(r"specim|lumo|aisa|fx\d", sensor) or file.header.word("autodarkstartline")
+    if not specim or length < _LINES_TO_PROVE_A_COUNTER:
+        return False
+    steps = _counter_steps(file.cube, 0, _LINES_TO_PROVE_A_COUNTER)
+    return steps.count(1) >= len(steps) - 1  # one gap may fall among them
+
+
+def lit_lines(file: EnviFile, length: int) -> int:
+    """How many of `length` lines come before the shutter closed.
+
+    `autodarkstartline` names the first dark line on some cameras and the last lit one on others.
+    The counter jumps while the shutter closes; without a jump, the line's brightness decides.
+    """
+    word = file.header.word("autodarkstartline") or ""
+    named = int(word) if re.fullmatch(r"\d{1,18}", word) else 0
+    if not 0 < named < length:
+        return length
+    if named == length - 1:
+        return named
+    into, out_of = _counter_steps(file.cube, named - 1, named + 2)
+    if has_frame_counter(file, length) and (into == 1) != (out_of == 1):
+        return named + (into == 1)
+    lit, doubtful, dark = (
+        float(np.mean(values.ravel()[1:], dtype=np.float64))
+        for values in file.cube.frames(named - 1, named + 2)
+    )
+    return named + (abs(doubtful - lit) < abs(doubtful - dark))
+
+
+def lost_frame_notes(cube: RawCube, length: int) -> tuple[str, ...]:
+    """Judged by the first and last lines, if the value at the start really counts."""
+    if 1 not in _counter_steps(cube, 0, min(length, _LINES_TO_PROVE_A_COUNTER)):
+        return ()
+    counted = _counter(cube.frame(length - 1)) - _counter(cube.frame(0))
+    lost = (counted - (length - 1)) % _COUNTER_PERIOD
+    return (f"The camera's frame counter shows that it lost {lost:,} frames.",) if lost else ()
+
+
+def _counter_steps(cube: RawCube, start: int, stop: int) -> list[int]:
+    counts = map(_counter, cube.frames(start, stop))
+    return [(after - before) % _COUNTER_PERIOD for before, after in itertools.pairwise(counts)]
+
+
+def _counter(values: np.ndarray) -> int:
+    return int(np.nan_to_num(values[0, 0]))

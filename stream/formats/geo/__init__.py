@@ -1,0 +1,1 @@
+"""Files that lie on the map: areas, elevation models, rasters and class maps."""

@@ -1,0 +1,142 @@
+"""Writing a class map strip by strip, as .npy, GeoTIFF or ENVI, with its georeferencing."""
+
+import contextlib
+import logging
+from collections.abc import Iterable, Iterator
+from pathlib import Path
+from typing import BinaryIO
+
+import numpy as np
+
+from swathsift.stream.errors import InputError, import_extra
+from swathsift.stream.formats.envi.files import is_header
+from swathsift.stream.formats.envi.header import read_header
+from swathsift.stream.formats.envi.writer import data_path, header_text
+from swathsift.stream.formats.geo.georeferencing import Georeferencing
+from swathsift.stream.formats.geo.rasters import TIFF_SUFFIXES, envi_header_beside
+from swathsift.stream.records import Camera
+
+log = logging.getLogger(__name__)
+
+_GDAL_NO_DATA = (42113, "s", 0, "0")
+_ROWS_A_STRIP = 64
+_BAND_NAME = "land cover"
+
+
+def class_map_files(path: Path) -> list[Path]:
+    """Every file that writing this map may replace; the one with the labels comes first."""
+    suffix = path.suffix.lower()
+    if suffix not in (".npy", ".hdr", *TIFF_SUFFIXES):
+        raise InputError(f"{path} must end in .npy, .tif or .hdr.")
+    if suffix in TIFF_SUFFIXES:
+        return [path]
+    return [path, envi_header_beside(path)] if suffix == ".npy" else [data_path(path), path]
+
+
+def is_class_map(path: Path) -> bool:
+    """Whether this TIFF, or this ENVI header or its data, is as `write_class_map` writes one."""
+    try:
+        if path.suffix.lower() not in TIFF_SUFFIXES:
+            header = path if is_header(path) else path.with_suffix(".hdr")
+            entries = read_header(header).entries
+            return (entries.get("bands"), entries.get("band names")) == ("1", _BAND_NAME)
+        with import_extra("tifffile", "tiff", "A TIFF").TiffFile(path) as tiff:
+            page = tiff.pages[0]
+            rows = min(_ROWS_A_STRIP, page.shape[0])
+            ours = (2, "u", 1, rows, "tifffile.py", "", _GDAL_NO_DATA[-1])
+            layout = (page.ndim, page.dtype.kind, page.compression, page.rowsperstrip)
+            notes = (page.software, page.description, page.tags.valueof(_GDAL_NO_DATA[0]))
+            return len(tiff.pages) == 1 and (*layout, *notes) == ours
+    except Exception:  # tifffile raises many kinds on a damaged file, which is then not ours
+        return False
+
+
+def write_class_map(
+    path: Path,
+    strips: Iterable[np.ndarray],
+    size: tuple[int, int],
+    largest: int,
+    placed: Georeferencing | None,
+) -> None:
+    """Label 0 is no data."""
+    dtype, suffix = np.min_scalar_type(largest).newbyteorder("<"), path.suffix.lower()
+    labels_path, header = class_map_files(path)[0], None
+    with labels_path.open("wb") as file:
+        if suffix in TIFF_SUFFIXES:
+            _start_tiff(file, path, size, dtype, placed)
+        elif suffix == ".npy":
+            header = _start_npy(file, path, size, dtype, placed)
+        else:
+            with _keeping_the_place(path, ".tif"):
+                header = _envi_header(size, dtype, 0, placed)
+        for strip in strips:
+            file.write(np.ascontiguousarray(strip, dtype).data)
+    if header:
+        class_map_files(path)[1].write_text(header, encoding="utf-8", newline="\n")
+
+
+@contextlib.contextmanager
+def _keeping_the_place(path: Path, other_suffix: str) -> Iterator[None]:
+    try:
+        yield
+    except InputError as error:
+        raise InputError(
+            f"{path.name} can't keep the stack's georeferencing ({error}): write a {other_suffix}."
+        ) from None
+
+
+def _start_tiff(
+    file: BinaryIO,
+    path: Path,
+    size: tuple[int, int],
+    dtype: np.dtype,
+    placed: Georeferencing | None,
+) -> None:
+    tifffile = import_extra("tifffile", "tiff", f"Writing {path.name}")
+    with _keeping_the_place(path, ".hdr"):
+        tags = [*(placed.as_geotiff() if placed else ()), _GDAL_NO_DATA]
+    offset, _ = tifffile.imwrite(
+        file,
+        shape=size,
+        dtype=dtype,
+        byteorder="<",
+        bigtiff=size[0] * size[1] * dtype.itemsize > 2**31,
+        photometric="minisblack",
+        rowsperstrip=_ROWS_A_STRIP,
+        metadata=None,
+        extratags=tags,
+        returnoffset=True,
+    )
+    file.seek(offset)
+
+
+def _start_npy(
+    file: BinaryIO,
+    path: Path,
+    size: tuple[int, int],
+    dtype: np.dtype,
+    placed: Georeferencing | None,
+) -> str | None:
+    """Returns an ENVI header that describes the .npy file itself, if it has a place to keep."""
+    layout = {"descr": dtype.str, "fortran_order": False, "shape": size}
+    np.lib.format.write_array_header_1_0(file, layout)
+    if placed is None:
+        return None
+    try:
+        with _keeping_the_place(path, ".tif"):
+            header = _envi_header(size, dtype, file.tell(), placed)
+    except InputError as error:
+        log.warning("%s", error)
+        return None
+    log.info("The map's georeferencing goes into %s.", envi_header_beside(path).name)
+    return header
+
+
+def _envi_header(
+    size: tuple[int, int], dtype: np.dtype, offset: int, placed: Georeferencing | None
+) -> str:
+    camera = Camera(size[1], 1, dtype, no_data=0)
+    text = header_text((size[0], 1, size[1]), dtype, camera, {"band names": [_BAND_NAME]})
+    entries = placed.as_envi() if placed else {}
+    place = "".join(f"{key} = {{{value}}}\n" for key, value in entries.items())
+    return text.replace("header offset = 0", f"header offset = {offset}") + place

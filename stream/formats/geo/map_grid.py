@@ -1,0 +1,75 @@
+"""Where a raster lies on the map, and how an ENVI header's `map info` says so."""
+
+import math
+import re
+from dataclasses import dataclass
+
+from swathsift.stream.errors import InputError
+from swathsift.stream.formats.envi.header import EnviHeader
+
+_DATUMS = {
+    "wgs84": "+datum=WGS84",
+    "wgs1984": "+datum=WGS84",
+    "northamerica1983": "+datum=NAD83",
+    "nad83": "+datum=NAD83",
+    "northamerica1927": "+datum=NAD27",
+    "nad27": "+datum=NAD27",
+    "etrs89": "+ellps=GRS80 +towgs84=0,0,0",
+}
+_UNITS = {"meters": "m", "metres": "m", "km": "km", "feet": "ft"}
+_NAMED = re.compile(r"(units|rotation)[\s=]+(\S+)", re.I)  # one recorder drops the =
+
+
+@dataclass(frozen=True)
+class MapGrid:
+    """Each pair is an easting and a northing, or a longitude and a latitude."""
+
+    crs: str  # as PROJ reads it
+    corner: tuple[float, float]  # the outer corner of the first pixel
+    along_row: tuple[float, float]  # one pixel's step
+    down_column: tuple[float, float]
+
+
+def read_map_info(header: EnviHeader) -> MapGrid | None:
+    """None for a flight that is not on a map. Rotation is read as GDAL reads it."""
+    items = header.items("map info")
+    if not items or items[0].lower().startswith(("arbitrary", "pixel")):
+        return None
+    named = {found[1].lower(): found[2].lower() for found in map(_NAMED.match, items) if found}
+    name, *fields = (item for item in items if not _NAMED.match(item))
+    try:
+        x, y, east, north, width, height = map(float, fields[:6])
+        rotation = float(named.get("rotation", 0))
+        if not math.isfinite(x + y + east + north + width + height + rotation):
+            raise ValueError
+    except ValueError:
+        raise InputError("it lacks a reference pixel, its place and two pixel sizes") from None
+    crs = header.entries.get("coordinate system string") or _crs(name, fields[6:], named)
+    corner = east - (x - 1) * width, north + (y - 1) * height
+    if abs(rotation) == 180:  # how GDAL marks a grid whose rows run from south to north
+        return MapGrid(crs, corner, (width, 0.0), (0.0, height))
+    sine, cosine = math.sin(math.radians(rotation)), math.cos(math.radians(rotation))
+    return MapGrid(crs, corner, (cosine * width, sine * height), (sine * width, -cosine * height))
+
+
+def _crs(name: str, fields: list[str], named: dict[str, str]) -> str:
+    if name.lower().startswith("geographic"):
+        return f"+proj=longlat {_datum(fields)}"
+    if name.lower() != "utm":
+        raise InputError(f"{name!r:.40} needs a `coordinate system string`")
+    if len(fields) < 2 or not re.fullmatch(r"\d{1,2}(\.0*)?", fields[0]):
+        raise InputError("it lacks a UTM zone and hemisphere")
+    # A lone letter other than N or S is a latitude band, and C to M lie south of the equator.
+    half = fields[1].lower()
+    south = half.startswith("s") or (len(half) == 1 and half < "n")
+    if (units := _UNITS.get(named.get("units", "meters"))) is None:
+        raise InputError(f"its units, {named['units']!r:.40}, are unknown")
+    zone = int(float(fields[0]))
+    return f"+proj=utm +zone={zone}{' +south' * south} {_datum(fields[2:])} +units={units}"
+
+
+def _datum(fields: list[str]) -> str:
+    name = fields[0] if fields else "WGS-84"
+    if (datum := _DATUMS.get(re.sub(r"[\W_]", "", name.lower()))) is None:
+        raise InputError(f"the datum {name!r:.40} needs a `coordinate system string`")
+    return datum

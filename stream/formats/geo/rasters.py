@@ -1,0 +1,132 @@
+"""Rasters for land cover: dates, labels, masks and class maps, read line by line."""
+
+import functools
+import warnings
+from collections.abc import Iterator
+from dataclasses import dataclass
+from pathlib import Path
+
+import numpy as np
+
+from swathsift.stream.errors import InputError
+from swathsift.stream.formats.cubes.cube import numbered, plain_camera
+from swathsift.stream.formats.cubes.raw_cube import RawCube
+from swathsift.stream.formats.envi.header import read_header
+from swathsift.stream.formats.flight import Flight
+from swathsift.stream.formats.geo.georeferencing import Georeferencing, from_envi, from_geotiff
+from swathsift.stream.formats.images import Image
+from swathsift.stream.formats.readers import read_flight
+from swathsift.stream.formats.reading import open_file, reading
+
+MAX_LABEL = 2**32 - 1
+TIFF_SUFFIXES = (".tif", ".tiff")
+
+
+@dataclass(frozen=True, eq=False)
+class Raster:
+    path: Path
+    flight: Flight
+    georeferencing: Georeferencing | None = None
+
+    @property
+    def size(self) -> tuple[int, int]:
+        return self.flight.length or 0, self.flight.camera.samples
+
+    @property
+    def bands(self) -> int:
+        return self.flight.camera.bands
+
+    @property
+    def image(self) -> Image:
+        return Image(self.path, self.flight, range(self.size[0]), range(self.size[1]))
+
+    def measurements(self) -> Iterator[np.ndarray]:
+        """Each line as (samples, bands), NaN where there is no data and in bad bands."""
+        bad_bands = list(self.flight.camera.bad_bands)
+        for row in self.image.rows():
+            row[:, bad_bands] = np.nan
+            yield row
+
+    def labels(self) -> Iterator[np.ndarray]:
+        """Each line of a one-band raster as int64, with 0 where there is no data."""
+        return (self._whole(np.nan_to_num(row[:, 0])) for row in self.measurements())
+
+    def _whole(self, row: np.ndarray) -> np.ndarray:
+        if len(wrong := row[(row < 0) | (row > MAX_LABEL) | (row != row.round())]):
+            raise InputError(
+                f"{self.path} holds the label {wrong[0]:g}: labels must be whole numbers "
+                f"up to {MAX_LABEL:,}, and 0 where there is none."
+            )
+        return row.astype(np.int64)
+
+
+def read_rasters(path: Path, one_band: bool = False) -> list[Raster]:
+    """One raster, or one a date from a .npy stack.
+
+    A stack is (dates, lines, samples, bands) or, with `one_band`, (dates, lines, samples).
+    """
+    suffix = path.suffix.lower()
+    if suffix == ".npy":
+        beside = envi_header_beside(path)
+        placed = from_envi(read_header(beside)) if beside.is_file() else None
+        return [Raster(path, flight, placed) for flight in _npy_dates(path, one_band)]
+    if suffix == ".png":
+        return [Raster(path, _held(path, _png_values(path)))]
+    flight = read_flight(path)
+    if suffix in TIFF_SUFFIXES:
+        return [Raster(path, flight, from_geotiff(path))]
+    return [Raster(path, flight, from_envi(flight.header) if flight.header else None)]
+
+
+def read_labels(path: Path) -> Raster:
+    raster, *more = read_rasters(path, one_band=True)
+    if more:
+        raise InputError(f"{path} must be shaped (lines, samples), but it has more axes.")
+    if raster.bands != 1:
+        raise InputError(f"{path} must have one band of labels, not {raster.bands} bands.")
+    return raster
+
+
+def envi_header_beside(npy_path: Path) -> Path:
+    """Where a .npy file's georeferencing is kept. GDAL looks there too."""
+    return npy_path.with_name(npy_path.name + ".hdr")
+
+
+def _npy_dates(path: Path, one_band: bool) -> list[Flight]:
+    with reading(path, "a .npy array"):
+        open_file(path).close()
+        mapped = np.lib.format.open_memmap(path, mode="r")
+    if mapped.ndim not in (2, 3, 4) or not mapped.size:
+        shape = "(lines, samples)" if one_band else "(dates, lines, samples, bands)"
+        raise InputError(f"{path} must be shaped {shape}, not {mapped.shape}.")
+    stack = mapped.view(np.uint8) if mapped.dtype.kind == "b" else mapped
+    if stack.ndim == 2 or (one_band and stack.ndim == 3 and stack.shape[2] > 1):
+        stack = stack[..., None]
+    stack = stack if stack.ndim == 4 else stack[None]
+    if not stack.flags.c_contiguous:
+        return [_held(path, cube) for cube in stack]
+    # Read, not mapped: a mapping's pages would stay resident.
+    dates, lines, samples, bands = stack.shape
+    camera, flights = plain_camera(path, samples, bands, stack.dtype), []
+    for date in range(dates):
+        offset = mapped.offset + date * lines * camera.line_bytes
+        cube = RawCube(path, camera, stack.dtype, "lsb", lines, offset)
+        events = numbered(path.stem, camera, functools.partial(cube.frames, 0, lines))
+        flights.append(Flight(path.stem, camera, lines, events))
+    return flights
+
+
+def _png_values(path: Path) -> np.ndarray:
+    """A palette's indices, not its colours."""
+    import PIL.Image
+
+    with reading(path, "a picture"), warnings.catch_warnings(action="ignore"):
+        with open_file(path) as file, PIL.Image.open(file) as picture:
+            values = np.atleast_3d(np.asarray(picture))
+        return values.astype(np.uint8) if values.dtype.kind == "b" else values
+
+
+def _held(path: Path, cube: np.ndarray) -> Flight:
+    camera = plain_camera(path, cube.shape[1], cube.shape[2], cube.dtype)
+    events = numbered(path.stem, camera, lambda: (line.T.astype(camera.dtype) for line in cube))
+    return Flight(path.stem, camera, len(cube), events)

@@ -1,0 +1,82 @@
+"""A geometry with its files read, so that a bad one is refused before the flight."""
+
+import logging
+from dataclasses import dataclass
+
+from swathsift.stream.errors import InputError
+from swathsift.stream.formats.geo.areas import read_polygons
+from swathsift.stream.formats.geo.elevation import read_elevations
+from swathsift.stream.formats.reading import naming
+from swathsift.stream.navigation.area import Area
+from swathsift.stream.navigation.gate import Limits
+from swathsift.stream.navigation.ground import Ground, Level, Relief
+from swathsift.stream.navigation.projection import Projection
+from swathsift.stream.navigation.rays import Errors, Mount, RayCaster
+from swathsift.stream.navigation.track import DEFAULT_GAP_S
+from swathsift.stream.settings.geometry import Geometry
+
+log = logging.getLogger(__name__)
+
+_MIN_HEIGHT = 10.0
+_MIN_SPEED = 2.0
+_MAX_TURN_RATE = 12.0
+
+
+@dataclass(frozen=True)
+class Survey:
+    geometry: Geometry
+    ground: Ground
+    limits: Limits
+    projection: Projection | None = None  # of a georectified flight, which needs no navigation
+
+    @property
+    def gap_s(self) -> float:
+        return self.geometry.nav_gap or DEFAULT_GAP_S
+
+    def caster(self, samples: int) -> RayCaster | None:
+        g = self.geometry
+        if g.fov is None:
+            return None
+        errors = Errors(
+            g.position_error, g.height_error, g.attitude_error, g.heading_error, g.timing_error
+        )
+        return RayCaster(
+            Mount(g.fov, g.boresight, g.lever_arm, g.flip), errors, self.ground, samples
+        )
+
+
+def load_survey(geometry: Geometry) -> Survey:
+    if geometry.fov is not None and not geometry.knows_ground:
+        log.warning("No --ground-height or --dem: the ground is taken to be at altitude 0.")
+    ground: Ground = (level := Level(geometry.ground_height or 0.0))
+    if geometry.dem is not None:
+        model = read_elevations(geometry.dem)
+        with naming(geometry.dem):
+            ground = Relief(model, None if geometry.ground_height is None else level)
+    if not geometry.gate:
+        return Survey(geometry, ground, Limits())
+    area = None if geometry.area is None else Area(read_polygons(geometry.area))
+    defaults = implied_limits(geometry)
+    limits = Limits(
+        area,
+        defaults["min_height"] if geometry.min_height is None else geometry.min_height,
+        defaults["min_speed"] if geometry.min_speed is None else geometry.min_speed,
+        defaults["max_turn_rate"] if geometry.max_turn_rate is None else geometry.max_turn_rate,
+    )
+    return Survey(geometry, ground, limits)
+
+
+def implied_limits(geometry: Geometry) -> dict[str, float]:
+    """What these options stand for where they are left as None."""
+    return {
+        "nav_gap": DEFAULT_GAP_S,
+        # Over unknown ground an altitude says too little for a default to drop lines on.
+        "min_height": _MIN_HEIGHT * geometry.knows_ground,
+        "min_speed": _MIN_SPEED,
+        "max_turn_rate": _MAX_TURN_RATE,
+    }
+
+
+def require_fov(geometry: Geometry, purpose: str) -> None:
+    if geometry.fov is None:
+        raise InputError(f"{purpose} needs --fov DEGREES, the field of view across the swath.")

@@ -1,0 +1,154 @@
+"""What a line saw of the ground: by the aircraft's navigation, or a georectified flight's map."""
+
+import math
+from collections.abc import Iterable, Iterator
+from dataclasses import replace
+from typing import Protocol
+
+from swathsift.stream.navigation.earth import metres_between
+from swathsift.stream.navigation.gate import STOP_WINDOW_NS, Cause, Gate
+from swathsift.stream.navigation.projection import Projection
+from swathsift.stream.navigation.survey import Survey
+from swathsift.stream.navigation.track import Pose, Track
+from swathsift.stream.records import Fix, Place
+
+Position = tuple[float, float]
+Swath = tuple[Position, Position | None, Position | None]  # the aircraft, left and right
+
+_MOST_STRETCH = 4.0
+
+
+class View(Protocol):
+    """Times are on the lines' clock."""
+
+    def add(self, fix: Fix) -> None: ...
+
+    def closed_by(self, time_ns: int) -> Cause | None: ...
+
+    def is_settled(self, time_ns: int, now_ns: int) -> bool:
+        """Whether it is no use to wait for more fixes about this time."""
+
+    def place(self, time_ns: int, line: float, sample: float) -> Place | None: ...
+
+    def swath(self, time_ns: int, line: int) -> Swath | None: ...
+
+    def pixel_metres(self, time_ns: int, line_seconds: float | None) -> float | None: ...
+
+    def why_unplaced(self, time_ns: int | None) -> str | None:
+        """A sentence's end, or None where nobody expects a place."""
+
+
+class FromAircraft:
+    def __init__(self, survey: Survey, samples: int, lead_in: Iterable[Fix]) -> None:
+        geometry = survey.geometry
+        self._survey = survey
+        self._offset_ns = round(geometry.clock_offset * 1e9)
+        self._caster = survey.caster(samples)
+        self._edges = (samples - 0.5, -0.5) if geometry.flip else (-0.5, samples - 0.5)
+        self._track = Track(survey.gap_s)
+        self._gate = Gate(survey.limits, survey.ground, self._track.gap_ns, self._footprint)
+        self.closed_by = self._gate.closed_by
+        for fix in lead_in:
+            self.add(fix)
+
+    def add(self, fix: Fix) -> None:
+        if self._offset_ns or self._survey.geometry.altitude_offset:
+            altitude = fix.altitude + self._survey.geometry.altitude_offset
+            fix = replace(fix, time_ns=fix.time_ns - self._offset_ns, altitude=altitude)
+        if self._track.add(fix):
+            self._gate.add(fix)
+
+    def is_settled(self, time_ns: int, now_ns: int) -> bool:
+        times, gap = self._track.times, self._track.gap_ns
+        # The gate needs a moment more than the position does, to see a stop.
+        return (
+            not times
+            or not time_ns - gap <= times[-1] < time_ns + STOP_WINDOW_NS
+            or not 0 <= now_ns - time_ns <= gap
+        )
+
+    def place(self, time_ns: int, line: float, sample: float) -> Place | None:
+        pose = self._track.at(time_ns)
+        return self._caster.place(pose, sample) if pose and self._caster else None
+
+    def swath(self, time_ns: int, line: int) -> Swath | None:
+        if (pose := self._track.at(time_ns)) is None:
+            return None
+        places = (self._caster.place(pose, edge) if self._caster else None for edge in self._edges)
+        left, right = ((place.latitude, place.longitude) if place else None for place in places)
+        return (pose.latitude, pose.longitude), left, right
+
+    def pixel_metres(self, time_ns: int, line_seconds: float | None) -> float | None:
+        """The side of a square with a nadir pixel's area."""
+        times = self._track.times
+        if self._caster is None or not times or time_ns - times[-1] > self._track.gap_ns:
+            return None
+        if (pose := self._track.at(min(time_ns, times[-1]))) is None:
+            return None
+        ground = self._survey.ground.height_at(pose.latitude, pose.longitude)
+        if ground is None or pose.altitude <= ground:
+            return None
+        across = (pose.altitude - ground) * self._caster.pixel_pitch
+        stretch = pose.speed * line_seconds / across if line_seconds and pose.speed else 1.0
+        return across * math.sqrt(min(max(stretch, 1 / _MOST_STRETCH), _MOST_STRETCH))
+
+    def why_unplaced(self, time_ns: int | None) -> str | None:
+        if not (times := self._track.times):
+            return None
+        if self._caster is None:
+            return "there is navigation, but no --fov"
+        if time_ns is None:
+            return "its line has no time"
+        if self._track.at(time_ns):
+            return "its ray misses the ground (check --ground-height or --dem)"
+        if times[0] <= time_ns <= times[-1]:
+            return "the navigation has a gap or no fix there (see --nav-gap)"
+        late = (time_ns - (times[-1] if time_ns > times[-1] else times[0])) * 1e-9
+        return (
+            f"its line is {abs(late):,.1f} s {'after' if late > 0 else 'before'} the nearest fix "
+            "(if the clocks differ, see --clock-offset)"
+        )
+
+    def _footprint(self, fix: Fix) -> Iterator[Position]:
+        pose = Pose(fix.latitude, fix.longitude, fix.altitude, fix.roll, fix.pitch, fix.heading)
+        for sample in (sum(self._edges) / 2, *self._edges):
+            if self._caster and (place := self._caster.place(pose, sample)):
+                yield place.latitude, place.longitude
+
+
+class FromMap:
+    def __init__(self, projection: Projection, samples: int, error_m: float) -> None:
+        self._projection = projection
+        self._samples = samples
+        corner, across, down = (
+            Fix(0, *projection.to_place(x, y), 0, 0, 0, 0) for x, y in ((0, 0), (1, 0), (0, 1))
+        )
+        self._pixel_m = math.sqrt(metres_between(corner, across) * metres_between(corner, down))
+        self._error_m = math.hypot(error_m, self._pixel_m)
+
+    def add(self, fix: Fix) -> None:
+        pass
+
+    def closed_by(self, time_ns: int) -> Cause | None:
+        return None
+
+    def is_settled(self, time_ns: int, now_ns: int) -> bool:
+        return True
+
+    def place(self, time_ns: int, line: float, sample: float) -> Place | None:
+        position = self._position(sample + 0.5, line)
+        return Place(*position, self._error_m) if position else None
+
+    def swath(self, time_ns: int, line: int) -> Swath | None:
+        middle, left, right = (self._position(self._samples * x, line) for x in (0.5, 0, 1))
+        return (middle, left, right) if middle else None
+
+    def pixel_metres(self, time_ns: int, line_seconds: float | None) -> float | None:
+        return self._pixel_m
+
+    def why_unplaced(self, time_ns: int | None) -> str | None:
+        return "it lies outside the domain of the flight's map projection"
+
+    def _position(self, x: float, line: float) -> Position | None:
+        latitude, longitude = self._projection.to_place(x, line + 0.5)
+        return (latitude, longitude) if abs(latitude) <= 90 and abs(longitude) <= 180 else None

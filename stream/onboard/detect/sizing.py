@@ -1,0 +1,65 @@
+"""--target-size in metres: the same targets in pixels, as height and speed change."""
+
+import logging
+from dataclasses import replace
+
+from swathsift.stream.navigation.views import View
+from swathsift.stream.onboard.detect.compose import detection_scales
+from swathsift.stream.records import Line
+from swathsift.stream.settings.detection import Settings
+
+log = logging.getLogger(__name__)
+
+_FIRST_CHECK_LINES = 8  # enough to know the line rate
+_CHECK_EVERY_LINES = 64
+_MARGIN = 1.15  # a change of scales restarts the detector, so it must not hang on a gust
+_MOST_PIXELS = 400.0
+
+
+class TargetSizer:
+    """For one run and camera."""
+
+    def __init__(self, metres: tuple[float, ...], settings: Settings, view: View) -> None:
+        self.settings = settings
+        self._metres = metres
+        self._view = view
+        self._sized = False
+        self._checked: tuple[int, int] | None = None
+        self._next_check = 0
+        self._warned = False
+
+    def resizes(self, line: Line) -> bool:
+        """Whether `settings` changes its scales from this line on."""
+        if line.seq < self._next_check:
+            return False
+        now, earlier, pixel = line.navigation_ns, self._checked, None
+        first = not self._next_check
+        self._next_check = line.seq + (_FIRST_CHECK_LINES if first else _CHECK_EVERY_LINES)
+        if now is not None:
+            self._checked = line.seq, now
+            period = (now - earlier[1]) * 1e-9 / (line.seq - earlier[0]) if earlier else None
+            pixel = self._view.pixel_metres(now, period)
+        if pixel is None:
+            if not (first or self._sized or self._warned):
+                self._warned = True
+                log.warning(
+                    "--target-size in metres waits for navigation; until then it is unused."
+                )
+            return False
+        margins = (1 / _MARGIN, 1, _MARGIN) if self._sized else (1,)
+        self._sized |= not first
+        scales = detection_scales(self.settings)
+        if any(detection_scales(self._for(pixel * margin)) == scales for margin in margins):
+            return False
+        self.settings = self._for(pixel)
+        log.info(
+            "From line %d a pixel is %.2g m, so the scales are %s.",
+            line.seq,
+            pixel,
+            ",".join(map(str, detection_scales(self.settings))),
+        )
+        return True
+
+    def _for(self, pixel: float) -> Settings:
+        sizes = tuple(min(size / pixel, _MOST_PIXELS) for size in self._metres)
+        return replace(self.settings, target_size=sizes)

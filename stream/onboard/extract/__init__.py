@@ -1,0 +1,1 @@
+"""The extract stage: from flagged pixels to regions, previews, chips and strips."""

@@ -1,0 +1,103 @@
+"""Cuts each region's chip from the finest ring of lines that holds it."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from swathsift.kernels.extract.held_lines import cut_box
+from swathsift.stream.onboard.extract.regions import MAX_REGION_LINES
+from swathsift.stream.onboard.lines.rings import LineRing, RingBinner
+from swathsift.stream.records import Camera, Chip, Line, Region
+
+MARGIN = 6
+MAX_CHIP_SAMPLES = 64
+# With coarse scales the lag is hundreds of lines. Past this size, their chips stand in for raw.
+_RAW_RING_BYTES = 160 * 2**20
+
+
+@dataclass(frozen=True, slots=True)
+class Window:
+    """A region and its margin in one ring. Numbers are the ring's own, at its scale."""
+
+    ring: LineRing
+    lines: range
+    samples: range
+
+
+class ChipCutter:
+    def __init__(self, camera: Camera, lag: int, scales: tuple[int, ...]) -> None:
+        self._camera = camera
+        self._rings: list[LineRing] = []
+        self._binners: list[RingBinner] = []
+        by_scale: dict[int, RingBinner] = {}
+        for scale in _ring_scales(camera, lag, scales):
+            length = _ring_length(lag, scale)
+            if scale < max(scales) and scale == 1:
+                length = max(1, min(length, _RAW_RING_BYTES // camera.line_bytes))
+            self._rings.append(ring := LineRing(scale, length, camera))
+            if scale > 1:
+                finer = max((s for s in by_scale if scale % s == 0), default=1)
+                by_scale[scale] = binner = RingBinner(ring, scale // finer)
+                (by_scale[finer].followers if finer > 1 else self._binners).append(binner)
+
+    def push(self, line: Line) -> None:
+        self._rings[0].add(line.seq, line.values)
+        for binner in self._binners:
+            binner.add(line.seq, line.values)
+
+    def flush(self) -> None:
+        for binner in self._binners:
+            binner.flush()
+
+    def window(self, region: Region) -> Window:
+        ring = next((ring for ring in self._rings if _holds(ring, region)), self._rings[-1])
+        scale, present = ring.scale, ring.lines
+        first, last = region.line_min // scale - MARGIN, region.line_max // scale + MARGIN
+        while first < last and first not in present:
+            first += 1
+        while last > first and last not in present:
+            last -= 1
+        left = max(region.sample_min // scale - MARGIN, 0)
+        right = min(region.sample_max // scale + MARGIN, (self._camera.samples - 1) // scale) + 1
+        if right - left > MAX_CHIP_SAMPLES:
+            narrow = region.sample_max // scale - region.sample_min // scale < MAX_CHIP_SAMPLES
+            twice_centre = region.sample_min // scale + region.sample_max // scale + 1
+            centre = twice_centre // 2 if narrow else region.peak_sample // scale
+            left = min(max(centre - MAX_CHIP_SAMPLES // 2, left), right - MAX_CHIP_SAMPLES)
+            right = left + MAX_CHIP_SAMPLES
+        return Window(ring, range(first, last + 1), range(left, right))
+
+    def size_bytes(self, window: Window) -> int:
+        camera = self._camera
+        return len(window.lines) * len(window.samples) * camera.bands * camera.dtype.itemsize
+
+    def cut(self, window: Window) -> Chip:
+        """Lines that the sensor never delivered are zero."""
+        ring, lines, samples, dtype = window.ring, window.lines, window.samples, self._camera.dtype
+        shape = len(lines), self._camera.bands, len(samples)
+        box = np.zeros((*shape, ring.dtype.itemsize), np.uint8)
+        cut_box(ring.table, ring.oldest, lines.start, samples.start, box)
+        values = box.view(ring.dtype).reshape(shape)
+        if ring.dtype != dtype:
+            values = (values if dtype.kind == "f" else np.rint(values)).astype(dtype)
+        return Chip(values, lines.start * ring.scale, samples.start * ring.scale, ring.scale)
+
+
+def _ring_length(lag: int, scale: int) -> int:
+    return MAX_REGION_LINES + 2 * MARGIN + -(-lag // scale)
+
+
+def _ring_scales(camera: Camera, lag: int, scales: tuple[int, ...]) -> list[int]:
+    """A ring at scale 2 or 3 is nearly as large as the raw one, so it is kept only if needed."""
+    raw_is_whole = _ring_length(lag, 1) * camera.line_bytes <= _RAW_RING_BYTES
+    kept = (scale for scale in scales if scale > 3 or scale == max(scales) or not raw_is_whole)
+    return sorted({1, *kept})
+
+
+def _holds(ring: LineRing, region: Region) -> bool:
+    scale = ring.scale
+    return (
+        region.line_min // scale > ring.forgotten
+        and region.line_max - region.line_min < MAX_REGION_LINES * scale
+        and region.sample_max - region.sample_min < MAX_CHIP_SAMPLES * scale
+    )

@@ -1,1 +1,0 @@
-"""Lines from the sensor: receiving, ordering and recording them."""

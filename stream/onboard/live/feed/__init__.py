@@ -1,0 +1,1 @@
+"""Lines from the sensor: receiving, queueing and recording them."""

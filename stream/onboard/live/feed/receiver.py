@@ -1,0 +1,92 @@
+"""From the sensor's socket to events in order."""
+
+import time
+from collections.abc import Sequence
+from typing import Self
+
+from swathsift.stream.errors import InputError
+from swathsift.stream.limits import MAX_LINE_BYTES
+from swathsift.stream.onboard.lines.faults import Faults
+from swathsift.stream.onboard.lines.sequencer import Sequencer
+from swathsift.stream.records import Fix, Line, RunEnd, Silence, Tally
+from swathsift.stream.wire.sensor import SensorDecoder
+from swathsift.stream.wire.sensor_sockets import FeedSubscriber
+
+DEFAULT_TIMEOUT_S = 10.0
+_BATCH = 16
+
+
+class Receiver:
+    def __init__(self, address: str, timeout_s: float, tally: Tally, faults: Faults) -> None:
+        self._timeout_s = timeout_s
+        self._tally = tally
+        self._faults = faults
+        self._decoder = SensorDecoder()
+        self._sequencer = Sequencer(tally, faults)
+        self._subscriber = FeedSubscriber(address, self._reject_oversized)
+        self._heard_at = time.monotonic()
+        self._in_run = False
+
+    @property
+    def sender_waits(self) -> bool:
+        return self._decoder.sender_waits
+
+    @property
+    def quiet_s(self) -> float:
+        return time.monotonic() - self._heard_at
+
+    async def receive(self) -> Sequence[Line | Fix | RunEnd | Silence]:
+        """The next events. It returns within a tenth of a second, with none if need be."""
+        await self._subscriber.wait()  # which always yields, or a busy socket would starve the loop
+        events = self._drain()
+        only_fixes = all(isinstance(event, Fix) for event in events)
+        if not (only_fixes and self._in_run and self.quiet_s >= self._timeout_s):
+            return events
+        self._in_run = False
+        self._faults.note("silences", f"The sensor has been silent for {self._timeout_s:g} s.")
+        return [*events, *self.settle(), Silence()]
+
+    def expect_more(self) -> None:
+        """An earlier process left a run open, so silence from now on closes it."""
+        self._in_run = True
+
+    def settle(self) -> list[Line | RunEnd]:
+        return self._sequencer.settle()
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        self._subscriber.close()
+
+    def _drain(self) -> list[Line | Fix | RunEnd]:
+        events: list[Line | Fix | RunEnd] = []
+        for _ in range(_BATCH):
+            if (parts := self._subscriber.take()) is None:
+                break
+            try:
+                event = self._decoder.decode(parts)
+            except InputError as error:
+                self._heard_at = time.monotonic()
+                self._reject(str(error))
+                continue
+            if isinstance(event, Fix):  # navigation that goes on says nothing of the camera
+                events.append(event)
+                continue
+            self._heard_at = time.monotonic()
+            if isinstance(event, Line):
+                event.arrived_ns = time.monotonic_ns()
+                self._in_run = True
+            ordered = self._sequencer.push(event)
+            events += ordered
+            if ordered and isinstance(ordered[-1], RunEnd):
+                self._in_run = False
+                break
+        return events
+
+    def _reject_oversized(self) -> None:
+        self._reject(f"it is larger than the limit of {MAX_LINE_BYTES:,} bytes, or not ZeroMQ's")
+
+    def _reject(self, cause: str) -> None:
+        self._tally.lines_rejected += 1
+        self._faults.note("malformed_messages", f"Skipped a message: {cause}.")

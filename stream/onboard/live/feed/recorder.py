@@ -1,0 +1,163 @@
+"""Writes the raw feed to disk on a thread of its own, one ENVI flight for each run and camera."""
+
+import contextlib
+import itertools
+import logging
+import queue
+import re
+import shutil
+import threading
+import time
+from collections import deque
+from dataclasses import replace
+from pathlib import Path
+from typing import Self
+
+from swathsift.stream.errors import InputError
+from swathsift.stream.formats.readers import read_reference
+from swathsift.stream.formats.recording.flown import Flown
+from swathsift.stream.formats.recording.writer import FlightWriter
+from swathsift.stream.navigation.track import LEAD_IN_FIXES
+from swathsift.stream.onboard.flown_options import as_flown, implied_values, with_files_held
+from swathsift.stream.onboard.lines.faults import Faults
+from swathsift.stream.onboard.runs import FeedEvent
+from swathsift.stream.records import (
+    Camera,
+    Fix,
+    Line,
+    References,
+    RunEnd,
+    SetThreshold,
+    SpectrumFeedback,
+)
+from swathsift.stream.settings.detection import Settings
+from swathsift.stream.settings.geometry import Geometry
+
+log = logging.getLogger(__name__)
+
+_QUEUE_BYTES = 128 * 2**20
+_SYNC_EVERY_S = 1.0
+_RESERVE_BYTES = 256 * 2**20  # left free for the spool
+
+
+class Recorder:
+    """Detection never waits for it: lines that the disk can't take are counted and left out."""
+
+    def __init__(
+        self, folder: Path, settings: Settings, geometry: Geometry, faults: Faults
+    ) -> None:
+        """Large files that the options name are copied now, so that no run waits for them."""
+        folder.mkdir(parents=True, exist_ok=True)
+        self._folder = folder
+        self._settings, self._geometry = with_files_held(settings), with_files_held(geometry)
+        paths = () if settings.raw else (self._settings.dark, self._settings.white)
+        self._references = References(*(read_reference(path) if path else None for path in paths))
+        self._faults = faults
+        self._queue: queue.SimpleQueue[FeedEvent | None] = queue.SimpleQueue()
+        self._bytes_queued = self._bytes_taken = 0  # each has one writing thread
+        self._writer: FlightWriter | None = None
+        self._source: tuple[str, Camera] | None = None
+        self._retune: SetThreshold | None = None
+        self._lessons: list[SpectrumFeedback] = []
+        self._lead_in: deque[Fix] = deque(maxlen=LEAD_IN_FIXES)
+        self._failure: str | None = None
+        self._thread = threading.Thread(target=self._work, name="recorder")
+        self._flown: Flown | None = None
+        try:
+            self._flown = as_flown(self._settings, self._geometry, folder)
+        except OSError as error:  # a restart in flight, on a full disk, must still detect
+            self._fail(error)
+
+    @property
+    def is_full(self) -> bool:
+        return self._bytes_queued - self._bytes_taken >= _QUEUE_BYTES
+
+    def put(self, event: FeedEvent) -> None:
+        if isinstance(event, Line):
+            if cause := self._failure or (self.is_full and "the disk is too slow"):
+                self._faults.note("unrecorded_lines", f"Lines are not being recorded: {cause}.")
+                return
+            self._bytes_queued += event.values.nbytes
+        self._queue.put(event)
+
+    def __enter__(self) -> Self:
+        self._thread.start()
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        self._queue.put(None)
+        self._thread.join()
+
+    def _work(self) -> None:
+        try:
+            self._record_until_closed()
+            self._close_flight()
+        except (OSError, InputError) as error:
+            self._fail(error)
+            with contextlib.suppress(OSError):
+                self._close_flight()
+            while self._queue.get() is not None:
+                self._bytes_taken = self._bytes_queued
+
+    def _fail(self, error: Exception) -> None:
+        self._failure = getattr(error, "strerror", None) or str(error)
+        log.warning("Recording stopped, and detection goes on: %s.", self._failure)
+
+    def _record_until_closed(self) -> None:
+        next_sync = 0.0
+        while True:
+            with contextlib.suppress(queue.Empty):
+                if (event := self._queue.get(timeout=_SYNC_EVERY_S)) is None:
+                    self._queue.put(None)  # for the drain after a failure in closing
+                    return
+                self._record(event)
+            if self._writer and time.monotonic() >= next_sync:
+                self._writer.sync()
+                next_sync = time.monotonic() + _SYNC_EVERY_S
+                if shutil.disk_usage(self._folder).free < _RESERVE_BYTES:
+                    raise InputError(f"{self._folder} has under {_RESERVE_BYTES >> 20} MB free")
+
+    def _record(self, event: FeedEvent) -> None:
+        if isinstance(event, RunEnd):
+            self._close_flight(event.lines_sent)
+            return
+        if isinstance(event, Line):
+            self._bytes_taken += event.values.nbytes
+            if self._source != (event.run, event.camera):
+                self._open_flight(event.run, event.camera)
+        elif isinstance(event, SetThreshold):
+            self._retune = event
+        elif isinstance(event, SpectrumFeedback):
+            self._lessons.append(event)
+        elif isinstance(event, Fix):
+            self._lead_in.append(event)
+        if self._writer:
+            self._writer.write(event)
+
+    def _open_flight(self, run: str, camera: Camera) -> None:
+        self._close_flight()
+        stem = re.sub(r"[^A-Za-z0-9_-]+", "_", run).strip("_-")[:100] or "run"
+        names = itertools.chain([stem], (f"{stem}-{count}" for count in itertools.count(2)))
+        name = next(name for name in names if not any(self._folder.glob(f"{name}.*")))
+        path = self._folder / f"{name}.hdr"
+        frames, shape = (
+            (self._references.dark, self._references.white),
+            (camera.bands, camera.samples),
+        )
+        fitting = References(*(f if f is not None and f.shape == shape else None for f in frames))
+        settings, geometry = self._settings, self._geometry
+        assert self._flown, "without it no line is queued"
+        flown = replace(self._flown, implied=implied_values(camera, settings, geometry))
+        self._writer = FlightWriter(
+            path, camera, run, settings.changed(), fitting, geometry=geometry.changed(), flown=flown
+        )
+        self._source = run, camera
+        for earlier in (self._retune, *self._lessons, *self._lead_in):
+            if earlier:
+                self._writer.write(earlier)
+        log.info("Recording to %s", path)
+
+    def _close_flight(self, lines_sent: int | None = None) -> None:
+        writer, self._writer, self._source = self._writer, None, None
+        if writer:
+            writer.close(lines_sent)

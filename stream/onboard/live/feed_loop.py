@@ -1,0 +1,180 @@
+"""The pipeline beside a live feed.
+
+socket ▶ receiver ▶ backlog ▶ (thread) sortie ▶ (thread) spooler ▶ downlink
+                  ▶ (thread) recorder
+"""
+
+import asyncio
+import contextlib
+import logging
+import time
+from collections import deque
+from collections.abc import Sequence
+from concurrent.futures import Future, ThreadPoolExecutor
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from swathsift.stream.errors import InputError
+from swathsift.stream.navigation.autopilot import Autopilot
+from swathsift.stream.onboard.live.feed.backlog import Backlog
+from swathsift.stream.onboard.live.feed.receiver import DEFAULT_TIMEOUT_S, Receiver
+from swathsift.stream.onboard.live.feed.recorder import Recorder
+from swathsift.stream.onboard.live.heartbeat import Heartbeat
+from swathsift.stream.onboard.live.latencies import Latencies
+from swathsift.stream.onboard.runs import FeedEvent, RunTracker
+from swathsift.stream.onboard.warmup import settle_memory, warm_up_for_flight
+from swathsift.stream.records import (
+    Fix,
+    Health,
+    Line,
+    RunEnd,
+    SetThreshold,
+    Silence,
+    SpectrumFeedback,
+)
+from swathsift.stream.wire.endpoints import Endpoint
+from swathsift.stream.wire.sensor_sockets import check_feed_address
+
+log = logging.getLogger(__name__)
+
+_SILENT_AFTER_S = 2.0
+_WARM_UP_POLL_S = 0.02
+
+
+@dataclass(frozen=True)
+class FeedOptions:
+    address: str
+    once: bool = False
+    timeout_s: float = DEFAULT_TIMEOUT_S
+    autopilot: Endpoint | None = None  # its fixes replace any on the feed
+    dtype: str = "uint16"  # expected; the kernels for any other wait for its first line
+
+    def __post_init__(self) -> None:
+        check_feed_address(self.address)  # now, since subscribing waits for the kernels
+
+
+class LiveFeed:
+    """Receives on the event loop, and scores on one thread beside it."""
+
+    def __init__(
+        self,
+        options: FeedOptions,
+        sortie: RunTracker,
+        recorder: Recorder | None,
+        autopilot: Autopilot | None = None,
+    ) -> None:
+        self._autopilot = autopilot
+        self._options = options
+        self._sortie = sortie
+        self._recorder = recorder
+        self._backlog = Backlog(sortie.faults, recording=recorder is not None)
+        self._receiver: Receiver | None = None
+        self._warming_up: Future[None] | None = None
+        self._orders: deque[SetThreshold | SpectrumFeedback] = deque()
+        self.progress = sortie.progress()  # as of the last batch, for other threads to read
+        self.in_hand: Line | None = None  # the line that the detector is working on
+        self.latencies = Latencies()
+        self.heartbeat = Heartbeat()
+        self.ready = asyncio.Event()  # set once the kernels are loaded, and it has subscribed
+
+    async def run(self, stop: asyncio.Event) -> None:
+        """Until stopped, or the first flight's end with `once`. All that arrived gets scored."""
+        executor = ThreadPoolExecutor(1, "detector")
+        try:
+            self._warming_up = executor.submit(self._warm_up)
+            while not (self._warming_up.done() or stop.is_set()):  # noqa: ASYNC110
+                await asyncio.sleep(_WARM_UP_POLL_S)
+            if not stop.is_set():
+                self._warming_up.result()
+                await self._take_lines(executor, stop)
+        finally:
+            executor.shutdown(wait=not self.is_warming_up)
+
+    @property
+    def is_warming_up(self) -> bool:
+        """It may outlast a stop, since nothing can interrupt the compiler."""
+        return self._warming_up is not None and not self._warming_up.done()
+
+    def set_threshold(self, threshold: float) -> None:
+        self._orders.append(SetThreshold(threshold))
+
+    def add_feedback(self, lesson: SpectrumFeedback) -> None:
+        self._orders.append(lesson)
+
+    def is_behind(self) -> bool:
+        return self._backlog.is_behind()
+
+    def health(self) -> Health:
+        return replace(
+            self._sortie.health(),
+            latency_ms=self.latencies.recent_worst_ms(),
+            backlog_lines=len(self._backlog),
+            sensor_silent=self._receiver is None or self._receiver.quiet_s > _SILENT_AFTER_S,
+        )
+
+    async def _take_lines(self, executor: ThreadPoolExecutor, stop: asyncio.Event) -> None:
+        """Only once the kernels are ready: a camera starts to send when it sees a subscriber."""
+        options, sortie = self._options, self._sortie
+        with Receiver(options.address, options.timeout_s, sortie.tally, sortie.faults) as receiver:
+            self._receiver = receiver
+            if self.progress.run is not None:
+                receiver.expect_more()
+            self.ready.set()
+            log.info("Ready for lines from %s", options.address)
+            receiving = asyncio.create_task(self._receive(receiver, stop))
+            receiving.add_done_callback(lambda _: self._backlog.close())
+            try:
+                await asyncio.get_running_loop().run_in_executor(executor, self._score_backlog)
+                await receiving
+            finally:
+                receiving.cancel()
+                self._backlog.close()
+
+    async def _receive(self, receiver: Receiver, stop: asyncio.Event) -> None:
+        while not stop.is_set():
+            while self._orders:
+                # Between batches, so that the recording has it where the detector met it.
+                await self._forward([self._orders.popleft()], receiver)
+            events = await receiver.receive()
+            await self._forward(self._navigated(events), receiver)
+            if self._options.once and events and isinstance(events[-1], RunEnd | Silence):
+                return
+        await self._forward(receiver.settle(), receiver)
+
+    def _navigated(self, events: Sequence[FeedEvent]) -> Sequence[FeedEvent]:
+        if self._autopilot is None:
+            return events
+        for event in events:
+            if isinstance(event, Line):
+                self._autopilot.note_line(event)
+        return [*self._autopilot.fixes(), *(e for e in events if not isinstance(e, Fix))]
+
+    async def _forward(self, events: Sequence[FeedEvent], receiver: Receiver) -> None:
+        for event in events:
+            await self._backlog.put(event, receiver.sender_waits)
+            if self._recorder:
+                while receiver.sender_waits and self._recorder.is_full:  # noqa: ASYNC110
+                    await asyncio.sleep(0.01)
+                self._recorder.put(event)
+
+    def _warm_up(self) -> None:
+        settings, dtype = self._sortie.settings, np.dtype(self._options.dtype)
+        with contextlib.suppress(InputError):  # the real camera's shape may suit the options
+            warm_up_for_flight(settings, dtype, bool(self._sortie.target_metres))
+        settle_memory()
+
+    def _score_backlog(self) -> None:
+        while batch := self._backlog.take():
+            self.heartbeat.during(self._push, batch)
+        self._sortie.flush()
+        self.progress = self._sortie.progress()
+
+    def _push(self, batch: list[FeedEvent]) -> None:
+        for event in batch:
+            self.in_hand = line = event if isinstance(event, Line) and event.scored else None
+            self._sortie.push(event)
+            if line is not None:
+                self.latencies.add(time.monotonic_ns() - line.arrived_ns)
+        self.in_hand = None
+        self.progress = self._sortie.progress()

@@ -1,0 +1,93 @@
+"""Carrying out the operator's commands, each once."""
+
+import json
+import logging
+from collections.abc import Callable
+from dataclasses import dataclass
+
+from swathsift.stream.onboard.live.link.outbox import Outbox
+from swathsift.stream.records import SpectrumFeedback
+from swathsift.stream.store.database import fact, set_fact
+from swathsift.stream.store.spool import Spool
+from swathsift.stream.store.tables import read_item
+from swathsift.stream.wire.items import Tier
+from swathsift.stream.wire.notes import Reply
+from swathsift.stream.wire.packets import Command
+from swathsift.stream.wire.previews import decode_preview
+
+log = logging.getLogger(__name__)
+
+_REMEMBERED_COMMANDS = 256
+
+
+@dataclass(frozen=True)
+class Controls:
+    """What the operator's commands reach, beyond the link."""
+
+    set_threshold: Callable[[float], None]
+    add_feedback: Callable[[SpectrumFeedback], None]
+
+
+class Commands:
+    """The ground repeats a command until it has the reply, which travels as a durable note."""
+
+    def __init__(self, outbox: Outbox, controls: Controls) -> None:
+        self._outbox = outbox
+        self._controls = controls
+        self._obeyed: list[int] = json.loads(fact(outbox.db, "obeyed", "[]"))
+        if (threshold := fact(outbox.db, "threshold")) is not None:
+            log.info("Resuming with the threshold that the operator set, %g.", threshold)
+            controls.set_threshold(threshold)
+        lessons = json.loads(fact(outbox.db, "lessons") or "[]")
+        self._lessons = [SpectrumFeedback(wanted, tuple(spectrum)) for wanted, spectrum in lessons]
+        if lessons:
+            log.info("Resuming with the operator's %d wanted or ignored spectra.", len(lessons))
+        for lesson in self._lessons:
+            controls.add_feedback(lesson)
+
+    def obey(self, command: Command, hurry_chip: Callable[[int], None]) -> None:
+        if command.number in self._obeyed:
+            return
+        self._obeyed = obeyed = [*self._obeyed, command.number][-_REMEMBERED_COMMANDS:]
+        match command.verb, command.argument:
+            case "threshold", float(threshold) if threshold > 0:
+                outcome = self._set_threshold(threshold)
+            case "chip", int(number):
+                outcome = self._want_chip(number)
+                hurry_chip(number)
+            case "want" | "ignore" as verb, int(number):
+                outcome = self._teach(number, wanted=verb == "want")
+            case _:
+                outcome = "not understood"
+        reply = Reply(self._outbox.ground or b"", command.number, outcome)
+        self._outbox.post(lambda spool: spool.reply(reply, obeyed))
+
+    def _set_threshold(self, threshold: float) -> str:
+        log.info("The operator set the threshold to %g.", threshold)
+        self._controls.set_threshold(threshold)
+        self._outbox.post(lambda spool: set_fact(spool.db, "threshold", threshold))
+        return "done"
+
+    def _teach(self, number: int, wanted: bool) -> str:
+        if (preview := read_item(self._outbox.db, Tier.PREVIEW, number)) is None:
+            return "the aircraft no longer has its spectrum"
+        log.info("The operator %s the like of region %d.", "wants" if wanted else "ignores", number)
+        lesson = SpectrumFeedback(wanted, tuple(decode_preview(preview).target.tolist()))
+        self._controls.add_feedback(lesson)
+        self._lessons.append(lesson)
+        text = json.dumps([(each.wanted, each.spectrum) for each in self._lessons])
+        self._outbox.post(lambda spool: set_fact(spool.db, "lessons", text))
+        return "done"
+
+    def _want_chip(self, number: int) -> str:
+        query = "SELECT 1 FROM outbox WHERE tier = ? AND id = ?"
+        if not self._outbox.db.execute(query, (Tier.CHIP, number)).fetchall():
+            return "the chip was shed"
+        self._outbox.post(lambda spool: spool.want_chip(number))
+        return "done"
+
+
+def forget_commands(spool: Spool) -> None:
+    """What the operator set outlives a power cut, but not a run that was ended on purpose."""
+    set_fact(spool.db, "lessons", None)
+    set_fact(spool.db, "threshold", None)

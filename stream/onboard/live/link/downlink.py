@@ -1,0 +1,180 @@
+"""The downlink stage: runs the sender on a thread of its own, between the spool and a carrier."""
+
+import asyncio
+import hashlib
+import math
+import time
+from collections.abc import Callable
+from contextlib import closing, suppress
+from dataclasses import asdict, dataclass
+from pathlib import Path
+from typing import Any, TypeVar
+
+from swathsift.stream.onboard.live.link.commands import Controls, forget_commands
+from swathsift.stream.onboard.live.link.outbox import Outbox
+from swathsift.stream.onboard.live.link.sender import Sender
+from swathsift.stream.onboard.live.spool.spooler import Spooler
+from swathsift.stream.records import Health, SpectrumFeedback
+from swathsift.stream.store.database import connect, explained
+from swathsift.stream.version import VERSION
+from swathsift.stream.wire.endpoints import Endpoint, open_carrier
+from swathsift.stream.wire.items import Tier
+from swathsift.stream.wire.keys import Keys
+from swathsift.stream.wire.loop import LinkLoop
+from swathsift.stream.wire.starts import TOKEN_BYTES
+from swathsift.stream.wire.status import Status
+
+Value = TypeVar("Value")
+
+_HEALTH_SECONDS = 0.5
+_POLL_SECONDS = 0.02
+_LAST_STRIPS_SECONDS = 2.0
+# A cloned card keeps the first. An ARM board's own serial number is in the second.
+_MACHINE_FILES = (Path("/etc/machine-id"), Path("/sys/firmware/devicetree/base/serial-number"))
+
+
+@dataclass(frozen=True)
+class LinkOptions:
+    endpoint: Endpoint
+    rate: float | None = None  # bytes a second; None for as fast as the link allows
+    keys: Keys | None = None
+    # Called on the link's thread with each MAVLink message that is not the link's own.
+    overhear: Callable[[Any], None] | None = None
+
+
+class Downlink:
+    """`health`, `on_threshold` and `on_feedback` are called on the event loop."""
+
+    def __init__(
+        self,
+        spooler: Spooler,
+        options: LinkOptions,
+        health: Callable[[], Health],
+        on_threshold: Callable[[float], None],
+        on_feedback: Callable[[SpectrumFeedback], None],
+    ) -> None:
+        self._spooler = spooler
+        self._options = options
+        self._read_health = health
+        self._on_threshold = on_threshold
+        self._on_feedback = on_feedback
+        self._loop = LinkLoop()
+        self._sender: Sender | None = None
+
+    async def run(self) -> None:
+        """Until cancelled. A port that can't be opened is an InputError."""
+        event_loop = asyncio.get_running_loop()
+
+        def set_threshold(threshold: float) -> None:
+            event_loop.call_soon_threadsafe(self._on_threshold, threshold)
+
+        def add_feedback(lesson: SpectrumFeedback) -> None:
+            event_loop.call_soon_threadsafe(self._on_feedback, lesson)
+
+        self._health = self._read_health()
+        sampling = asyncio.create_task(self._sample_health())
+        try:
+            await self._loop.run(lambda: self._serve(Controls(set_threshold, add_feedback)))
+        except asyncio.CancelledError:
+            self._spooler.post(forget_commands)
+            raise
+        finally:
+            sampling.cancel()
+
+    async def delivered(self) -> None:
+        """Wait until the ground has committed all that is spooled, and the counts as they stand.
+
+        Strips only fill spare time, so they get a moment more, and the rest stay in the spool.
+        """
+        sender = await _until(lambda: self._sender)
+        while True:
+            await self._written()
+            await _until(self._is_drained)
+            with suppress(TimeoutError):
+                async with asyncio.timeout(_LAST_STRIPS_SECONDS):
+                    await _until(lambda: not self._spooler.writer.totals[Tier.STRIP].waiting)
+            await self._deliver_status(sender)
+            await self._written()  # a ground that proved to be a new one is now owed everything
+            if self._is_drained():
+                return
+
+    async def _written(self) -> None:
+        await _until(self._spooler.post(lambda spool: None))
+
+    async def _deliver_status(self, sender: Sender) -> None:
+        self._health = self._read_health()
+        number = sender.hasten_status()
+        self._loop.wake()
+        await _until(lambda: sender.status_delivered >= number)
+
+    def _serve(self, controls: Controls) -> None:
+        options, spooler = self._options, self._spooler
+        with (
+            explained(spooler.out),
+            closing(
+                open_carrier(options.endpoint, "aircraft", options.keys, options.overhear)
+            ) as carrier,
+            closing(connect(spooler.out, "mode=ro")) as db,
+        ):
+            outbox = Outbox(db, spooler.numbering, spooler.post)
+            sender = Sender(carrier, outbox, options.rate, self._status, controls, _machine_token())
+            self._sender = sender
+            spooler.on_commit = self._loop.wake
+
+            def step() -> float:
+                before = sender.bytes_sent
+                seconds = sender.step(time.monotonic())
+                spooler.count_sent(sender.bytes_sent - before)
+                return seconds
+
+            self._loop.turn(carrier, step)
+
+    async def _sample_health(self) -> None:
+        while True:
+            await asyncio.sleep(_HEALTH_SECONDS)
+            self._health = self._read_health()
+
+    def _is_drained(self) -> bool:
+        totals = self._spooler.writer.totals
+        return not any(totals[tier].waiting for tier in Tier if tier is not Tier.STRIP)
+
+    def _status(self) -> Status:
+        health, writer = self._health, self._spooler.writer
+        totals = writer.totals
+        threshold, latency = _if_finite(health.threshold), _if_finite(health.latency_ms)
+        return Status(
+            **asdict(self._spooler.lifetime(health.tally)),
+            threshold=threshold,
+            latency_ms=None if latency is None else math.ceil(latency),
+            backlog_lines=int(health.backlog_lines),
+            sensor_silent=bool(health.sensor_silent),
+            regions=totals[Tier.ALERT].stored,
+            alerts_waiting=totals[Tier.ALERT].waiting,
+            previews_waiting=totals[Tier.PREVIEW].waiting,
+            chips_waiting=totals[Tier.CHIP].waiting,
+            previews_shed=totals[Tier.PREVIEW].shed,
+            chips_shed=totals[Tier.CHIP].shed,
+            disk_free_mb=writer.disk_free_bytes // 10**6,
+            disk_failing=writer.failures > 0,
+            version=VERSION,
+        )
+
+
+def _machine_token() -> bytes:
+    """Tells this computer from others, without giving its identifiers away."""
+    digest = hashlib.blake2b(digest_size=TOKEN_BYTES, person=b"swathsift")
+    for file in _MACHINE_FILES:
+        with suppress(OSError):
+            digest.update(file.read_bytes())
+    return digest.digest()
+
+
+async def _until(condition: Callable[[], Value | None]) -> Value:
+    """The conditions belong to other threads, and are awaited only at a run's end."""
+    while not (value := condition()):  # noqa: ASYNC110
+        await asyncio.sleep(_POLL_SECONDS)
+    return value
+
+
+def _if_finite(value: float | None) -> float | None:
+    return float(value) if value is not None and math.isfinite(value) else None

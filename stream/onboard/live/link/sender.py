@@ -1,0 +1,197 @@
+"""The aircraft's half of the protocol. It has no socket and no clock: time is passed in."""
+
+import logging
+import math
+import secrets
+from collections.abc import Callable
+from dataclasses import dataclass
+
+from swathsift.stream.onboard.live.link.commands import Commands, Controls
+from swathsift.stream.onboard.live.link.in_flight import InFlight
+from swathsift.stream.onboard.live.link.outbox import Lane, Outbox
+from swathsift.stream.onboard.live.link.pacing import Pacer, Window, ack_seconds, status_seconds
+from swathsift.stream.onboard.live.link.scheduler import Scheduler
+from swathsift.stream.wire.carrier import Carrier
+from swathsift.stream.wire.items import Item, Key, Tier
+from swathsift.stream.wire.packets import (
+    MAX_TOKEN_BYTES,
+    MIN_PACKET_BYTES,
+    SESSION_BYTES,
+    Ack,
+    Command,
+    Data,
+    Hello,
+    Reset,
+    Welcome,
+    data_overhead,
+    decode_packet,
+    encode_packet,
+)
+from swathsift.stream.wire.packing import MalformedError, pack_record
+from swathsift.stream.wire.starts import TOKEN_BYTES
+from swathsift.stream.wire.status import Status
+
+log = logging.getLogger(__name__)
+
+_TICK_SECONDS = 0.25
+_HELLO_SECONDS = 1.0
+_DIALLING_SECONDS = 0.1
+_LONGEST_PROBE_SECONDS = 2.0
+_SILENCE_SECONDS = 15.0
+_PACKETS_AT_ONCE = 32
+
+
+@dataclass
+class _Session:
+    """Half-sent items live only as long as this, since the ground holds its halves in memory."""
+
+    id: bytes
+    scheduler: Scheduler
+    in_flight: InFlight
+    status_number: int | None = None  # of the one on its way
+
+
+class Sender:
+    def __init__(
+        self,
+        carrier: Carrier,
+        outbox: Outbox,
+        rate: float | None,
+        status: Callable[[], Status],
+        controls: Controls,
+        machine: bytes,
+    ) -> None:
+        self.bytes_sent = 0
+        self._statuses_made = self.status_delivered = 0
+        self._carrier = carrier
+        self._outbox = outbox
+        self._rate = rate
+        self._machine = machine
+        self._status = status
+        self._commands = Commands(outbox, controls)
+        self._pacer = Pacer(rate, carrier.framing)
+        self._window = Window(ack_seconds(rate))
+        self._hello = self._new_hello()
+        self._session: _Session | None = None
+        self._status_due = self._retry_at = -math.inf
+        self._heard_at: float | None = None
+        self._receiving: bool | None = None  # as last told to the user
+
+    def hasten_status(self) -> int:
+        """Have a status made soon, from any thread. Returns the least number that it can bear."""
+        number = self._statuses_made + 1
+        self._status_due = -math.inf
+        return number
+
+    def step(self, now: float) -> float:
+        """Take in what has arrived and send what may go. Returns the seconds it can then sleep."""
+        self._outbox.watch_disk(now)
+        for _, raw in self._carrier.receive(now):
+            self._hear(raw, now)
+        if self._heard_at is None:
+            self._heard_at = now
+        if now > self._heard_at + _SILENCE_SECONDS and self._receiving is not False:
+            self._receiving = False
+            log.warning("The ground is not answering; regions wait in the spool.")
+        for _ in range(_PACKETS_AT_ONCE):
+            if now < self._pacer.ready_at:
+                return self._pacer.ready_at - now
+            if not (self._send_data(self._session, now) if self._session else self._greet(now)):
+                wait = self._retry_at - now
+                return wait if 0 < wait < _TICK_SECONDS else _TICK_SECONDS
+        return 0.0
+
+    def _hear(self, raw: bytes, now: float) -> None:
+        try:
+            packet = decode_packet(raw)
+        except MalformedError:
+            return
+        session = self._session
+        match packet:
+            case Welcome() if session is None and packet.nonce == self._hello.nonce:
+                self._begin(packet, now)
+            case Reset() if session and packet.session == session.id:
+                self._greet_again(now)
+            case Ack() if session and packet.session == session.id:
+                self._acknowledge(session, packet, now)
+            case Command() if session and packet.session == session.id:
+                self._commands.obey(packet, session.scheduler.hurry_chip)
+
+    def _greet_again(self, now: float) -> None:
+        self._session, self._hello, self._retry_at = None, self._new_hello(), now
+
+    def _begin(self, welcome: Welcome, now: float) -> None:
+        if len(welcome.session) != SESSION_BYTES or len(welcome.ground) > MAX_TOKEN_BYTES:
+            return
+        if welcome.start is None or len(welcome.start) != TOKEN_BYTES:
+            if self._receiving is not False:
+                self._receiving = False
+                log.warning("The ground's swathsift is older: regions wait until it is upgraded.")
+        elif self._outbox.meet(welcome.ground, welcome.start, welcome.kept):
+            self._session = _Session(
+                welcome.session, Scheduler(self._outbox), InFlight(self._window)
+            )
+            self.hasten_status()
+        else:
+            self._greet_again(now)
+
+    def _acknowledge(self, session: _Session, ack: Ack, now: float) -> None:
+        if not self._receiving:
+            log.info("The ground is receiving.")
+        self._heard_at, self._receiving = now, True
+        keys: list[Key] = []
+        for item in session.scheduler.acknowledge(session.in_flight.acknowledge(ack, now)):
+            if item.tier is Tier.STATUS:
+                self.status_delivered, session.status_number = item.number, None
+            else:
+                keys.append((item.tier, item.number))
+        self._outbox.mark_delivered(keys, ack.receipt)
+
+    def _greet(self, now: float) -> bool:
+        if now < self._retry_at:
+            return False
+        went = self._send(encode_packet(self._hello), now)
+        self._retry_at = now + (_HELLO_SECONDS if went else _DIALLING_SECONDS)
+        return True
+
+    def _send_data(self, session: _Session, now: float) -> bool:
+        in_flight, scheduler = session.in_flight, session.scheduler
+        scheduler.resend(in_flight.take_lost(now))
+        if now >= self._status_due and session.status_number is None:
+            self._offer_status(session, now)
+        # A small packet, whose acknowledgement will show what became of those before it.
+        probing = bool(in_flight) and now >= self._retry_at
+        if not (in_flight.has_room or probing):
+            return False
+        bandwidth = self._window.bandwidth
+        size = self._pacer.packet_bytes(bandwidth) if in_flight.has_room else MIN_PACKET_BYTES
+        spans = scheduler.fill(size - data_overhead(in_flight.next_seq))
+        if not (spans or probing):
+            return False
+        raw = encode_packet(Data(session.id, in_flight.next_seq, tuple(s.piece() for s in spans)))
+        self._send(raw, now)
+        in_flight.add(spans, self._carrier.framing.cost(len(raw)), now)
+        patience = 1.5 * self._window.round_trip + ack_seconds(self._rate) + 0.2
+        self._retry_at = now + min(patience, _LONGEST_PROBE_SECONDS)
+        return True
+
+    def _offer_status(self, session: _Session, now: float) -> None:
+        self._status_due = now + status_seconds(self._rate)
+        self._statuses_made += 1
+        session.status_number = self._statuses_made
+        item = Item(Tier.STATUS, self._statuses_made, pack_record(self._status()))
+        session.scheduler.offer(Lane.STATUS, item)
+
+    def _send(self, raw: bytes, now: float) -> bool:
+        """False if the carrier is not connected."""
+        reserved = self._carrier.dial(now)
+        sent = self._carrier.send(raw, None, now)
+        self._pacer.spend(reserved + sent, now, self._carrier.share(now))
+        self.bytes_sent += sent
+        return sent > 0
+
+    def _new_hello(self) -> Hello:
+        spool, start = self._outbox.numbering.spool, self._outbox.numbering.start
+        ack_ms = round(1000 * ack_seconds(self._rate))
+        nonce, met = secrets.token_bytes(8), self._outbox.ground_start
+        return Hello(nonce, spool, start.aircraft, ack_ms, start.token, self._machine, met)

@@ -1,0 +1,1 @@
+"""Regions on their way to the aircraft's disk."""

@@ -1,0 +1,286 @@
+"""The store stage: takes detections at once, and writes them on its own thread."""
+
+import contextlib
+import dataclasses
+import json
+import threading
+import time
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Self, TypeVar
+
+from swathsift.stream.errors import InputError
+from swathsift.stream.onboard.live.spool.chip_budget import ChipBudget
+from swathsift.stream.onboard.live.spool.queue import MAX_ENTRIES, QueuedDetection, SpoolQueue
+from swathsift.stream.onboard.live.spool.writer import QUICK_TRIES, Batch, SpoolWriter, pack
+from swathsift.stream.records import (
+    Camera,
+    Detection,
+    Health,
+    RunEnd,
+    Strip,
+    Tally,
+    TrackPoint,
+    Unseen,
+)
+from swathsift.stream.store.database import Kind, explained, fact, own_store, set_fact
+from swathsift.stream.store.edits import serve_edits
+from swathsift.stream.store.numbering import Numbering
+from swathsift.stream.store.quota import SpoolQuota
+from swathsift.stream.store.spool import Change, Spool
+from swathsift.stream.store.tables import bytes_by_tier, flights_have_ended, read_flown
+from swathsift.stream.version import VERSION
+from swathsift.stream.wire.degrees import is_on_earth
+from swathsift.stream.wire.items import Tier
+from swathsift.stream.wire.packing import finite, storable
+
+DEFAULT_CHIP_RATE = 5_000_000
+REPORT_EVERY_S = 1.0  # how often callers should `report`
+_GATHER_SECONDS = 0.05  # between commits, each of which waits for the disk
+_RETRY_SECONDS = 0.5
+_EDIT_SECONDS = 0.2  # between looks for an operator's edits, when there is nothing to write
+_MAX_ENTRIES_BEFORE_A_STRIP = 2000
+_DEARER_WHEN_BEHIND = 8  # times: a chip takes time from the detector, and lines matter more
+
+OfRun = TypeVar("OfRun", RunEnd, Strip, TrackPoint, Unseen)
+
+
+@dataclass(frozen=True)
+class SpoolLimits:
+    chip_rate: float = DEFAULT_CHIP_RATE  # bytes a second, before compression
+    cap_bytes: int | None = None  # None for as much as the disk has room for
+
+
+class Spooler:
+    """A context manager whose methods are all thread-safe.
+
+    Live, no method waits for the disk, and the weakest chips and previews are shed when it falls
+    behind. In a replay they wait, nothing is shed, and a full disk is an InputError.
+    """
+
+    def __init__(
+        self,
+        out: Path,
+        aircraft: str | None,
+        limits: SpoolLimits,
+        *,
+        live: bool,
+        flown: Mapping[str, object] | None = None,
+    ) -> None:
+        """With no `aircraft`, a spool keeps its name. `flown` is noted for each run that begins."""
+        self.out = out
+        self.on_commit: Callable[[], None] = lambda: None  # called on the writer's thread
+        self.is_detector_behind: Callable[[], bool] = lambda: False
+        self._aircraft = aircraft
+        self._flown = {"version": VERSION, **(flown or {})}
+        self._limits = limits
+        self._live = live
+        self._budget = ChipBudget(limits.chip_rate)
+        self._queue = SpoolQueue()
+        self._changed = threading.Condition()
+        self._queued = self._written = 0
+        self._alerts_lost = self._strips_dropped = 0
+        self._tally = Tally()
+        self._extra: Mapping[str, object] = {}
+        self._report_due = self._closing = False
+        self._failure: BaseException | None = None
+
+    def __enter__(self) -> Self:
+        with contextlib.ExitStack() as stack, explained(self.out):
+            db = stack.enter_context(own_store(self.out, Kind.SPOOL if self._live else Kind.REPLAY))
+            self._room = SpoolQuota(self.out, db, self._limits.cap_bytes) if self._live else None
+            self.numbering = Numbering(db, self._aircraft, self.post)
+            self.writer = SpoolWriter(self.out, db, self.numbering, self._room)
+            self._earlier = Tally(**json.loads(fact(db, "tally", "{}")))
+            self._link_bytes: int | None = fact(db, "link_bytes")
+            self._finished = db.execute("SELECT 1 FROM runs WHERE ended").fetchone() is not None
+            self._read_flights()
+            self.writer.derive_files(self._summary())
+            self._resources = stack.pop_all()
+        self._thread = threading.Thread(target=self._write, name="spooler", daemon=True)
+        self._thread.start()
+        return self
+
+    def __exit__(self, kind: type[BaseException] | None, *_: object) -> None:
+        with self._resources:
+            with self._changed:
+                self._closing = self._report_due = True
+                self._changed.notify_all()
+            self._thread.join()
+        if kind is None:
+            self._raise_failure()
+
+    def begin_run(self, run: str, camera: Camera) -> None:
+        with self._changed:
+            self.numbering.begin_run(storable(run), camera, self._flown)
+
+    def end_run(self, end: RunEnd) -> None:
+        self._post_for_run(Spool.end_run, end)
+        self._finished = True
+
+    def note_unseen(self, span: Unseen) -> None:
+        if len(self._queue) < MAX_ENTRIES:
+            self._post_for_run(Spool.note_unseen, span)
+
+    def note_track(self, point: TrackPoint) -> None:
+        if is_on_earth(point.latitude, point.longitude) and len(self._queue) < MAX_ENTRIES:
+            self._post_for_run(Spool.note_track, point)
+
+    def add_strip(self, strip: Strip) -> None:
+        """Its arrays are read later, on the writer's thread. Live, it is the first to be shed."""
+        if self._live and len(self._queue) >= _MAX_ENTRIES_BEFORE_A_STRIP:
+            self._strips_dropped += 1
+        else:
+            self._post_for_run(Spool.add_strip, strip)
+
+    def wants_chip(self, rank: float, size_bytes: int) -> bool:
+        """Ask before cutting a chip. A detection that then comes without one counts as shed."""
+        if not self._live:
+            return True
+        cost = size_bytes * (_DEARER_WHEN_BEHIND if self.is_detector_behind() else 1)
+        with self._changed:
+            free = self._queue.share_for_chips
+            return self._budget.admits(finite(rank), cost, free, time.monotonic())
+
+    def add(self, detection: Detection) -> None:
+        region = detection.region
+        if (run := storable(region.run)) != region.run:
+            region = dataclasses.replace(region, run=run)
+        with self._changed:
+            if not self._live:
+                self._changed.wait_for(lambda: self._queue.free_share > 0.5 or self._failure)
+            if len(self._queue) >= MAX_ENTRIES:
+                self._alerts_lost += 1
+                return
+            numbered = self.numbering.region(region)
+            self.post(QueuedDetection(numbered, detection.preview, detection.chip))
+            if self._live:
+                self._queue.shed_overflow()
+
+    def report(self, health: Health, extra: Mapping[str, object]) -> None:
+        """Have summary.json written, with this process's counts added to the spool's earlier."""
+        with self._changed:
+            self._raise_failure()
+            self._tally, self._extra = dataclasses.replace(health.tally), dict(extra)
+            self._report_due = True
+            self._changed.notify_all()
+
+    def summary(self) -> dict[str, object]:
+        """Live, it counts what is on disk so far. It is final once the context has ended."""
+        with self._changed:
+            if not self._live:
+                self._changed.wait_for(lambda: self._written == self._queued or self._failure)
+            return self._summary()
+
+    def has_finished_run(self) -> bool:
+        return self._finished
+
+    def lifetime(self, tally: Tally) -> Tally:
+        """This process's counts, on top of those that the spool held when it was opened."""
+        pairs = zip(dataclasses.astuple(self._earlier), dataclasses.astuple(tally), strict=True)
+        return Tally(*(int(earlier + now) for earlier, now in pairs))
+
+    def count_sent(self, size_bytes: int) -> None:
+        with self._changed:
+            self._link_bytes = (self._link_bytes or 0) + size_bytes
+
+    def post(self, entry: QueuedDetection | Change) -> Callable[[], bool]:
+        """Queue a change. Returns a test of whether it, and so all before it, is on disk."""
+        with self._changed:
+            self._raise_failure()
+            self._queue.put(entry)
+            self._queued += 1
+            ticket = self._queued
+            if len(self._queue) == 1 or self._queue.holds_a_batch:
+                self._changed.notify_all()
+        return lambda: self._written >= ticket
+
+    def _post_for_run(self, write: Callable[[Spool, int, OfRun], None], record: OfRun) -> None:
+        with self._changed:
+            run = self.numbering.run(storable(record.run))
+            self.post(lambda spool: write(spool, run, record))
+
+    def _read_flights(self) -> None:
+        db = self.writer.spool.db
+        self._flights, self._complete = read_flown(db), flights_have_ended(db)
+
+    def _summary(self) -> dict[str, object]:
+        totals = self.writer.totals
+        spooled = bytes_by_tier(totals)
+        # An option stands at the top only if it holds for every flight.
+        first, *others = self._flights or [self._flown]
+        shared = {
+            name: None
+            if any(each.get(name) != first.get(name) for each in others)
+            else first.get(name)
+            for name in self._flown
+        }
+        return {
+            **dataclasses.asdict(self.lifetime(self._tally)),
+            "regions": totals[Tier.ALERT].stored,
+            "bytes_out": sum(spooled.values()) if self._link_bytes is None else self._link_bytes,
+            "bytes_by_tier": spooled,
+            "chips_shed": totals[Tier.CHIP].shed,
+            "previews_shed": totals[Tier.PREVIEW].shed,
+            "strips_shed": totals[Tier.STRIP].shed + self._strips_dropped,
+            "alerts_lost": self._alerts_lost,
+            **self._extra,
+            **shared,
+            "version": VERSION,
+            "complete": self._complete,
+            "flights": self._flights,
+        }
+
+    def _write(self) -> None:
+        try:
+            while self._write_batch():
+                pass
+        except BaseException as error:  # handed to the pipeline, which can end the run
+            with self._changed:
+                self._failure = error
+                self._changed.notify_all()
+
+    def _write_batch(self) -> bool:
+        """False once the spooler is closed and all is written."""
+        serve_edits(self.out, self.writer.spool.db)
+        with self._changed:
+            if not self._changed.wait_for(lambda: self._queue or self._report_due, _EDIT_SECONDS):
+                return True
+            entries = self._queue.take_batch()
+            reporting, self._report_due = self._report_due, self._closing
+            last = self._closing and not self._queue
+            self._changed.notify_all()
+        with explained(self.out):
+            self._commit(pack(entries) + ([self._save_counts] if reporting else []))
+            if reporting:
+                self._read_flights()
+        with self._changed:
+            self._written += len(entries)
+            summary = self._summary() if reporting else None
+            self._changed.notify_all()
+        self.on_commit()
+        if last and self._room is not None:
+            self._room.close()  # on a full disk, the reserve is now the derived files' to use
+        self.writer.derive_files(summary)
+        with self._changed:
+            self._changed.wait_for(
+                lambda: self._closing or self._queue.holds_a_batch, _GATHER_SECONDS
+            )
+        return not last
+
+    def _commit(self, batch: Batch) -> None:
+        while not self.writer.commit(batch):
+            if self.writer.failures < QUICK_TRIES:
+                continue
+            if self._closing and self.writer.failures > 2 * QUICK_TRIES:
+                raise InputError(f"The disk under {self.out} refused the last results.")
+            time.sleep(_RETRY_SECONDS)
+
+    def _save_counts(self, spool: Spool) -> None:
+        set_fact(spool.db, "tally", json.dumps(dataclasses.asdict(self.lifetime(self._tally))))
+        set_fact(spool.db, "link_bytes", self._link_bytes)
+
+    def _raise_failure(self) -> None:
+        if self._failure is not None:
+            raise self._failure

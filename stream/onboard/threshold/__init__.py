@@ -1,0 +1,1 @@
+"""The threshold stage: the score above which a pixel is flagged."""

@@ -1,0 +1,109 @@
+"""The level above which a pixel is flagged: fixed, or moved to hold a rate of alarms."""
+
+from typing import Protocol
+
+import numpy as np
+
+from swathsift.stream.onboard.threshold.tail import Tail
+from swathsift.stream.settings.detection import Settings
+
+ASSUMED_LINE_RATE = 330.0  # lines a second, where capture times are absent or implausible
+_PLAUSIBLE_PERIOD_S = (1e-5, 2.0)
+_PERIOD_LINES = 64
+_PIXELS_PER_REGION = 4  # only a first guess: the steering counts real regions
+
+
+class Threshold(Protocol):
+    """Depends on nothing but its inputs, so a replay moves it as the flight did."""
+
+    @property
+    def current(self) -> float | None:
+        """The latest level; None until a moving threshold has seen a row."""
+
+    def level(self, row: np.ndarray, time_ns: int | None) -> float:
+        """Learn from the next row of scores, which may hold NaN, and return its threshold."""
+
+    def note_regions(self, count: int) -> None:
+        """Learn that this many regions have just closed."""
+
+
+def build_threshold(settings: Settings, default: float, samples: int) -> Threshold:
+    """The threshold that the settings ask for. `default` is the detector's own."""
+    if settings.false_alarm_rate is not None:
+        return FalseAlarmThreshold(settings.false_alarm_rate, default, samples)
+    if settings.regions_per_minute is not None:
+        return RegionRateThreshold(settings.regions_per_minute, default, samples)
+    return FixedThreshold(default if settings.threshold is None else settings.threshold)
+
+
+class FixedThreshold:
+    def __init__(self, value: float) -> None:
+        self.current = value
+
+    def level(self, row: np.ndarray, time_ns: int | None) -> float:
+        return self.current
+
+    def note_regions(self, count: int) -> None:
+        pass
+
+
+class FalseAlarmThreshold:
+    """Flags about `rate` of the scored pixels, besides those of clear targets."""
+
+    def __init__(self, rate: float, default: float, samples: int) -> None:
+        self.current: float | None = None
+        self._rate = rate
+        self._tail = Tail(default, samples)
+
+    def level(self, row: np.ndarray, time_ns: int | None) -> float:
+        level, flagged, scored = self._tail.place(row, self._rate)
+        self._tail.steer(flagged, self._rate * scored)
+        self.current = level
+        return level
+
+    def note_regions(self, count: int) -> None:
+        pass
+
+
+class RegionRateThreshold:
+    """Raises about `per_minute` regions in each minute of capture time."""
+
+    def __init__(self, per_minute: float, default: float, samples: int) -> None:
+        self.current: float | None = None
+        self._per_second = per_minute / 60
+        self._samples = samples
+        self._tail = Tail(default, samples)
+        self._clock = LineClock()
+        self._closed = 0
+
+    def level(self, row: np.ndarray, time_ns: int | None) -> float:
+        expected = self._per_second * self._clock.period_s(time_ns)
+        # With much more flagged, regions would merge, and a lower threshold would give fewer.
+        share = min(max(expected * _PIXELS_PER_REGION / self._samples, 1e-15), 0.05)
+        level, _, scored = self._tail.place(row, share)
+        self._tail.steer(self._closed, min(expected, 0.02 * self._samples) if scored else 0.0)
+        self._closed = 0
+        self.current = level
+        return level
+
+    def note_regions(self, count: int) -> None:
+        self._closed += count
+
+
+class LineClock:
+    """The mean time between lines, from capture times that may be coarse, absent or wrong."""
+
+    def __init__(self) -> None:
+        self._last_ns: int | None = None
+        self._mean_s = 0.0
+        self._steps = 0
+
+    def period_s(self, time_ns: int | None) -> float:
+        shortest, longest = _PLAUSIBLE_PERIOD_S
+        if time_ns is not None and self._last_ns is not None:
+            step_s = (time_ns - self._last_ns) * 1e-9
+            if 0 <= step_s <= longest:  # otherwise the clock was set, or the sensor paused
+                self._steps = min(self._steps + 1, _PERIOD_LINES)
+                self._mean_s += (step_s - self._mean_s) / self._steps
+        self._last_ns = time_ns
+        return self._mean_s if self._mean_s >= shortest else 1 / ASSUMED_LINE_RATE

@@ -1,0 +1,224 @@
+"""Gives a replayed flight its navigation: a log's fixes among its lines, or its place on a map."""
+
+import dataclasses
+import itertools
+from collections.abc import Callable, Iterator
+from dataclasses import replace
+from datetime import UTC, datetime
+from pathlib import Path
+
+import numpy as np
+
+from swathsift.stream.errors import InputError
+from swathsift.stream.formats.flight import Flight, FlightEvent
+from swathsift.stream.formats.geo.map_grid import read_map_info
+from swathsift.stream.formats.navlogs.log import DAY_NS, SECOND_NS, LineTimes, NavLog, Setting
+from swathsift.stream.formats.navlogs.readers import read_log
+from swathsift.stream.navigation.earth import metres_between
+from swathsift.stream.navigation.gate import Gate
+from swathsift.stream.navigation.projection import Projection
+from swathsift.stream.navigation.survey import Survey, load_survey, require_fov
+from swathsift.stream.navigation.track import DEFAULT_GAP_S, is_valid
+from swathsift.stream.records import Fix, Line
+from swathsift.stream.settings.geometry import Geometry
+
+_NOMINAL_HZ = 50.0  # for lines that have no times at all
+_LOOK_AHEAD_NS = SECOND_NS // 2  # so that the gate knows of a stop before its first line
+_LOOK_BACK_NS = 5 * SECOND_NS
+_TIMED_LINES = 64
+_HOVER_SHARE = 0.2  # of the usual advance from line to line
+_SLOW_SURVEY = 1.5  # times the default least speed: below it, a gust would close the gate
+_FASTEST_COUNTED = 20.0  # m/s, so that a wild fix does not stand for most of the ground covered
+_ANGLES = {"roll": 3, "pitch": 4, "heading": 5}
+
+
+def navigated(
+    flight: Flight, path: Path, nav: Path | None, geometry: Geometry
+) -> tuple[Flight, Survey]:
+    """`nav` replaces any navigation that the flight has. The flight's notes gain the log's."""
+    if nav is not None:
+        require_fov(geometry, "--nav")
+        return _with_log(flight, path, nav, geometry)
+    survey = load_survey(geometry)
+    try:
+        if flight.header and (grid := read_map_info(flight.header)):
+            survey = replace(survey, projection=Projection(grid))
+            return _merged(flight, None, LineTimes.steady(0, _NOMINAL_HZ), 0), survey
+    except InputError as error:
+        flight = _noting(flight, f"Its `map info` is not used, since {error}.")
+    return flight, survey
+
+
+def _with_log(flight: Flight, path: Path, nav: Path, g: Geometry) -> tuple[Flight, Survey]:
+    setting = Setting(path, flight.header, g.nav_radians, g.gps_week, g.leap_seconds, g.line_rate)
+    log = read_log(nav, setting)
+    if not log.valid.any():
+        raise InputError(f"{nav} holds no fix with both a position and an attitude.")
+    log.values[:, [_ANGLES[name] for name in g.nav_invert]] *= -1
+    flight, own = _noting(flight, *log.notes), _own_times(flight)
+    if log.clock == "line":
+        if not (own or g.line_rate):
+            g = _without_clock(g, log)
+        log = _timed_by_line(log, g.line_rate or _rate(own))
+    elif log.line_times is None and (g.line_rate or own is None):
+        log = replace(log, line_times=_assumed_times(flight, nav, log, g.line_rate))
+    elif log.line_times is None and own and log.clock == "day":
+        days = round((own.at(0) - int(log.times[0])) / DAY_NS)
+        log = replace(log, times=log.times + days * DAY_NS)
+    times, offset_ns = log.line_times or own, round(g.clock_offset * SECOND_NS)
+    assert times is not None
+    first, last = next(flight.lines(), None), max(flight.lines_sent or 0, flight.length or 0) - 1
+    span = times.at(first.seq if first else 0) + offset_ns, times.at(last) + offset_ns
+    if g.nav_gap is None and len(log.times) > 1:
+        g = replace(g, nav_gap=max(DEFAULT_GAP_S, 2.5 * float(np.median(np.diff(log.times))) / 1e9))
+    flight, survey = _gate_that_opens(_noting(flight, *_coverage(nav, log, *span)), log, span, g)
+    if g.min_speed is None and _is_slow(log, span, _SLOW_SURVEY * survey.limits.speed):
+        survey = replace(survey, limits=replace(survey.limits, speed=0.0))
+        flight = _noting(flight, "The log shows a slow survey, so the default --min-speed is off.")
+    return _merged(flight, log, log.line_times, offset_ns), survey
+
+
+def _own_times(flight: Flight) -> LineTimes | None:
+    """Going by its first lines."""
+    lines = itertools.islice(flight.lines(), _TIMED_LINES)
+    timed = [(line.seq, time) for line in lines if (time := line.navigation_ns) is not None]
+    if len(timed) < 2 or timed[-1][1] <= timed[0][1] or timed[-1][0] <= timed[0][0]:
+        return None
+    return LineTimes(*np.array([timed[0], timed[-1]]).T.copy())
+
+
+def _rate(times: LineTimes | None) -> float:
+    return 1000 * SECOND_NS / (times.at(1000) - times.at(0)) if times else _NOMINAL_HZ
+
+
+def _timed_by_line(log: NavLog, rate_hz: float) -> NavLog:
+    clock = LineTimes.steady(0, rate_hz)
+    times = np.array([clock.at(line) for line in log.times.tolist()], np.int64)
+    return replace(log, times=times, line_times=clock)
+
+
+def _without_clock(geometry: Geometry, log: NavLog) -> Geometry:
+    """Speeds are unknown, but a hover still shows beside the rest of the flight."""
+    if geometry.gate and (geometry.min_speed or geometry.max_turn_rate):
+        raise InputError("--min-speed and --max-turn-rate need times: give --line-rate HZ.")
+    fixes = filter(is_valid, log.fixes())
+    steps = [
+        metres_between(first, second) / (second.time_ns - first.time_ns)
+        for first, second in itertools.pairwise(fixes)
+        if second.time_ns > first.time_ns
+    ]
+    hover = _HOVER_SHARE * _NOMINAL_HZ * float(np.median(steps or [0]))
+    speed = hover if geometry.min_speed is None else 0.0
+    return replace(geometry, min_speed=speed, max_turn_rate=0.0, timing_error=0.0)
+
+
+def _assumed_times(flight: Flight, nav: Path, log: NavLog, rate_hz: float | None) -> LineTimes:
+    if rate_hz:
+        return LineTimes.steady(int(log.times[0]), rate_hz)
+    if len(log.times) == flight.length and len(log.times) > 1:
+        return LineTimes(np.arange(len(log.times)), log.times)
+    advice = {
+        "Resonon": "put its .times file beside it, or ",
+        "Headwall": "put its frameIndex files beside it, or ",
+        "CSV": "give the log a `line` column, or ",
+    }.get(log.kind, "")
+    raise InputError(
+        f"{flight.name} has no line times to match those in {nav}: {advice}"
+        "give --line-rate HZ, and --clock-offset if the first line came after the log's start."
+    )
+
+
+def _coverage(nav: Path, log: NavLog, start_ns: int, end_ns: int) -> list[str]:
+    first, last = log.times[log.valid][[0, -1]].tolist()
+    if first > end_ns or last < start_ns:
+        if log.clock == "line":
+            raise InputError(f"{nav} has no fix for any line of the flight (they count from 0).")
+        raise InputError(
+            f"{nav} has fixes from {_shown(first)} to {_shown(last)}, but the flight runs from "
+            f"{_shown(start_ns)} to {_shown(end_ns)}: if the clocks differ, give --clock-offset."
+        )
+    share = (min(last, end_ns) - max(first, start_ns)) / max(end_ns - start_ns, 1)
+    return [f"{nav.name} covers about {share:.0%} of the flight."] if share < 0.95 else []
+
+
+def _shown(time_ns: int) -> str:
+    if not 1e17 < time_ns < 1e19:
+        return f"{time_ns / SECOND_NS:,.1f} s"
+    return datetime.fromtimestamp(time_ns // SECOND_NS, UTC).strftime("%Y-%m-%d %H:%M:%S UTC")
+
+
+def _gate_that_opens(
+    flight: Flight, log: NavLog, span: tuple[int, int], geometry: Geometry
+) -> tuple[Flight, Survey]:
+    """A bench or tripod scan never moves as a survey does, and no default should blank it all."""
+    survey = load_survey(geometry)
+    gate = Gate(replace(survey.limits, area=None), survey.ground, round(survey.gap_s * SECOND_NS))
+    start_ns = max(span[0], int(log.times[0]))
+    judged_from = min(start_ns + _LOOK_AHEAD_NS, span[1], int(log.times[-1]))
+    for fix in log.fixes(start_ns):
+        broken = gate.add(replace(fix, altitude=fix.altitude + geometry.altitude_offset))
+        if fix.time_ns >= judged_from and is_valid(fix) and not broken:
+            return flight, survey
+        if fix.time_ns > span[1]:
+            break
+    given = replace(
+        survey.limits,
+        height=geometry.min_height or 0.0,
+        speed=geometry.min_speed or 0.0,
+        turn_rate=geometry.max_turn_rate or 0.0,
+    )
+    if not geometry.gate or given == survey.limits:
+        return flight, survey
+    note = "The log never shows the aircraft surveying, so the gate's default limits are off."
+    return _noting(flight, note), replace(survey, limits=given)
+
+
+def _is_slow(log: NavLog, span: tuple[int, int], speed: float) -> bool:
+    """Whether most of the ground was covered below this speed, which no hover can bring about."""
+    rows = np.flatnonzero(log.valid)
+    first, last = log.times[rows].searchsorted(span, "right")
+    rows = rows[max(first - 1, 0) : last + 1]
+    rows = rows[np.unique(log.times[rows] // SECOND_NS, return_index=True)[1]]  # one a second
+    if not speed or len(rows) < 2:
+        return False
+    fixes = [Fix(log.times.item(row), *log.values[row].tolist()) for row in rows]
+    seconds = np.diff(log.times[rows]) / SECOND_NS
+    speeds = np.array([metres_between(*pair) for pair in itertools.pairwise(fixes)]) / seconds
+    beside = np.pad(speeds, 1, "reflect")  # a lone step is a jump of the receiver
+    speeds = np.minimum(speeds, np.maximum(beside[:-2], beside[2:])).clip(max=_FASTEST_COUNTED)
+    metres = speeds * seconds
+    return bool(metres[speeds < speed].sum() >= metres.sum() / 2)
+
+
+def _merged(flight: Flight, log: NavLog | None, times: LineTimes | None, offset_ns: int) -> Flight:
+    def events() -> Iterator[FlightEvent]:
+        due: Callable[[int], Iterator[Fix]] | None = None
+        for event in flight.events():
+            if isinstance(event, Line):
+                if times:
+                    event.clock_ns = times.at(event.seq)
+                    if event.time_ns is None and log and log.clock == "unix":
+                        event.time_ns = event.clock_ns + offset_ns
+                if log and (now := event.navigation_ns) is not None:
+                    due = due or _Reader(log, now + offset_ns - _LOOK_BACK_NS).until
+                    yield from due(now + offset_ns + _LOOK_AHEAD_NS)
+            if not isinstance(event, Fix):
+                yield event
+
+    return dataclasses.replace(flight, events=events)
+
+
+class _Reader:
+    def __init__(self, log: NavLog, start_ns: int) -> None:
+        self._fixes = log.fixes(start_ns)
+        self._reached: float = -np.inf
+
+    def until(self, time_ns: int) -> Iterator[Fix]:
+        """The fixes not yet given, up to the first that is past this time."""
+        while self._reached <= time_ns and (fix := next(self._fixes, None)):
+            self._reached = fix.time_ns
+            yield fix
+
+
+def _noting(flight: Flight, *notes: str) -> Flight:
+    return replace(flight, notes=flight.notes + notes)

@@ -1,0 +1,1 @@
+"""What is read out of a store: regions, finds, exports and merged stores."""

@@ -1,0 +1,1 @@
+"""Every option, once: its name, unit, default, help and check."""

@@ -1,0 +1,148 @@
+"""Detection settings: the same for every command, for settings files and for `LineDetector`."""
+
+import difflib
+from collections.abc import Mapping
+from dataclasses import dataclass
+
+from swathsift.stream.errors import InputError
+from swathsift.stream.limits import MAX_BANDS
+from swathsift.stream.settings.correction import CorrectionSettings
+from swathsift.stream.settings.options import (
+    Option,
+    flag,
+    flag_name,
+    list_of,
+    number,
+    one_of,
+    option,
+    options_of,
+    parse_value,
+    plain_values,
+    whole,
+)
+from swathsift.stream.settings.presets import PRESETS
+from swathsift.stream.settings.ranking import RankingSettings
+
+# Each scorer's module is imported only when it is chosen.
+DETECTORS = {
+    "gmrf": "swathsift.stream.onboard.detect.gmrf:GmrfScorer",
+    "rx": "swathsift.stream.onboard.detect.rx:RxScorer",
+    "rx-local": "swathsift.stream.onboard.detect.rx_local:LocalRxScorer",
+    "fused": "swathsift.stream.onboard.detect.fused:FusedScorer",
+}
+ESTIMATORS = ("aml", "ls", "ml")
+
+# The options of one group answer the same question, so a later source's replaces an earlier's.
+LEVELS = ("threshold", "false_alarm_rate", "regions_per_minute")
+SIZES = ("scales", "target_size")
+
+
+@dataclass(frozen=True)
+class Settings(CorrectionSettings, RankingSettings):
+    """Build one with `resolve_settings`, which checks the values and applies presets.
+
+    Enter a new option in `UNSTATED_SETTINGS` too, for the recordings that were made before it.
+    """
+
+    preset: str | None = option(
+        None, one_of(PRESETS), "|".join(PRESETS), "A named set of options; others override it."
+    )
+    detector: str = option(
+        "gmrf", one_of(DETECTORS), "|".join(DETECTORS), "The detector. Default: gmrf."
+    )
+    estimator: str = option(
+        "aml", one_of(ESTIMATORS), "|".join(ESTIMATORS), "How gmrf fits clutter. Default: aml."
+    )
+    guard: int = option(
+        0, whole(0, 1), "0|1", "Rings of blocks left out around the target. Default: 0."
+    )
+    window: int = option(
+        15, whole(3, 63), "N", "Side of the processing window, in pixels. Default: 15."
+    )
+    target_window: int = option(
+        3, whole(1, 21), "N", "Side of the target window, in pixels. Default: 3."
+    )
+    markov_window: int = option(
+        3, whole(1, 21), "N", "Side of gmrf's Markov blocks, in pixels. Default: 3."
+    )
+    bins: int | None = option(
+        None, whole(1, MAX_BANDS), "N", "Average the bands into N groups. Default: by detector."
+    )
+    log: bool = option(False, flag, None, "Score logarithms, so that shadow counts for less.")
+    scales: tuple[int, ...] = option(
+        (1,), list_of(whole(1, 64)), "1,4,16", "Score at these pixel binnings. Default: 1."
+    )
+    target_size: tuple[float, ...] | None = option(
+        None,
+        list_of(number(above=0, below=1000)),
+        "PIXELS[,PIXELS]",
+        "Pick the scales for targets of this width, or this range of widths. "
+        "With navigation and --fov it may be in metres: 2m.",
+    )
+    threshold: float | None = option(
+        None, number(above=0), "X", "Flag pixels that score above X. Default: by detector."
+    )
+    false_alarm_rate: float | None = option(
+        None, number(above=0, below=0.5), "P", "Move the threshold to flag this share of pixels."
+    )
+    regions_per_minute: float | None = option(
+        None, number(above=0), "N", "Move the threshold to raise about N regions a minute."
+    )
+    threads: int = option(
+        1, whole(1, 64), "N", "Split gmrf's swath among N threads; scores don't change. Default: 1."
+    )
+
+    def changed(self) -> dict[str, object]:
+        """The options that give these settings back, as plain values for JSON."""
+        baseline = plain_values(resolve_settings({"preset": self.preset}))
+        plain = plain_values(self)
+        if self.target_size:
+            del plain["scales"]
+        return {
+            name: value
+            for name, value in plain.items()
+            if value is not None and (name == "preset" or value != baseline[name])
+        }
+
+
+OPTIONS = options_of(Settings)
+
+
+def resolve_settings(
+    *sources: Mapping[str, object], beneath: Mapping[str, object] | None = None
+) -> Settings:
+    """Settings from a preset, then each source in turn. None stands for an option not given.
+
+    `beneath` holds values, already checked, that take the place of the defaults.
+    """
+    layers = [parse_options(source) for source in sources]
+    preset = next((layer["preset"] for layer in reversed(layers) if "preset" in layer), None)
+    merged = dict(beneath or {})
+    for layer in [parse_options(PRESETS.get(str(preset), {})), *layers]:
+        for group in (LEVELS, SIZES):
+            given = [name for name in group if name in layer]
+            if len(given) > 1:
+                raise InputError(f"Give only one of {' and '.join(map(flag_name, given))}.")
+            if given:
+                merged = {name: value for name, value in merged.items() if name not in group}
+        merged |= layer
+    return Settings(**merged)  # type: ignore[arg-type]
+
+
+def parse_options(
+    source: Mapping[str, object], options: Mapping[str, Option] = OPTIONS
+) -> dict[str, object]:
+    """Check names and values. Letter case and the choice of - or _ in a name don't matter."""
+    parsed = {}
+    for key, value in source.items():
+        name = key.strip().lower().replace("-", "_")
+        if name not in options:
+            close = difflib.get_close_matches(name, options, n=1)
+            hint = f"did you mean {close[0]}?" if close else f"options are {', '.join(options)}."
+            raise InputError(f"There is no detection option {key!r}; {hint}")
+        if value is None:
+            continue
+        if name in parsed:
+            raise InputError(f"{flag_name(name)} is given twice.")
+        parsed[name] = parse_value(name, options[name], value)
+    return parsed

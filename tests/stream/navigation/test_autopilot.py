@@ -1,0 +1,84 @@
+import dataclasses
+import os
+
+import pytest
+from pymavlink.dialects.v20 import common as mavlink
+
+from swathsift.stream.errors import InputError
+from swathsift.stream.navigation import autopilot as module
+from swathsift.stream.navigation.autopilot import Autopilot, parse_nav_address
+from swathsift.stream.navigation.track import is_valid
+from swathsift.stream.wire.mavlink_listener import MavlinkListener
+from tests.navigation import nanoseconds, swaying, telemetry
+from tests.stream.onboard.locate.flights import timed_lines
+
+MS = 10**6
+LINE = timed_lines()[0]
+
+
+@pytest.fixture
+def hear(monkeypatch):
+    def deliver(autopilot, seconds, boot_ms, arrived_ms, dated=True):
+        monkeypatch.setattr(module.time, "monotonic_ns", lambda: arrived_ms * MS)
+        frames = b"".join(telemetry(swaying(seconds), boot_ms, dated))
+        for message in mavlink.MAVLink(None).parse_buffer(frames):
+            autopilot.hear(message)
+        return autopilot.fixes()
+
+    return deliver
+
+
+def autopilot_with(sync, boot_camera):
+    """The first line arrives at 5,000 ms, stamped with the flight's start or with 700 ms."""
+    autopilot = Autopilot(parse_nav_address("mavlink:udpin:127.0.0.1:1"), sync)
+    clock = {"time_ns": None, "clock_ns": 700 * MS} if boot_camera else {}
+    autopilot.note_line(dataclasses.replace(LINE, arrived_ns=5000 * MS, **clock))
+    return autopilot
+
+
+@pytest.mark.parametrize(
+    ("sync", "boot_camera", "dated", "expected_ns"),
+    [
+        ("auto", False, True, nanoseconds(0.1)),
+        ("auto", False, False, nanoseconds(0.103)),
+        ("arrival", False, True, nanoseconds(0.103)),
+        ("auto", True, True, 803 * MS),
+        ("autopilot", True, True, 60_100 * MS),
+    ],
+)
+def test_fixes_are_put_on_the_lines_clock(hear, sync, boot_camera, dated, expected_ns):
+    """The first message is 3 ms on its way and the second 40, so the first one counts."""
+    autopilot = autopilot_with(sync, boot_camera)
+    hear(autopilot, 0, 60_000, 5003, dated)
+    [fix] = hear(autopilot, 0.1, 60_100, 5140, dated)
+    assert fix.time_ns == expected_ns
+    assert fix.heading == pytest.approx(356.2, abs=1e-4)
+
+
+def test_a_reboot_breaks_the_track_and_the_clock_is_learnt_again(hear):
+    autopilot = autopilot_with("auto", boot_camera=True)
+    hear(autopilot, 0, 60_000, 5000)
+    missing, fix = hear(autopilot, 1, 200, 6000)
+    assert not is_valid(missing) and missing.time_ns < fix.time_ns == 1700 * MS
+
+
+def test_a_serial_port_is_read_and_shared_under_any_name(tmp_path):
+    far, near = os.openpty()
+    (alias := tmp_path / "by-id").symlink_to(os.ttyname(near))
+    own = parse_nav_address(f"mavlink:{os.ttyname(near)},57600")
+    assert Autopilot(own, "auto").shares_port(parse_nav_address(f"mavlink:{alias},57600"))
+    with pytest.raises(InputError, match="two different speeds"):
+        Autopilot(own, "auto").shares_port(parse_nav_address(f"mavlink:{alias},9600"))
+    listener, kinds = MavlinkListener(own), []
+    os.write(far, b"noise" + b"".join(telemetry(swaying(0), 1)))
+    while "ATTITUDE" not in kinds:
+        kinds += [message.get_type() for message in listener.receive(0)]
+    assert mavlink.MAVLink(None).parse_buffer(os.read(far, 99))[0].get_type() == "HEARTBEAT"
+    os.close(far)
+    assert listener.receive(5) == listener.receive(10) == []  # unplugged
+    os.close(near)
+
+
+def test_a_log_is_no_connection():
+    with pytest.raises(InputError, match="replay --nav"):
+        parse_nav_address("flight.tlog")

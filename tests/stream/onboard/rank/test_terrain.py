@@ -1,0 +1,113 @@
+import dataclasses
+import json
+
+import numpy as np
+import pytest
+
+from swathsift.stream.analysis.texture.kinds import FitOptions, fit_model
+from swathsift.stream.errors import InputError
+from swathsift.stream.formats.images import read_image
+from swathsift.stream.formats.models.model_file import write_model
+from swathsift.stream.onboard.rank.terrain import TerrainMap, read_terrains
+from swathsift.stream.records import Camera, Line
+from tests.support import shared
+
+GREY_TEXTURES = ("grass", "gravel", "brick")
+CAMERA = Camera(90, 12, np.dtype(np.uint16))
+SPECTRUM = np.arange(1, 13) ** 2  # so steep that any other choice of bands gives another grey
+CLEAR = np.ones(90, np.float32)
+
+
+def texture(name):
+    return read_image(shared(f"data/textures/{name}.png")).cube()
+
+
+@pytest.fixture(scope="module")
+def models(tmp_path_factory):
+    folder = tmp_path_factory.mktemp("terrain")
+    for name in GREY_TEXTURES:
+        flight = (texture(name)[:256] * SPECTRUM).astype(np.float32)
+        flight[..., 7] = np.nan  # which the camera's own description does not tell
+        np.save(folder / "flight.npy", flight)
+        model = fit_model(read_image(folder / "flight.npy"), FitOptions("quadtree"))
+        write_model(folder / f"{name}.json", "quadtree", model.parameters())
+    return [folder / f"{name}.json" for name in GREY_TEXTURES]
+
+
+def ground(*names):
+    """32 lines, with a patch of each terrain across the swath."""
+    patches = [texture(name)[300:332, :32] for name in names]
+    return (np.hstack(patches)[:, :90] * SPECTRUM).astype(np.uint16)
+
+
+def fly(terrain, cube, seqs, row=CLEAR, threshold=np.inf):
+    for seq in seqs:
+        terrain.push(Line("", seq, CAMERA, cube[seq % 32].T), row, threshold)
+    return [terrain.at(sample, sample + 2) for sample in (0, 40, 87)]
+
+
+def test_a_region_takes_the_last_finished_patch(models):
+    terrain = TerrainMap(models, CAMERA)
+    first, second = ["grass", "gravel", "brick"], ["brick", "grass", "gravel"]
+    assert fly(terrain, ground(*first), range(31)) == [None] * 3
+    assert fly(terrain, ground(*first), [31]) == first
+    assert fly(terrain, ground(*second), range(32, 63)) == first
+    assert fly(terrain, ground(*second), [63]) == second
+    assert [terrain.at(*span) for span in ((20, 35), (30, 45), (0, 89))] == [
+        "brick",
+        "grass",
+        "grass",
+    ]
+
+
+@pytest.mark.parametrize("name", GREY_TEXTURES)
+def test_unseen_halves_of_real_textures_are_recognised(models, name):
+    camera = dataclasses.replace(CAMERA, samples=512)
+    terrain, found = TerrainMap(models, camera), []
+    for seq, values in enumerate(texture(name)[256:] * SPECTRUM):
+        terrain.push(Line("", seq, camera, values.T), np.ones(512, np.float32))
+        if seq % 32 == 31:
+            found += [terrain.at(sample, sample) for sample in range(0, 512, 32)]
+    assert found.count(name) >= 0.97 * 128
+
+
+def test_masked_pixels_and_lost_lines_are_missing_data(models):
+    cube, row = ground("brick", "grass", "gravel"), CLEAR.copy()
+    row[[5, 6, 70]] = row[32:64] = np.nan
+    cube[:, np.isnan(row)] = 65535
+    terrain = TerrainMap(models, CAMERA)
+    seqs = [*range(1000, 1010), *range(1013, 1020), 1030]
+    assert fly(terrain, cube, seqs, row) == ["brick", "unknown", "gravel"]
+    assert terrain.at(30, 60) == "brick"
+    assert fly(terrain, cube, [32 * 10**12], row) == ["unknown"] * 3
+    assert fly(terrain, cube, range(32 * 10**12 + 1, 32 * 10**12 + 32), row)[0] == "brick"
+
+
+def test_a_target_is_no_part_of_the_terrain(models):
+    cube, row = ground("brick", "brick", "brick"), CLEAR.copy()
+    cube[28:, 10:13] = 450 * SPECTRUM  # four times as bright as the ground
+    row[10:13] = 9
+    for threshold, is_brick in ((5.0, True), (np.inf, False)):
+        terrain = TerrainMap(models, CAMERA)
+        fly(terrain, cube, range(28))
+        assert (fly(terrain, cube, range(28, 32), row, threshold)[0] == "brick") == is_brick
+
+
+def test_fill_values_are_missing_data(models):
+    cube = ground("brick", "brick", "brick").astype(np.float32)
+    cube[::5, ::7] = cube[:, 64:] = -9999.9
+    camera = dataclasses.replace(CAMERA, dtype=cube.dtype, no_data=-9999.9)
+    assert fly(TerrainMap(models, camera), cube, range(32)) == ["brick", "brick", "unknown"]
+
+
+def test_models_that_disagree_on_grey_are_refused_before_the_flight(models, tmp_path):
+    document = json.loads(models[0].read_text())
+    document["parameters"]["grey_bands"] = [0, 1]
+    (tmp_path / "other.json").write_text(json.dumps(document))
+    with pytest.raises(InputError, match="different bands"):
+        read_terrains([*models, tmp_path / "other.json"])
+
+
+def test_another_camera_is_only_warned_of(models, caplog):
+    assert TerrainMap(models, Camera(8, 3, np.dtype(np.uint8))).at(0, 7) is None
+    assert "fitted to 12 bands, and this camera has 3" in caplog.text
