@@ -17,7 +17,8 @@ from swathsift.sim_sensor.bench.erx import TunedErx
 from swathsift.sim_sensor.bench.workload import Workload
 from swathsift.stream import LineDetector
 from swathsift.stream.errors import MissingExtraError, import_extra
-from swathsift.stream.onboard.correct.arrays import Binner, LineLayout
+from swathsift.stream.onboard.correct.gains import Binner
+from swathsift.stream.onboard.lines.layout import LineLayout
 from swathsift.stream.onboard.warmup import unlogged
 
 log = logging.getLogger(__name__)

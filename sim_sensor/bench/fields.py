@@ -14,11 +14,11 @@ from swathsift.kernels.fields.quadtree.image_tree import ImageTree
 from swathsift.sim_sensor.bench.workload import Workload, simulated_workload
 from swathsift.stream.formats.models.model_file import write_model
 from swathsift.stream.formats.models.quadtree import Grey, QuadtreeParameters
+from swathsift.stream.onboard.lines.handover import ScoredLine
 from swathsift.stream.onboard.rank.terrain import TerrainMap
-from swathsift.stream.onboard.runs import RunTracker
-from swathsift.stream.onboard.sink import MemorySink
+from swathsift.stream.onboard.runs import MemorySink, RunTracker
 from swathsift.stream.onboard.warmup import unlogged
-from swathsift.stream.records import Camera, Line
+from swathsift.stream.records import Camera
 from swathsift.stream.settings.detection import Settings
 
 SMALL, LARGE = 128, 1024
@@ -80,19 +80,20 @@ def terrain_cost(workload: Workload, settings: Settings, lines: int = 4096) -> T
     terrain, threshold = _three_terrains(workload.camera), np.inf
     times: list[float] = []
 
-    def watch_row(line: Line, row: np.ndarray) -> None:
+    def watch(row: ScoredLine) -> None:
         start = time.thread_time()
-        terrain.push(line, row, threshold)
+        terrain.push(row.line, row.scores, threshold)
         times.append(1e6 * (time.thread_time() - start))
 
-    sortie, feed = RunTracker(settings, MemorySink(), watch_row=watch_row), workload.lines()
+    sortie, feed = RunTracker(settings, MemorySink()), workload.lines()
     with threadpool_limits(1), unlogged():
         for count in (_SETTLING_LINES, lines):
             threshold = sortie.health().threshold or np.inf
             times.clear()
             start = time.thread_time()
             for line in itertools.islice(feed, count):
-                sortie.push(line)
+                for row in sortie.push(line):
+                    watch(row)
             total = 1e6 * (time.thread_time() - start)
     pipeline, mean = (total - sum(times)) / lines, sum(times) / lines
     return TerrainCost(pipeline, mean, float(np.percentile(times, 99)), mean / pipeline)

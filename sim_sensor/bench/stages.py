@@ -11,10 +11,9 @@ from swathsift.sim_sensor.bench.machine import memory_mb
 from swathsift.sim_sensor.bench.workload import Workload
 from swathsift.sim_sensor.scene.simulation import simulate
 from swathsift.sim_sensor.scene.spec import SceneSpec
-from swathsift.stream.onboard.pipeline import Pipeline
-from swathsift.stream.onboard.sink import MemorySink
+from swathsift.stream.onboard.runs import MemorySink, RunTracker
 from swathsift.stream.onboard.warmup import unlogged
-from swathsift.stream.records import Camera, References
+from swathsift.stream.records import Camera
 from swathsift.stream.settings.detection import Settings
 
 _SETTLING_LINES = 64
@@ -34,33 +33,31 @@ class SensorSpeed:
 
 
 def time_stages(workload: Workload, settings: Settings, seconds: float) -> StageTimes:
-    sink = MemorySink()
-    pipeline = Pipeline("bench", workload.camera, settings, References(), sink, lambda *_: None)
-    lag, lines = pipeline.scoring.scorer.lag, workload.lines()
+    """Each stage's mean time for a line, over about so many seconds of work."""
+    sink, lines = MemorySink(), workload.lines()
+    runs = RunTracker(settings, sink)
     spent: Counter[str] = Counter()
     with unlogged():
-        for line in itertools.islice(lines, lag + _SETTLING_LINES):
-            pipeline.push(line)
-        _probe(pipeline.scoring.scorer, "push", "detect", spent)
-        _probe(pipeline.scoring, "push", "scoring", spent)
+        runs.push(next(lines))
+        pipeline = runs.pipeline
+        assert pipeline
+        for line in itertools.islice(lines, pipeline.detector.lag + _SETTLING_LINES):
+            runs.push(line)
+        _probe(pipeline.corrector, "push", "correct", spent)
+        _probe(pipeline.detector, "push", "detect", spent)
         _probe(pipeline.threshold, "level", "threshold", spent)
-        _probe(pipeline.tracker, "push", "regions", spent)
+        _probe(pipeline.extractor, "regions", "regions", spent)
         _probe(pipeline, "push", "all", spent)
         count = 0
         while spent["all"] < seconds * 1e9:
-            pipeline.push(next(lines))
+            runs.push(next(lines))
             sink.detections.clear()
             count += 1
-    stages = {
-        "correct": spent["scoring"] - spent["detect"],
-        **{name: spent[name] for name in ("detect", "threshold", "regions")},
-        "previews, ranking and strip": spent["all"]
-        - spent["scoring"]
-        - spent["threshold"]
-        - spent["regions"],
-    }
+    stages = {name: spent[name] for name in ("correct", "detect", "threshold", "regions")}
+    stages["previews, ranking and strip"] = spent["all"] - sum(stages.values())
+    lag, scoring_ns = pipeline.detector.lag, spent["correct"] + spent["detect"]
     microseconds = {name: total / count / 1e3 for name, total in stages.items()}
-    return StageTimes(lag, count * 1e9 / spent["scoring"], microseconds)
+    return StageTimes(lag, count * 1e9 / scoring_ns, microseconds)
 
 
 def time_sensor(camera: Camera, seconds: float) -> SensorSpeed:

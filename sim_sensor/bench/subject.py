@@ -13,12 +13,12 @@ from collections import deque
 from dataclasses import dataclass, field
 from pathlib import Path
 
-import numpy as np
 import zmq
 
 from swathsift.sim_sensor.bench.machine import memory_mb
 from swathsift.stream.errors import InputError
-from swathsift.stream.onboard.live.feed_loop import FeedOptions, LiveFeed
+from swathsift.stream.onboard.lines.handover import ScoredLine
+from swathsift.stream.onboard.live.feed_loop import FeedOptions
 from swathsift.stream.onboard.live.latencies import Latencies
 from swathsift.stream.onboard.live.service import OnboardService
 from swathsift.stream.onboard.live.spool.spooler import Spooler, SpoolLimits
@@ -87,16 +87,19 @@ class _TimedSpooler(Spooler):
 
 class _RowWatcher:
     def __init__(self, order: Order, probes: Probes) -> None:
-        self.feed: LiveFeed | None = None
         self._order = order
         self._probes = probes
         self._recent = Latencies()
         self._first_cpu_s = self._next_snapshot_s = 0.0
 
-    def __call__(self, line: Line, row: np.ndarray) -> None:
-        probes, now_ns = self._probes, time.time_ns()
-        if self.feed and (completing := self.feed.in_hand):
-            probes.arrival_to_score.add(time.monotonic_ns() - completing.arrived_ns)
+    def __call__(self, completing: Line | None, rows: list[ScoredLine]) -> None:
+        for row in rows:
+            if completing:
+                self._probes.arrival_to_score.add(row.scored_ns - completing.arrived_ns)
+            self._note(row.line, time.time_ns() - (time.monotonic_ns() - row.scored_ns))
+
+    def _note(self, line: Line, now_ns: int) -> None:
+        probes = self._probes
         if not probes.lines:
             probes.first_score_ns, self._first_cpu_s = now_ns, time.process_time()
             self._next_snapshot_s = self._order.snapshot_s
@@ -134,9 +137,8 @@ def _run_pipeline(order: Order, settings: Settings) -> Probes:
             FeedOptions(order.address, once=True, dtype=order.dtype),
             settings,
             spooler,
-            watch_row=watcher,
         )
-        watcher.feed = payload.feed
+        payload.feed.on_scored = watcher
         asyncio.run(fly(payload))
         probes.cpu_seconds = watcher.cpu_seconds()
     summary = spooler.summary()

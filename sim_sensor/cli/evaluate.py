@@ -1,5 +1,6 @@
 """`swathsift evaluate`: ROC figures against truth maps."""
 
+import contextlib
 import dataclasses
 import json
 import logging
@@ -15,7 +16,6 @@ from swathsift.sim_sensor.evaluation.results import DetectorResult, FlightResult
 from swathsift.sim_sensor.evaluation.truth import truth_for
 from swathsift.stream.cli.clutter_options import clutter_options
 from swathsift.stream.cli.detection_options import detection_options
-from swathsift.stream.cli.flights import announced
 from swathsift.stream.cli.inputs import command_inputs
 from swathsift.stream.cli.shared_options import out_folder_option
 from swathsift.stream.errors import InputError
@@ -23,9 +23,11 @@ from swathsift.stream.formats.contents import files_saying
 from swathsift.stream.formats.flight import Flight, FlightEvent
 from swathsift.stream.formats.outputs import Outputs
 from swathsift.stream.formats.readers import read_flight
-from swathsift.stream.onboard.detect.scoring import Scoring
-from swathsift.stream.replay.feeder import score_flight
-from swathsift.stream.replay.injection import with_clutter
+from swathsift.stream.onboard.runs import MemorySink
+from swathsift.stream.onboard.warmup import unlogged
+from swathsift.stream.records import Line
+from swathsift.stream.replay.feeder import replay_flight
+from swathsift.stream.replay.plan import ReplayOptions, plan_replay
 from swathsift.stream.settings.clutter import ClutterSpec
 from swathsift.stream.settings.detection import resolve_settings
 
@@ -78,13 +80,12 @@ def evaluate(
     Example:
       swathsift evaluate scenes/*.mat --detector gmrf,rx,fused --out out/roc
     """
-    results = [
-        DetectorResult(resolve_settings(*detection, {"detector": name}))
-        for name in detectors or [None]
-    ]
+    choices = [(*detection, {"detector": name}) for name in detectors or [None]]
+    results = [DetectorResult(resolve_settings(*choice)) for choice in choices]
+    options = [ReplayOptions(choice, clutter=clutter) for choice in choices]
     with Outputs(command_inputs()) as outputs:
         drafts = out and outputs.folder(out, "evaluate", _FILES, lambda: files_saying(out, _FILES))
-        _measure(_cases(paths, truths), results, clutter)
+        _measure(_cases(paths, truths), results, options)
         document, tables = json.dumps(as_document(results), indent=2), as_tables(results)
         click.echo(document if as_json else tables)
         if drafts:
@@ -94,17 +95,19 @@ def evaluate(
 
 
 def _measure(
-    cases: list[_Case], results: list[DetectorResult], clutter: ClutterSpec | None
+    cases: list[_Case], results: list[DetectorResult], options: list[ReplayOptions]
 ) -> None:
-    lines = sum(_checked_length(case, results) for case in cases)
+    """Score each flight as `replay` would: behind the gate, and with what it flew with."""
+    lines = sum(_checked_length(case, options) for case in cases)
     bar = tqdm(total=lines * len(results), unit=" lines", leave=False, disable=None)
     with logging_redirect_tqdm(), bar:
         for case in cases:
             flight = read_flight(case.path)
             truth = truth_for(flight, case.truth)
-            flight = _counted(with_clutter(flight, clutter), bar)
-            for result in results:
-                scores = score_flight(flight, result.settings)
+            for result, own in zip(results, options, strict=True):
+                with unlogged():  # the check has said it all
+                    plan = plan_replay(flight, case.path, own)
+                scores = replay_flight(_counted(plan.flight, bar), plan.tracker(MemorySink()))
                 if scores.shape != truth.shape:
                     raise InputError(f"{case.path} changed length while it was being read.")
                 result.flights.append(FlightResult.measure(case.name, scores, truth))
@@ -120,21 +123,22 @@ def _cases(paths: tuple[Path, ...], truths: tuple[Path, ...]) -> list[_Case]:
     return list(map(_Case, names, paths, truths or [None] * len(paths)))
 
 
-def _checked_length(case: _Case, results: list[DetectorResult]) -> int:
+def _checked_length(case: _Case, options: list[ReplayOptions]) -> int:
     """Refuse a bad flight, map or option now, not after the flights before it are scored."""
-    flight = announced(read_flight(case.path))
+    flight = read_flight(case.path)
     truth = truth_for(flight, case.truth)
     if not truth.any():
         log.warning("%s has no target in its truth map, so it has no figures.", case.name)
-    for result in results:
-        Scoring(flight.camera, result.settings, flight.references)
+    for index, own in enumerate(options):
+        with unlogged() if index else contextlib.nullcontext():
+            plan_replay(flight, case.path, own)
     return len(truth)
 
 
 def _counted(flight: Flight, bar: tqdm) -> Flight:
     def events() -> Iterator[FlightEvent]:
         for event in flight.events():
-            bar.update()
+            bar.update(isinstance(event, Line))
             yield event
 
     return dataclasses.replace(flight, events=events)

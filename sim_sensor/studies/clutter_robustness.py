@@ -14,7 +14,7 @@ from swathsift.sim_sensor.scene.simulation import simulate
 from swathsift.sim_sensor.scene.spec import SceneSpec
 from swathsift.sim_sensor.tables import table
 from swathsift.stream.formats.flight import Flight
-from swathsift.stream.onboard.detect.scoring import Scoring
+from swathsift.stream.onboard.detect.detector import Detector
 from swathsift.stream.replay.feeder import score_flight
 from swathsift.stream.settings.clutter import ClutterSpec
 from swathsift.stream.settings.detection import DETECTORS, resolve_settings
@@ -70,7 +70,7 @@ def _measure(flight: Flight, detector: str, alpha: float) -> Point:
     settings = resolve_settings({"detector": detector, "raw": True})  # the camera has no faults
     scores, truth = score_flight(flight, settings), flight.truth()
     objects = find_objects(scores, truth)
-    threshold = Scoring(flight.camera, settings, flight.references).scorer.default_threshold
+    threshold = Detector(flight.camera, settings).default_threshold
     return Point(
         detector,
         alpha,

@@ -19,7 +19,7 @@ from swathsift.stream.analysis.texture.pictures import save_side_by_side
 from swathsift.stream.formats.flight import Flight
 from swathsift.stream.formats.images import read_image
 from swathsift.stream.formats.models.model_file import write_model
-from swathsift.stream.onboard.detect.scoring import Scoring
+from swathsift.stream.onboard.detect.detector import Detector
 from swathsift.stream.replay.feeder import score_flight
 from swathsift.stream.settings.detection import resolve_settings
 
@@ -96,7 +96,7 @@ def _false_alarms(flight: Flight, detector: str) -> float:
     assert flight.truth is not None
     settings = resolve_settings({"detector": detector})
     background = find_objects(score_flight(flight, settings), flight.truth()).background
-    threshold = Scoring(flight.camera, settings, flight.references).scorer.default_threshold
+    threshold = Detector(flight.camera, settings).default_threshold
     return 1e4 * float(np.mean(background > threshold))
 
 

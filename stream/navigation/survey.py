@@ -8,7 +8,6 @@ from swathsift.stream.formats.geo.areas import read_polygons
 from swathsift.stream.formats.geo.elevation import read_elevations
 from swathsift.stream.formats.reading import naming
 from swathsift.stream.navigation.area import Area
-from swathsift.stream.navigation.gate import Limits
 from swathsift.stream.navigation.ground import Ground, Level, Relief
 from swathsift.stream.navigation.projection import Projection
 from swathsift.stream.navigation.rays import Errors, Mount, RayCaster
@@ -17,13 +16,26 @@ from swathsift.stream.settings.geometry import Geometry
 
 log = logging.getLogger(__name__)
 
+STOP_WINDOW_NS = 90_000_000  # to see a stop: just under one interval at 10 Hz, whatever its jitter
 _MIN_HEIGHT = 10.0
 _MIN_SPEED = 2.0
 _MAX_TURN_RATE = 12.0
 
 
 @dataclass(frozen=True)
+class Limits:
+    """What counts as surveying, for the gate. A limit of 0 is none."""
+
+    area: Area | None = None
+    height: float = 0.0  # above the ground, in metres
+    speed: float = 0.0  # over the ground, in metres a second
+    turn_rate: float = 0.0  # of the heading, in degrees a second
+
+
+@dataclass(frozen=True)
 class Survey:
+    """The geometry, with the ground and the gate's limits that it describes."""
+
     geometry: Geometry
     ground: Ground
     limits: Limits
@@ -31,7 +43,13 @@ class Survey:
 
     @property
     def gap_s(self) -> float:
+        """Nothing is placed between fixes that are more seconds apart than this."""
         return self.geometry.nav_gap or DEFAULT_GAP_S
+
+    @property
+    def gap_ns(self) -> int:
+        """The same in nanoseconds."""
+        return round(self.gap_s * 1e9)
 
     def caster(self, samples: int) -> RayCaster | None:
         g = self.geometry

@@ -6,9 +6,8 @@ from dataclasses import replace
 from typing import Protocol
 
 from swathsift.stream.navigation.earth import metres_between
-from swathsift.stream.navigation.gate import STOP_WINDOW_NS, Cause, Gate
 from swathsift.stream.navigation.projection import Projection
-from swathsift.stream.navigation.survey import Survey
+from swathsift.stream.navigation.survey import STOP_WINDOW_NS, Survey
 from swathsift.stream.navigation.track import Pose, Track
 from swathsift.stream.records import Fix, Place
 
@@ -18,45 +17,56 @@ Swath = tuple[Position, Position | None, Position | None]  # the aircraft, left 
 _MOST_STRETCH = 4.0
 
 
+def view_for(survey: Survey, samples: int) -> "View":
+    """A new view for one run. It is by the map if the flight is georectified."""
+    if survey.projection:
+        return FromMap(survey.projection, samples, survey.geometry.position_error)
+    return FromAircraft(survey, samples)
+
+
 class View(Protocol):
-    """Times are on the lines' clock."""
+    """Times are in nanoseconds on the lines' clock. Positions are (latitude, longitude)."""
 
-    def add(self, fix: Fix) -> None: ...
+    def add(self, fix: Fix) -> Fix | None:
+        """Take a fix. Returns it on the lines' clock and the ground's datum, if it is of use."""
 
-    def closed_by(self, time_ns: int) -> Cause | None: ...
+    def footprint(self, fix: Fix) -> Iterable[Position]:
+        """The middle and the edges of the swath, from a fix that `add` returned."""
+        return ()
 
     def is_settled(self, time_ns: int, now_ns: int) -> bool:
         """Whether it is no use to wait for more fixes about this time."""
+        return True
 
-    def place(self, time_ns: int, line: float, sample: float) -> Place | None: ...
+    def place(self, time_ns: int, line: float, sample: float) -> Place | None:
+        """Where a pixel lies on the ground, if that is known."""
 
-    def swath(self, time_ns: int, line: int) -> Swath | None: ...
+    def swath(self, time_ns: int, line: int) -> Swath | None:
+        """Where the aircraft was at a line, and the two ends of that line."""
 
-    def pixel_metres(self, time_ns: int, line_seconds: float | None) -> float | None: ...
+    def pixel_metres(self, time_ns: int, line_seconds: float | None) -> float | None:
+        """The side of a square with a nadir pixel's area, given the time between lines."""
 
     def why_unplaced(self, time_ns: int | None) -> str | None:
-        """A sentence's end, or None where nobody expects a place."""
+        """The end of a sentence on why `place` gave None; None where nobody expects a place."""
 
 
-class FromAircraft:
-    def __init__(self, survey: Survey, samples: int, lead_in: Iterable[Fix]) -> None:
+class FromAircraft(View):
+    """Casts rays from the aircraft's position and attitude to the ground."""
+
+    def __init__(self, survey: Survey, samples: int) -> None:
         geometry = survey.geometry
         self._survey = survey
         self._offset_ns = round(geometry.clock_offset * 1e9)
         self._caster = survey.caster(samples)
         self._edges = (samples - 0.5, -0.5) if geometry.flip else (-0.5, samples - 0.5)
         self._track = Track(survey.gap_s)
-        self._gate = Gate(survey.limits, survey.ground, self._track.gap_ns, self._footprint)
-        self.closed_by = self._gate.closed_by
-        for fix in lead_in:
-            self.add(fix)
 
-    def add(self, fix: Fix) -> None:
+    def add(self, fix: Fix) -> Fix | None:
         if self._offset_ns or self._survey.geometry.altitude_offset:
             altitude = fix.altitude + self._survey.geometry.altitude_offset
             fix = replace(fix, time_ns=fix.time_ns - self._offset_ns, altitude=altitude)
-        if self._track.add(fix):
-            self._gate.add(fix)
+        return fix if self._track.add(fix) else None
 
     def is_settled(self, time_ns: int, now_ns: int) -> bool:
         times, gap = self._track.times, self._track.gap_ns
@@ -79,7 +89,6 @@ class FromAircraft:
         return (pose.latitude, pose.longitude), left, right
 
     def pixel_metres(self, time_ns: int, line_seconds: float | None) -> float | None:
-        """The side of a square with a nadir pixel's area."""
         times = self._track.times
         if self._caster is None or not times or time_ns - times[-1] > self._track.gap_ns:
             return None
@@ -109,14 +118,16 @@ class FromAircraft:
             "(if the clocks differ, see --clock-offset)"
         )
 
-    def _footprint(self, fix: Fix) -> Iterator[Position]:
+    def footprint(self, fix: Fix) -> Iterator[Position]:
         pose = Pose(fix.latitude, fix.longitude, fix.altitude, fix.roll, fix.pitch, fix.heading)
         for sample in (sum(self._edges) / 2, *self._edges):
             if self._caster and (place := self._caster.place(pose, sample)):
                 yield place.latitude, place.longitude
 
 
-class FromMap:
+class FromMap(View):
+    """Reads places off a georectified flight's map, and needs no fixes."""
+
     def __init__(self, projection: Projection, samples: int, error_m: float) -> None:
         self._projection = projection
         self._samples = samples
@@ -127,13 +138,7 @@ class FromMap:
         self._error_m = math.hypot(error_m, self._pixel_m)
 
     def add(self, fix: Fix) -> None:
-        pass
-
-    def closed_by(self, time_ns: int) -> Cause | None:
         return None
-
-    def is_settled(self, time_ns: int, now_ns: int) -> bool:
-        return True
 
     def place(self, time_ns: int, line: float, sample: float) -> Place | None:
         position = self._position(sample + 0.5, line)

@@ -6,7 +6,7 @@ from typing import Any
 from swathsift.stream.errors import InputError
 from swathsift.stream.onboard.correct.bad_values import BadValueRepair
 from swathsift.stream.onboard.correct.findings import Findings
-from swathsift.stream.onboard.detect.radiometry import Radiometry
+from swathsift.stream.onboard.lines.calibration import Calibration
 from swathsift.stream.onboard.rank.ranker import Ranker
 from swathsift.stream.records import Camera, References
 from swathsift.stream.settings.detection import Settings
@@ -18,9 +18,10 @@ _SEPARABLE = ("dark", "white", "bad_bands", "want", "ignore", "terrain", "terrai
 
 def check_fit(camera: Camera, settings: Settings, references: References) -> None:
     """Raise `InputError` unless the stages that use those options take them."""
+    calibration = Calibration(camera, settings, references)
     if not settings.raw:
-        BadValueRepair(camera, camera.dtype, settings, references, Findings())
-    Ranker(Radiometry.of(camera, settings, references), settings, (1,))
+        BadValueRepair(calibration, camera.dtype, Findings())
+    Ranker(calibration, settings, (1,))
 
 
 def without_misfits(

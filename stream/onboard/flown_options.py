@@ -13,8 +13,7 @@ from swathsift.stream.formats.readers import read_reference
 from swathsift.stream.formats.recording.flown import Flown
 from swathsift.stream.formats.recording.held_files import HeldFile, HeldPath, Member
 from swathsift.stream.navigation.survey import implied_limits
-from swathsift.stream.onboard.detect.compose import build_scorer
-from swathsift.stream.onboard.detect.scorer import detector_class
+from swathsift.stream.onboard.detect.compose import build_scorer, detector_class
 from swathsift.stream.records import Camera
 from swathsift.stream.settings.clutter import ClutterSpec
 from swathsift.stream.settings.detection import Settings, parse_options

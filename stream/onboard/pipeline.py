@@ -1,39 +1,71 @@
-"""The stages from `correct` to `chips`, wired together. Live runs and replays both use them."""
+"""The way of a line, for live runs, replays, evaluation and the library alike.
 
-from collections import deque
-from collections.abc import Callable
+    gate ▶ correct ▶ detect ▶ threshold ▶ extract ▶ rank ▶ locate
+
+Each stage is a plain object in the folder of its name. It knows no other stage, and nothing of
+sockets or stores: it returns what it made, and this module hands that to the next.
+"""
+
+from collections.abc import Iterable
+from dataclasses import dataclass, field
+from typing import Protocol
 
 import numpy as np
 
-from swathsift.stream.onboard.detect.compose import detection_scales
-from swathsift.stream.onboard.detect.gaps import Gaps
-from swathsift.stream.onboard.detect.radiometry import Radiometry
-from swathsift.stream.onboard.detect.scorer import detector_class
-from swathsift.stream.onboard.detect.scoring import Scoring
-from swathsift.stream.onboard.extract.chips import ChipCutter
-from swathsift.stream.onboard.extract.previews import Previewer
-from swathsift.stream.onboard.extract.regions import MAX_REGION_LINES, RegionTracker
-from swathsift.stream.onboard.extract.strips import StripMaker
+from swathsift.stream.errors import InputError
+from swathsift.stream.navigation.survey import Survey
+from swathsift.stream.navigation.views import view_for
+from swathsift.stream.onboard.correct.corrector import Corrector
+from swathsift.stream.onboard.detect.detector import Detector
+from swathsift.stream.onboard.detect.sizing import TargetSizer
+from swathsift.stream.onboard.extract.extractor import Extractor
+from swathsift.stream.onboard.gate.gate import Gate
+from swathsift.stream.onboard.lines.calibration import Calibration
+from swathsift.stream.onboard.lines.counts import Counts
+from swathsift.stream.onboard.lines.handover import ScoredLine
+from swathsift.stream.onboard.locate.locator import Locator
 from swathsift.stream.onboard.rank.ranker import Ranker
-from swathsift.stream.onboard.sink import Sink
 from swathsift.stream.onboard.threshold.levels import FixedThreshold, build_threshold
 from swathsift.stream.records import (
     Camera,
     Detection,
+    Fix,
     Line,
     References,
     Region,
+    SetThreshold,
     SpectrumFeedback,
     Strip,
+    TrackPoint,
 )
 from swathsift.stream.settings.detection import Settings
 
-RowWatcher = Callable[[Line, np.ndarray], None]
-ScoringMaker = Callable[[Camera, Settings, References], Scoring]
+Order = SetThreshold | SpectrumFeedback
+
+
+class ChipBudget(Protocol):
+    """Cutting a chip takes time, so the pipeline first asks whether it would be kept."""
+
+    def wants_chip(self, rank: float, size_bytes: int) -> bool:
+        """Whether there is room for the chip of a region with this priority."""
+
+
+@dataclass(slots=True)
+class Output:
+    """What became final in one step."""
+
+    rows: list[ScoredLine] = field(default_factory=list)
+    detections: list[Detection] = field(default_factory=list)
+    strips: list[Strip] = field(default_factory=list)
+    track: list[TrackPoint] = field(default_factory=list)
+    gated: bool = False  # the step's line was left unscored, since the aircraft wasn't surveying
 
 
 class Pipeline:
-    """One run from one camera. Lines come in with rising `seq`; detections go to the sink."""
+    """One run from one camera. Lines come with rising `seq`.
+
+    Building it raises `InputError` if the settings don't suit the camera.
+    """
 
     def __init__(
         self,
@@ -41,76 +73,135 @@ class Pipeline:
         camera: Camera,
         settings: Settings,
         references: References,
-        sink: Sink,
-        watch_row: RowWatcher,
-        scoring: ScoringMaker = Scoring,
+        survey: Survey,
+        chip_budget: ChipBudget,
+        counts: Counts,
+        earlier_fixes: Iterable[Fix] = (),
     ) -> None:
-        scales = detection_scales(settings)
-        self.camera = camera
-        self.scoring = scoring(camera, settings, references)
-        scorer = self.scoring.scorer
-        self.threshold = build_threshold(settings, scorer.default_threshold, camera.samples)
-        self.tracker = RegionTracker(run, camera.samples, MAX_REGION_LINES * max(scales))
-        radiometry = Radiometry.of(camera, settings, references)
-        self.chips = ChipCutter(camera, scorer.lag, scales)
-        self.previewer = Previewer(radiometry, min(scales))
-        self.ranker = Ranker(radiometry, settings, scales)
-        self.strips = StripMaker(run, radiometry)
-        self._sink = sink
-        self._watch_row = watch_row
-        self._unscored: deque[Line] = deque()
-        self._gaps = Gaps(detector_class(settings).edge_doubt)
+        self._run, self._chip_budget, self._counts = run, chip_budget, counts
+        self._orders: list[Order] = []
+        self._is_scoring = False
+        self._calibration = Calibration(camera, settings, references)
+        self._view = view = view_for(survey, camera.samples)
+        self._sizer = TargetSizer(survey.geometry.target_size, settings, view)
+        self.gate = Gate(survey, view.footprint, counts)
+        self._build_scoring_stages(settings)
+        self.locator = Locator(run, view, counts)
+        for fix in earlier_fixes:
+            self._navigate(fix)
 
     @np.errstate(over="ignore")  # a float64 too large for float32 becomes infinite, and so unknown
-    def push(self, line: Line) -> None:
-        blends = self._gaps.bridge(line.seq)
-        if blends is None:
-            self.flush()
-        self.chips.push(line)
-        self._unscored.append(line)
-        self._track(self.scoring.push(line.values, line.exposure_us, blends or 0))
+    def push(self, line: Line) -> Output:
+        """Take a raw line through every stage. Its own results come `detector.lag` lines later."""
+        output = Output(gated=not self.gate.is_open(line))
+        self.locator.note_line(line, seen=not output.gated)
+        if output.gated:
+            self._empty_window(output)
+            return self._locate(output)
+        if self._sizer.resizes(line):
+            self._empty_window(output)
+            self._change_scales()
+        if not self.detector.expect(line):  # too many lines before it were lost
+            self._empty_window(output)
+        self._is_scoring = True
+        self.extractor.keep(line)
+        corrected = self.corrector.push(line.values, line.exposure_us)
+        self._extract(self.detector.push(corrected), output)
+        return self._locate(output)
+
+    def skip(self, line: Line) -> Output:
+        """Take a line that can't be scored, so that the track shows its ground as unseen."""
+        self.locator.note_line(line, seen=False)
+        return self._locate(Output())
+
+    def add_fix(self, fix: Fix) -> Output:
+        """Take the aircraft's position and attitude, for which regions may have been waiting."""
+        self._navigate(fix)
+        self.locator.note_fix(fix)
+        return self._locate(Output())
+
+    def obey(self, order: Order) -> None:
+        """Take an operator's threshold, or a spectrum to want or ignore, from the next line on."""
+        self._orders.append(order)
+        self._apply(order)
 
     @np.errstate(over="ignore")
-    def flush(self) -> None:
-        """Score the lines still in the window, and close every open region."""
-        self.chips.flush()
-        self._track(self.scoring.flush())
-        self._close()
+    def flush(self) -> Output:
+        """Score the lines still in the window, close every region, and wait for no more fixes."""
+        output = Output()
+        self._empty_window(output)
+        self.locator.flush()
+        return self._locate(output)
 
-    def set_threshold(self, threshold: float) -> None:
-        self.threshold = FixedThreshold(threshold)
-
-    def add_feedback(self, lesson: SpectrumFeedback) -> None:
-        self.ranker.search.add_feedback(lesson)
-
-    def _track(self, rows: np.ndarray) -> None:
+    def _extract(self, rows: list[ScoredLine], output: Output) -> None:
+        output.rows += rows
         for row in rows:
-            line = self._unscored.popleft()
-            self._watch_row(line, row)
-            threshold = self.threshold.level(row, line.time_ns)
-            if self._gaps.is_first_after_one(line.seq):
-                self._close()  # no region or strip reaches across a gap
-            threshold *= self._gaps.doubt(line.seq)
-            flagged = self.ranker.push(line, row, threshold)
-            self._keep(self.tracker.push(line, flagged, threshold))
-            self._show(self.strips.push(line, flagged, threshold))
+            level = self.threshold.level(row.scores, row.line.time_ns) * row.doubt
+            if row.follows_gap:
+                self._close_regions(output)
+            flagged = self.ranker.flag_wanted(row.line, row.scores, level)
+            output.strips += self.extractor.strips(row.line, flagged, level)
+            if not self.detector.finds_regions:
+                self._rank(self.extractor.regions(row.line, flagged, level), output)
+        if self.detector.finds_regions:
+            self._rank(self.detector.regions(self.threshold.current), output)
 
-    def _close(self) -> None:
-        self._keep(self.tracker.flush())
-        self._show(self.strips.flush())
-
-    def _keep(self, regions: list[Region]) -> None:
-        if regions:
-            self.threshold.note_regions(sum(map(self.ranker.is_anomaly, regions)))
+    def _rank(self, regions: list[Region], output: Output) -> None:
+        if regions:  # their count steers a threshold that aims at so many a minute
+            self.threshold.note_regions(self.ranker.count_anomalies(regions))
         for found in regions:
-            window = self.chips.window(found)
-            closeup = self.previewer.look(found, window, self.ranker.peak_scores(found))
+            window = self.extractor.window(found)
+            closeup = self.extractor.look(found, window, self.ranker.peak_scores(found))
             region = self.ranker.rank(found, closeup)
-            wanted = self._sink.wants_chip(region.rank, self.chips.size_bytes(window))
-            self._sink.add(
-                Detection(region, closeup.preview, self.chips.cut(window) if wanted else None)
-            )
+            has_room = self._chip_budget.wants_chip(region.rank, self.extractor.chip_bytes(window))
+            chip = self.extractor.cut_chip(window) if has_room else None
+            self.locator.hold(Detection(region, closeup.preview, chip))
 
-    def _show(self, strips: list[Strip]) -> None:
-        for strip in strips:
-            self._sink.add_strip(strip)
+    def _locate(self, output: Output) -> Output:
+        for time_ns, detection in self.locator.ready():
+            if self.gate.keeps_region(time_ns):  # later fixes may show that it was in a turn
+                output.detections.append(self.locator.place(time_ns, detection))
+        output.track = self.locator.track()
+        return output
+
+    def _empty_window(self, output: Output) -> None:
+        if self._is_scoring:
+            self._is_scoring = False
+            self.extractor.finish_coarse_lines()
+            self._extract(self.detector.flush(self.corrector.flush()), output)
+            self._close_regions(output)
+
+    def _close_regions(self, output: Output) -> None:
+        regions, strips = self.extractor.flush()
+        self._rank(regions, output)
+        output.strips += strips
+
+    def _navigate(self, fix: Fix) -> None:
+        if accepted := self._view.add(fix):
+            self.gate.add(accepted)
+
+    def _build_scoring_stages(self, settings: Settings) -> None:
+        calibration = self._calibration
+        detector = Detector(calibration.camera, settings)
+        # All are built before any is replaced, so a refusal leaves the old ones at work.
+        self.corrector, self.detector, self.threshold, self.extractor, self.ranker = (
+            Corrector(calibration, detector.line_format),
+            detector,
+            build_threshold(settings, detector.default_threshold, calibration.camera.samples),
+            Extractor(self._run, calibration, detector.lag, detector.scales),
+            Ranker(calibration, settings, detector.scales, lifts=not detector.finds_regions),
+        )
+        for order in self._orders:
+            self._apply(order)
+
+    def _change_scales(self) -> None:
+        try:
+            self._build_scoring_stages(self._sizer.settings)
+        except InputError as error:
+            self._counts.note_unusable(self._calibration.camera, error)
+
+    def _apply(self, order: Order) -> None:
+        if isinstance(order, SetThreshold):
+            self.threshold = FixedThreshold(order.threshold)
+        else:
+            self.ranker.add_feedback(order)

@@ -1,23 +1,20 @@
-"""Follows a feed from run to run, and accounts for every line."""
+"""Follows a feed from run to run, gives each its pipeline, and accounts for every line."""
 
 from collections import deque
-from dataclasses import replace
-
-import numpy as np
+from dataclasses import dataclass, field, replace
+from typing import NamedTuple, Protocol, Self
 
 from swathsift.stream.errors import InputError
 from swathsift.stream.formats.flight import FlightEvent
-from swathsift.stream.navigation.survey import Survey
-from swathsift.stream.onboard.detect.scoring import Scoring
-from swathsift.stream.onboard.detect.sizing import TargetSizer
+from swathsift.stream.navigation.survey import Survey, load_survey
+from swathsift.stream.navigation.track import LEAD_IN_FIXES
 from swathsift.stream.onboard.fit import without_misfits
-from swathsift.stream.onboard.lines.faults import Faults
-from swathsift.stream.onboard.locate.locator import Locator
-from swathsift.stream.onboard.pipeline import Pipeline, RowWatcher, ScoringMaker
-from swathsift.stream.onboard.progress import Progress
-from swathsift.stream.onboard.sink import Sink
+from swathsift.stream.onboard.lines.counts import Counts
+from swathsift.stream.onboard.lines.handover import ScoredLine
+from swathsift.stream.onboard.pipeline import ChipBudget, Order, Output, Pipeline
 from swathsift.stream.records import (
     Camera,
+    Detection,
     Fix,
     Health,
     Line,
@@ -26,19 +23,103 @@ from swathsift.stream.records import (
     SetThreshold,
     Silence,
     SpectrumFeedback,
+    Strip,
     Tally,
+    TrackPoint,
     Unseen,
 )
 from swathsift.stream.settings.detection import Settings
+from swathsift.stream.settings.geometry import Geometry
 
 FeedEvent = FlightEvent | RunEnd
 
+_FOR_ANY_CAMERA = Settings(detector="rx", raw=True)
+
+
+class Sink(ChipBudget, Protocol):
+    """Where results go: the spooler, or memory."""
+
+    def begin_run(self, run: str, camera: Camera) -> None:
+        """Lines of this run and camera follow."""
+
+    def add(self, detection: Detection) -> None:
+        """Keep a region, with its preview and chip."""
+
+    def add_strip(self, strip: Strip) -> None:
+        """Keep a stretch of the swath's picture."""
+
+    def note_track(self, point: TrackPoint) -> None:
+        """Keep a point of the aircraft's track."""
+
+    def note_unseen(self, span: Unseen) -> None:
+        """These lines were never scored."""
+
+    def end_run(self, end: RunEnd) -> None:
+        """No more lines of this run are expected."""
+
+
+@dataclass
+class MemorySink:
+    """For callers that store nothing. It keeps no strips, and chips only if asked."""
+
+    keeps_chips: bool = False
+    detections: list[Detection] = field(default_factory=list)
+    unseen: list[Unseen] = field(default_factory=list)
+    track: list[TrackPoint] = field(default_factory=list)
+
+    def wants_chip(self, rank: float, size_bytes: int) -> bool:
+        """All of them, or none."""
+        return self.keeps_chips
+
+    def begin_run(self, run: str, camera: Camera) -> None:
+        """Nothing to do."""
+        return
+
+    def add_strip(self, strip: Strip) -> None:
+        """Let it go."""
+        return
+
+    def end_run(self, end: RunEnd) -> None:
+        """Nothing to do."""
+        return
+
+    def add(self, detection: Detection) -> None:
+        """Append it to `detections`."""
+        self.detections.append(detection)
+
+    def note_track(self, point: TrackPoint) -> None:
+        """Append it to `track`."""
+        self.track.append(point)
+
+    def note_unseen(self, span: Unseen) -> None:
+        """Append it to `unseen`."""
+        self.unseen.append(span)
+
+
+class Progress(NamedTuple):
+    """How far a feed has come: every line before `next_seq` is scored, missing or gated."""
+
+    run: str | None = None  # None between runs
+    next_seq: int = 0
+    gated_from: int | None = None  # the start of a gated stretch that is not yet listed as unseen
+    received: int = 0
+    missing: int = 0
+    gated: int = 0
+
+    def plus(self, tally: Tally, sign: int = 1) -> Self:
+        """With the tally's counts of lines added, or taken away if `sign` is -1."""
+        return self._replace(
+            received=self.received + sign * tally.lines_received,
+            missing=self.missing + sign * tally.lines_missing,
+            gated=self.gated + sign * tally.lines_gated,
+        )
+
 
 class RunTracker:
-    """Takes events in the sequencer's order, and gives each run and camera a fresh pipeline.
+    """Takes events in the sequencer's order, and passes what they give to the sink.
 
-    Without a `survey` it ignores navigation: every line is scored, and no region placed.
-    Options that don't fit the first camera raise `InputError`, unless it is `live`.
+    Settings that don't suit the first camera raise `InputError`. If it is `live`, or for a later
+    camera, it goes on with those that do.
     """
 
     def __init__(
@@ -46,32 +127,64 @@ class RunTracker:
         settings: Settings,
         sink: Sink,
         references: References | None = None,
-        watch_row: RowWatcher = lambda line, row: None,
         survey: Survey | None = None,
-        scoring: ScoringMaker = Scoring,
         live: bool = False,
     ) -> None:
-        self.tally = Tally()
-        self.faults = Faults()
         self.settings = settings
+        self.survey = survey or load_survey(Geometry())
+        self.counts = Counts()
+        self.tally = self.counts.tally
+        self.pipeline: Pipeline | None = None
+        self._sink = sink
         self._references = references or References()
-        self.target_metres = survey.geometry.target_size if survey else None
-        self._locator = Locator(sink, survey, self.faults) if survey else None
-        self._sizer: TargetSizer | None = None
-        self._sink = self._locator or sink
-        self._watch_row = watch_row
-        self._scoring = scoring
+        self._must_go_on = live
         self._run: str | None = None
         self._camera: Camera | None = None
-        self._pipeline: Pipeline | None = None
-        self._retuned: float | None = None
-        self._lessons: list[SpectrumFeedback] = []
-        self._silent = False
-        self._must_go_on = live
+        self._can_score = self._is_silent = False
+        self._orders: list[Order] = []  # they hold for every later run
+        self._recent_fixes: deque[Fix] = deque(maxlen=LEAD_IN_FIXES)
         self._next_seq = 0  # lines before it are scored, or counted as unseen
         self._last_seq = -1
         self._gated_from: int | None = None
         self._in_window: deque[Progress] = deque()  # as it was before each line that has no row yet
+
+    def push(self, event: FeedEvent) -> list[ScoredLine]:
+        """Take a line, a fix, an order or the end of a run. Returns the rows that became final."""
+        rows = []
+        match event:
+            case Line():
+                rows = self._take(event)
+            case Fix():
+                self.counts.fixes += 1
+                self._recent_fixes.append(event)
+                if self.pipeline:
+                    self._pass_on(self.pipeline.add_fix(event))
+            case SetThreshold() | SpectrumFeedback():
+                self._orders.append(event)
+                if self.pipeline:
+                    self.pipeline.obey(event)
+            case Silence() if self._run is not None:
+                rows, self._is_silent = self.flush(), True
+                self._sink.end_run(RunEnd(self._run, None))
+            case RunEnd(run, lines_sent):
+                rows = self.flush()
+                if run != self._run:  # not one of its lines arrived
+                    self._run, self._next_seq, self._last_seq = run, 0, -1
+                self._count_missing(before=lines_sent or 0)
+                self._sink.end_run(event)
+                self._run = None
+        return rows
+
+    def flush(self) -> list[ScoredLine]:
+        """Leave no line unscored and no region open. Returns the last rows."""
+        rows = self._pass_on(self.pipeline.flush()) if self.pipeline else []
+        self._end_gated_stretch()
+        self._count_missing(before=self._last_seq + 1)
+        return rows
+
+    def progress(self) -> Progress:
+        """Between events: what would stand if the process died now, and its window with it."""
+        return self._in_window[0] if self._in_window else self._position()
 
     def resume(self, earlier: Progress) -> None:
         """Before any event, take up where another process stopped."""
@@ -79,164 +192,115 @@ class RunTracker:
         self._run, self._next_seq, self._gated_from = earlier[:3]
         tally.lines_received, tally.lines_missing, tally.lines_gated = earlier[3:]
 
-    def progress(self) -> Progress:
-        """Between events: what would stand if the process died now, and its window with it."""
-        return self._in_window[0] if self._in_window else self._position()
-
-    def push(self, event: FeedEvent) -> None:
-        match event:
-            case Line():
-                self._take(event)
-            case Fix() if self._locator:
-                self._locator.add_fix(event)
-            case SetThreshold(threshold):
-                self._retuned = threshold
-                if self._pipeline:
-                    self._pipeline.set_threshold(threshold)
-            case SpectrumFeedback():
-                self._lessons.append(event)
-                if self._pipeline:
-                    self._pipeline.add_feedback(event)
-            case Silence() if self._run is not None:
-                self.flush()
-                self._silent = True
-                self._sink.end_run(RunEnd(self._run, None))
-            case RunEnd(run, lines_sent):
-                self.flush()
-                if run != self._run:  # not one of its lines arrived
-                    self._run, self._next_seq, self._last_seq = run, 0, -1
-                self._count_unseen(before=lines_sent or 0)
-                self._sink.end_run(event)
-                self._run = None
-
-    def flush(self) -> None:
-        """Leave no line unscored and no region open."""
-        if self._pipeline:
-            self._pipeline.flush()
-        if self._locator:
-            self._locator.flush()
-        self._end_gated_stretch()
-        self._count_unseen(before=self._last_seq + 1)
-
     def health(self) -> Health:
-        threshold = self._pipeline.threshold.current if self._pipeline else None
+        """The run, the counts of lines and the threshold, as they stand."""
+        threshold = self.pipeline.threshold.current if self.pipeline and self._can_score else None
         return Health(self._run, replace(self.tally), threshold, None, 0, sensor_silent=False)
 
     def defects(self) -> list[str]:
-        return self._pipeline.scoring.corrector.defects() if self._pipeline else []
+        """A sentence for each kind of defect found in the present camera."""
+        return self.pipeline.corrector.defects() if self.pipeline else []
 
     def details(self) -> dict[str, object]:
         """What the summary says beyond the tally."""
-        return {
-            "faults": dict(self.faults.counts),
-            "defects": self.defects(),
-            **(self._locator.details() if self._locator else {}),
-        }
+        return {**self.counts.summary(), "defects": self.defects()}
 
-    def _position(self) -> Progress:
-        counts = self.tally.lines_received, self.tally.lines_missing, self.tally.lines_gated
-        return Progress(self._run, self._next_seq, self._gated_from, *counts)
-
-    def _row_done(self, line: Line, row: np.ndarray) -> None:
-        self._in_window.popleft()
-        self._watch_row(line, row)
-
-    def _take(self, line: Line) -> None:
-        if line.run != self._run or (
-            line.camera is not self._camera and line.camera != self._camera
-        ):
+    def _take(self, line: Line) -> list[ScoredLine]:
+        rows = []
+        is_same_camera = line.camera is self._camera or line.camera == self._camera
+        if line.run != self._run or not is_same_camera:
+            rows = self.flush()
             self._start(line)
-        elif self._silent:
+        elif self._is_silent:
             self._sink.begin_run(line.run, line.camera)
-        self._silent = False
-        self._last_seq = line.seq
-        scorable = line.scored and self._pipeline is not None
-        if self._locator and not self._locator.admits(line, scorable):
-            self._gate(line)
-        elif scorable:
-            self._score(line)
-
-    def _score(self, line: Line) -> None:
-        if self._sizer and self._pipeline and self._sizer.resizes(line):
-            self._pipeline.flush()
-            self._rebuild_pipeline(line, self._sizer.settings)
-        if self._pipeline:
-            self._end_gated_stretch()
-            self._count_unseen(before=line.seq)
-            self._in_window.append(self._position())
-            self._next_seq = line.seq + 1
-            self.tally.lines_received += 1
-            self._pipeline.push(line)
-
-    def _gate(self, line: Line) -> None:
-        self._count_unseen(before=line.seq)
-        if self._gated_from is None and self._pipeline:
-            self._pipeline.flush()
-            self._gated_from = line.seq
-        self._next_seq = line.seq + 1
-        self.tally.lines_gated += 1
+        self._is_silent, self._last_seq = False, line.seq
+        assert self.pipeline
+        if not (line.scored and self._can_score):
+            return rows + self._pass_on(self.pipeline.skip(line))
+        output = self.pipeline.push(line)
+        self._count(line, output.gated)
+        return rows + self._pass_on(output)
 
     def _start(self, line: Line) -> None:
-        self.flush()
         if line.run != self._run:
             self._next_seq = 0
         elif self._camera and str(line.camera) != str(self._camera):
-            self.faults.note("shape_changes", f"From line {line.seq} the shape is {line.camera}.")
-        self._run, self._camera, self._pipeline = line.run, line.camera, None
-        settings = self.settings
+            self.counts.note("shape_changes", f"From line {line.seq} the shape is {line.camera}.")
+        self._run, self._camera = line.run, line.camera
         try:
-            self._use(self._new_pipeline(line, settings))
+            self._build_pipeline(line, self.settings)
         except InputError:
             if not self._must_go_on:  # on the ground, where it can still be mended
                 raise
-            settings, misfits = without_misfits(line.camera, settings, self._references)
-            for _, sentence in misfits:
-                self.faults.note("unused_options", sentence)
-            self._rebuild_pipeline(line, settings)
-        if self._locator:
-            self._locator.start(line.run, line.camera.samples)
-            if self.target_metres:
-                self._sizer = TargetSizer(self.target_metres, settings, self._locator.view)
+            self._build_fitting_pipeline(line)
+        self._must_go_on = True
         self._sink.begin_run(line.run, line.camera)
 
-    def _rebuild_pipeline(self, line: Line, settings: Settings) -> None:
-        """If it can't be built, the one that the camera already has stays."""
+    def _build_fitting_pipeline(self, line: Line) -> None:
+        settings, misfits = without_misfits(line.camera, self.settings, self._references)
+        for _, sentence in misfits:
+            self.counts.note("unused_options", sentence)
         try:
-            self._use(self._new_pipeline(line, settings))
+            self._build_pipeline(line, settings)
         except InputError as error:
-            self.faults.note("unusable_shapes", f"Can't score lines of {line.camera}: {error}")
+            self.counts.note_unusable(line.camera, error)
+            self._build_pipeline(line, _FOR_ANY_CAMERA)  # only to draw the track
+            self._can_score = False
 
-    def _new_pipeline(self, line: Line, settings: Settings) -> Pipeline:
-        return Pipeline(
+    def _build_pipeline(self, line: Line, settings: Settings) -> None:
+        self.pipeline = Pipeline(
             line.run,
             line.camera,
             settings,
             self._references,
+            self.survey,
             self._sink,
-            self._row_done,
-            self._scoring,
+            self.counts,
+            self._recent_fixes,
         )
+        self._can_score = True
+        for order in self._orders:
+            self.pipeline.obey(order)
 
-    def _use(self, pipeline: Pipeline) -> None:
-        if self._retuned is not None:
-            pipeline.set_threshold(self._retuned)
-        for lesson in self._lessons:
-            pipeline.add_feedback(lesson)
-        self._pipeline, self._must_go_on = pipeline, True
+    def _pass_on(self, output: Output) -> list[ScoredLine]:
+        for detection in output.detections:
+            self._sink.add(detection)
+        for strip in output.strips:
+            self._sink.add_strip(strip)
+        for point in output.track:
+            self._sink.note_track(point)
+        for _ in output.rows:
+            self._in_window.popleft()
+        return output.rows
+
+    def _count(self, line: Line, gated: bool) -> None:
+        self._count_missing(before=line.seq)
+        if gated:
+            self._gated_from = line.seq if self._gated_from is None else self._gated_from
+            self.tally.lines_gated += 1
+        else:
+            self._end_gated_stretch()
+            self._in_window.append(self._position())
+            self.tally.lines_received += 1
+        self._next_seq = line.seq + 1
+
+    def _position(self) -> Progress:
+        counts = self.tally.lines_received, self.tally.lines_missing, self.tally.lines_gated
+        return Progress(self._run, self._next_seq, self._gated_from, *counts)
 
     def _end_gated_stretch(self) -> None:
         if self._gated_from is not None and self._run is not None:
             self._sink.note_unseen(Unseen(self._run, self._gated_from, self._next_seq - 1))
             self._gated_from = None
 
-    def _count_unseen(self, before: int) -> None:
+    def _count_missing(self, before: int) -> None:
         if self._run is not None and before > self._next_seq:
             self._end_gated_stretch()
             span = Unseen(self._run, self._next_seq, before - 1)
             self.tally.lines_missing += before - self._next_seq
             self._next_seq = before
             self._sink.note_unseen(span)
-            self.faults.note(
+            self.counts.note(
                 "gaps",
                 f"Lines {span.line_min} to {span.line_max} are missing and went unseen; "
                 "the summary counts any more gaps.",

@@ -16,15 +16,14 @@ from swathsift.stream.errors import InputError
 from swathsift.stream.formats.readers import read_reference
 from swathsift.stream.formats.spectra.reader import read_spectra
 from swathsift.stream.limits import MAX_BANDS
-from swathsift.stream.onboard.detect.scorer import detector_class
-from swathsift.stream.onboard.detect.scoring import Scoring
+from swathsift.stream.onboard.detect.compose import detector_class
+from swathsift.stream.onboard.detect.detector import Detector
 from swathsift.stream.onboard.fit import check_fit
 from swathsift.stream.onboard.rank.ranker import check_ranking
-from swathsift.stream.onboard.runs import RunTracker
-from swathsift.stream.onboard.sink import MemorySink
+from swathsift.stream.onboard.runs import MemorySink, RunTracker
 from swathsift.stream.records import Camera, Chip, Line, References, SetThreshold, SpectrumFeedback
 from swathsift.stream.settings.correction import CorrectionSettings
-from swathsift.stream.settings.detection import Settings
+from swathsift.stream.settings.detection import DETECTORS, Settings
 from swathsift.stream.wire.chip_encoder import encode_chip
 
 _SAMPLES = 64
@@ -34,14 +33,10 @@ _ANY_SCORE = 1e-30
 _RESERVE_BYTES = 24 * 2**20  # glibc keeps no freed block of over 32 MiB
 
 
-class _ChipSink(MemorySink):
-    def wants_chip(self, rank: float, size_bytes: int) -> bool:
-        return True
-
-
 def check_settings(settings: Settings) -> None:
     """Raise now for options that would fail with any camera."""
-    Scoring(Camera(_SAMPLES, 1, np.dtype(np.uint16)), _for_any_camera(settings), References())
+    detector_class(settings)
+    Detector(Camera(_SAMPLES, 1, np.dtype(np.uint16)), _for_any_camera(settings))
     check_ranking(settings)
     if not settings.raw and (reference := settings.dark or settings.white):
         _check_against(reference, settings)
@@ -76,7 +71,7 @@ def warm_up_for_flight(settings: Settings, dtype: np.dtype, in_metres: bool) -> 
 
 
 def warm_up(settings: Settings, dtype: np.dtype, by_pixel: bool = False) -> None:
-    """Fly a few made-up lines, with a target, a lesson and a dead column, through every stage.
+    """Fly a few made-up lines, with a target, an order and a dead column, through every stage.
 
     Kernels are compiled for a type and a memory order, not a shape, so this serves any camera.
     """
@@ -108,15 +103,13 @@ def _fly(settings: Settings, bands: int, dtype: np.dtype, by_pixel: bool) -> Non
         choices.append(References(np.zeros(cube.shape[1:], np.float32)))
     for dead_columns, references in itertools.product((slice(0), slice(40, 41)), choices):
         cube[:, :, dead_columns] = 0
-        sortie = RunTracker(_for_any_camera(settings), _ChipSink(), references)
+        runs = RunTracker(_for_any_camera(settings), MemorySink(keeps_chips=True), references)
         with unlogged():
-            sortie.push(SpectrumFeedback(True, tuple(range(bands))))
+            runs.push(SpectrumFeedback(True, tuple(range(bands))))
             for seq, values in enumerate(cube):
-                sortie.push(
-                    Line("", seq, camera, np.asfortranarray(values) if by_pixel else values)
-                )
-            sortie.push(SetThreshold(_ANY_SCORE))  # so there is a region, whatever the threshold
-            sortie.flush()
+                runs.push(Line("", seq, camera, np.asfortranarray(values) if by_pixel else values))
+            runs.push(SetThreshold(_ANY_SCORE))  # so there is a region, whatever the threshold
+            runs.flush()
     encode_chip(Chip(cube[:1], 0, 0))
 
 
@@ -152,4 +145,6 @@ def unlogged() -> Iterator[None]:
 def _for_any_camera(settings: Settings) -> Settings:
     """Without what describes one camera, such as its dark frame or spectra in its bands."""
     defaults = {field.name: field.default for field in fields(CorrectionSettings)}
+    if settings.detector not in DETECTORS:  # a user's class takes lines as `rx` does
+        settings = replace(settings, detector="rx", bins=None)
     return replace(settings, **{**defaults, "raw": settings.raw, "want": (), "ignore": ()})  # type: ignore[arg-type]

@@ -4,8 +4,7 @@ import contextlib
 import logging
 import re
 import time
-from collections.abc import Callable, Iterable, Iterator
-from dataclasses import dataclass
+from collections.abc import Callable, Iterable
 from pathlib import Path
 
 import numpy as np
@@ -13,14 +12,12 @@ import numpy as np
 from swathsift.stream.errors import InputError
 from swathsift.stream.formats.contents import STORE_FILES, head_of
 from swathsift.stream.formats.cubes.row_file import RowFile
-from swathsift.stream.formats.flight import Flight, FlightEvent
+from swathsift.stream.formats.flight import Flight
 from swathsift.stream.formats.outputs import ARRAY, Outputs, not_ours
 from swathsift.stream.formats.readers import read_flight
-from swathsift.stream.onboard.detect.scoring import Scoring
+from swathsift.stream.onboard.lines.handover import ScoredLine
 from swathsift.stream.onboard.live.spool.spooler import REPORT_EVERY_S, Spooler, SpoolLimits
-from swathsift.stream.onboard.pipeline import ScoringMaker
-from swathsift.stream.onboard.runs import RunTracker
-from swathsift.stream.records import Line, SetThreshold
+from swathsift.stream.records import Line
 from swathsift.stream.replay.feeder import Feeder
 from swathsift.stream.replay.picture import PICTURE_NAME, FlightPicture, is_flight_picture
 from swathsift.stream.replay.plan import ReplayOptions, ReplayPlan, plan_replay
@@ -45,12 +42,6 @@ _DERIVED = {
 }
 
 
-@dataclass(frozen=True)
-class Replay:
-    push: Callable[[FlightEvent], None]
-    summary: Callable[[], dict[str, object]]
-
-
 def replay_into(
     path: Path,
     out: Path,
@@ -61,21 +52,13 @@ def replay_into(
 ) -> dict[str, object]:
     """Returns the summary. `watch` sees each line first, and may raise KeyboardInterrupt."""
     plan = plan_replay(opened or read_flight(path), path, options)
-    with replaying(plan, out, watch, inputs=[path, *inputs]) as replay:
-        for event in plan.flight.events():
-            replay.push(event)
-    return replay.summary()
+    return replay_plan(plan, out, watch, [path, *inputs])
 
 
-@contextlib.contextmanager
-def replaying(
-    plan: ReplayPlan,
-    out: Path,
-    watch: Watcher | None = None,
-    scoring: ScoringMaker = Scoring,
-    inputs: Iterable[Path] = (),
-) -> Iterator[Replay]:
-    """The caller pushes the flight's events, so one reading of it can serve several replays.
+def replay_plan(
+    plan: ReplayPlan, out: Path, watch: Watcher | None = None, inputs: Iterable[Path] = ()
+) -> dict[str, object]:
+    """As `replay_into`, for a flight whose options have been checked already.
 
     Results go into `out` as they come, unless it holds whole ones: those are kept until the
     new ones are whole too. Nothing is written over `inputs`, or a file that the plan names.
@@ -93,8 +76,7 @@ def replaying(
             _claim_results(work, outputs)
         picture = FlightPicture(plan.flight.camera)
         try:
-            with _scoring_into(work, plan, scores, picture, watch, scoring) as replay:
-                yield replay
+            summary = _score_into(work, plan, scores, picture, watch)
             with open_results(work) as results:
                 picture.save(drafts / PICTURE_NAME, (each.region for each in results.regions()))
             if work != out:
@@ -103,6 +85,7 @@ def replaying(
             if work != out:
                 log.warning("%s keeps its earlier results. This replay's are in %s.", out, work)
             raise
+    return summary
 
 
 def _files_of(plan: ReplayPlan) -> list[Path]:
@@ -147,53 +130,37 @@ def _move_results(work: Path, out: Path, outputs: Outputs) -> None:
         work.rmdir()
 
 
-@contextlib.contextmanager
-def _scoring_into(
-    out: Path,
-    plan: ReplayPlan,
-    scores: Path | None,
-    picture: FlightPicture,
-    watch: Watcher | None,
-    scoring: ScoringMaker,
-) -> Iterator[Replay]:
+def _score_into(
+    out: Path, plan: ReplayPlan, scores: Path | None, picture: FlightPicture, watch: Watcher | None
+) -> dict[str, object]:
     flight = plan.flight
     with contextlib.ExitStack() as stack:
-        spooler = stack.enter_context(
-            Spooler(out, "replay", SpoolLimits(), live=False, flown=plan.described())
-        )
-        rows = scores and stack.enter_context(
-            RowFile(scores, flight.camera.samples, np.float32, np.nan)
-        )
-        next_report = 0.0
+        spooler = Spooler(out, "replay", SpoolLimits(), live=False, flown=plan.described())
+        runs = plan.tracker(stack.enter_context(spooler))
+        samples = flight.camera.samples
+        file = scores and stack.enter_context(RowFile(scores, samples, np.float32, np.nan))
 
         def report() -> None:
-            spooler.report(sortie.health(), {**sortie.details(), "notes": list(flight.notes)})
+            spooler.report(runs.health(), {**runs.details(), "notes": list(flight.notes)})
 
-        def watch_row(line: Line, row: np.ndarray) -> None:
-            if rows:
-                rows.skip_to(line.index)
-                rows.append(row)
+        def write(rows: list[ScoredLine]) -> None:
+            if file:
+                for row in rows:
+                    file.skip_to(row.line.index)
+                    file.append(row.scores)
 
-        def watch_line(line: Line) -> None:
-            nonlocal next_report
-            if watch:
-                watch(flight, line)
-            picture.add(line)
+        stack.callback(report)
+        feeder, next_report = stack.enter_context(Feeder(flight, runs)), 0.0
+        for event in flight.events():
+            if isinstance(event, Line):
+                if watch:
+                    watch(flight, event)
+                picture.add(event)
             if time.monotonic() > next_report:
                 next_report = time.monotonic() + REPORT_EVERY_S
                 report()
-
-        def push(event: FlightEvent) -> None:
-            if plan.options.all_lines and isinstance(event, Line):
-                event.scored = True
-            if plan.keep_orders or not isinstance(event, SetThreshold):
-                feeder.push(event)
-
-        sortie = RunTracker(
-            plan.settings, spooler, flight.references, watch_row, plan.survey, scoring
-        )
-        stack.callback(report)
-        with Feeder(flight, sortie, watch_line) as feeder:
-            yield Replay(push, spooler.summary)
-        if rows:
-            rows.skip_to(feeder.count)
+            write(feeder.push(event))
+        write(feeder.finish())
+        if file:
+            file.skip_to(feeder.count)
+    return spooler.summary()

@@ -7,7 +7,9 @@ import numpy.typing as npt
 
 from swathsift.stream.errors import InputError
 from swathsift.stream.limits import check_line_shape
-from swathsift.stream.onboard.detect.scoring import Scoring
+from swathsift.stream.onboard.correct.corrector import Corrector
+from swathsift.stream.onboard.detect.detector import Detector
+from swathsift.stream.onboard.lines.calibration import Calibration
 from swathsift.stream.records import Camera, References
 from swathsift.stream.settings.detection import resolve_settings
 
@@ -28,7 +30,7 @@ class LineDetector:
     @property
     def lag(self) -> int:
         """How many more lines must be pushed before a line's scores come out."""
-        return self._scoring.scorer.lag
+        return self._detector.lag
 
     def push(self, line: npt.ArrayLike) -> np.ndarray:
         """Take a (samples, bands) line; return the rows that became final, (n, samples).
@@ -43,17 +45,19 @@ class LineDetector:
         if values.dtype != self._dtype:
             values = self._converted(values)
         self._started = True
-        return self._scoring.push(values.T)
+        return self._detector.score(self._corrector.push(values.T))
 
     def flush(self) -> np.ndarray:
         """Return the last rows. Lines pushed afterwards start a new window."""
-        return self._scoring.flush()
+        return self._detector.score(self._corrector.flush(), last=True)
 
     def _start(self, dtype: np.dtype) -> None:
         check_line_shape(*self._shape, dtype)
         self._dtype = dtype
         camera = Camera(*self._shape, dtype)
-        self._scoring = Scoring(camera, self._settings, References(), loses_lines=False)
+        self._detector = Detector(camera, self._settings)
+        calibration = Calibration(camera, self._settings, References())
+        self._corrector = Corrector(calibration, self._detector.line_format)
 
     def _converted(self, values: np.ndarray) -> np.ndarray:
         native = values.dtype.newbyteorder("=")

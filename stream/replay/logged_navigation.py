@@ -15,10 +15,11 @@ from swathsift.stream.formats.geo.map_grid import read_map_info
 from swathsift.stream.formats.navlogs.log import DAY_NS, SECOND_NS, LineTimes, NavLog, Setting
 from swathsift.stream.formats.navlogs.readers import read_log
 from swathsift.stream.navigation.earth import metres_between
-from swathsift.stream.navigation.gate import Gate
 from swathsift.stream.navigation.projection import Projection
 from swathsift.stream.navigation.survey import Survey, load_survey, require_fov
 from swathsift.stream.navigation.track import DEFAULT_GAP_S, is_valid
+from swathsift.stream.onboard.gate.gate import Gate
+from swathsift.stream.onboard.lines.counts import Counts
 from swathsift.stream.records import Fix, Line
 from swathsift.stream.settings.geometry import Geometry
 
@@ -152,7 +153,7 @@ def _gate_that_opens(
 ) -> tuple[Flight, Survey]:
     """A bench or tripod scan never moves as a survey does, and no default should blank it all."""
     survey = load_survey(geometry)
-    gate = Gate(replace(survey.limits, area=None), survey.ground, round(survey.gap_s * SECOND_NS))
+    gate = Gate(replace(survey, limits=replace(survey.limits, area=None)), lambda fix: (), Counts())
     start_ns = max(span[0], int(log.times[0]))
     judged_from = min(start_ns + _LOOK_AHEAD_NS, span[1], int(log.times[-1]))
     for fix in log.fixes(start_ns):

@@ -3,25 +3,29 @@
 import json
 import logging
 from collections import ChainMap
-from collections.abc import Collection, Mapping
+from collections.abc import Collection, Iterator, Mapping
 from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
-from swathsift.stream.formats.flight import Flight
+from swathsift.stream.errors import InputError
+from swathsift.stream.formats.flight import Flight, FlightEvent
 from swathsift.stream.formats.reading import naming
 from swathsift.stream.formats.recording.flown import Flown
 from swathsift.stream.navigation.survey import Survey, implied_limits, require_fov
 from swathsift.stream.onboard.fit import without_misfits
 from swathsift.stream.onboard.flown_options import described, implied_values, restored
+from swathsift.stream.onboard.lines.counts import Counts
 from swathsift.stream.onboard.pipeline import Pipeline
-from swathsift.stream.onboard.sink import MemorySink
+from swathsift.stream.onboard.runs import MemorySink, RunTracker, Sink
 from swathsift.stream.onboard.warmup import unlogged
+from swathsift.stream.records import Line, SetThreshold
 from swathsift.stream.replay.injection import with_clutter
 from swathsift.stream.replay.logged_navigation import navigated
 from swathsift.stream.settings.clutter import ClutterSpec
 from swathsift.stream.settings.correction import CorrectionSettings
 from swathsift.stream.settings.detection import (
+    DETECTORS,
     LEVELS,
     OPTIONS,
     SIZES,
@@ -32,6 +36,7 @@ from swathsift.stream.settings.detection import (
 from swathsift.stream.settings.geometry import GEOMETRY_OPTIONS, Geometry
 from swathsift.stream.settings.options import Option, naming_originals, options_of
 from swathsift.stream.settings.ranking import RankingSettings
+from swathsift.stream.wire.packing import printable
 
 log = logging.getLogger(__name__)
 
@@ -55,8 +60,11 @@ class ReplayPlan:
     flight: Flight
     settings: Settings
     survey: Survey
-    keep_orders: bool  # whether the operator's thresholds hold; their spectra always do
     options: ReplayOptions
+
+    def tracker(self, sink: Sink) -> RunTracker:
+        """What to push the flight's events into."""
+        return RunTracker(self.settings, sink, self.flight.references, self.survey)
 
     def described(self) -> dict[str, object]:
         """For a summary: `settings`, `geometry` and `clutter`."""
@@ -81,6 +89,11 @@ def plan_replay(flight: Flight, path: Path, options: ReplayOptions) -> ReplayPla
     else:  # the targets' size outranks a preset's scales, as it does on a command line
         layers.insert(0, {"target_size": kept.get("target_size")})
     settings = resolve_settings(*layers, beneath=kept)
+    if settings.detector not in DETECTORS and "detector" not in given:  # no file may choose code
+        raise InputError(
+            f"{path} was flown with {printable(settings.detector)}, which is loaded only if you "
+            "name it: give that or another --detector."
+        )
     if same_detector:
         settings = _with_flown_detector_defaults(flight, settings, flown, geometry)
     with naming_originals(settings, geometry):
@@ -88,15 +101,29 @@ def plan_replay(flight: Flight, path: Path, options: ReplayOptions) -> ReplayPla
         if geometry.target_size and survey.projection is None:
             require_fov(geometry, "--target-size in metres")
         flight = with_clutter(replace(flight, notes=flight.notes + notes), options.clutter)
-        # The sortie builds its own only at the first line, when the earlier results are gone.
-        Pipeline("", flight.camera, settings, flight.references, MemorySink(), lambda *_: None)
+        # The tracker builds its own only at the first line, when files are already being written.
+        Pipeline("", flight.camera, settings, flight.references, survey, MemorySink(), Counts())
     if flight.flown:
         used = json.dumps(settings.changed() | geometry.changed(), ensure_ascii=False)
         log.info("Flown with swathsift %s; replaying with %s", flight.flown.version, used)
     for note in flight.notes:
         log.warning("%s", note)
-    keep_orders = same_detector and not given.keys() & LEVELS
-    return ReplayPlan(flight, settings, survey, keep_orders, options)
+    keep_thresholds = same_detector and not given.keys() & LEVELS
+    flight = _with_events(flight, options.all_lines, keep_thresholds)
+    return ReplayPlan(flight, settings, survey, options)
+
+
+def _with_events(flight: Flight, all_lines: bool, keep_thresholds: bool) -> Flight:
+    """The operator's spectra always hold, but a threshold only for the options that were flown."""
+
+    def events() -> Iterator[FlightEvent]:
+        for event in flight.events():
+            if all_lines and isinstance(event, Line):
+                event.scored = True
+            if keep_thresholds or not isinstance(event, SetThreshold):
+                yield event
+
+    return replace(flight, events=events)
 
 
 def _flown_settings(flight: Flight, given: Collection[str]) -> tuple[Settings, tuple[str, ...]]:

@@ -11,14 +11,13 @@ import numpy as np
 from swathsift.stream.errors import InputError
 from swathsift.stream.formats.flight import Flight
 from swathsift.stream.navigation.track import DEFAULT_GAP_S, is_valid
-from swathsift.stream.onboard.lines.faults import Faults
+from swathsift.stream.onboard.lines.counts import Counts
 from swathsift.stream.onboard.lines.sequencer import Sequencer
 from swathsift.stream.onboard.live.feed.receiver import Receiver
-from swathsift.stream.onboard.runs import RunTracker
-from swathsift.stream.onboard.sink import MemorySink
+from swathsift.stream.onboard.runs import MemorySink, RunTracker
 from swathsift.stream.onboard.threshold.levels import ASSUMED_LINE_RATE
 from swathsift.stream.onboard.warmup import unlogged
-from swathsift.stream.records import Camera, Fix, Line, References, RunEnd, Tally
+from swathsift.stream.records import Camera, Fix, Line, References, RunEnd
 from swathsift.stream.settings.detection import Settings
 
 _MAX_LINES = 512
@@ -34,7 +33,7 @@ class Sample:
     lines: list[Line]
     length: int | None = None
     references: References = field(default_factory=References)
-    faults: Faults = field(default_factory=Faults)
+    counts: Counts = field(default_factory=Counts)
     notes: list[str] = field(default_factory=list)
     fixes: list[Fix] = field(default_factory=list)
 
@@ -64,7 +63,7 @@ class Inspection:
 
 def sample_flight(flight: Flight) -> Sample:
     sample = Sample(flight.name, [], flight.length, flight.references, notes=list(flight.notes))
-    sequencer = Sequencer(Tally(), sample.faults)
+    sequencer = Sequencer(sample.counts)
 
     def all_lines() -> Iterator[Line]:
         for event in flight.events():
@@ -82,10 +81,11 @@ def sample_flight(flight: Flight) -> Sample:
 
 
 async def sample_feed(address: str, timeout_s: float) -> Sample:
-    sample, tally = Sample(address, []), Tally()
+    sample = Sample(address, [])
+    tally = sample.counts.tally
     clock = asyncio.get_running_loop().time
     deadline = clock() + timeout_s
-    with Receiver(address, timeout_s, tally, sample.faults) as receiver:
+    with Receiver(address, timeout_s, sample.counts) as receiver:
         while clock() < deadline:
             events = await receiver.receive()
             if not sample.lines and any(isinstance(event, Line) for event in events):
@@ -109,7 +109,7 @@ def inspect(sample: Sample, settings: Settings, rate_hz: float | None) -> Inspec
     camera = first.camera
     lines = [line for line in sample.lines if (line.run, line.camera) == (first.run, camera)]
     _score(lines, settings, sample.references)  # untimed, since it may compile
-    sortie, sink, seconds = _score(lines, settings, sample.references)
+    runs, sink, seconds = _score(lines, settings, sample.references)
     rate_hz, rate_from = (rate_hz, "given") if rate_hz else _rate(lines)
     lines_per_second = len(lines) / seconds
     problems = sample.notes + _feed_problems(sample, lines) + _navigation_problems(sample)
@@ -131,7 +131,7 @@ def inspect(sample: Sample, settings: Settings, rate_hz: float | None) -> Inspec
         values=values,
         references=[n for n in ("dark", "white") if getattr(sample.references, n) is not None],
         navigation=_navigation(sample.fixes),
-        defects=sortie.defects(),
+        defects=runs.defects(),
         problems=problems,
         regions_per_second=len(sink.detections) * rate_hz / len(lines),
         lines_per_second=lines_per_second,
@@ -148,14 +148,14 @@ def _score(
     lines: list[Line], settings: Settings, references: References
 ) -> tuple[RunTracker, MemorySink, float]:
     sink = MemorySink()
-    sortie = RunTracker(settings, sink, references)
+    runs = RunTracker(settings, sink, references)
     with unlogged():
-        sortie.push(lines[0])
+        runs.push(lines[0])
         start = time.perf_counter()
         for line in lines[1:]:
-            sortie.push(line)
-        sortie.flush()
-    return sortie, sink, time.perf_counter() - start
+            runs.push(line)
+        runs.flush()
+    return runs, sink, time.perf_counter() - start
 
 
 def _rate(lines: list[Line]) -> tuple[float, str]:
@@ -174,7 +174,7 @@ def _value_range(lines: list[Line]) -> tuple[float, float] | None:
 
 
 def _feed_problems(sample: Sample, lines: list[Line]) -> list[str]:
-    counts = dict(sample.faults.counts)
+    counts = dict(sample.counts.faults)
     counts["missing_lines"] = lines[-1].seq - lines[0].seq + 1 - len(lines)
     counts["lines_of_another_run_or_shape"] = len(sample.lines) - len(lines)
     return [f"{kind.replace('_', ' ').capitalize()}: {n:,}." for kind, n in counts.items() if n > 0]

@@ -1,6 +1,8 @@
 """Detection settings: the same for every command, for settings files and for `LineDetector`."""
 
 import difflib
+import math
+import re
 from collections.abc import Mapping
 from dataclasses import dataclass
 
@@ -30,11 +32,33 @@ DETECTORS = {
     "rx-local": "swathsift.stream.onboard.detect.rx_local:LocalRxScorer",
     "fused": "swathsift.stream.onboard.detect.fused:FusedScorer",
 }
+_COARSEST_OCTAVE = 6  # scale 64
+_WIDEST_TARGET = 400  # about 6 cells at scale 64
+_USERS_CLASS = re.compile(r"[\w.]+:[\w.]+")
 ESTIMATORS = ("aml", "ls", "ml")
 
 # The options of one group answer the same question, so a later source's replaces an earlier's.
 LEVELS = ("threshold", "false_alarm_rate", "regions_per_minute")
 SIZES = ("scales", "target_size")
+
+
+class ClassName(str):
+    """MODULE:CLASS, with the class itself, since one from a notebook can't be imported by name."""
+
+    named: type
+
+
+def _detector(value: object) -> str:
+    if isinstance(value, type):
+        name = ClassName(f"{value.__module__}:{value.__qualname__}")
+        name.named = value
+        return name
+    if isinstance(value, ClassName) or (isinstance(value, str) and _USERS_CLASS.fullmatch(value)):
+        return value
+    try:
+        return one_of(DETECTORS)(value)
+    except ValueError as error:
+        raise ValueError(f"{error}, or MODULE:CLASS") from None
 
 
 @dataclass(frozen=True)
@@ -48,7 +72,10 @@ class Settings(CorrectionSettings, RankingSettings):
         None, one_of(PRESETS), "|".join(PRESETS), "A named set of options; others override it."
     )
     detector: str = option(
-        "gmrf", one_of(DETECTORS), "|".join(DETECTORS), "The detector. Default: gmrf."
+        "gmrf",
+        _detector,
+        "|".join(DETECTORS),
+        "The detector, or MODULE:CLASS for your own. Default: gmrf.",
     )
     estimator: str = option(
         "aml", one_of(ESTIMATORS), "|".join(ESTIMATORS), "How gmrf fits clutter. Default: aml."
@@ -106,6 +133,27 @@ class Settings(CorrectionSettings, RankingSettings):
 
 
 OPTIONS = options_of(Settings)
+
+
+def detection_scales(settings: Settings) -> tuple[int, ...]:
+    """The pixel binnings that are scored, finest first.
+
+    For a target's size it is the power of two at which the target best fills the target window,
+    and for a range of sizes every power of two between those of its ends.
+    """
+    if settings.target_size is None:
+        return settings.scales
+    smallest, largest = settings.target_size[0], settings.target_size[-1]
+    if largest > _WIDEST_TARGET:
+        raise InputError(
+            f"--target-size must be at most {_WIDEST_TARGET} pixels, not {largest:g}: "
+            "bin the camera or fly higher."
+        )
+    finest, coarsest = (
+        min(round(math.log2(max(size / settings.target_window, 1))), _COARSEST_OCTAVE)
+        for size in (smallest, largest)
+    )
+    return tuple(2**octave for octave in range(finest, coarsest + 1))
 
 
 def resolve_settings(

@@ -10,8 +10,7 @@ import pytest
 from scipy import ndimage
 
 from swathsift.sim_sensor.evaluation.measures import pixel_auc
-from swathsift.stream.onboard.detect.compose import build_scorer
-from swathsift.stream.onboard.detect.scorer import detector_class
+from swathsift.stream.onboard.detect.compose import build_scorer, detector_class
 from swathsift.stream.settings.detection import resolve_settings
 from tests.support import SCENES, scene, score_cube, shared
 

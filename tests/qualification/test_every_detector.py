@@ -5,8 +5,8 @@ import pytest
 
 from swathsift.sim_sensor.evaluation.measures import pixel_auc
 from swathsift.stream import LineDetector
-from swathsift.stream.onboard.detect.scoring import Scoring
-from swathsift.stream.records import Camera, References
+from swathsift.stream.onboard.detect.detector import Detector
+from swathsift.stream.records import Camera
 from swathsift.stream.settings.detection import DETECTORS, Settings
 from tests.support import SCENES, scene, score_cube
 
@@ -43,7 +43,7 @@ def test_the_unit_of_the_data_changes_no_flag(cube, detector, raw, factor):
     plain, scaled = (score_cube(c, detector=detector, raw=raw) for c in (cube, cube * factor))
     np.testing.assert_allclose(scaled, plain, rtol=2e-3, atol=1e-3)
     camera = Camera(*cube.shape[1:], cube.dtype)
-    level = Scoring(camera, Settings(detector=detector), References()).scorer.default_threshold
+    level = Detector(camera, Settings(detector=detector)).default_threshold
     assert (plain > level).any()
     np.testing.assert_array_equal(scaled > level, plain > level)
 

@@ -4,23 +4,21 @@ import numpy as np
 import pytest
 
 from swathsift.sim_sensor.evaluation.measures import pixel_auc
-from swathsift.stream.onboard.runs import RunTracker
-from swathsift.stream.onboard.sink import MemorySink
+from swathsift.stream.onboard.runs import MemorySink, RunTracker
 from swathsift.stream.settings.detection import resolve_settings
 from tests.feeds import as_lines, noise
 from tests.support import SCENES, scene
 
 
+def rows_of(tracker, lines):
+    return [row for line in lines for row in tracker.push(line)] + tracker.flush()
+
+
 def fly(cube, seqs, detector="gmrf"):
     sink, scores = MemorySink(), np.full(cube.shape[:2], np.nan, np.float32)
-
-    def keep(line, row):
-        scores[line.seq] = row
-
-    sortie = RunTracker(resolve_settings({"detector": detector}), sink, watch_row=keep)
-    for line in as_lines(cube, seqs=seqs):
-        sortie.push(line)
-    sortie.flush()
+    sortie = RunTracker(resolve_settings({"detector": detector}), sink)
+    for row in rows_of(sortie, as_lines(cube, seqs=seqs)):
+        scores[row.line.seq] = row.scores
     return [each.region for each in sink.detections], scores, sortie.health().threshold
 
 
@@ -62,13 +60,7 @@ def test_a_clear_target_right_beside_a_gap_is_still_found():
 @pytest.mark.parametrize("options", [{}, {"bins": 4}, {"detector": "rx"}, {"preset": "drone"}])
 def test_every_line_that_arrives_gets_one_row_whatever_the_gaps(options):
     steps = np.random.default_rng(0).choice([1, 1, 1, 1, 2, 4, 15, 16, 40], 120)
-    seqs, scored = np.cumsum(steps).tolist(), []
-    sortie = RunTracker(
-        resolve_settings(options),
-        sink := MemorySink(),
-        watch_row=lambda line, _: scored.append(line.seq),
-    )
-    for line in as_lines(noise(seqs[-1] + 1), seqs=seqs):
-        sortie.push(line)
-    sortie.flush()
+    seqs = np.cumsum(steps).tolist()
+    sortie = RunTracker(resolve_settings(options), sink := MemorySink())
+    scored = [row.line.seq for row in rows_of(sortie, as_lines(noise(seqs[-1] + 1), seqs=seqs))]
     assert (scored, sink.detections) == (seqs, [])

@@ -11,8 +11,7 @@ from swathsift.sim_sensor.sortie.flight import SimulatedSortie
 from swathsift.sim_sensor.sortie.spec import PathSpec
 from swathsift.stream.navigation.survey import load_survey
 from swathsift.stream.navigation.views import FromAircraft
-from swathsift.stream.onboard.runs import RunTracker
-from swathsift.stream.onboard.sink import MemorySink
+from swathsift.stream.onboard.runs import MemorySink, RunTracker
 from swathsift.stream.records import Fix
 from swathsift.stream.replay.feeder import replay_flight
 from swathsift.stream.results.reader import open_results
@@ -73,7 +72,9 @@ def test_rays_agree_with_the_simulators():
     simulated = SimulatedSortie(SceneSpec(1500, 256, 4), PathSpec("turn", roll=10, pitch=5))
     survey = load_survey(resolve_geometry(simulated.flight.geometry))
     fixes, pixel_m = list(simulated.fixes()), simulated.spec.pixel_m(256)
-    view = FromAircraft(survey, 256, fixes)
+    view = FromAircraft(survey, 256)
+    for each in fixes:
+        view.add(each)
     for line, truth in list(enumerate(simulated._views()))[::7]:
         time_ns, sample = fixes[0].time_ns + round(line * 1e9 / simulated.scene.rate), line % 256
         found = offset(view.place(time_ns, line, sample), simulated.spec.origin)

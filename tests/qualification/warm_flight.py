@@ -11,8 +11,7 @@ from numba.core.registry import CPUDispatcher
 from swathsift.sim_sensor.scene.simulation import simulate
 from swathsift.sim_sensor.scene.spec import SceneFaults, SceneSpec
 from swathsift.stream.formats.flight import Flight
-from swathsift.stream.onboard.runs import RunTracker
-from swathsift.stream.onboard.sink import MemorySink
+from swathsift.stream.onboard.runs import MemorySink, RunTracker
 from swathsift.stream.onboard.warmup import warm_up
 from swathsift.stream.records import SpectrumFeedback
 from swathsift.stream.replay.feeder import replay_flight

@@ -5,15 +5,14 @@ import math
 import numpy as np
 
 from swathsift.stream.errors import InputError
-from swathsift.stream.onboard.correct.arrays import SoundPixels, either
 from swathsift.stream.onboard.correct.elements import ElementWatch
 from swathsift.stream.onboard.correct.filler import Filler
 from swathsift.stream.onboard.correct.findings import Defect, Findings
+from swathsift.stream.onboard.correct.gains import SoundPixels
 from swathsift.stream.onboard.correct.screen import MANY_SAMPLES, Screen
-from swathsift.stream.onboard.lines.calibration import Calibration, choose_references
-from swathsift.stream.records import Camera, References
-from swathsift.stream.settings.band_list import select_bands
-from swathsift.stream.settings.correction import CorrectionSettings
+from swathsift.stream.onboard.lines.calibration import Calibration
+from swathsift.stream.onboard.lines.handover import either
+from swathsift.stream.onboard.lines.layout import read_only
 
 _LEAST_BANDS = 3  # for an element to have neighbours to disagree with
 
@@ -21,30 +20,25 @@ _LEAST_BANDS = 3  # for an element to have neighbours to disagree with
 class BadValueRepair:
     """Takes read-only, C-ordered lines of `dtype`, and gives finite ones of `self.dtype`."""
 
-    def __init__(
-        self,
-        camera: Camera,
-        dtype: np.dtype,
-        settings: CorrectionSettings,
-        references: References,
-        findings: Findings,
-    ) -> None:
-        self._findings, shape = findings, (camera.bands, camera.samples)
-        self._no_data = _as_stored(settings.no_data, camera.no_data, camera.dtype, math.nan)
-        references = choose_references(references, settings, camera)
-        calibrated = references.dark is not None or references.white is not None
-        self._calibration = Calibration(references, camera) if calibrated else None
-        self.dtype = np.dtype(np.float32) if calibrated else dtype
+    def __init__(self, calibration: Calibration, dtype: np.dtype, findings: Findings) -> None:
+        camera, listed = calibration.camera, ~calibration.good
+        if listed.all():
+            raise InputError("Every band is listed as bad, so there is nothing to score.")
+        self._calibration, self._findings = calibration, findings
+        shape = camera.bands, camera.samples
+        self.dtype, no_data = dtype, calibration.no_data
+        if calibration.has_references:
+            self.dtype, no_data = np.dtype(np.float32), math.nan  # which no data has become
+            self._calibrated = np.empty(shape, np.float32)
+            self._lent_calibrated = read_only(self._calibrated)
 
-        listed, self._listed_elements = _known_faults(camera, settings, self._calibration)
         self._listed_bands = self._bad_bands = listed if listed.any() else None
-        no_data = math.nan if calibrated else self._no_data  # calibration turns it into NaN
+        self._listed_elements = calibration.unlit.copy()
+        self._listed_elements[0, 0] |= camera.frame_counter
         self._filler = Filler(shape, self.dtype, no_data, findings)
         self._filler.set_elements(self._listed_elements)
 
-        top = math.inf if camera.dtype.kind == "f" else float(np.iinfo(camera.dtype).max)
-        saturation = _as_stored(settings.saturation, camera.saturation, camera.dtype, top)
-        self._screen = Screen(~listed, camera, self._no_data, saturation)
+        self._screen = Screen(~listed, camera, calibration.no_data, calibration.saturation)
         self.flat = self._screen.flat
         watchable = camera.bands >= _LEAST_BANDS and camera.samples >= MANY_SAMPLES
         self.roughness = np.zeros(camera.samples, np.float32)  # as the element watch last saw it
@@ -66,19 +60,16 @@ class BadValueRepair:
         bad_bands = self._bad_bands
         if constant is not None:
             bad_bands = self._bad_bands_with(constant, values, note)
-        if self._calibration is not None:
-            values = self._calibration.apply(values, self._no_data)
-        return self._filler.fill(values, bad_bands, padding, note)
+        if self._calibration.has_references:
+            self._calibration.apply(values, self._calibrated)
+        return self._filler.fill(self._unfilled(values), bad_bands, padding, note)
 
     def note_known_faults(self) -> None:
         if self._listed_bands is not None:
             self._findings.note(Defect.LISTED_BANDS, self._listed_bands)
-        if self._calibration is not None:
-            used = slice(None) if self._listed_bands is None else ~self._listed_bands
-            self._findings.note(Defect.UNLIT, self._calibration.unlit[used].sum(axis=0) > 0)
-
-    def rehearse(self, values: np.ndarray) -> None:
-        self._filler.rehearse(self._unfilled(values))
+        if self._calibration.has_references:
+            unlit = self._calibration.unlit[self._calibration.good]
+            self._findings.note(Defect.UNLIT, unlit.any(axis=0))
 
     def survey(self, values: np.ndarray) -> np.ndarray:
         """Learn from every band of one of a flight's first lines; return its `roughness`."""
@@ -117,7 +108,7 @@ class BadValueRepair:
             self._findings.note(Defect.NOISE_BANDS, noise)
 
     def _unfilled(self, values: np.ndarray) -> np.ndarray:
-        return values if self._calibration is None else self._calibration.last_line
+        return self._lent_calibrated if self._calibration.has_references else values
 
     def _bad_bands_with(
         self, constant: np.ndarray, values: np.ndarray, note: bool
@@ -132,28 +123,3 @@ class BadValueRepair:
         if note:
             self._findings.note(Defect.CONSTANT_BANDS, new)
         return bad
-
-
-def _known_faults(
-    camera: Camera, settings: CorrectionSettings, calibration: Calibration | None
-) -> tuple[np.ndarray, np.ndarray]:
-    """The bands, and the (band, sample) elements, that are known to be bad before any line."""
-    bands = select_bands(settings.bad_bands, camera)
-    bands[list(camera.bad_bands)] = True
-    elements = np.zeros((camera.bands, camera.samples), bool)
-    elements[0, 0] = camera.frame_counter
-    if calibration is not None:
-        bands |= calibration.unlit.mean(axis=1) > 0.5
-        elements |= calibration.unlit
-    if bands.all():
-        raise InputError("Every band is listed as bad, so there is nothing to score.")
-    return bands, elements
-
-
-def _as_stored(given: float | None, own: float | None, dtype: np.dtype, default: float) -> float:
-    """The user's value, or else the camera's, rounded as the camera's floats are."""
-    value = own if given is None else given
-    if value is None:
-        return default
-    with np.errstate(over="ignore"):
-        return float(dtype.type(value) if dtype.kind == "f" else value)

@@ -5,7 +5,6 @@ import numpy as np
 from swathsift.kernels.correction.columns import SCRATCH_ROWS, weigh_columns
 from swathsift.kernels.correction.ridges import MARGIN
 from swathsift.stream.onboard.correct.screen import MANY_BANDS
-from swathsift.stream.onboard.correct.steadiness import reviewed_leans
 
 _LEAST_LOOKS = 8
 _MEMORY = 64  # lines; a column that goes wrong in mid-flight is proven after about 85
@@ -15,6 +14,9 @@ _EARLY_BARS = np.array([_BARS[0], 0.55], np.float32)
 _TOO_EARLY = np.full(2, np.inf, np.float32)
 _STUCK_REPEATS = 6  # so that the proof comes before a lag of 7 lines lets out the first score
 _REACH = np.ones(5)  # a wild pixel raises the scores of two more on each side
+_SUSPECT, _CERTAIN = 0.49, 0.8  # shares of the lines in which a column was a ridge
+_LEVEL, _PLAIN = 0.01, 0.15  # contrasts in its weakest line: ratios of 1.02 and 1.35
+_TINY = np.finfo(np.float32).tiny
 
 
 class ColumnWatch:
@@ -78,7 +80,39 @@ class ColumnWatch:
     def _review(self) -> int:
         """Weigh the first looks as a whole; return how many verdicts that changes."""
         _, leans, wild, repeats = self._evidence
-        leans[:] = reviewed_leans(leans, _BARS[0], *self._first_looks)
+        leans[:] = _reviewed_leans(leans, _BARS[0], *self._first_looks)
         before = self._verdicts
         self._verdicts = (np.maximum(np.abs(leans), wild) >= _BARS[0]) | (repeats >= _STUCK_REPEATS)
         return int(np.count_nonzero(before != self._verdicts))
+
+
+def _reviewed_leans(
+    leans: np.ndarray, guilty: float, brightness: np.ndarray, sound: np.ndarray
+) -> np.ndarray:
+    """`leans`, raised to `guilty` for steady suspects and halved for unsteady ones.
+
+    A flight's first lines are too few for a count of ridges alone.
+    A faulty column stands out from a neighbour in every line, even where busy ground hides its
+    ridge. A real thing that runs along track has a line in which it is level with both.
+    `brightness` and `sound` are (lines, samples).
+    """
+    shares, reviewed = np.abs(leans), leans.copy()
+    for column in np.flatnonzero((shares >= _SUSPECT) & (shares < _CERTAIN)).tolist():
+        sides = _neighbours(column, shares >= guilty)
+        lines = brightness[sound[:, column] > 0]
+        own, beside = lines[:, [column]], lines[:, sides]
+        contrasts = np.sign(leans[column]) * (own - beside) / (own + beside + _TINY)
+        if not contrasts.size:
+            continue
+        weakest = contrasts.max(axis=1).min()
+        if weakest < _LEVEL:
+            reviewed[column] /= 2
+        elif weakest > _PLAIN:
+            reviewed[column] = np.copysign(max(shares[column], guilty), leans[column])
+    return reviewed
+
+
+def _neighbours(column: int, convicted: np.ndarray) -> np.ndarray:
+    """The nearest sound column on each side that has one."""
+    sound = np.flatnonzero(~convicted)
+    return np.concatenate([sound[sound < column][-1:], sound[sound > column][:1]])

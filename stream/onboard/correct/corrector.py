@@ -3,24 +3,28 @@
 raw ▶ references ▶ fill values and bands ▶ bin ▶ mask columns ▶ stripes, exposure ▶ detector
 """
 
+import functools
 import math
 from collections.abc import Iterable
+from dataclasses import replace
+from typing import Any
 
 import numpy as np
 
-from swathsift.stream.onboard.correct.arrays import LineLayout, Reducer, read_only
 from swathsift.stream.onboard.correct.bad_values import BadValueRepair
 from swathsift.stream.onboard.correct.filler import Filler
 from swathsift.stream.onboard.correct.findings import Findings
-from swathsift.stream.onboard.correct.gains import GainCorrector
-from swathsift.stream.onboard.correct.lines import CorrectedLine, LineFormat
+from swathsift.stream.onboard.correct.gains import GainCorrector, Reducer
+from swathsift.stream.onboard.correct.screen import MANY_SAMPLES
 from swathsift.stream.onboard.correct.steps import CorrectionSteps
+from swathsift.stream.onboard.lines.calibration import Calibration
+from swathsift.stream.onboard.lines.handover import CorrectedLine, LineFormat
+from swathsift.stream.onboard.lines.layout import LineLayout, read_only
 from swathsift.stream.records import Camera, References
 from swathsift.stream.settings.correction import CorrectionSettings
 
-__all__ = ["CorrectedLine", "Corrector", "LineFormat"]
-
 _MOST_HELD_LINES, _MOST_HELD_BYTES = 15, 128 * 2**20
+_MADE_UP_LINES = 16  # enough for stripes to be found
 
 
 class Corrector:
@@ -30,39 +34,31 @@ class Corrector:
     corrected with what all of them show.
     """
 
-    def __init__(
-        self,
-        camera: Camera,
-        settings: CorrectionSettings,
-        references: References,
-        wanted: LineFormat,
-    ) -> None:
-        self.bands = self.output_bands(camera, settings, wanted.bins)
+    def __init__(self, calibration: Calibration, wanted: LineFormat) -> None:
+        camera = calibration.camera
         self._findings = Findings()
         self._layout = LineLayout(camera.bands, camera.samples, camera.dtype)
         dtype = self._layout.dtype
+        self._steps = steps = _steps_for(calibration, dtype, wanted, self._findings)
+        self._kernels_to_load: tuple[Any, ...] | None = (
+            *(camera.dtype, camera.bands, calibration.is_raw, calibration.has_references),
+            replace(wanted, lag=0),
+        )
         self._held: list[tuple[np.ndarray, float | None]] = []
-        self._surveyor: CorrectionSteps | None = None  # set while lines are held back for it
-        if settings.raw:
-            self._correct = _OnlyFinite(camera, dtype, self.bands, wanted, self._findings).correct
-            return
-        repair = BadValueRepair(camera, dtype, settings, references, self._findings)
-        steps = CorrectionSteps(camera, repair, self.bands, wanted, self._findings)
-        self._correct = steps.correct
         affordable = _MOST_HELD_BYTES // (camera.bands * camera.samples * dtype.itemsize)
         self._most_held = min(wanted.lag, _MOST_HELD_LINES, affordable)
-        if self._most_held and steps.wants_survey:
+        self._surveyor: CorrectionSteps | None = None  # set while lines are held back for it
+        if isinstance(steps, CorrectionSteps) and self._most_held and steps.wants_survey:
             self._surveyor = steps
-
-    @staticmethod
-    def output_bands(camera: Camera, settings: CorrectionSettings, bins: int | None) -> int:
-        return min(bins or camera.bands, camera.bands)
 
     def push(self, values: np.ndarray, exposure_us: float | None = None) -> Iterable[CorrectedLine]:
         """Take a raw (bands, samples) line; give the lines that are ready. Take them all."""
+        if self._kernels_to_load:
+            _load_fault_kernels(*self._kernels_to_load)
+            self._kernels_to_load = None
         values = self._layout.arrange(values)
         if self._surveyor is None:
-            return (self._correct(values, exposure_us),)
+            return (self._steps.correct(values, exposure_us),)
         values = read_only(values.copy())
         self._held.append((values, exposure_us))
         self._surveyor.glance(values)
@@ -96,15 +92,42 @@ class _OnlyFinite:
         self._filler = Filler((camera.bands, camera.samples), dtype, math.nan, findings)
         self._reducer = Reducer(camera, dtype, bins, wanted)
         self._gain_corrector = GainCorrector(bins, camera.samples, self._reducer)
-        self._rehearse = dtype.kind == "f"
 
     def correct(self, values: np.ndarray, exposure_us: float | None) -> CorrectedLine:
-        if self._rehearse:
-            self._rehearse = False
-            self._filler.rehearse(values)
-            self._gain_corrector.rehearse(self._reducer.reduce(values))
         values, mask = self._filler.fill(values, None, None, note=True)
         line = self._reducer.reduce(values)
         if mask is not None and mask.all():
             return CorrectedLine(line, mask, blank=True)
         return CorrectedLine(self._gain_corrector.level(line, mask, None), mask)
+
+
+def _steps_for(
+    calibration: Calibration, dtype: np.dtype, wanted: LineFormat, findings: Findings
+) -> CorrectionSteps | _OnlyFinite:
+    camera = calibration.camera
+    bins = min(wanted.bins or camera.bands, camera.bands)
+    if calibration.is_raw:
+        return _OnlyFinite(camera, dtype, bins, wanted, findings)
+    repair = BadValueRepair(calibration, dtype, findings)
+    return CorrectionSteps(camera, repair, bins, wanted, findings)
+
+
+@functools.cache
+def _load_fault_kernels(
+    dtype: np.dtype, bands: int, raw: bool, calibrated: bool, wanted: LineFormat
+) -> None:
+    """Correct a few made-up lines that have every fault, once in a process.
+
+    Some kernels run only for a fault, and would otherwise be compiled in mid-flight.
+    """
+    samples, random = 2 * MANY_SAMPLES, np.random.default_rng(0)
+    camera = Camera(samples, bands, dtype, no_data=1.0, bad_bands=(0,) * (bands > 1))
+    references = References(np.zeros((bands, samples), np.float32) if calibrated else None)
+    calibration = Calibration(camera, CorrectionSettings(raw=raw), references)
+    layout = LineLayout(bands, samples, dtype)
+    steps = _steps_for(calibration, layout.dtype, wanted, Findings(logs=False))
+    stripes = np.resize([0.9, 1.1, 1.0], samples)
+    for seq in range(_MADE_UP_LINES):
+        values = (random.normal(60, 1, (bands, samples)) * stripes).astype(dtype)
+        values[:, seq] = math.nan if dtype.kind == "f" else camera.no_data
+        steps.correct(layout.arrange(values), exposure_us=100 + seq % 2)

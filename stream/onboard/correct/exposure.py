@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from swathsift.kernels.correction.gains import level_shift
-from swathsift.stream.onboard.correct.arrays import either
+from swathsift.stream.onboard.lines.handover import either
 
 _BANDS = 4
 _LEAST_STEP = 0.1  # smaller ones trouble no detector, and the ground makes them too

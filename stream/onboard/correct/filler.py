@@ -8,8 +8,9 @@ import numpy as np
 from swathsift.kernels.correction.filling import clear_bad_values, fill_bands, fill_values
 from swathsift.kernels.correction.screening import any_unmeasured
 from swathsift.kernels.correction.values import limits_of
-from swathsift.stream.onboard.correct.arrays import either, read_only
 from swathsift.stream.onboard.correct.findings import Defect, Findings
+from swathsift.stream.onboard.lines.handover import either
+from swathsift.stream.onboard.lines.layout import read_only
 
 
 @dataclass(frozen=True, slots=True)
@@ -58,11 +59,6 @@ class Filler:
         if bad_bands is not None:
             fill_bands(self._line, bad_bands, self._limits)
         return self._lent, mask
-
-    def rehearse(self, values: np.ndarray) -> None:
-        """Run every kernel once, to no effect."""
-        self._fill_values(values, None, self._every_band, lacking=True)
-        fill_bands(self._line, ~self._every_band, self._limits)
 
     def _fill_values(
         self, values: np.ndarray, bad_bands: np.ndarray | None, usable: np.ndarray, lacking: bool

@@ -35,7 +35,8 @@ class _Finding:
 class Findings:
     """Logs each kind of defect when it is first seen, and keeps count after that."""
 
-    def __init__(self) -> None:
+    def __init__(self, logs: bool = True) -> None:
+        self._logs = logs
         self._found: dict[Defect, _Finding] = {}
 
     def __contains__(self, defect: Defect) -> bool:
@@ -49,7 +50,7 @@ class Findings:
         finding.count += 1
         if where is not None:
             finding.where = where.copy() if finding.where is None else finding.where | where
-        if finding.count == 1:
+        if finding.count == 1 and self._logs:
             _log.warning("%s", _sentence(defect, finding))
 
     def sentences(self) -> list[str]:

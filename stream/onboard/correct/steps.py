@@ -3,15 +3,14 @@
 import numpy as np
 
 from swathsift.kernels.correction.binning import sum_type
-from swathsift.stream.onboard.correct.arrays import Binner, Reducer, SoundPixels, either
 from swathsift.stream.onboard.correct.bad_values import BadValueRepair
 from swathsift.stream.onboard.correct.columns import ColumnWatch
 from swathsift.stream.onboard.correct.exposure import ExposureWatch
 from swathsift.stream.onboard.correct.findings import Defect, Findings
-from swathsift.stream.onboard.correct.gains import GainCorrector
-from swathsift.stream.onboard.correct.lines import CorrectedLine, LineFormat
+from swathsift.stream.onboard.correct.gains import Binner, GainCorrector, Reducer, SoundPixels
 from swathsift.stream.onboard.correct.screen import MANY_SAMPLES
 from swathsift.stream.onboard.correct.stripes import StripeWatch
+from swathsift.stream.onboard.lines.handover import CorrectedLine, LineFormat, either
 from swathsift.stream.records import Camera
 
 _COARSE_BINS = 4
@@ -89,7 +88,6 @@ class CorrectionSteps:
         if not self._started:
             self._started = True
             self._repair.note_known_faults()
-            self._rehearse(values)
         line, mask = self._load(values, note=True)
         if _is_blank(mask):
             return CorrectedLine(line, mask, blank=True)
@@ -108,14 +106,6 @@ class CorrectionSteps:
             line, mask, gains, self._exposure.gain, self._exposure.offset
         )
         return CorrectedLine(line, either(mask, retracted), restart, False, retracted)
-
-    def _rehearse(self, values: np.ndarray) -> None:
-        """Run the kernels that only a fault needs, so that none is compiled in mid-flight."""
-        line, _ = self._load(values, note=False)
-        self._repair.rehearse(values)
-        self._gain_corrector.rehearse(line)
-        if self._watchable:
-            self._stripes.rehearse()
 
     def _load(self, values: np.ndarray, note: bool) -> tuple[np.ndarray, np.ndarray | None]:
         # Binning first fetches the line in order, which makes the repair's probes of it cheap.

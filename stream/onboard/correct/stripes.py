@@ -51,10 +51,6 @@ class StripeWatch:
         self._own, self._common = _Verdict(), _Verdict()
         self._looks = self._turns = 0
 
-    def rehearse(self) -> None:
-        """Run the solver once, to no effect."""
-        self._solve(0, 0)
-
     def survey(self, line: np.ndarray, sound: np.ndarray) -> None:
         """Look at the whole of one of a flight's first lines."""
         likely = [self._look(line, sound) for _ in self._starts][-1]

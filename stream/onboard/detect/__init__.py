@@ -1,1 +1,1 @@
-"""From lines to scores, regions and chips."""
+"""The detect stage: from corrected lines to a score for each pixel."""

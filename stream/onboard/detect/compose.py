@@ -1,49 +1,108 @@
-"""Builds the scorer that the settings describe."""
+"""Builds the scorer that the settings describe: one of ours, or a user's own class."""
 
 import dataclasses
 import math
+import operator
+import pkgutil
+import sys
+from collections import deque
+from pathlib import Path
+from typing import Any, ClassVar
+
+import numpy as np
 
 from swathsift.stream.errors import InputError
 from swathsift.stream.onboard.detect.logarithm import LogScorer
 from swathsift.stream.onboard.detect.pyramid import Pyramid
-from swathsift.stream.onboard.detect.scorer import Scorer, detector_class
-from swathsift.stream.settings.detection import Settings
-
-_COARSEST_OCTAVE = 6  # scale 64
-_WIDEST_TARGET = 400  # about 6 cells at scale 64
+from swathsift.stream.onboard.detect.scorer import Scorer, ScorerClass
+from swathsift.stream.settings.detection import DETECTORS, ClassName, Settings, detection_scales
 
 
 def build_scorer(samples: int, bands: int, settings: Settings) -> Scorer:
-    """The detector, on a pyramid and on logarithms where the settings ask for them."""
-    detector, scales = detector_class(settings), detection_scales(settings)
+    """The chosen method, at several scales and on logarithms where the settings ask for them."""
+    method, scales = detector_class(settings), detection_scales(settings)
 
     def at_scale(cells: int, scale: int) -> Scorer:
         own = dataclasses.replace(settings, scales=(scale,), target_size=None)
-        return detector(cells, bands, own)
+        return method(cells, bands, own)
 
     if scales == (1,):
         scorer = at_scale(samples, 1)
     else:
-        scorer = Pyramid(at_scale, scales, samples, bands, detector.precision)
-    return LogScorer(scorer, samples, bands, detector.precision) if settings.log else scorer
+        scorer = Pyramid(at_scale, scales, samples, bands, method.precision)
+    return LogScorer(scorer, samples, bands, method.precision) if settings.log else scorer
 
 
-def detection_scales(settings: Settings) -> tuple[int, ...]:
-    """The pixel binnings that are scored, finest first.
+def detector_class(settings: Settings) -> type[ScorerClass]:
+    """The class behind `--detector`. Its module is imported only now."""
+    if settings.detector in DETECTORS:
+        return pkgutil.resolve_name(DETECTORS[settings.detector])
+    _users_class(settings.detector)  # refuse now one that can't be found
+    return UserScorer
 
-    For a target's size it is the power of two at which the target best fills the target window,
-    and for a range of sizes every power of two between those of its ends.
-    """
-    if settings.target_size is None:
-        return settings.scales
-    smallest, largest = settings.target_size[0], settings.target_size[-1]
-    if largest > _WIDEST_TARGET:
-        raise InputError(
-            f"--target-size must be at most {_WIDEST_TARGET} pixels, not {largest:g}: "
-            "bin the camera or fly higher."
-        )
-    finest, coarsest = (
-        min(round(math.log2(max(size / settings.target_window, 1))), _COARSEST_OCTAVE)
-        for size in (smallest, largest)
-    )
-    return tuple(2**octave for octave in range(finest, coarsest + 1))
+
+class UserScorer:
+    """A user's own class, which takes (samples, bands) lines, held to what it promises."""
+
+    default_bins: ClassVar[int | None] = None
+    precision: ClassVar[type[np.floating]] = np.float32
+    takes_narrow_types: ClassVar[bool] = False
+    edge_doubt: ClassVar[float] = 1.0
+
+    def __init__(self, samples: int, bands: int, settings: Settings) -> None:
+        users = _users_class(settings.detector)
+        self._own, self._name, self._samples = users(samples, bands), users.__name__, samples
+        try:
+            self.lag = operator.index(self._own.lag)
+            self.default_threshold = float(self._own.default_threshold)
+            has_methods = callable(self._own.push) and callable(self._own.flush)
+        except (AttributeError, TypeError, ValueError):
+            has_methods = False
+        if not (has_methods and 0 <= self.lag < 2**16 and 0 < self.default_threshold < math.inf):
+            raise InputError(
+                f"{self._name} needs a `lag` of 0 or more lines, a `default_threshold` above 0, "
+                "`push(line)` and `flush()`."
+            )
+        if hasattr(self._own, "regions"):
+            self.regions = self._own.regions
+        self._rows: deque[np.ndarray] = deque()  # any that came before they were due
+        self._owed = 0
+
+    def push(self, line: np.ndarray) -> np.ndarray:
+        """Give it a copy of a (bands, samples) line, transposed. Returns the rows that are due."""
+        self._owed += 1
+        return self._take(self._own.push(line.T.copy()), self._owed - self.lag)
+
+    def flush(self) -> np.ndarray:
+        """The rest of the rows, float32 (n, samples)."""
+        return self._take(self._own.flush() if self._owed or self.lag == 0 else (), self._owed)
+
+    def _take(self, given: Any, due: int) -> np.ndarray:
+        rows = np.array(() if given is None else given, np.float32, ndmin=2)
+        if rows.size and rows.shape[1:] != (self._samples,):
+            raise InputError(
+                f"{self._name} must return rows shaped (n, {self._samples}), not {rows.shape}."
+            )
+        self._rows.extend(rows.reshape(-1, self._samples))
+        if not due <= len(self._rows) <= self._owed:
+            raise InputError(
+                f"{self._name} must return one row for each line, within its `lag` of {self.lag} "
+                "lines or from `flush()`."
+            )
+        taken = [self._rows.popleft() for _ in range(due)]
+        self._owed -= len(taken)
+        return np.array(taken, np.float32).reshape(-1, self._samples)
+
+
+def _users_class(detector: str) -> type:
+    if isinstance(detector, ClassName):
+        return detector.named
+    if str(Path.cwd()) not in sys.path:  # a command's path lacks it, unlike a script's
+        sys.path.append(str(Path.cwd()))
+    try:
+        found = pkgutil.resolve_name(detector)
+    except (ImportError, AttributeError, SyntaxError, ValueError) as error:
+        raise InputError(f"--detector {detector} can't be loaded: {error}.") from error
+    if not isinstance(found, type):
+        raise InputError(f"--detector {detector} is not a class.")
+    return found

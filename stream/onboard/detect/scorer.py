@@ -1,15 +1,21 @@
-"""What every detector looks like to the pipeline."""
+"""What every scoring method looks like to the pipeline."""
 
-import pkgutil
 from typing import ClassVar, Protocol
 
 import numpy as np
 
-from swathsift.stream.settings.detection import DETECTORS, Settings
+from swathsift.stream.settings.detection import Settings
 
 
 class Scorer(Protocol):
-    """Turns corrected lines into rows of scores, `lag` lines later."""
+    """Turns corrected lines into rows of scores, `lag` lines later.
+
+    It may also outline regions itself, in place of those that its scores would give. Its
+    `regions()` is then called after every `push` and `flush`, and returns those that are new, each
+    as (line_min, line_max, sample_min, sample_max, peak_line, peak_sample, score, pixels). Lines
+    count from the first that it was ever given. A region may come before its rows do, but no more
+    than `lag` lines after its last line, so each scale can have a lag of its own.
+    """
 
     lag: int
     default_threshold: float  # raises next to nothing on featureless ground
@@ -29,7 +35,7 @@ class Scorer(Protocol):
         """
 
 
-class Detector(Scorer, Protocol):
+class ScorerClass(Scorer, Protocol):
     """A scorer at one scale, as listed in `DETECTORS`."""
 
     default_bins: ClassVar[int | None]  # None for all bands
@@ -38,7 +44,3 @@ class Detector(Scorer, Protocol):
     edge_doubt: ClassVar[float]  # multiplies the threshold near a gap in the lines
 
     def __init__(self, samples: int, bands: int, settings: Settings) -> None: ...
-
-
-def detector_class(settings: Settings) -> type[Detector]:
-    return pkgutil.resolve_name(DETECTORS[settings.detector])

@@ -4,9 +4,8 @@ import logging
 from dataclasses import replace
 
 from swathsift.stream.navigation.views import View
-from swathsift.stream.onboard.detect.compose import detection_scales
 from swathsift.stream.records import Line
-from swathsift.stream.settings.detection import Settings
+from swathsift.stream.settings.detection import Settings, detection_scales
 
 log = logging.getLogger(__name__)
 
@@ -17,11 +16,11 @@ _MOST_PIXELS = 400.0
 
 
 class TargetSizer:
-    """For one run and camera."""
+    """Chooses the scales for targets so many `metres` across, for one run and camera."""
 
-    def __init__(self, metres: tuple[float, ...], settings: Settings, view: View) -> None:
+    def __init__(self, metres: tuple[float, ...] | None, settings: Settings, view: View) -> None:
         self.settings = settings
-        self._metres = metres
+        self._metres = metres or ()
         self._view = view
         self._sized = False
         self._checked: tuple[int, int] | None = None
@@ -30,7 +29,7 @@ class TargetSizer:
 
     def resizes(self, line: Line) -> bool:
         """Whether `settings` changes its scales from this line on."""
-        if line.seq < self._next_check:
+        if not self._metres or line.seq < self._next_check:
             return False
         now, earlier, pixel = line.navigation_ns, self._checked, None
         first = not self._next_check

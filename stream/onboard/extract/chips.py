@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from swathsift.kernels.extract.held_lines import cut_box
-from swathsift.stream.onboard.extract.regions import MAX_REGION_LINES
+from swathsift.stream.onboard.lines.handover import MAX_REGION_LINES
 from swathsift.stream.onboard.lines.rings import LineRing, RingBinner
 from swathsift.stream.records import Camera, Chip, Line, Region
 

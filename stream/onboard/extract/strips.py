@@ -3,7 +3,7 @@
 import numpy as np
 
 from swathsift.kernels.extract.strip_cells import add_colours, keep_highest
-from swathsift.stream.onboard.detect.radiometry import Radiometry
+from swathsift.stream.onboard.lines.calibration import Calibration
 from swathsift.stream.onboard.lines.colour import display_bands, is_false_colour
 from swathsift.stream.records import Line, Strip
 
@@ -22,16 +22,17 @@ _LOST = 8.0  # unless it is this many times off, as when the lens cap comes off
 class StripMaker:
     """A scene too short to fill one strip gets finer rows, about as long as its cells are wide."""
 
-    def __init__(self, run: str, radiometry: Radiometry) -> None:
-        camera = radiometry.camera
+    def __init__(self, run: str, calibration: Calibration) -> None:
+        camera = calibration.camera
         columns = min(COLUMNS, camera.samples)
-        self._run, self._no_data = run, radiometry.no_data
-        self._bands = display_bands(camera, radiometry.good)
+        self._run, self._no_data = run, calibration.no_data
+        self._bands = display_bands(camera, calibration.good)
         self._edges = np.arange(columns + 1) * camera.samples // columns
         self._dark, self._response = (
-            self._cell_means(frame[self._bands]) for frame in (radiometry.dark, radiometry.response)
+            self._cell_means(frame[self._bands])
+            for frame in (calibration.dark, calibration.response)
         )
-        self._false_colour = is_false_colour(camera, radiometry.good)
+        self._false_colour = is_false_colour(camera, calibration.good)
         square = min(camera.samples / columns, LINES_PER_ROW)
         self._start_rows(next(lines for lines in _FINE_LINES if lines >= square))
         self._first: int | None = None

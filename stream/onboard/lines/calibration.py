@@ -1,33 +1,70 @@
-"""Dark and white references."""
+"""What a camera's raw values mean. Every stage that reads them goes by this one calibration."""
 
+import math
 from pathlib import Path
 
 import numpy as np
 
 from swathsift.kernels.correction.gains import calibrate
 from swathsift.stream.errors import InputError
-from swathsift.stream.onboard.correct.arrays import read_only
+from swathsift.stream.formats.cubes.cube import as_value_of
+from swathsift.stream.formats.readers import read_reference
 from swathsift.stream.records import Camera, References
+from swathsift.stream.settings.band_list import select_bands
 from swathsift.stream.settings.correction import CorrectionSettings
 
 _UNLIT = 0.05  # of the band's median response: a gain to match would only amplify noise
 
 
-def choose_references(own: References, settings: CorrectionSettings, camera: Camera) -> References:
-    """The user's references where there are any, and otherwise the flight's own."""
-    return References(
-        _checked("dark", settings.dark, own.dark, camera),
-        _checked("white", settings.white, own.white, camera),
-    )
+class Calibration:
+    """A calibrated value is (raw − dark) / response, with whichever references exist.
+
+    `dark`, `response` and `unlit` are (bands, samples). An unlit element has a response of 0.
+    `good` is (bands,): False for a band that is listed as bad, or mostly unlit.
+    """
+
+    def __init__(self, camera: Camera, settings: CorrectionSettings, own: References) -> None:
+        """The user's references and values come before the flight's `own`. `--raw` takes none."""
+        self.camera, self.is_raw = camera, settings.raw
+        top = math.inf if camera.dtype.kind == "f" else float(np.iinfo(camera.dtype).max)
+        self.no_data = _stated(settings.no_data, camera.no_data, camera, math.nan)
+        self.saturation = _stated(settings.saturation, camera.saturation, camera, top)
+        dark = None if settings.raw else _frame("dark", settings.dark, own.dark, camera)
+        white = None if settings.raw else _frame("white", settings.white, own.white, camera)
+        self.has_references = dark is not None or white is not None
+        shape = camera.bands, camera.samples
+        self.dark = np.broadcast_to(np.float32(0), shape)
+        self.response = np.broadcast_to(np.float32(1), shape)
+        self.unlit = np.broadcast_to(False, shape)
+        self.good = ~select_bands(() if settings.raw else settings.bad_bands, camera)
+        self.good[list(camera.bad_bands)] = False
+        if self.has_references:
+            self._use_references(self.dark if dark is None else dark, white)
+
+    def apply(self, values: np.ndarray, out: np.ndarray) -> None:
+        """Calibrate a raw (bands, samples) line into float32 `out`, with NaN for no data."""
+        calibrate(values, self.dark, self._gains, self.no_data, out)
+
+    def _use_references(self, dark: np.ndarray, white: np.ndarray | None) -> None:
+        with np.errstate(invalid="ignore"):
+            response = np.ones(dark.shape) if white is None else white - dark.astype(float)
+        response[~(np.isfinite(response) & np.isfinite(dark))] = 0
+        self.unlit = response <= np.maximum(_UNLIT * np.median(response, axis=1, keepdims=True), 0)
+        if self.unlit.mean() > 0.5:
+            raise InputError(
+                "The white reference is no brighter than the dark one in most places, or they "
+                "hold no numbers: check that they are not swapped."
+            )
+        self.dark = np.array(np.nan_to_num(dark, posinf=0, neginf=0), np.float32, order="C")
+        self.response = np.where(self.unlit, 0, response).astype(np.float32)
+        self._gains = np.ascontiguousarray(1 / np.where(self.unlit, np.inf, response), np.float32)
+        self.good &= self.unlit.mean(axis=1) <= 0.5
 
 
-def _checked(
-    name: str, path: Path | None, frame: np.ndarray | None, camera: Camera
+def _frame(
+    name: str, given: Path | None, own: np.ndarray | None, camera: Camera
 ) -> np.ndarray | None:
-    if path is not None:
-        from swathsift.stream.formats.readers import read_reference
-
-        frame = read_reference(path)
+    frame = own if given is None else read_reference(given)
     if frame is not None and frame.shape != (camera.bands, camera.samples):
         raise InputError(
             f"The {name} reference has {frame.shape[1]} samples of {frame.shape[0]} bands, "
@@ -36,27 +73,7 @@ def _checked(
     return frame
 
 
-class Calibration:
-    """Turns raw lines into (raw − dark) / (white − dark), with whichever references exist."""
-
-    def __init__(self, references: References, camera: Camera) -> None:
-        shape = camera.bands, camera.samples
-        dark = np.zeros(shape) if references.dark is None else references.dark.astype(float)
-        with np.errstate(invalid="ignore"):
-            response = np.ones(shape) if references.white is None else references.white - dark
-        response[~(np.isfinite(response) & np.isfinite(dark))] = 0
-        self.unlit = response <= np.maximum(_UNLIT * np.median(response, axis=1, keepdims=True), 0)
-        if self.unlit.mean() > 0.5:
-            raise InputError(
-                "The white reference is no brighter than the dark one in most places, or they "
-                "hold no numbers: check that they are not swapped."
-            )
-        self._dark = np.ascontiguousarray(np.where(self.unlit, 0, dark), np.float32)
-        self._gains = np.ascontiguousarray(1 / np.where(self.unlit, np.inf, response), np.float32)
-        self._line = np.empty(shape, np.float32)
-        self.last_line = read_only(self._line)
-
-    def apply(self, values: np.ndarray, no_data: float) -> np.ndarray:
-        """Float32, with NaN for values that were not measured."""
-        calibrate(values, self._dark, self._gains, no_data, self._line)
-        return self.last_line
+def _stated(given: float | None, own: float | None, camera: Camera, default: float) -> float:
+    """The user's value, or else the camera's, rounded as the camera's floats are."""
+    value = as_value_of(own if given is None else given, camera.dtype)
+    return default if value is None else float(value)

@@ -2,8 +2,8 @@
 
 from collections import deque
 
-from swathsift.stream.onboard.lines.faults import Faults
-from swathsift.stream.records import Line, RunEnd, Tally
+from swathsift.stream.onboard.lines.counts import Counts
+from swathsift.stream.records import Line, RunEnd
 
 _NEAR = 16  # lines; a longer jump ahead may be a corrupt `seq`
 _LINES_TO_BELIEVE = 3
@@ -19,9 +19,9 @@ class Sequencer:
     new shape loses no line.
     """
 
-    def __init__(self, tally: Tally, faults: Faults) -> None:
-        self._tally = tally
-        self._faults = faults
+    def __init__(self, counts: Counts) -> None:
+        self._tally = counts.tally
+        self._counts = counts
         self._last: Line | None = None
         self._open_run: str | None = None
         self._ended_run: str | None = None
@@ -105,16 +105,16 @@ class Sequencer:
         broken_off, self._open_run, self._ended_run = self._open_run, line.run, None
         self._gaps.clear()
         if broken_off is None:
-            self._faults.rearm()
+            self._counts.log_afresh()
             return [line]
-        self._faults.note("restarts", f"The sensor restarted without ending run {broken_off!r}.")
+        self._counts.note("restarts", f"The sensor restarted without ending run {broken_off!r}.")
         return [RunEnd(broken_off, None), line]
 
     def _reject(self, lines: list[Line]) -> None:
         self._tally.lines_rejected += len(lines)
         for line in lines:
             kind, cause = self._diagnose(line)
-            self._faults.note(kind, f"Skipped line {line.seq}: {cause}.")
+            self._counts.note(kind, f"Skipped line {line.seq}: {cause}.")
 
     def _diagnose(self, line: Line) -> tuple[str, str]:
         last = self._last

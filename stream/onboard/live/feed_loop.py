@@ -1,6 +1,6 @@
 """The pipeline beside a live feed.
 
-socket ▶ receiver ▶ backlog ▶ (thread) sortie ▶ (thread) spooler ▶ downlink
+socket ▶ receiver ▶ backlog ▶ (thread) runs ▶ (thread) spooler ▶ downlink
                   ▶ (thread) recorder
 """
 
@@ -9,7 +9,7 @@ import contextlib
 import logging
 import time
 from collections import deque
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from concurrent.futures import Future, ThreadPoolExecutor
 from dataclasses import dataclass, replace
 
@@ -17,6 +17,7 @@ import numpy as np
 
 from swathsift.stream.errors import InputError
 from swathsift.stream.navigation.autopilot import Autopilot
+from swathsift.stream.onboard.lines.handover import ScoredLine
 from swathsift.stream.onboard.live.feed.backlog import Backlog
 from swathsift.stream.onboard.live.feed.receiver import DEFAULT_TIMEOUT_S, Receiver
 from swathsift.stream.onboard.live.feed.recorder import Recorder
@@ -60,20 +61,21 @@ class LiveFeed:
     def __init__(
         self,
         options: FeedOptions,
-        sortie: RunTracker,
+        runs: RunTracker,
         recorder: Recorder | None,
         autopilot: Autopilot | None = None,
     ) -> None:
+        self.on_scored: Callable[[Line | None, list[ScoredLine]], None] | None = None  # a probe
         self._autopilot = autopilot
         self._options = options
-        self._sortie = sortie
+        self._runs = runs
         self._recorder = recorder
-        self._backlog = Backlog(sortie.faults, recording=recorder is not None)
+        self._backlog = Backlog(runs.counts, recording=recorder is not None)
         self._receiver: Receiver | None = None
+        self._loaded_types: set[np.dtype] = set()
         self._warming_up: Future[None] | None = None
         self._orders: deque[SetThreshold | SpectrumFeedback] = deque()
-        self.progress = sortie.progress()  # as of the last batch, for other threads to read
-        self.in_hand: Line | None = None  # the line that the detector is working on
+        self.progress = runs.progress()  # as of the last batch, for other threads to read
         self.latencies = Latencies()
         self.heartbeat = Heartbeat()
         self.ready = asyncio.Event()  # set once the kernels are loaded, and it has subscribed
@@ -99,15 +101,15 @@ class LiveFeed:
     def set_threshold(self, threshold: float) -> None:
         self._orders.append(SetThreshold(threshold))
 
-    def add_feedback(self, lesson: SpectrumFeedback) -> None:
-        self._orders.append(lesson)
+    def add_feedback(self, feedback: SpectrumFeedback) -> None:
+        self._orders.append(feedback)
 
     def is_behind(self) -> bool:
         return self._backlog.is_behind()
 
     def health(self) -> Health:
         return replace(
-            self._sortie.health(),
+            self._runs.health(),
             latency_ms=self.latencies.recent_worst_ms(),
             backlog_lines=len(self._backlog),
             sensor_silent=self._receiver is None or self._receiver.quiet_s > _SILENT_AFTER_S,
@@ -115,8 +117,8 @@ class LiveFeed:
 
     async def _take_lines(self, executor: ThreadPoolExecutor, stop: asyncio.Event) -> None:
         """Only once the kernels are ready: a camera starts to send when it sees a subscriber."""
-        options, sortie = self._options, self._sortie
-        with Receiver(options.address, options.timeout_s, sortie.tally, sortie.faults) as receiver:
+        options, runs = self._options, self._runs
+        with Receiver(options.address, options.timeout_s, runs.counts) as receiver:
             self._receiver = receiver
             if self.progress.run is not None:
                 receiver.expect_more()
@@ -159,22 +161,29 @@ class LiveFeed:
                 self._recorder.put(event)
 
     def _warm_up(self) -> None:
-        settings, dtype = self._sortie.settings, np.dtype(self._options.dtype)
-        with contextlib.suppress(InputError):  # the real camera's shape may suit the options
-            warm_up_for_flight(settings, dtype, bool(self._sortie.target_metres))
+        self._load_kernels(np.dtype(self._options.dtype))
         settle_memory()
+
+    def _load_kernels(self, dtype: np.dtype) -> None:
+        self._loaded_types.add(dtype)
+        in_metres = bool(self._runs.survey.geometry.target_size)
+        with contextlib.suppress(InputError):  # the real camera's shape may suit the options
+            warm_up_for_flight(self._runs.settings, dtype, in_metres)
 
     def _score_backlog(self) -> None:
         while batch := self._backlog.take():
             self.heartbeat.during(self._push, batch)
-        self._sortie.flush()
-        self.progress = self._sortie.progress()
+        self._runs.flush()
+        self.progress = self._runs.progress()
 
     def _push(self, batch: list[FeedEvent]) -> None:
         for event in batch:
-            self.in_hand = line = event if isinstance(event, Line) and event.scored else None
-            self._sortie.push(event)
-            if line is not None:
+            line = event if isinstance(event, Line) and event.scored else None
+            if line and line.camera.dtype not in self._loaded_types:  # now, not at its first fault
+                self._load_kernels(line.camera.dtype)
+            rows = self._runs.push(event)
+            if line:
                 self.latencies.add(time.monotonic_ns() - line.arrived_ns)
-        self.in_hand = None
-        self.progress = self._sortie.progress()
+            if self.on_scored:
+                self.on_scored(line, rows)
+        self.progress = self._runs.progress()

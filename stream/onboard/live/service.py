@@ -15,7 +15,6 @@ from swathsift.stream.onboard.live.feed.recorder import Recorder
 from swathsift.stream.onboard.live.feed_loop import FeedOptions, LiveFeed
 from swathsift.stream.onboard.live.link.downlink import Downlink, LinkOptions
 from swathsift.stream.onboard.live.spool.spooler import REPORT_EVERY_S, Spooler
-from swathsift.stream.onboard.pipeline import RowWatcher
 from swathsift.stream.onboard.runs import RunTracker
 from swathsift.stream.settings.detection import Settings
 from swathsift.stream.settings.geometry import Geometry
@@ -36,7 +35,6 @@ class OnboardService:
         spooler: Spooler,
         link: LinkOptions | None = None,
         recordings: Path | None = None,
-        watch_row: RowWatcher = lambda line, row: None,
         survey: Survey | None = None,
     ) -> None:
         self._once = feed.once
@@ -45,13 +43,13 @@ class OnboardService:
         survey = survey or load_survey(Geometry())
         geometry = survey.geometry
         self._autopilot = Autopilot(feed.autopilot, geometry.nav_sync) if feed.autopilot else None
-        self._sortie = RunTracker(settings, spooler, watch_row=watch_row, survey=survey, live=True)
+        self._runs = RunTracker(settings, spooler, survey=survey, live=True)
         self._bookmark = Bookmark(spooler)
-        self._sortie.resume(self._bookmark.start)
+        self._runs.resume(self._bookmark.start)
         self._recorder = None
         if recordings is not None:
-            self._recorder = Recorder(recordings, settings, geometry, self._sortie.faults)
-        self.feed = LiveFeed(feed, self._sortie, self._recorder, self._autopilot)
+            self._recorder = Recorder(recordings, settings, geometry, self._runs.counts)
+        self.feed = LiveFeed(feed, self._runs, self._recorder, self._autopilot)
         spooler.is_detector_behind = self.feed.is_behind
 
     async def run(self, stop: asyncio.Event) -> None:
@@ -101,7 +99,7 @@ class OnboardService:
 
     def _report(self) -> None:
         self._bookmark.move_to(self.feed.progress)
-        details = {**self._sortie.details(), "latency_ms": self.feed.latencies.summary_ms()}
+        details = {**self._runs.details(), "latency_ms": self.feed.latencies.summary_ms()}
         self._spooler.report(self.feed.health(), details)
 
 

@@ -1,121 +1,92 @@
-"""The locate stage: stands before the spooler, and gives each detection its place."""
+"""The locate stage: gives each region its place, and the map the aircraft's track."""
 
-import logging
 import math
-from collections import Counter, deque
+from collections import deque
+from collections.abc import Iterator
 from dataclasses import replace
 
-from swathsift.stream.navigation.gate import Cause
-from swathsift.stream.navigation.survey import Survey
-from swathsift.stream.navigation.track import LEAD_IN_FIXES
-from swathsift.stream.navigation.views import FromAircraft, FromMap, View
-from swathsift.stream.onboard.lines.faults import Faults
-from swathsift.stream.onboard.locate.track_marks import TrackMark, TrackMarks
-from swathsift.stream.onboard.sink import Sink
-from swathsift.stream.records import (
-    Camera,
-    Detection,
-    Fix,
-    Line,
-    Region,
-    RunEnd,
-    Strip,
-    TrackPoint,
-    Unseen,
-)
-
-log = logging.getLogger(__name__)
+from swathsift.stream.navigation.views import View
+from swathsift.stream.onboard.lines.counts import Counts
+from swathsift.stream.onboard.locate.track_marks import TrackMarks
+from swathsift.stream.records import Detection, Fix, Line, Region, TrackPoint
 
 _TIMED_LINES = 16_384  # a region's peak is never further back
 _COMPACT_PIXELS = 16
 _MOST_HELD = 1024  # should the lines' clock stand still
-_COMPLAINTS: dict[Cause, str] = {
-    "area": "outside --area",
-    "height": "below --min-height",
-    "speed": "slower than --min-speed",
-    "turn": "turning faster than --max-turn-rate",
-}
 
 
 class Locator:
-    """A `Sink`. It goes by the order and the times of events alone, so a replay agrees with it."""
+    """Holds each region until the fixes after it have come.
 
-    def __init__(self, sink: Sink, survey: Survey, faults: Faults) -> None:
-        self.survey = survey
-        self._sink = sink
-        self._faults = faults
-        self._counts = dict.fromkeys(("fixes", "regions_placed", "regions_gated"), 0)
-        self._gated: Counter[Cause] = Counter()
-        self._lead_in: deque[Fix] = deque(maxlen=LEAD_IN_FIXES)
+    It goes by the order and the times of events alone, so a replay agrees with the flight.
+    """
+
+    def __init__(self, run: str, view: View, counts: Counts) -> None:
+        self._run, self._view, self._counts = run, view, counts
         self._held: deque[tuple[int | None, Detection]] = deque()
-        self._times: list[tuple[int, int]] = []
+        self._marks = TrackMarks()
+        self._times = [(-1, 0)] * _TIMED_LINES  # a ring, by `seq`
         self._now_ns = 0
-        self.start("", 1)
+        self._all_seen = True
+        self._waits_for_fixes = True
 
-    def start(self, run: str, samples: int) -> None:
-        """For each run and camera, forget all that its recording would not hold."""
-        survey = self.survey
-        self.view: View = (
-            FromMap(survey.projection, samples, survey.geometry.position_error)
-            if survey.projection
-            else FromAircraft(survey, samples, self._lead_in)
-        )
-        self._run, self._marks, self._all_seen = run, TrackMarks(), True
-        self._times = [(-1, 0)] * _TIMED_LINES
+    def note_line(self, line: Line, seen: bool) -> None:
+        """Take the time of every line, in order, and whether it is scored."""
+        self._waits_for_fixes = True
+        if (now := line.navigation_ns) is not None:
+            self._now_ns, self._times[line.seq % _TIMED_LINES] = now, (line.seq, now)
+            self._marks.note_line(line, now, seen)
 
-    def add_fix(self, fix: Fix) -> None:
-        self._counts["fixes"] += 1
-        self._lead_in.append(fix)
-        self.view.add(fix)
+    def note_fix(self, fix: Fix) -> None:
+        """Take every fix, since the track needs more points in a turn."""
         self._marks.note_fix(fix)
-        self._release()
 
-    def admits(self, line: Line, scorable: bool) -> bool:
-        """Take every line of a run, in order. False for a scorable one that the gate shuts out."""
-        if (now := line.navigation_ns) is None:
-            return True
-        self._now_ns, self._times[line.seq % _TIMED_LINES] = now, (line.seq, now)
-        if cause := scorable and self.view.closed_by(now):
-            self._note_gated(line, cause)
-        self._marks.note_line(line, now, scorable and not cause)
-        if self._held or self._marks.waiting:
-            self._release()
-        return not cause
-
-    def flush(self) -> None:
-        """Wait for no more fixes."""
-        self._marks.close()
-        self._release(everything=True)
-
-    def details(self) -> dict[str, object]:
-        counts = {**self._counts, "lines_gated_by": dict(self._gated)}
-        return {"navigation": counts}
-
-    def begin_run(self, run: str, camera: Camera) -> None:
-        self._sink.begin_run(run, camera)
-
-    def wants_chip(self, rank: float, size_bytes: int) -> bool:
-        return self._sink.wants_chip(rank, size_bytes)
-
-    def add(self, detection: Detection) -> None:
+    def hold(self, detection: Detection) -> None:
+        """Take a region, which comes back from `ready`."""
         line, _ = _aim(detection.region)
         before, after = self._time_of(math.floor(line)), self._time_of(math.ceil(line))
-        self._held.append(
-            (None if before is None or after is None else (before + after) // 2, detection)
-        )
-        self._release()
+        time_ns = None if before is None or after is None else (before + after) // 2
+        self._held.append((time_ns, detection))
 
-    def add_strip(self, strip: Strip) -> None:
-        self._sink.add_strip(strip)
+    def flush(self) -> None:
+        """End the track at the newest line, and make all that is held ready."""
+        self._marks.close()
+        self._waits_for_fixes = False
 
-    def note_track(self, point: TrackPoint) -> None:
-        self._sink.note_track(point)
+    def ready(self) -> Iterator[tuple[int | None, Detection]]:
+        """The regions that need wait no longer, each after its time on the lines' clock."""
+        held = self._held
+        while held and (held[0][0] is None or self._is_due(held[0][0], len(held))):
+            yield held.popleft()
 
-    def note_unseen(self, span: Unseen) -> None:
-        self._sink.note_unseen(span)
+    def place(self, time_ns: int | None, detection: Detection) -> Detection:
+        """With its region placed, or else unchanged and with the cause counted."""
+        region = detection.region
+        if time_ns is not None and (place := self._view.place(time_ns, *_aim(region))):
+            self._counts.regions_placed += 1
+            return Detection(replace(region, place=place), detection.preview, detection.chip)
+        if cause := self._view.why_unplaced(time_ns):
+            self._counts.note("unplaced_regions", f"A region has no place: {cause}.")
+        return detection
 
-    def end_run(self, end: RunEnd) -> None:
-        self._sink.end_run(end)
+    def track(self) -> list[TrackPoint]:
+        """The points of the track that need wait no longer."""
+        points, marks = [], self._marks.waiting
+        while marks and self._is_due(marks[0].clock_ns, len(marks)):
+            mark = marks.popleft()
+            self._all_seen &= mark.seen  # through the marks that can't be placed
+            if swath := self._view.swath(mark.clock_ns, mark.line):
+                aircraft, left, right = swath
+                where = (*aircraft, left, right)
+                points.append(
+                    TrackPoint(self._run, mark.line, mark.time_ns, *where, self._all_seen)
+                )
+                self._all_seen = True
+        return points
+
+    def _is_due(self, time_ns: int, waiting: int) -> bool:
+        overdue = not self._waits_for_fixes or waiting > _MOST_HELD
+        return overdue or self._view.is_settled(time_ns, self._now_ns)
 
     def _time_of(self, seq: int) -> int | None:
         for near in (seq, seq - 1, seq + 1):  # it may lie in a bridged gap
@@ -123,52 +94,6 @@ class Locator:
             if timed == near >= 0:
                 return time_ns
         return None
-
-    def _release(self, everything: bool = False) -> None:
-        held, marks, settled = self._held, self._marks.waiting, self.view.is_settled
-        while held:
-            time_ns = held[0][0]
-            overdue = everything or len(held) > _MOST_HELD
-            if not (overdue or time_ns is None or settled(time_ns, self._now_ns)):
-                break
-            self._pass_on(*held.popleft())
-        while marks and (
-            everything or len(marks) > _MOST_HELD or settled(marks[0].clock_ns, self._now_ns)
-        ):
-            self._draw(marks.popleft())
-
-    def _pass_on(self, time_ns: int | None, detection: Detection) -> None:
-        region, view = detection.region, self.view
-        if time_ns is not None and view.closed_by(time_ns):  # scored before the fixes showed it
-            self._counts["regions_gated"] += 1
-            return
-        if time_ns is not None and (place := view.place(time_ns, *_aim(region))):
-            self._counts["regions_placed"] += 1
-            detection = Detection(replace(region, place=place), detection.preview, detection.chip)
-        elif cause := view.why_unplaced(time_ns):
-            self._faults.note("unplaced_regions", f"A region has no place: {cause}.")
-        self._sink.add(detection)
-
-    def _draw(self, mark: TrackMark) -> None:
-        self._all_seen &= mark.seen  # through the marks that can't be placed
-        if swath := self.view.swath(mark.clock_ns, mark.line):
-            aircraft, left, right = swath
-            self._sink.note_track(
-                TrackPoint(
-                    self._run, mark.line, mark.time_ns, *aircraft, left, right, self._all_seen
-                )
-            )
-            self._all_seen = True
-
-    def _note_gated(self, line: Line, cause: Cause) -> None:
-        if not self._gated[cause]:
-            log.warning(
-                "From line %d the aircraft is %s, so the survey gate leaves lines unscored; "
-                "the summary counts them, and --no-gate scores all.",
-                line.seq,
-                _COMPLAINTS[cause],
-            )
-        self._gated[cause] += 1
 
 
 def _aim(region: Region) -> tuple[float, float]:

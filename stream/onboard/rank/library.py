@@ -9,7 +9,7 @@ import numpy as np
 
 from swathsift.stream.errors import InputError
 from swathsift.stream.formats.spectra.reader import MAX_SPECTRA, read_spectra
-from swathsift.stream.onboard.detect.radiometry import Radiometry
+from swathsift.stream.onboard.lines.calibration import Calibration
 from swathsift.stream.records import SpectrumFeedback
 from swathsift.stream.settings.ranking import RankingSettings
 
@@ -22,9 +22,9 @@ LEAST_BANDS = 3  # one goes to brightness, and an angle needs two more
 class Library:
     """Spectra are (bands,), in corrected units, and known in all of the `usable` bands."""
 
-    def __init__(self, radiometry: Radiometry, settings: RankingSettings) -> None:
-        self._radiometry = radiometry
-        self.usable = radiometry.good.copy()
+    def __init__(self, calibration: Calibration, settings: RankingSettings) -> None:
+        self._calibration = calibration
+        self.usable = calibration.good.copy()
         self._filed = {True: self._read(settings.want), False: self._read(settings.ignore)}
         self._taught: dict[bool, deque[np.ndarray]] = {
             wanted: deque(maxlen=MAX_FEEDBACK) for wanted in (True, False)
@@ -33,34 +33,34 @@ class Library:
     def spectra(self, wanted: bool) -> list[np.ndarray]:
         return [*self._filed[wanted], *self._taught[wanted]]
 
-    def add_feedback(self, lesson: SpectrumFeedback) -> bool:
-        """False for a lesson that doesn't suit this camera. The latest word on a spectrum holds."""
-        spectrum = self._corrected(np.array(lesson.spectrum, float))
+    def add_feedback(self, feedback: SpectrumFeedback) -> bool:
+        """False if the spectrum doesn't suit this camera. The latest word on one holds."""
+        spectrum = self._corrected(np.array(feedback.spectrum, float))
         if spectrum is None:
             log.warning("A spectrum from the ground doesn't suit this camera, so it is not used.")
             return False
         for wanted, taught in self._taught.items():
             others = (known for known in taught if not np.array_equal(known, spectrum))
             self._taught[wanted] = deque(others, MAX_FEEDBACK)
-        self._taught[lesson.wanted].append(spectrum)
+        self._taught[feedback.wanted].append(spectrum)
         return True
 
     def _corrected(self, raw: np.ndarray) -> np.ndarray | None:
-        """A lesson doesn't say which sample it is from, so it gets the swath's mean references."""
-        radiometry = self._radiometry
+        """The ground doesn't say which sample it is from, so it gets the swath's mean gains."""
+        calibration = self._calibration
         if raw.shape != self.usable.shape:
             return None
-        known = np.flatnonzero(self.usable & (np.abs(raw) < 1e30) & (raw != radiometry.no_data))
+        known = np.flatnonzero(self.usable & (np.abs(raw) < 1e30) & (raw != calibration.no_data))
         if len(known) < LEAST_BANDS:
             return None
         values = raw[known]
-        if radiometry.calibrated:
-            dark, response = radiometry.dark.mean(axis=1), radiometry.response.mean(axis=1)
+        if calibration.has_references:
+            dark, response = calibration.dark.mean(axis=1), calibration.response.mean(axis=1)
             values = (values - dark[known]) / response[known]
         return np.interp(np.arange(len(raw)), known, values)
 
     def _read(self, paths: Sequence[Path]) -> list[np.ndarray]:
-        camera, spectra = self._radiometry.camera, []
+        camera, spectra = self._calibration.camera, []
         for path in paths:
             values = read_spectra(path, camera.bands).for_camera(camera)
             self.usable &= np.isfinite(values).all(axis=0)
@@ -71,7 +71,7 @@ class Library:
         return spectra
 
     def _check_overlap(self, path: Path) -> None:
-        shared, good = int(self.usable.sum()), int(self._radiometry.good.sum())
+        shared, good = int(self.usable.sum()), int(self._calibration.good.sum())
         if shared < LEAST_BANDS:
             raise InputError(
                 f"{path}: matching needs an overlap of {LEAST_BANDS} good bands among the camera "

@@ -3,8 +3,8 @@
 import numpy as np
 
 from swathsift.kernels.rank.brightness import GLINT, SHADOW, lighting
-from swathsift.stream.onboard.detect.radiometry import Radiometry
-from swathsift.stream.onboard.extract.previews import Closeup, probed_bands
+from swathsift.stream.onboard.lines.calibration import Calibration
+from swathsift.stream.onboard.lines.handover import Closeup, probed_bands
 from swathsift.stream.records import Label, Region
 
 _LABELS: dict[int, Label] = {GLINT: "glint", SHADOW: "shadow"}
@@ -17,13 +17,13 @@ _SMALL_CELLS = 8  # the widest region that a point of light raises
 class Lighting:
     """Takes the mean spectrum of the flight so far for the colour of sunlight."""
 
-    def __init__(self, radiometry: Radiometry, coarsest_scale: int) -> None:
-        camera = radiometry.camera
+    def __init__(self, calibration: Calibration, coarsest_scale: int) -> None:
+        camera = calibration.camera
         self._probed = probed_bands(camera.bands)
         self._sampled = slice(camera.samples > 1, None, -(-camera.samples // _SAMPLED_PIXELS))
-        self._dark = radiometry.dark[self._probed].mean(axis=1, dtype=np.float32)
+        self._dark = calibration.dark[self._probed].mean(axis=1, dtype=np.float32)
         self._sunlight = self._dark.copy()
-        self._no_data, self._saturation = radiometry.no_data, radiometry.saturation
+        self._no_data, self._saturation = calibration.no_data, calibration.saturation
         self._small = _SMALL_CELLS * coarsest_scale
         self._lines = self._learnt = 0
 

@@ -4,65 +4,117 @@ from dataclasses import replace
 
 import numpy as np
 
+from swathsift.stream.errors import InputError
 from swathsift.stream.formats.spectra.reader import read_spectra
-from swathsift.stream.onboard.detect.radiometry import Radiometry
-from swathsift.stream.onboard.extract.previews import Closeup, peak_reach
-from swathsift.stream.onboard.extract.regions import MAX_REGION_LINES
+from swathsift.stream.onboard.lines.calibration import Calibration
+from swathsift.stream.onboard.lines.handover import MAX_REGION_LINES, Closeup, peak_reach
 from swathsift.stream.onboard.rank.lighting import Lighting
-from swathsift.stream.onboard.rank.priority import priority, terrain_weights
 from swathsift.stream.onboard.rank.search import Search
-from swathsift.stream.onboard.rank.terrain import TerrainMap, read_terrains
-from swathsift.stream.records import Line, Region
+from swathsift.stream.onboard.rank.terrain import UNKNOWN, TerrainMap, read_terrains
+from swathsift.stream.records import Label, Line, Region, SpectrumFeedback
 from swathsift.stream.settings.ranking import RankingSettings
+
+# Claims on the link: wanted, then ordinary, then glints and shadows, then ignored.
+_CLASSES: dict[Label, float] = {"wanted": 1e9, "glint": 1e-3, "shadow": 1e-3, "ignored": 1e-6}
+_LEAST_ORDINARY, _MOST_ORDINARY = 0.01, 9e7
+_NEAR_MATCH, _NEAR_MATCH_CLASS = 0.6, 1e8  # too doubtful for a label, but worth an early look
+_NO_SCORES = np.empty(0, np.float32)
 
 
 def check_ranking(settings: RankingSettings) -> None:
     """Raise now for files and names that would fail with any camera."""
     for path in (*settings.want, *settings.ignore):
         read_spectra(path)
-    terrain_weights(settings, read_terrains(settings.terrain)[0] if settings.terrain else [])
+    _terrain_weights(settings, read_terrains(settings.terrain)[0] if settings.terrain else [])
 
 
 class Ranker:
-    def __init__(
-        self, radiometry: Radiometry, settings: RankingSettings, scales: tuple[int, ...]
-    ) -> None:
-        camera = radiometry.camera
-        lines = MAX_REGION_LINES * max(scales) + 8  # a region closes a line or a gap after its end
-        self.search = Search(radiometry, settings, lines)
-        self._lighting = Lighting(radiometry, max(scales))
-        self._terrain = TerrainMap(settings.terrain, camera) if settings.terrain else None
-        self._weights = terrain_weights(settings, self._terrain.names if self._terrain else [])
-        self._reach = peak_reach(min(scales))
-        self._rows = [np.empty(0, np.float32)] * lines  # a ring, by `seq`
+    """Sees every scored line, so that it can judge a region against the ground around it."""
 
-    def push(self, line: Line, row: np.ndarray, threshold: float) -> np.ndarray:
-        """Take each scored line; return its row with the wanted pixels flagged too."""
-        self._rows[line.seq % len(self._rows)] = row
+    def __init__(
+        self,
+        calibration: Calibration,
+        settings: RankingSettings,
+        scales: tuple[int, ...],
+        lifts: bool = True,
+    ) -> None:
+        """`lifts` says that regions come from the rows of `flag_wanted`, not from the detector."""
+        camera = replace(calibration.camera, no_data=calibration.no_data)
+        lines = MAX_REGION_LINES * max(scales) + 8  # a region closes a line or a gap after its end
+        self._search = Search(calibration, settings, lines)
+        self._lighting = Lighting(calibration, max(scales))
+        self._terrain = TerrainMap(settings.terrain, camera) if settings.terrain else None
+        self._weights = _terrain_weights(settings, self._terrain.names if self._terrain else [])
+        self._reach = peak_reach(min(scales))
+        self._lifts = lifts
+        self._rows = [(-1, _NO_SCORES)] * lines  # a ring, by `seq`
+
+    def add_feedback(self, feedback: SpectrumFeedback) -> None:
+        """Want or ignore one more spectrum, from the next line on."""
+        self._search.add_feedback(feedback)
+
+    def flag_wanted(self, line: Line, scores: np.ndarray, threshold: float) -> np.ndarray:
+        """Take a line's scores, (samples,). Returns them with wanted pixels above the threshold."""
+        self._rows[line.seq % len(self._rows)] = line.seq, scores
         self._lighting.push(line.values)
         if self._terrain:
-            self._terrain.push(line, row)
-        return self.search.push(line, row, threshold)
+            self._terrain.push(line, scores)
+        return self._search.push(line, scores, threshold)
 
     def peak_scores(self, region: Region) -> np.ndarray:
-        """The detector's own scores on the line of the region's peak."""
-        return self._rows[region.peak_line % len(self._rows)]
+        """The detector's scores on the line of a region's peak; none if that row is to come."""
+        seq, scores = self._rows[region.peak_line % len(self._rows)]
+        return scores if seq == region.peak_line or self._lifts else _NO_SCORES
 
-    def is_anomaly(self, region: Region) -> bool:
-        """False for a region, not yet ranked, that only the search raised."""
-        return self.peak_scores(region).item(region.peak_sample) == region.score
+    def count_anomalies(self, regions: list[Region]) -> int:
+        """How many of these unranked regions the detector raised, and not just the search."""
+        return sum(self._own_score(region) == region.score for region in regions)
 
     def rank(self, region: Region, closeup: Closeup) -> Region:
-        score = self.peak_scores(region).item(region.peak_sample)
-        likeness = self.search.likeness(region, self._reach)
+        """The region with its label, match, terrain and priority."""
+        score = self._own_score(region)
+        likeness = self._search.likeness(region, self._reach)
         label, merit = likeness.label, likeness.merit
         if label is None:
             label, doubt = self._lighting.label(region, closeup)
             merit = doubt if label else likeness.match or 0.0
         terrain = self._terrain.at(region.sample_min, region.sample_max) if self._terrain else None
-        claim = priority(score, label, merit, self._weights.get(terrain, 1.0))
+        claim = _priority(score, label, merit, self._weights.get(terrain, 1.0))
         if claim is None and likeness.match is None and terrain is None:
             return region
         return replace(
             region, score=score, label=label, match=likeness.match, terrain=terrain, priority=claim
         )
+
+    def _own_score(self, region: Region) -> float:
+        return self.peak_scores(region).item(region.peak_sample) if self._lifts else region.score
+
+
+def _priority(score: float, label: Label | None, merit: float, weight: float) -> float | None:
+    """None where it is the score. No score or weight can carry a region out of its class.
+
+    A labelled one goes by its `merit`, from 0 to 1, since the brightest glints score highest.
+    The merit of any other is its match.
+    """
+    if label is not None:
+        return _CLASSES[label] * (1 + merit ** (1 / weight))
+    if merit >= _NEAR_MATCH:
+        return _NEAR_MATCH_CLASS * (1 + merit ** (1 / weight))
+    weighted = min(max(score * weight, _LEAST_ORDINARY), _MOST_ORDINARY)
+    return None if weighted == score else weighted
+
+
+def _terrain_weights(settings: RankingSettings, names: list[str]) -> dict[str | None, float]:
+    """The weight of each terrain that has one. `names` are those of the --terrain models."""
+    if settings.terrain_weights and not names:
+        raise InputError("--terrain-weights needs the models that name the terrains: --terrain.")
+    known = {name.strip().casefold(): name for name in (*names, UNKNOWN)}
+    weights: dict[str | None, float] = {}
+    for name, weight in settings.terrain_weights:
+        if name.casefold() not in known:
+            raise InputError(
+                f"--terrain-weights names {name!r}, but the terrains are "
+                f"{', '.join(known.values())}."
+            )
+        weights[name if name in names else known[name.casefold()]] = weight
+    return weights

@@ -5,11 +5,10 @@ from dataclasses import dataclass
 import numpy as np
 
 from swathsift.kernels.rank.cosine import best_in_box, lift_matches
-from swathsift.stream.onboard.correct.arrays import LineLayout
-from swathsift.stream.onboard.detect.radiometry import Radiometry
-from swathsift.stream.onboard.rank.bins import Bins, live_bands
+from swathsift.stream.onboard.lines.calibration import Calibration
+from swathsift.stream.onboard.lines.layout import LineLayout
 from swathsift.stream.onboard.rank.library import LEAST_BANDS, Library
-from swathsift.stream.onboard.rank.matcher import Matcher
+from swathsift.stream.onboard.rank.matcher import Bins, Matcher, live_bands
 from swathsift.stream.records import Label, Line, Region, SpectrumFeedback
 from swathsift.stream.settings.ranking import RankingSettings
 
@@ -31,11 +30,11 @@ _NO_LIKENESS = Likeness()
 class Search:
     """Costs nothing until it has a spectrum. It goes by its input alone, so a replay agrees."""
 
-    def __init__(self, radiometry: Radiometry, settings: RankingSettings, lines: int) -> None:
+    def __init__(self, calibration: Calibration, settings: RankingSettings, lines: int) -> None:
         """It remembers the matches of the last `lines`."""
-        camera = radiometry.camera
-        self._radiometry = radiometry
-        self._library = Library(radiometry, settings)
+        camera = calibration.camera
+        self._calibration = calibration
+        self._library = Library(calibration, settings)
         self._layout = LineLayout(camera.bands, camera.samples, camera.dtype)
         self._lines = lines
         self._matches = np.zeros((0, 2, camera.samples), np.float32)  # until there is a spectrum
@@ -43,17 +42,14 @@ class Search:
         self._ordinary = np.empty(camera.samples, bool)
         self._matcher: Matcher | None = None
         self._next_seq = 0
-        self._rehearsed = False
         self._take_stock()
 
-    def add_feedback(self, lesson: SpectrumFeedback) -> None:
-        if self._library.add_feedback(lesson):
+    def add_feedback(self, feedback: SpectrumFeedback) -> None:
+        if self._library.add_feedback(feedback):
             self._take_stock()
 
     def push(self, line: Line, scores: np.ndarray, threshold: float) -> np.ndarray:
         """The scores, with wanted pixels lifted just above the threshold. Valid until the next."""
-        if not self._rehearsed:
-            self._rehearse(line.values)
         if not (self._wanted or self._ignored):
             return scores
         ring = self._matches
@@ -73,9 +69,10 @@ class Search:
 
     def likeness(self, region: Region, reach: int) -> Likeness:
         """One wanted pixel anywhere counts. An ignored one must be within `reach` of the peak."""
-        if not (self._wanted or self._ignored):
+        # A detector's own region may come before its lines have been matched.
+        top, bottom = region.line_min, min(region.line_max, self._next_seq - 1)
+        if not (self._wanted or self._ignored) or top > bottom:
             return _NO_LIKENESS
-        top, bottom = region.line_min, region.line_max
         left, right = region.sample_min, region.sample_max
         wanted, rival = best_in_box(self._matches, _WANTED, top, bottom, left, right)
         match = round(wanted, 4) if self._wanted else None
@@ -88,12 +85,6 @@ class Search:
         ignored = max(ignored, rival if wanted >= MATCH_LEVEL else 0)
         return Likeness("ignored" if ignored >= MATCH_LEVEL else None, match, 1 - ignored)
 
-    def _rehearse(self, values: np.ndarray) -> None:
-        """Compile what depends on the camera, in case a lesson comes in mid-flight."""
-        self._rehearsed = True
-        if self._library.usable.any():
-            Bins(self._radiometry, self._layout, self._library.usable).of_line(values)
-
     def _take_stock(self) -> None:
         self._wanted, self._ignored = self._library.spectra(True), self._library.spectra(False)
         if (self._wanted or self._ignored) and not len(self._matches):
@@ -105,9 +96,9 @@ class Search:
         sound = ~np.isnan(scores)
         if not sound.any():
             return None
-        usable = self._library.usable & live_bands(values, sound, self._radiometry.no_data)
+        usable = self._library.usable & live_bands(values, sound, self._calibration.no_data)
         if usable.sum() < LEAST_BANDS:
             return None
-        self._matcher = Matcher(Bins(self._radiometry, self._layout, usable), len(scores))
+        self._matcher = Matcher(Bins(self._calibration, self._layout, usable), len(scores))
         self._matcher.seek(self._wanted, self._ignored)
         return self._matcher

@@ -10,6 +10,7 @@ import numpy as np
 from swathsift.kernels.fields.quadtree.strip import StripLikelihoods
 from swathsift.kernels.fields.quadtree.strip_sweep import PATCH
 from swathsift.stream.errors import InputError
+from swathsift.stream.formats.cubes.cube import as_value_of
 from swathsift.stream.formats.models.model_file import read_model
 from swathsift.stream.formats.models.quadtree import Grey, QuadtreeParameters, shared_grey
 from swathsift.stream.records import Camera, Line
@@ -48,7 +49,8 @@ class TerrainMap:
         grey = shared_grey(models, Grey.usual(camera.bands, camera.bad_bands))
         self._bands = np.array(grey.chosen)
         self._counts_frames = camera.frame_counter and 0 in grey.chosen
-        self._no_data = _as_stored(camera.no_data, camera.dtype)
+        no_data = as_value_of(camera.no_data, camera.dtype)
+        self._no_data = math.nan if no_data is None else float(no_data)
         self._values = np.empty((len(grey.chosen), camera.samples))
         self._likelihoods = StripLikelihoods(
             [model.field.plane_covariance() for model in models],
@@ -89,11 +91,3 @@ class TerrainMap:
             if any(likelihoods) and math.isfinite(sum(likelihoods)):
                 return self.names[likelihoods.index(max(likelihoods))]
         return UNKNOWN
-
-
-def _as_stored(no_data: float | None, dtype: np.dtype) -> float:
-    """A header's fill value, rounded as the camera's own type rounds it."""
-    if no_data is None:
-        return math.nan
-    with np.errstate(over="ignore"):
-        return float(dtype.type(no_data) if dtype.kind == "f" else no_data)

@@ -9,7 +9,7 @@ from swathsift.kernels.correction import binning, elements, filling, gains, ridg
 from swathsift.kernels.correction.layout import transpose
 from swathsift.kernels.correction.screening import any_saturated, screen_line
 from swathsift.kernels.correction.values import limits_of
-from swathsift.stream.onboard.correct.arrays import read_only
+from swathsift.stream.onboard.lines.layout import read_only
 from tests.naive import correction as naive
 
 FLOATS = limits_of(np.dtype(np.float32))

@@ -21,8 +21,7 @@ from swathsift.stream.cli.journal import journal_line
 from swathsift.stream.cli.service import notify, supervised
 from swathsift.stream.onboard.live.feed_loop import FeedOptions, LiveFeed
 from swathsift.stream.onboard.live.heartbeat import Heartbeat
-from swathsift.stream.onboard.runs import RunTracker
-from swathsift.stream.onboard.sink import MemorySink
+from swathsift.stream.onboard.runs import MemorySink, RunTracker
 from swathsift.stream.settings.detection import Settings
 from tests.feeds import command, contract_camera, finished, noise
 from tests.support import SWATHSIFT, free_address
@@ -92,8 +91,9 @@ async def test_a_hung_detector_starves_the_watchdog_until_it_moves_again(systemd
         released.wait()
 
     with contract_camera() as camera:
-        sortie = RunTracker(Settings(), MemorySink(), watch_row=hang)
+        sortie = RunTracker(Settings(), MemorySink())
         feed = LiveFeed(FeedOptions(camera.address), sortie, None)
+        feed.on_scored = hang
         async with supervised(feed.ready.wait, feed.heartbeat.felt):
             running = asyncio.create_task(feed.run(stop))
             try:

@@ -2,8 +2,7 @@ import numpy as np
 import pytest
 
 from swathsift.stream.errors import InputError
-from swathsift.stream.onboard.runs import RunTracker
-from swathsift.stream.onboard.sink import MemorySink
+from swathsift.stream.onboard.runs import MemorySink, RunTracker
 from swathsift.stream.records import RunEnd, SetThreshold, Silence, Unseen
 from swathsift.stream.settings.detection import resolve_settings
 from tests.feeds import as_lines, noise
@@ -38,7 +37,7 @@ def test_a_resumed_sortie_counts_each_line_once_and_the_lost_window_as_unseen():
         assert sink.unseen == [unseen]
         assert resumed.tally.lines_received == 38 + len(rest)
         assert resumed.tally.lines_missing == 62 - len(rest)
-        assert set(resumed.faults.counts) == {"gaps"}
+        assert set(resumed.counts.faults) == {"gaps"}
 
 
 def holds(box, line, sample):
@@ -95,7 +94,7 @@ def test_a_new_shape_mid_run_is_scored():
     after = as_lines(noise(80, 64, 8, targets=[(60, 50)]), seqs=range(40, 80))
     sortie, sink = fly(before + after)
     assert len(sink.detections) == 2 and holds(boxes(sink)[1], 60, 50)
-    assert (sortie.tally.lines_received, sortie.faults.counts) == (80, {"shape_changes": 1})
+    assert (sortie.tally.lines_received, sortie.counts.faults) == (80, {"shape_changes": 1})
 
 
 def test_in_flight_only_the_part_that_does_not_fit_is_left_out(tmp_path, caplog):
@@ -113,7 +112,7 @@ def test_in_flight_only_the_part_that_does_not_fit_is_left_out(tmp_path, caplog)
     regions = [each.region for each in sink.detections]
     assert regions == [each.region for each in fly(lines, **fitting)[1].detections]
     assert "wanted" in [region.label for region in regions]
-    assert sortie.faults.counts == {"unused_options": 4}
+    assert sortie.counts.faults == {"unused_options": 4}
     assert "without --dark" in caplog.text and "part of --want" in caplog.text
     with pytest.raises(InputError, match="dark reference"):
         fly(lines, **options)
@@ -122,7 +121,7 @@ def test_in_flight_only_the_part_that_does_not_fit_is_left_out(tmp_path, caplog)
 def test_in_flight_lines_that_nothing_can_score_are_unseen():
     sortie, sink = fly(as_lines(noise(20, 16, 300)), live=True, detector="rx-local", bins=300)
     assert (sink.unseen, sortie.tally.lines_missing) == ([Unseen("run", 0, 19)], 20)
-    assert sortie.faults.counts["unusable_shapes"] == 1
+    assert sortie.counts.faults["unusable_shapes"] == 1
 
 
 def test_a_retune_holds_for_later_runs():
@@ -135,5 +134,5 @@ def test_a_retune_holds_for_later_runs():
 
 def test_each_kind_of_fault_is_logged_once(caplog):
     sortie, _ = fly(as_lines(noise(200), seqs=range(0, 200, 2)))
-    assert sortie.faults.counts["gaps"] == 99
+    assert sortie.counts.faults["gaps"] == 99
     assert sum("missing" in message for message in caplog.messages) == 1

@@ -18,7 +18,7 @@ from swathsift.stream.formats.recording.writer import FlightWriter
 from swathsift.stream.navigation import survey
 from swathsift.stream.onboard.detect.fused import FusedScorer
 from swathsift.stream.onboard.detect.gmrf import GmrfScorer
-from swathsift.stream.onboard.lines.faults import Faults
+from swathsift.stream.onboard.lines.counts import Counts
 from swathsift.stream.onboard.live.feed.recorder import Recorder
 from swathsift.stream.records import RunEnd, SpectrumFeedback
 from swathsift.stream.replay.plan import ReplayOptions, plan_replay
@@ -42,7 +42,7 @@ SQUARE = {"type": "Polygon", "coordinates": [[[0, 0], [1, 0], [1, 1], [0, 1]]]}
 def record(folder, runs=("run",), first=(), faults=None, **options):
     detection, geometry = split_options(options)
     flown = resolve_settings(detection), resolve_geometry(geometry)
-    with Recorder(folder, *flown, faults or Faults()) as recorder:
+    with Recorder(folder, *flown, faults or Counts()) as recorder:
         for run in runs:
             for event in (*first, *as_lines(CUBE, run), RunEnd(run, len(CUBE))):
                 recorder.put(event)
@@ -174,8 +174,8 @@ def test_no_room_for_a_large_file_stops_only_the_recording(tmp_path, large_dem, 
         raise OSError(errno.ENOSPC, "No space left on device")
 
     monkeypatch.setattr(shutil, "copyfileobj", full)
-    record(tmp_path / "air", faults=(faults := Faults()), dem=large_dem)
-    assert (faults.counts["unrecorded_lines"], list((tmp_path / "air").iterdir())) == (60, [])
+    record(tmp_path / "air", faults=(faults := Counts()), dem=large_dem)
+    assert (faults.faults["unrecorded_lines"], list((tmp_path / "air").iterdir())) == (60, [])
 
 
 @pytest.mark.parametrize(
@@ -237,7 +237,8 @@ METRES = {"target_size": "2.0m", "fov": 30}
 def test_a_given_option_replaces_only_what_it_must(tmp_path, flown, given, lost, keeps_orders):
     path = record(tmp_path, **flown)
     assert used(path, **given) == {k: v for k, v in flown.items() if k not in lost} | given
-    assert plan(path, **given).keep_orders == keeps_orders
+    events = plan(path, **given).flight.events()
+    assert any(isinstance(each, SetThreshold) for each in events) == keeps_orders
 
 
 def test_a_settings_file_overrides_as_flags_do_and_the_log_says_what_is_used(cli, tmp_path, caplog):

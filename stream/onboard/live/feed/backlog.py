@@ -8,7 +8,7 @@ from functools import partial
 
 import numpy as np
 
-from swathsift.stream.onboard.lines.faults import Faults
+from swathsift.stream.onboard.lines.counts import Counts
 from swathsift.stream.onboard.runs import FeedEvent
 from swathsift.stream.records import Line
 
@@ -33,9 +33,9 @@ class Backlog:
     """
 
     def __init__(
-        self, faults: Faults, recording: bool, capacity_bytes: int = CAPACITY_BYTES
+        self, counts: Counts, recording: bool, capacity_bytes: int = CAPACITY_BYTES
     ) -> None:
-        self._faults = faults
+        self._counts = counts
         self._recording = recording
         self._capacity = capacity_bytes
         self._events: queue.SimpleQueue[FeedEvent | None] = queue.SimpleQueue()
@@ -62,7 +62,7 @@ class Backlog:
         if isinstance(event, Line) and not await self._admits(event):
             event.scored = False
             event = replace(event, values=_NO_VALUES)  # it still has to be counted, in order
-            self._faults.note(
+            self._counts.note(
                 "dropped_lines",
                 f"Detection is behind the sensor, so lines from {event.seq} on are being dropped; "
                 "fewer --bins or a faster detector would keep up.",

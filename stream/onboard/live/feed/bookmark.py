@@ -3,7 +3,7 @@
 import json
 
 from swathsift.stream.onboard.live.spool.spooler import Spooler
-from swathsift.stream.onboard.progress import Progress
+from swathsift.stream.onboard.runs import Progress
 from swathsift.stream.records import Tally
 from swathsift.stream.store.database import fact, set_fact
 

@@ -6,9 +6,9 @@ from typing import Self
 
 from swathsift.stream.errors import InputError
 from swathsift.stream.limits import MAX_LINE_BYTES
-from swathsift.stream.onboard.lines.faults import Faults
+from swathsift.stream.onboard.lines.counts import Counts
 from swathsift.stream.onboard.lines.sequencer import Sequencer
-from swathsift.stream.records import Fix, Line, RunEnd, Silence, Tally
+from swathsift.stream.records import Fix, Line, RunEnd, Silence
 from swathsift.stream.wire.sensor import SensorDecoder
 from swathsift.stream.wire.sensor_sockets import FeedSubscriber
 
@@ -17,12 +17,11 @@ _BATCH = 16
 
 
 class Receiver:
-    def __init__(self, address: str, timeout_s: float, tally: Tally, faults: Faults) -> None:
+    def __init__(self, address: str, timeout_s: float, counts: Counts) -> None:
         self._timeout_s = timeout_s
-        self._tally = tally
-        self._faults = faults
+        self._counts = counts
         self._decoder = SensorDecoder()
-        self._sequencer = Sequencer(tally, faults)
+        self._sequencer = Sequencer(counts)
         self._subscriber = FeedSubscriber(address, self._reject_oversized)
         self._heard_at = time.monotonic()
         self._in_run = False
@@ -43,7 +42,7 @@ class Receiver:
         if not (only_fixes and self._in_run and self.quiet_s >= self._timeout_s):
             return events
         self._in_run = False
-        self._faults.note("silences", f"The sensor has been silent for {self._timeout_s:g} s.")
+        self._counts.note("silences", f"The sensor has been silent for {self._timeout_s:g} s.")
         return [*events, *self.settle(), Silence()]
 
     def expect_more(self) -> None:
@@ -88,5 +87,5 @@ class Receiver:
         self._reject(f"it is larger than the limit of {MAX_LINE_BYTES:,} bytes, or not ZeroMQ's")
 
     def _reject(self, cause: str) -> None:
-        self._tally.lines_rejected += 1
-        self._faults.note("malformed_messages", f"Skipped a message: {cause}.")
+        self._counts.tally.lines_rejected += 1
+        self._counts.note("malformed_messages", f"Skipped a message: {cause}.")

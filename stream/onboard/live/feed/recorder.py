@@ -19,7 +19,7 @@ from swathsift.stream.formats.recording.flown import Flown
 from swathsift.stream.formats.recording.writer import FlightWriter
 from swathsift.stream.navigation.track import LEAD_IN_FIXES
 from swathsift.stream.onboard.flown_options import as_flown, implied_values, with_files_held
-from swathsift.stream.onboard.lines.faults import Faults
+from swathsift.stream.onboard.lines.counts import Counts
 from swathsift.stream.onboard.runs import FeedEvent
 from swathsift.stream.records import (
     Camera,
@@ -44,7 +44,7 @@ class Recorder:
     """Detection never waits for it: lines that the disk can't take are counted and left out."""
 
     def __init__(
-        self, folder: Path, settings: Settings, geometry: Geometry, faults: Faults
+        self, folder: Path, settings: Settings, geometry: Geometry, counts: Counts
     ) -> None:
         """Large files that the options name are copied now, so that no run waits for them."""
         folder.mkdir(parents=True, exist_ok=True)
@@ -52,13 +52,13 @@ class Recorder:
         self._settings, self._geometry = with_files_held(settings), with_files_held(geometry)
         paths = () if settings.raw else (self._settings.dark, self._settings.white)
         self._references = References(*(read_reference(path) if path else None for path in paths))
-        self._faults = faults
+        self._counts = counts
         self._queue: queue.SimpleQueue[FeedEvent | None] = queue.SimpleQueue()
         self._bytes_queued = self._bytes_taken = 0  # each has one writing thread
         self._writer: FlightWriter | None = None
         self._source: tuple[str, Camera] | None = None
         self._retune: SetThreshold | None = None
-        self._lessons: list[SpectrumFeedback] = []
+        self._feedback: list[SpectrumFeedback] = []
         self._lead_in: deque[Fix] = deque(maxlen=LEAD_IN_FIXES)
         self._failure: str | None = None
         self._thread = threading.Thread(target=self._work, name="recorder")
@@ -75,7 +75,7 @@ class Recorder:
     def put(self, event: FeedEvent) -> None:
         if isinstance(event, Line):
             if cause := self._failure or (self.is_full and "the disk is too slow"):
-                self._faults.note("unrecorded_lines", f"Lines are not being recorded: {cause}.")
+                self._counts.note("unrecorded_lines", f"Lines are not being recorded: {cause}.")
                 return
             self._bytes_queued += event.values.nbytes
         self._queue.put(event)
@@ -128,7 +128,7 @@ class Recorder:
         elif isinstance(event, SetThreshold):
             self._retune = event
         elif isinstance(event, SpectrumFeedback):
-            self._lessons.append(event)
+            self._feedback.append(event)
         elif isinstance(event, Fix):
             self._lead_in.append(event)
         if self._writer:
@@ -152,7 +152,7 @@ class Recorder:
             path, camera, run, settings.changed(), fitting, geometry=geometry.changed(), flown=flown
         )
         self._source = run, camera
-        for earlier in (self._retune, *self._lessons, *self._lead_in):
+        for earlier in (self._retune, *self._feedback, *self._lead_in):
             if earlier:
                 self._writer.write(earlier)
         log.info("Recording to %s", path)

@@ -38,12 +38,14 @@ class Commands:
         if (threshold := fact(outbox.db, "threshold")) is not None:
             log.info("Resuming with the threshold that the operator set, %g.", threshold)
             controls.set_threshold(threshold)
-        lessons = json.loads(fact(outbox.db, "lessons") or "[]")
-        self._lessons = [SpectrumFeedback(wanted, tuple(spectrum)) for wanted, spectrum in lessons]
-        if lessons:
-            log.info("Resuming with the operator's %d wanted or ignored spectra.", len(lessons))
-        for lesson in self._lessons:
-            controls.add_feedback(lesson)
+        feedback = json.loads(fact(outbox.db, "feedback") or "[]")
+        self._feedback = [
+            SpectrumFeedback(wanted, tuple(spectrum)) for wanted, spectrum in feedback
+        ]
+        if feedback:
+            log.info("Resuming with the operator's %d wanted or ignored spectra.", len(feedback))
+        for feedback in self._feedback:
+            controls.add_feedback(feedback)
 
     def obey(self, command: Command, hurry_chip: Callable[[int], None]) -> None:
         if command.number in self._obeyed:
@@ -72,11 +74,11 @@ class Commands:
         if (preview := read_item(self._outbox.db, Tier.PREVIEW, number)) is None:
             return "the aircraft no longer has its spectrum"
         log.info("The operator %s the like of region %d.", "wants" if wanted else "ignores", number)
-        lesson = SpectrumFeedback(wanted, tuple(decode_preview(preview).target.tolist()))
-        self._controls.add_feedback(lesson)
-        self._lessons.append(lesson)
-        text = json.dumps([(each.wanted, each.spectrum) for each in self._lessons])
-        self._outbox.post(lambda spool: set_fact(spool.db, "lessons", text))
+        feedback = SpectrumFeedback(wanted, tuple(decode_preview(preview).target.tolist()))
+        self._controls.add_feedback(feedback)
+        self._feedback.append(feedback)
+        text = json.dumps([(each.wanted, each.spectrum) for each in self._feedback])
+        self._outbox.post(lambda spool: set_fact(spool.db, "feedback", text))
         return "done"
 
     def _want_chip(self, number: int) -> str:
@@ -89,5 +91,5 @@ class Commands:
 
 def forget_commands(spool: Spool) -> None:
     """What the operator set outlives a power cut, but not a run that was ended on purpose."""
-    set_fact(spool.db, "lessons", None)
+    set_fact(spool.db, "feedback", None)
     set_fact(spool.db, "threshold", None)

@@ -68,8 +68,8 @@ class Downlink:
         def set_threshold(threshold: float) -> None:
             event_loop.call_soon_threadsafe(self._on_threshold, threshold)
 
-        def add_feedback(lesson: SpectrumFeedback) -> None:
-            event_loop.call_soon_threadsafe(self._on_feedback, lesson)
+        def add_feedback(feedback: SpectrumFeedback) -> None:
+            event_loop.call_soon_threadsafe(self._on_feedback, feedback)
 
         self._health = self._read_health()
         sampling = asyncio.create_task(self._sample_health())

@@ -96,13 +96,13 @@ def test_the_data_behind_an_options_header_counts(campaign):
 
 def test_a_file_that_is_edited_during_the_replay_leaves_it_undone(campaign, monkeypatch):
     save(Path("in/a.npy")), save_area(Path("area.geojson"), 1)
-    replaying = sweep.replaying
+    replay_plan = sweep.replay_plan
 
     def edit_first(*arguments, **keywords):
         save_area(Path("area.geojson"), 3)
-        return replaying(*arguments, **keywords)
+        return replay_plan(*arguments, **keywords)
 
-    monkeypatch.setattr(sweep, "replaying", edit_first)
+    monkeypatch.setattr(sweep, "replay_plan", edit_first)
     assert campaign("--area", "area.geojson") == (0, 0)
     assert campaign("--area", "area.geojson") == (1, 0)
 

@@ -5,7 +5,9 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.ndimage import gaussian_filter
 
-from swathsift.stream.onboard.correct.corrector import Corrector, LineFormat
+from swathsift.stream.onboard.correct.corrector import Corrector
+from swathsift.stream.onboard.lines.calibration import Calibration
+from swathsift.stream.onboard.lines.handover import LineFormat
 from swathsift.stream.records import Camera, References
 from swathsift.stream.settings.detection import resolve_settings
 
@@ -40,7 +42,8 @@ class Corrected:
 
 def corrector_for(cube, wanted=ALL_BANDS, references=None, camera=None, **options):
     camera = Camera(*cube.shape[1:], cube.dtype, **(camera or {}))
-    return Corrector(camera, resolve_settings(options), references or References(), wanted)
+    calibration = Calibration(camera, resolve_settings(options), references or References())
+    return Corrector(calibration, wanted)
 
 
 def correct(cube, exposures=None, **arguments):

@@ -7,7 +7,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from swathsift.stream.onboard.correct.corrector import LineFormat
+from swathsift.stream.onboard.lines.handover import LineFormat
 from tests.naive.correction import bin_bands
 from tests.stream.onboard.correct.rig import NARROW_TYPES, correct, corrector_for, ground
 

@@ -2,8 +2,7 @@
 
 import numpy as np
 
-from swathsift.stream.onboard.detect.compose import build_scorer
-from swathsift.stream.onboard.detect.scorer import detector_class
+from swathsift.stream.onboard.detect.compose import build_scorer, detector_class
 from swathsift.stream.settings.detection import resolve_settings
 
 

@@ -6,10 +6,9 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from swathsift.stream.errors import InputError
-from swathsift.stream.onboard.detect.compose import detection_scales
 from swathsift.stream.onboard.detect.logarithm import LogScorer
 from swathsift.stream.onboard.detect.pyramid import Pyramid
-from swathsift.stream.settings.detection import resolve_settings
+from swathsift.stream.settings.detection import detection_scales, resolve_settings
 from tests.naive.fused import fused_scores, logarithms, pyramid_scores
 from tests.stream.onboard.detect.scorers import ground, run, scorer_for, scores_of
 

@@ -1,9 +1,9 @@
 import numpy as np
 import pytest
 
-from swathsift.stream.onboard.detect.radiometry import Radiometry
 from swathsift.stream.onboard.extract.chips import ChipCutter
 from swathsift.stream.onboard.extract.previews import Previewer
+from swathsift.stream.onboard.lines.calibration import Calibration
 from swathsift.stream.onboard.lines.colour import display_bands
 from swathsift.stream.onboard.lines.rings import LineRing
 from swathsift.stream.records import Camera, References, Region
@@ -28,7 +28,7 @@ def preview_of(cube, found, masked=(), **details):
     camera = Camera(*cube.shape[1:], cube.dtype, **details)
     scores = np.ones(camera.samples, np.float32)
     scores[list(masked)] = np.nan
-    previewer = Previewer(Radiometry.of(camera, Settings(), References()), 1)
+    previewer = Previewer(Calibration(camera, Settings(), References()), 1)
     return previewer.look(found, cutter_over(cube).window(found), scores).preview
 
 

@@ -3,9 +3,9 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from swathsift.stream.onboard.lines.faults import Faults
+from swathsift.stream.onboard.lines.counts import Counts
 from swathsift.stream.onboard.lines.sequencer import Sequencer
-from swathsift.stream.records import Camera, Line, RunEnd, Tally
+from swathsift.stream.records import Camera, Line, RunEnd
 
 
 def lines(seqs, run="a", samples=4):
@@ -14,10 +14,10 @@ def lines(seqs, run="a", samples=4):
 
 
 def order(events):
-    tally, faults = Tally(), Faults()
-    sequencer = Sequencer(tally, faults)
+    counts = Counts()
+    sequencer, tally = Sequencer(counts), counts.tally
     out = [result for event in events for result in sequencer.push(event)] + sequencer.settle()
-    return [e.seq if isinstance(e, Line) else e for e in out], tally, dict(faults.counts), out
+    return [e.seq if isinstance(e, Line) else e for e in out], tally, dict(counts.faults), out
 
 
 FIRST, REST, ALL = lines(range(10)), lines(range(10, 20)), list(range(20))

@@ -4,8 +4,7 @@ import dataclasses
 
 from swathsift.stream.formats.recording.writer import FlightWriter
 from swathsift.stream.navigation.survey import load_survey
-from swathsift.stream.onboard.runs import RunTracker
-from swathsift.stream.onboard.sink import MemorySink
+from swathsift.stream.onboard.runs import MemorySink, RunTracker
 from swathsift.stream.records import RunEnd
 from swathsift.stream.settings.detection import resolve_settings
 from swathsift.stream.settings.geometry import resolve_geometry

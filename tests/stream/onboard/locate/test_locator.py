@@ -5,9 +5,9 @@ import pytest
 
 from swathsift.stream.errors import InputError
 from swathsift.stream.navigation.survey import load_survey
-from swathsift.stream.onboard.lines.faults import Faults
+from swathsift.stream.navigation.views import view_for
+from swathsift.stream.onboard.lines.counts import Counts
 from swathsift.stream.onboard.locate.locator import Locator
-from swathsift.stream.onboard.sink import MemorySink
 from swathsift.stream.records import Detection, Line, Region, Unseen
 from swathsift.stream.settings.geometry import resolve_geometry
 from tests.feeds import noise
@@ -53,15 +53,16 @@ def test_a_region_is_placed_at_its_own_lines_time(geometry, north, east):
 
 @pytest.mark.parametrize(("line_max", "north", "east"), [(13, 2.3, -75), (40, 2, -81.25)])
 def test_a_small_region_is_placed_at_its_middle_and_a_large_one_at_its_peak(line_max, north, east):
-    sink = MemorySink()
-    locator = Locator(sink, load_survey(resolve_geometry({"fov": 90})), Faults())
-    locator.start("run", 48)
+    view = view_for(load_survey(resolve_geometry({"fov": 90})), 48)
+    locator = Locator("run", view, Counts())
     for each in fixes(straight):
-        locator.add_fix(each)
+        view.add(each)
+        locator.note_fix(each)
     for line in timed_lines():
-        locator.admits(line, True)
-    locator.add(Detection(Region("run", 10, line_max, 4, 7, 10, 4, 9.0, 5), None, None))
-    assert offset(sink.detections[0].region.place) == pytest.approx((north, east), abs=0.01)
+        locator.note_line(line, seen=True)
+    locator.hold(Detection(Region("run", 10, line_max, 4, 7, 10, 4, 9.0, 5), None, None))
+    (detection,) = (locator.place(*each) for each in locator.ready())
+    assert offset(detection.region.place) == pytest.approx((north, east), abs=0.01)
 
 
 def test_a_find_waits_for_the_next_fix_and_no_longer():
@@ -82,12 +83,12 @@ def test_with_stale_navigation_a_find_soon_goes_on_unplaced():
         out_at += [getattr(event, "seq", None)] * (len(sink.detections) - len(out_at))
     assert placed(sink) == [True, False, False]
     assert out_at[1] <= 101 + 2 * 50 + 1 and out_at[2] < 330
-    assert sortie.faults.counts["unplaced_regions"] == 2
+    assert sortie.counts.faults["unplaced_regions"] == 2
 
 
 def test_without_navigation_nothing_changes():
     sortie, sink = flown(timed_lines())
-    assert placed(sink) == [False] * 3 and not sink.track and not sortie.faults.counts
+    assert placed(sink) == [False] * 3 and not sink.track and not sortie.counts.faults
 
 
 def test_navigation_without_a_field_of_view_is_explained(caplog):

@@ -2,9 +2,7 @@
 
 import numpy as np
 
-from swathsift.stream.onboard.pipeline import Pipeline
-from swathsift.stream.onboard.sink import MemorySink
-from swathsift.stream.records import References
+from swathsift.stream.onboard.runs import MemorySink, RunTracker
 from swathsift.stream.settings.detection import resolve_settings
 from tests.feeds import as_lines
 
@@ -16,7 +14,7 @@ NET = 1200 + 700 * np.sin(19 * PLACE)
 
 class StripSink(MemorySink):
     def __init__(self):
-        super().__init__()
+        super().__init__(keeps_chips=True)
         self.strips = []
 
     def add_strip(self, strip):
@@ -37,13 +35,12 @@ def ground(lines=120, samples=128, mixed=(), seed=0):
 def flown(cube, lessons=None, references=None, seqs=None, **options):
     """The sink. `lessons` maps a line to the lesson that comes before it."""
     lines, sink, settings = as_lines(cube, seqs=seqs), StripSink(), resolve_settings(options)
-    references = references or References()
-    pipeline = Pipeline("run", lines[0].camera, settings, references, sink, lambda *_: None)
+    tracker = RunTracker(settings, sink, references)
     for line in lines:
         if line.seq in (lessons or {}):
-            pipeline.add_feedback(lessons[line.seq])
-        pipeline.push(line)
-    pipeline.flush()
+            tracker.push(lessons[line.seq])
+        tracker.push(line)
+    tracker.flush()
     return sink
 
 

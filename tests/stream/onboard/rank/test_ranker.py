@@ -6,7 +6,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 from scipy import ndimage
 
-from swathsift.stream.onboard.rank.priority import priority
+from swathsift.stream.onboard.rank.ranker import priority
 from swathsift.stream.settings.detection import resolve_settings
 from tests.stream.onboard.rank.flights import GROUND, NET, TARP, ground, label_at, ranked, saved
 

@@ -1,7 +1,7 @@
 import asyncio
 import itertools
 
-from swathsift.stream.onboard.lines.faults import Faults
+from swathsift.stream.onboard.lines.counts import Counts
 from swathsift.stream.onboard.live.feed.backlog import Backlog
 from swathsift.stream.records import Silence
 from tests.feeds import as_lines, noise
@@ -12,7 +12,7 @@ CAPACITY = 40 * (4096 + 2048)
 
 async def flood(seqs, *, waits=False, recording=False, calm_start=0):
     """Offer lines faster than they are taken; return those scored, and the most ever queued."""
-    faults = Faults()
+    faults = Counts()
     backlog = Backlog(faults, recording, CAPACITY)
     scored, most = [], 0
 
@@ -26,11 +26,11 @@ async def flood(seqs, *, waits=False, recording=False, calm_start=0):
     detector = asyncio.create_task(detect())
     for count, line in enumerate(as_lines(CUBE, seqs=seqs), 1):
         await backlog.put(line, waits)
-        most = max(most, count - faults.counts["dropped_lines"] - len(scored))
+        most = max(most, count - faults.faults["dropped_lines"] - len(scored))
         await asyncio.sleep(0.002 if count <= calm_start else 0)
     backlog.close()
     await detector
-    assert len(scored) + faults.counts["dropped_lines"] == len(seqs)
+    assert len(scored) + faults.faults["dropped_lines"] == len(seqs)
     assert most <= 40 + 8
     return scored
 
@@ -57,7 +57,7 @@ async def test_a_recording_never_holds_a_camera_back_once_started():
 
 
 async def test_it_is_behind_from_half_full_and_only_for_a_camera():
-    backlog, behind = Backlog(Faults(), False, CAPACITY), []
+    backlog, behind = Backlog(Counts(), False, CAPACITY), []
     for line in as_lines(CUBE[:21]):
         await backlog.put(line, False)
         behind.append(backlog.is_behind())

@@ -2,7 +2,7 @@ import shutil
 from types import SimpleNamespace
 
 from swathsift.stream.formats.readers import read_flight
-from swathsift.stream.onboard.lines.faults import Faults
+from swathsift.stream.onboard.lines.counts import Counts
 from swathsift.stream.onboard.live.feed.recorder import Recorder
 from swathsift.stream.records import RunEnd, SetThreshold
 from swathsift.stream.settings.detection import Settings
@@ -19,7 +19,7 @@ def test_each_run_and_shape_gets_a_file_inside_the_folder(tmp_path):
         RunEnd(name, 9),
         *as_lines(noise(3), name),
     ]
-    with Recorder(tmp_path / "in", Settings(), Geometry(), Faults()) as recorder:
+    with Recorder(tmp_path / "in", Settings(), Geometry(), Counts()) as recorder:
         for event in events:
             recorder.put(event)
     flights = [read_flight(tmp_path / "in" / f"{stem}.hdr") for stem in ("up", "up-2", "up-3")]
@@ -31,7 +31,7 @@ def test_a_replay_follows_the_flights_drops_and_retunes_unless_told_not_to(cli, 
     lines = as_lines(noise(150, targets=[(20, 20), (60, 20), (130, 20)]))
     for line in lines[50:70]:
         line.scored = False
-    with Recorder(tmp_path, Settings(guard=1), Geometry(), Faults()) as recorder:
+    with Recorder(tmp_path, Settings(guard=1), Geometry(), Counts()) as recorder:
         for event in [*lines[:100], SetThreshold(1e9), *lines[100:]]:
             recorder.put(event)
 
@@ -47,7 +47,7 @@ def test_a_replay_follows_the_flights_drops_and_retunes_unless_told_not_to(cli, 
 
 def test_a_nearly_full_disk_stops_the_recording_and_nothing_else(tmp_path, monkeypatch):
     monkeypatch.setattr(shutil, "disk_usage", lambda _: SimpleNamespace(free=1000))
-    faults, lines = Faults(), iter(as_lines(noise(5000, 4, 1)))
+    faults, lines = Counts(), iter(as_lines(noise(5000, 4, 1)))
     with Recorder(tmp_path, Settings(), Geometry(), faults) as recorder:
-        wait_until(lambda: recorder.put(next(lines)) or faults.counts["unrecorded_lines"])
+        wait_until(lambda: recorder.put(next(lines)) or faults.faults["unrecorded_lines"])
     assert read_flight(tmp_path / "run.hdr").length == 1

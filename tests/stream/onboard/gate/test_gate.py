@@ -1,21 +1,29 @@
 import math
 from dataclasses import replace
+from types import SimpleNamespace
 
 import numpy as np
 import pytest
 
 from swathsift.stream.formats.navlogs.readers import read_log
 from swathsift.stream.navigation.area import Area
-from swathsift.stream.navigation.gate import Gate, Limits
 from swathsift.stream.navigation.ground import Level
+from swathsift.stream.navigation.survey import Limits
+from swathsift.stream.onboard.gate.gate import Gate
+from swathsift.stream.onboard.lines.counts import Counts
 from tests.navigation import away, fix, nanoseconds
 from tests.support import shared
 
 DEFAULTS = Limits(None, 10, 2, 12)
 
 
+def gate_with(limits, gap_ns):
+    survey = SimpleNamespace(limits=limits, ground=Level(0), gap_ns=gap_ns)
+    return Gate(survey, lambda *_: None, Counts())
+
+
 def gate_after(fixes, limits=DEFAULTS):
-    gate = Gate(limits, Level(0), 2 * 10**9)
+    gate = gate_with(limits, 2 * 10**9)
     for each in fixes:
         gate.add(each)
     return gate
@@ -50,7 +58,7 @@ def test_a_sharp_turn_closes_it_and_a_gentle_one_does_not():
 
 
 def test_sparse_fixes_do_not_close_the_leg_after_a_hover():
-    gate = Gate(DEFAULTS, Level(0), 25 * 10**9)
+    gate = gate_with(DEFAULTS, 25 * 10**9)
     for second in (0, 10, 20, 30):
         gate.add(fix(second, 10 * max(second - 20, 0)))
     assert gate.closed_by(nanoseconds(15)) and not gate.closed_by(nanoseconds(20.5))

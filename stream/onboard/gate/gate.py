@@ -1,5 +1,6 @@
 """The survey gate: from the fixes so far, the times at which the aircraft is not surveying."""
 
+import logging
 from bisect import bisect_right
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass
@@ -7,15 +8,17 @@ from typing import Literal
 
 from swathsift.stream.navigation.area import Area
 from swathsift.stream.navigation.earth import metres_between, turn
-from swathsift.stream.navigation.ground import Ground
+from swathsift.stream.navigation.survey import STOP_WINDOW_NS, Survey
 from swathsift.stream.navigation.track import is_valid
-from swathsift.stream.records import Fix
+from swathsift.stream.onboard.lines.counts import Counts
+from swathsift.stream.records import Fix, Line
+
+log = logging.getLogger(__name__)
 
 Cause = Literal["area", "height", "speed", "turn"]
 Footprint = Callable[[Fix], Iterable[tuple[float, float]]]  # places that the swath then covers
 
 _MS = 1_000_000
-STOP_WINDOW_NS = 90 * _MS  # just under one interval at 10 Hz, whatever its jitter
 _SPEED_WINDOW_NS = 1000 * _MS  # long enough that the fixes' noise is not taken for speed
 _TURN_WINDOW_NS = 490 * _MS
 _SLOWEST_RECEIVER_NS = 1100 * _MS
@@ -25,16 +28,12 @@ _LEAST_CLOSURE_NS = 500 * _MS
 _PLACE_CHECK_NS = 50 * _MS
 _MARGIN = 1.1  # to open again, each limit must be cleared by this factor
 _KEPT = 4096
-
-
-@dataclass(frozen=True)
-class Limits:
-    """A limit of 0 is none."""
-
-    area: Area | None = None
-    height: float = 0.0  # above the ground, in metres
-    speed: float = 0.0  # over the ground, in metres a second
-    turn_rate: float = 0.0  # of the heading, in degrees a second
+_COMPLAINTS: dict[Cause, str] = {
+    "area": "outside --area",
+    "height": "below --min-height",
+    "speed": "slower than --min-speed",
+    "turn": "turning faster than --max-turn-rate",
+}
 
 
 @dataclass(slots=True)
@@ -47,20 +46,39 @@ class _Closure:
 class Gate:
     """It is open wherever navigation is absent or stale, since a detection lost is worse."""
 
-    def __init__(
-        self, limits: Limits, ground: Ground, gap_ns: int, footprint: Footprint = lambda fix: ()
-    ) -> None:
-        self._limits = limits
+    def __init__(self, survey: Survey, footprint: Footprint, counts: Counts) -> None:
+        self._limits, self._ground, self._gap_ns = survey.limits, survey.ground, survey.gap_ns
         self._footprint = footprint
-        self._ground = ground
-        self._gap_ns = gap_ns
+        self._counts = counts
         self._closures: list[_Closure] = []
         self._recent: list[Fix] = []  # with no gap or missing fix among them
         self._closed = False
         self._open_from_ns = self._moved_ns = self._update_ns = 0
         self._checked: tuple[int, Cause | None] | None = None
 
+    def is_open(self, line: Line) -> bool:
+        """Whether to score a line. One that is not is counted, under its cause."""
+        now = line.navigation_ns
+        if now is None or (cause := self.closed_by(now)) is None:
+            return True
+        if not self._counts.lines_gated_by[cause]:
+            log.warning(
+                "From line %d the aircraft is %s, so the survey gate leaves lines unscored; "
+                "the summary counts them, and --no-gate scores all.",
+                line.seq,
+                _COMPLAINTS[cause],
+            )
+        self._counts.lines_gated_by[cause] += 1
+        return False
+
+    def keeps_region(self, time_ns: int | None) -> bool:
+        """Whether the aircraft was surveying when it saw a region. If not, that is counted."""
+        is_gated = time_ns is not None and self.closed_by(time_ns) is not None
+        self._counts.regions_gated += is_gated
+        return not is_gated
+
     def closed_by(self, time_ns: int) -> Cause | None:
+        """The limit that the aircraft broke at this time on the lines' clock, if any."""
         closures = self._closures
         if not closures or time_ns >= closures[-1].end_ns:
             return None

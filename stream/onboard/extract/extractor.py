@@ -1,0 +1,77 @@
+"""The extract stage: regions and strips from rows of scores, previews and chips from raw lines."""
+
+import numpy as np
+
+from swathsift.kernels.extract.regions import EXTENT, join_row
+from swathsift.stream.onboard.extract.chips import ChipCutter
+from swathsift.stream.onboard.extract.previews import Previewer
+from swathsift.stream.onboard.extract.strips import StripMaker
+from swathsift.stream.onboard.lines.calibration import Calibration
+from swathsift.stream.onboard.lines.handover import MAX_REGION_LINES
+from swathsift.stream.records import Line, Region, Strip
+
+
+class Extractor:
+    """The stage's four parts under one name. Each attribute is a method of one of them."""
+
+    def __init__(
+        self, run: str, calibration: Calibration, lag: int, scales: tuple[int, ...]
+    ) -> None:
+        """It keeps raw lines for as long as a region that comes `lag` lines late needs them."""
+        camera = calibration.camera
+        self._tracker = RegionTracker(run, camera.samples, MAX_REGION_LINES * max(scales))
+        self._strip_maker = StripMaker(run, calibration)
+        chips = ChipCutter(camera, lag, scales)
+        self.keep, self.finish_coarse_lines = chips.push, chips.flush
+        self.regions, self.strips = self._tracker.push, self._strip_maker.push
+        self.window, self.chip_bytes, self.cut_chip = chips.window, chips.size_bytes, chips.cut
+        self.look = Previewer(calibration, min(scales)).look
+
+    def flush(self) -> tuple[list[Region], list[Strip]]:
+        """End every open region, and the strip, as at a gap in the lines."""
+        return self._tracker.flush(), self._strip_maker.flush()
+
+
+class RegionTracker:
+    """Joins pixels above threshold across rows, and gives each region as soon as it ends."""
+
+    def __init__(self, run: str, samples: int, max_lines: int = MAX_REGION_LINES) -> None:
+        self._run = run
+        self._max_lines = max_lines
+        self._labels = np.full(samples, -1, np.int64)
+        self._extents = np.zeros(samples + 2, EXTENT)
+        self._closed = np.zeros(samples + 2, EXTENT)
+        self._open_count = 0
+        self._blank = np.full(samples, np.nan, np.float32)
+        self._times: list[int | None] = [None] * (max_lines + 1)  # a ring, by `seq`
+        self._seq = 0
+
+    def push(self, line: Line, row: np.ndarray, threshold: float) -> list[Region]:
+        """Take a line's scores, float32 (samples,). Returns the regions that ended before it."""
+        self._seq = line.seq
+        regions = self._join(row, threshold)
+        self._times[line.seq % len(self._times)] = line.time_ns
+        return regions
+
+    def flush(self) -> list[Region]:
+        """End the regions that are still open, and return them."""
+        return self._join(self._blank, 1.0)
+
+    def _join(self, row: np.ndarray, threshold: float) -> list[Region]:
+        self._open_count, closed_count = join_row(
+            row,
+            float(threshold),
+            self._seq,
+            self._max_lines,
+            self._labels,
+            self._extents,
+            self._open_count,
+            self._closed,
+        )
+        if not closed_count:
+            return []
+        times = self._times
+        # An extent's fields are a region's, from `line_min` to `pixels`; the fifth is `peak_line`.
+        extents = self._closed[:closed_count].tolist()
+        rows = ((*each, times[each[4] % len(times)]) for each in extents)
+        return [Region(self._run, *row) for row in rows]

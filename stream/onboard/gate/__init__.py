@@ -1,0 +1,1 @@
+"""The gate stage: lines are scored only while the aircraft surveys."""
