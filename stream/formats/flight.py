@@ -1,6 +1,6 @@
 """A flight: one run of lines from one camera, read from a file or simulated."""
 
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
 
 import numpy as np
@@ -18,6 +18,8 @@ from swathsift.stream.records import (
 )
 
 FlightEvent = Line | Fix | SpectrumFeedback | SetThreshold | Silence
+# Given the places of some lines in a file, in rising order, it reads each as (bands, samples).
+Frames = Callable[[Sequence[int]], Iterator[np.ndarray]]
 
 
 @dataclass(frozen=True, eq=False)
@@ -36,6 +38,10 @@ class Flight:
     header: EnviHeader | None = None  # of an ENVI flight, for entries such as `map info`
     geometry: Mapping[str, object] = field(default_factory=dict)  # likewise
     flown: Flown | None = None  # all that `run` used; without it, today's defaults fill the rest
+    # Of a finished file or an array, as stored: whatever later changes `events` leaves these be.
+    frames: Frames | None = None
+    times_ns: Callable[[], Iterable[int | None]] = tuple  # line by line; it may end early
 
     def lines(self) -> Iterator[Line]:
+        """The lines among `events()`, from the top."""
         return (event for event in self.events() if isinstance(event, Line))

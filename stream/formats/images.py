@@ -10,7 +10,7 @@ from pathlib import Path
 import numpy as np
 
 from swathsift.stream.errors import InputError, MissingExtraError
-from swathsift.stream.formats.cubes.cube import numbered, plain_camera, require_a_line
+from swathsift.stream.formats.cubes.cube import flight_from_array, plain_camera, require_a_line
 from swathsift.stream.formats.flight import Flight
 from swathsift.stream.formats.readers import read_flight
 from swathsift.stream.formats.reading import open_file, reading
@@ -142,9 +142,8 @@ def _as_flight(path: Path, array: np.ndarray) -> Flight:
     elif array.dtype.kind == "c":
         array = np.abs(array) ** 2
     cube = np.atleast_3d(array.view(np.uint8) if array.dtype.kind == "b" else array)
-    camera = plain_camera(path, cube.shape[1], cube.shape[2], cube.dtype)
-    events = numbered(path.stem, camera, lambda: (line.T.astype(camera.dtype) for line in cube))
-    return Flight(path.stem, camera, len(cube), events)
+    plain_camera(path, cube.shape[1], cube.shape[2], cube.dtype)  # so that a refusal names the file
+    return flight_from_array(cube, path.stem)
 
 
 def _check_size(path: Path, shape: tuple[int, ...], advice: str = "") -> None:

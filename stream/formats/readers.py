@@ -1,12 +1,14 @@
 """One call opens any flight."""
 
-from collections.abc import Callable, Iterator
+import os
+from collections.abc import Callable
 from pathlib import Path
 
 import numpy as np
+import numpy.typing as npt
 
 from swathsift.stream.errors import InputError
-from swathsift.stream.formats.cubes.cube import mean_line, require_a_line
+from swathsift.stream.formats.cubes.cube import flight_from_array, mean_line, require_a_line
 from swathsift.stream.formats.cubes.mat import read_mat
 from swathsift.stream.formats.cubes.netcdf import read_netcdf
 from swathsift.stream.formats.cubes.npy import read_npy
@@ -15,7 +17,10 @@ from swathsift.stream.formats.envi.files import header_for
 from swathsift.stream.formats.envi.follow import QUIET_SECONDS, follow_envi
 from swathsift.stream.formats.envi.reader import read_envi
 from swathsift.stream.formats.flight import Flight
+from swathsift.stream.formats.flight_cube import FlightCube
 from swathsift.stream.formats.reading import reading
+
+__all__ = ["READERS", "flight_from_array", "open_flight", "read_flight", "read_reference"]
 
 # By suffix. ENVI also takes folders, and data files of any other name that have a header.
 READERS: dict[str, Callable[[Path], Flight]] = {
@@ -54,16 +59,30 @@ def read_flight(
         return (reader or read_envi)(path)
 
 
-def open_flight(path: str | Path) -> Iterator[np.ndarray]:
-    """Iterate over a flight's lines as stored, each (samples, bands), in flat memory.
+def open_flight(path: str | Path) -> FlightCube:
+    """Open a flight as a (lines, samples, bands) cube that is read only as it is used.
 
+    Iterate over it for its lines as stored, each (samples, bands), or index it like an array.
     A file that can't be opened raises `InputError`, a `ValueError`, at this call.
     """
-    return (line.values.T for line in read_flight(path).lines())
+    return FlightCube(read_flight(path))
 
 
-def read_reference(path: str | Path) -> np.ndarray:
-    """The mean line of any flight, as float32 (bands, samples): a dark or a white frame."""
-    flight = read_flight(path)
-    require_a_line(Path(path), flight.length or 0)
+def read_reference(source: str | Path | npt.ArrayLike) -> np.ndarray:
+    """A dark or a white frame, as float32 (bands, samples): the mean line of any flight.
+
+    `source` is a path, or an array shaped (samples, bands) or (lines, samples, bands).
+    """
+    if isinstance(source, str | os.PathLike):
+        flight = read_flight(Path(source))
+        require_a_line(Path(source), flight.length or 0)
+    else:
+        with reading("The reference", "an array"):
+            values = np.asanyarray(source)
+        if values.ndim not in (2, 3):
+            raise InputError(
+                "The reference must be shaped (samples, bands) or (lines, samples, bands), "
+                f"not {values.shape}."
+            )
+        flight = flight_from_array(values[None] if values.ndim == 2 else values, "The reference")
     return mean_line((line.values for line in flight.lines()), flight.camera)

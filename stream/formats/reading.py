@@ -13,7 +13,7 @@ from swathsift.stream.errors import InputError
 
 
 @contextlib.contextmanager
-def reading(path: Path, kind: str) -> Iterator[None]:
+def reading(path: Path | str, kind: str) -> Iterator[None]:
     """Report a failure inside as the file's. Libraries raise anything at all on damaged files."""
     try:
         yield
@@ -28,7 +28,7 @@ def reading(path: Path, kind: str) -> Iterator[None]:
 
 
 @contextlib.contextmanager
-def naming(path: Path) -> Iterator[None]:
+def naming(path: Path | str) -> Iterator[None]:
     """Put the file's name before the message of a check that doesn't know it."""
     try:
         yield

@@ -1,14 +1,19 @@
 """From a cube in a file to a flight's lines: what all readers share."""
 
+import bisect
+import dataclasses
 import itertools
 import math
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from pathlib import Path
+from typing import Any
 
 import numpy as np
+import numpy.typing as npt
 
 from swathsift.stream.errors import InputError
-from swathsift.stream.formats.reading import naming
+from swathsift.stream.formats.flight import Flight, Frames
+from swathsift.stream.formats.reading import naming, reading
 from swathsift.stream.limits import check_line_shape
 from swathsift.stream.records import Camera, Line
 
@@ -18,10 +23,8 @@ SLAB_BYTES = 32 * 2**20  # lines gathered at once from a file that scatters each
 HUGE_CLAIM_BYTES = 100 * 10**9
 LEAST_SHARE_OF_HUGE_CLAIM = 0.01
 
-Frames = Callable[[], Iterator[np.ndarray]]  # each call gives every line's values from the top
 
-
-def plain_camera(path: Path, samples: int, bands: int, dtype: np.dtype) -> Camera:
+def plain_camera(path: Path | str, samples: int, bands: int, dtype: np.dtype) -> Camera:
     """The camera of a file that tells only its shape and type, which must be within the limits."""
     with naming(path):
         check_line_shape(samples, bands, dtype)
@@ -36,17 +39,62 @@ def as_value_of(number: float | None, dtype: np.dtype) -> float | None:
     return number if number is not None and math.isfinite(number) else None
 
 
-def numbered(
-    name: str, camera: Camera, frames: Frames, times_ns: Callable[[], Iterable[int | None]] = tuple
-) -> Callable[[], Iterator[Line]]:
-    """A flight's `events`. Lines past the end of `times_ns` have no time."""
+def stored_flight(
+    name: str,
+    camera: Camera,
+    length: int,
+    frames: Frames,
+    times_ns: Callable[[], Iterable[int | None]] = tuple,
+    **details: Any,
+) -> Flight:
+    """A flight of `length` lines, numbered in order. `details` are other fields of `Flight`."""
 
     def events() -> Iterator[Line]:
         times = itertools.chain(times_ns(), itertools.repeat(None))
-        for seq, values in enumerate(frames()):
+        for seq, values in enumerate(frames(range(length))):
             yield Line(name, seq, camera, values, time_ns=next(times))
 
-    return events
+    return Flight(name, camera, length, events, frames=frames, times_ns=times_ns, **details)
+
+
+def flight_from_array(cube: npt.ArrayLike, name: str = "array") -> Flight:
+    """A flight over a (lines, samples, bands) array of real numbers, copied a line at a time."""
+    with reading(name, "an array"):
+        values = np.asanyarray(cube)
+    if values.ndim != 3:
+        raise InputError(f"{name} must be shaped (lines, samples, bands), not {values.shape}.")
+    is_long_double = values.dtype.kind == "f" and values.dtype.itemsize > 8
+    camera = plain_camera(
+        name, values.shape[1], values.shape[2], np.dtype("f8") if is_long_double else values.dtype
+    )
+    require_a_line(name, len(values))
+    if masked := np.ma.is_masked(values):  # missing data, which only floats can mark
+        camera = dataclasses.replace(camera, dtype=np.promote_types(camera.dtype, np.float32))
+
+    def frames(lines: Sequence[int]) -> Iterator[np.ndarray]:
+        for line in lines:
+            frame = values[line].T.astype(camera.dtype)
+            yield np.ma.filled(frame, np.nan) if masked else np.asarray(frame)
+
+    return stored_flight(name, camera, len(values), frames)
+
+
+def in_stripes(
+    lines: Sequence[int], read: Callable[[range], Iterable[np.ndarray]], *heights: int
+) -> Iterator[np.ndarray]:
+    """Read `lines` a stripe at a time, and skip the stripes that hold none of them.
+
+    A stripe is a run of lines that crosses no multiple of any of `heights`.
+    """
+    done = 0
+    while done < len(lines):
+        first = lines[done]
+        end = min(first - first % height + height for height in heights)
+        stripe = range(first, lines[bisect.bisect_left(lines, end) - 1] + 1)
+        for line, values in zip(stripe, read(stripe), strict=True):
+            if line == lines[done]:
+                done += 1
+                yield values
 
 
 def slab_lines(camera: Camera) -> int:
@@ -85,7 +133,7 @@ def refuse_false_claim(path: Path, claimed_bytes: int, held_bytes: int) -> None:
         )
 
 
-def require_a_line(path: Path, whole: int, claimed: int = 0) -> None:
+def require_a_line(path: Path | str, whole: int, claimed: int = 0) -> None:
     if whole < 1:
         cause = f" of the {claimed:,} that its header claims: it is cut off" * (claimed > 0)
         raise InputError(f"{path} holds no whole line{cause}.")

@@ -2,7 +2,7 @@
 
 import contextlib
 import math
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -42,14 +42,15 @@ class Hdf5Cube:
     lines: int
     camera: Camera
 
-    def frames(self) -> Iterator[np.ndarray]:
+    def frames(self, lines: Sequence[int]) -> Iterator[np.ndarray]:
+        """The (bands, samples) values of these lines, which are in rising order."""
         with open_hdf5(self.path) as file:
             dataset = file[self.variable]
 
             def read(box: Box) -> np.ndarray:
                 return np.array(dataset[box[-dataset.ndim :]], ndmin=3, copy=None)
 
-            yield from boxed_frames(read, self.axes, self.grain, self.lines, self.camera)
+            yield from boxed_frames(read, self.axes, self.grain, self.camera, self.lines, lines)
 
 
 def describe_dataset(path: Path, dataset: Any, axes: str) -> Hdf5Cube:

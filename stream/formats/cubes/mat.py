@@ -1,5 +1,6 @@
 """MATLAB files: `data` is (lines, samples, bands), and `map`, if present, is the truth."""
 
+import dataclasses
 from collections.abc import Mapping
 from pathlib import Path
 
@@ -8,11 +9,10 @@ import numpy as np
 from swathsift.stream.errors import InputError
 from swathsift.stream.formats.cubes.cube import (
     check_truth_shape,
-    copied_lines,
-    numbered,
+    flight_from_array,
     plain_camera,
     require_a_line,
-    to_lines_first,
+    stored_flight,
     truth_map,
 )
 from swathsift.stream.formats.cubes.hdf5 import describe_dataset, is_hdf5, open_hdf5
@@ -36,24 +36,22 @@ def _read_v73(path: Path) -> Flight:
         with open_hdf5(path) as file:
             return truth_map(path, file["map"][()].T, shape, cube.lines)
 
-    events = numbered(path.stem, cube.camera, cube.frames)
-    has_truth = "map" in shapes
-    return Flight(path.stem, cube.camera, cube.lines, events, truth=truth if has_truth else None)
+    known = truth if "map" in shapes else None
+    return stored_flight(path.stem, cube.camera, cube.lines, cube.frames, truth=known)
 
 
 def _read_v5(path: Path) -> Flight:
     variables = list_variables(path)
     data = variables[_cube_name(path, {name: item.shape for name, item in variables.items()})]
     lines, samples, bands = (*data.shape, 1)[:3]
-    camera = plain_camera(path, samples, bands, data.stored)
+    plain_camera(path, samples, bands, data.stored)  # refuse a bad shape before loading it
     require_a_line(path, lines)
-    cube = to_lines_first(np.atleast_3d(data.load()), "lsb")
+    flight = flight_from_array(np.atleast_3d(data.load()), path.stem)
 
     def truth() -> np.ndarray:
         return truth_map(path, variables["map"].load(), (lines, samples), lines)
 
-    events = numbered(path.stem, camera, lambda: copied_lines(cube, camera))
-    return Flight(path.stem, camera, lines, events, truth=truth if "map" in variables else None)
+    return dataclasses.replace(flight, truth=truth if "map" in variables else None)
 
 
 def _cube_name(path: Path, shapes: Mapping[str, tuple[int, ...]]) -> str:

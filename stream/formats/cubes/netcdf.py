@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 
 from swathsift.stream.errors import InputError
-from swathsift.stream.formats.cubes.cube import as_value_of, numbered
+from swathsift.stream.formats.cubes.cube import as_value_of, stored_flight
 from swathsift.stream.formats.cubes.hdf5 import describe_dataset, is_hdf5, open_hdf5
 from swathsift.stream.formats.cubes.wavelengths import in_nanometres
 from swathsift.stream.formats.flight import Flight
@@ -44,8 +44,9 @@ def read_netcdf(path: Path) -> Flight:
             wavelengths_nm=_wavelengths(file.get("wavelength"), cube.camera.bands),
             no_data=_fill_value(dataset),
         )
-    events = numbered(path.stem, camera, cube.frames, lambda: _times_ns(path, cube.lines))
-    return Flight(path.stem, camera, cube.lines, events)
+    return stored_flight(
+        path.stem, camera, cube.lines, cube.frames, lambda: _times_ns(path, cube.lines)
+    )
 
 
 def _axes(path: Path, file: Any, dataset: Any) -> str:

@@ -1,14 +1,14 @@
 """NumPy's .npy files, shaped (lines, samples, bands)."""
 
 import functools
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from pathlib import Path
 
 import numpy as np
 from numpy.lib.format import read_array_header_1_0, read_array_header_2_0, read_magic
 
 from swathsift.stream.errors import InputError
-from swathsift.stream.formats.cubes.cube import numbered, plain_camera
+from swathsift.stream.formats.cubes.cube import plain_camera, slab_lines, stored_flight
 from swathsift.stream.formats.cubes.raw_cube import RawCube
 from swathsift.stream.formats.cubes.tiles import Box, boxed_frames
 from swathsift.stream.formats.flight import Flight
@@ -29,20 +29,25 @@ def read_npy(path: Path) -> Flight:
     camera = plain_camera(path, samples, bands, dtype)
     cube = RawCube(path, camera, dtype, "bsl" if fortran_order else "lsb", lines, offset)
     length, notes = cube.survey()
-    frames = functools.partial(cube.frames, 0, length)
-    if fortran_order and length == lines:
-        frames = functools.partial(_fortran_frames, cube)
-    return Flight(path.stem, camera, length, numbered(path.stem, camera, frames), notes=notes)
+    whole_fortran = fortran_order and length == lines
+    frames = functools.partial(_fortran_frames, cube) if whole_fortran else cube.frames
+    return stored_flight(path.stem, camera, length, frames, notes=notes)
 
 
-def _fortran_frames(cube: RawCube) -> Iterator[np.ndarray]:
-    """Each element's whole history is contiguous, so gathering lines would seek for every one."""
+def _fortran_frames(cube: RawCube, lines: Sequence[int]) -> Iterator[np.ndarray]:
+    """Each element's values along track are contiguous, so gathering a slab takes one read for
+    every element. For more than one slab it is faster to read the file once, in order."""
+    if not lines or lines[-1] - lines[0] < slab_lines(cube.camera):
+        yield from cube.frames(lines)
+        return
     with reading(cube.path, _KIND), open_file(cube.path) as file:
 
         def read(box: Box) -> np.ndarray:
-            values = np.empty([axis.stop - axis.start for axis in box], cube.stored)
-            element = box[0].start * cube.camera.samples + box[1].start
+            bands, samples, stripe = box
+            shape = bands.stop - bands.start, samples.stop - samples.start, cube.lines
+            values = np.empty(shape, cube.stored)
+            element = bands.start * cube.camera.samples + samples.start
             read_into(file, values, cube.offset + element * cube.lines * cube.stored.itemsize)
-            return values
+            return values[..., stripe]
 
-        yield from boxed_frames(read, cube.axes, (1, 1, cube.lines), cube.lines, cube.camera)
+        yield from boxed_frames(read, cube.axes, (1, 1, cube.lines), cube.camera, cube.lines, lines)

@@ -1,7 +1,8 @@
 """A cube stored as plain values, in any order of its axes."""
 
+import functools
 import math
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 from typing import BinaryIO
@@ -11,6 +12,7 @@ import numpy as np
 from swathsift.stream.formats.cubes.cube import (
     copied_lines,
     cut_off_notes,
+    in_stripes,
     refuse_false_claim,
     slab_lines,
     to_lines_first,
@@ -50,47 +52,45 @@ class RawCube:
         whole = min(self.whole_lines(), self.lines)
         return whole, cut_off_notes(self.path, whole, self.lines)
 
-    def frames(self, start: int, stop: int) -> Iterator[np.ndarray]:
-        """The (bands, samples) values of lines `start` up to `stop`."""
+    def frames(self, lines: Sequence[int]) -> Iterator[np.ndarray]:
+        """The (bands, samples) values of these lines, which are in rising order."""
         read = self._in_order if self.axes[0] == "l" else self._gathered
         with reading(self.path, "a flight's data"), open_file(self.path) as file:
-            yield from read(file, start, stop)
+            yield from read(file, lines)
 
-    def frame(self, line: int) -> np.ndarray:
-        (values,) = self.frames(line, line + 1)
-        return values
+    def _in_order(self, file: BinaryIO, lines: Sequence[int]) -> Iterator[np.ndarray]:
+        def read(stripe: range) -> np.ndarray:
+            block = np.empty(self._shape(len(stripe)), self.stored)
+            read_into(file, block, self.offset + stripe.start * self._step)
+            return to_lines_first(block.astype(self.camera.dtype, copy=False), self.axes)
 
-    def _in_order(self, file: BinaryIO, start: int, stop: int) -> Iterator[np.ndarray]:
-        most = max(1, _BLOCK_BYTES // self._step)
-        for first in range(start, stop, most):
-            block = np.empty(self._shape(min(most, stop - first)), self.stored)
-            read_into(file, block, self.offset + first * self._step)
-            yield from to_lines_first(block.astype(self.camera.dtype, copy=False), self.axes)
+        return in_stripes(lines, read, max(1, _BLOCK_BYTES // self._step))
 
-    def _gathered(self, file: BinaryIO, start: int, stop: int) -> Iterator[np.ndarray]:
+    def _gathered(self, file: BinaryIO, lines: Sequence[int]) -> Iterator[np.ndarray]:
         """Each run along the lines axis (a band, in BSQ) gives its part of a slab in one read."""
-        step, run_bytes = self._step, self.lines * self._step
-        most = min(slab_lines(self.camera), max(1, stop - start))
-        buffer = np.empty(most * self._runs * step, np.uint8)
-        for first in range(start, stop, most):
-            count = min(most, stop - first)
-            slab = buffer[: count * self._runs * step]
-            parts = slab.reshape(1 if count == self.lines else self._runs, -1)
+        most = max(1, min(slab_lines(self.camera), self.lines))
+        buffer = np.empty(most * self.camera.line_bytes, np.uint8)
+
+        def read(stripe: range) -> Iterator[np.ndarray]:
+            slab = buffer[: len(stripe) * self.camera.line_bytes]
+            parts = slab.reshape(1 if len(stripe) == self.lines else self._runs, -1)
             for run, part in enumerate(parts):
-                read_into(file, part, self.offset + run * run_bytes + first * step)
-            values = slab.view(self.stored).reshape(self._shape(count))
-            yield from copied_lines(to_lines_first(values, self.axes), self.camera)
+                read_into(file, part, self.offset + (run * self.lines + stripe.start) * self._step)
+            values = slab.view(self.stored).reshape(self._shape(len(stripe)))
+            return copied_lines(to_lines_first(values, self.axes), self.camera)
+
+        return in_stripes(lines, read, most)
 
     def _shape(self, lines: int) -> tuple[int, ...]:
         sizes = {"l": lines, "b": self.camera.bands, "s": self.camera.samples}
         return tuple(sizes[axis] for axis in self.axes)
 
-    @property
+    @functools.cached_property
     def _runs(self) -> int:
         """Into how many separate stretches of the file a line is split."""
         return math.prod(self._shape(1)[: self.axes.index("l")])
 
-    @property
+    @functools.cached_property
     def _step(self) -> int:
         """The bytes of one such stretch."""
         return math.prod(self._shape(1)) // self._runs * self.stored.itemsize

@@ -2,11 +2,12 @@
 
 import contextlib
 import dataclasses
+import functools
 import html
 import logging
 import re
 import struct
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from pathlib import Path
 from typing import Any
 
@@ -16,9 +17,10 @@ from swathsift.stream.errors import InputError, import_extra
 from swathsift.stream.formats.cubes.cube import (
     as_value_of,
     cut_off_notes,
-    numbered,
+    in_stripes,
     plain_camera,
     refuse_false_claim,
+    stored_flight,
 )
 from swathsift.stream.formats.cubes.tiff_plane import Plane
 from swathsift.stream.formats.cubes.tiles import stitched
@@ -47,15 +49,18 @@ def read_tiff(path: Path) -> Flight:
         refuse_false_claim(path, page.imagelength * camera.line_bytes, size)
         length = min(plane.whole_rows(size) for plane in planes)
         notes = cut_off_notes(path, length, page.imagelength)
-    events = numbered(path.stem, camera, lambda: _frames(path, length, camera))
-    return Flight(path.stem, camera, length, events, notes=notes)
+    frames = functools.partial(_frames, path, camera)
+    return stored_flight(path.stem, camera, length, frames, notes=notes)
 
 
-def _frames(path: Path, length: int, camera: Camera) -> Iterator[np.ndarray]:
+def _frames(path: Path, camera: Camera, lines: Sequence[int]) -> Iterator[np.ndarray]:
     with _opened(path) as planes:
-        for rows in planes[0].stripes(length, camera):
+
+        def read(rows: range) -> Iterator[np.ndarray]:
             tiles = (tile for plane in planes for tile in plane.tiles(rows))
-            yield from stitched(tiles, len(rows), camera)
+            return stitched(tiles, len(rows), camera)
+
+        yield from in_stripes(lines, read, *planes[0].stripe_heights(camera))
 
 
 @contextlib.contextmanager

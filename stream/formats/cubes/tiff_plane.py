@@ -54,13 +54,9 @@ class Plane:
                 return top
         return self.page.imagelength
 
-    def stripes(self, length: int, camera: Camera) -> Iterator[range]:
-        """Runs of rows that are read together. None crosses from one segment into the next."""
-        most = max(1, slab_lines(camera) // 2) if self._plain else self._height
-        for top in range(0, length, self._height):
-            bottom = min(top + self._height, length)
-            for first in range(top, bottom, most):
-                yield range(first, min(first + most, bottom))
+    def stripe_heights(self, camera: Camera) -> tuple[int, int]:
+        """For `in_stripes`: rows that are read together stay within one segment, and in memory."""
+        return self._height, max(1, slab_lines(camera) // 2) if self._plain else self._height
 
     def tiles(self, rows: range) -> Iterator[Tile]:
         first = self._first_segment + rows.start // self._height * self._across
@@ -82,6 +78,7 @@ class Plane:
         if count > 2 * MAX_TILE_BYTES:
             raise InputError(f"{self._path} is damaged: a block claims {count:,} bytes.")
         values = page.decode(self._read(offset, count), segment, jpegtables=page.jpegtables)[0][0]
+        values = values[rows.start % self._height :]
         if len(values) < len(rows):
             raise InputError(f"{self._path} is damaged: the block at line {rows.start:,} is short.")
         return values

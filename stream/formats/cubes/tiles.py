@@ -4,14 +4,20 @@ import itertools
 import math
 import os
 import tempfile
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 
 import numpy as np
 
 from swathsift.stream.errors import InputError
-from swathsift.stream.formats.cubes.cube import SLAB_BYTES, copied_lines, slab_lines, to_lines_first
+from swathsift.stream.formats.cubes.cube import (
+    SLAB_BYTES,
+    copied_lines,
+    in_stripes,
+    slab_lines,
+    to_lines_first,
+)
 from swathsift.stream.formats.reading import read_into, write_all
 from swathsift.stream.records import Camera
 
@@ -49,21 +55,28 @@ def stitched(tiles: Iterable[Tile], lines: int, camera: Camera) -> Iterator[np.n
 
 
 def boxed_frames(
-    read: Callable[[Box], np.ndarray], axes: str, grain: tuple[int, ...], lines: int, camera: Camera
+    read: Callable[[Box], np.ndarray],
+    axes: str,
+    grain: tuple[int, ...],
+    camera: Camera,
+    length: int,
+    lines: Sequence[int],
 ) -> Iterator[np.ndarray]:
-    """The lines of an array that is cheap to read only in whole blocks shaped `grain`."""
-    sizes = {"l": lines, "b": camera.bands, "s": camera.samples}
+    """Some of the `length` lines of an array that is cheap to read only in blocks of `grain`."""
+    sizes = {"l": length, "b": camera.bands, "s": camera.samples}
     box = _box_shape(dict(zip(axes, grain, strict=True)), sizes, camera)
 
-    def tiles(first_line: int) -> Iterator[Tile]:
-        starts = {axis: range(0, sizes[axis], box[axis]) for axis in "bs"} | {"l": [first_line]}
-        for corner in itertools.product(*(starts[axis] for axis in axes)):
-            at = dict(zip(axes, corner, strict=True))
-            values = read(tuple(slice(at[a], min(at[a] + box[a], sizes[a])) for a in axes))
-            yield Tile(at["b"], at["s"], to_lines_first(values, axes))
+    def cuts(axis: str) -> list[slice]:
+        size, step = sizes[axis], box[axis]
+        return [slice(start, min(start + step, size)) for start in range(0, size, step)]
 
-    for first in range(0, lines, box["l"]):
-        yield from stitched(tiles(first), min(box["l"], lines - first), camera)
+    def tiles(stripe: range) -> Iterator[Tile]:
+        parts = {"l": [slice(stripe.start, stripe.stop)], "b": cuts("b"), "s": cuts("s")}
+        for part in itertools.product(*(parts[axis] for axis in axes)):
+            band, sample = (part[axes.index(axis)].start for axis in "bs")
+            yield Tile(band, sample, to_lines_first(read(part), axes))
+
+    return in_stripes(lines, lambda stripe: stitched(tiles(stripe), len(stripe), camera), box["l"])
 
 
 def _box_shape(grain: dict[str, int], sizes: dict[str, int], camera: Camera) -> dict[str, int]:

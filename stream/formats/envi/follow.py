@@ -9,7 +9,7 @@ from pathlib import Path
 import numpy as np
 
 from swathsift.stream.errors import InputError
-from swathsift.stream.formats.cubes.cube import numbered, require_a_line
+from swathsift.stream.formats.cubes.cube import require_a_line
 from swathsift.stream.formats.envi import files as envi_files
 from swathsift.stream.formats.envi import specim
 from swathsift.stream.formats.envi.header import read_header
@@ -17,6 +17,7 @@ from swathsift.stream.formats.envi.layout import EnviFile, layout
 from swathsift.stream.formats.envi.reader import capture_references, next_piece, open_envi
 from swathsift.stream.formats.flight import Flight
 from swathsift.stream.formats.reading import naming, reading
+from swathsift.stream.records import Line
 
 QUIET_SECONDS = 10.0
 _POLL_SECONDS = 0.01
@@ -36,7 +37,11 @@ def follow_envi(path: Path, quiet_seconds: float) -> Flight:
     name = envi_files.flight_name(file.header_path)
     if path.is_dir() and envi_files.piece_number(file.cube.path) is not None:
         name = path.resolve().name
-    events = numbered(name, camera, lambda: _frames(file, quiet_seconds))
+
+    def events() -> Iterator[Line]:
+        for seq, values in enumerate(_frames(file, quiet_seconds)):
+            yield Line(name, seq, camera, values)
+
     notes = file.notes + notes
     return Flight(name, camera, None, events, references, notes=notes, header=file.header)
 
@@ -116,7 +121,7 @@ def _frames(first: EnviFile, quiet_seconds: float) -> Iterator[np.ndarray]:
         if held < size:
             raise InputError(f"{file.cube.path} shrank while it was followed.")
         if whole > done:
-            yield from file.cube.frames(done, whole)
+            yield from file.cube.frames(range(done, whole))
             done = whole
         if successor is not None:
             file, done, size = successor, 0, -1

@@ -1,14 +1,14 @@
 """ENVI flights: one file, a capture folder with its references, or a flight in pieces."""
 
+import bisect
 import dataclasses
-import itertools
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from pathlib import Path
 
 import numpy as np
 
 from swathsift.stream.errors import InputError
-from swathsift.stream.formats.cubes.cube import mean_line, numbered, truth_map
+from swathsift.stream.formats.cubes.cube import mean_line, stored_flight, truth_map
 from swathsift.stream.formats.cubes.raw_cube import RawCube
 from swathsift.stream.formats.envi import files as envi_files
 from swathsift.stream.formats.envi import specim
@@ -89,7 +89,7 @@ def _reference_frame(header_path: Path, camera: Camera) -> np.ndarray:
     file = open_envi(header_path)
     if _line_type(file.cube.camera)[:2] != _line_type(camera)[:2]:
         raise InputError(f"{header_path} has lines of another shape than the flight's.")
-    return mean_line(file.cube.frames(0, _measure(file)[0]), file.cube.camera)
+    return mean_line(file.cube.frames(range(_measure(file)[0])), file.cube.camera)
 
 
 def _single(file: EnviFile) -> Flight:
@@ -99,15 +99,16 @@ def _single(file: EnviFile) -> Flight:
     notes = file.notes + size_notes + reference_notes + _neighbour_notes(file)
     length = specim.lit_lines(file, stored_lines)
     if length < stored_lines:
-        dark = mean_line(cube.frames(length, stored_lines), cube.camera)
+        dark = mean_line(cube.frames(range(length, stored_lines)), cube.camera)
         references = References(dark, references.white)
         notes += (f"The last {stored_lines - length:,} lines are dark frames, used as such.",)
     camera = dataclasses.replace(cube.camera, frame_counter=specim.has_frame_counter(file, length))
     if camera.frame_counter:
         notes += specim.lost_frame_notes(cube, length)
     name = envi_files.flight_name(file.header_path)
-    events = numbered(name, camera, lambda: cube.frames(0, length))
-    return Flight(name, camera, length, events, references, notes=notes, header=file.header)
+    return stored_flight(
+        name, camera, length, cube.frames, references=references, notes=notes, header=file.header
+    )
 
 
 def _joined(name: str, first: EnviFile, later: list[Path]) -> Flight:
@@ -122,12 +123,18 @@ def _joined(name: str, first: EnviFile, later: list[Path]) -> Flight:
         spans.append((piece.cube, length))
         notes += size_notes
 
-    def frames() -> Iterator[np.ndarray]:
-        return itertools.chain.from_iterable(cube.frames(0, length) for cube, length in spans)
+    def frames(lines: Sequence[int]) -> Iterator[np.ndarray]:
+        start = 0
+        for cube, length in spans:
+            first, last = (bisect.bisect_left(lines, edge) for edge in (start, start + length))
+            if first < last:
+                yield from cube.frames([line - start for line in lines[first:last]])
+            start += length
 
     camera, total = first.cube.camera, sum(length for _, length in spans)
-    events = numbered(name, camera, frames)
-    return Flight(name, camera, total, events, references, notes=notes, header=first.header)
+    return stored_flight(
+        name, camera, total, frames, references=references, notes=notes, header=first.header
+    )
 
 
 def _measure(file: EnviFile) -> tuple[int, tuple[str, ...]]:

@@ -43,7 +43,7 @@ def lit_lines(file: EnviFile, length: int) -> int:
         return named + (into == 1)
     lit, doubtful, dark = (
         float(np.mean(values.ravel()[1:], dtype=np.float64))
-        for values in file.cube.frames(named - 1, named + 2)
+        for values in file.cube.frames(range(named - 1, named + 2))
     )
     return named + (abs(doubtful - lit) < abs(doubtful - dark))
 
@@ -52,13 +52,13 @@ def lost_frame_notes(cube: RawCube, length: int) -> tuple[str, ...]:
     """Judged by the first and last lines, if the value at the start really counts."""
     if 1 not in _counter_steps(cube, 0, min(length, _LINES_TO_PROVE_A_COUNTER)):
         return ()
-    counted = _counter(cube.frame(length - 1)) - _counter(cube.frame(0))
-    lost = (counted - (length - 1)) % _COUNTER_PERIOD
+    first, last = map(_counter, cube.frames([0, length - 1]))
+    lost = (last - first - (length - 1)) % _COUNTER_PERIOD
     return (f"The camera's frame counter shows that it lost {lost:,} frames.",) if lost else ()
 
 
 def _counter_steps(cube: RawCube, start: int, stop: int) -> list[int]:
-    counts = map(_counter, cube.frames(start, stop))
+    counts = map(_counter, cube.frames(range(start, stop)))
     return [(after - before) % _COUNTER_PERIOD for before, after in itertools.pairwise(counts)]
 
 

@@ -1,6 +1,5 @@
 """Rasters for land cover: dates, labels, masks and class maps, read line by line."""
 
-import functools
 import warnings
 from collections.abc import Iterator
 from dataclasses import dataclass
@@ -9,7 +8,7 @@ from pathlib import Path
 import numpy as np
 
 from swathsift.stream.errors import InputError
-from swathsift.stream.formats.cubes.cube import numbered, plain_camera
+from swathsift.stream.formats.cubes.cube import flight_from_array, plain_camera, stored_flight
 from swathsift.stream.formats.cubes.raw_cube import RawCube
 from swathsift.stream.formats.envi.header import read_header
 from swathsift.stream.formats.flight import Flight
@@ -111,8 +110,7 @@ def _npy_dates(path: Path, one_band: bool) -> list[Flight]:
     for date in range(dates):
         offset = mapped.offset + date * lines * camera.line_bytes
         cube = RawCube(path, camera, stack.dtype, "lsb", lines, offset)
-        events = numbered(path.stem, camera, functools.partial(cube.frames, 0, lines))
-        flights.append(Flight(path.stem, camera, lines, events))
+        flights.append(stored_flight(path.stem, camera, lines, cube.frames))
     return flights
 
 
@@ -127,6 +125,5 @@ def _png_values(path: Path) -> np.ndarray:
 
 
 def _held(path: Path, cube: np.ndarray) -> Flight:
-    camera = plain_camera(path, cube.shape[1], cube.shape[2], cube.dtype)
-    events = numbered(path.stem, camera, lambda: (line.T.astype(camera.dtype) for line in cube))
-    return Flight(path.stem, camera, len(cube), events)
+    plain_camera(path, cube.shape[1], cube.shape[2], cube.dtype)  # so that a refusal names the file
+    return flight_from_array(cube, path.stem)

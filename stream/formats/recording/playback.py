@@ -45,6 +45,8 @@ def read_recording(file: EnviFile) -> Flight | None:
         header=file.header,
         geometry=start.geometry,
         flown=start.flown,
+        frames=cube.frames,
+        times_ns=lambda: (r.time_ns for r in read_records(path) if isinstance(r, LineFacts)),
     )
 
 
@@ -76,7 +78,7 @@ def _interruption_notes(path: Path, length: int, logged: int, end: End | None) -
 
 
 def _events(path: Path, run: str, cube: RawCube, length: int) -> Iterator[FlightEvent]:
-    frames = cube.frames(0, length)
+    frames = cube.frames(range(length))
     next_seq = 0
     for record in read_records(path):
         if isinstance(record, LineFacts):

@@ -86,7 +86,7 @@ def _read_library(path: Path) -> tuple[np.ndarray, tuple[float, ...] | None]:
         if listed and len(listed) != points:
             raise InputError(f"`wavelength` lists {len(listed):,} values for {points:,} samples")
     _check_count(path, cube.lines)
-    values = np.concatenate(list(cube.frames(0, cube.lines))).astype(float)
+    values = np.concatenate(list(cube.frames(range(cube.lines)))).astype(float)
     values[values == ignored] = np.nan
     if len(good) == points:
         values[:, np.equal(good, 0)] = np.nan
