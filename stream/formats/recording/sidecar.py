@@ -183,7 +183,7 @@ def _decode_start(fields: dict[str, Any], version: int, path: Path) -> Start:
         for raw in fields["references"]
     )
     settings = dict(json.loads(fields["settings"]))
-    geometry = dict(json.loads(fields.get("geometry", "{}")))
+    geometry = dict(json.loads(fields["geometry"]))
     run = str(fields["run"])
     if version < 2:
         flown = from_version_1(run, camera, settings, geometry)
