@@ -16,6 +16,7 @@ from swathsift.stream.cli.shared_options import out_folder_option
 from swathsift.stream.cli.signals import stop_signals
 from swathsift.stream.cli.values import OUT_FILE
 from swathsift.stream.formats.flight import Flight
+from swathsift.stream.formats.navlogs.readers import LOG_KINDS
 from swathsift.stream.formats.readers import read_flight
 from swathsift.stream.records import Line
 from swathsift.stream.settings.clutter import ClutterSpec
@@ -35,7 +36,7 @@ from swathsift.stream.settings.detection import resolve_settings
     "--nav",
     type=click.Path(path_type=Path),
     metavar="LOG",
-    help="Place regions by a Resonon, Specim, HySpex, Headwall, .tlog or CSV log.",
+    help=f"Place regions by a {LOG_KINDS} log, or a CSV table.",
 )
 @click.option(
     "--all-lines", is_flag=True, help="Score even the recorded lines that were dropped in flight."

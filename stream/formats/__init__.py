@@ -1,1 +1,1 @@
-"""Files: recorded flights and exports."""
+"""Every kind of file that swathsift reads or writes."""

@@ -24,7 +24,10 @@ Frames = Callable[[Sequence[int]], Iterator[np.ndarray]]
 
 @dataclass(frozen=True, eq=False)
 class Flight:
-    """`events()` starts from the top each time, and holds only a few lines in memory."""
+    """A camera, its lines, and what else is known of them.
+
+    `events()` starts from the top each time, and holds only a few lines in memory.
+    """
 
     name: str
     camera: Camera

@@ -10,7 +10,8 @@ from pathlib import Path
 import numpy as np
 
 from swathsift.stream.errors import InputError, MissingExtraError
-from swathsift.stream.formats.cubes.cube import flight_from_array, plain_camera, require_a_line
+from swathsift.stream.formats.cubes.cube import flight_from_array, require_a_line
+from swathsift.stream.formats.cubes.npy import map_npy
 from swathsift.stream.formats.flight import Flight
 from swathsift.stream.formats.readers import read_flight
 from swathsift.stream.formats.reading import open_file, reading
@@ -34,9 +35,11 @@ class Image:
 
     @property
     def shape(self) -> tuple[int, int, int]:
+        """The window's (lines, samples, bands)."""
         return len(self.lines), len(self.samples), self.flight.camera.bands
 
     def cropped(self, lines: slice, samples: slice) -> "Image":
+        """A part of this window, counted from its own corner."""
         return dataclasses.replace(self, lines=self.lines[lines], samples=self.samples[samples])
 
     def rows(self, bands: np.ndarray | None = None) -> Iterator[np.ndarray]:
@@ -84,9 +87,7 @@ def read_image(path: str | Path) -> Image:
 
 def _mapped_array(path: Path) -> np.ndarray | None:
     """None for a plain flight, whose own reader keeps memory flat."""
-    with reading(path, "a .npy array"):
-        open_file(path).close()
-        array = np.lib.format.open_memmap(path, mode="r")
+    array = map_npy(path)
     if array.dtype.kind not in "buifc":
         raise InputError(f"{path} must hold numbers, not {array.dtype}.")
     if array.ndim == 3 and array.dtype.kind in "uif":
@@ -142,8 +143,7 @@ def _as_flight(path: Path, array: np.ndarray) -> Flight:
     elif array.dtype.kind == "c":
         array = np.abs(array) ** 2
     cube = np.atleast_3d(array.view(np.uint8) if array.dtype.kind == "b" else array)
-    plain_camera(path, cube.shape[1], cube.shape[2], cube.dtype)  # so that a refusal names the file
-    return flight_from_array(cube, path.stem)
+    return flight_from_array(cube, str(path))
 
 
 def _check_size(path: Path, shape: tuple[int, ...], advice: str = "") -> None:

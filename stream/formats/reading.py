@@ -55,7 +55,7 @@ def read_into(file: BinaryIO, target: np.ndarray, offset: int) -> None:
 
 
 def write_all(file: BinaryIO, content: bytes | memoryview) -> None:
-    """For an unbuffered file, on which a full disk fails here and not again at its closing."""
+    """Write every byte to an unbuffered file, on which one `write` may take only some."""
     rest = memoryview(content).cast("B")
     while rest:
         rest = rest[file.write(rest) :]

@@ -12,7 +12,7 @@ import numpy as np
 from swathsift.stream.errors import InputError
 from swathsift.stream.formats.flight import Flight, FlightEvent
 from swathsift.stream.formats.geo.map_grid import read_map_info
-from swathsift.stream.formats.navlogs.log import DAY_NS, SECOND_NS, LineTimes, NavLog, Setting
+from swathsift.stream.formats.navlogs.log import DAY_NS, SECOND_NS, LineTimes, LogContext, NavLog
 from swathsift.stream.formats.navlogs.readers import read_log
 from swathsift.stream.navigation.earth import metres_between
 from swathsift.stream.navigation.gate import Gate
@@ -50,8 +50,10 @@ def navigated(
 
 
 def _with_log(flight: Flight, path: Path, nav: Path, g: Geometry) -> tuple[Flight, Survey]:
-    setting = Setting(path, flight.header, g.nav_radians, g.gps_week, g.leap_seconds, g.line_rate)
-    log = read_log(nav, setting)
+    context = LogContext(
+        path, flight.header, g.nav_radians, g.gps_week, g.leap_seconds, g.line_rate
+    )
+    log = read_log(nav, context)
     if not log.valid.any():
         raise InputError(f"{nav} holds no fix with both a position and an attitude.")
     log.values[:, [_ANGLES[name] for name in g.nav_invert]] *= -1

@@ -7,12 +7,14 @@ from pathlib import Path
 
 import numpy as np
 
-from swathsift.stream.analysis.landcover.survey import MAX_CLASSES
+from swathsift.stream.analysis.landcover.stack import MAX_CLASSES
 from swathsift.stream.errors import InputError
 
 
 @dataclass(frozen=True)
 class Accuracy:
+    """How well a class map agrees with test labels. `str` gives it as a table."""
+
     overall_accuracy: float  # from 0 to 1
     kappa: float | None  # None where chance alone would agree everywhere
     labels: list[int]
@@ -31,7 +33,7 @@ class Accuracy:
 
 
 def measure(rows: Iterable[tuple[np.ndarray, np.ndarray]], truth_path: Path) -> Accuracy:
-    """From pieces of the test labels, each with the same piece of the map."""
+    """Compare a map with its test labels, given as (true, given) pairs of like-shaped arrays."""
     pairs: Counter[tuple[int, int]] = Counter()
     for truth, given in rows:
         tested = truth != 0

@@ -22,9 +22,11 @@ _SPREAD_PER_DEVIATION = 1.4826  # a Gaussian's standard deviation, over its medi
 
 @dataclass(frozen=True, eq=False)
 class Features:
+    """Which of a stack's dates and bands are modelled, and how the bands are projected."""
+
     dates: np.ndarray  # for each of the stack's, whether it is used
     bands: np.ndarray  # likewise
-    ceilings: np.ndarray  # (used dates, used bands): above these, no class is at home
+    ceilings: np.ndarray  # (used dates, used bands): higher than any class's usual values
     projection: np.ndarray  # (used bands, modelled bands)
 
     @property
@@ -33,7 +35,7 @@ class Features:
         return len(self.ceilings), self.projection.shape[1]
 
     def of(self, values: np.ndarray) -> np.ndarray:
-        """From (..., dates, bands) to float32 (..., N). A date is all NaN, or has none."""
+        """From (..., dates, bands) to float32 (..., modelled values); NaN where a date is unfit."""
         if not (self.dates.all() and self.bands.all()):
             values = values[..., self.dates, :][..., self.bands]
         with np.errstate(over="ignore", invalid="ignore"):
@@ -44,7 +46,7 @@ class Features:
         return modelled.reshape(*values.shape[:-2], self.shape[0] * self.shape[1])
 
     def _clouded(self, values: np.ndarray, missing: np.ndarray) -> np.ndarray:
-        """Brighter than every class in a fifth of the bands. If always so, it is the ground."""
+        """Brighter than every class in a fifth of the bands; if so on every date, it is ground."""
         above = (values > self.ceilings.astype(np.float32)).sum(axis=-1)
         bright = above >= max(2, values.shape[-1] // 5)
         return bright & ~(bright | missing).all(axis=-1, keepdims=True)
@@ -53,7 +55,7 @@ class Features:
 def choose_features(
     classes: Sequence[np.ndarray], bins: int | None, components: int | None
 ) -> Features:
-    """From each class's sample of (pixels, dates, bands)."""
+    """Choose dates, bands and a projection from each class's (pixels, dates, bands) sample."""
     pixels = np.concatenate(classes)
     bands = _usable_bands(pixels)
     dates = _usable_dates(np.isnan(pixels[..., bands]).any(axis=2))
@@ -75,9 +77,8 @@ def _usable_bands(pixels: np.ndarray) -> np.ndarray:
     missing = np.isnan(pixels)
     seen = ~missing.all(axis=2, keepdims=True)
     lacking = ((missing & seen).sum(axis=0) > seen.sum(axis=0) / 2).any(axis=0)
-    usable = ~lacking & (np.fmax.reduce(pixels, axis=0) > np.fmin.reduce(pixels, axis=0)).any(
-        axis=0
-    )
+    varies = np.fmax.reduce(pixels, axis=0) > np.fmin.reduce(pixels, axis=0)
+    usable = ~lacking & varies.any(axis=0)
     if not usable.any():
         raise InputError("no band varies among the labelled pixels")
     if not usable.all():

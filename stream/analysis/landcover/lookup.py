@@ -13,7 +13,7 @@ from swathsift.stream.records import Place
 
 
 def classes_under(map_path: str | Path, places: Sequence[Place | None]) -> list[int | None]:
-    """None for no place, for one off the map, and where the map has no class."""
+    """Each place's label; None for no place, for one off the map, and where the map has none."""
     raster = read_labels(Path(map_path))
     rows, (lines, samples) = raster.labels(), raster.size
     if raster.georeferencing is None:
@@ -21,7 +21,7 @@ def classes_under(map_path: str | Path, places: Sequence[Place | None]) -> list[
             f"{map_path} doesn't say where it lies: classify georeferenced ENVI or GeoTIFF files."
         )
     with naming(raster.path):
-        projection = Projection(raster.georeferencing.understood())
+        projection = Projection(raster.georeferencing.known_grid())
     wanted: dict[int, list[tuple[int, int]]] = defaultdict(list)
     for index, place in enumerate(places):
         if place is not None:

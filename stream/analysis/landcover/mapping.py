@@ -17,19 +17,21 @@ from swathsift.stream.formats.geo.rasters import Raster, read_labels
 log = logging.getLogger(__name__)
 
 _PICTURE_SIDE = 640
-_TOLD_SHARE = 0.001
+_LEAST_LOGGED_SHARE = 0.001  # of a date that is missing
 
 
 def picture_path(out: Path) -> Path:
+    """Where the picture of the class map `out` is saved."""
     return out.with_name(f"{out.stem}-classes.png")
 
 
 def write_map(stack: Stack, model: LandCoverModel, out: Path) -> Raster:
+    """Classify the stack into `out`, save a picture beside it, and return the map as written."""
     missing = np.zeros(len(stack.dates))
     strips = _with_progress(model.classify(stack, missing), stack.size[0])
     write_class_map(out, strips, stack.size, int(model.labels.max()), stack.georeferencing)
     for date, share in enumerate(missing / np.prod(stack.size), 1):
-        if share >= _TOLD_SHARE:
+        if share >= _LEAST_LOGGED_SHARE:
             log.info("Date %d is cloud or no data at %.1f%% of the pixels.", date, 100 * share)
     classes = read_labels(out)
     clearest = int(np.where(model.features.dates, missing, np.inf).argmin())

@@ -13,8 +13,7 @@ from swathsift.kernels.fields.separable.label_field import LabelField
 from swathsift.kernels.fields.separable.model import CASES, Field, Structure, kronecker_parts
 from swathsift.kernels.fields.separable.moments import SITES
 from swathsift.stream.analysis.landcover.features import MAX_FEATURES, Features
-from swathsift.stream.analysis.landcover.stack import Stack, with_margins
-from swathsift.stream.analysis.landcover.survey import MAX_CLASSES
+from swathsift.stream.analysis.landcover.stack import MAX_CLASSES, Stack, with_margins
 from swathsift.stream.errors import InputError
 from swathsift.stream.formats.geo.rasters import MAX_LABEL
 from swathsift.stream.formats.models.model_file import ModelFile, read_model, write_model
@@ -24,13 +23,18 @@ KIND = "landcover"
 
 @dataclass(frozen=True, eq=False)
 class LandCoverModel:
+    """A trained classifier, with the features that it takes and the labels that it gives."""
+
     case: str
     labels: np.ndarray  # of each class, as the user numbered them
     features: Features
     classifier: Classifier
 
     def classify(self, stack: Stack, missing: np.ndarray | None = None) -> Iterator[np.ndarray]:
-        """Strips of labels, 0 where there is no data. `missing` counts each used date's gaps."""
+        """The map in strips of (lines, samples) labels, 0 where there is no data.
+
+        `missing`, shaped (dates,), gains each used date's count of cloudy or empty pixels.
+        """
         wanted = len(self.features.dates), len(self.features.bands)
         if (found := (len(stack.dates), stack.bands)) != wanted:
             shapes = ["{} dates of {} bands".format(*shape) for shape in (found, wanted)]
@@ -49,6 +53,7 @@ class LandCoverModel:
 
 
 def save_model(path: Path, model: LandCoverModel) -> None:
+    """Write a model as JSON, with separable matrices as their date and band parts."""
     classifier, features = model.classifier, model.features
     parameters = {
         "case": model.case,
@@ -73,6 +78,7 @@ def save_model(path: Path, model: LandCoverModel) -> None:
 
 
 def load_model(path: Path) -> LandCoverModel:
+    """Read what `save_model` wrote, or raise `InputError`."""
     file = read_model(path, [KIND])
     case, plain = file.parameters.get("case"), file.parameters.get("plain")
     if not isinstance(case, str) or case not in CASES or not isinstance(plain, bool):

@@ -15,6 +15,7 @@ from swathsift.stream.formats.reading import naming
 from swathsift.stream.navigation.projection import Projection
 
 MAX_DATES = 64
+MAX_CLASSES = 64
 STRIP_VALUES = 2**22  # in the largest array that is made for a strip
 
 _MOST_SHIFT = 0.5  # pixels, between rasters that share a grid
@@ -22,19 +23,24 @@ _MOST_SHIFT = 0.5  # pixels, between rasters that share a grid
 
 @dataclass(frozen=True, eq=False)
 class Stack:
+    """Rasters of the same ground on one grid, a date each, and their cloud masks."""
+
     dates: Sequence[Raster]
     masks: Sequence[Raster] = ()  # their bands, taken together, are one a date or one for all
 
     @property
     def size(self) -> tuple[int, int]:
+        """(lines, samples)"""
         return self.dates[0].size
 
     @property
     def bands(self) -> int:
+        """How many each date has."""
         return self.dates[0].bands
 
     @property
     def georeferencing(self) -> Georeferencing | None:
+        """That of the first date which has any."""
         return self._reference.georeferencing
 
     @property
@@ -45,6 +51,7 @@ class Stack:
         return ", ".join(dict.fromkeys(str(date.path) for date in self.dates))
 
     def strip_lines(self, values_a_pixel: int = 0) -> int:
+        """How many lines make a strip, if the work on it needs so many values for each pixel."""
         widest = max(values_a_pixel, len(self.dates) * self.bands)
         return max(1, STRIP_VALUES // (widest * self.size[1]))
 
@@ -67,11 +74,13 @@ class Stack:
             yield strip
 
     def open_labels(self, path: Path) -> Raster:
+        """Open a raster of labels, which must lie on the stack's grid."""
         labels = read_labels(path)
         self.check_grid(labels)
         return labels
 
     def check_grid(self, raster: Raster) -> None:
+        """Refuse a raster of another size, or one that lies over half a pixel off."""
         reference = self._reference
         if raster.size != reference.size:
             sizes = ["{:,} lines × {:,} samples".format(*each.size) for each in (raster, reference)]
@@ -84,6 +93,7 @@ class Stack:
 
 
 def open_stack(paths: Sequence[Path], mask_paths: Sequence[Path] = ()) -> Stack:
+    """Open the dates and their masks, and check that they share one grid and band count."""
     dates = [date for path in paths for date in read_rasters(path)]
     if len(dates) > MAX_DATES:
         raise InputError(f"{paths[0]} makes {len(dates):,} dates, past the limit of {MAX_DATES}.")
@@ -105,6 +115,7 @@ def open_stack(paths: Sequence[Path], mask_paths: Sequence[Path] = ()) -> Stack:
 
 
 def label_strips(labels: Raster, lines: int) -> Iterator[np.ndarray]:
+    """The labels in int64 strips of (lines, samples), to match `Stack.strips`."""
     rows = labels.labels()
     while strip := list(itertools.islice(rows, lines)):
         yield np.array(strip)

@@ -1,9 +1,10 @@
-"""Training on a labelled stack, in two passes over its strips."""
+"""Training on a labelled stack in two passes: one samples each label, and one sums moments."""
 
 import logging
 from collections import Counter
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import dataclass
+from pathlib import Path
 
 import numpy as np
 
@@ -13,8 +14,7 @@ from swathsift.kernels.fields.separable.model import CASES
 from swathsift.kernels.fields.separable.moments import SITES, Moments
 from swathsift.stream.analysis.landcover.features import Features, choose_features
 from swathsift.stream.analysis.landcover.model import LandCoverModel
-from swathsift.stream.analysis.landcover.stack import Stack, label_strips, with_margins
-from swathsift.stream.analysis.landcover.survey import Sample, survey
+from swathsift.stream.analysis.landcover.stack import MAX_CLASSES, Stack, label_strips, with_margins
 from swathsift.stream.errors import InputError
 from swathsift.stream.formats.geo.rasters import Raster
 from swathsift.stream.formats.reading import naming
@@ -24,18 +24,39 @@ log = logging.getLogger(__name__)
 _ENOUGH_PIXELS = 10
 _VARIANCE_FLOOR = 1e-6  # of each value's own, for bands or dates that repeat each other
 
+_SAMPLED_PIXELS = 1000  # of each label
+
 
 @dataclass(frozen=True)
 class TrainingOptions:
+    """The flags of `landcover train`. `case` is a key of `CASES`."""
+
     case: str = "separable"
     plain: bool = False
     bins: int | None = None
     components: int | None = None
 
 
+@dataclass(eq=False)
+class _Sample:
+    """A uniform random sample of one label's pixels, drawn strip by strip."""
+
+    count: int  # of all the label's pixels
+    pixels: np.ndarray  # (kept, dates, bands)
+    keys: np.ndarray  # a random number for each pixel; those with the lowest are kept
+
+    def add(self, pixels: np.ndarray, rows: np.ndarray, keys: np.ndarray) -> None:
+        self.count += len(rows)
+        rows = rows[np.argsort(keys[rows])[:_SAMPLED_PIXELS]]
+        merged = np.concatenate([self.keys, keys[rows]])
+        kept = np.argsort(merged)[:_SAMPLED_PIXELS]
+        self.pixels, self.keys = np.concatenate([self.pixels, pixels[rows]])[kept], merged[kept]
+
+
 def train(stack: Stack, labels: Raster, options: TrainingOptions) -> LandCoverModel:
+    """Fit a model to the pixels whose label is not 0. Classes with too few are left out."""
     lines = stack.strip_lines()
-    samples = survey(
+    samples = _sample_labels(
         zip(stack.strips(lines), label_strips(labels, lines), strict=True), labels.path
     )
     seen = [sample.pixels for label, sample in samples.items() if label and sample.count]
@@ -44,7 +65,7 @@ def train(stack: Stack, labels: Raster, options: TrainingOptions) -> LandCoverMo
     with naming(labels.path):
         features = choose_features(seen, options.bins, options.components)
     found = np.array([label for label in samples if label])
-    moments, patterns = _gather(stack, labels, features, found)
+    moments, patterns = _moments_and_patterns(stack, labels, features, found)
     kept = _large_enough(found, moments, *features.shape)
     if len(kept) < 2:
         raise InputError(f"{labels.path} has fewer than two classes with enough clear pixels.")
@@ -60,7 +81,25 @@ def train(stack: Stack, labels: Raster, options: TrainingOptions) -> LandCoverMo
     return LandCoverModel(options.case, found[kept], features, classifier)
 
 
-def _gather(
+def _sample_labels(
+    strips: Iterable[tuple[np.ndarray, np.ndarray]], labels_path: Path
+) -> dict[int, _Sample]:
+    """From strips of values and of labels. Label 0, for unlabelled pixels, is sampled too."""
+    samples: dict[int, _Sample] = {}
+    random = np.random.default_rng(0)
+    for values, labels in strips:
+        pixels, keys = values.reshape(-1, *values.shape[2:]), random.random(labels.size)
+        seen = ~np.isnan(pixels).all(axis=(1, 2))
+        found = np.unique(labels).tolist()
+        if len({*samples, *found} - {0}) > MAX_CLASSES:
+            raise InputError(f"{labels_path} has more than the limit of {MAX_CLASSES} classes.")
+        for label in found:
+            sample = samples.setdefault(label, _Sample(0, pixels[:0].copy(), keys[:0].copy()))
+            sample.add(pixels, np.flatnonzero((labels.ravel() == label) & seen), keys)
+    return dict(sorted(samples.items()))
+
+
+def _moments_and_patterns(
     stack: Stack, labels: Raster, features: Features, found: np.ndarray
 ) -> tuple[list[Moments], Patterns]:
     moments = [Moments.empty(*features.shape) for _ in found]
@@ -70,7 +109,7 @@ def _gather(
         centres[[0, -1]] = False
         patterns += count_patterns(classes, centres)
         for index in np.unique(classes[centres]):
-            # Most neighbours are alike, so an unlabelled one is taken to be: without that,
+            # An unlabelled neighbour is taken to be of the same class, as most are. Otherwise
             # scattered training pixels would say nothing of the interactions.
             own = classes == index
             alike = (own | (classes == UNKNOWN)) & complete
@@ -113,16 +152,12 @@ def _among(patterns: Patterns, kept: list[int]) -> Patterns:
 
 
 def _overall_covariance(
-    examples: Mapping[int, np.ndarray], samples: Mapping[int, Sample]
+    examples: Mapping[int, np.ndarray], samples: Mapping[int, _Sample]
 ) -> np.ndarray:
     """Of the whole image, labelled or not. It always has an inverse."""
     pixels = np.concatenate(list(examples.values()), dtype=float)
-    weights = np.concatenate(
-        [
-            np.full(len(each.pixels), each.count / max(1, len(each.pixels)))
-            for each in samples.values()
-        ]
-    )
+    kept = np.array([len(sample.pixels) for sample in samples.values()])
+    weights = np.repeat([sample.count for sample in samples.values()] / np.maximum(kept, 1), kept)
     labelled = np.concatenate([each for label, each in examples.items() if label], dtype=float)
     low, high = np.nanmin(labelled, axis=0), np.nanmax(labelled, axis=0)
     # Unlabelled ground may hold anything, such as a no-data value that the file doesn't declare.

@@ -17,7 +17,9 @@ UNKNOWN = -1  # the label of a patch with no data
 
 @dataclass(frozen=True)
 class Kind:
-    home: str  # its class, imported when it is used. Kinds that share one can be compared.
+    """A value of `--model`."""
+
+    class_path: str  # imported when it is used. Kinds that share a class can be compared.
     options: tuple[str, ...]  # the fields of FitOptions that it takes
 
 
@@ -30,7 +32,7 @@ KINDS = {
 
 @dataclass(frozen=True)
 class FitOptions:
-    """None leaves the choice to the kind."""
+    """The flags of `texture fit`. None leaves the choice to the kind."""
 
     kind: str
     estimator: str | None = None  # "ls" or "ml"
@@ -39,13 +41,15 @@ class FitOptions:
 
 
 class TextureModel(Protocol):
-    """Every method refuses bad input with an `InputError`."""
+    """What each kind of model provides. Every method refuses bad input with an `InputError`."""
 
     @classmethod
-    def fit(cls, image: Image, options: FitOptions) -> Self: ...
+    def fit(cls, image: Image, options: FitOptions) -> Self:
+        """Estimate a model from a training image."""
 
     @classmethod
-    def from_file(cls, file: ModelFile) -> Self: ...
+    def from_file(cls, file: ModelFile) -> Self:
+        """Rebuild a stored model, checking each entry."""
 
     @classmethod
     def patch_log_likelihoods(cls, models: Sequence[Self], image: Image, patch: int) -> np.ndarray:
@@ -60,24 +64,26 @@ class TextureModel(Protocol):
     def view(self, image: Image) -> np.ndarray:
         """The image in the form of a synthesis: (lines, samples) or (lines, samples, bands)."""
 
-    def synthesize(self, shape: tuple[int, int], rng: np.random.Generator) -> np.ndarray: ...
+    def synthesize(self, shape: tuple[int, int], rng: np.random.Generator) -> np.ndarray:
+        """Draw a texture of (lines, samples) pixels, shaped as `view` is."""
 
 
-def model_class(kind: str) -> type[TextureModel]:
-    return pkgutil.resolve_name(f"{__package__}.{KINDS[kind].home}")
+def _model_class(kind: str) -> type[TextureModel]:
+    return pkgutil.resolve_name(f"{__package__}.{KINDS[kind].class_path}")
 
 
 def fit_model(image: Image, options: FitOptions) -> TextureModel:
+    """Fit a model of `options.kind`, refusing options that the kind doesn't take."""
     for option, value in vars(options).items():
         if value is not None and option not in ("kind", *KINDS[options.kind].options):
             raise InputError(f"--{option} does not apply to --model {options.kind}.")
-    return model_class(options.kind).fit(image, options)
+    return _model_class(options.kind).fit(image, options)
 
 
 def load_model(path: str | Path) -> tuple[str, TextureModel]:
     """A model's name, and the model."""
     file = read_model(path, KINDS)
-    return file.name, model_class(file.kind).from_file(file)
+    return file.name, _model_class(file.kind).from_file(file)
 
 
 def classify(models: Sequence[TextureModel], image: Image, patch: int) -> np.ndarray:

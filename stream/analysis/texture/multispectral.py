@@ -31,8 +31,11 @@ USUAL_NEIGHBOURS = {"msar": 8, "mmrf": 12}
 
 
 class MultispectralModel(MultispectralParameters):
+    """A `TextureModel` of all bands: a simultaneous autoregression, or a Markov random field."""
+
     @classmethod
     def fit(cls, image: Image, options: FitOptions) -> Self:
+        """Fit the good bands, or their leading principal components if there are many."""
         try:
             return cls._fitted(image, options)
         except FieldError as error:
@@ -70,6 +73,7 @@ class MultispectralModel(MultispectralParameters):
 
     @classmethod
     def patch_log_likelihoods(cls, models: Sequence[Self], image: Image, patch: int) -> np.ndarray:
+        """Shaped (models, patch rows, patch columns), NaN for a patch with no data."""
         for model in models:
             if model.bands != image.shape[2]:
                 raise InputError(
@@ -89,9 +93,11 @@ class MultispectralModel(MultispectralParameters):
         return np.array([patches.patch_sums(values, known, patch) for values in by_pixel])
 
     def view(self, image: Image) -> np.ndarray:
+        """The image as (lines, samples, bands), to set beside a synthesis."""
         return image.cube()
 
     def synthesize(self, shape: tuple[int, int], rng: np.random.Generator) -> np.ndarray:
+        """Draw float32 (lines, samples, bands), with the training image's mean and covariance."""
         lines, samples = shape
         if (size := lines * samples * self.bands) > MAX_IMAGE_VALUES:
             raise InputError(

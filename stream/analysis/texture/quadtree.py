@@ -31,8 +31,11 @@ _PIXELS_AT_ONCE = 2**20
 
 
 class QuadtreeModel(QuadtreeParameters):
+    """A `TextureModel` of a grey image: a Gauss-Markov field, approximated on a quadtree."""
+
     @classmethod
     def fit(cls, image: Image, options: FitOptions) -> Self:
+        """Fit the mean of a few bands or, for SAR, the whitened power in decibels."""
         grey = _usual_grey(image)
         offsets = neighbour_offsets(options.neighbourhood or _NEIGHBOURS)
         try:
@@ -44,6 +47,7 @@ class QuadtreeModel(QuadtreeParameters):
 
     @classmethod
     def patch_log_likelihoods(cls, models: Sequence[Self], image: Image, patch: int) -> np.ndarray:
+        """Shaped (models, patch rows, patch columns), NaN for a patch with no data."""
         _check_source(models, image)
         shape = (min(patch, image.shape[0]), min(patch, image.shape[1]))
         trees = [ImageTree(m.field.plane_covariance(), m.noise, m.order, shape) for m in models]
@@ -59,9 +63,11 @@ class QuadtreeModel(QuadtreeParameters):
         return np.concatenate(parts, axis=1)
 
     def view(self, image: Image) -> np.ndarray:
+        """The grey image that the model describes, (lines, samples)."""
         return _grey_image(image, self.grey)
 
     def synthesize(self, shape: tuple[int, int], rng: np.random.Generator) -> np.ndarray:
+        """Draw a grey image of (lines, samples)."""
         field = synthesize(self.field.plane_covariance(), self.order, shape, rng)
         return field + rng.normal(self.mean, self.noise**0.5, shape)
 

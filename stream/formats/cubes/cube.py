@@ -1,4 +1,4 @@
-"""From a cube in a file to a flight's lines: what all readers share."""
+"""From a cube in a file to a flight's lines, camera and notes: what all readers share."""
 
 import bisect
 import dataclasses
@@ -19,9 +19,20 @@ from swathsift.stream.records import Camera, Line
 
 SLAB_BYTES = 32 * 2**20  # lines gathered at once from a file that scatters each of them
 
-# A flat battery cuts a flight short; it doesn't leave a sliver of an enormous one.
+# A power cut leaves part of a flight. A tiny share of an enormous one means a wrong header.
 HUGE_CLAIM_BYTES = 100 * 10**9
 LEAST_SHARE_OF_HUGE_CLAIM = 0.01
+
+_NANOMETRES = {
+    **dict.fromkeys(("nm", "nanometer", "nanometre"), 1.0),
+    **dict.fromkeys(("um", "µm", "μm", "micron", "micrometer", "micrometre"), 1e3),
+    **dict.fromkeys(("mm", "millimeter", "millimetre"), 1e6),
+    **dict.fromkeys(("cm", "centimeter", "centimetre"), 1e7),
+    **dict.fromkeys(("m", "meter", "metre"), 1e9),
+    "angstrom": 0.1,
+}
+_NANOMETRES_TIMES_UNIT = {"wavenumber": 1e7, "ghz": 299_792_458.0, "mhz": 299_792_458e3}
+_LONGEST_MICROMETRES = 100  # no camera sees below 100 nm, so smaller numbers are micrometres
 
 
 def plain_camera(path: Path | str, samples: int, bands: int, dtype: np.dtype) -> Camera:
@@ -63,10 +74,8 @@ def flight_from_array(cube: npt.ArrayLike, name: str = "array") -> Flight:
         values = np.asanyarray(cube)
     if values.ndim != 3:
         raise InputError(f"{name} must be shaped (lines, samples, bands), not {values.shape}.")
-    is_long_double = values.dtype.kind == "f" and values.dtype.itemsize > 8
-    camera = plain_camera(
-        name, values.shape[1], values.shape[2], np.dtype("f8") if is_long_double else values.dtype
-    )
+    dtype = np.dtype(float) if values.dtype.type is np.longdouble else values.dtype
+    camera = plain_camera(name, values.shape[1], values.shape[2], dtype)
     require_a_line(name, len(values))
     if masked := np.ma.is_masked(values):  # missing data, which only floats can mark
         camera = dataclasses.replace(camera, dtype=np.promote_types(camera.dtype, np.float32))
@@ -98,6 +107,7 @@ def in_stripes(
 
 
 def slab_lines(camera: Camera) -> int:
+    """How many of this camera's lines are gathered in memory at once."""
     return max(1, SLAB_BYTES // camera.line_bytes)
 
 
@@ -126,6 +136,7 @@ def mean_line(frames: Iterable[np.ndarray], camera: Camera) -> np.ndarray:
 
 
 def refuse_false_claim(path: Path, claimed_bytes: int, held_bytes: int) -> None:
+    """Refuse a file that holds a tiny share of a huge claimed size."""
     if claimed_bytes >= HUGE_CLAIM_BYTES and held_bytes < claimed_bytes * LEAST_SHARE_OF_HUGE_CLAIM:
         raise InputError(
             f"{path} holds {held_bytes:,} bytes of data where its header claims "
@@ -134,6 +145,7 @@ def refuse_false_claim(path: Path, claimed_bytes: int, held_bytes: int) -> None:
 
 
 def require_a_line(path: Path | str, whole: int, claimed: int = 0) -> None:
+    """Refuse a file with no whole line. `claimed` is its header's count of lines."""
     if whole < 1:
         cause = f" of the {claimed:,} that its header claims: it is cut off" * (claimed > 0)
         raise InputError(f"{path} holds no whole line{cause}.")
@@ -151,6 +163,7 @@ def cut_off_notes(path: Path, whole: int, claimed: int) -> tuple[str, ...]:
 
 
 def check_truth_shape(path: Path, found: tuple[int, ...], shape: tuple[int, int]) -> None:
+    """Refuse a truth map that is not of the flight's `shape`, (lines, samples)."""
     if found != shape:
         raise InputError(f"{path}: the truth map must be shaped {shape}, not {found}.")
 
@@ -161,3 +174,16 @@ def truth_map(path: Path, values: np.ndarray, shape: tuple[int, int], length: in
     if values.dtype.kind not in "buif":
         raise InputError(f"{path}: the truth map must hold numbers, not {values.dtype}.")
     return np.ascontiguousarray(np.nan_to_num(values[:length]) != 0)
+
+
+def in_nanometres(values: Sequence[float], units: str | None) -> tuple[float, ...] | None:
+    """Wavelengths given in `units`, as nanometres; None if they are only band numbers."""
+    unit = (units or "").strip().lower().removesuffix("s")
+    if not values or unit == "index" or not all(0 < value < math.inf for value in values):
+        return None
+    if unit in _NANOMETRES_TIMES_UNIT:
+        return tuple(_NANOMETRES_TIMES_UNIT[unit] / value for value in values)
+    if unit not in _NANOMETRES and list(values) == list(range(1, len(values) + 1)):
+        return None
+    scale = _NANOMETRES.get(unit, 1e3 if max(values) < _LONGEST_MICROMETRES else 1.0)
+    return tuple(value if scale == 1 else round(value * scale, 9) for value in values)

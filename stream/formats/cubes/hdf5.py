@@ -20,6 +20,7 @@ _MATLAB_PREFIX_BYTES = 512
 
 
 def is_hdf5(path: Path) -> bool:
+    """Whether the file has HDF5's signature, at its start or after MATLAB's prefix."""
     with open_file(path) as file:
         start = file.read(_MATLAB_PREFIX_BYTES + len(_SIGNATURE))
     return start.startswith(_SIGNATURE) or start[_MATLAB_PREFIX_BYTES:] == _SIGNATURE
@@ -27,6 +28,7 @@ def is_hdf5(path: Path) -> bool:
 
 @contextlib.contextmanager
 def open_hdf5(path: Path) -> Iterator[Any]:
+    """An `h5py.File` to read. Any failure within the block becomes an `InputError`."""
     h5py = import_extra("h5py", "hdf5", f"Reading {path.name}")
     # No chunk is read twice, so the cache is off; memory cards and shares often can't lock.
     with reading(path, "an HDF5 file"), h5py.File(path, "r", rdcc_nbytes=0, locking=False) as file:
@@ -35,6 +37,8 @@ def open_hdf5(path: Path) -> Iterator[Any]:
 
 @dataclass(frozen=True)
 class Hdf5Cube:
+    """Where a cube lies in an HDF5 file. `grain` is the shape of its chunks."""
+
     path: Path
     variable: str
     axes: str  # as `RawCube.axes`
@@ -54,7 +58,7 @@ class Hdf5Cube:
 
 
 def describe_dataset(path: Path, dataset: Any, axes: str) -> Hdf5Cube:
-    """A dataset with only two axes lacks the first of `axes`."""
+    """Check an h5py dataset as a cube. One with only two axes lacks the first of `axes`."""
     if dataset.ndim not in (2, 3):
         raise InputError(f"{path}: {dataset.name} must have three axes, not {dataset.ndim}.")
     padding = (1,) * (3 - dataset.ndim)

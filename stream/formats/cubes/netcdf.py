@@ -10,9 +10,8 @@ from typing import Any
 import numpy as np
 
 from swathsift.stream.errors import InputError
-from swathsift.stream.formats.cubes.cube import as_value_of, stored_flight
+from swathsift.stream.formats.cubes.cube import as_value_of, in_nanometres, stored_flight
 from swathsift.stream.formats.cubes.hdf5 import describe_dataset, is_hdf5, open_hdf5
-from swathsift.stream.formats.cubes.wavelengths import in_nanometres
 from swathsift.stream.formats.flight import Flight
 
 _AXES = {"y": "l", "wavelength": "b", "x": "s"}
@@ -32,6 +31,7 @@ _TIMES_AT_ONCE = 4096
 
 
 def read_netcdf(path: Path) -> Flight:
+    """Open a flight, with its wavelengths, line times and fill value."""
     if not is_hdf5(path):
         raise InputError(f"{path} is not NetCDF 4; convert an older NetCDF with `nccopy -k nc4`.")
     with open_hdf5(path) as file:

@@ -18,6 +18,7 @@ _KIND = "a .npy array"
 
 
 def read_npy(path: Path) -> Flight:
+    """Open a flight in C or Fortran order. Of a cut-off file, the whole lines are read."""
     with reading(path, _KIND), open_file(path) as file:
         # Version 3 differs from 2 only in the field names of record types, which are refused.
         parse = read_array_header_1_0 if read_magic(file) == (1, 0) else read_array_header_2_0
@@ -28,10 +29,17 @@ def read_npy(path: Path) -> Flight:
     lines, samples, bands = shape
     camera = plain_camera(path, samples, bands, dtype)
     cube = RawCube(path, camera, dtype, "bsl" if fortran_order else "lsb", lines, offset)
-    length, notes = cube.survey()
+    length, notes = cube.readable_lines()
     whole_fortran = fortran_order and length == lines
     frames = functools.partial(_fortran_frames, cube) if whole_fortran else cube.frames
     return stored_flight(path.stem, camera, length, frames, notes=notes)
+
+
+def map_npy(path: Path) -> np.memmap:
+    """An array of any shape, mapped for reading. The pages that are read stay in memory."""
+    with reading(path, _KIND):
+        open_file(path).close()  # refuses a pipe, on which NumPy would wait for ever
+        return np.lib.format.open_memmap(path, mode="r")
 
 
 def _fortran_frames(cube: RawCube, lines: Sequence[int]) -> Iterator[np.ndarray]:

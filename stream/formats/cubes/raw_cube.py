@@ -25,6 +25,8 @@ _BLOCK_BYTES = 256 * 2**10  # short lines are read several at a time, and stay v
 
 @dataclass(frozen=True)
 class RawCube:
+    """Where a cube's values lie in a file, which may be cut off or still growing."""
+
     path: Path
     camera: Camera
     stored: np.dtype  # with the file's byte order
@@ -34,9 +36,11 @@ class RawCube:
 
     @property
     def lines_are_contiguous(self) -> bool:
+        """Whether each line is one stretch of the file, as in BIL and BIP."""
         return self._runs == 1
 
     def held_bytes(self) -> int:
+        """The file's size now, less what comes before the data."""
         with reading(self.path, "a flight's data"):
             return max(0, self.path.stat().st_size - self.offset)
 
@@ -46,7 +50,7 @@ class RawCube:
         whole = max(0, last_run // self._step)
         return whole if self.lines_are_contiguous else min(whole, self.lines)
 
-    def survey(self) -> tuple[int, tuple[str, ...]]:
+    def readable_lines(self) -> tuple[int, tuple[str, ...]]:
         """How many of the claimed lines can be read, and a note if that is not all of them."""
         refuse_false_claim(self.path, self.lines * self.camera.line_bytes, self.held_bytes())
         whole = min(self.whole_lines(), self.lines)

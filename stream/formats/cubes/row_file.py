@@ -8,13 +8,13 @@ import numpy.typing as npt
 
 
 def save_array(path: Path, values: np.ndarray) -> None:
-    """Under this very name: given one, NumPy would add .npy to it."""
+    """Save as .npy under exactly this name, to which `np.save` might add a suffix."""
     with path.open("wb") as file:
         np.save(file, values)
 
 
 class RowFile:
-    """Rows that are skipped hold `blank`. The file is valid once closed, whatever it holds."""
+    """A (rows, width) .npy file that is written row by row, and is valid once closed."""
 
     def __init__(self, path: Path, width: int, dtype: npt.DTypeLike, blank: float = 0) -> None:
         self._file = path.open("wb")
@@ -23,10 +23,12 @@ class RowFile:
         self._write_header()
 
     def append(self, row: np.ndarray) -> None:
+        """Write the next row, of `width` values."""
         self._file.write(np.ascontiguousarray(row, self._blank.dtype).data)
         self._count += 1
 
     def skip_to(self, index: int) -> None:
+        """Write rows of `blank` until the next row is number `index`."""
         while self._count < index:
             self.append(self._blank)
 

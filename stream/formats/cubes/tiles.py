@@ -29,12 +29,15 @@ Box = tuple[slice, ...]  # in the file's own order of axes
 
 @dataclass(frozen=True, eq=False)
 class Tile:
+    """A block of values, and where it belongs in its lines."""
+
     first_band: int
     first_sample: int
     values: np.ndarray  # (lines, bands, samples): some bands and samples of a stripe's lines
 
 
 def check_tile_size(path: Path, size: int) -> None:
+    """Refuse a file whose blocks, of `size` bytes each, are too large to unpack."""
     if size > MAX_TILE_BYTES:
         raise InputError(
             f"{path} is stored in blocks of {size:,} bytes, past the limit of {MAX_TILE_BYTES:,}: "

@@ -43,7 +43,7 @@ class Listing:
         return self._spellings.get(name.lower())
 
     def starting_with(self, start: str) -> list[str]:
-        """In any letter case. `a.` finds `a` too."""
+        """The names that start so, in any letter case. `a.` finds `a` too."""
         start = start.lower()
         after = start[:-1] + chr(ord(start[-1]) + 1)
         first, last = (bisect.bisect_left(self._folded, (each,)) for each in (start, after))
@@ -83,10 +83,12 @@ def keeping_listings(kept: dict[Path, Listing]) -> Iterator[None]:
 
 
 def is_header(path: Path) -> bool:
+    """Whether its name ends in .hdr, in any letter case."""
     return path.suffix.lower() == ".hdr"
 
 
 def is_reference(header_path: Path) -> bool:
+    """Whether it is named as Specim or Headwall name a dark or white frame."""
     return bool(_REFERENCE.match(header_path.name))
 
 
@@ -107,12 +109,13 @@ def first_present(folder: Path, names: Iterable[str]) -> Path | None:
 
 
 def header_for(data_path: Path) -> Path | None:
+    """The header beside a data file, such as NAME.bil.hdr or NAME.hdr."""
     names = [data_path.name + ".hdr", data_path.stem + ".hdr"]
     return first_present(data_path.parent, names)
 
 
 def data_for(header_path: Path, interleave: str | None) -> Path | None:
-    """Where NAME.bil and NAME.bsq both exist, the header's interleave picks its own."""
+    """The data file beside a header. Between NAME.bil and NAME.bsq, `interleave` decides."""
     own = [f".{interleave}"] if f".{interleave}" in _INTERLEAVE_SUFFIXES else []
     names = (header_path.stem + suffix for suffix in ("", *own, *_DATA_SUFFIXES))
     return first_present(header_path.parent, names)
@@ -146,7 +149,7 @@ def flight_in(folder: Path) -> list[Path]:
 
 
 def files_read_with(path: Path) -> Iterator[Path]:
-    """A header's data, sidecar, times and references count too, as does a capture's folder."""
+    """A flight's files: its header, data, sidecar, times and references, or all in its folder."""
     if path.is_dir():
         for entry in path.iterdir():
             yield from entry.iterdir() if entry.name.lower() == "capture" else [entry]
@@ -166,7 +169,7 @@ def files_named_after(flight: Path) -> list[Path]:
 
 
 def names_in(folder: Path) -> list[str]:
-    """Sorted, and without hidden files."""
+    """A folder's names, sorted, and without hidden files."""
     return list(_listing(folder).names)
 
 

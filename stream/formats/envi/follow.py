@@ -27,7 +27,10 @@ log = logging.getLogger(__name__)
 
 
 def follow_envi(path: Path, quiet_seconds: float) -> Flight:
-    """The header's `lines` is ignored: only the size of the data says what has been written."""
+    """A flight whose lines come as they are written, until none has for `quiet_seconds`.
+
+    The header's `lines` is ignored: only the size of the data says what has been written.
+    """
     file = _await_first_line(path, quiet_seconds)
     if not file.cube.lines_are_contiguous:
         raise InputError(f"{path} can't be followed: BSQ has no whole line until it is finished.")
@@ -72,7 +75,7 @@ def _await_first_line(path: Path, quiet_seconds: float) -> EnviFile:
 
 
 def _refuse_bad_layout(path: Path) -> None:
-    """No wait mends a header that gives a whole layout which can't be read."""
+    """Refuse at once a header whose layout is complete but unreadable: waiting won't help."""
     try:
         named = _first_file(path)
         header_path = named if envi_files.is_header(named) else envi_files.header_for(named)

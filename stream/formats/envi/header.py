@@ -31,6 +31,7 @@ class EnviHeader:
         return _bare(self.entries.get(key, "")) or None
 
     def number(self, key: str) -> float | None:
+        """An entry as a number. None if it is absent or empty; other text is refused."""
         word = self.word(key)
         try:
             return None if word is None else float(word)
@@ -38,6 +39,7 @@ class EnviHeader:
             raise InputError(f"`{key}` must be a number, not {word!r:.40}") from None
 
     def count(self, key: str) -> int | None:
+        """As `number`, for an entry that must be whole and not negative."""
         value = self.number(key)
         if value is not None and (value < 0 or not value.is_integer()):
             raise InputError(f"`{key}` must be a whole number from 0, not {self.word(key)!r:.40}")
@@ -52,6 +54,7 @@ class EnviHeader:
         return items
 
     def numbers(self, key: str) -> list[float]:
+        """A list's items as numbers; none if the entry is absent."""
         text = re.sub(r"[;#].*", "", self.entries.get(key, ""))
         try:
             return [float(item) for item in re.findall(r"""[^\s,"']+""", text)]
@@ -60,13 +63,14 @@ class EnviHeader:
 
 
 def read_header(path: Path) -> EnviHeader:
+    """Read a header in any documented encoding, or raise an `InputError` that names it."""
     text = read_text(path, MAX_HEADER_BYTES, "an ENVI header")
     with naming(path):
         return parse_header(text)
 
 
 def parse_header(text: str) -> EnviHeader:
-    """Of a repeated key the last counts, as in GDAL and Spectral Python."""
+    """A header's entries. Of a repeated key the last counts, as in GDAL and Spectral Python."""
     if not text.strip():
         raise InputError("the header is empty")
     text = _COMMENT_LINE.sub("", text)

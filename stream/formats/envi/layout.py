@@ -10,9 +10,8 @@ from typing import Any
 import numpy as np
 
 from swathsift.stream.errors import InputError
-from swathsift.stream.formats.cubes.cube import as_value_of
+from swathsift.stream.formats.cubes.cube import as_value_of, in_nanometres
 from swathsift.stream.formats.cubes.raw_cube import RawCube
-from swathsift.stream.formats.cubes.wavelengths import in_nanometres
 from swathsift.stream.formats.envi.header import EnviHeader, read_header
 from swathsift.stream.formats.reading import naming
 from swathsift.stream.limits import check_line_shape
@@ -25,6 +24,8 @@ _AXES = {"bil": "lbs", "bip": "lsb", "bsq": "bls"}
 
 @dataclass(frozen=True)
 class EnviFile:
+    """A header, the cube that it describes, and notes on entries that were ignored."""
+
     header_path: Path
     header: EnviHeader
     cube: RawCube  # its `lines` is 0 where the header gives none
@@ -42,6 +43,7 @@ def describe(header_path: Path, data_path: Path) -> EnviFile:
 
 
 def layout(header: EnviHeader, data_path: Path) -> RawCube:
+    """How the header says that the data is stored. Its camera has only a shape and a type."""
     if header.count("file compression"):
         raise InputError("the data is compressed (`file compression = 1`): unpack it with gunzip")
     for key in ("major frame offsets", "minor frame offsets"):

@@ -27,7 +27,7 @@ _REFERENCE_NAMES = {
 
 
 def read_envi(path: Path) -> Flight:
-    """`path` is a header, a data file or a capture folder."""
+    """Open a flight or a recording, given its header, its data file or its capture folder."""
     first, *later = envi_files.flight_in(path) if path.is_dir() else [path]
     file = open_envi(first)
     if path.is_dir() and envi_files.piece_number(first) is not None:
@@ -89,12 +89,12 @@ def _reference_frame(header_path: Path, camera: Camera) -> np.ndarray:
     file = open_envi(header_path)
     if _line_type(file.cube.camera)[:2] != _line_type(camera)[:2]:
         raise InputError(f"{header_path} has lines of another shape than the flight's.")
-    return mean_line(file.cube.frames(range(_measure(file)[0])), file.cube.camera)
+    return mean_line(file.cube.frames(range(_lines_to_read(file)[0])), file.cube.camera)
 
 
 def _single(file: EnviFile) -> Flight:
     cube = file.cube
-    stored_lines, size_notes = _measure(file)
+    stored_lines, size_notes = _lines_to_read(file)
     references, reference_notes = capture_references(file)
     notes = file.notes + size_notes + reference_notes + _neighbour_notes(file)
     length = specim.lit_lines(file, stored_lines)
@@ -119,7 +119,7 @@ def _joined(name: str, first: EnviFile, later: list[Path]) -> Flight:
         if spans and not piece.cube.whole_lines():  # the power failed as it was begun
             notes += (f"{piece.cube.path.name} is cut off before its first whole line.",)
             continue
-        length, size_notes = _measure(piece)
+        length, size_notes = _lines_to_read(piece)
         spans.append((piece.cube, length))
         notes += size_notes
 
@@ -137,7 +137,7 @@ def _joined(name: str, first: EnviFile, later: list[Path]) -> Flight:
     )
 
 
-def _measure(file: EnviFile) -> tuple[int, tuple[str, ...]]:
+def _lines_to_read(file: EnviFile) -> tuple[int, tuple[str, ...]]:
     """The number of lines to read. A recorder that lost power may not have updated `lines`."""
     cube, name = file.cube, file.cube.path.name
     if not cube.lines and not cube.lines_are_contiguous:
@@ -146,7 +146,7 @@ def _measure(file: EnviFile) -> tuple[int, tuple[str, ...]]:
     if whole > cube.lines:
         claim = f"{cube.lines:,}" if cube.lines else "no count"
         return whole, (f"{name} holds {whole:,} whole lines, all read; its header gives {claim}.",)
-    return cube.survey()
+    return cube.readable_lines()
 
 
 def _neighbour_notes(file: EnviFile) -> tuple[str, ...]:

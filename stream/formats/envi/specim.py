@@ -13,7 +13,10 @@ _LINES_TO_PROVE_A_COUNTER = 8
 
 
 def has_frame_counter(file: EnviFile, length: int) -> bool:
-    """Eagle, Hawk and Fenix always have one. On other Specim cameras the data must show it."""
+    """Whether each line's first value counts frames.
+
+    On Eagle, Hawk and Fenix it always does. On other Specim cameras the data must show it.
+    """
     sensor = file.header.entries.get("sensor type", "").lower()
     if file.cube.stored.str[1:] != "u2":
         return False
@@ -49,7 +52,7 @@ def lit_lines(file: EnviFile, length: int) -> int:
 
 
 def lost_frame_notes(cube: RawCube, length: int) -> tuple[str, ...]:
-    """Judged by the first and last lines, if the value at the start really counts."""
+    """A note of how many frames the camera lost, by its counter in the first and last lines."""
     if 1 not in _counter_steps(cube, 0, min(length, _LINES_TO_PROVE_A_COUNTER)):
         return ()
     first, last = map(_counter, cube.frames([0, length - 1]))

@@ -31,15 +31,18 @@ def write_envi(
 
 
 def data_path(header_path: Path) -> Path:
+    """The data file that is written with this header."""
     return header_path.with_suffix(".bil")
 
 
 def stored_type(dtype: np.dtype) -> np.dtype:
+    """The little-endian ENVI type that holds every value of `dtype`."""
     name = f"{dtype.kind}{dtype.itemsize}"
     return np.dtype("<" + _WIDER.get(name, name))
 
 
 def as_stored(values: np.ndarray) -> memoryview:
+    """The bytes of an array as they go into the data file."""
     return np.ascontiguousarray(values, stored_type(values.dtype)).data
 
 

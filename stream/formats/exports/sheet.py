@@ -14,6 +14,8 @@ _ILLEGIBLE = re.compile("[\x00-\x08\x0b\x0c\x0e-\x1f\x7f-\x9f\ud800-\udfff\ufffe
 
 @dataclass(frozen=True, slots=True)
 class Row:
+    """One region, find or flight."""
+
     id: int
     place: Place | None
     cells: Mapping[str, Cell]  # by column; one that is left out is empty
@@ -21,6 +23,8 @@ class Row:
 
 @dataclass(frozen=True, slots=True)
 class Sheet:
+    """A table to export, with its columns in order."""
+
     kind: str  # what a row is, such as "region"
     columns: tuple[str, ...]
     rows: Sequence[Row]
@@ -33,7 +37,7 @@ class Sheet:
 
 
 def as_text(cell: Cell) -> str:
-    """For formats that have only text."""
+    """A cell for formats that have only text, with control characters replaced."""
     if isinstance(cell, tuple):
         return " ".join(map(str, cell))
     if isinstance(cell, bool):

@@ -22,6 +22,7 @@ Polygon = list[np.ndarray]  # the outline, then its holes; each (corners, 2): lo
 
 
 def read_polygons(path: Path) -> list[Polygon]:
+    """Every polygon in the file, in degrees on WGS 84. A file with none is refused."""
     with reading(path, _KIND):
         zipped = path.is_file() and zipfile.is_zipfile(path)
         text = (_unzipped(path) if zipped else read_text(path, MAX_AREA_BYTES, _KIND)).lstrip()

@@ -58,7 +58,7 @@ def write_class_map(
     largest: int,
     placed: Georeferencing | None,
 ) -> None:
-    """Label 0 is no data."""
+    """Write strips of labels from 0 (no data) to `largest`; `size` is (lines, samples)."""
     dtype, suffix = np.min_scalar_type(largest).newbyteorder("<"), path.suffix.lower()
     labels_path, header = class_map_files(path)[0], None
     with labels_path.open("wb") as file:

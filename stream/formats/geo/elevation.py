@@ -22,11 +22,14 @@ _GDAL_ITEM = re.compile(r'<Item [^>]*role="(scale|offset|unittype)"[^>]*>([^<]*)
 
 @dataclass(frozen=True, eq=False)
 class Elevations:
+    """The ground's heights, and where their cells lie on the map."""
+
     heights: np.ndarray  # float32 (rows, columns), in metres; NaN where there is no data
     grid: MapGrid
 
 
 def read_elevations(path: Path) -> Elevations:
+    """Read a one-band GeoTIFF, applying its scale, offset, unit and no-data value."""
     tifffile = import_extra("tifffile", "tiff", "An elevation model")
     with (
         reading(path, "a GeoTIFF elevation model"),
@@ -48,6 +51,7 @@ def read_elevations(path: Path) -> Elevations:
 
 
 def read_grid(page: Any, keys: dict[str, Any]) -> MapGrid:
+    """Where a tifffile page lies on the map, given its GeoTIFF keys."""
     tag = page.tags.valueof
     projected = keys.get("GTModelTypeGeoKey", 1 if "ProjectedCSTypeGeoKey" in keys else 2) == 1
     code = int(keys.get("ProjectedCSTypeGeoKey" if projected else "GeographicTypeGeoKey", 0))

@@ -24,26 +24,30 @@ _GEOTIFF_TAGS = (_SCALE, _TIEPOINT, _MATRIX, _KEYS, 34736, 34737)
 
 @dataclass(frozen=True, eq=False)
 class Georeferencing:
-    """Its own format's words are kept, so that even what we can't interpret is passed on."""
+    """Where a raster lies. Its own entries or tags are kept, to pass on what we can't read."""
 
     grid: MapGrid | None
     problem: str = ""  # why there is no grid
     entries: Mapping[str, str] = field(default_factory=dict)
     tags: tuple[Tag, ...] = ()
 
-    def understood(self) -> MapGrid:
+    def known_grid(self) -> MapGrid:
+        """The grid, or an `InputError` that says why there is none."""
         if self.grid is None:
             raise InputError(self.problem)
         return self.grid
 
     def as_envi(self) -> Mapping[str, str]:
-        return self.entries or _envi_entries(self.understood())
+        """Header entries: the file's own, or else made from the grid."""
+        return self.entries or _envi_entries(self.known_grid())
 
     def as_geotiff(self) -> tuple[Tag, ...]:
-        return self.tags or _geotiff_tags(self.understood())
+        """Tags for tifffile: the file's own, or else made from the grid."""
+        return self.tags or _geotiff_tags(self.known_grid())
 
 
 def from_envi(header: EnviHeader) -> Georeferencing | None:
+    """The place that a header gives; None without `map info`."""
     if not header.items("map info"):
         return None
     entries = {key: header.entries[key] for key in _ENVI_KEYS if key in header.entries}
@@ -54,6 +58,7 @@ def from_envi(header: EnviHeader) -> Georeferencing | None:
 
 
 def from_geotiff(path: Path) -> Georeferencing | None:
+    """The place that a TIFF's first page gives; None without GeoTIFF tags."""
     tifffile = import_extra("tifffile", "tiff", f"Reading {path.name}")
     with reading(path, "a TIFF file"), tifffile.TiffFile(path) as file:
         page = file.pages.first

@@ -22,7 +22,7 @@ _NAMED = re.compile(r"(units|rotation)[\s=]+(\S+)", re.I)  # one recorder drops 
 
 @dataclass(frozen=True)
 class MapGrid:
-    """Each pair is an easting and a northing, or a longitude and a latitude."""
+    """From pixels to the map. Each pair is (easting, northing) or (longitude, latitude)."""
 
     crs: str  # as PROJ reads it
     corner: tuple[float, float]  # the outer corner of the first pixel
@@ -31,7 +31,7 @@ class MapGrid:
 
 
 def read_map_info(header: EnviHeader) -> MapGrid | None:
-    """None for a flight that is not on a map. Rotation is read as GDAL reads it."""
+    """The header's grid; None if it is not on a map. Rotation is read as GDAL reads it."""
     items = header.items("map info")
     if not items or items[0].lower().startswith(("arbitrary", "pixel")):
         return None

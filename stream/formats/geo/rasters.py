@@ -9,6 +9,7 @@ import numpy as np
 
 from swathsift.stream.errors import InputError
 from swathsift.stream.formats.cubes.cube import flight_from_array, plain_camera, stored_flight
+from swathsift.stream.formats.cubes.npy import map_npy
 from swathsift.stream.formats.cubes.raw_cube import RawCube
 from swathsift.stream.formats.envi.header import read_header
 from swathsift.stream.formats.flight import Flight
@@ -23,20 +24,25 @@ TIFF_SUFFIXES = (".tif", ".tiff")
 
 @dataclass(frozen=True, eq=False)
 class Raster:
+    """One date, mask or map, and where it lies if its file says."""
+
     path: Path
     flight: Flight
     georeferencing: Georeferencing | None = None
 
     @property
     def size(self) -> tuple[int, int]:
+        """(lines, samples)"""
         return self.flight.length or 0, self.flight.camera.samples
 
     @property
     def bands(self) -> int:
+        """How many values a pixel has."""
         return self.flight.camera.bands
 
     @property
     def image(self) -> Image:
+        """The whole raster, as the texture code takes it."""
         return Image(self.path, self.flight, range(self.size[0]), range(self.size[1]))
 
     def measurements(self) -> Iterator[np.ndarray]:
@@ -70,7 +76,7 @@ def read_rasters(path: Path, one_band: bool = False) -> list[Raster]:
         placed = from_envi(read_header(beside)) if beside.is_file() else None
         return [Raster(path, flight, placed) for flight in _npy_dates(path, one_band)]
     if suffix == ".png":
-        return [Raster(path, _held(path, _png_values(path)))]
+        return [Raster(path, flight_from_array(_png_values(path), str(path)))]
     flight = read_flight(path)
     if suffix in TIFF_SUFFIXES:
         return [Raster(path, flight, from_geotiff(path))]
@@ -78,6 +84,7 @@ def read_rasters(path: Path, one_band: bool = False) -> list[Raster]:
 
 
 def read_labels(path: Path) -> Raster:
+    """Open a raster that must have one date and one band."""
     raster, *more = read_rasters(path, one_band=True)
     if more:
         raise InputError(f"{path} must be shaped (lines, samples), but it has more axes.")
@@ -92,9 +99,7 @@ def envi_header_beside(npy_path: Path) -> Path:
 
 
 def _npy_dates(path: Path, one_band: bool) -> list[Flight]:
-    with reading(path, "a .npy array"):
-        open_file(path).close()
-        mapped = np.lib.format.open_memmap(path, mode="r")
+    mapped = map_npy(path)
     if mapped.ndim not in (2, 3, 4) or not mapped.size:
         shape = "(lines, samples)" if one_band else "(dates, lines, samples, bands)"
         raise InputError(f"{path} must be shaped {shape}, not {mapped.shape}.")
@@ -103,7 +108,7 @@ def _npy_dates(path: Path, one_band: bool) -> list[Flight]:
         stack = stack[..., None]
     stack = stack if stack.ndim == 4 else stack[None]
     if not stack.flags.c_contiguous:
-        return [_held(path, cube) for cube in stack]
+        return [flight_from_array(cube, str(path)) for cube in stack]
     # Read, not mapped: a mapping's pages would stay resident.
     dates, lines, samples, bands = stack.shape
     camera, flights = plain_camera(path, samples, bands, stack.dtype), []
@@ -122,8 +127,3 @@ def _png_values(path: Path) -> np.ndarray:
         with open_file(path) as file, PIL.Image.open(file) as picture:
             values = np.atleast_3d(np.asarray(picture))
         return values.astype(np.uint8) if values.dtype.kind == "b" else values
-
-
-def _held(path: Path, cube: np.ndarray) -> Flight:
-    plain_camera(path, cube.shape[1], cube.shape[2], cube.dtype)  # so that a refusal names the file
-    return flight_from_array(cube, path.stem)

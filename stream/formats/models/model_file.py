@@ -28,20 +28,24 @@ class ModelFile:
     parameters: Mapping[str, Any]
 
     def damaged(self, cause: str) -> InputError:
+        """The error to raise for a fault in this file."""
         return InputError(f"{self.path} is a damaged model file: {cause.rstrip('.')}.")
 
     def number(self, key: str, least: float = -math.inf) -> float:
+        """An entry that must be one finite number, no less than `least`."""
         value = float(self.array(key, ()))
         if value < least:
             raise self.damaged(f'"{key}" must be at least {least:g}, not {value:g}')
         return value
 
     def integer(self, key: str, least: int, most: int) -> int:
+        """An entry that must be one whole number, from `least` to `most`."""
         return int(self.integers(key, (), least, most))
 
     def integers(
         self, key: str, shape: tuple[int | None, ...], least: int, most: int
     ) -> np.ndarray:
+        """As `array`, but int64 from `least` to `most`."""
         values = self.array(key, shape)
         if np.any((values < least) | (values > most) | (values != values.round())):
             raise self.damaged(f'"{key}" must be whole, and from {least} to {most}')
@@ -91,7 +95,7 @@ def read_model(path: str | Path, kinds: Collection[str]) -> ModelFile:
 def write_model(
     path: Path, kind: str, parameters: Mapping[str, Any], name: str | None = None
 ) -> None:
-    """`parameters` may hold NumPy arrays."""
+    """Write a model file. `parameters` may hold NumPy arrays."""
     if name is not None and not _is_name(name):
         raise InputError(f"A model's name must be 1 to {MAX_NAME_LENGTH} printable characters.")
     envelope = {"format": FORMAT, "version": VERSION, "kind": kind, "name": name}

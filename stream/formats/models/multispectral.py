@@ -32,13 +32,16 @@ class MultispectralParameters:
 
     @property
     def bands(self) -> int:
+        """How many the training image had, bad ones included."""
         return len(self.mean)
 
     @property
     def good_bands(self) -> np.ndarray:
+        """The indices of the bands that are modelled."""
         return np.delete(np.arange(self.bands), self.bad_bands)
 
     def parameters(self) -> Mapping[str, Any]:
+        """The entries of its model file."""
         field, components = self.field, self.components
         entries = {
             "mean": self.mean,
@@ -59,10 +62,12 @@ class MultispectralParameters:
 
     @classmethod
     def read(cls, path: str | Path) -> Self:
+        """Open an `msar` or `mmrf` model file."""
         return cls.from_file(read_model(path, KINDS))
 
     @classmethod
     def from_file(cls, file: ModelFile) -> Self:
+        """Rebuild a stored model, checking each entry and that the field is valid."""
         mean = file.array("mean", (None,))
         if not 1 <= len(mean) <= MAX_BANDS or np.abs(mean).max() > MAX_LEVEL:
             raise file.damaged(f'"mean" must be 1 to {MAX_BANDS:,} values up to {MAX_LEVEL:g}')

@@ -55,6 +55,7 @@ class QuadtreeParameters:
 
     @classmethod
     def from_file(cls, file: ModelFile) -> Self:
+        """Rebuild a stored model, checking each entry and that the field is valid."""
         offsets = file.integers("offsets", (None, 2), -MAX_REACH, MAX_REACH)
         if len(offsets) > (2 * MAX_REACH + 1) ** 2 // 2:
             raise file.damaged('"offsets" has too many entries')
@@ -75,6 +76,7 @@ class QuadtreeParameters:
         return cls(mean, field, noise, file.integer("order", 0, 2), grey, _polarimetry(file, bands))
 
     def parameters(self) -> dict[str, Any]:
+        """The entries of its model file."""
         entries = {
             "order": self.order,
             "mean": self.mean,
@@ -92,7 +94,7 @@ class QuadtreeParameters:
 
 
 def shared_grey(models: Sequence[QuadtreeParameters], usual: Grey) -> Grey:
-    """That of the models which were fitted to as many bands as `usual` has; else `usual`."""
+    """The grey of the models that were fitted to `usual.bands` bands; without any, `usual`."""
     greys = {model.grey for model in models if model.grey.bands == usual.bands}
     if len(greys) > 1:
         choices = " and ".join(sorted(str(list(grey.chosen)) for grey in greys))

@@ -1,4 +1,4 @@
-"""Finds a table's header and its columns, however they are spelt, and reads a row's values."""
+"""Reading a log's table: by its columns' names, however spelt, or as bare rows of numbers."""
 
 import itertools
 import math
@@ -38,7 +38,7 @@ _FOOTER = re.compile(r"#|(total|sum|mean|average)\b", re.I)
 
 
 class Columns:
-    """The header is the row, among the first hundred, that has most of the names."""
+    """A table's columns by name. Its header is the early row that has most of the spellings."""
 
     def __init__(self, table: Table, spellings: Mapping[str, Sequence[str]]) -> None:
         self.table = table
@@ -57,6 +57,7 @@ class Columns:
         return self._found[name][1]
 
     def require(self, *names: str) -> None:
+        """Refuse a table that lacks any of these columns."""
         if absent := [name for name in names if name not in self]:
             raise InputError(
                 f"{self.table.path} has no column for {' or '.join(absent)}; "
@@ -64,7 +65,7 @@ class Columns:
             )
 
     def rows(self) -> Iterator[Row]:
-        """Without comments, repeated headers and other rows of words."""
+        """The rows under the header, without comments, repeated headers and other words."""
         columns = [column for column, _ in self._found.values()]
         for row in self.table.rows():
             if row.number <= self.header.number or _FOOTER.match(row.cells[0]):
@@ -73,14 +74,15 @@ class Columns:
                 yield row
 
     def text(self, row: Row, name: str) -> str:
+        """A row's cell in the named column."""
         return row.cell(self._found[name][0])
 
     def number(self, row: Row, name: str) -> float:
-        """As written, whatever its unit."""
+        """A cell's number as written, whatever its unit; NaN if it is blank."""
         return self.table.number(row, self._found[name][0])
 
     def pose(self, row: Row, radians: bool) -> list[float]:
-        """The six values of a Fix."""
+        """Latitude, longitude, altitude, roll, pitch and heading, in degrees and metres."""
         angle = _UNITS["rad"] if radians else 1.0
         values = [
             self.number(row, name) * (self.unit(name) or (angle if index > 2 else 1.0))
@@ -90,10 +92,11 @@ class Columns:
         return values
 
     def date_ns(self, row: Row, text: str) -> int | None:
+        """A date and time in Unix nanoseconds; None if it is blank."""
         if is_blank(text):
             return None
         try:
-            return parse_date(text)
+            return _parse_date(text)
         except (ValueError, OverflowError):
             cause = (
                 f"{text!r:.40} is not a clear date: put the year first, as in 2025-06-30T14:05:09"
@@ -108,6 +111,7 @@ class Columns:
 
 
 def check_pose(table: Table, row: Row, values: Sequence[float]) -> None:
+    """Refuse a row whose six values, ordered as `Columns.pose` gives them, are out of range."""
     for name, value, limit in zip(
         POSE_SPELLINGS, values, (90, 360, 1e6, 360, 360, 720), strict=True
     ):
@@ -116,7 +120,7 @@ def check_pose(table: Table, row: Row, values: Sequence[float]) -> None:
             raise table.refusal(row, f"a {name} of {value:g} {unit} is out of range")
 
 
-def parse_date(text: str) -> int:
+def _parse_date(text: str) -> int:
     """Unix nanoseconds from ISO 8601, or any other date that can be read in only one way."""
     text = re.sub(r" ?(utc|gmt|z)$", "Z", text[:100].strip("'\"= "), flags=re.I)
     if found := _DATED.fullmatch(text):
@@ -159,3 +163,29 @@ def _name_and_unit(title: str) -> tuple[str, float | None]:
     words = re.findall(r"[a-z0-9]+", spaced.lower().replace("µ", "u").replace("wgs 84", ""))
     unit = next((_UNITS[word] for word in words if word in _UNITS), None)
     return "".join(word for word in words if word not in _UNITS and word not in _FILLERS), unit
+
+
+def first_numbers(table: Table) -> list[float]:
+    """The first row, if it holds only numbers."""
+    row = next(table.rows(), None)
+    if row is None or not all(map(is_number, row.cells)):
+        return []
+    return [table.number(row, column) for column in range(len(row.cells))]
+
+
+def numeric_rows(table: Table, width: int) -> Iterator[tuple[Row, list[float]]]:
+    """The first `width` numbers of each row. A last row that was cut off is left out."""
+    for row, following in itertools.pairwise(itertools.chain(table.rows(), [None])):
+        assert row is not None
+        if following is None and not table.is_whole(row):
+            return
+        if len(row.cells) < width:
+            raise table.refusal(row, f"it has {len(row.cells)} values, not {width}")
+        yield row, [table.number(row, column) for column in range(width)]
+
+
+def nanoseconds(table: Table, row: Row, seconds: float) -> int:
+    """A row's time in seconds as nanoseconds, refusing one that is negative or huge."""
+    if not 0 <= seconds < 4e9:
+        raise table.refusal(row, f"{seconds:g} is not a time in seconds")
+    return math.floor(seconds) * 10**9 + round(seconds % 1 * 1e9)

@@ -16,10 +16,10 @@ from swathsift.stream.formats.navlogs.log import (
     MISSING,
     SECOND_NS,
     LineTimes,
+    LogContext,
     NavLog,
     Rollover,
-    Setting,
-    gathered,
+    fix_arrays,
     line_times_of,
 )
 from swathsift.stream.formats.tables.table import Row, Table
@@ -38,6 +38,7 @@ _CLOCK_TIME = re.compile(r"(\d\d?):(\d\d):(\d\d)(?: +(\d{1,6})|(\.\d+))?")
 
 
 def recognises(table: Table) -> bool:
+    """Whether it is headed Roll, Pitch, Yaw, and has Headwall's date or time of day."""
     columns = Columns(table, _SPELLINGS)
     if [cell.lower() for cell in columns.header.cells[:3]] != ["roll", "pitch", "yaw"]:
         return False
@@ -47,7 +48,8 @@ def recognises(table: Table) -> bool:
     )
 
 
-def read(table: Table, setting: Setting) -> NavLog:
+def read(table: Table, context: LogContext) -> NavLog:
+    """The log, with line times if the flight's frameIndex files are found."""
     columns = Columns(table, _SPELLINGS)
     columns.require(*POSE_SPELLINGS)
     dated, past_midnight = "date" in columns, Rollover(DAY_NS)
@@ -63,12 +65,12 @@ def read(table: Table, setting: Setting) -> NavLog:
             stamps.append(time_ns)
             for name, counts in ticks.items():
                 counts.append(columns.number(row, name))
-            pose = columns.pose(row, setting.radians)
+            pose = columns.pose(row, context.radians)
             started = started or any(pose[3:])  # the attitude is zero until the IMU has aligned
             yield Fix(time_ns, *(pose if started else MISSING))
 
-    times, values = gathered(fixes())
-    frames, line_times = list(_frames(table.path, setting)), None
+    times, values = fix_arrays(fixes())
+    frames, line_times = list(_frames(table.path, context)), None
     if frames and ticks and len(stamps) > 1:
         order = np.argsort(stamps, kind="stable")
         in_order = {name: np.array(counts)[order] for name, counts in ticks.items()}
@@ -90,13 +92,13 @@ def _time_of_day(columns: Columns, row: Row) -> int:
     return round(seconds * SECOND_NS) + int(found[4] or 0) * 1000
 
 
-def _frames(log: Path, setting: Setting) -> Iterator[tuple[int, float]]:
+def _frames(log: Path, context: LogContext) -> Iterator[tuple[int, float]]:
     """Each line's number in the flight, and its time stamp."""
-    flight = setting.flight
+    flight = context.flight
     pieces = [] if flight is None else flight_in(flight) if flight.is_dir() else [flight]
     numbers = [piece_number(piece) or 0 for piece in pieces] or [0]
     for number in numbers:
-        found = (first_present(at, [f"frameIndex_{number}.txt"]) for at in setting.folders(log))
+        found = (first_present(at, [f"frameIndex_{number}.txt"]) for at in context.folders(log))
         if (path := next(filter(None, found), None)) is None:
             continue
         table = Table(read_text(path, MAX_LOG_BYTES, "a frame index"), path)

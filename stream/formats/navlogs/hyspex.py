@@ -2,16 +2,20 @@
 
 from collections.abc import Iterator
 
-from swathsift.stream.formats.navlogs.bare import first_numbers, nanoseconds, numeric_rows
-from swathsift.stream.formats.navlogs.columns import check_pose
+from swathsift.stream.formats.navlogs.columns import (
+    check_pose,
+    first_numbers,
+    nanoseconds,
+    numeric_rows,
+)
 from swathsift.stream.formats.navlogs.log import (
     DAY_NS,
     GPS_EPOCH_NS,
     SECOND_NS,
+    LogContext,
     NavLog,
     Rollover,
-    Setting,
-    gathered,
+    fix_arrays,
     line_times_of,
 )
 from swathsift.stream.formats.tables.table import Table
@@ -21,14 +25,16 @@ _WEEK_NS = 7 * DAY_NS
 
 
 def recognises(table: Table) -> bool:
+    """Whether its first row is eight numbers, from a line's number to a second of the week."""
     row = first_numbers(table)
     return len(row) == 8 and row[0].is_integer() and 0 <= row[7] <= _WEEK_NS / SECOND_NS
 
 
-def read(table: Table, setting: Setting) -> NavLog:
-    week = setting.gps_week
+def read(table: Table, context: LogContext) -> NavLog:
+    """The log and its line times: in Unix time if the GPS week is given, else as they are."""
+    week = context.gps_week
     start_ns = 0 if week is None else GPS_EPOCH_NS + week * _WEEK_NS
-    start_ns -= setting.leap_seconds * SECOND_NS
+    start_ns -= context.leap_seconds * SECOND_NS
     first_number = min(first_numbers(table)[0], 1)
     past_week_end, lines = Rollover(_WEEK_NS), []
 
@@ -41,5 +47,5 @@ def read(table: Table, setting: Setting) -> NavLog:
             lines.append((int(number - first_number), time_ns))
             yield Fix(time_ns, latitude, longitude, *rest)
 
-    times, values = gathered(fixes())
+    times, values = fix_arrays(fixes())
     return NavLog("HySpex", "own" if week is None else "unix", times, values, line_times_of(lines))

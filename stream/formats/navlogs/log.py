@@ -1,7 +1,8 @@
-"""A navigation log, whatever its format, and what its reader may need to know."""
+"""A navigation log, whatever its format, and the tools with which readers build one."""
 
 import math
 from array import array
+from collections import deque
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
 from datetime import UTC, datetime
@@ -22,9 +23,14 @@ MISSING = (math.nan,) * 6
 # Unix time; time of day, with no date; a clock of the log's own; or line numbers, not times.
 Clock = Literal["unix", "day", "own", "line"]
 
+Triple = tuple[float, float, float]
+
+_POSITION_GAP_NS = 2_500_000_000  # a receiver at 1 Hz may miss one report
+_UNPAIRED_KEPT = 1024
+
 
 @dataclass(frozen=True)
-class Setting:
+class LogContext:
     """The flight that a log belongs to, and what the user says of the log."""
 
     flight: Path | None = None
@@ -49,11 +55,13 @@ class LineTimes:
 
     @classmethod
     def steady(cls, first_ns: int, rate_hz: float, first_line: int = 0) -> "LineTimes":
+        """Lines at a constant rate, of which `first_line` was taken at `first_ns`."""
         span = 10**6
         times = [first_ns, first_ns + round(span * SECOND_NS / rate_hz)]
         return cls(np.array([first_line, first_line + span]), np.array(times))
 
     def at(self, line: int) -> int:
+        """A line's time in nanoseconds, interpolated or extrapolated."""
         lines, times = self.lines, self.times_ns
         last = int(lines.searchsorted(line))
         first, last = (last - 1, last) if 0 < last < len(lines) else (0, len(lines) - 1)
@@ -63,6 +71,8 @@ class LineTimes:
 
 @dataclass(frozen=True, eq=False)
 class NavLog:
+    """A log's fixes in order of time. `kind` names its format for the user."""
+
     kind: str
     clock: Clock
     times: np.ndarray  # int64: nanoseconds, or line numbers
@@ -77,13 +87,13 @@ class NavLog:
         return finite & self.values[:, :2].any(axis=1)
 
     def fixes(self, start_ns: int | None = None) -> Iterator[Fix]:
-        """From the last one at or before `start_ns`."""
+        """The rows as fixes: all, or from the last one at or before `start_ns`."""
         first = 0 if start_ns is None else int(self.times.searchsorted(start_ns, "right")) - 1
         for row in range(max(first, 0), len(self.times)):
             yield Fix(self.times.item(row), *self.values[row].tolist())
 
 
-def gathered(fixes: Iterable[Fix]) -> tuple[np.ndarray, np.ndarray]:
+def fix_arrays(fixes: Iterable[Fix]) -> tuple[np.ndarray, np.ndarray]:
     """A log's `times` and `values`, in order of time."""
     times, values = array("q"), array("d")
     for fix in fixes:
@@ -94,12 +104,13 @@ def gathered(fixes: Iterable[Fix]) -> tuple[np.ndarray, np.ndarray]:
 
 
 def line_times_of(pairs: Iterable[tuple[int, int]]) -> LineTimes | None:
+    """From pairs of a line and its time in nanoseconds; None for fewer than two lines."""
     known = sorted(dict(pairs).items())
     return LineTimes(*np.array(known, np.int64).T.copy()) if len(known) > 1 else None
 
 
 def unix_ns(moment: datetime) -> int:
-    """A time with no zone is UTC."""
+    """A moment in Unix nanoseconds. One with no zone is UTC."""
     moment = moment if moment.tzinfo else moment.replace(tzinfo=UTC)
     return round(moment.replace(microsecond=0).timestamp()) * SECOND_NS + moment.microsecond * 1000
 
@@ -112,7 +123,60 @@ class Rollover:
         self._last: int | None = None
 
     def __call__(self, count: int) -> int:
+        """The count, plus the whole periods that bring it nearest to the last one."""
         if self._last is not None:
             count += round((self._last - count) / self._period) * self._period
         self._last = count
         return count
+
+
+class Pairing:
+    """Joins positions and attitudes that come apart, each at its own rate, into fixes.
+
+    Each attitude gives a fix once a position has come after it. Position is the one to interpolate,
+    since it changes more smoothly.
+    """
+
+    def __init__(self) -> None:
+        self._positions: deque[tuple[int, Triple | None]] = deque(maxlen=_UNPAIRED_KEPT)
+        self._attitudes: deque[tuple[int, Triple]] = deque(maxlen=_UNPAIRED_KEPT)
+
+    def position(self, time_ns: int, position: Triple | None) -> list[Fix]:
+        """Take latitude, longitude and altitude, or None for no fix. Returns the new fixes."""
+        if not self._positions or time_ns > self._positions[-1][0]:
+            self._positions.append((time_ns, position))
+        return list(self._ready())
+
+    def attitude(self, time_ns: int, attitude: Triple) -> list[Fix]:
+        """Take roll, pitch and heading, in degrees. Returns the new fixes."""
+        if not self._attitudes or time_ns > self._attitudes[-1][0]:
+            self._attitudes.append((time_ns, attitude))
+        return list(self._ready())
+
+    def _ready(self) -> Iterator[Fix]:
+        positions, attitudes = self._positions, self._attitudes
+        while attitudes and positions and attitudes[0][0] <= positions[-1][0]:
+            time_ns, attitude = attitudes.popleft()
+            broken = False
+            while len(positions) > 1 and positions[1][0] <= time_ns:
+                broken |= positions.popleft()[1] is None
+            if time_ns < positions[0][0]:
+                continue
+            if broken:
+                yield Fix(time_ns - 1, *MISSING)
+            position = self._position_at(time_ns)
+            yield Fix(time_ns, *position, *attitude) if position else Fix(time_ns, *MISSING)
+
+    def _position_at(self, time_ns: int) -> Triple | None:
+        start, first = self._positions[0]
+        if time_ns == start:
+            return first
+        end, second = self._positions[1]
+        if first is None or second is None or end - start > _POSITION_GAP_NS:
+            return None
+        share, east = (time_ns - start) / (end - start), (second[1] - first[1] + 180) % 360 - 180
+        return (
+            first[0] + share * (second[0] - first[0]),
+            first[1] + share * east,
+            first[2] + share * (second[2] - first[2]),
+        )

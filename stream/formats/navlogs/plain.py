@@ -11,9 +11,9 @@ from swathsift.stream.formats.navlogs.log import (
     DAY_NS,
     SECOND_NS,
     Clock,
+    LogContext,
     NavLog,
-    Setting,
-    gathered,
+    fix_arrays,
     line_times_of,
 )
 from swathsift.stream.formats.tables.table import Row, Table, is_number
@@ -33,11 +33,13 @@ _LEAST_STEP_NS = 50_000
 
 
 def recognises(table: Table) -> bool:
+    """Whether a row near the top names at least three of the columns."""
     columns = Columns(table, _SPELLINGS)
     return sum(name in columns for name in _SPELLINGS) >= 3
 
 
-def read(table: Table, setting: Setting) -> NavLog:
+def read(table: Table, context: LogContext) -> NavLog:
+    """The log, by time if it has that column, and else by line."""
     columns = Columns(table, _SPELLINGS)
     columns.require(*POSE_SPELLINGS)
     timed = "time" in columns
@@ -53,9 +55,9 @@ def read(table: Table, setting: Setting) -> NavLog:
             if (key := _time_ns(columns, row) if timed else line) is not None:
                 if timed and line is not None:
                     lines.append((line, key))
-                yield Fix(key, *columns.pose(row, setting.radians))
+                yield Fix(key, *columns.pose(row, context.radians))
 
-    times, values = gathered(fixes())
+    times, values = fix_arrays(fixes())
     if not times.size:
         raise InputError(f"{table.path} has no rows under its header.")
     if timed and len(times) > 1 and (cause := _implausible(times)):

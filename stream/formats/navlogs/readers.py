@@ -9,54 +9,57 @@ import numpy as np
 from swathsift.stream.errors import InputError
 from swathsift.stream.formats.envi.files import first_present, flight_name
 from swathsift.stream.formats.navlogs import headwall, hyspex, plain, resonon, specim, tlog
-from swathsift.stream.formats.navlogs.log import MAX_LOG_BYTES, SECOND_NS, NavLog, Setting
+from swathsift.stream.formats.navlogs.log import MAX_LOG_BYTES, SECOND_NS, LogContext, NavLog
 from swathsift.stream.formats.reading import open_file, reading
 from swathsift.stream.formats.tables.table import Table
 from swathsift.stream.formats.tables.text import decode_text
 
-# Each has `recognises(table)` and `read(table, setting)`. The first to know a file reads it.
-TEXT_FORMATS = (specim, headwall, resonon, hyspex, plain)
+# The first format that recognises a file reads it.
+BINARY_FORMATS = (tlog,)  # each has `recognises(first_bytes)` and `read(all_bytes)`
+TEXT_FORMATS = (specim, headwall, resonon, hyspex, plain)  # `recognises(table)`, `read(table, ...)`
+LOG_KINDS = "Resonon, Specim, HySpex, Headwall or MAVLink"  # for messages and help
+LOG_ENDINGS = (".lcf", ".nav", ".tlog", ".nav.csv", "_nav.csv")  # of one that is found unasked
 
-_SUFFIXES = (".lcf", ".nav", ".tlog", ".nav.csv", "_nav.csv")
 _SLOWEST_RECEIVER_NS = 1.1 * SECOND_NS
 _UPDATES_TO_BELIEVE = 10
 
 
-def read_log(path: Path, setting: Setting | None = None) -> NavLog:
+def read_log(path: Path, context: LogContext | None = None) -> NavLog:
+    """Read a log of any format, or raise an `InputError` that names it."""
     with reading(path, "a navigation log"):
-        log = _parse(path, setting or Setting())
+        log = _parse(path, context or LogContext())
     return log if log.clock == "line" else _between_updates(log)
 
 
 def log_beside(flight: Path) -> Path | None:
     """The log that is named after a flight, or that lies in its capture folder."""
     if not flight.is_dir():
-        names = [flight_name(flight) + suffix for suffix in _SUFFIXES]
+        names = [flight_name(flight) + suffix for suffix in LOG_ENDINGS]
         return first_present(flight.parent, names + ["imu_gps.txt"] * flight.name.startswith("raw"))
     found = [path for folder in (flight, flight / "capture") for path in sorted(folder.glob("*"))]
-    logs = [p for p in found if p.name == "imu_gps.txt" or p.name.lower().endswith(_SUFFIXES)]
+    logs = [p for p in found if p.name == "imu_gps.txt" or p.name.lower().endswith(LOG_ENDINGS)]
     return logs[0] if len(logs) == 1 else None
 
 
-def _parse(path: Path, setting: Setting) -> NavLog:
+def _parse(path: Path, context: LogContext) -> NavLog:
     with open_file(path) as file:
         if path.stat().st_size > MAX_LOG_BYTES:
             raise InputError(f"{path} is past the limit of {MAX_LOG_BYTES:,} bytes for a log.")
         raw = file.read()
-    if tlog.recognises(raw):
-        return tlog.read(raw)
+    for reader in BINARY_FORMATS:
+        if reader.recognises(raw):
+            return reader.read(raw)
     if raw.startswith((b"PK\3\4", b"\xd0\xcf\x11\xe0")):
         raise InputError(f"{path} is a workbook or an archive: save the log as CSV.")
     table = Table(decode_text(raw), path)
     del raw
     for reader in TEXT_FORMATS:
         if reader.recognises(table):
-            log: NavLog = reader.read(table, setting)
-            return log
+            return reader.read(table, context)
     if len(list(itertools.islice(table.rows(), 2))) < 2:
         raise InputError(f"{path} holds no rows of navigation.")
     raise InputError(
-        f"{path} is not a Resonon, Specim, HySpex, Headwall or MAVLink log, nor a table headed "
+        f"{path} is not a {LOG_KINDS} log, nor a table headed "
         "line or time, latitude, longitude, altitude, roll, pitch and heading."
     )
 

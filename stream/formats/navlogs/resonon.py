@@ -5,16 +5,20 @@ from collections.abc import Iterator
 from pathlib import Path
 
 from swathsift.stream.formats.envi.files import first_present, flight_name
-from swathsift.stream.formats.navlogs.bare import first_numbers, nanoseconds, numeric_rows
-from swathsift.stream.formats.navlogs.columns import check_pose
+from swathsift.stream.formats.navlogs.columns import (
+    check_pose,
+    first_numbers,
+    nanoseconds,
+    numeric_rows,
+)
 from swathsift.stream.formats.navlogs.log import (
     GPS_EPOCH_NS,
     MAX_LOG_BYTES,
     SECOND_NS,
     LineTimes,
+    LogContext,
     NavLog,
-    Setting,
-    gathered,
+    fix_arrays,
     line_times_of,
 )
 from swathsift.stream.formats.tables.table import Table
@@ -23,12 +27,14 @@ from swathsift.stream.records import Fix
 
 
 def recognises(table: Table) -> bool:
+    """Whether its first row is eleven or more numbers, with angles in radians after the time."""
     row = first_numbers(table)
     return len(row) >= 11 and all(abs(angle) < 7 for angle in row[1:4])
 
 
-def read(table: Table, setting: Setting) -> NavLog:
-    epoch_ns = GPS_EPOCH_NS - setting.leap_seconds * SECOND_NS
+def read(table: Table, context: LogContext) -> NavLog:
+    """The log in Unix time, with line times if the flight's .times file is found."""
+    epoch_ns = GPS_EPOCH_NS - context.leap_seconds * SECOND_NS
 
     def fixes() -> Iterator[Fix]:
         for row, (seconds, roll, pitch, yaw, longitude, latitude, height) in numeric_rows(table, 7):
@@ -37,16 +43,16 @@ def read(table: Table, setting: Setting) -> NavLog:
             check_pose(table, row, pose)
             yield Fix(epoch_ns + nanoseconds(table, row, seconds), *pose)
 
-    times, values = gathered(fixes())
-    line_times = _line_times(table.path, setting, int(times[0])) if times.size else None
+    times, values = fix_arrays(fixes())
+    line_times = _line_times(table.path, context, int(times[0])) if times.size else None
     return NavLog("Resonon", "unix", times, values, line_times)
 
 
-def _line_times(log: Path, setting: Setting, start_ns: int) -> LineTimes | None:
+def _line_times(log: Path, context: LogContext, start_ns: int) -> LineTimes | None:
     """They count the camera's uptime, and the first line is taken with the log's first row."""
-    stems = [flight_name(setting.flight or log), log.stem]
+    stems = [flight_name(context.flight or log), log.stem]
     names = [f"{stem}{kind}.times" for stem in stems for kind in (".bil", ".bip", ".bsq", "")]
-    for folder in setting.folders(log):
+    for folder in context.folders(log):
         if path := first_present(folder, names):
             table = Table(read_text(path, MAX_LOG_BYTES, "line times"), path, "\t")
             uptimes = [nanoseconds(table, row, cells[0]) for row, cells in numeric_rows(table, 1)]

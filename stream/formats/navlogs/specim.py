@@ -14,14 +14,14 @@ from swathsift.stream.formats.navlogs.log import (
     DAY_NS,
     SECOND_NS,
     LineTimes,
+    LogContext,
     NavLog,
+    Pairing,
     Rollover,
-    Setting,
-    gathered,
+    fix_arrays,
     line_times_of,
     unix_ns,
 )
-from swathsift.stream.formats.navlogs.pairing import Pairing
 from swathsift.stream.formats.tables.table import Table
 from swathsift.stream.records import Fix
 
@@ -30,17 +30,19 @@ _FRAME_COUNTER = 10_000
 
 
 def recognises(table: Table) -> bool:
+    """Whether it has an NMEA position sentence near its start."""
     return re.search(r"\$G[A-Z]GGA,", table.text[:65_536]) is not None
 
 
-def read(table: Table, setting: Setting) -> NavLog:
-    reader = _Sentences(setting.radians)
-    times, values = gathered(reader.fixes(table.text))
+def read(table: Table, context: LogContext) -> NavLog:
+    """The log and its line times: in Unix time if it or the header has a date, else by day."""
+    reader = _Sentences(context.radians)
+    times, values = fix_arrays(reader.fixes(table.text))
     notes = (f"{table.path.name}: {reader.damaged:,} damaged sentences are left out.",)
     log = NavLog("Specim", "day", times, values, notes=notes if reader.damaged else ())
-    rate = setting.line_rate or (setting.header.number("fps") if setting.header else None)
+    rate = context.line_rate or (context.header.number("fps") if context.header else None)
     line_times = _line_times(reader.syncs, rate if rate and 0.01 <= rate <= 1e6 else None)
-    midnight_ns = reader.midnight_ns or _header_midnight(setting)
+    midnight_ns = reader.midnight_ns or _header_midnight(context)
     if midnight_ns is None:
         return dataclasses.replace(log, line_times=line_times)
     line_times = line_times and LineTimes(line_times.lines, line_times.times_ns + midnight_ns)
@@ -115,7 +117,7 @@ def _position(fields: tuple[str, ...]) -> tuple[float, float, float] | None:
 def _line_times(syncs: list[tuple[int, int]], rate: float | None) -> LineTimes | None:
     if (known := line_times_of(syncs)) is None:
         return LineTimes.steady(syncs[0][1], rate, syncs[0][0]) if syncs and rate else None
-    # A sync that overtakes its position sentence is a whole second out.
+    # A sync takes its second from the last position, so one logged too early is a second out.
     gaps, frames = np.diff(known.times_ns), np.diff(known.lines)
     period = SECOND_NS / rate if rate else np.median(gaps / frames)
     slips = np.concatenate([[0], np.cumsum(np.rint((gaps - frames * period) / SECOND_NS))])
@@ -123,8 +125,8 @@ def _line_times(syncs: list[tuple[int, int]], rate: float | None) -> LineTimes |
     return LineTimes(known.lines, known.times_ns - seconds * SECOND_NS)
 
 
-def _header_midnight(setting: Setting) -> int | None:
-    text = setting.header.entries.get("acquisition date", "") if setting.header else ""
+def _header_midnight(context: LogContext) -> int | None:
+    text = context.header.entries.get("acquisition date", "") if context.header else ""
     if found := re.search(r"\d{4}-\d\d-\d\d", text):
         with contextlib.suppress(ValueError):
             return unix_ns(datetime.fromisoformat(found[0]))

@@ -6,18 +6,19 @@ from collections import deque
 from typing import Any
 
 from swathsift.stream.errors import import_extra
-from swathsift.stream.formats.navlogs.pairing import Pairing
+from swathsift.stream.formats.navlogs.log import Pairing
 from swathsift.stream.records import Fix
 
 MESSAGE_IDS = {2: "SYSTEM_TIME", 24: "GPS_RAW_INT", 30: "ATTITUDE", 33: "GLOBAL_POSITION_INT"}
 
-_REBOOT_NS = 5_000_000_000  # a radio repeats messages, and so steps back, by less
+_REBOOT_NS = 5_000_000_000  # time that steps back by less is only a radio repeating messages
 _THREE_D_FIX = 3
-_WILD_HEIGHT_M = 100.0
+_MOST_HEIGHT_GAP_M = 100.0
 _TIMES_KEPT = 15  # one SYSTEM_TIME can be tens of milliseconds out
 
 
 def dialect() -> Any:
+    """pymavlink's module of MAVLink 2's common messages."""
     return import_extra("pymavlink.dialects.v20.common", "mavlink", "MAVLink navigation")
 
 
@@ -38,6 +39,7 @@ class Telemetry:
         return statistics.median_low(self._offsets) if self._offsets else None
 
     def take(self, message: Any) -> list[Fix]:
+        """Take any MAVLink message, and return the fixes that it completes."""
         kind = message.get_type()
         if kind not in MESSAGE_IDS.values():
             return []
@@ -76,7 +78,8 @@ class Telemetry:
         altitude, receiver = message.alt / 1000, self._receiver
         # Until its home is set, ArduPilot gives the height above where it was switched on.
         if receiver is not None and (
-            receiver.fix_type < _THREE_D_FIX or abs(receiver.alt / 1000 - altitude) > _WILD_HEIGHT_M
+            receiver.fix_type < _THREE_D_FIX
+            or abs(receiver.alt / 1000 - altitude) > _MOST_HEIGHT_GAP_M
         ):
             return None
         return (

@@ -5,7 +5,7 @@ import re
 from collections.abc import Iterator
 from typing import Any
 
-from swathsift.stream.formats.navlogs.log import MISSING, NavLog, gathered
+from swathsift.stream.formats.navlogs.log import MISSING, NavLog, fix_arrays
 from swathsift.stream.formats.navlogs.telemetry import MESSAGE_IDS, Telemetry, dialect
 from swathsift.stream.records import Fix
 
@@ -15,11 +15,13 @@ _STAMP_BYTES = 8
 
 
 def recognises(head: bytes) -> bool:
+    """Whether the bytes start with a time stamp and a MAVLink frame."""
     return _RECORD.match(head) is not None
 
 
 def read(raw: bytes) -> NavLog:
-    return NavLog("MAVLink", "unix", *gathered(_fixes(raw)))
+    """The log in Unix time, with a missing fix wherever the autopilot rebooted."""
+    return NavLog("MAVLink", "unix", *fix_arrays(_fixes(raw)))
 
 
 @dataclasses.dataclass
@@ -31,6 +33,7 @@ class _Boot:
     logged: list[int] = dataclasses.field(default_factory=list)
 
     def in_unix_time(self) -> Iterator[Fix]:
+        """Its fixes, and then a missing one, so that nothing is interpolated across a reboot."""
         if not self.fixes:
             return
         # The recorder's clock can be seconds out, and it stamps a frame after the radio's delay.
@@ -63,13 +66,11 @@ def _messages(raw: bytes) -> Iterator[tuple[int, Any]]:
         start = found.start() + _STAMP_BYTES
         if len(head := raw[start : start + 10]) < 10:
             return
-        if head[0] == 0xFE:
+        if head[0] == 0xFE:  # MAVLink 1
             kind, end = head[5], start + head[1] + 8
         else:
-            kind, end = (
-                int.from_bytes(head[7:], "little"),
-                start + head[1] + 12 + 13 * (head[2] & 1),
-            )
+            signature = 13 * (head[2] & 1)
+            kind, end = int.from_bytes(head[7:], "little"), start + head[1] + 12 + signature
         position = end if _RECORD.match(raw, end) else start
         if kind in MESSAGE_IDS:
             try:

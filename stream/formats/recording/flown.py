@@ -74,7 +74,7 @@ _V1_SIMULATED_RUN = re.compile(r"simulated-\d+")  # `sensor` adds a time to the 
 
 @dataclass(frozen=True, eq=False)
 class Flown:
-    """Values are plain, as for JSON, and not yet checked."""
+    """Every option that a run used. Values are plain, as for JSON, and not yet checked."""
 
     version: str  # the program's
     settings: Mapping[str, object]  # every option as resolved, with a preset spelt out
@@ -86,7 +86,7 @@ class Flown:
 def from_version_1(
     run: str, camera: Camera, settings: Mapping[str, Any], geometry: Mapping[str, Any]
 ) -> Flown | None:
-    """That sidecar left out whatever equalled its release's defaults. None for `simulate`'s."""
+    """The options of a version 1 sidecar, which omits its release's defaults. None if simulated."""
     if not settings and _V1_SIMULATED_RUN.fullmatch(run):
         return None
     settings = {**UNSTATED_SETTINGS, **_V1_PRESETS.get(settings.get("preset", ""), {}), **settings}

@@ -48,7 +48,7 @@ class Member:
         return cls(path.name, contents) if small else cls(path.name, source=path.absolute())
 
     def stored_in(self, folder: Path) -> Self:
-        """A large one is copied there, once for all the folder's recordings."""
+        """This member, copied into the folder if it is large: once for all its recordings."""
         if self.source is None:
             return self
         digest = _sha256(self.source)
@@ -63,7 +63,7 @@ class Member:
         return header_path.with_suffix(f".{self.sha256!s:.16}.held")
 
     def found_beside(self, header_path: Path) -> Self:
-        """For one that a sidecar lists: a large one gets its `source`."""
+        """This member as a sidecar lists it, with the `source` of a large one filled in."""
         if self.sha256 is None:
             return self
         own, shared = self.own_copy(header_path), _shared_copy(header_path.parent, self.sha256)
@@ -95,7 +95,7 @@ class HeldFile:
 
     @functools.cached_property
     def path(self) -> HeldPath:
-        """Members keep their names, since readers go by suffixes and name a model by its stem."""
+        """A private copy to open, under the original's name, which readers go by."""
         folder = Path(tempfile.mkdtemp(prefix="swathsift-"))
         path = HeldPath(folder, self.members[0].name)
         path.original, path.members = self.original, self.members

@@ -19,7 +19,7 @@ from swathsift.stream.records import Camera, Line
 
 
 def read_recording(file: EnviFile) -> Flight | None:
-    """None unless a sidecar beside the header describes this very cube."""
+    """The flight with its recorded events; None unless a sidecar describes this very cube."""
     path = sidecar_path(file.header_path)
     records = read_records(path)
     start = next(records, None) if path.is_file() else None
@@ -30,7 +30,7 @@ def read_recording(file: EnviFile) -> Flight | None:
         logged += isinstance(record, LineFacts)
         end = record if isinstance(record, End) else end
     length, claimed = file.cube.whole_lines(), file.cube.lines
-    notes = file.notes + (file.cube.survey()[1] if length < claimed else ())
+    notes = file.notes + (file.cube.readable_lines()[1] if length < claimed else ())
     camera = _as_edited(start.camera, file.cube.camera)
     cube = dataclasses.replace(file.cube, camera=camera)
     return Flight(

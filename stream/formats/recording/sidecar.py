@@ -43,6 +43,8 @@ _KIND = "a recording's sidecar"
 
 @dataclass(frozen=True, eq=False)
 class Start:
+    """The first record: all that holds for the whole run."""
+
     run: str
     camera: Camera
     settings: Mapping[str, object]
@@ -53,6 +55,8 @@ class Start:
 
 @dataclass(frozen=True, slots=True)
 class LineFacts:
+    """A recorded `Line` without its values, which are in the data file."""
+
     seq: int
     time_ns: int | None
     exposure_us: float | None
@@ -62,6 +66,8 @@ class LineFacts:
 
 @dataclass(frozen=True, slots=True)
 class End:
+    """The last record of a closed recording, with the sensor's own count if it gave one."""
+
     lines_sent: int | None
 
 
@@ -69,6 +75,7 @@ Record = Start | LineFacts | Fix | SpectrumFeedback | SetThreshold | Silence | E
 
 
 def sidecar_path(header_path: Path) -> Path:
+    """NAME.events, for NAME.hdr."""
     return header_path.with_suffix(".events")
 
 
@@ -108,6 +115,7 @@ def _encode_flown(flown: Flown) -> dict[str, object]:
 
 
 def encode_event(event: FlightEvent | End) -> bytes:
+    """One record's bytes. A line's values are not among them."""
     match event:
         case Line():
             facts = event.seq, event.time_ns, event.exposure_us, event.scored

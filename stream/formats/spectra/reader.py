@@ -6,8 +6,7 @@ from pathlib import Path
 import numpy as np
 
 from swathsift.stream.errors import InputError
-from swathsift.stream.formats.cubes.cube import as_value_of
-from swathsift.stream.formats.cubes.wavelengths import in_nanometres
+from swathsift.stream.formats.cubes.cube import as_value_of, in_nanometres
 from swathsift.stream.formats.envi import files as envi_files
 from swathsift.stream.formats.envi.header import read_header
 from swathsift.stream.formats.envi.layout import layout
@@ -23,6 +22,8 @@ _SAME_NM = 0.06  # wavelengths rounded to a decimal are still the camera's own
 
 @dataclass(frozen=True, eq=False)
 class Spectra:
+    """The spectra of one file, at its own wavelengths and in its own units."""
+
     path: Path
     values: np.ndarray  # (spectra, points), NaN where missing
     wavelengths_nm: np.ndarray | None
@@ -50,7 +51,7 @@ class Spectra:
 
 
 def read_spectra(path: Path, bands: int | None = None) -> Spectra:
-    """`bands`, if known, settles whether a table's spectra are its rows or its columns."""
+    """Read a table or an ENVI library. `bands` helps to tell a table's rows from its columns."""
     is_library = path.suffix.lower() in (".hdr", ".sli", ".lib")
     values, wavelengths = _read_library(path) if is_library else read_spectrum_table(path, bands)
     _check_count(path, len(values))

@@ -7,7 +7,7 @@ from pathlib import Path
 import numpy as np
 
 from swathsift.stream.errors import InputError
-from swathsift.stream.formats.cubes.wavelengths import in_nanometres
+from swathsift.stream.formats.cubes.cube import in_nanometres
 from swathsift.stream.formats.tables.table import Row, Table, is_blank, is_number
 from swathsift.stream.formats.tables.text import read_text
 

@@ -22,17 +22,20 @@ _PLAIN = str.maketrans({"−": "-", "–": "-", "’": "'", "\u202f": " ", "\u20
 
 @dataclass(frozen=True, slots=True)
 class Row:
+    """One line of a table, split into cells."""
+
     number: int  # its line in the file, from 1
     cells: list[str]  # stripped, and without empty ones at the end
 
     def cell(self, column: int) -> str:
+        """The text in a column, counted from 0; empty past the row's end."""
         return self.cells[column] if column < len(self.cells) else ""
 
 
 class Table:
     """Finds the separator and the decimal mark. Callers find their own header among `rows()`.
 
-    `text` comes from `formats.text.read_text`, which sees to encodings and line ends. A lone
+    `text` comes from `read_text`, which sees to encodings and line ends. A lone
     column of decimal commas looks like two of whole numbers: a caller who knows gives `separator`.
     """
 
@@ -82,6 +85,7 @@ class Table:
         return row.number < self._last_line
 
     def refusal(self, row: Row, cause: str) -> InputError:
+        """The error to raise for a fault in a row. It names the file and the line."""
         return InputError(f"{self.path}, line {row.number}: {cause}.")
 
     def _with_point(self, cell: str, decimal: str | None) -> str:
@@ -117,10 +121,12 @@ class Table:
 
 
 def is_number(cell: str) -> bool:
+    """Whether a cell looks like a number in any locale."""
     return _NUMBER.fullmatch(_tidy(cell)) is not None
 
 
 def is_blank(cell: str) -> bool:
+    """Whether a cell is empty, or a word for no value such as N/A."""
     return cell.lower() in _BLANKS
 
 

@@ -7,7 +7,7 @@ import pytest
 import scipy.io
 
 from swathsift.stream.errors import InputError
-from swathsift.stream.formats.cubes import mat5
+from swathsift.stream.formats.cubes import mat
 from swathsift.stream.formats.readers import read_flight
 from tests.stream.formats.samples import random_cube, read_cube, save_mat73
 from tests.support import SCENES, scene, shared
@@ -66,7 +66,7 @@ def test_v5_past_its_limit_is_refused_before_it_is_read(tmp_path, monkeypatch):
     path = tmp_path / "a.mat"
     scipy.io.savemat(path, {"data": random_cube((100, 7, 5))})
     path.write_bytes(path.read_bytes()[:300])  # reading it would fail for another reason
-    monkeypatch.setattr(mat5, "MAX_ARRAY_BYTES", 6999)
+    monkeypatch.setattr(mat, "MAX_ARRAY_BYTES", 6999)
     with pytest.raises(InputError, match=r"7,000 bytes, past the limit.*-v7\.3"):
         read_flight(path)
 

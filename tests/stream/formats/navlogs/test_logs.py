@@ -8,7 +8,7 @@ from hypothesis import strategies as st
 
 from swathsift.stream.errors import InputError
 from swathsift.stream.formats.envi.header import parse_header
-from swathsift.stream.formats.navlogs.log import Setting
+from swathsift.stream.formats.navlogs.log import LogContext
 from swathsift.stream.formats.navlogs.readers import log_beside, read_log
 from tests import navigation
 from tests.navigation import fix, nanoseconds, offset, sentence, swaying
@@ -25,7 +25,7 @@ LINE_TIMES = [nanoseconds(n / 50) for n in range(200)]
 
 def read(folder, text, **setting):
     (path := folder / "log").write_bytes(text if isinstance(text, bytes) else text.encode())
-    return read_log(path, Setting(**setting))
+    return read_log(path, LogContext(**setting))
 
 
 @pytest.mark.parametrize(
@@ -118,7 +118,7 @@ def test_headwalls_pieces_are_numbered_on(tmp_path):
         (tmp_path / f"frameIndex_{first}.txt").write_text(header + "".join(rows[first:][:100]))
     assert log_beside(tmp_path) == path
     for flight, line in ((tmp_path, 150), (tmp_path / "raw_100", 50)):
-        time_ns = read_log(path, Setting(flight)).line_times.at(line)
+        time_ns = read_log(path, LogContext(flight)).line_times.at(line)
         assert abs(time_ns - LINE_TIMES[150]) < 1000
 
 

@@ -5,7 +5,7 @@ from datetime import UTC, datetime
 import numpy as np
 import pytest
 
-from swathsift.stream.formats.navlogs.log import Setting
+from swathsift.stream.formats.navlogs.log import LogContext
 from swathsift.stream.formats.navlogs.readers import read_log
 from swathsift.stream.navigation.track import Track
 from tests.navigation import offset, pose_of
@@ -13,7 +13,7 @@ from tests.support import shared
 
 
 def real(name, **setting):
-    return read_log(shared(f"data/navigation/{name}"), Setting(**setting))
+    return read_log(shared(f"data/navigation/{name}"), LogContext(**setting))
 
 
 def when(time_ns):
