@@ -13,7 +13,7 @@ from swathsift.stream.errors import InputError
 
 
 @contextlib.contextmanager
-def reading(path: Path, kind: str) -> Iterator[None]:
+def reading(path: Path | str, kind: str) -> Iterator[None]:
     """Report a failure inside as the file's. Libraries raise anything at all on damaged files."""
     try:
         yield
@@ -28,7 +28,7 @@ def reading(path: Path, kind: str) -> Iterator[None]:
 
 
 @contextlib.contextmanager
-def naming(path: Path) -> Iterator[None]:
+def naming(path: Path | str) -> Iterator[None]:
     """Put the file's name before the message of a check that doesn't know it."""
     try:
         yield
@@ -55,7 +55,7 @@ def read_into(file: BinaryIO, target: np.ndarray, offset: int) -> None:
 
 
 def write_all(file: BinaryIO, content: bytes | memoryview) -> None:
-    """For an unbuffered file, on which a full disk fails here and not again at its closing."""
+    """Write every byte to an unbuffered file, on which one `write` may take only some."""
     rest = memoryview(content).cast("B")
     while rest:
         rest = rest[file.write(rest) :]

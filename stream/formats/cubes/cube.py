@@ -1,27 +1,41 @@
-"""From a cube in a file to a flight's lines: what all readers share."""
+"""From a cube in a file to a flight's lines, camera and notes: what all readers share."""
 
+import bisect
+import dataclasses
 import itertools
 import math
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from pathlib import Path
+from typing import Any
 
 import numpy as np
+import numpy.typing as npt
 
 from swathsift.stream.errors import InputError
-from swathsift.stream.formats.reading import naming
+from swathsift.stream.formats.flight import Flight, Frames
+from swathsift.stream.formats.reading import naming, reading
 from swathsift.stream.limits import check_line_shape
 from swathsift.stream.records import Camera, Line
 
 SLAB_BYTES = 32 * 2**20  # lines gathered at once from a file that scatters each of them
 
-# A flat battery cuts a flight short; it doesn't leave a sliver of an enormous one.
+# A power cut leaves part of a flight. A tiny share of an enormous one means a wrong header.
 HUGE_CLAIM_BYTES = 100 * 10**9
 LEAST_SHARE_OF_HUGE_CLAIM = 0.01
 
-Frames = Callable[[], Iterator[np.ndarray]]  # each call gives every line's values from the top
+_NANOMETRES = {
+    **dict.fromkeys(("nm", "nanometer", "nanometre"), 1.0),
+    **dict.fromkeys(("um", "µm", "μm", "micron", "micrometer", "micrometre"), 1e3),
+    **dict.fromkeys(("mm", "millimeter", "millimetre"), 1e6),
+    **dict.fromkeys(("cm", "centimeter", "centimetre"), 1e7),
+    **dict.fromkeys(("m", "meter", "metre"), 1e9),
+    "angstrom": 0.1,
+}
+_NANOMETRES_TIMES_UNIT = {"wavenumber": 1e7, "ghz": 299_792_458.0, "mhz": 299_792_458e3}
+_LONGEST_MICROMETRES = 100  # no camera sees below 100 nm, so smaller numbers are micrometres
 
 
-def plain_camera(path: Path, samples: int, bands: int, dtype: np.dtype) -> Camera:
+def plain_camera(path: Path | str, samples: int, bands: int, dtype: np.dtype) -> Camera:
     """The camera of a file that tells only its shape and type, which must be within the limits."""
     with naming(path):
         check_line_shape(samples, bands, dtype)
@@ -36,20 +50,64 @@ def as_value_of(number: float | None, dtype: np.dtype) -> float | None:
     return number if number is not None and math.isfinite(number) else None
 
 
-def numbered(
-    name: str, camera: Camera, frames: Frames, times_ns: Callable[[], Iterable[int | None]] = tuple
-) -> Callable[[], Iterator[Line]]:
-    """A flight's `events`. Lines past the end of `times_ns` have no time."""
+def stored_flight(
+    name: str,
+    camera: Camera,
+    length: int,
+    frames: Frames,
+    times_ns: Callable[[], Iterable[int | None]] = tuple,
+    **details: Any,
+) -> Flight:
+    """A flight of `length` lines, numbered in order. `details` are other fields of `Flight`."""
 
     def events() -> Iterator[Line]:
         times = itertools.chain(times_ns(), itertools.repeat(None))
-        for seq, values in enumerate(frames()):
+        for seq, values in enumerate(frames(range(length))):
             yield Line(name, seq, camera, values, time_ns=next(times))
 
-    return events
+    return Flight(name, camera, length, events, frames=frames, times_ns=times_ns, **details)
+
+
+def flight_from_array(cube: npt.ArrayLike, name: str = "array") -> Flight:
+    """A flight over a (lines, samples, bands) array of real numbers, copied a line at a time."""
+    with reading(name, "an array"):
+        values = np.asanyarray(cube)
+    if values.ndim != 3:
+        raise InputError(f"{name} must be shaped (lines, samples, bands), not {values.shape}.")
+    dtype = np.dtype(float) if values.dtype.type is np.longdouble else values.dtype
+    camera = plain_camera(name, values.shape[1], values.shape[2], dtype)
+    require_a_line(name, len(values))
+    if masked := np.ma.is_masked(values):  # missing data, which only floats can mark
+        camera = dataclasses.replace(camera, dtype=np.promote_types(camera.dtype, np.float32))
+
+    def frames(lines: Sequence[int]) -> Iterator[np.ndarray]:
+        for line in lines:
+            frame = values[line].T.astype(camera.dtype)
+            yield np.ma.filled(frame, np.nan) if masked else np.asarray(frame)
+
+    return stored_flight(name, camera, len(values), frames)
+
+
+def in_stripes(
+    lines: Sequence[int], read: Callable[[range], Iterable[np.ndarray]], *heights: int
+) -> Iterator[np.ndarray]:
+    """Read `lines` a stripe at a time, and skip the stripes that hold none of them.
+
+    A stripe is a run of lines that crosses no multiple of any of `heights`.
+    """
+    done = 0
+    while done < len(lines):
+        first = lines[done]
+        end = min(first - first % height + height for height in heights)
+        stripe = range(first, lines[bisect.bisect_left(lines, end) - 1] + 1)
+        for line, values in zip(stripe, read(stripe), strict=True):
+            if line == lines[done]:
+                done += 1
+                yield values
 
 
 def slab_lines(camera: Camera) -> int:
+    """How many of this camera's lines are gathered in memory at once."""
     return max(1, SLAB_BYTES // camera.line_bytes)
 
 
@@ -78,6 +136,7 @@ def mean_line(frames: Iterable[np.ndarray], camera: Camera) -> np.ndarray:
 
 
 def refuse_false_claim(path: Path, claimed_bytes: int, held_bytes: int) -> None:
+    """Refuse a file that holds a tiny share of a huge claimed size."""
     if claimed_bytes >= HUGE_CLAIM_BYTES and held_bytes < claimed_bytes * LEAST_SHARE_OF_HUGE_CLAIM:
         raise InputError(
             f"{path} holds {held_bytes:,} bytes of data where its header claims "
@@ -85,7 +144,8 @@ def refuse_false_claim(path: Path, claimed_bytes: int, held_bytes: int) -> None:
         )
 
 
-def require_a_line(path: Path, whole: int, claimed: int = 0) -> None:
+def require_a_line(path: Path | str, whole: int, claimed: int = 0) -> None:
+    """Refuse a file with no whole line. `claimed` is its header's count of lines."""
     if whole < 1:
         cause = f" of the {claimed:,} that its header claims: it is cut off" * (claimed > 0)
         raise InputError(f"{path} holds no whole line{cause}.")
@@ -103,6 +163,7 @@ def cut_off_notes(path: Path, whole: int, claimed: int) -> tuple[str, ...]:
 
 
 def check_truth_shape(path: Path, found: tuple[int, ...], shape: tuple[int, int]) -> None:
+    """Refuse a truth map that is not of the flight's `shape`, (lines, samples)."""
     if found != shape:
         raise InputError(f"{path}: the truth map must be shaped {shape}, not {found}.")
 
@@ -113,3 +174,16 @@ def truth_map(path: Path, values: np.ndarray, shape: tuple[int, int], length: in
     if values.dtype.kind not in "buif":
         raise InputError(f"{path}: the truth map must hold numbers, not {values.dtype}.")
     return np.ascontiguousarray(np.nan_to_num(values[:length]) != 0)
+
+
+def in_nanometres(values: Sequence[float], units: str | None) -> tuple[float, ...] | None:
+    """Wavelengths given in `units`, as nanometres; None if they are only band numbers."""
+    unit = (units or "").strip().lower().removesuffix("s")
+    if not values or unit == "index" or not all(0 < value < math.inf for value in values):
+        return None
+    if unit in _NANOMETRES_TIMES_UNIT:
+        return tuple(_NANOMETRES_TIMES_UNIT[unit] / value for value in values)
+    if unit not in _NANOMETRES and list(values) == list(range(1, len(values) + 1)):
+        return None
+    scale = _NANOMETRES.get(unit, 1e3 if max(values) < _LONGEST_MICROMETRES else 1.0)
+    return tuple(value if scale == 1 else round(value * scale, 9) for value in values)

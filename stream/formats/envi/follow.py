@@ -9,7 +9,7 @@ from pathlib import Path
 import numpy as np
 
 from swathsift.stream.errors import InputError
-from swathsift.stream.formats.cubes.cube import numbered, require_a_line
+from swathsift.stream.formats.cubes.cube import require_a_line
 from swathsift.stream.formats.envi import files as envi_files
 from swathsift.stream.formats.envi import specim
 from swathsift.stream.formats.envi.header import read_header
@@ -17,6 +17,7 @@ from swathsift.stream.formats.envi.layout import EnviFile, layout
 from swathsift.stream.formats.envi.reader import capture_references, next_piece, open_envi
 from swathsift.stream.formats.flight import Flight
 from swathsift.stream.formats.reading import naming, reading
+from swathsift.stream.records import Line
 
 QUIET_SECONDS = 10.0
 _POLL_SECONDS = 0.01
@@ -26,7 +27,10 @@ log = logging.getLogger(__name__)
 
 
 def follow_envi(path: Path, quiet_seconds: float) -> Flight:
-    """The header's `lines` is ignored: only the size of the data says what has been written."""
+    """A flight whose lines come as they are written, until none has for `quiet_seconds`.
+
+    The header's `lines` is ignored: only the size of the data says what has been written.
+    """
     file = _await_first_line(path, quiet_seconds)
     if not file.cube.lines_are_contiguous:
         raise InputError(f"{path} can't be followed: BSQ has no whole line until it is finished.")
@@ -36,7 +40,11 @@ def follow_envi(path: Path, quiet_seconds: float) -> Flight:
     name = envi_files.flight_name(file.header_path)
     if path.is_dir() and envi_files.piece_number(file.cube.path) is not None:
         name = path.resolve().name
-    events = numbered(name, camera, lambda: _frames(file, quiet_seconds))
+
+    def events() -> Iterator[Line]:
+        for seq, values in enumerate(_frames(file, quiet_seconds)):
+            yield Line(name, seq, camera, values)
+
     notes = file.notes + notes
     return Flight(name, camera, None, events, references, notes=notes, header=file.header)
 
@@ -67,7 +75,7 @@ def _await_first_line(path: Path, quiet_seconds: float) -> EnviFile:
 
 
 def _refuse_bad_layout(path: Path) -> None:
-    """No wait mends a header that gives a whole layout which can't be read."""
+    """Refuse at once a header whose layout is complete but unreadable: waiting won't help."""
     try:
         named = _first_file(path)
         header_path = named if envi_files.is_header(named) else envi_files.header_for(named)
@@ -116,7 +124,7 @@ def _frames(first: EnviFile, quiet_seconds: float) -> Iterator[np.ndarray]:
         if held < size:
             raise InputError(f"{file.cube.path} shrank while it was followed.")
         if whole > done:
-            yield from file.cube.frames(done, whole)
+            yield from file.cube.frames(range(done, whole))
             done = whole
         if successor is not None:
             file, done, size = successor, 0, -1

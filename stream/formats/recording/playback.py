@@ -19,7 +19,7 @@ from swathsift.stream.records import Camera, Line
 
 
 def read_recording(file: EnviFile) -> Flight | None:
-    """None unless a sidecar beside the header describes this very cube."""
+    """The flight with its recorded events; None unless a sidecar describes this very cube."""
     path = sidecar_path(file.header_path)
     records = read_records(path)
     start = next(records, None) if path.is_file() else None
@@ -30,7 +30,7 @@ def read_recording(file: EnviFile) -> Flight | None:
         logged += isinstance(record, LineFacts)
         end = record if isinstance(record, End) else end
     length, claimed = file.cube.whole_lines(), file.cube.lines
-    notes = file.notes + (file.cube.survey()[1] if length < claimed else ())
+    notes = file.notes + (file.cube.readable_lines()[1] if length < claimed else ())
     camera = _as_edited(start.camera, file.cube.camera)
     cube = dataclasses.replace(file.cube, camera=camera)
     return Flight(
@@ -45,6 +45,8 @@ def read_recording(file: EnviFile) -> Flight | None:
         header=file.header,
         geometry=start.geometry,
         flown=start.flown,
+        frames=cube.frames,
+        times_ns=lambda: (r.time_ns for r in read_records(path) if isinstance(r, LineFacts)),
     )
 
 
@@ -76,7 +78,7 @@ def _interruption_notes(path: Path, length: int, logged: int, end: End | None) -
 
 
 def _events(path: Path, run: str, cube: RawCube, length: int) -> Iterator[FlightEvent]:
-    frames = cube.frames(0, length)
+    frames = cube.frames(range(length))
     next_seq = 0
     for record in read_records(path):
         if isinstance(record, LineFacts):
