@@ -1,6 +1,6 @@
 """What passes between stages."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, fields
 from typing import Literal
 
 import numpy as np
@@ -131,12 +131,17 @@ class Strip:
     scores: np.ndarray  # uint8 (rows, columns): each cell's highest, with the threshold at 128
 
 
+# An alert gives a label by its index here, so new ones go at the end.
 Label = Literal["glint", "shadow", "wanted", "ignored"]
 
 
 @dataclass(frozen=True, slots=True)
 class Region:
-    """Joined pixels above threshold. Bounds are inclusive, and lines are the sensor's `seq`."""
+    """Joined pixels above threshold. Bounds are inclusive, and lines are the sensor's `seq`.
+
+    A new field goes at the end, as an int, float or str that defaults to None, with a step in
+    `store/schema.py` for its column. The store, the alert and every export then take it from here.
+    """
 
     run: str
     line_min: int
@@ -157,6 +162,12 @@ class Region:
     @property
     def rank(self) -> float:
         return self.score if self.priority is None else self.priority
+
+
+PLACE_FIELDS = tuple(field.name for field in fields(Place))
+REGION_FIELDS = tuple(field.name for field in fields(Region))
+# `terrain` and all that follow `priority`. No format has a coding of its own for these.
+PLAIN_FIELDS = ("terrain", *REGION_FIELDS[REGION_FIELDS.index("priority") + 1 :])
 
 
 @dataclass(frozen=True, slots=True, eq=False)

@@ -8,32 +8,38 @@ from pathlib import Path
 
 from swathsift.stream.formats.exports.sheet import Cell
 from swathsift.stream.formats.replacing import replacing
-from swathsift.stream.records import Place
+from swathsift.stream.records import PLACE_FIELDS, REGION_FIELDS, Place
 from swathsift.stream.store.database import REGIONS_NAME, SUMMARY_NAME
-from swathsift.stream.store.tables import BOX_COLUMNS, StoredRegion, read_regions
+from swathsift.stream.store.tables import StoredRegion, read_regions
+
+_AT_PLACE = REGION_FIELDS.index("place")
+_BEFORE_PLACE = REGION_FIELDS[:_AT_PLACE]
+_AFTER_MATCH = tuple(name for name in REGION_FIELDS[_AT_PLACE + 1 :] if name != "match")
+# Every key that a line of regions.jsonl can have, in order.
+REGION_KEYS = ("id", "aircraft", *_BEFORE_PLACE, "placed", *PLACE_FIELDS, "match", *_AFTER_MATCH)
 
 
 def region_fields(stored: StoredRegion) -> dict[str, Cell]:
-    """A line of regions.jsonl."""
+    """A line of regions.jsonl: `REGION_KEYS`, less a place or a `match` that the region lacks."""
     region = stored.region
-    fields: dict[str, Cell] = {"id": stored.id, "aircraft": stored.aircraft, "run": region.run}
-    fields |= {name: getattr(region, name) for name in BOX_COLUMNS}
+    fields: dict[str, Cell] = {"id": stored.id, "aircraft": stored.aircraft}
+    for name in _BEFORE_PLACE:
+        fields[name] = getattr(region, name)
     fields |= place_fields(region.place)
     if region.match is not None:
         fields["match"] = region.match
-    fields.update(label=region.label, terrain=region.terrain, priority=region.rank)
+    for name in _AFTER_MATCH:
+        fields[name] = getattr(region, name)
+    fields["priority"] = region.rank
     return fields
 
 
 def place_fields(place: Place | None) -> dict[str, Cell]:
-    if place is None:
-        return {"placed": False}
-    return {
-        "placed": True,
-        "latitude": place.latitude,
-        "longitude": place.longitude,
-        "error_m": place.error_m,
-    }
+    """`placed`, and the place's own fields if there is one."""
+    fields: dict[str, Cell] = {"placed": place is not None}
+    for name in PLACE_FIELDS if place else ():
+        fields[name] = getattr(place, name)
+    return fields
 
 
 class RegionLog:

@@ -8,23 +8,19 @@ from pathlib import Path
 from swathsift.stream.formats.contents import head_of
 from swathsift.stream.formats.envi.writer import write_envi
 from swathsift.stream.formats.exports.sheet import Row, Sheet
-from swathsift.stream.records import Camera, Chip, Place
-from swathsift.stream.results.derived import place_fields, region_fields
+from swathsift.stream.records import PLAIN_FIELDS, Camera, Chip, Place
+from swathsift.stream.results.derived import REGION_KEYS, place_fields, region_fields
 from swathsift.stream.results.finds import Find
 from swathsift.stream.results.reader import Results
 from swathsift.stream.results.utm import to_utm
 from swathsift.stream.store.marks import Mark
-from swathsift.stream.store.tables import BOX_COLUMNS, StoredRegion
+from swathsift.stream.store.tables import StoredRegion
 from swathsift.stream.wire.packing import MalformedError
 
 log = logging.getLogger(__name__)
 
 _DESCRIPTION = "swathsift region {}"
-_COLUMNS = (
-    *("id", "aircraft", "run", *BOX_COLUMNS),
-    *("placed", "latitude", "longitude", "error_m", "match", "label", "terrain", "priority"),
-    *("utm", "mark", "note"),
-)
+_COLUMNS = (*REGION_KEYS, "utm", "mark", "note")
 
 
 def export_rows(results: Results, finds: bool = False) -> Sheet:
@@ -104,5 +100,5 @@ def _entries(stored: StoredRegion, chip: Chip) -> dict[str, object]:
         "swathsift scale": chip.scale,
         "swathsift place": astuple(stored.region.place) if stored.region.place else None,
         "swathsift label": stored.region.label,
-        "swathsift terrain": stored.region.terrain,
+        **{f"swathsift {name}": getattr(stored.region, name) for name in PLAIN_FIELDS},
     }

@@ -117,7 +117,7 @@ def _keep_marks(out: Path, db: sqlite3.Connection) -> None:
         kept = db.execute(
             f"""INSERT OR REPLACE INTO marks (region, verdict, note)
             SELECT regions.id, ?, ? FROM {_NAMED_REGIONS}
-            WHERE ({_SAME_REGION}) = (?, ?, ?, ?, ?, ?, ?, ?)""",
+            WHERE ({_SAME_REGION}) = ({", ".join("?" * len(row[2:]))})""",
             row,
         ).rowcount
         if not kept and (row[0] or row[1]):

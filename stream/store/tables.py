@@ -6,13 +6,14 @@ import itertools
 import json
 import operator
 import sqlite3
+import sys
 from collections import defaultdict
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from typing import Any, NamedTuple
 
 from swathsift.stream.errors import InputError
-from swathsift.stream.records import Camera, Place, Region
+from swathsift.stream.records import PLACE_FIELDS, REGION_FIELDS, Camera, Place, Region
 from swathsift.stream.store.database import Kind, fact
 from swathsift.stream.store.schema import IDS_PER_BLOCK
 from swathsift.stream.wire.items import Tier
@@ -25,33 +26,25 @@ from swathsift.stream.wire.notes import (
     camera_to_json,
 )
 
-BOX_COLUMNS = (
-    "line_min",
-    "line_max",
-    "sample_min",
-    "sample_max",
-    "peak_line",
-    "peak_sample",
-    "score",
-    "pixels",
-    "time_ns",
+# `run` is stored as its row's id, and `place` as its own fields. The rest go as they are.
+_OWN_COLUMNS = tuple(name for name in REGION_FIELDS if name not in ("run", "place"))
+REGION_COLUMNS = (*_OWN_COLUMNS, *PLACE_FIELDS)
+# With its run, these tell a region from any other, as in the table's UNIQUE constraint.
+IDENTIFYING_COLUMNS = (
+    *("line_min", "line_max", "sample_min", "sample_max"),
+    *("peak_line", "peak_sample", "pixels"),
 )
-# With its run, these tell a region from any other.
-IDENTIFYING_COLUMNS = tuple(name for name in BOX_COLUMNS if name not in ("score", "time_ns"))
-_PLACE_COLUMNS = ("latitude", "longitude", "error_m")
-_RANK_COLUMNS = ("label", "match", "terrain", "priority")
-REGION_COLUMNS = (*BOX_COLUMNS, *_PLACE_COLUMNS, *_RANK_COLUMNS)
-_box_of, _place_of, _rank_of = (
-    operator.attrgetter(*columns) for columns in (BOX_COLUMNS, _PLACE_COLUMNS, _RANK_COLUMNS)
-)
+_own_values = operator.attrgetter(*_OWN_COLUMNS)
+_place_values = operator.attrgetter(*PLACE_FIELDS)
+_NO_PLACE = (None,) * len(PLACE_FIELDS)
 _INTO_REGIONS = f"OR IGNORE INTO regions (id, run, stored_ns, {', '.join(REGION_COLUMNS)})"
 _MOST_ROWS = 32  # in one statement; an old SQLite takes 999 values
 _PAGE = 2000
 _SELECT_REGIONS = f"""
-    SELECT regions.id, aircraft, spool, stored_ns, name, {", ".join(REGION_COLUMNS)}
-    FROM regions JOIN runs ON runs.id = run JOIN sources ON sources.id = source
+    SELECT regions.id, aircraft, spool, stored_ns, name AS run,
+        {", ".join(f"regions.{name}" for name in REGION_COLUMNS)}
+    FROM regions JOIN runs ON runs.id = regions.run JOIN sources ON sources.id = runs.source
     WHERE {{}} ORDER BY position LIMIT {_PAGE}"""
-_PLACE = slice(1 + len(BOX_COLUMNS), -len(_RANK_COLUMNS))  # after the run's name and the box
 
 
 @dataclass(frozen=True, slots=True)
@@ -119,8 +112,8 @@ def insert_regions(
 
 
 def _region_row(id: int, run: int, region: Region, now_ns: int) -> tuple[object, ...]:
-    place = _place_of(region.place) if region.place else (None, None, None)
-    return id, run, now_ns, *_box_of(region), *place, *_rank_of(region)
+    place = _place_values(region.place) if region.place else _NO_PLACE
+    return id, run, now_ns, *_own_values(region), *place
 
 
 def require_region(db: sqlite3.Connection, id: int) -> None:
@@ -140,12 +133,17 @@ def read_region(db: sqlite3.Connection, id: int) -> StoredRegion | None:
 
 
 def _select_regions(db: sqlite3.Connection, condition: str, value: int) -> list[StoredRegion]:
-    found = []
     rows = db.execute(_SELECT_REGIONS.format(condition), (value,))
-    for id, aircraft, spool, stored_ns, *region in rows:
-        region[_PLACE] = [None if region[_PLACE.start] is None else Place(*region[_PLACE])]
-        found.append(StoredRegion(id, aircraft, stored_ns, Region(*region), spool))
-    return found
+    names = [sys.intern(name) for name, *_ in rows.description]  # keywords then match by identity
+    return [_stored_region(dict(zip(names, row, strict=True))) for row in rows]
+
+
+def _stored_region(row: dict[str, Any]) -> StoredRegion:
+    take = row.pop
+    latitude, longitude, error_m = take("latitude"), take("longitude"), take("error_m")
+    row["place"] = None if latitude is None else Place(latitude, longitude, error_m)
+    id, aircraft, stored_ns, spool = take("id"), take("aircraft"), take("stored_ns"), take("spool")
+    return StoredRegion(id, aircraft, stored_ns, Region(**row), spool)
 
 
 def flights_have_ended(db: sqlite3.Connection) -> bool:

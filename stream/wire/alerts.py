@@ -1,9 +1,10 @@
 """The alert: where, when, how strong and how large, and what the aircraft made of it."""
 
 import math
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, make_dataclass
+from typing import Any, get_args
 
-from swathsift.stream.records import Label, Place, Region
+from swathsift.stream.records import PLAIN_FIELDS, Label, Place, Region
 from swathsift.stream.wire.degrees import from_steps, is_on_earth, to_steps
 from swathsift.stream.wire.items import MAX_ALERT_BYTES, MAX_NUMBER
 from swathsift.stream.wire.packing import (
@@ -14,16 +15,17 @@ from swathsift.stream.wire.packing import (
     unpack_record,
 )
 
-MAX_TERRAIN_BYTES = 31
+_MAX_TEXT_BYTES = 31
 _MATCH_STEPS = 10_000
 _MOST_ERROR_M = 40_000_000
-# A label goes as its place here, so new ones go at the end.
-_LABELS: tuple[Label, ...] = ("glint", "shadow", "wanted", "ignored")
+_LABELS: tuple[Label, ...] = get_args(Label)
+_PLAIN_TYPES = {name: Region.__annotations__[name] for name in PLAIN_FIELDS}
+_NUMBERS_FIRST = sorted(PLAIN_FIELDS, key=lambda name: str in get_args(_PLAIN_TYPES[name]))
 
 
 @dataclass(slots=True)  # a frozen one takes five times as long to make
-class _Alert:
-    """Places are counted from the box's first corner, since small numbers pack smaller."""
+class _Coded:
+    """An alert's first fields. Pixels count from the box's corner, as small numbers pack small."""
 
     run: int
     line_min: int
@@ -41,22 +43,28 @@ class _Alert:
     label: int | None = None
     priority: float | None = None
     match: int | None = None
-    terrain: str | None = None
+
+
+_Alert: Any = make_dataclass(
+    "_Alert", [(*field, None) for field in _PLAIN_TYPES.items()], bases=(_Coded,), slots=True
+)
 
 
 def as_sent(region: Region) -> Region:
     """What the ground will make of it, so that both ends can store the very same."""
     alert = _alert(region, MAX_NUMBER)
-    if alert.terrain:
-        name = alert.terrain.encode(errors="replace")[:MAX_TERRAIN_BYTES]
-        room = MAX_ALERT_BYTES - len(pack_record(replace(alert, terrain="")))
-        alert = replace(alert, terrain=name[: max(room, 0)].decode(errors="ignore"))
+    for name in _NUMBERS_FIRST:
+        if (value := getattr(region, name)) is not None:
+            _add_if_room(alert, name, value)
     return _region(alert, region.run)
 
 
 def encode_alert(region: Region, run: int) -> bytes:
     """`region` has been through `as_sent`. `run` is its run's number, which stands for the name."""
-    return pack_record(_alert(region, run))
+    alert = _alert(region, run)
+    for name in PLAIN_FIELDS:
+        setattr(alert, name, getattr(region, name))
+    return pack_record(alert)
 
 
 def decode_alert(data: bytes, run: str) -> Region:
@@ -64,8 +72,21 @@ def decode_alert(data: bytes, run: str) -> Region:
     return _region(unpack_record(_Alert, data), run)
 
 
-def _alert(region: Region, run: int) -> _Alert:
-    """With Python's own numbers: SQLite would store NumPy's as blobs."""
+def _add_if_room(alert: _Coded, name: str, value: Any) -> None:
+    """Set a plain field. Text is cut to fit the alert, and a number that doesn't is left out."""
+    if isinstance(value, str):
+        setattr(alert, name, "")
+        room = min(MAX_ALERT_BYTES - len(pack_record(alert)), _MAX_TEXT_BYTES)
+        value = value.encode(errors="replace")[:room].decode(errors="ignore")
+    else:
+        value = finite(value) if float in get_args(_PLAIN_TYPES[name]) else int(value)
+        setattr(alert, name, value)
+        room = MAX_ALERT_BYTES - len(pack_record(alert))
+    setattr(alert, name, value if room >= 0 else None)
+
+
+def _alert(region: Region, run: int) -> _Coded:
+    """All but the plain fields, in Python's own numbers: SQLite would store NumPy's as blobs."""
     line, sample, match = int(region.line_min), int(region.sample_min), region.match
     return _Alert(
         run,
@@ -82,7 +103,6 @@ def _alert(region: Region, run: int) -> _Alert:
         None if region.label is None else _LABELS.index(region.label),
         None if region.priority is None else to_float32(finite(region.priority)),
         None if match is None else round(min(max(finite(match), 0), 1) * _MATCH_STEPS),
-        region.terrain,
     )
 
 
@@ -94,7 +114,7 @@ def _place_steps(place: Place | None) -> tuple[int | None, int | None, int | Non
     return *to_steps(place.latitude, place.longitude), error_cm
 
 
-def _region(alert: _Alert, run: str) -> Region:
+def _region(alert: _Coded, run: str) -> Region:
     line, sample = alert.line_min, alert.sample_min
     bounds = (
         line,
@@ -117,8 +137,8 @@ def _region(alert: _Alert, run: str) -> Region:
         alert.pixels,
         alert.time_ns,
         place,
-        _LABELS[alert.label or 0] if known_label else None,
-        None if alert.match is None else alert.match / _MATCH_STEPS,
-        alert.terrain,
-        alert.priority,
+        label=_LABELS[alert.label or 0] if known_label else None,
+        match=None if alert.match is None else alert.match / _MATCH_STEPS,
+        priority=alert.priority,
+        **{name: getattr(alert, name) for name in PLAIN_FIELDS},
     )

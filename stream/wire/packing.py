@@ -21,6 +21,7 @@ Record = TypeVar("Record")
 FLOAT32_MAX = float(np.finfo(np.float32).max)
 _MAX_NAME = 1024
 _FLOAT32 = struct.Struct("f")
+_fields_of: Callable[[Any], tuple[Any, ...]] = functools.cache(dataclasses.fields)
 
 
 class MalformedError(ValueError):
@@ -46,7 +47,7 @@ def unpack_record(kind: type[Record], data: bytes) -> Record:
         raise MalformedError(f"{kind.__name__} is not msgpack") from error
     if not isinstance(values, list):
         raise MalformedError(f"{kind.__name__} is not an array")
-    fields: Any = dataclasses.fields(kind)  # type: ignore[arg-type]
+    fields = _fields_of(kind)
     for field, value in zip(fields, values, strict=False):
         if not (isinstance(value, field.type) and _is_storable(value)):
             raise MalformedError(f"{kind.__name__} has a bad {field.name}")

@@ -47,8 +47,7 @@ def region_row(stored: StoredRegion) -> Row:
 def find_row(find: Find) -> Row:
     row = {"id": find.id, "regions": list(find.regions), "best": find.best, "priority": find.rank}
     if place := find.place:
-        row |= {"latitude": place.latitude, "longitude": place.longitude, "error_m": place.error_m}
-        row["utm"] = str(find.utm)
+        row |= dataclasses.asdict(place) | {"utm": str(find.utm)}
     return row | {"verdict": find.verdict, "unreviewed": find.unreviewed, "note": find.note}
 
 
