@@ -16,9 +16,9 @@ from swathsift.stream.store.edits import serve_edits
 from swathsift.stream.store.ground_store import GroundStore
 from swathsift.stream.version import VERSION
 from swathsift.stream.wire.carrier import Carrier
-from swathsift.stream.wire.endpoints import Endpoint, open_carrier
+from swathsift.stream.wire.endpoints import Endpoint
 from swathsift.stream.wire.keys import Keys
-from swathsift.stream.wire.loop import LinkLoop
+from swathsift.stream.wire.loop import LinkLoop, open_carrier
 
 log = logging.getLogger(__name__)
 
@@ -51,7 +51,7 @@ async def run_station(
                 on_step()
                 return station.step()
 
-            loop.turn(carrier, step)
+            loop.poll(carrier, step)
             station.finish()
 
     await loop.run(serve)

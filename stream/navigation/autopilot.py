@@ -14,7 +14,7 @@ from swathsift.stream.formats.navlogs.log import MISSING, SECOND_NS
 from swathsift.stream.formats.navlogs.telemetry import MESSAGE_IDS, Telemetry, dialect
 from swathsift.stream.records import Fix, Line
 from swathsift.stream.wire.endpoints import Endpoint, parse_endpoint
-from swathsift.stream.wire.mavlink_listener import MavlinkListener
+from swathsift.stream.wire.mavlink import MavlinkListener
 
 log = logging.getLogger(__name__)
 

@@ -2,12 +2,10 @@
 
 import ipaddress
 import re
-from collections.abc import Callable
 from dataclasses import dataclass
-from typing import Any, Literal
+from typing import Literal
 
 from swathsift.stream.errors import InputError
-from swathsift.stream.wire.carrier import Carrier
 from swathsift.stream.wire.keys import Keys, Role
 
 _DEFAULT_BAUD = 115_200  # as in pymavlink
@@ -61,21 +59,3 @@ def check_exposure(endpoint: Endpoint, role: Role, keys: Keys | None, insecure: 
             f"{endpoint.text} reaches beyond this machine, where anyone could {risk}: "
             "give --keys (`swathsift keys` makes them), or --insecure."
         )
-
-
-def open_carrier(
-    endpoint: Endpoint, role: Role, keys: Keys | None, overhear: Callable[[Any], None] | None = None
-) -> Carrier:
-    if endpoint.is_mavlink:
-        from swathsift.stream.wire.mavlink import MavlinkCarrier
-        from swathsift.stream.wire.mavlink_ports import SerialPort, UdpPort
-
-        def open_port() -> SerialPort | UdpPort:
-            if endpoint.kind == "serial":
-                return SerialPort(endpoint.place, endpoint.number)
-            return UdpPort(endpoint.place, endpoint.number, endpoint.kind == "udpin")
-
-        return MavlinkCarrier(open_port, role, keys, overhear)
-    from swathsift.stream.wire.zeromq import Dialler, Listener
-
-    return (Listener if role == "ground" else Dialler)(endpoint.text, keys)

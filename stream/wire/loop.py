@@ -1,4 +1,4 @@
-"""Running one end of the link on a thread, so that its disk and sockets never hold up asyncio."""
+"""One end of the link: its carrier, and a thread that keeps its disk and sockets off asyncio."""
 
 import asyncio
 import contextlib
@@ -7,25 +7,39 @@ import socket
 import threading
 from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor
+from typing import Any
 
 import zmq
 
 from swathsift.stream.wire.carrier import Carrier
+from swathsift.stream.wire.endpoints import Endpoint
+from swathsift.stream.wire.keys import Keys, Role
+from swathsift.stream.wire.mavlink import MavlinkCarrier
+from swathsift.stream.wire.zeromq import Dialler, Listener
+
+
+def open_carrier(
+    endpoint: Endpoint, role: Role, keys: Keys | None, overhear: Callable[[Any], None] | None = None
+) -> Carrier:
+    """This end's carrier for an address. `overhear` is given any other MAVLink messages on it."""
+    if endpoint.is_mavlink:
+        return MavlinkCarrier(endpoint, role, keys, overhear)
+    return (Listener if role == "ground" else Dialler)(endpoint.text, keys)
 
 
 class LinkLoop:
     def __init__(self) -> None:
         self._stopping = threading.Event()
-        self._bell: socket.socket | None = None
+        self._waker: socket.socket | None = None
 
     def wake(self) -> None:
         """Have the next step taken now. Any thread may call it."""
-        if (bell := self._bell) is not None:
+        if (waker := self._waker) is not None:
             with contextlib.suppress(OSError):
-                bell.send(b"!")
+                waker.send(b"!")
 
     async def run(self, serve: Callable[[], None]) -> None:
-        """Call `serve`, which calls `turn`, on a thread. Cancelling ends it and waits for it."""
+        """Call `serve`, which calls `poll`, on a thread. Cancelling ends it and waits for it."""
         with ThreadPoolExecutor(1, "link") as thread:
             work = asyncio.wrap_future(thread.submit(serve))
             try:
@@ -35,15 +49,15 @@ class LinkLoop:
                 self.wake()
                 await asyncio.wait([work])
 
-    def turn(self, carrier: Carrier, step: Callable[[], float]) -> None:
+    def poll(self, carrier: Carrier, step: Callable[[], float]) -> None:
         """Call `step` whenever the carrier has news, or the seconds that it returned are up."""
-        ear, bell = socket.socketpair()
-        with ear, bell:
-            bell.setblocking(False)
-            self._bell = bell
+        woken, waker = socket.socketpair()
+        with woken, waker:
+            waker.setblocking(False)
+            self._waker = waker
             while not self._stopping.is_set():
                 seconds = step()
-                watched = [(source, zmq.POLLIN) for source in (ear.fileno(), *carrier.sources())]
+                watched = [(source, zmq.POLLIN) for source in (woken.fileno(), *carrier.sources())]
                 ready = zmq.zmq_poll(watched, math.ceil(1000 * max(0.0, seconds)))
-                if any(source == ear.fileno() for source, _ in ready):
-                    ear.recv(4096)
+                if any(source == woken.fileno() for source, _ in ready):
+                    woken.recv(4096)

@@ -8,7 +8,7 @@ from swathsift.stream.errors import InputError
 from swathsift.stream.navigation import autopilot as module
 from swathsift.stream.navigation.autopilot import Autopilot, parse_nav_address
 from swathsift.stream.navigation.track import is_valid
-from swathsift.stream.wire.mavlink_listener import MavlinkListener
+from swathsift.stream.wire.mavlink import MavlinkListener
 from tests.navigation import nanoseconds, swaying, telemetry
 from tests.stream.onboard.locate.flights import timed_lines
 

@@ -6,18 +6,20 @@ import pytest
 from pymavlink.dialects.v20 import common
 
 from swathsift.stream.errors import InputError
+from swathsift.stream.wire import mavlink
+from swathsift.stream.wire.endpoints import Endpoint
 from swathsift.stream.wire.keys import Keys
-from swathsift.stream.wire.mavlink import MavlinkCarrier, RadioBackoff
-from swathsift.stream.wire.mavlink_ports import SerialPort
+from swathsift.stream.wire.mavlink import MavlinkCarrier, MavlinkListener, RadioBackoff, SerialPort
 
 
 class Wire:
     """Stands in for a serial port."""
 
-    header_bytes, name = 0, "wire"
+    header_bytes = 0
 
     def __init__(self):
         self.incoming, self.written, self.gone = b"", [], False
+        self.endpoint = Endpoint("mavlink:wire", "serial", self)
 
     def read(self):
         if self.gone:
@@ -33,9 +35,19 @@ class Wire:
         pass
 
 
+@pytest.fixture(autouse=True)
+def wires_for_ports(monkeypatch):
+    def plug_in(wire, baud):
+        if wire.gone:
+            raise InputError("Can't open it.")
+        return wire
+
+    monkeypatch.setattr(mavlink, "SerialPort", plug_in)
+
+
 def end(role, secret=b"k" * 32):
     wire = Wire()
-    return MavlinkCarrier(lambda: wire, role, secret and Keys(role, b"", secret, {})), wire
+    return MavlinkCarrier(wire.endpoint, role, secret and Keys(role, b"", secret, {})), wire
 
 
 def frame_of(packet, secret=b"k" * 32):
@@ -101,6 +113,18 @@ def test_an_unplugged_radio_is_opened_again():
     assert carrier.send(b"x", None, 0) == 0
     wire.gone = False
     assert heard(carrier, wire, frame_of(b"back"), now=2) == [b"back"]
+
+
+def test_an_unplugged_autopilot_is_opened_again_with_one_warning(caplog):
+    wire, autopilot = Wire(), common.MAVLink(None, 1, 1)
+    listener = MavlinkListener(wire.endpoint)
+    wire.gone = True
+    assert [listener.receive(now) for now in range(4)] == [[]] * 4
+    assert len(caplog.records) == 1
+    wire.gone, wire.written = False, []
+    wire.incoming = autopilot.attitude_encode(*range(7)).pack(autopilot)
+    assert [each.get_type() for now in (4, 5) for each in listener.receive(now)] == ["ATTITUDE"]
+    assert common.MAVLink(None).parse_char(wire.written[0]).get_type() == "HEARTBEAT"
 
 
 def test_a_stalled_serial_port_drops_whole_frames_and_never_waits():

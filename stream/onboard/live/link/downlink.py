@@ -17,10 +17,10 @@ from swathsift.stream.onboard.live.spool.spooler import Spooler
 from swathsift.stream.records import Health, SpectrumFeedback
 from swathsift.stream.store.database import connect, explained
 from swathsift.stream.version import VERSION
-from swathsift.stream.wire.endpoints import Endpoint, open_carrier
+from swathsift.stream.wire.endpoints import Endpoint
 from swathsift.stream.wire.items import Tier
 from swathsift.stream.wire.keys import Keys
-from swathsift.stream.wire.loop import LinkLoop
+from swathsift.stream.wire.loop import LinkLoop, open_carrier
 from swathsift.stream.wire.starts import TOKEN_BYTES
 from swathsift.stream.wire.status import Status
 
@@ -127,7 +127,7 @@ class Downlink:
                 spooler.count_sent(sender.bytes_sent - before)
                 return seconds
 
-            self._loop.turn(carrier, step)
+            self._loop.poll(carrier, step)
 
     async def _sample_health(self) -> None:
         while True:
