@@ -18,6 +18,7 @@ from swathsift.stream.records import (
     Strip,
     Tally,
     TrackPoint,
+    Unseen,
 )
 from swathsift.stream.store.edits import edit_store
 from swathsift.stream.store.marks import write_mark
@@ -95,3 +96,7 @@ def index_of(region):
 
 def health(lines=0, threshold=5.0):
     return Health("line-1", Tally(lines, 0, 0, lines * 4800), threshold, 1.5, 0, False)
+
+
+def unseen_lines(results):
+    return [Unseen(run.name, *span) for run in results.runs() for span in run.unseen]

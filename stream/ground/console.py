@@ -7,7 +7,7 @@ from collections.abc import Mapping
 
 from swathsift.stream.store.commands import read_commands
 from swathsift.stream.store.fleet import Fleet, Succession
-from swathsift.stream.store.tables import StoredRegion, read_regions
+from swathsift.stream.store.tables import StoredRegion, count_regions, read_regions
 from swathsift.stream.wire.packing import printable
 from swathsift.stream.wire.status import Status
 
@@ -21,7 +21,7 @@ _FINDS_AT_ONCE = 3
 class Console:
     def __init__(self, db: sqlite3.Connection) -> None:
         self._db = db
-        self._regions = db.execute("SELECT count(*) FROM regions").fetchone()[0]
+        self._regions = count_regions(db)
         self._answered = {command.id for command in read_commands(db) if command.outcome}
         self._silent: set[int] = set()  # aircraft go by their first source, as labels can change
         self._health_at: dict[int, float] = {}

@@ -108,9 +108,8 @@ class _Ledger:
         with open_results(self._folder) as results:
             if results.token != self._token:
                 self._token, self._finder = results.token, Finder()
-            query = "SELECT find, told FROM tak WHERE address = ?"
-            told = dict(results.db.execute(query, (self._address,)))
-            finds = self._finder.update(results.db) if results.marks() else []
+            told = results.told(self._address)
+            finds = self._finder.update(results) if results.marks() else []
         markers = {
             find.id: Marker(find.place, find.note)
             for find in finds

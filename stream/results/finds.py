@@ -1,6 +1,5 @@
 """Finds: each object once, however many passes saw it. They are derived, and never stored."""
 
-import sqlite3
 from dataclasses import dataclass
 
 from swathsift.stream.records import Place
@@ -8,19 +7,11 @@ from swathsift.stream.results.grouping import Grouping, Signature
 from swathsift.stream.results.likeness import Binning
 from swathsift.stream.results.sightings import as_sighting, combined_place
 from swathsift.stream.results.utm import Utm, to_utm
-from swathsift.stream.store.marks import Mark, OperatorVerdict, read_marks
-from swathsift.stream.store.tables import (
-    Cursor,
-    StoredRegion,
-    read_arrivals,
-    read_camera,
-    read_item,
-    read_regions,
-    snapshot,
-)
+from swathsift.stream.store.marks import Mark, OperatorVerdict
+from swathsift.stream.store.reader import Cursor, StoreReader
+from swathsift.stream.store.tables import StoredRegion
 from swathsift.stream.wire.items import Tier
 from swathsift.stream.wire.packing import MalformedError
-from swathsift.stream.wire.previews import decode_preview
 
 
 @dataclass(frozen=True, slots=True)
@@ -53,24 +44,24 @@ class Finder:
         self._binnings: dict[tuple[int, int], Binning] = {}
         self._find_of: dict[int, Find] = {}  # by region
 
-    def update(self, db: sqlite3.Connection) -> list[Find]:
+    def update(self, store: StoreReader) -> list[Find]:
         """All finds, oldest first. One that has not changed is the same object as before."""
-        with snapshot(db) as cursor:
-            new = list(read_regions(db, self._cursor.regions))
-            previewed = read_arrivals(db, Tier.PREVIEW, self._cursor.items)
-            marks = read_marks(db, self._cursor.marks)
+        with store.snapshot() as cursor:
+            new = list(store.regions(self._cursor.regions))
+            previewed = store.arrivals(Tier.PREVIEW, self._cursor.items)
+            marks = store.marks(self._cursor.marks)
         self._cursor = cursor
         self._previewed.update(previewed)
         self._marks.update(marks)
         for stored in new:
             self._regions[stored.id] = stored
             self._keep((stored.id,), stored.region.place)
-        self._merge(db, new)
+        self._merge(store, new)
         for find in {self._find_of[id] for id in marks if id in self._find_of}:
             self._keep(find.regions, find.place)
         return [find for id, find in self._find_of.items() if find.id == id]
 
-    def _merge(self, db: sqlite3.Connection, new: list[StoredRegion]) -> None:
+    def _merge(self, store: StoreReader, new: list[StoredRegion]) -> None:
         grouping, placed, sightings = self._grouping, self._placed, []
         for stored in new:
             if place := stored.region.place:
@@ -78,7 +69,7 @@ class Finder:
                 sightings.append(as_sighting(stored.region, place, self._run_of(stored)))
         previewed = [index for index in grouping.lacking if placed[index].id in self._previewed]
         for group in grouping.update(
-            sightings, previewed, lambda i: self._signature(db, placed[i])
+            sightings, previewed, lambda i: self._signature(store, placed[i])
         ):
             ids = tuple(placed[index].id for index in group)
             if ids != self._find_of[ids[0]].regions:
@@ -100,13 +91,14 @@ class Finder:
         key = stored.spool, stored.region.run
         return self._runs.setdefault(key, len(self._runs))
 
-    def _signature(self, db: sqlite3.Connection, stored: StoredRegion) -> Signature | None:
+    def _signature(self, store: StoreReader, stored: StoredRegion) -> Signature | None:
         """None until the region's preview and its run's camera have both arrived."""
         try:
-            preview = decode_preview(read_item(db, Tier.PREVIEW, stored.id) or b"")
+            if (preview := store.preview(stored.id)) is None:
+                return None
             key = self._run_of(stored), len(preview.target)
             if key not in self._binnings:
-                camera = read_camera(db, stored.id)
+                camera = store.camera(stored.id)
                 if camera is None or camera.bands != len(preview.target):
                     return None
                 self._binnings[key] = Binning(camera)

@@ -2,7 +2,6 @@
 
 import contextlib
 import json
-import secrets
 import sqlite3
 import tempfile
 from collections import Counter
@@ -12,6 +11,7 @@ from pathlib import Path
 from swathsift.stream.errors import InputError
 from swathsift.stream.results.derived import RegionLog, write_summary
 from swathsift.stream.results.reader import open_results
+from swathsift.stream.store.copying import copy_marks, copy_store
 from swathsift.stream.store.database import (
     REGIONS_NAME,
     Kind,
@@ -23,31 +23,13 @@ from swathsift.stream.store.database import (
     transaction,
     write_lock,
 )
-from swathsift.stream.store.schema import IDS_PER_BLOCK
 from swathsift.stream.store.tables import (
-    IDENTIFYING_COLUMNS,
-    REGION_COLUMNS,
+    count_regions,
     flights_have_ended,
     read_flown,
 )
 from swathsift.stream.version import VERSION
-from swathsift.stream.wire.items import Tier
 from swathsift.stream.wire.packing import storable
-
-_TIERS = f"{Tier.PREVIEW:d}, {Tier.TRACK:d}, {Tier.STRIP:d}"
-_REGION = ", ".join(("stored_ns", *REGION_COLUMNS))
-# For each table, the columns to fill, and what fills them. `:ids` moves a folder's ids clear.
-_COPIES = (
-    (
-        f"regions (id, run, {_REGION})",
-        f"id + :ids, run + :ids, {_REGION} FROM regions ORDER BY position",
-    ),
-    ("unseen", "run + :ids, line_min, line_max FROM unseen"),
-    ("items", f"tier, id + :ids, stored_ns, data FROM items WHERE tier IN ({_TIERS})"),
-    ("marks (region, verdict, note)", "region + :ids, verdict, note FROM marks"),
-)
-_SAME_REGION = ", ".join(("name", *IDENTIFYING_COLUMNS))
-_NAMED_REGIONS = "runs JOIN regions ON runs.id = run"
 
 
 def merge_results(folders_with_names: Iterable[tuple[Path, str]], out: Path) -> list[int]:
@@ -69,10 +51,10 @@ def merge_results(folders_with_names: Iterable[tuple[Path, str]], out: Path) -> 
         with own_store(draft, Kind.REPLAY) as db, transaction(db):
             for folder, name in folders_with_names:
                 with open_results(folder) as results, results.snapshot():
-                    offsets.append(_copy(results.db, db, storable(name)))
+                    offsets.append(copy_store(results.db, db, storable(name)))
                     counts.update(json.loads(fact(results.db, "tally", "{}")))
             RegionLog(draft, db).catch_up()
-            counts["regions"] = db.execute("SELECT count(*) FROM regions").fetchone()[0]
+            counts["regions"] = count_regions(db)
             summary = {"version": VERSION, "complete": flights_have_ended(db), **counts}
             summary["flights"] = read_flown(db)
             locks.enter_context(write_lock(out))  # so that no mark is set from here on
@@ -84,43 +66,9 @@ def merge_results(folders_with_names: Iterable[tuple[Path, str]], out: Path) -> 
     return offsets
 
 
-def _copy(theirs: sqlite3.Connection, db: sqlite3.Connection, name: str) -> int:
-    first = db.execute("SELECT coalesce(max(id) + 1, 0) FROM sources").fetchone()[0]
-    ids = first * IDS_PER_BLOCK
-    for id, aircraft in theirs.execute("SELECT id, aircraft FROM sources"):
-        token = secrets.token_bytes(8)
-        query = "INSERT INTO sources (id, token, spool, aircraft) VALUES (?, ?, ?, ?)"
-        db.execute(query, (first + id, token, token, aircraft))
-    runs = theirs.execute("SELECT id, source, name, camera, ended, lines_sent FROM runs").fetchall()
-    several = len({row[2] for row in runs}) > 1
-    names = {row[2]: f"{name}/{row[2]}" if several else name for row in runs}
-    db.executemany(
-        "INSERT INTO runs VALUES (?, ?, ?, ?, ?, ?)",
-        [(ids + id, first + source, names[run], *rest) for id, source, run, *rest in runs],
-    )
-    flown = theirs.execute("SELECT run, options FROM flown")
-    db.executemany("INSERT INTO flown VALUES (?, ?)", [(names[run], text) for run, text in flown])
-    for target, selection in _COPIES:
-        rows = theirs.execute(f"SELECT {selection}", {"ids": ids})
-        blanks = ", ".join("?" * len(rows.description))
-        db.executemany(f"INSERT INTO {target} VALUES ({blanks})", rows)
-    return ids
-
-
 def _keep_marks(out: Path, db: sqlite3.Connection) -> None:
     with open_results(out) as earlier:
-        marked = earlier.db.execute(
-            f"""SELECT verdict, note, {_SAME_REGION} FROM {_NAMED_REGIONS}
-            JOIN marks ON region = regions.id ORDER BY revision"""
-        ).fetchall()
-    for row in marked:
-        kept = db.execute(
-            f"""INSERT OR REPLACE INTO marks (region, verdict, note)
-            SELECT regions.id, ?, ? FROM {_NAMED_REGIONS}
-            WHERE ({_SAME_REGION}) = ({", ".join("?" * len(row[2:]))})""",
-            row,
-        ).rowcount
-        if not kept and (row[0] or row[1]):
+        if not copy_marks(earlier.db, db):
             raise InputError(
                 f"{out} holds an operator's mark on a region that the new results lack: "
                 "give --out another folder, or delete this one."

@@ -1,212 +1,28 @@
-"""Reading any --out folder: while its owner writes, after a crash, or on read-only media."""
+"""Reading any --out folder: what its store holds, and the finds that follow from that."""
 
 import contextlib
-import shutil
 import sqlite3
-import tempfile
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from pathlib import Path
-from typing import Any, NamedTuple, TypeVar
 
-from swathsift.stream.records import Camera, Chip, Preview, RunEnd, Strip, TrackPoint, Unseen
 from swathsift.stream.results.finds import Find, Finder
-from swathsift.stream.store.commands import StoredCommand, read_commands
-from swathsift.stream.store.database import (
-    LOG_NAME,
-    STORE_NAME,
-    Kind,
-    connect,
-    explained,
-    fact,
-    migrated_view,
-    require_results,
-    require_store,
-    store_uri,
-    stored_version,
-)
-from swathsift.stream.store.fleet import Fleet, Succession
-from swathsift.stream.store.marks import Mark, read_marks
-from swathsift.stream.store.schema import IDS_PER_BLOCK, VERSION
-from swathsift.stream.store.tables import (
-    Cursor,
-    StoredRegion,
-    flights_have_ended,
-    read_arrivals,
-    read_camera,
-    read_item,
-    read_region,
-    read_regions,
-    snapshot,
-)
-from swathsift.stream.wire.chips import decode_chip
-from swathsift.stream.wire.items import Tier
-from swathsift.stream.wire.notes import camera_from_json, named_run
-from swathsift.stream.wire.previews import decode_preview
-from swathsift.stream.wire.strips import decode_strip
-from swathsift.stream.wire.track import decode_track
-
-Decoded = TypeVar("Decoded")
+from swathsift.stream.store.reader import StoreReader, open_to_read
 
 
-class StoredPoint(NamedTuple):
-    position: int  # rises in order of arrival, which on a busy link is newest first
-    aircraft: str
-    point: TrackPoint
+class Results(StoreReader):
+    """A store's contents, with its regions also grouped into finds."""
 
-
-class StoredStrip(NamedTuple):
-    position: int
-    aircraft: str
-    strip: Strip
-
-
-class StoredRun(NamedTuple):
-    aircraft: str
-    name: str
-    camera: Camera | None
-    lines_sent: int | None
-    unseen: list[tuple[int, int]]  # first and last lines
-
-
-class Results:
-    """Methods that take a region's id give None for what was shed or has not yet arrived."""
-
-    def __init__(self, db: sqlite3.Connection, is_older: bool = False) -> None:
-        self.db = db
-        self.is_older = is_older  # if so, this view doesn't follow changes to the store
-        self.kind = Kind(fact(db, "kind"))
-        self.token: bytes = fact(db, "token")  # new with every store
+    def __init__(self, db: sqlite3.Connection, is_older: bool) -> None:
+        super().__init__(db, is_older)
         self._finder = Finder()
 
-    def snapshot(self) -> contextlib.AbstractContextManager[Cursor]:
-        """Within it, every read sees the store as it stood at the cursor. Keep it short."""
-        return snapshot(self.db)
-
-    def is_complete(self) -> bool:
-        """False for a replay that has not reached its flight's end."""
-        return self.kind is not Kind.REPLAY or flights_have_ended(self.db)
-
     def finds(self) -> list[Find]:
-        """Oldest first. A later call reads only what is new, and reuses the unchanged finds."""
-        return self._finder.update(self.db)
-
-    def regions(self, skip: int = 0) -> Iterator[StoredRegion]:
-        """In order of arrival, so skipping those already seen gives the new ones."""
-        return read_regions(self.db, skip)
-
-    def region(self, id: int) -> StoredRegion | None:
-        return read_region(self.db, id)
-
-    def preview(self, id: int) -> Preview | None:
-        data = read_item(self.db, Tier.PREVIEW, id)
-        return None if data is None else decode_preview(data)
-
-    def preview_stored_ns(self, id: int) -> int | None:
-        """Unix time; in a ground store, when the preview arrived."""
-        return self._value(
-            "SELECT stored_ns FROM items WHERE tier = ? AND id = ?", Tier.PREVIEW, id
-        )
-
-    def chip(self, id: int) -> Chip | None:
-        data = read_item(self.db, Tier.CHIP, id)
-        return None if data is None else decode_chip(data)
-
-    def camera(self, id: int) -> Camera | None:
-        return read_camera(self.db, id)
-
-    def runs(self) -> list[StoredRun]:
-        """A run whose camera changed shape is listed once for each shape."""
-        rows = self.db.execute(
-            """SELECT runs.id, aircraft, name, camera, lines_sent
-            FROM runs JOIN sources ON sources.id = source ORDER BY runs.id"""
-        ).fetchall()
-        gaps = "SELECT line_min, line_max FROM unseen WHERE run = ? ORDER BY line_min"
-        return [
-            StoredRun(
-                aircraft,
-                name,
-                camera_from_json(camera) if camera else None,
-                lines_sent,
-                self.db.execute(gaps, (id,)).fetchall(),
-            )
-            for id, aircraft, name, camera, lines_sent in rows
-        ]
-
-    def run_ends(self) -> list[RunEnd]:
-        rows = self.db.execute("SELECT name, lines_sent FROM runs WHERE ended ORDER BY id")
-        return [RunEnd(*row) for row in rows]
-
-    def unseen(self) -> list[Unseen]:
-        rows = self.db.execute(
-            """SELECT name, line_min, line_max FROM unseen JOIN runs ON id = run
-            ORDER BY id, line_min"""
-        )
-        return [Unseen(*row) for row in rows]
-
-    def arrivals(self, tier: Tier, after: int = 0) -> list[int]:
-        """The regions whose preview, or whose chip, was stored since a position."""
-        return read_arrivals(self.db, tier, after)
-
-    def track(self, after: int = 0) -> Iterator[StoredPoint]:
-        return (StoredPoint(*row) for row in self._decoded(Tier.TRACK, decode_track, after))
-
-    def strips(self, after: int = 0) -> Iterator[StoredStrip]:
-        return (StoredStrip(*row) for row in self._decoded(Tier.STRIP, decode_strip, after))
-
-    def aircraft(self) -> list[Succession]:
-        """By name. Only a ground store has their status, and when they were heard."""
-        return Fleet(self.db).aircraft
-
-    def commands(self) -> list[StoredCommand]:
-        return read_commands(self.db)
-
-    def marks(self, after: int = 0) -> dict[int, Mark]:
-        """By region. One that was cleared has no verdict and no note."""
-        return read_marks(self.db, after)
-
-    def _decoded(
-        self, tier: Tier, decode: Callable[[bytes, str], Decoded], after: int
-    ) -> Iterator[tuple[int, str, Decoded]]:
-        query = """SELECT rowid, id,
-            (SELECT run FROM origins WHERE tier = items.tier AND id = items.id)
-            FROM items WHERE tier = ? AND rowid > ?"""
-        names = (
-            "SELECT aircraft, name FROM runs JOIN sources ON sources.id = source WHERE runs.id = ?"
-        )
-        for position, id, run in sorted(self.db.execute(query, (tier, after))):
-            if (data := read_item(self.db, tier, id)) is not None:  # or a spool has just shed it
-                run = run or id - id % IDS_PER_BLOCK + named_run(data)
-                for aircraft, name in self.db.execute(names, (run,)).fetchall():
-                    yield position, aircraft, decode(data, name)
-
-    def _value(self, query: str, *arguments: int) -> Any:
-        row = self.db.execute(query, arguments).fetchone()
-        return None if row is None else row[0]
+        """Every find, oldest first. A later call reads only what is new, and reuses the rest."""
+        return self._finder.update(self)
 
 
 @contextlib.contextmanager
 def open_results(folder: Path | str) -> Iterator[Results]:
-    """`with open_results(folder) as results:`. It changes nothing, even in an older store."""
-    folder = Path(folder)
-    require_store(folder)
-    with explained(folder), contextlib.ExitStack() as stack:
-        db, uri = _connect_to_read(folder, stack)
-        stack.callback(db.close)
-        require_results(db, folder)
-        if (version := stored_version(db)) < VERSION:
-            db = stack.enter_context(contextlib.closing(migrated_view(uri, version)))
-        yield Results(db, is_older=version < VERSION)
-
-
-def _connect_to_read(folder: Path, stack: contextlib.ExitStack) -> tuple[sqlite3.Connection, str]:
-    try:
-        return connect(folder, "mode=ro"), store_uri(folder, "mode=ro")
-    except sqlite3.OperationalError:  # SQLite could not make its index of the log there
-        log, access = folder / LOG_NAME, "immutable=1"
-    # The newest regions of a spool that lost power are in the log, which `immutable` would skip.
-    if log.exists() and log.stat().st_size:
-        copy = Path(stack.enter_context(tempfile.TemporaryDirectory(prefix="swathsift-")))
-        for name in (STORE_NAME, LOG_NAME):
-            shutil.copyfile(folder / name, copy / name)
-        folder, access = copy, "mode=rw"
-    return connect(folder, access), store_uri(folder, access)
+    """Open a folder to read, as `with open_results(folder) as results:`. It changes nothing."""
+    with open_to_read(Path(folder)) as (db, is_older):
+        yield Results(db, is_older)

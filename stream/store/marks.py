@@ -40,15 +40,6 @@ def write_mark(
     return verdict, note
 
 
-def read_marks(db: sqlite3.Connection, after: int = 0) -> dict[int, Mark]:
-    """By region, those set since a revision. One that was cleared has no verdict and no note."""
-    rows = db.execute(
-        "SELECT region, verdict, note, revision FROM marks WHERE revision > ? ORDER BY revision",
-        (after,),
-    )
-    return {region: Mark(*mark) for region, *mark in rows}
-
-
 def record_told(
     db: sqlite3.Connection, address: str, told: Sequence[tuple[int, str | None]]
 ) -> None:

@@ -1,4 +1,4 @@
-"""Writing an aircraft's spool, or a replay's results. The caller holds the transaction."""
+"""Writing an aircraft's spool or a replay's results, and reading what the link has yet to send."""
 
 import json
 import math
@@ -33,8 +33,12 @@ from swathsift.stream.wire.starts import Start
 from swathsift.stream.wire.strips import encode_strip
 from swathsift.stream.wire.track import encode_track
 
-WANTED = math.inf  # the priority of a chip that the operator asked for
-
+_WANTED = math.inf  # the priority of a chip that the operator asked for
+_WAITING = """
+    SELECT -priority, id FROM outbox WHERE tier = ? AND delivered = 0 {}
+    ORDER BY priority DESC, id"""
+_ALL_WAITING = _WAITING.format("")
+_WANTED_WAITING = _WAITING.format("AND priority = 9e999")  # SQL's spelling of infinity
 
 Change = Callable[["Spool"], None]
 
@@ -160,7 +164,7 @@ class Spool:
 
     def want_chip(self, number: int) -> None:
         self.db.execute(
-            "UPDATE outbox SET priority = ? WHERE tier = ? AND id = ?", (WANTED, Tier.CHIP, number)
+            "UPDATE outbox SET priority = ? WHERE tier = ? AND id = ?", (_WANTED, Tier.CHIP, number)
         )
 
     def reply(self, reply: Reply, obeyed: Sequence[int]) -> None:
@@ -201,3 +205,26 @@ class Spool:
         for tier in {each.tier for each in items}:
             sizes = [len(each.data) for each in items if each.tier is tier]
             add_totals(self.db, tier, Totals(len(sizes), sum(sizes), waiting=len(sizes)))
+
+
+def read_waiting(db: sqlite3.Connection, tier: Tier, only_wanted: bool) -> sqlite3.Cursor:
+    """A tier's undelivered items as (-priority, number), the highest priority first."""
+    return db.execute(_WANTED_WAITING if only_wanted else _ALL_WAITING, (tier,))
+
+
+def read_receipts(db: sqlite3.Connection, tiers: Sequence[Tier]) -> dict[Key, int]:
+    """The ground's receipt for each delivered item of these tiers."""
+    query = "SELECT id, receipt FROM outbox WHERE tier = ? AND delivered"
+    return {(tier, id): receipt for tier in tiers for id, receipt in db.execute(query, (tier,))}
+
+
+def is_spooled(db: sqlite3.Connection, tier: Tier, number: int) -> bool:
+    """Whether the spool still holds an item, delivered or not."""
+    query = "SELECT 1 FROM outbox WHERE tier = ? AND id = ?"
+    return bool(db.execute(query, (tier, number)).fetchall())
+
+
+def is_waiting(db: sqlite3.Connection, tier: Tier, number: int) -> bool:
+    """Whether the spool holds an item that is not yet marked as delivered."""
+    query = "SELECT 1 FROM outbox WHERE tier = ? AND id = ? AND NOT delivered"
+    return bool(db.execute(query, (tier, number)).fetchall())

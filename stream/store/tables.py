@@ -1,6 +1,5 @@
 """The rows that spools and ground stores write and read alike."""
 
-import contextlib
 import functools
 import itertools
 import json
@@ -10,10 +9,10 @@ import sys
 from collections import defaultdict
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
-from typing import Any, NamedTuple
+from typing import Any
 
 from swathsift.stream.errors import InputError
-from swathsift.stream.records import PLACE_FIELDS, REGION_FIELDS, Camera, Place, Region
+from swathsift.stream.records import PLACE_FIELDS, REGION_FIELDS, Place, Region
 from swathsift.stream.store.database import Kind, fact
 from swathsift.stream.store.schema import IDS_PER_BLOCK
 from swathsift.stream.wire.items import Tier
@@ -22,7 +21,6 @@ from swathsift.stream.wire.notes import (
     EndNote,
     Note,
     UnseenNote,
-    camera_from_json,
     camera_to_json,
 )
 
@@ -64,25 +62,6 @@ class Totals:
     bytes: int = 0
     waiting: int = 0
     shed: int = 0
-
-
-class Cursor(NamedTuple):
-    """How far a reader has read. Two are equal only if nothing but health came between."""
-
-    regions: int = 0  # the `skip` of `regions`
-    items: int = 0  # the `after` of `track`, `strips` and `arrivals`
-    marks: int = 0  # the `after` of `marks`
-    commands: int = 0
-
-
-@contextlib.contextmanager
-def snapshot(db: sqlite3.Connection) -> Iterator[Cursor]:
-    db.execute("SAVEPOINT reading")
-    try:
-        queries = (f"SELECT coalesce(max(rowid), 0) FROM {table}" for table in Cursor._fields)
-        yield Cursor(*(db.execute(query).fetchone()[0] for query in queries))
-    finally:
-        db.execute("RELEASE reading")
 
 
 def insert_rows(db: sqlite3.Connection, clause: str, rows: Sequence[tuple[object, ...]]) -> int:
@@ -128,6 +107,11 @@ def read_regions(db: sqlite3.Connection, skip: int = 0) -> Iterator[StoredRegion
         skip += len(page)
 
 
+def count_regions(db: sqlite3.Connection) -> int:
+    """How many regions the store holds."""
+    return db.execute("SELECT count(*) FROM regions").fetchone()[0]
+
+
 def read_region(db: sqlite3.Connection, id: int) -> StoredRegion | None:
     return next(iter(_select_regions(db, "regions.id = ?", id)), None) if 0 < id < 2**63 else None
 
@@ -144,6 +128,11 @@ def _stored_region(row: dict[str, Any]) -> StoredRegion:
     row["place"] = None if latitude is None else Place(latitude, longitude, error_m)
     id, aircraft, stored_ns, spool = take("id"), take("aircraft"), take("stored_ns"), take("spool")
     return StoredRegion(id, aircraft, stored_ns, Region(**row), spool)
+
+
+def any_run_has_ended(db: sqlite3.Connection) -> bool:
+    """Whether some run is over, by the sensor's word or by a time-out."""
+    return db.execute("SELECT 1 FROM runs WHERE ended").fetchone() is not None
 
 
 def flights_have_ended(db: sqlite3.Connection) -> bool:
@@ -172,17 +161,6 @@ def read_flown(db: sqlite3.Connection) -> list[dict[str, Any]]:
 def read_item(db: sqlite3.Connection, tier: Tier, id: int) -> bytes | None:
     row = db.execute("SELECT data FROM items WHERE tier = ? AND id = ?", (tier, id)).fetchone()
     return None if row is None else row[0]
-
-
-def read_arrivals(db: sqlite3.Connection, tier: Tier, after: int) -> list[int]:
-    rows = db.execute("SELECT id FROM items WHERE tier = ? AND rowid > ?", (tier, after))
-    return [id for (id,) in rows]
-
-
-def read_camera(db: sqlite3.Connection, region_id: int) -> Camera | None:
-    query = "SELECT camera FROM regions JOIN runs ON runs.id = run WHERE regions.id = ?"
-    row = db.execute(query, (region_id,)).fetchone()
-    return camera_from_json(row[0]) if row and row[0] else None
 
 
 def apply_note(db: sqlite3.Connection, note: Note, run: int) -> None:

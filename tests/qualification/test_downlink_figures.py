@@ -7,6 +7,7 @@ from swathsift.sim_sensor.link import LinkModel
 from swathsift.sim_sensor.link_radio import simulated_radios
 from swathsift.sim_sensor.link_relay import simulated_link
 from swathsift.stream.results.reader import open_results
+from swathsift.stream.wire.items import Tier
 from swathsift.stream.wire.keys import make_keys
 from tests.feeds import finished, summary_in
 from tests.qualification.downlink_processes import (
@@ -75,7 +76,9 @@ def test_mavlink_at_500_bytes_a_second_with_a_fifth_lost(tmp_path):
     radios = over_radios(tmp_path, model, *options)
     assert assert_delivered(tmp_path / "air", tmp_path / "ground", 0) == (25, 0)
     with open_results(tmp_path / "ground") as results:
-        assert all(results.preview_stored_ns(s.id) >= s.stored_ns for s in results.regions())
+        query = "SELECT id, stored_ns FROM items WHERE tier = ?"
+        previewed_ns = dict(results.db.execute(query, (Tier.PREVIEW,)))
+        assert all(previewed_ns[each.id] >= each.stored_ns for each in results.regions())
     delays, busiest = alert_delays(tmp_path / "ground"), radios.payload.busiest(10) / 5000
     print(f"median {np.median(delays):.1f} s, worst {max(delays):.1f} s, busiest {busiest:.1%}")
     assert radios.autopilot_frames > 400

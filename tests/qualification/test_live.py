@@ -25,6 +25,7 @@ from tests.feeds import (
     summary_in,
     wait_until,
 )
+from tests.finds import unseen_lines
 from tests.processes import Process
 from tests.support import SWATHSIFT, free_address, shared
 
@@ -91,7 +92,7 @@ def test_a_killed_run_resumes_its_flight(tmp_path, sensor_goes_on):
             finished(run)
     assert counts(tmp_path) == ((108, 12, 0, 3) if sensor_goes_on else (43, 0, 0, 1))
     with open_results(tmp_path) as results:
-        assert results.unseen() == [Unseen("run", 43, 54)] * sensor_goes_on
+        assert unseen_lines(results) == [Unseen("run", 43, 54)] * sensor_goes_on
 
 
 def test_a_recording_holds_the_references_that_it_was_flown_with(cli, tmp_path):

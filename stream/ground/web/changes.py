@@ -14,7 +14,7 @@ from swathsift.stream.ground.web.rows import Row
 from swathsift.stream.results.finds import Find
 from swathsift.stream.results.reader import Results
 from swathsift.stream.store.fleet import Succession
-from swathsift.stream.store.tables import Cursor
+from swathsift.stream.store.reader import Cursor
 from swathsift.stream.version import VERSION
 from swathsift.stream.wire.items import Tier
 

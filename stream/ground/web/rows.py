@@ -12,10 +12,10 @@ from PIL import Image
 from swathsift.stream.records import Camera, Preview
 from swathsift.stream.results.derived import region_fields
 from swathsift.stream.results.finds import Find
-from swathsift.stream.results.reader import StoredPoint, StoredRun, StoredStrip
 from swathsift.stream.results.utm import to_utm
 from swathsift.stream.store.commands import StoredCommand
 from swathsift.stream.store.marks import Mark
+from swathsift.stream.store.reader import StoredPoint, StoredRun, StoredStrip
 from swathsift.stream.store.tables import StoredRegion
 
 Row = dict[str, Any]

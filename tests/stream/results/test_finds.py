@@ -6,11 +6,11 @@ import pytest
 
 from swathsift.sim_sensor.link import LinkModel
 from swathsift.stream.records import Camera, Detection, Place
-from swathsift.stream.results import finds as finds_module
 from swathsift.stream.results.likeness import Binning, are_alike
 from swathsift.stream.results.merge import merge_results
 from swathsift.stream.results.reader import open_results
 from swathsift.stream.results.utm import to_utm
+from swathsift.stream.store import reader as reader_module
 from swathsift.stream.store.marks import write_mark
 from tests.finds import CAMERA, GEOD, look_at, set_mark, sighting, store_finds
 from tests.simulated_link import Flight
@@ -192,8 +192,8 @@ def test_a_new_sighting_costs_only_its_neighbourhood(flight, monkeypatch):
     flight.deliver()
     with open_results(flight.ground) as results:
         before = results.finds()
-        read, decode = [], finds_module.decode_preview
-        monkeypatch.setattr(finds_module, "decode_preview", lambda d: read.append(d) or decode(d))
+        read, decode = [], reader_module.decode_preview
+        monkeypatch.setattr(reader_module, "decode_preview", lambda d: read.append(d) or decode(d))
         flight.add(Detection(sighting(5000, 1).region, look_at(0, light=0.3), None))
         flight.deliver()
         after = results.finds()

@@ -5,8 +5,8 @@ import pytest
 
 from swathsift.stream.errors import InputError
 from swathsift.stream.onboard.live.spool.spooler import Spooler, SpoolLimits
-from swathsift.stream.results import reader as results_module
 from swathsift.stream.results.reader import open_results
+from swathsift.stream.store import reader as reader_module
 from tests.finds import make_find
 from tests.waiting import wait_until
 
@@ -37,14 +37,14 @@ def test_read_only_media_give_every_region(tmp_path, monkeypatch, crashed):
     if not crashed:
         shutil.copytree(tmp_path / "air", card)
     before = sorted(card.iterdir())
-    connect = results_module.connect
+    connect = reader_module.connect
 
     def as_on_read_only_media(folder, access):  # permissions would not stop root
         if access == "mode=ro":
             raise sqlite3.OperationalError("unable to open database file")
         return connect(folder, access)
 
-    monkeypatch.setattr(results_module, "connect", as_on_read_only_media)
+    monkeypatch.setattr(reader_module, "connect", as_on_read_only_media)
     assert count(card) == 1
     assert sorted(card.iterdir()) == before
 

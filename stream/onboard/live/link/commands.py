@@ -8,7 +8,7 @@ from dataclasses import dataclass
 from swathsift.stream.onboard.live.link.outbox import Outbox
 from swathsift.stream.records import SpectrumFeedback
 from swathsift.stream.store.database import fact, set_fact
-from swathsift.stream.store.spool import Spool
+from swathsift.stream.store.spool import Spool, is_spooled
 from swathsift.stream.store.tables import read_item
 from swathsift.stream.wire.items import Tier
 from swathsift.stream.wire.notes import Reply
@@ -80,8 +80,7 @@ class Commands:
         return "done"
 
     def _want_chip(self, number: int) -> str:
-        query = "SELECT 1 FROM outbox WHERE tier = ? AND id = ?"
-        if not self._outbox.db.execute(query, (Tier.CHIP, number)).fetchall():
+        if not is_spooled(self._outbox.db, Tier.CHIP, number):
             return "the chip was shed"
         self._outbox.post(lambda spool: spool.want_chip(number))
         return "done"

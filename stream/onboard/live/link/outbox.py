@@ -11,7 +11,7 @@ from typing import NamedTuple
 
 from swathsift.stream.store.database import fact
 from swathsift.stream.store.numbering import INTRODUCING_TIERS, Numbering
-from swathsift.stream.store.spool import Change
+from swathsift.stream.store.spool import Change, is_waiting, read_receipts, read_waiting
 from swathsift.stream.store.tables import read_item
 from swathsift.stream.wire.alerts import as_sent, encode_alert
 from swathsift.stream.wire.items import Item, Key, Tier
@@ -22,28 +22,25 @@ Post = Callable[[Change], Callable[[], bool]]
 _DISK_SECONDS = 1.0  # an alert waits this long for the disk, and is then sent from memory
 _GROUND_STARTS_KEPT = 256  # a ground restored to before them all is sent everything again
 _ANY_RECEIPT = 2**63 - 1
-_WAITING = """
-    SELECT -priority, id FROM outbox WHERE tier = ? AND delivered = 0 {}
-    ORDER BY priority DESC, id"""
 
 
 class Lane(Enum):
     """In the order that they are served."""
 
-    STATUS = Tier.STATUS, ""
-    START = Tier.START, ""
-    RUN = Tier.RUN, ""
-    ALERT = Tier.ALERT, ""
-    NOTE = Tier.NOTE, ""
-    WANTED_CHIP = Tier.CHIP, "AND priority = 9e999"  # infinity, which the spool gives a wanted chip
-    PREVIEW = Tier.PREVIEW, ""
-    TRACK = Tier.TRACK, ""
-    CHIP = Tier.CHIP, ""
-    STRIP = Tier.STRIP, ""
+    STATUS = Tier.STATUS, False
+    START = Tier.START, False
+    RUN = Tier.RUN, False
+    ALERT = Tier.ALERT, False
+    NOTE = Tier.NOTE, False
+    WANTED_CHIP = Tier.CHIP, True
+    PREVIEW = Tier.PREVIEW, False
+    TRACK = Tier.TRACK, False
+    CHIP = Tier.CHIP, False
+    STRIP = Tier.STRIP, False
 
-    def __init__(self, tier: Tier, condition: str) -> None:
+    def __init__(self, tier: Tier, only_wanted: bool) -> None:
         self.tier = tier
-        self.query = _WAITING.format(condition)
+        self.only_wanted = only_wanted
 
 
 class _Delivery(NamedTuple):
@@ -65,9 +62,7 @@ class Outbox:
         self._kept_at_most = _ANY_RECEIPT
         self._taken: set[Key] = set()  # on their way, or delivered and not yet marked on disk
         self._deliveries: deque[_Delivery] = deque()
-        query = "SELECT tier, id, receipt FROM outbox WHERE tier IN (?, ?) AND delivered"
-        rows = db.execute(query, INTRODUCING_TIERS)
-        self._introduced = {(Tier(tier), number): receipt for tier, number, receipt in rows}
+        self._introduced = read_receipts(db, INTRODUCING_TIERS)
         self._unintroduced: dict[Key, Item] = {}
         self._introductions_seen = 0
         self._overdue: list[tuple[float, int]] = []  # a heap of unwritten regions
@@ -163,7 +158,7 @@ class Outbox:
     def _on_disk(self, lane: Lane) -> Generator[tuple[float, int]]:
         """The open cursor holds a snapshot, so no item is shed before it is read."""
         with contextlib.suppress(sqlite3.DatabaseError):  # a dying card must not end the link
-            yield from self.db.execute(lane.query, (lane.tier,))
+            yield from read_waiting(self.db, lane.tier, lane.only_wanted)
 
     def _in_memory(self) -> Iterator[tuple[float, int]]:
         while self._overdue:
@@ -185,5 +180,4 @@ class Outbox:
         """A region may be committed just after the alerts' lane was found empty."""
         if tier not in (Tier.PREVIEW, Tier.CHIP) or (Tier.ALERT, number) in self._taken:
             return False
-        query = "SELECT 1 FROM outbox WHERE tier = ? AND id = ? AND NOT delivered"
-        return bool(self.db.execute(query, (Tier.ALERT, number)).fetchall())
+        return is_waiting(self.db, Tier.ALERT, number)

@@ -29,7 +29,12 @@ from swathsift.stream.store.edits import serve_edits
 from swathsift.stream.store.numbering import Numbering
 from swathsift.stream.store.quota import SpoolQuota
 from swathsift.stream.store.spool import Change, Spool
-from swathsift.stream.store.tables import bytes_by_tier, flights_have_ended, read_flown
+from swathsift.stream.store.tables import (
+    any_run_has_ended,
+    bytes_by_tier,
+    flights_have_ended,
+    read_flown,
+)
 from swathsift.stream.version import VERSION
 from swathsift.stream.wire.degrees import is_on_earth
 from swathsift.stream.wire.items import Tier
@@ -94,7 +99,7 @@ class Spooler:
             self.writer = SpoolWriter(self.out, db, self.numbering, self._room)
             self._earlier = Tally(**json.loads(fact(db, "tally", "{}")))
             self._link_bytes: int | None = fact(db, "link_bytes")
-            self._finished = db.execute("SELECT 1 FROM runs WHERE ended").fetchone() is not None
+            self._finished = any_run_has_ended(db)
             self._read_flights()
             self.writer.derive_files(self._summary())
             self._resources = stack.pop_all()

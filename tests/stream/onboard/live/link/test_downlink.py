@@ -25,7 +25,7 @@ from swathsift.stream.wire.endpoints import parse_endpoint
 from swathsift.stream.wire.items import Tier
 from swathsift.stream.wire.keys import make_keys, read_keys
 from tests.feeds import regions_in, summary_in
-from tests.finds import CAMERA, health, make_find, make_point, make_strip
+from tests.finds import CAMERA, health, make_find, make_point, make_strip, unseen_lines
 from tests.support import free_address
 from tests.waiting import running, wait_until
 
@@ -94,7 +94,7 @@ async def test_delivered_means_the_grounds_files_are_final(tmp_path, kind):
     assert link.spooler.summary()["bytes_out"] > sum(summary["bytes_by_tier"].values())
     with open_results(tmp_path / "ground") as results:
         assert (results.run_ends(), results.camera(1)) == ([RunEnd("line-1", 79)], CAMERA)
-        assert results.unseen() == [Unseen("line-1", 3, 4)]
+        assert unseen_lines(results) == [Unseen("line-1", 3, 4)]
         assert [each[1:] for each in results.track()] == [("kite", make_point(0))]
     expected = {"placed": True, "latitude": 57.1234568, "error_m": 3.15, "match": 0.3333}
     assert lines[0].items() >= (expected | {"label": "wanted", "priority": 1333333376}).items()

@@ -28,6 +28,7 @@ from tests.finds import (
     index_of,
     make_find,
     make_strip,
+    unseen_lines,
 )
 from tests.waiting import wait_until
 
@@ -102,7 +103,7 @@ def test_what_goes_in_comes_out(tmp_path, live):
     with open_results(tmp_path) as results:
         assert np.array_equal(results.chip(1).values, find.chip.values)
         assert results.camera(1) == CAMERA
-        assert results.unseen() == [Unseen("line-1", 3, 4)]
+        assert unseen_lines(results) == [Unseen("line-1", 3, 4)]
         assert results.run_ends() == [RunEnd("line-1", 30)]
 
 
