@@ -19,8 +19,7 @@ from swathsift.stream.store.numbering import Numbering
 from swathsift.stream.store.quota import SpoolQuota
 from swathsift.stream.wire import zeromq
 from swathsift.stream.wire.carrier import Carrier
-from swathsift.stream.wire.items import Tier
-from swathsift.stream.wire.status import Status
+from swathsift.stream.wire.items import Status, Tier
 from tests.finds import CAMERA
 
 COMMIT_SECONDS = 0.05
@@ -60,7 +59,7 @@ class Aircraft:
 
     def __init__(self, folder, carrier, rate, name="kite", machine=b"machine"):
         self.folder, self.carrier, self.rate, self.machine = folder, carrier, rate, machine
-        self.thresholds, self.lessons = [], []
+        self.thresholds, self.feedback = [], []
         self.is_up = self.disk_fails = False
         self._stack = contextlib.ExitStack()
         self._commit_at = 0.0
@@ -74,14 +73,14 @@ class Aircraft:
         self.close()
         db = self._stack.enter_context(own_store(self.folder, Kind.SPOOL))
         db.execute("PRAGMA synchronous = OFF")
-        room = SpoolQuota(self.folder, db, None)
-        self._stack.callback(room.close)
+        quota = SpoolQuota(self.folder, db, None)
+        self._stack.callback(quota.close)
         self.batch, self._posted, self._written = [], 0, 0
         self.numbering = Numbering(db, name, self.post)
-        self.writer = SpoolWriter(self.folder, db, self.numbering, room)
+        self.writer = SpoolWriter(self.folder, db, self.numbering, quota)
         reader = self._stack.enter_context(contextlib.closing(connect(self.folder, "mode=ro")))
         outbox = Outbox(reader, self.numbering, self.post)
-        controls = Controls(self.thresholds.append, self.lessons.append)
+        controls = Controls(self.thresholds.append, self.feedback.append)
         self.sender = Sender(self.carrier, outbox, self.rate, Status, controls, self.machine)
         self.is_up = True
         self.begin_run(run)
@@ -134,7 +133,7 @@ class Flight:
         self.air_carrier = self.aircraft.carrier
         self.down, self.up = self.air_carrier.outgoing, self.air_carrier.incoming
         self.add, self.post, self.note = self.aircraft.add, self.aircraft.post, self.aircraft.note
-        self.thresholds, self.lessons = self.aircraft.thresholds, self.aircraft.lessons
+        self.thresholds, self.feedback = self.aircraft.thresholds, self.aircraft.feedback
         self.restart_aircraft = self.aircraft.restart
 
     @property

@@ -17,8 +17,7 @@ from swathsift.stream.cli.signals import loop_stop_signals
 from swathsift.stream.errors import InputError, import_extra
 from swathsift.stream.ground.station import run_station
 from swathsift.stream.ground.tak import parse_tak_address, send_finds
-from swathsift.stream.ground.web.address import parse_page_address
-from swathsift.stream.ground.web.tiles import parse_tiles
+from swathsift.stream.ground.web.address import parse_page_address, parse_tiles
 from swathsift.stream.results.reader import open_results
 from swathsift.stream.store.database import Kind
 from swathsift.stream.wire.endpoints import check_exposure, parse_endpoint

@@ -8,14 +8,14 @@ from collections.abc import Mapping
 from swathsift.stream.store.commands import read_commands
 from swathsift.stream.store.fleet import Fleet, Succession
 from swathsift.stream.store.tables import StoredRegion, count_regions, read_regions
+from swathsift.stream.wire.items import Status
 from swathsift.stream.wire.packing import printable
-from swathsift.stream.wire.status import Status
 
 log = logging.getLogger(__name__)
 
 SILENCE_SECONDS = 12.0  # health comes at least every five
 _HEALTH_SECONDS = 10.0
-_FINDS_AT_ONCE = 3
+_REGIONS_AT_ONCE = 3
 
 
 class Console:
@@ -27,36 +27,36 @@ class Console:
         self._health_at: dict[int, float] = {}
 
     def update(self, heard_at: Mapping[int, float], now: float) -> None:
-        self._tell_finds()
+        self._log_regions()
         for command in read_commands(self._db):
             if command.outcome and command.id not in self._answered:
                 self._answered.add(command.id)
-                _say(command.report())
+                _log(command.report())
         for aircraft in Fleet(self._db).aircraft:
             if aircraft.latest.id in heard_at:
-                self._tell_health(aircraft, now - heard_at[aircraft.latest.id], now)
+                self._log_health(aircraft, now - heard_at[aircraft.latest.id], now)
 
-    def _tell_finds(self) -> None:
+    def _log_regions(self) -> None:
         new = sorted(read_regions(self._db, self._regions), key=lambda each: -each.region.rank)
         self._regions += len(new)
-        for stored in new[:_FINDS_AT_ONCE]:
-            _say(_describe_region(stored))
-        if len(new) > _FINDS_AT_ONCE:
-            _say(f"  and {len(new) - _FINDS_AT_ONCE:,} weaker")
+        for stored in new[:_REGIONS_AT_ONCE]:
+            _log(_describe_region(stored))
+        if len(new) > _REGIONS_AT_ONCE:
+            _log(f"  and {len(new) - _REGIONS_AT_ONCE:,} weaker")
 
-    def _tell_health(self, aircraft: Succession, quiet: float, now: float) -> None:
+    def _log_health(self, aircraft: Succession, quiet: float, now: float) -> None:
         key, name = aircraft.sources[0].id, aircraft.label
         if quiet >= SILENCE_SECONDS:
             if key not in self._silent:
                 self._silent.add(key)
-                _say(f"{name} has gone silent: nothing heard for {quiet:.0f} s.", logging.WARNING)
+                _log(f"{name} has gone silent: nothing heard for {quiet:.0f} s.", logging.WARNING)
             return
         if key in self._silent:
             self._silent.remove(key)
-            _say(f"{name} is heard again.")
+            _log(f"{name} is heard again.")
         if aircraft.status and now >= self._health_at.get(key, -math.inf) + _HEALTH_SECONDS:
             self._health_at[key] = now
-            _say(f"{name}: {describe(aircraft.status)}")
+            _log(f"{name}: {_describe_status(aircraft.status)}")
 
 
 def _describe_region(stored: StoredRegion) -> str:
@@ -71,7 +71,7 @@ def _describe_region(stored: StoredRegion) -> str:
     return text
 
 
-def describe(status: Status) -> str:
+def _describe_status(status: Status) -> str:
     parts = [
         f"{status.lines_received:,} lines ({status.lines_missing:,} missed), "
         f"{status.regions:,} regions",
@@ -96,5 +96,5 @@ def describe(status: Status) -> str:
     return "; ".join(parts)
 
 
-def _say(text: str, level: int = logging.INFO) -> None:
+def _log(text: str, level: int = logging.INFO) -> None:
     log.log(level, "%s", printable(text))

@@ -1,7 +1,8 @@
-"""Keeps a TAK server or device level with the confirmed finds, at the one address given."""
+"""Sends confirmed finds to one TAK address, as Cursor-on-Target events for the field team's map."""
 
 import asyncio
 import contextlib
+import json
 import logging
 import math
 import os
@@ -9,15 +10,19 @@ import re
 import socket
 import time
 import warnings
-from dataclasses import dataclass
+import xml.etree.ElementTree as ET
+from dataclasses import astuple, dataclass
+from datetime import UTC, datetime, timedelta
 from pathlib import Path
 from types import ModuleType
 from typing import Any
 
 from swathsift.stream.errors import InputError, import_extra
-from swathsift.stream.ground.cot import Marker, marker_event, withdrawal_event
+from swathsift.stream.formats.exports.sheet import as_text
+from swathsift.stream.records import Place
 from swathsift.stream.results.finds import Finder
 from swathsift.stream.results.reader import open_results
+from swathsift.stream.results.utm import to_utm
 from swathsift.stream.store.database import STORE_NAME
 from swathsift.stream.store.edits import edit_store
 from swathsift.stream.store.marks import record_told
@@ -26,7 +31,7 @@ log = logging.getLogger(__name__)
 
 POLL_SECONDS = 1.0
 _RETRY_POLLS = 5
-_PATIENCE_SECONDS = 20.0
+_TIMEOUT_SECONDS = 20.0
 _REFUSAL_SECONDS = 0.5  # for the other end to say that it took nothing
 _WARNING_SECONDS = 60.0
 _EVENTS_AT_ONCE = 50
@@ -41,6 +46,13 @@ _TLS_SETTINGS = (
     "PYTAK_TLS_CLIENT_PASSWORD",
     "PYTAK_TLS_SERVER_EXPECTED_HOSTNAME",
 )
+
+_SPOT_MARKER = "b-m-p-s-m"
+_DELETION = "t-x-d-d"
+_RED = "-65536"  # as signed ARGB
+_UNKNOWN = "9999999"
+_LIFETIME = timedelta(days=7)
+_MOST_NOTE_CHARACTERS = 4000  # escaped, it still fits a datagram
 
 
 @dataclass(frozen=True, slots=True)
@@ -76,14 +88,14 @@ def parse_tak_address(text: str) -> TakAddress:
 
 async def send_finds(folder: Path, address: TakAddress) -> None:
     """Until cancelled. What has been sent is kept in the store, so a restart repeats nothing."""
-    ledger = _Ledger(folder, address)
+    sent = _SentFinds(folder, address)
     warned_at = -math.inf
     while True:
         try:
-            while changes := await asyncio.to_thread(ledger.changes):
-                async with asyncio.timeout(_PATIENCE_SECONDS):
+            while changes := await asyncio.to_thread(sent.changes):
+                async with asyncio.timeout(_TIMEOUT_SECONDS):
                     await _send(address, [change.event for change in changes])
-                await asyncio.to_thread(ledger.record, changes)
+                await asyncio.to_thread(sent.record, changes)
         except Exception as error:  # PyTAK raises many kinds, and none may stop the ground station
             if time.monotonic() >= warned_at + _WARNING_SECONDS:
                 warned_at = time.monotonic()
@@ -93,7 +105,7 @@ async def send_finds(folder: Path, address: TakAddress) -> None:
         await asyncio.sleep(POLL_SECONDS)
 
 
-class _Ledger:
+class _SentFinds:
     """Compares the confirmed finds with what this address has been told."""
 
     def __init__(self, folder: Path, address: TakAddress) -> None:
@@ -111,17 +123,19 @@ class _Ledger:
             told = results.told(self._address)
             finds = self._finder.update(results) if results.marks() else []
         markers = {
-            find.id: Marker(find.place, find.note)
+            find.id: _Marker(find.place, find.note)
             for find in finds
             if find.verdict == "confirmed" and find.place
         }
         changes = [
-            _Change(id, text, marker_event(self._token, id, marker))
+            _Change(id, text, _marker_event(self._token, id, marker))
             for id, marker in markers.items()
             if told.get(id) != (text := marker.as_json())
         ]
         changes += [
-            _Change(id, None, withdrawal_event(self._token, id)) for id in told if id not in markers
+            _Change(id, None, _withdrawal_event(self._token, id))
+            for id in told
+            if id not in markers
         ]
         return changes[:_EVENTS_AT_ONCE]
 
@@ -174,3 +188,58 @@ def _pytak() -> ModuleType:
     with warnings.catch_warnings():
         warnings.filterwarnings("ignore", "The 'cryptography' package")  # only .p12 files need it
         return import_extra("pytak", "tak", "Sending finds to TAK")
+
+
+@dataclass(frozen=True, slots=True)
+class _Marker:
+    """All that the team is told of a find, so a change in it is a reason to send it again."""
+
+    place: Place
+    note: str
+
+    def as_json(self) -> str:
+        return json.dumps(astuple(self))
+
+
+def _marker_event(store_token: bytes, find: int, marker: _Marker) -> bytes:
+    place = marker.place
+    event, detail = _event(_uid(store_token, find), _SPOT_MARKER, place)
+    ET.SubElement(detail, "contact", callsign=f"Find {find}")
+    ET.SubElement(detail, "color", argb=_RED)
+    ET.SubElement(detail, "usericon", iconsetpath=f"COT_MAPPING_SPOTMAP/{_SPOT_MARKER}/{_RED}")
+    ET.SubElement(detail, "archive")
+    where = f"Within {place.error_m:.1f} m of {to_utm(place)}."
+    note = as_text(marker.note[:_MOST_NOTE_CHARACTERS])
+    ET.SubElement(detail, "remarks").text = f"{note}\n{where}" if note else where
+    return ET.tostring(event, "utf-8")
+
+
+def _withdrawal_event(store_token: bytes, find: int) -> bytes:
+    uid = _uid(store_token, find)
+    event, detail = _event(f"{uid}-withdrawn", _DELETION, Place(0, 0, float(_UNKNOWN)))
+    ET.SubElement(detail, "link", uid=uid, relation="none", type=_SPOT_MARKER)
+    ET.SubElement(detail, "__forcedelete")
+    return ET.tostring(event, "utf-8")
+
+
+def _uid(store_token: bytes, find: int) -> str:
+    return f"swathsift-{store_token.hex()}-{find}"
+
+
+def _event(uid: str, kind: str, place: Place) -> tuple[ET.Element, ET.Element]:
+    """The event, and its detail."""
+    now = datetime.now(UTC)
+    sent, stale = (f"{moment:%Y-%m-%dT%H:%M:%S.%f}Z" for moment in (now, now + _LIFETIME))
+    event = ET.Element(
+        "event", version="2.0", uid=uid, type=kind, how="m-g", time=sent, start=sent, stale=stale
+    )
+    ET.SubElement(
+        event,
+        "point",
+        lat=f"{place.latitude:.7f}",
+        lon=f"{place.longitude:.7f}",
+        hae=_UNKNOWN,
+        ce=f"{place.error_m:.2f}",
+        le=_UNKNOWN,
+    )
+    return event, ET.SubElement(event, "detail")

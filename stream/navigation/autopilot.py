@@ -19,7 +19,7 @@ from swathsift.stream.wire.mavlink import MavlinkListener
 log = logging.getLogger(__name__)
 
 _POLL_S = 0.005
-_PATIENCE_S = 10.0
+_WARN_AFTER_S = 10.0
 _KEPT_MESSAGES = 4096
 _OFFSET_MEMORY_NS = 30 * SECOND_NS  # over which two crystals drift apart by a millisecond or two
 
@@ -60,7 +60,7 @@ class Autopilot:
         dialect()  # refuse now if pymavlink is absent
         self.endpoint = endpoint
         self._sync = sync
-        self._heard: deque[tuple[int, Any]] = deque(maxlen=_KEPT_MESSAGES)
+        self._received: deque[tuple[int, Any]] = deque(maxlen=_KEPT_MESSAGES)
         self._telemetry = Telemetry()
         self._autopilot_clock, self._camera_clock = ArrivalOffset(), ArrivalOffset()
         self._waiting: deque[Fix] = deque(maxlen=_KEPT_MESSAGES)  # on the autopilot's clock
@@ -80,7 +80,7 @@ class Autopilot:
 
     def hear(self, message: Any) -> None:
         if message.get_type() in MESSAGE_IDS.values():
-            self._heard.append((time.monotonic_ns(), message))
+            self._received.append((time.monotonic_ns(), message))
 
     async def listen(self) -> None:
         """Read a port of its own, until cancelled."""
@@ -92,13 +92,13 @@ class Autopilot:
 
     async def watch(self) -> None:
         """Say so, once, if no navigation comes. It runs until cancelled."""
-        await asyncio.sleep(_PATIENCE_S)
+        await asyncio.sleep(_WARN_AFTER_S)
         if not self._has_fixed:
             log.warning(
                 "No navigation from %s in %g s, so regions have no place: the autopilot must send "
                 "ATTITUDE and GLOBAL_POSITION_INT there.",
                 self.endpoint.text,
-                _PATIENCE_S,
+                _WARN_AFTER_S,
             )
         await asyncio.Event().wait()
 
@@ -111,8 +111,8 @@ class Autopilot:
     def fixes(self) -> list[Fix]:
         """The new ones. They wait for a first line, which shows what clock the camera keeps."""
         telemetry, fixes = self._telemetry, []
-        while self._heard:
-            arrived_ns, message = self._heard.popleft()
+        while self._received:
+            arrived_ns, message = self._received.popleft()
             boots, boot_ns = telemetry.boots, telemetry.boot_ns
             paired = telemetry.take(message)
             if telemetry.boots != boots:

@@ -48,7 +48,7 @@ class RegionLog:
     def __init__(self, folder: Path, db: sqlite3.Connection) -> None:
         self._path = folder / REGIONS_NAME
         self._db = db
-        self._lines, self._size = self._sound_part()
+        self._lines, self._size = self._intact_part()
 
     def catch_up(self, newest: Sequence[StoredRegion] = ()) -> None:
         """Append what is new. After an OSError the file ends in a whole line, and can go on.
@@ -84,7 +84,7 @@ class RegionLog:
         if os.fstat(descriptor).st_size > self._size:
             os.ftruncate(descriptor, self._size)
 
-    def _sound_part(self) -> tuple[int, int]:
+    def _intact_part(self) -> tuple[int, int]:
         """The lines and bytes worth keeping. A power cut leaves half a line, or a run of zeros."""
         lines, size, last = 0, 0, b""
         if self._path.exists():

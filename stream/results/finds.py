@@ -3,9 +3,13 @@
 from dataclasses import dataclass
 
 from swathsift.stream.records import Place
-from swathsift.stream.results.grouping import Grouping, Signature
-from swathsift.stream.results.likeness import Binning
-from swathsift.stream.results.sightings import as_sighting, combined_place
+from swathsift.stream.results.grouping import (
+    Binning,
+    Grouping,
+    Signature,
+    as_sighting,
+    combined_place,
+)
 from swathsift.stream.results.utm import Utm, to_utm
 from swathsift.stream.store.marks import Mark, OperatorVerdict
 from swathsift.stream.store.reader import Cursor, StoreReader

@@ -12,7 +12,7 @@ from collections import defaultdict
 from collections.abc import Callable, Hashable, Mapping
 from dataclasses import dataclass
 
-from swathsift.stream.wire.status import Status
+from swathsift.stream.wire.items import Status
 
 
 @dataclass(frozen=True, slots=True)

@@ -21,17 +21,22 @@ from swathsift.stream.store.tables import (
     read_totals,
 )
 from swathsift.stream.version import VERSION
-from swathsift.stream.wire.alerts import decode_alert
+from swathsift.stream.wire.alerts import decode_alert, decode_track
 from swathsift.stream.wire.chips import check_chip
-from swathsift.stream.wire.items import Item, Tier
-from swathsift.stream.wire.notes import Reply, RunStart, decode_note, named_run
+from swathsift.stream.wire.items import (
+    TOKEN_BYTES,
+    Item,
+    Reply,
+    RunStart,
+    Start,
+    Status,
+    Tier,
+    decode_note,
+    named_run,
+)
 from swathsift.stream.wire.packets import MAX_NAME_BYTES, Hello
 from swathsift.stream.wire.packing import MalformedError, unpack_record
-from swathsift.stream.wire.previews import decode_preview
-from swathsift.stream.wire.starts import TOKEN_BYTES, Start
-from swathsift.stream.wire.status import Status
-from swathsift.stream.wire.strips import decode_strip
-from swathsift.stream.wire.track import decode_track
+from swathsift.stream.wire.previews import decode_preview, decode_strip
 
 # One run's row, or another of its name where a restored spool was sent the same lines again.
 _SAME_REGION = f"""

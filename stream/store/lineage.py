@@ -5,9 +5,8 @@ import sqlite3
 from typing import Self
 
 from swathsift.stream.store.schema import IDS_PER_BLOCK
-from swathsift.stream.wire.items import Tier
+from swathsift.stream.wire.items import COUNTED_TIERS, Start, Tier, counted_with
 from swathsift.stream.wire.packing import unpack_record
-from swathsift.stream.wire.starts import COUNTED_TIERS, Start, counted_with
 
 
 class Lineage:

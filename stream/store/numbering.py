@@ -10,11 +10,17 @@ from swathsift.stream.records import Camera, Region
 from swathsift.stream.store.database import Kind, fact
 from swathsift.stream.store.spool import Change
 from swathsift.stream.store.tables import read_totals
-from swathsift.stream.wire.items import Item, Tier
-from swathsift.stream.wire.notes import RunStart, camera_to_json
+from swathsift.stream.wire.items import (
+    COUNTED_TIERS,
+    TOKEN_BYTES,
+    Item,
+    RunStart,
+    Start,
+    Tier,
+    camera_to_json,
+)
 from swathsift.stream.wire.packets import MAX_NAME_BYTES
 from swathsift.stream.wire.packing import pack_record, storable, unpack_record
-from swathsift.stream.wire.starts import COUNTED_TIERS, TOKEN_BYTES, Start
 
 # The ground needs these before it can place any other item.
 INTRODUCING_TIERS = (Tier.START, Tier.RUN)

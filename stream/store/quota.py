@@ -1,26 +1,36 @@
-"""How large a spool may grow, and what it gives up to stay that size."""
+"""How large a spool may grow on its disk, and what it gives up to stay that size."""
 
+import contextlib
 import heapq
 import math
+import os
+import resource
+import shutil
 import sqlite3
+import tempfile
 from collections.abc import Iterator
 from pathlib import Path
 from typing import NamedTuple
 
-from swathsift.stream.store.database import transaction
-from swathsift.stream.store.disk import PORTION_BYTES, Disk, Reserve
+from swathsift.stream.store.database import STORE_NAME, transaction
 from swathsift.stream.store.tables import Totals, add_totals
 from swathsift.stream.wire.items import Key, Tier
 
 _MOST_PAGES = 2**30 - 1
 _ROW_BYTES = 150  # what SQLite adds to an item, roughly
-_SQUEEZE_BYTES = 2**16
-_SQUEEZE_SECONDS = 1.0
+_SHRINK_BYTES = 2**16
+_SHRINK_SECONDS = 1.0
 
 # What the ground already has goes first, since that loses nothing.
 _SHEDDING_ORDER = tuple(
     (tier, delivered) for delivered in (1, 0) for tier in (Tier.STRIP, Tier.CHIP, Tier.PREVIEW)
 )
+
+PORTION_BYTES = 2**20
+_RESERVE_NAME = ".reserve"
+_RESERVE_BYTES = 16 * PORTION_BYTES  # more than SQLite's log, which needs room even to delete
+_MARGIN_BYTES = 64 * 2**20
+_FAT32_FILE_BYTES = 2**32 - 1
 
 
 class Ranked(NamedTuple):
@@ -39,75 +49,75 @@ class SpoolQuota:
         self._disk = Disk(folder)
         self._db = db
         self._cap = cap_bytes or math.inf
-        self._squeezed_to = math.inf
-        self._squeezed_at = -math.inf
-        self._tight = False  # the disk has less free than a spool should leave it
+        self._shrunk_to = math.inf
+        self._shrunk_at = -math.inf
+        self._is_disk_low = False  # the disk has less free than a spool should leave it
         self._reserve = Reserve(folder)
         self._reserve.top_up(self._disk.free_bytes())
 
-    def make(self, incoming: list[Ranked], now: float) -> list[Ranked]:
+    def make_room(self, incoming: list[Ranked], now: float) -> list[Ranked]:
         """Shed the weakest, whether stored or incoming, until the rest fit. Returns the rest."""
-        excess = sum(len(each.data) + _ROW_BYTES for each in incoming) - self._spare(now)
+        excess = sum(len(each.data) + _ROW_BYTES for each in incoming) - self._spare_bytes(now)
         refused = set()
         for tier, delivered in _SHEDDING_ORDER:
             if excess <= 0:
                 break
-            rivals = sorted(
+            candidates = sorted(
                 (each.priority, -each.number, len(each.data), True)
                 for each in incoming
                 if each.tier is tier and not delivered
             )
             cleared: list[Key] = []
-            turned_away: list[Key] = []
-            for _, negated, size, is_new in heapq.merge(self._weakest(tier, delivered), rivals):
-                (turned_away if is_new else cleared).append((tier, -negated))
+            refused_now: list[Key] = []
+            for _, negated, size, is_new in heapq.merge(self._weakest(tier, delivered), candidates):
+                (refused_now if is_new else cleared).append((tier, -negated))
                 excess -= size + _ROW_BYTES
                 if excess <= 0:
                     break
             for table in ("items", "outbox"):
                 self._db.executemany(f"DELETE FROM {table} WHERE tier = ? AND id = ?", cleared)
             lost = 0 if delivered else len(cleared)
-            add_totals(self._db, tier, Totals(waiting=-lost, shed=lost + len(turned_away)))
-            refused.update(turned_away)
+            add_totals(self._db, tier, Totals(waiting=-lost, shed=lost + len(refused_now)))
+            refused.update(refused_now)
         return [each for each in incoming if (each.tier, each.number) not in refused]
 
-    def settle(self) -> None:
+    def after_commit(self) -> None:
         """After a commit. On a tight disk, claim the new pages before something else takes them."""
-        if self._tight:
+        if self._is_disk_low:
             self._checkpoint()
 
-    def squeeze(self, failures: int, now: float) -> None:
+    def after_failure(self, failures: int, now: float) -> None:
         """A write failed: clear some pages, and for a while reuse them instead of growing."""
         while not self._checkpoint() and self._reserve.give_up_some():
             pass
         if failures > 2 and self._disk.free_bytes() < PORTION_BYTES:
             self._reserve.give_up_some()
-        self._squeezed_to = self._sizes()[0] - _SQUEEZE_BYTES * min(failures, 8)
-        self._squeezed_at = now
+        self._shrunk_to = self._sizes()[0] - _SHRINK_BYTES * min(failures, 8)
+        self._shrunk_at = now
         with transaction(self._db):
-            self.make([], now)
+            self.make_room([], now)
 
     def close(self) -> None:
         self._reserve.remove()
 
-    def _spare(self, now: float) -> float:
+    def _spare_bytes(self, now: float) -> float:
         free = self._disk.free_bytes()
         growth = max(0, free - self._disk.margin_bytes)
-        if self._tight or not growth:
-            self._tight = not growth
+        if self._is_disk_low or not growth:
+            self._is_disk_low = not growth
             self._limit_pages(free)
-        if self._squeezed_to < math.inf and now > self._squeezed_at + _SQUEEZE_SECONDS:
-            self._squeezed_to = math.inf
+        if self._shrunk_to < math.inf and now > self._shrunk_at + _SHRINK_SECONDS:
+            self._shrunk_to = math.inf
             self._reserve.top_up(growth)
         used, reusable = self._sizes()
         # Shedding frees pages inside the file and none of the disk, so it can't mend a shortfall.
-        for_alerts = _SQUEEZE_BYTES if self._tight else 0
-        return min(min(self._cap, self._squeezed_to) - used, reusable + growth - for_alerts)
+        for_alerts = _SHRINK_BYTES if self._is_disk_low else 0
+        return min(min(self._cap, self._shrunk_to) - used, reusable + growth - for_alerts)
 
     def _limit_pages(self, free_bytes: int) -> None:
         """SQLite's log would take pages that the file has no room for, and then never empty."""
         size = self._disk.store_bytes() + free_bytes // 2
-        pages = size // self._pragma("page_size") if self._tight else _MOST_PAGES
+        pages = size // self._pragma("page_size") if self._is_disk_low else _MOST_PAGES
         self._pragma(f"max_page_count = {max(1, pages)}")
 
     def _checkpoint(self) -> bool:
@@ -132,3 +142,57 @@ class SpoolQuota:
             ORDER BY priority, id DESC""",
             (tier, delivered),
         )
+
+
+class Disk:
+    """A limit on the size of a file counts as the end of the disk."""
+
+    def __init__(self, folder: Path) -> None:
+        self._folder = folder
+        self._largest = min([shutil.disk_usage(folder).total, *_file_size_limits(folder)])
+        self.margin_bytes = min(_MARGIN_BYTES, self._largest // 4)  # for alerts alone
+
+    def store_bytes(self) -> int:
+        return (self._folder / STORE_NAME).stat().st_size
+
+    def free_bytes(self) -> int:
+        return max(0, min(shutil.disk_usage(self._folder).free, self._largest - self.store_bytes()))
+
+
+class Reserve:
+    """Space that no other program can take, held for alerts on the day that the disk fills."""
+
+    def __init__(self, folder: Path) -> None:
+        self._path = folder / _RESERVE_NAME
+
+    def top_up(self, free_bytes: int) -> None:
+        size = min(_RESERVE_BYTES, free_bytes // 4)
+        with contextlib.suppress(OSError), self._path.open("ab") as file:
+            if hasattr(os, "posix_fallocate"):
+                os.posix_fallocate(file.fileno(), 0, size)
+            else:
+                file.write(bytes(max(0, size - file.tell())))
+
+    def give_up_some(self) -> bool:
+        """A portion at a time, as whatever filled the disk may take it. False if none is left."""
+        try:
+            size = self._path.stat().st_size
+            os.truncate(self._path, max(0, size - PORTION_BYTES))
+        except OSError:
+            return False
+        return size > 0
+
+    def remove(self) -> None:
+        with contextlib.suppress(OSError):
+            self._path.unlink()
+
+
+def _file_size_limits(folder: Path) -> list[int]:
+    limit, _ = resource.getrlimit(resource.RLIMIT_FSIZE)
+    limits = [] if limit == resource.RLIM_INFINITY else [limit]
+    with contextlib.suppress(OSError), tempfile.TemporaryFile(dir=folder) as probe:
+        try:
+            probe.seek(_FAT32_FILE_BYTES + 1)  # Linux refuses to seek past the largest file
+        except OSError:
+            limits.append(_FAT32_FILE_BYTES)
+    return limits

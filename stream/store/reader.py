@@ -33,12 +33,10 @@ from swathsift.stream.store.tables import (
     read_region,
     read_regions,
 )
+from swathsift.stream.wire.alerts import decode_track
 from swathsift.stream.wire.chips import decode_chip
-from swathsift.stream.wire.items import Tier
-from swathsift.stream.wire.notes import camera_from_json, named_run
-from swathsift.stream.wire.previews import decode_preview
-from swathsift.stream.wire.strips import decode_strip
-from swathsift.stream.wire.track import decode_track
+from swathsift.stream.wire.items import Tier, camera_from_json, named_run
+from swathsift.stream.wire.previews import decode_preview, decode_strip
 
 Decoded = TypeVar("Decoded")
 

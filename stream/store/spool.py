@@ -19,19 +19,20 @@ from swathsift.stream.store.tables import (
     insert_regions,
     insert_rows,
 )
-from swathsift.stream.wire.alerts import encode_alert
-from swathsift.stream.wire.items import Item, Key, Tier
-from swathsift.stream.wire.notes import (
+from swathsift.stream.wire.alerts import encode_alert, encode_track
+from swathsift.stream.wire.items import (
     CameraNote,
     EndNote,
+    Item,
+    Key,
     Note,
     Reply,
+    Start,
+    Tier,
     UnseenNote,
     encode_note,
 )
-from swathsift.stream.wire.starts import Start
-from swathsift.stream.wire.strips import encode_strip
-from swathsift.stream.wire.track import encode_track
+from swathsift.stream.wire.previews import encode_strip
 
 _WANTED = math.inf  # the priority of a chip that the operator asked for
 _WAITING = """
@@ -57,10 +58,10 @@ class PackedDetection:
 class Spool:
     """Runs and regions come with their numbers from `Numbering`."""
 
-    def __init__(self, db: sqlite3.Connection, room: SpoolQuota | None = None) -> None:
-        """Without `room`, nothing is shed."""
+    def __init__(self, db: sqlite3.Connection, quota: SpoolQuota | None = None) -> None:
+        """Without `quota`, nothing is shed."""
         self.db = db
-        self._room = room
+        self._quota = quota
         self._token: bytes = fact(db, "token")
 
     def add_source(self, source: int, start: Start) -> None:
@@ -194,7 +195,7 @@ class Spool:
         return self.db.execute(query, (tier,)).fetchone()[0]
 
     def _enqueue_if_room(self, items: list[Ranked]) -> None:
-        self._enqueue(self._room.make(items, time.monotonic()) if self._room else items)
+        self._enqueue(self._quota.make_room(items, time.monotonic()) if self._quota else items)
 
     def _enqueue(self, items: list[Ranked]) -> None:
         now_ns = time.time_ns()

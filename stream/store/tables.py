@@ -15,11 +15,11 @@ from swathsift.stream.errors import InputError
 from swathsift.stream.records import PLACE_FIELDS, REGION_FIELDS, Place, Region
 from swathsift.stream.store.database import Kind, fact
 from swathsift.stream.store.schema import IDS_PER_BLOCK
-from swathsift.stream.wire.items import Tier
-from swathsift.stream.wire.notes import (
+from swathsift.stream.wire.items import (
     CameraNote,
     EndNote,
     Note,
+    Tier,
     UnseenNote,
     camera_to_json,
 )

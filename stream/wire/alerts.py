@@ -1,11 +1,13 @@
-"""The alert: where, when, how strong and how large, and what the aircraft made of it."""
+"""The items that say where: a region's alert, and a point of the aircraft's track.
+
+Latitudes and longitudes go as whole steps of 10⁻⁷ degrees, about a centimetre.
+"""
 
 import math
 from dataclasses import dataclass, make_dataclass
 from typing import Any, get_args
 
-from swathsift.stream.records import PLAIN_FIELDS, Label, Place, Region
-from swathsift.stream.wire.degrees import from_steps, is_on_earth, to_steps
+from swathsift.stream.records import PLAIN_FIELDS, Label, Place, Region, TrackPoint
 from swathsift.stream.wire.items import MAX_ALERT_BYTES, MAX_NUMBER
 from swathsift.stream.wire.packing import (
     MalformedError,
@@ -21,6 +23,11 @@ _MOST_ERROR_M = 40_000_000
 _LABELS: tuple[Label, ...] = get_args(Label)
 _PLAIN_TYPES = {name: Region.__annotations__[name] for name in PLAIN_FIELDS}
 _NUMBERS_FIRST = sorted(PLAIN_FIELDS, key=lambda name: str in get_args(_PLAIN_TYPES[name]))
+
+Position = tuple[float, float]  # latitude, longitude
+
+_STEPS_PER_DEGREE = 10**7
+_HALF_TURN = 180 * _STEPS_PER_DEGREE
 
 
 @dataclass(slots=True)  # a frozen one takes five times as long to make
@@ -111,7 +118,7 @@ def _place_steps(place: Place | None) -> tuple[int | None, int | None, int | Non
         return None, None, None
     # Rounded up, but not for a float's last bit, or a second pass would add a centimetre.
     error_cm = math.ceil(100 * min(float(place.error_m), _MOST_ERROR_M) - 1e-3)
-    return *to_steps(place.latitude, place.longitude), error_cm
+    return *_to_steps(place.latitude, place.longitude), error_cm
 
 
 def _region(alert: _Coded, run: str) -> Region:
@@ -128,7 +135,7 @@ def _region(alert: _Coded, run: str) -> Region:
         raise MalformedError("an alert lies outside any flight")
     place = None
     if alert.north is not None and alert.east is not None and alert.error_cm is not None:
-        place = Place(*from_steps(alert.north, alert.east), abs(alert.error_cm) / 100)
+        place = Place(*_from_steps(alert.north, alert.east), abs(alert.error_cm) / 100)
     known_label = alert.label is not None and 0 <= alert.label < len(_LABELS)
     return Region(
         run,
@@ -142,3 +149,73 @@ def _region(alert: _Coded, run: str) -> Region:
         priority=alert.priority,
         **{name: getattr(alert, name) for name in PLAIN_FIELDS},
     )
+
+
+@dataclass(frozen=True, slots=True)
+class _TrackPoint:
+    """The edges are counted from the aircraft, since small numbers pack smaller."""
+
+    run: int
+    line: int
+    time_ns: int | None
+    seen: bool
+    north: int
+    east: int
+    left_north: int | None
+    left_east: int | None
+    right_north: int | None
+    right_east: int | None
+
+
+def encode_track(point: TrackPoint, run: int) -> bytes:
+    north, east = _to_steps(point.latitude, point.longitude)
+
+    def offset(edge: Position | None) -> tuple[int | None, int | None]:
+        if edge is None or not is_on_earth(*edge):
+            return None, None
+        its_north, its_east = _to_steps(*edge)
+        return its_north - north, _wrapped(its_east - east)
+
+    time_ns = None if point.time_ns is None else int(point.time_ns)
+    edges = *offset(point.left), *offset(point.right)
+    return pack_record(
+        _TrackPoint(run, int(point.line), time_ns, bool(point.seen), north, east, *edges)
+    )
+
+
+def decode_track(data: bytes, run: str) -> TrackPoint:
+    packed = unpack_record(_TrackPoint, data)
+
+    def edge(north: int | None, east: int | None) -> Position | None:
+        if north is None or east is None:
+            return None
+        return _from_steps(packed.north + north, packed.east + east)
+
+    return TrackPoint(
+        run,
+        packed.line,
+        packed.time_ns,
+        *_from_steps(packed.north, packed.east),
+        edge(packed.left_north, packed.left_east),
+        edge(packed.right_north, packed.right_east),
+        packed.seen,
+    )
+
+
+def is_on_earth(latitude: float, longitude: float) -> bool:
+    return abs(latitude) <= 90 and abs(longitude) <= 360
+
+
+def _to_steps(latitude: float, longitude: float) -> tuple[int, int]:
+    north, east = (round(float(angle) * _STEPS_PER_DEGREE) for angle in (latitude, longitude))
+    return north, _wrapped(east)
+
+
+def _from_steps(north: int, east: int) -> Position:
+    if abs(north) > _HALF_TURN // 2:
+        raise MalformedError("a latitude lies beyond a pole")
+    return north / _STEPS_PER_DEGREE, _wrapped(east) / _STEPS_PER_DEGREE
+
+
+def _wrapped(east: int) -> int:
+    return (east + _HALF_TURN) % (2 * _HALF_TURN) - _HALF_TURN

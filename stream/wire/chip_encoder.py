@@ -1,13 +1,11 @@
 """Writes the chips that `chips.py` reads. It stands apart since the ground needs no Numba."""
 
-import zlib
-
 import numpy as np
 
 from swathsift.kernels.downlink.chip_coding import code_chip
 from swathsift.stream.records import Chip
 from swathsift.stream.wire.chips import GAIN_BITS, MOST_LINES_WITH_REPEATS, PackedChip
-from swathsift.stream.wire.packing import pack_record
+from swathsift.stream.wire.packing import deflate_planes, pack_record
 
 
 def encode_chip(chip: Chip) -> bytes:
@@ -15,9 +13,6 @@ def encode_chip(chip: Chip) -> bytes:
     native = np.require(coded, coded.dtype.newbyteorder("="), ("C", "ALIGNED", "WRITEABLE"))
     data = native.reshape(-1).view(np.uint8).reshape(*coded.shape, coded.itemsize)
     planes, gains, repeats = code_chip(data, GAIN_BITS, len(coded) <= MOST_LINES_WITH_REPEATS)
-    deflater = zlib.compressobj(strategy=zlib.Z_RLE)
-    # Each plane ends a block, so that it gets a code of its own.
-    blocks = [deflater.compress(plane) + deflater.flush(zlib.Z_BLOCK) for plane in planes]
     lines, bands, samples = coded.shape
     return pack_record(
         PackedChip(
@@ -30,7 +25,7 @@ def encode_chip(chip: Chip) -> bytes:
             int(chip.first_sample),
             int(chip.scale),
             gains.tobytes(),
-            b"".join(blocks) + deflater.flush(),
+            deflate_planes(planes),
             np.packbits(repeats).tobytes() if planes.size < data.size else None,
         )
     )

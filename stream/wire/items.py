@@ -1,11 +1,23 @@
-"""Items: the units that the downlink delivers whole and once."""
+"""Items, which the downlink delivers whole and once, and the small ones: starts, health, notes."""
 
+import dataclasses
+import json
+import zlib
 from dataclasses import dataclass
 from enum import IntEnum
+from typing import Any
+
+import numpy as np
+
+from swathsift.stream.limits import check_line_shape
+from swathsift.stream.records import Camera
+from swathsift.stream.wire.packing import MalformedError, inflate, pack_record, unpack_record
 
 MAX_NUMBER = 10**9 - 1
 MAX_ALERT_BYTES = 100
 MAX_CHIP_BYTES = 256 * 2**20
+TOKEN_BYTES = 8
+_MAX_CAMERA_BYTES = 2**18
 
 
 class Tier(IntEnum):
@@ -23,6 +35,9 @@ class Tier(IntEnum):
 
 
 Key = tuple[Tier, int]  # with the item's number
+
+# A region's preview and chip bear its alert's number.
+COUNTED_TIERS = (Tier.RUN, Tier.ALERT, Tier.NOTE, Tier.TRACK, Tier.STRIP)
 
 MAX_ITEM_BYTES = {
     Tier.STATUS: 1024,
@@ -44,3 +59,151 @@ class Item:
     tier: Tier
     number: int
     data: bytes
+
+
+def counted_with(tier: Tier) -> Tier:
+    """The tier whose count numbers this tier's items."""
+    return Tier.ALERT if tier in (Tier.PREVIEW, Tier.CHIP) else tier
+
+
+@dataclass(frozen=True, slots=True)
+class Start:
+    """The START tier's item. A spool's first has the spool's own token, and no parent."""
+
+    token: bytes
+    parent: bytes | None
+    aircraft: str
+    # The last number that earlier starts used, for each of `COUNTED_TIERS`.
+    runs: int = 0
+    regions: int = 0
+    notes: int = 0
+    points: int = 0
+    strips: int = 0
+
+    @property
+    def counts(self) -> tuple[int, ...]:
+        return self.runs, self.regions, self.notes, self.points, self.strips
+
+
+@dataclass(frozen=True, slots=True)
+class Status:
+    """Counts cover the spool's whole life, across restarts."""
+
+    lines_received: int = 0
+    lines_missing: int = 0
+    lines_rejected: int = 0
+    bytes_in: int = 0
+    threshold: float | None = None
+    latency_ms: int | None = None
+    backlog_lines: int = 0
+    sensor_silent: bool = False
+    regions: int = 0
+    alerts_waiting: int = 0
+    previews_waiting: int = 0
+    chips_waiting: int = 0
+    previews_shed: int = 0
+    chips_shed: int = 0
+    disk_free_mb: int = 0
+    disk_failing: bool = False  # the spool can't be written, so new regions wait in memory
+    lines_gated: int = 0
+    version: str | None = None  # of the aircraft's swathsift
+
+
+@dataclass(frozen=True, slots=True)
+class RunStart:
+    """The RUN tier's item. Alerts wait for it, so the bulky camera follows as a note."""
+
+    name: str
+
+
+@dataclass(frozen=True, slots=True)
+class CameraNote:
+    run: int
+    deflated: bytes
+
+    @classmethod
+    def of(cls, run: int, camera: Camera) -> "CameraNote":
+        return cls(run, zlib.compress(camera_to_json(camera).encode()))
+
+    def camera(self) -> Camera:
+        return camera_from_json(inflate(self.deflated, _MAX_CAMERA_BYTES))
+
+
+@dataclass(frozen=True, slots=True)
+class EndNote:
+    run: int
+    lines_sent: int | None
+
+
+@dataclass(frozen=True, slots=True)
+class UnseenNote:
+    run: int
+    line_min: int
+    line_max: int
+
+
+@dataclass(frozen=True, slots=True)
+class Reply:
+    """What came of a command. `ground` is the token of the store that gave it."""
+
+    ground: bytes
+    command: int
+    outcome: str
+
+
+@dataclass(frozen=True, slots=True)
+class _OfRun:
+    run: int
+
+
+Note = CameraNote | EndNote | UnseenNote | Reply
+
+# A note's first byte is its place here, so new kinds go at the end.
+_KINDS: tuple[type[Note], ...] = (CameraNote, EndNote, UnseenNote, Reply)
+
+
+def encode_note(note: Note) -> bytes:
+    return bytes([_KINDS.index(type(note))]) + pack_record(note)
+
+
+def decode_note(data: bytes) -> Note | None:
+    """None for a kind from a later release."""
+    if not data:
+        raise MalformedError("a note is empty")
+    return unpack_record(_KINDS[data[0]], data[1:]) if data[0] < len(_KINDS) else None
+
+
+def named_run(data: bytes) -> int:
+    """The run number with which an alert, a track point or a strip begins."""
+    return unpack_record(_OfRun, data).run
+
+
+def camera_to_json(camera: Camera) -> str:
+    fields = dataclasses.asdict(camera) | {"dtype": camera.dtype.name}
+    return json.dumps(fields, separators=(",", ":"), default=lambda number: number.tolist())
+
+
+def camera_from_json(text: str | bytes) -> Camera:
+    try:
+        fields = json.loads(text)
+        wavelengths = fields["wavelengths_nm"]
+        camera = Camera(
+            int(fields["samples"]),
+            int(fields["bands"]),
+            np.dtype(str(fields["dtype"])),
+            None if wavelengths is None else tuple(map(float, wavelengths)),
+            _optional_float(fields["saturation"]),
+            _optional_float(fields["no_data"]),
+            tuple(map(int, fields["bad_bands"])),
+            bool(fields["frame_counter"]),
+        )
+        check_line_shape(camera.samples, camera.bands, camera.dtype)
+    except (ValueError, TypeError, KeyError, OverflowError, RecursionError, SyntaxError) as error:
+        raise MalformedError("a camera's description is damaged") from error
+    if not all(0 <= band < camera.bands for band in camera.bad_bands):
+        raise MalformedError("a camera lists a bad band that it lacks")
+    return camera
+
+
+def _optional_float(value: Any) -> float | None:
+    return None if value is None else float(value)

@@ -10,7 +10,7 @@ import math
 import operator
 import struct
 import zlib
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from typing import Any, TypeVar
 
 import msgpack
@@ -55,6 +55,13 @@ def unpack_record(kind: type[Record], data: bytes) -> Record:
         return kind(*values[: len(fields)])
     except TypeError:
         raise MalformedError(f"{kind.__name__} is too short") from None
+
+
+def deflate_planes(planes: Iterable[np.ndarray]) -> bytes:
+    """One zlib stream. Each plane ends a block, so that it gets a Huffman code of its own."""
+    stream = zlib.compressobj(strategy=zlib.Z_RLE)
+    blocks = [stream.compress(each.ravel().data) + stream.flush(zlib.Z_BLOCK) for each in planes]
+    return b"".join(blocks) + stream.flush()
 
 
 def inflate(data: bytes, limit: int) -> bytes:

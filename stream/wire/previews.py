@@ -1,4 +1,8 @@
-"""The preview in about a kilobyte: a 16-bit colour thumbnail, and two spectra at a byte a band."""
+"""The items that give a first look: a region's preview, and a strip of the whole swath.
+
+A preview takes about a kilobyte: a 16-bit colour thumbnail, and two spectra at a byte a band.
+Strips are compressed without loss.
+"""
 
 import io
 import itertools
@@ -8,18 +12,27 @@ from dataclasses import dataclass
 import numpy as np
 
 from swathsift.stream.limits import MAX_BANDS
-from swathsift.stream.records import Preview
-from swathsift.stream.wire.packing import FLOAT32_MAX, MalformedError, pack_record, unpack_record
+from swathsift.stream.records import Preview, Strip
+from swathsift.stream.wire.packing import (
+    FLOAT32_MAX,
+    MalformedError,
+    deflate_planes,
+    inflate,
+    pack_record,
+    unpack_record,
+)
 
-MAX_POINTS = 320  # longer spectra are averaged down to this
+_MAX_POINTS = 320  # longer spectra are averaged down to this
 _STEPS = 254
 _NO_VALUE = 255
 _RGB565 = np.array([2048, 32, 1], np.uint16)
 _LEVELS = np.array([32, 64, 32], np.uint16)
 
+_MAX_STRIP_CELLS = 16_384
+
 
 @dataclass(slots=True)
-class _Packed:
+class _PackedPreview:
     """The target goes as its difference from the background, so a faint contrast survives."""
 
     width: int
@@ -41,19 +54,21 @@ def encode_previews(previews: Iterable[Preview]) -> list[bytes]:
         for preview, its_ranges, its_levels in zip(alike, ranges, levels, strict=True):
             height, width, _ = preview.thumbnail.shape
             picture = pixels.read(2 * height * width)
-            packed = _Packed(width, picture, bands, its_ranges.tobytes(), its_levels.tobytes())
+            packed = _PackedPreview(
+                width, picture, bands, its_ranges.tobytes(), its_levels.tobytes()
+            )
             encoded.append(pack_record(packed))
     return encoded
 
 
 def decode_preview(data: bytes) -> Preview:
-    packed = unpack_record(_Packed, data)
+    packed = unpack_record(_PackedPreview, data)
     if not (
         1 <= packed.bands <= MAX_BANDS
         and 1 <= packed.width <= len(packed.pixels)
         and len(packed.pixels) % (2 * packed.width) == 0
         and len(packed.ranges) == 16
-        and len(packed.levels) == 2 * min(packed.bands, MAX_POINTS)
+        and len(packed.levels) == 2 * min(packed.bands, _MAX_POINTS)
     ):
         raise MalformedError("a preview's sizes disagree")
     pixels = np.frombuffer(packed.pixels, "<u2").reshape(-1, packed.width, 1)
@@ -62,7 +77,7 @@ def decode_preview(data: bytes) -> Preview:
     with np.errstate(invalid="ignore", over="ignore"):
         low, high = np.frombuffer(packed.ranges, "<f4").astype(float).reshape(2, 2, 1)
         spectra = np.where(levels == _NO_VALUE, np.nan, low + levels * (high - low) / _STEPS)
-        if packed.bands > MAX_POINTS:
+        if packed.bands > _MAX_POINTS:
             spectra = np.repeat(spectra, np.diff(_group_edges(packed.bands)), axis=1)
         background, target = spectra.cumsum(axis=0).astype(np.float32)
     return Preview(thumbnail, target, background)
@@ -73,7 +88,7 @@ def _spectra(previews: list[Preview], bands: int) -> np.ndarray:
     spectra = np.array([(preview.background, preview.target) for preview in previews], np.float64)
     with np.errstate(invalid="ignore"):
         spectra[:, 1] -= spectra[:, 0]
-        if bands <= MAX_POINTS:
+        if bands <= _MAX_POINTS:
             return spectra
         edges = _group_edges(bands)
         return np.add.reduceat(spectra, edges[:-1], axis=2) / np.diff(edges)
@@ -91,4 +106,39 @@ def _quantise(spectra: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
 
 
 def _group_edges(bands: int) -> np.ndarray:
-    return np.arange(MAX_POINTS + 1) * bands // MAX_POINTS
+    return np.arange(_MAX_POINTS + 1) * bands // _MAX_POINTS
+
+
+@dataclass(frozen=True, slots=True)
+class _PackedStrip:
+    run: int
+    line_min: int
+    line_max: int
+    rows: int
+    columns: int
+    planes: bytes  # green, red less green, blue less green, each as steps along a row; then scores
+
+
+def encode_strip(strip: Strip, run: int) -> bytes:
+    red, green, blue = np.moveaxis(strip.picture, 2, 0)
+    colours = np.diff([green, red - green, blue - green], prepend=np.uint8(0))
+    rows, columns = strip.scores.shape
+    deflated = deflate_planes([*colours, strip.scores])
+    return pack_record(
+        _PackedStrip(run, int(strip.line_min), int(strip.line_max), rows, columns, deflated)
+    )
+
+
+def decode_strip(data: bytes, run: str) -> Strip:
+    packed = unpack_record(_PackedStrip, data)
+    cells = packed.rows * packed.columns
+    if not (
+        packed.rows > 0 < cells <= _MAX_STRIP_CELLS and 0 <= packed.line_min <= packed.line_max
+    ):
+        raise MalformedError("a strip's shape is empty or past the limit")
+    if len(inflated := inflate(packed.planes, 4 * cells)) != 4 * cells:
+        raise MalformedError("a strip holds fewer values than its shape")
+    planes = np.frombuffer(inflated, np.uint8).reshape(4, packed.rows, packed.columns)
+    green, red, blue = planes[:3].cumsum(axis=2, dtype=np.uint8)
+    picture = np.stack([red + green, green, blue + green], axis=2)
+    return Strip(run, packed.line_min, packed.line_max, picture, planes[3])

@@ -12,11 +12,12 @@ from swathsift.stream.errors import InputError
 from swathsift.stream.limits import MAX_LINE_BYTES
 
 _HIGH_WATER_LINES = 16  # the backlog is the queue; the default of 1,000 would hold half a gigabyte
+_PUBLISHER_HIGH_WATER_LINES = 256
 _RETRY_GRACE_S = 0.1
 _POLL_MS = 100
 _READABLE = int(zmq.POLLIN)
 _LINGER_MS = 120_000
-_HURRIED_LINGER_MS = 2_000
+_SHORT_LINGER_MS = 2_000
 
 
 def check_feed_address(address: str) -> None:
@@ -102,13 +103,13 @@ class FeedSubscriber:
         self._disconnected_at: float | None = None
         socket.connect(self._address)
         self._descriptor = socket.fileno()
-        self._loop.add_reader(self._descriptor, self._look)
+        self._loop.add_reader(self._descriptor, self._wake_if_readable)
 
     def _has_message(self) -> bool:
         """Asking also re-arms the descriptor, which signals only changes."""
         return bool(cast(int, self._socket.get(zmq.EVENTS)) & _READABLE)
 
-    def _look(self) -> None:
+    def _wake_if_readable(self) -> None:
         if self._has_message():
             self._wake()
 
@@ -137,12 +138,12 @@ class FeedSubscriber:
 class FeedPublisher:
     """A sensor's end. With `waits` it blocks rather than drop; without, it acts as a camera."""
 
-    def __init__(self, address: str, waits: bool, high_water_lines: int = 256) -> None:
+    def __init__(self, address: str, waits: bool) -> None:
         self.waits = waits
         self._subscribed = False
         self._context = zmq.Context()
         self._socket = self._context.socket(zmq.XPUB)
-        self._socket.sndhwm = high_water_lines
+        self._socket.sndhwm = _PUBLISHER_HIGH_WATER_LINES
         self._socket.sndtimeo = _POLL_MS
         self._socket.ipv6 = "[" in address
         self._socket.setsockopt(zmq.XPUB_NODROP, waits)
@@ -182,7 +183,7 @@ class FeedPublisher:
 
     def close(self, patient: bool = True) -> None:
         """Lingers, since closing at once would drop the flight's tail."""
-        self._context.destroy(linger=_LINGER_MS if patient else _HURRIED_LINGER_MS)
+        self._context.destroy(linger=_LINGER_MS if patient else _SHORT_LINGER_MS)
 
 
 def _refusal(action: str, address: str, error: zmq.ZMQError) -> InputError:

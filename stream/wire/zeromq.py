@@ -22,7 +22,7 @@ log = logging.getLogger(__name__)
 _ZMTP_BYTES, _CURVE_BYTES, _TCP_BYTES, _SEGMENT_BYTES = 9, 33, 52, 1448
 _DIAL_BYTES, _CURVE_DIAL_BYTES = 400, 950  # the handshakes of TCP and ZMTP
 _REDIAL_SECONDS = 0.25
-_PATIENCE_SECONDS = 15.0
+_TIMEOUT_SECONDS = 15.0
 _READ_AT_ONCE = 64
 _REFUSALS = (
     zmq.EVENT_HANDSHAKE_FAILED_AUTH
@@ -31,8 +31,8 @@ _REFUSALS = (
 )
 _ENDINGS = zmq.EVENT_DISCONNECTED | zmq.EVENT_CLOSED | zmq.EVENT_CONNECT_RETRIED
 
-_quiet = logging.getLogger(f"{__name__}.auth")
-_quiet.setLevel(logging.WARNING)
+_auth_log = logging.getLogger(f"{__name__}.auth")
+_auth_log.setLevel(logging.WARNING)
 
 
 def framing_for(encrypted: bool) -> Framing:
@@ -64,10 +64,10 @@ class Dialler(Carrier):
             return []
         dealer, monitor = self._sockets
         while monitor.poll(0):
-            self._note(recv_monitor_message(monitor)["event"], now)
+            self._note_event(recv_monitor_message(monitor)["event"], now)
         messages = _drain(dealer)
         if messages and self._connected:
-            self._redial_at = now + _PATIENCE_SECONDS
+            self._redial_at = now + _TIMEOUT_SECONDS
         return [(None, parts[0]) for parts in messages]
 
     def dial(self, now: float) -> int:
@@ -75,7 +75,7 @@ class Dialler(Carrier):
         if now < self._redial_at:
             return 0
         if self._sockets:
-            self._hang_up()
+            self._disconnect()
         else:
             self._connect(now)
         return _CURVE_DIAL_BYTES if self._keys else _DIAL_BYTES
@@ -88,7 +88,7 @@ class Dialler(Carrier):
         return 0
 
     def close(self) -> None:
-        self._hang_up()
+        self._disconnect()
         self._context.term()
 
     def _connect(self, now: float) -> None:
@@ -99,20 +99,20 @@ class Dialler(Carrier):
             (dealer.curve_serverkey,) = self._keys.allowed.values()
         events = zmq.EVENT_HANDSHAKE_SUCCEEDED | _REFUSALS | _ENDINGS
         self._sockets = [dealer, dealer.get_monitor_socket(events)]
-        self._redial_at = now + _PATIENCE_SECONDS
+        self._redial_at = now + _TIMEOUT_SECONDS
         try:
             dealer.connect(self._address)
         except zmq.ZMQError as error:
             raise InputError(f"Can't dial {self._address}: {_cause(error)}.") from None
 
-    def _hang_up(self) -> None:
+    def _disconnect(self) -> None:
         if self._sockets:
             self._sockets[0].disable_monitor()
         for socket in self._sockets:
             socket.close(linger=0)
         self._sockets, self._connected = [], False
 
-    def _note(self, event: int, now: float) -> None:
+    def _note_event(self, event: int, now: float) -> None:
         self._connected = event == zmq.EVENT_HANDSHAKE_SUCCEEDED
         if self._connected:
             self._warned = False
@@ -134,11 +134,11 @@ class Listener(Carrier):
         self._context = zmq.Context()
         self._router = _socket(self._context, zmq.ROUTER, address)
         self._router.tcp_keepalive, self._router.tcp_keepalive_idle = 1, 60  # reaps dead peers
-        self._doorman: ThreadAuthenticator | None = None
+        self._authenticator: ThreadAuthenticator | None = None
         if keys is not None:
-            self._doorman = ThreadAuthenticator(self._context, log=_quiet)
-            self._doorman.start()
-            self._doorman.configure_curve_callback("swathsift", _AllowedKeys(keys))
+            self._authenticator = ThreadAuthenticator(self._context, log=_auth_log)
+            self._authenticator.start()
+            self._authenticator.configure_curve_callback("swathsift", _AllowedKeys(keys))
             self._router.zap_domain = b"swathsift"
             self._router.zap_enforce_domain = 1
             self._router.curve_secretkey = keys.secret
@@ -161,8 +161,8 @@ class Listener(Carrier):
 
     def close(self) -> None:
         self._router.close(linger=200)  # the last acknowledgement may be what an aircraft awaits
-        if self._doorman is not None:
-            self._doorman.stop()
+        if self._authenticator is not None:
+            self._authenticator.stop()
         self._context.term()
 
 

@@ -11,7 +11,7 @@ from swathsift.sim_sensor.scene.simulation import simulate
 from swathsift.sim_sensor.scene.spec import SceneFaults, SceneSpec
 from swathsift.sim_sensor.sortie.flight import SimulatedSortie
 from swathsift.sim_sensor.sortie.spec import PathSpec
-from swathsift.stream.wire.strips import encode_strip
+from swathsift.stream.wire.previews import encode_strip
 from tests.planting import rippled, spots
 from tests.stream.onboard.rank.flights import box, covers, flown, ranked, saved
 from tests.support import SCENES, scene

@@ -1,1 +1,1 @@
-"""The operator's page, and the API under it. Only `api`, `guards` and `server` need aiohttp."""
+"""The operator's page, and the API under it. Only `api` and `server` need aiohttp."""

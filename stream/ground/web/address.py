@@ -1,15 +1,20 @@
-"""Where the page is served, and the token that it needs there."""
+"""The page's addresses: where it is served, with what token, and where its map's tiles are."""
 
 import re
 import secrets
 import socket
 from dataclasses import dataclass, field
+from pathlib import Path
 
 from swathsift.stream.errors import InputError
 from swathsift.stream.wire.endpoints import Endpoint
 
 _ADDRESS = re.compile(r"(?:(?P<host>[A-Za-z0-9._-]+|\[[0-9A-Fa-f:.]+\]):)?(?P<port>[0-9]{1,5})")
 _TOKEN = re.compile(r"[A-Za-z0-9._~-]{16,256}")
+
+_URL = re.compile(r"(?P<origin>https?://[A-Za-z0-9.-]+(:[0-9]{1,5})?)/\S*")
+_SUFFIXES = (".png", ".jpg", ".jpeg", ".webp")
+_SERVER_ZOOMS = (0, 19)
 
 
 @dataclass(frozen=True)
@@ -42,3 +47,31 @@ def parse_page_address(text: str, token: str | None = None) -> PageAddress:
 def is_loopback(host: str) -> bool:
     """ZeroMQ also takes an interface's name, but to a browser `lo` is a host like any other."""
     return Endpoint(host, "tcp", host.lower()).is_local and host.lower() != "lo"
+
+
+@dataclass(frozen=True)
+class Tiles:
+    zooms: tuple[int, int]  # the least and the greatest
+    url: str | None = None
+    origin: str = ""  # of the URL
+    folder: Path | None = None
+
+    def file(self, z: int, x: int, y: int) -> Path | None:
+        if self.folder is None:
+            return None
+        files = (self.folder / f"{z}/{x}/{y}{suffix}" for suffix in _SUFFIXES)
+        return next((file for file in files if file.is_file()), None)
+
+
+def parse_tiles(text: str) -> Tiles:
+    if "://" in text:
+        found = _URL.fullmatch(text)
+        fields = set(re.findall(r"\{(.*?)\}", text))
+        if not found or fields not in ({"z", "x", "y"}, {"z", "x", "-y"}):
+            raise InputError("A --tiles URL must look like https://HOST/{z}/{x}/{y}.png.")
+        return Tiles(_SERVER_ZOOMS, text, found["origin"])
+    folder = Path(text)
+    zooms = [int(each.name) for each in folder.glob("*/") if re.fullmatch("[0-9]{1,2}", each.name)]
+    if not zooms:
+        raise InputError(f"--tiles {folder} is not a folder of tiles named ZOOM/X/Y.png.")
+    return Tiles((min(zooms), max(zooms)), folder=folder)

@@ -1,35 +1,115 @@
-"""The routes under /api/v1, which docs/api.md promises."""
+"""The routes under /api/v1, which docs/api.md promises, and the threads that serve them."""
 
 import asyncio
+import contextlib
 import io
 import json
+import os
 import tempfile
 import zipfile
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
+from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
-from typing import Any
+from typing import Any, TypeVar
 
 from aiohttp import web
 from aiohttp.typedefs import Handler
 
 from swathsift.stream.errors import InputError
 from swathsift.stream.formats.exports.writers import WRITERS
-from swathsift.stream.ground.web import rows
-from swathsift.stream.ground.web.folder import Folder, UnreadableError
-from swathsift.stream.ground.web.rows import Row
-from swathsift.stream.ground.web.tiles import Tiles
+from swathsift.stream.ground.web.address import Tiles
+from swathsift.stream.ground.web.changes import (
+    Changes,
+    Row,
+    command_row,
+    mark_row,
+    preview_row,
+    station_row,
+)
 from swathsift.stream.results.exports import export_chip, export_rows
 from swathsift.stream.results.reader import Results, open_results
 from swathsift.stream.store.commands import VERBS, add_command
-from swathsift.stream.store.edits import edit_store
+from swathsift.stream.store.database import LOG_NAME, STORE_NAME, Kind, explained, require_store
+from swathsift.stream.store.edits import edit_store, upgrade_store
 from swathsift.stream.store.marks import Mark, write_mark
 from swathsift.stream.store.tables import StoredRegion
 from swathsift.stream.wire.packing import MalformedError
+
+Value = TypeVar("Value")
 
 _REGION = "/api/v1/regions/{id:[0-9]{1,18}}"
 _TEXT, _NULL = (str,), (type(None),)
 _MARK_FIELDS = {"verdict": _TEXT + _NULL, "note": _TEXT + _NULL}
 _COMMAND_FIELDS = {"verb": _TEXT, "region": (int,), "threshold": (int, float), "aircraft": _TEXT}
+
+
+class UnreadableError(InputError):
+    """The store is not there yet, has gone, or is damaged."""
+
+
+class Folder:
+    def __init__(self, path: Path) -> None:
+        self.path = path
+        self._follower = ThreadPoolExecutor(1, "page-changes")
+        self._writer = ThreadPoolExecutor(1, "page-writes")  # so that they keep their order
+        self._held = contextlib.ExitStack()
+        self._results: Results
+        self._opened: tuple[int, ...] | None = None
+
+    async def changes(self, cursor: str) -> Row:
+        return await asyncio.wrap_future(self._follower.submit(self._changes_since, cursor))
+
+    async def read(self, work: Callable[[Results], Value]) -> Value:
+        """On a connection of its own, so that a long export holds up nothing else."""
+        return await asyncio.to_thread(self._with_results, work)
+
+    async def write(self, work: Callable[[Results], Value]) -> Value:
+        return await asyncio.wrap_future(self._writer.submit(self._with_results, work))
+
+    async def close(self) -> None:
+        await asyncio.wrap_future(self._follower.submit(self._held.close))
+        for thread in (self._follower, self._writer):
+            thread.shutdown(wait=False)
+
+    def _with_results(self, work: Callable[[Results], Value]) -> Value:
+        with open_results(self.path) as results:
+            return work(results)
+
+    def _changes_since(self, cursor: str) -> Row:
+        try:
+            self._follow_store()
+            with explained(self.path):
+                return self._changes.since(cursor) | {"station": self._station()}
+        except (InputError, OSError) as error:
+            self._opened = None
+            raise UnreadableError(str(error)) from error
+
+    def _station(self) -> Row:
+        writable = all(os.access(path, os.W_OK) for path in (self.path, self.path / STORE_NAME))
+        return station_row(self._results, self.path.resolve().name) | {
+            "can_mark": writable,
+            "can_command": writable and self._results.kind is Kind.GROUND,
+        }
+
+    def _follow_store(self) -> None:
+        require_store(self.path)
+        if self._opened is not None and self._opened == self._file_state(self._results.is_older):
+            return
+        self._held.close()
+        with open_results(self.path) as results:
+            # An older store is slow to open. A spool's aircraft may not read a newer one.
+            if results.is_older and results.kind is not Kind.SPOOL:
+                upgrade_store(self.path)
+        states = {is_older: self._file_state(is_older) for is_older in (False, True)}
+        self._results = self._held.enter_context(open_results(self.path))
+        self._changes, self._opened = Changes(self._results), states[self._results.is_older]
+
+    def _file_state(self, is_older: bool) -> tuple[int, ...]:
+        """A connection can't see the new file that a replay makes, nor writes to an older store."""
+        store, log = self.path / STORE_NAME, self.path / LOG_NAME
+        if not is_older:
+            return (store.stat().st_ino,)
+        return store.stat().st_mtime_ns, log.stat().st_size if log.exists() else 0
 
 
 class Api:
@@ -62,7 +142,7 @@ class Api:
             id = _region(results, request).id
             if (preview := results.preview(id)) is None:
                 raise web.HTTPNotFound(reason=f"The preview of region {id} is not here")
-            return rows.preview_row(preview, results.camera(id))
+            return preview_row(preview, results.camera(id))
 
         return web.json_response(await self._folder.read(read))
 
@@ -83,13 +163,13 @@ class Api:
 
         def write(results: Results) -> Row:
             id = _region(results, request).id
-            return rows.mark_row(id, Mark(*edit_store(self._folder.path, write_mark, id, change)))
+            return mark_row(id, Mark(*edit_store(self._folder.path, write_mark, id, change)))
 
         return web.json_response(await self._folder.write(write))
 
     async def _command(self, request: web.Request) -> web.Response:
         body = await _body(request, _COMMAND_FIELDS)
-        given = await self._folder.write(lambda _: _give(self._folder.path, body))
+        given = await self._folder.write(lambda _: _add_command(self._folder.path, body))
         return web.json_response(given, status=202)
 
     async def _export(self, request: web.Request) -> web.Response:
@@ -142,7 +222,7 @@ async def _body(request: web.Request, fields: Mapping[str, tuple[type, ...]]) ->
     return body
 
 
-def _give(folder: Path, body: dict[str, Any]) -> Row:
+def _add_command(folder: Path, body: dict[str, Any]) -> Row:
     if (verb := body.get("verb")) not in VERBS:
         raise InputError("The verb must be chip, want, ignore or threshold.")
     if (needed := "threshold" if verb == "threshold" else "region") not in body:
@@ -152,7 +232,7 @@ def _give(folder: Path, body: dict[str, Any]) -> Row:
     if not (ids := edit_store(folder, add_command, verb, argument, body.get("aircraft"))):
         raise web.HTTPConflict(reason="That chip has arrived already")
     with open_results(folder) as results:
-        return rows.command_row(next(each for each in results.commands() if each.id in ids))
+        return command_row(next(each for each in results.commands() if each.id in ids))
 
 
 def _region(results: Results, request: web.Request) -> StoredRegion:

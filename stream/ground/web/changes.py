@@ -1,26 +1,54 @@
-"""What has changed in a store since a reader last asked, a page at a time."""
+"""What has changed in a store since a reader last asked, a page at a time, as the API's rows."""
 
+import base64
 import dataclasses
+import io
 import itertools
 import json
+import math
 import secrets
 import time
 import zlib
-from typing import NamedTuple
+from typing import Any, NamedTuple
+
+import numpy as np
+from PIL import Image
 
 from swathsift.stream.ground.console import SILENCE_SECONDS
-from swathsift.stream.ground.web import rows
-from swathsift.stream.ground.web.rows import Row
+from swathsift.stream.records import Camera, Preview
+from swathsift.stream.results.derived import region_fields
 from swathsift.stream.results.finds import Find
 from swathsift.stream.results.reader import Results
+from swathsift.stream.results.utm import to_utm
+from swathsift.stream.store.commands import StoredCommand
 from swathsift.stream.store.fleet import Succession
-from swathsift.stream.store.reader import Cursor
+from swathsift.stream.store.marks import Mark
+from swathsift.stream.store.reader import Cursor, StoredPoint, StoredRun, StoredStrip
+from swathsift.stream.store.tables import StoredRegion
 from swathsift.stream.version import VERSION
 from swathsift.stream.wire.items import Tier
 
 PAGE_ROWS = 5000
 PAGE_STRIPS = 500
 _AWAY_SECONDS = 600  # an aircraft quiet for this long before we began belongs to an earlier flight
+
+Row = dict[str, Any]
+
+# Dark blue up to the threshold, which is at 128; then orange to white.
+_SCORE_COLOURS = {
+    0: (8, 12, 28),
+    64: (28, 52, 96),
+    127: (96, 150, 200),
+    128: (255, 110, 20),
+    255: (255, 255, 190),
+}
+_PALETTE = np.stack(
+    [
+        np.interp(range(256), list(_SCORE_COLOURS), one)
+        for one in zip(*_SCORE_COLOURS.values(), strict=True)
+    ],
+    axis=1,
+).astype(np.uint8)
 
 
 class _Position(NamedTuple):
@@ -72,16 +100,16 @@ class Changes:
                 "reset": known is None,
                 "more": PAGE_ROWS in (len(regions), len(find_ids)) or len(strips) == PAGE_STRIPS,
                 "aircraft": [self._health(aircraft) for aircraft in results.aircraft()],
-                "commands": [rows.command_row(command) for command in results.commands()],
+                "commands": [command_row(command) for command in results.commands()],
                 "runs": self._runs if end.runs != start.runs else [],
-                "regions": [rows.region_row(stored) for stored in regions],
-                "finds": [rows.find_row(find) for find in finds.values() if find],
+                "regions": [_region_row(stored) for stored in regions],
+                "finds": [_find_row(find) for find in finds.values() if find],
                 "finds_gone": [id for id, find in finds.items() if not find],
-                "marks": [rows.mark_row(*pair) for pair in results.marks(start.marks).items()],
+                "marks": [mark_row(*pair) for pair in results.marks(start.marks).items()],
                 "previews": results.arrivals(Tier.PREVIEW, start.items),
                 "chips": results.arrivals(Tier.CHIP, start.items),
-                "track": [rows.track_row(stored) for stored in results.track(start.items)],
-                "strips": [rows.strip_row(stored) for stored in strips],
+                "track": [_track_row(stored) for stored in results.track(start.items)],
+                "strips": [_strip_row(stored) for stored in strips],
             }
 
     def _parse(self, cursor: str) -> _Position | None:
@@ -94,7 +122,7 @@ class Changes:
     def _catch_up(self, now: Cursor) -> None:
         if now == self._at:
             return
-        self._runs = [rows.run_row(run) for run in self._results.runs()]
+        self._runs = [_run_row(run) for run in self._results.runs()]
         self._runs_checksum = zlib.crc32(json.dumps(self._runs).encode())
         before, self._finds = self._finds, {find.id: find for find in self._results.finds()}
         self._find_log += [id for id, find in self._finds.items() if before.get(id) is not find]
@@ -128,3 +156,79 @@ def station_row(results: Results, folder_name: str) -> Row:
         "can_command": False,
         "tiles": None,
     }
+
+
+def _region_row(stored: StoredRegion) -> Row:
+    row = region_fields(stored) | {"stored_ns": stored.stored_ns}
+    if place := stored.region.place:
+        row["utm"] = str(to_utm(place))
+    return row
+
+
+def _find_row(find: Find) -> Row:
+    row = {"id": find.id, "regions": list(find.regions), "best": find.best, "priority": find.rank}
+    if place := find.place:
+        row |= dataclasses.asdict(place) | {"utm": str(find.utm)}
+    return row | {"verdict": find.verdict, "unreviewed": find.unreviewed, "note": find.note}
+
+
+def mark_row(region_id: int, mark: Mark) -> Row:
+    return {"region": region_id, "verdict": mark.verdict, "note": mark.note}
+
+
+def command_row(command: StoredCommand) -> Row:
+    row = {"id": command.id, "aircraft": command.aircraft, "verb": command.verb}
+    if command.region_id is None:
+        return row | {"threshold": command.argument, "outcome": command.outcome}
+    return row | {"region": command.region_id, "outcome": command.outcome}
+
+
+def _run_row(run: StoredRun) -> Row:
+    return {
+        "aircraft": run.aircraft,
+        "run": run.name,
+        "samples": run.camera and run.camera.samples,
+        "lines": run.lines_sent,
+        "unseen": run.unseen,
+    }
+
+
+def _track_row(stored: StoredPoint) -> Row:
+    return {"aircraft": stored.aircraft} | dataclasses.asdict(stored.point)
+
+
+def _strip_row(stored: StoredStrip) -> Row:
+    strip = stored.strip
+    scores = Image.fromarray(strip.scores)
+    scores.putpalette(_PALETTE.tobytes())
+    return {
+        "aircraft": stored.aircraft,
+        "run": strip.run,
+        "line_min": strip.line_min,
+        "line_max": strip.line_max,
+        "picture": _png_url(Image.fromarray(strip.picture)),
+        "scores": _png_url(scores),
+    }
+
+
+def preview_row(preview: Preview, camera: Camera | None) -> Row:
+    """The camera's description may not have arrived yet."""
+    wavelengths = (camera and camera.wavelengths_nm) or ()
+    fits = len(wavelengths) == len(preview.target) and all(map(math.isfinite, wavelengths))
+    return {
+        "thumbnail": _png_url(Image.fromarray(preview.thumbnail)),
+        "target": _numbers(preview.target),
+        "background": _numbers(preview.background),
+        "wavelengths_nm": [round(each, 2) for each in wavelengths] if fits else None,
+    }
+
+
+def _numbers(values: np.ndarray) -> list[float | None]:
+    """JSON has no NaN. Six figures are more than a preview holds."""
+    return [float(f"{value:.6g}") if math.isfinite(value) else None for value in values.tolist()]
+
+
+def _png_url(image: Image.Image) -> str:
+    file = io.BytesIO()
+    image.save(file, "PNG")
+    return "data:image/png;base64," + base64.b64encode(file.getvalue()).decode()

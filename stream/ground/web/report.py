@@ -8,8 +8,7 @@ import json
 import re
 from pathlib import Path
 
-from swathsift.stream.ground.web.changes import Changes, station_row
-from swathsift.stream.ground.web.rows import Row, preview_row
+from swathsift.stream.ground.web.changes import Changes, Row, preview_row, station_row
 from swathsift.stream.results.reader import Results, open_results
 from swathsift.stream.wire.packing import MalformedError
 

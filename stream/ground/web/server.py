@@ -1,21 +1,20 @@
-"""Serving the page, its tiles and its API."""
+"""Serving the page, its tiles and its API, and keeping other sites and strangers from them."""
 
 import asyncio
 import contextlib
+import hmac
 import logging
 from collections.abc import AsyncIterator
 from pathlib import Path
 
 from aiohttp import web
 from aiohttp.http import HttpProcessingError
+from aiohttp.typedefs import Handler, Middleware
 
 from swathsift.stream.errors import InputError
-from swathsift.stream.ground.web.address import PageAddress
-from swathsift.stream.ground.web.api import Api, errors_as_json
-from swathsift.stream.ground.web.folder import Folder
-from swathsift.stream.ground.web.guards import guard, protective_headers
+from swathsift.stream.ground.web.address import PageAddress, Tiles, is_loopback
+from swathsift.stream.ground.web.api import Api, Folder, errors_as_json
 from swathsift.stream.ground.web.report import STATIC
-from swathsift.stream.ground.web.tiles import Tiles
 
 _MAX_BODY_BYTES = 2**16
 _LAST_ANSWERS_SECONDS = 2.0
@@ -26,10 +25,12 @@ _log.addFilter(
     lambda record: not (record.exc_info and isinstance(record.exc_info[1], HttpProcessingError))
 )
 
+_PUBLIC = ("page", "static")  # the routes that hold no data
+
 
 def make_app(out: Path, token: str | None = None, tiles: Tiles | None = None) -> web.Application:
     folder = Folder(out)
-    headers = protective_headers(tiles.origin if tiles else "")
+    headers = _protective_headers(tiles.origin if tiles else "")
 
     async def page(_: web.Request) -> web.FileResponse:
         return web.FileResponse(STATIC / "index.html")
@@ -47,7 +48,7 @@ def make_app(out: Path, token: str | None = None, tiles: Tiles | None = None) ->
         await folder.close()
 
     app = web.Application(
-        middlewares=[errors_as_json, guard(token)], client_max_size=_MAX_BODY_BYTES
+        middlewares=[errors_as_json, _guard(token)], client_max_size=_MAX_BODY_BYTES
     )
     app.add_routes(Api(folder, tiles).routes())
     app.router.add_get("/", page, name="page")
@@ -79,3 +80,56 @@ async def serve_page(
         yield address.link(runner.addresses[0][1])
     finally:
         await runner.cleanup()
+
+
+def _guard(token: str | None) -> Middleware:
+    @web.middleware
+    async def guarded(request: web.Request, handler: Handler) -> web.StreamResponse:
+        # A site that points its own name at this machine sends that name. It never has the token.
+        if token is None and not is_loopback(_host_name(request)):
+            raise web.HTTPForbidden(reason="Without a token, only a loopback address is served")
+        if request.match_info.route.resource and request.match_info.route.resource.name in _PUBLIC:
+            return await handler(request)
+        if _is_from_elsewhere(request):
+            raise web.HTTPForbidden(reason="Requests from other sites are refused")
+        if token is not None and not _bears(request, token):
+            raise web.HTTPUnauthorized(
+                reason="This needs the token: open the link that swathsift ground printed",
+                headers={"WWW-Authenticate": "Bearer"},
+            )
+        return await handler(request)
+
+    return guarded
+
+
+def _protective_headers(tile_origin: str) -> dict[str, str]:
+    return {
+        "Content-Security-Policy": (
+            "default-src 'none'; script-src 'self'; style-src 'self'; connect-src 'self'; "
+            f"img-src data: blob: {tile_origin}; "
+            "base-uri 'none'; form-action 'none'; frame-ancestors 'none'"
+        ),
+        "Cache-Control": "no-store",
+        "Cross-Origin-Opener-Policy": "same-origin",
+        "Cross-Origin-Resource-Policy": "same-origin",
+        "Referrer-Policy": "same-origin",
+        "X-Content-Type-Options": "nosniff",
+    }
+
+
+def _host_name(request: web.Request) -> str:
+    name, _, port = request.host.rpartition(":")
+    return name if port.isdigit() else request.host
+
+
+def _is_from_elsewhere(request: web.Request) -> bool:
+    """Browsers set these headers, and pages can't. Other programs send neither."""
+    own = (None, f"http://{request.host}", f"https://{request.host}")
+    site = request.headers.get("Sec-Fetch-Site", "none")
+    return request.headers.get("Origin") not in own or site not in ("none", "same-origin")
+
+
+def _bears(request: web.Request, token: str) -> bool:
+    scheme, _, offered = request.headers.get("Authorization", "").partition(" ")
+    matches = hmac.compare_digest(offered.encode(errors="replace"), token.encode())
+    return matches and scheme.lower() == "bearer"

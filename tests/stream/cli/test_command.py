@@ -34,16 +34,16 @@ def test_want_and_ignore_teach_the_regions_spectrum_once_and_again_after_a_power
     assert "like region 1 last" in cli("command", flight.ground, "--ignore", 1).out
     flight.restart_ground()
     flight.run(20)
-    assert [lesson.wanted for lesson in flight.lessons] == [True, False]
-    for lesson, index in zip(flight.lessons, (1, 0), strict=True):
-        assert lesson.spectrum == pytest.approx(make_find(index).preview.target, abs=25)
+    assert [given.wanted for given in flight.feedback] == [True, False]
+    for given, index in zip(flight.feedback, (1, 0), strict=True):
+        assert given.spectrum == pytest.approx(make_find(index).preview.target, abs=25)
     flight.restart_aircraft()
     flight.run(10)
-    assert flight.lessons[2:] == flight.lessons[:2]
+    assert flight.feedback[2:] == flight.feedback[:2]
     flight.post(forget_commands)
     flight.run(1)
     flight.restart_aircraft()
-    assert len(flight.lessons) == 4
+    assert len(flight.feedback) == 4
 
 
 def test_a_spectrum_that_was_shed_teaches_nothing(cli, flight):
@@ -54,7 +54,7 @@ def test_a_spectrum_that_was_shed_teaches_nothing(cli, flight):
     with open_results(flight.ground) as results:
         (given,) = results.commands()
     assert (given.region_id, given.outcome) == (1, "the aircraft no longer has its spectrum")
-    assert flight.lessons == []
+    assert flight.feedback == []
 
 
 def test_a_chip_that_is_here_is_not_asked_for(cli, flight):

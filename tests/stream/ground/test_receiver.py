@@ -14,8 +14,7 @@ from swathsift.stream.store.tables import read_item, read_regions
 from swathsift.stream.wire.alerts import encode_alert
 from swathsift.stream.wire.carrier import Carrier, Framing
 from swathsift.stream.wire.chip_encoder import encode_chip
-from swathsift.stream.wire.items import Tier
-from swathsift.stream.wire.notes import RunStart
+from swathsift.stream.wire.items import RunStart, Status, Tier
 from swathsift.stream.wire.packets import (
     Ack,
     Data,
@@ -26,7 +25,6 @@ from swathsift.stream.wire.packets import (
     encode_packet,
 )
 from swathsift.stream.wire.packing import pack_record
-from swathsift.stream.wire.status import Status
 from tests.finds import make_find
 
 

@@ -6,7 +6,7 @@ import pytest
 
 from swathsift.sim_sensor.link import LinkModel
 from swathsift.stream.records import Camera, Detection, Place
-from swathsift.stream.results.likeness import Binning, are_alike
+from swathsift.stream.results.grouping import Binning, are_alike
 from swathsift.stream.results.merge import merge_results
 from swathsift.stream.results.reader import open_results
 from swathsift.stream.results.utm import to_utm

@@ -7,7 +7,7 @@ import subprocess
 import sys
 
 from swathsift.sim_sensor.link import LinkModel
-from swathsift.stream.store.disk import PORTION_BYTES, Reserve
+from swathsift.stream.store.quota import PORTION_BYTES, Reserve
 from swathsift.stream.wire.items import Tier
 from tests.feeds import summary_in
 from tests.finds import make_find

@@ -14,16 +14,32 @@ from hypothesis import strategies as st
 from hypothesis.extra.numpy import array_shapes, arrays
 
 from swathsift.stream.records import Camera, Chip, Label, Place, Region, Strip
-from swathsift.stream.wire.alerts import as_sent, decode_alert, encode_alert
+from swathsift.stream.wire.alerts import (
+    as_sent,
+    decode_alert,
+    decode_track,
+    encode_alert,
+    encode_track,
+)
 from swathsift.stream.wire.chip_encoder import encode_chip
 from swathsift.stream.wire.chips import check_chip, decode_chip
-from swathsift.stream.wire.items import MAX_ALERT_BYTES, MAX_NUMBER
-from swathsift.stream.wire.notes import CameraNote, EndNote, decode_note, encode_note, named_run
+from swathsift.stream.wire.items import (
+    MAX_ALERT_BYTES,
+    MAX_NUMBER,
+    CameraNote,
+    EndNote,
+    Status,
+    decode_note,
+    encode_note,
+    named_run,
+)
 from swathsift.stream.wire.packing import MalformedError, pack_record, unpack_record
-from swathsift.stream.wire.previews import decode_preview, encode_previews
-from swathsift.stream.wire.status import Status
-from swathsift.stream.wire.strips import decode_strip, encode_strip
-from swathsift.stream.wire.track import decode_track, encode_track
+from swathsift.stream.wire.previews import (
+    decode_preview,
+    decode_strip,
+    encode_previews,
+    encode_strip,
+)
 from tests.finds import CAMERA, GEOD, make_find, make_point, make_strip
 from tests.support import SCENES, scene
 

@@ -10,14 +10,14 @@ from swathsift.stream.records import SpectrumFeedback
 from swathsift.stream.store.database import fact, set_fact
 from swathsift.stream.store.spool import Spool, is_spooled
 from swathsift.stream.store.tables import read_item
-from swathsift.stream.wire.items import Tier
-from swathsift.stream.wire.notes import Reply
+from swathsift.stream.wire.items import Reply, Tier
 from swathsift.stream.wire.packets import Command
 from swathsift.stream.wire.previews import decode_preview
 
 log = logging.getLogger(__name__)
 
 _REMEMBERED_COMMANDS = 256
+_FEEDBACK_FACT = "lessons"  # the name that released spools keep it under
 
 
 @dataclass(frozen=True)
@@ -38,14 +38,14 @@ class Commands:
         if (threshold := fact(outbox.db, "threshold")) is not None:
             log.info("Resuming with the threshold that the operator set, %g.", threshold)
             controls.set_threshold(threshold)
-        lessons = json.loads(fact(outbox.db, "lessons") or "[]")
-        self._lessons = [SpectrumFeedback(wanted, tuple(spectrum)) for wanted, spectrum in lessons]
-        if lessons:
-            log.info("Resuming with the operator's %d wanted or ignored spectra.", len(lessons))
-        for lesson in self._lessons:
-            controls.add_feedback(lesson)
+        stored = json.loads(fact(outbox.db, _FEEDBACK_FACT) or "[]")
+        self._feedback = [SpectrumFeedback(wanted, tuple(spectrum)) for wanted, spectrum in stored]
+        if stored:
+            log.info("Resuming with the operator's %d wanted or ignored spectra.", len(stored))
+        for feedback in self._feedback:
+            controls.add_feedback(feedback)
 
-    def obey(self, command: Command, hurry_chip: Callable[[int], None]) -> None:
+    def obey(self, command: Command, promote_chip: Callable[[int], None]) -> None:
         if command.number in self._obeyed:
             return
         self._obeyed = obeyed = [*self._obeyed, command.number][-_REMEMBERED_COMMANDS:]
@@ -54,9 +54,9 @@ class Commands:
                 outcome = self._set_threshold(threshold)
             case "chip", int(number):
                 outcome = self._want_chip(number)
-                hurry_chip(number)
+                promote_chip(number)
             case "want" | "ignore" as verb, int(number):
-                outcome = self._teach(number, wanted=verb == "want")
+                outcome = self._add_feedback(number, wanted=verb == "want")
             case _:
                 outcome = "not understood"
         reply = Reply(self._outbox.ground or b"", command.number, outcome)
@@ -68,15 +68,15 @@ class Commands:
         self._outbox.post(lambda spool: set_fact(spool.db, "threshold", threshold))
         return "done"
 
-    def _teach(self, number: int, wanted: bool) -> str:
+    def _add_feedback(self, number: int, wanted: bool) -> str:
         if (preview := read_item(self._outbox.db, Tier.PREVIEW, number)) is None:
             return "the aircraft no longer has its spectrum"
         log.info("The operator %s the like of region %d.", "wants" if wanted else "ignores", number)
-        lesson = SpectrumFeedback(wanted, tuple(decode_preview(preview).target.tolist()))
-        self._controls.add_feedback(lesson)
-        self._lessons.append(lesson)
-        text = json.dumps([(each.wanted, each.spectrum) for each in self._lessons])
-        self._outbox.post(lambda spool: set_fact(spool.db, "lessons", text))
+        feedback = SpectrumFeedback(wanted, tuple(decode_preview(preview).target.tolist()))
+        self._controls.add_feedback(feedback)
+        self._feedback.append(feedback)
+        text = json.dumps([(each.wanted, each.spectrum) for each in self._feedback])
+        self._outbox.post(lambda spool: set_fact(spool.db, _FEEDBACK_FACT, text))
         return "done"
 
     def _want_chip(self, number: int) -> str:
@@ -88,5 +88,5 @@ class Commands:
 
 def forget_commands(spool: Spool) -> None:
     """What the operator set outlives a power cut, but not a run that was ended on purpose."""
-    set_fact(spool.db, "lessons", None)
+    set_fact(spool.db, _FEEDBACK_FACT, None)
     set_fact(spool.db, "threshold", None)

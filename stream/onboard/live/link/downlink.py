@@ -18,11 +18,9 @@ from swathsift.stream.records import Health, SpectrumFeedback
 from swathsift.stream.store.database import connect, explained
 from swathsift.stream.version import VERSION
 from swathsift.stream.wire.endpoints import Endpoint
-from swathsift.stream.wire.items import Tier
+from swathsift.stream.wire.items import TOKEN_BYTES, Status, Tier
 from swathsift.stream.wire.keys import Keys
 from swathsift.stream.wire.loop import LinkLoop, open_carrier
-from swathsift.stream.wire.starts import TOKEN_BYTES
-from swathsift.stream.wire.status import Status
 
 Value = TypeVar("Value")
 
@@ -68,8 +66,8 @@ class Downlink:
         def set_threshold(threshold: float) -> None:
             event_loop.call_soon_threadsafe(self._on_threshold, threshold)
 
-        def add_feedback(lesson: SpectrumFeedback) -> None:
-            event_loop.call_soon_threadsafe(self._on_feedback, lesson)
+        def add_feedback(feedback: SpectrumFeedback) -> None:
+            event_loop.call_soon_threadsafe(self._on_feedback, feedback)
 
         self._health = self._read_health()
         sampling = asyncio.create_task(self._sample_health())
@@ -103,7 +101,7 @@ class Downlink:
 
     async def _deliver_status(self, sender: Sender) -> None:
         self._health = self._read_health()
-        number = sender.hasten_status()
+        number = sender.request_status()
         self._loop.wake()
         await _until(lambda: sender.status_delivered >= number)
 

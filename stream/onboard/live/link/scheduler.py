@@ -13,9 +13,9 @@ _FIRST_LANES = (Lane.STATUS, Lane.START, Lane.RUN)
 _SHARING_ORDER = (*_FIRST_LANES, *_SHARED_LANES, Lane.ALERT, Lane.CHIP, Lane.STRIP)
 _ALERT_PACKETS_IN_A_ROW = 3  # so a flood of alerts leaves a quarter of the link for previews
 _LEAST_PIECE_BYTES = 16
-# A backlog would starve a lane for a whole flight, so each of these may go before its betters,
-# for one byte in every so many of theirs.
-_BETTERS = {Lane.TRACK: (Lane.WANTED_CHIP, Lane.PREVIEW), Lane.STRIP: (Lane.CHIP,)}
+# A backlog would starve a lane for a whole flight, so each of these may overtake the lanes
+# given, for one byte in every so many of theirs.
+_MAY_OVERTAKE = {Lane.TRACK: (Lane.WANTED_CHIP, Lane.PREVIEW), Lane.STRIP: (Lane.CHIP,)}
 _BYTES_OWED_FOR_ONE = 8
 
 
@@ -46,7 +46,7 @@ class Scheduler:
         self._queues: dict[Lane, deque[Span]] = {lane: deque() for lane in Lane}
         self._chips: dict[int, Transfer] = {}
         self._alert_packets = 0
-        self._owed = dict.fromkeys(_BETTERS, 0)  # bytes, before the lane may go first again
+        self._owed = dict.fromkeys(_MAY_OVERTAKE, 0)  # bytes, before the lane may go first again
         self._strip_bytes_out = 0  # sent, and neither acknowledged nor lost
 
     def fill(self, room: int) -> list[Span]:
@@ -56,7 +56,7 @@ class Scheduler:
         early = [lane for lane, owed in self._owed.items() if not owed]
         for lane in early:
             order.remove(lane)
-            order.insert(order.index(_BETTERS[lane][0]), lane)
+            order.insert(order.index(_MAY_OVERTAKE[lane][0]), lane)
         for lane in order:
             if lane is Lane.STRIP and not self._has_room_for_a_strip(spans):
                 continue
@@ -64,7 +64,7 @@ class Scheduler:
             if self._queues[lane] or room < _LEAST_PIECE_BYTES:
                 break
         self._alert_packets = self._alert_packets + 1 if lane is Lane.ALERT and not sharing else 0
-        self._reckon(spans, early)
+        self._update_owed(spans, early)
         self._strip_bytes_out += _bytes_in(spans, Lane.STRIP)
         return spans
 
@@ -91,7 +91,7 @@ class Scheduler:
                     del self._chips[item.number]
         return whole
 
-    def hurry_chip(self, number: int) -> None:
+    def promote_chip(self, number: int) -> None:
         """The operator wants a chip, which may be half sent already."""
         if transfer := self._chips.get(number):
             transfer.lane = Lane.WANTED_CHIP
@@ -106,10 +106,10 @@ class Scheduler:
         """
         return not (self._strip_bytes_out or _bytes_in(spans, Lane.ALERT, Lane.PREVIEW))
 
-    def _reckon(self, spans: list[Span], early: list[Lane]) -> None:
-        for lane, betters in _BETTERS.items():
+    def _update_owed(self, spans: list[Span], early: list[Lane]) -> None:
+        for lane, overtaken in _MAY_OVERTAKE.items():
             borrowed = _bytes_in(spans, lane) * _BYTES_OWED_FOR_ONE if lane in early else 0
-            repaid = _bytes_in(spans, *betters)
+            repaid = _bytes_in(spans, *overtaken)
             self._owed[lane] = max(0, self._owed[lane] + borrowed - repaid)
 
     def _fill_from(self, lane: Lane, room: int, spans: list[Span]) -> int:

@@ -7,12 +7,17 @@ from collections.abc import Callable
 from dataclasses import dataclass
 
 from swathsift.stream.onboard.live.link.commands import Commands, Controls
-from swathsift.stream.onboard.live.link.in_flight import InFlight
 from swathsift.stream.onboard.live.link.outbox import Lane, Outbox
-from swathsift.stream.onboard.live.link.pacing import Pacer, Window, ack_seconds, status_seconds
+from swathsift.stream.onboard.live.link.pacing import (
+    InFlight,
+    Pacer,
+    Window,
+    ack_seconds,
+    status_seconds,
+)
 from swathsift.stream.onboard.live.link.scheduler import Scheduler
 from swathsift.stream.wire.carrier import Carrier
-from swathsift.stream.wire.items import Item, Key, Tier
+from swathsift.stream.wire.items import TOKEN_BYTES, Item, Key, Status, Tier
 from swathsift.stream.wire.packets import (
     MAX_TOKEN_BYTES,
     MIN_PACKET_BYTES,
@@ -28,8 +33,6 @@ from swathsift.stream.wire.packets import (
     encode_packet,
 )
 from swathsift.stream.wire.packing import MalformedError, pack_record
-from swathsift.stream.wire.starts import TOKEN_BYTES
-from swathsift.stream.wire.status import Status
 
 log = logging.getLogger(__name__)
 
@@ -77,7 +80,7 @@ class Sender:
         self._heard_at: float | None = None
         self._receiving: bool | None = None  # as last told to the user
 
-    def hasten_status(self) -> int:
+    def request_status(self) -> int:
         """Have a status made soon, from any thread. Returns the least number that it can bear."""
         number = self._statuses_made + 1
         self._status_due = -math.inf
@@ -87,7 +90,7 @@ class Sender:
         """Take in what has arrived and send what may go. Returns the seconds it can then sleep."""
         self._outbox.watch_disk(now)
         for _, raw in self._carrier.receive(now):
-            self._hear(raw, now)
+            self._take_packet(raw, now)
         if self._heard_at is None:
             self._heard_at = now
         if now > self._heard_at + _SILENCE_SECONDS and self._receiving is not False:
@@ -101,7 +104,7 @@ class Sender:
                 return wait if 0 < wait < _TICK_SECONDS else _TICK_SECONDS
         return 0.0
 
-    def _hear(self, raw: bytes, now: float) -> None:
+    def _take_packet(self, raw: bytes, now: float) -> None:
         try:
             packet = decode_packet(raw)
         except MalformedError:
@@ -115,7 +118,7 @@ class Sender:
             case Ack() if session and packet.session == session.id:
                 self._acknowledge(session, packet, now)
             case Command() if session and packet.session == session.id:
-                self._commands.obey(packet, session.scheduler.hurry_chip)
+                self._commands.obey(packet, session.scheduler.promote_chip)
 
     def _greet_again(self, now: float) -> None:
         self._session, self._hello, self._retry_at = None, self._new_hello(), now
@@ -131,7 +134,7 @@ class Sender:
             self._session = _Session(
                 welcome.session, Scheduler(self._outbox), InFlight(self._window)
             )
-            self.hasten_status()
+            self.request_status()
         else:
             self._greet_again(now)
 
@@ -171,8 +174,8 @@ class Sender:
         raw = encode_packet(Data(session.id, in_flight.next_seq, tuple(s.piece() for s in spans)))
         self._send(raw, now)
         in_flight.add(spans, self._carrier.framing.cost(len(raw)), now)
-        patience = 1.5 * self._window.round_trip + ack_seconds(self._rate) + 0.2
-        self._retry_at = now + min(patience, _LONGEST_PROBE_SECONDS)
+        timeout = 1.5 * self._window.round_trip + ack_seconds(self._rate) + 0.2
+        self._retry_at = now + min(timeout, _LONGEST_PROBE_SECONDS)
         return True
 
     def _offer_status(self, session: _Session, now: float) -> None:

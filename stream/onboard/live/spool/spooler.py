@@ -11,8 +11,12 @@ from pathlib import Path
 from typing import Self, TypeVar
 
 from swathsift.stream.errors import InputError
-from swathsift.stream.onboard.live.spool.chip_budget import ChipBudget
-from swathsift.stream.onboard.live.spool.queue import MAX_ENTRIES, QueuedDetection, SpoolQueue
+from swathsift.stream.onboard.live.spool.queue import (
+    MAX_ENTRIES,
+    ChipBudget,
+    QueuedDetection,
+    SpoolQueue,
+)
 from swathsift.stream.onboard.live.spool.writer import QUICK_TRIES, Batch, SpoolWriter, pack
 from swathsift.stream.records import (
     Camera,
@@ -36,7 +40,7 @@ from swathsift.stream.store.tables import (
     read_flown,
 )
 from swathsift.stream.version import VERSION
-from swathsift.stream.wire.degrees import is_on_earth
+from swathsift.stream.wire.alerts import is_on_earth
 from swathsift.stream.wire.items import Tier
 from swathsift.stream.wire.packing import finite, storable
 
@@ -46,7 +50,7 @@ _GATHER_SECONDS = 0.05  # between commits, each of which waits for the disk
 _RETRY_SECONDS = 0.5
 _EDIT_SECONDS = 0.2  # between looks for an operator's edits, when there is nothing to write
 _MAX_ENTRIES_BEFORE_A_STRIP = 2000
-_DEARER_WHEN_BEHIND = 8  # times: a chip takes time from the detector, and lines matter more
+_CHIP_COST_WHEN_BEHIND = 8  # times: a chip takes time from the detector, and lines matter more
 
 OfRun = TypeVar("OfRun", RunEnd, Strip, TrackPoint, Unseen)
 
@@ -94,9 +98,9 @@ class Spooler:
     def __enter__(self) -> Self:
         with contextlib.ExitStack() as stack, explained(self.out):
             db = stack.enter_context(own_store(self.out, Kind.SPOOL if self._live else Kind.REPLAY))
-            self._room = SpoolQuota(self.out, db, self._limits.cap_bytes) if self._live else None
+            self._quota = SpoolQuota(self.out, db, self._limits.cap_bytes) if self._live else None
             self.numbering = Numbering(db, self._aircraft, self.post)
-            self.writer = SpoolWriter(self.out, db, self.numbering, self._room)
+            self.writer = SpoolWriter(self.out, db, self.numbering, self._quota)
             self._earlier = Tally(**json.loads(fact(db, "tally", "{}")))
             self._link_bytes: int | None = fact(db, "link_bytes")
             self._finished = any_run_has_ended(db)
@@ -143,7 +147,7 @@ class Spooler:
         """Ask before cutting a chip. A detection that then comes without one counts as shed."""
         if not self._live:
             return True
-        cost = size_bytes * (_DEARER_WHEN_BEHIND if self.is_detector_behind() else 1)
+        cost = size_bytes * (_CHIP_COST_WHEN_BEHIND if self.is_detector_behind() else 1)
         with self._changed:
             free = self._queue.share_for_chips
             return self._budget.admits(finite(rank), cost, free, time.monotonic())
@@ -265,8 +269,8 @@ class Spooler:
             summary = self._summary() if reporting else None
             self._changed.notify_all()
         self.on_commit()
-        if last and self._room is not None:
-            self._room.close()  # on a full disk, the reserve is now the derived files' to use
+        if last and self._quota is not None:
+            self._quota.close()  # on a full disk, the reserve is now the derived files' to use
         self.writer.derive_files(summary)
         with self._changed:
             self._changed.wait_for(

@@ -43,18 +43,18 @@ def pack(entries: list[QueuedDetection | Change]) -> Batch:
 
 
 class SpoolWriter:
-    """With `room` it sheds and tries again when the disk refuses. Without, that is an error."""
+    """With `quota` it sheds and tries again when the disk refuses. Without, that is an error."""
 
     def __init__(
-        self, folder: Path, db: sqlite3.Connection, numbering: Numbering, room: SpoolQuota | None
+        self, folder: Path, db: sqlite3.Connection, numbering: Numbering, quota: SpoolQuota | None
     ):
-        self.spool = Spool(db, room)
+        self.spool = Spool(db, quota)
         self._numbering = numbering
         self.totals = read_totals(db)
         self.failures = 0  # in a row
         self.disk_free_bytes = shutil.disk_usage(folder).free
         self._folder = folder
-        self._room = room
+        self._quota = quota
         self._regions = RegionLog(folder, db)
         self._newest: list[StoredRegion] = []  # those of the last commit
         self._warn_after = 0.0
@@ -66,15 +66,15 @@ class SpoolWriter:
                 stored = self._apply(batch)
                 totals = read_totals(self.spool.db)
         except (sqlite3.OperationalError, OSError) as error:
-            self._complain(error)
+            self._report_failure(error)
             self.failures += 1
-            self._lighten(batch)
+            self._shed_after_failure(batch)
             return False
         self.totals, self.failures, self._newest = totals, 0, stored
         if ids := [each.id for each in batch if isinstance(each, PackedDetection)]:
             self._numbering.note_written(ids[-1])
-        if self._room is not None:
-            self._room.settle()
+        if self._quota is not None:
+            self._quota.after_commit()
         return True
 
     def derive_files(self, summary: Mapping[str, object] | None) -> None:
@@ -86,7 +86,7 @@ class SpoolWriter:
                 write_summary(self._folder, summary)
             self._regions.catch_up(newest)
         except (sqlite3.OperationalError, OSError) as error:
-            self._complain(error)
+            self._report_failure(error)
 
     def _apply(self, batch: Batch) -> list[StoredRegion]:
         stored = []
@@ -102,10 +102,10 @@ class SpoolWriter:
                     change(self.spool)
         return stored
 
-    def _lighten(self, batch: Batch) -> None:
-        if self._room is not None:
+    def _shed_after_failure(self, batch: Batch) -> None:
+        if self._quota is not None:
             with contextlib.suppress(sqlite3.OperationalError, OSError):
-                self._room.squeeze(self.failures, time.monotonic())
+                self._quota.after_failure(self.failures, time.monotonic())
         for detection in batch:
             if isinstance(detection, PackedDetection):
                 if self.failures >= _TRIES_WITH_CHIPS:
@@ -113,9 +113,9 @@ class SpoolWriter:
                 if self.failures >= QUICK_TRIES - 1:
                     detection.preview = None
 
-    def _complain(self, error: Exception) -> None:
+    def _report_failure(self, error: Exception) -> None:
         cause = getattr(error, "strerror", None) or error
-        if self._room is None:
+        if self._quota is None:
             raise InputError(f"Results can't be written to {self._folder}: {cause}.") from error
         if time.monotonic() >= self._warn_after:
             self._warn_after = time.monotonic() + _WARNING_SECONDS

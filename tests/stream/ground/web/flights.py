@@ -57,7 +57,7 @@ def write_replay(folder, finds, *, aircraft="kite", run="line-1", placed=True):
 class Aircraft:
     spooler: Spooler
     thresholds: list = field(default_factory=list)
-    lessons: list = field(default_factory=list)
+    feedback: list = field(default_factory=list)
 
     def health(self):
         return health(threshold=self.thresholds[-1] if self.thresholds else 5.0)
@@ -69,7 +69,7 @@ def flying(spool, address, name="kite"):
         aircraft = Aircraft(spooler)
         spooler.begin_run("line-1", CAMERA)
         options = LinkOptions(parse_endpoint(address))
-        controls = aircraft.health, aircraft.thresholds.append, aircraft.lessons.append
+        controls = aircraft.health, aircraft.thresholds.append, aircraft.feedback.append
         with on_a_thread(Downlink(spooler, options, *controls).run()):
             yield aircraft
 

@@ -12,7 +12,7 @@ from PIL import Image
 
 from swathsift.stream.ground.station import run_station
 from swathsift.stream.ground.web import changes as paging
-from swathsift.stream.ground.web.tiles import parse_tiles
+from swathsift.stream.ground.web.address import parse_tiles
 from swathsift.stream.results.reader import Results
 from swathsift.stream.wire.endpoints import parse_endpoint
 from tests.feeds import regions_in
@@ -225,7 +225,7 @@ async def test_commands_wait_for_the_aircraft_and_are_answered(connect, tmp_path
         await give(verb="ignore", region=1)
         with flying(tmp_path / "air", address) as aircraft:
             answer = await changes_until(client, lambda answer: answer["commands"][1]["outcome"])
-    assert aircraft.thresholds == [8] and [each.wanted for each in aircraft.lessons] == [False]
+    assert aircraft.thresholds == [8] and [each.wanted for each in aircraft.feedback] == [False]
     assert [each["name"] for each in answer["aircraft"]] == ["kite"]
     for silence, away, link in [(600, 600, "heard"), (0, 600, "silent"), (0, -600, "away")]:
         monkeypatch.setattr(paging, "SILENCE_SECONDS", silence)

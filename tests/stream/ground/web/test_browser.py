@@ -18,10 +18,9 @@ from playwright.sync_api import expect, sync_playwright
 
 from swathsift.stream.ground.station import run_station
 from swathsift.stream.ground.web import changes
-from swathsift.stream.ground.web.address import parse_page_address
+from swathsift.stream.ground.web.address import parse_page_address, parse_tiles
 from swathsift.stream.ground.web.report import write_report
 from swathsift.stream.ground.web.server import serve_page
-from swathsift.stream.ground.web.tiles import parse_tiles
 from swathsift.stream.records import Place
 from swathsift.stream.results.reader import open_results
 from swathsift.stream.wire.endpoints import parse_endpoint
@@ -144,7 +143,7 @@ def test_commands_show_as_pending_and_then_done(visit, tmp_path, monkeypatch):
             expect(page.locator("#outcomes .pending")).to_have_count(0)
             expect(page.locator("#threshold-state")).not_to_contain_text("pending")
             expect(page.locator("#warnings")).not_to_contain_text("silent")
-    assert aircraft.thresholds == [7.5] and [each.wanted for each in aircraft.lessons] == [True]
+    assert aircraft.thresholds == [7.5] and [each.wanted for each in aircraft.feedback] == [True]
 
 
 def test_reviewing_by_keyboard(visit, replay):

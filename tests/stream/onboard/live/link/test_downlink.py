@@ -48,12 +48,12 @@ async def aircraft(address, folder, keys=None, name="kite", rate=None, overhear=
             spooler.add(make_find(index) if index else ranked(make_find(0)))
         spooler.note_track(make_point(0))
         spooler.add_strip(make_strip(0))
-        lines, thresholds, lessons = [0], [], []
+        lines, thresholds, feedback = [0], [], []
         options = LinkOptions(parse_endpoint(address), rate, keys, overhear)
         link = Downlink(
-            spooler, options, lambda: health(lines[0]), thresholds.append, lessons.append
+            spooler, options, lambda: health(lines[0]), thresholds.append, feedback.append
         )
-        link.lessons = lessons
+        link.feedback = feedback
         link.spooler, link.lines, link.thresholds = spooler, lines, thresholds
         async with running(link.run()) as link.task:
             yield link
@@ -115,7 +115,7 @@ async def test_a_lesson_reaches_the_event_loop(tmp_path, cli):
     async with station(address, tmp_path), aircraft(address, tmp_path) as link:
         await link.delivered()
         await asyncio.to_thread(cli, "command", tmp_path / "ground", "--ignore", 2)
-        assert [lesson.wanted for lesson in await until(lambda: link.lessons)] == [False]
+        assert [given.wanted for given in await until(lambda: link.feedback)] == [False]
 
 
 async def test_an_autopilot_on_the_links_port_is_overheard(tmp_path):

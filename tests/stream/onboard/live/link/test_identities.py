@@ -79,8 +79,8 @@ def test_a_restored_spool_is_not_asked_for_another_regions_chip(fly, tmp_path):
     gone, held = flight.command("want", 1), flight.command("want", BLOCK + 1)
     flight.run(10)
     assert (gone(), held()) == (["the aircraft no longer has its spectrum"], ["done"])
-    (lesson,) = flight.lessons
-    assert lesson.spectrum == pytest.approx(make_find(1).preview.target, abs=25)
+    (given,) = flight.feedback
+    assert given.spectrum == pytest.approx(make_find(1).preview.target, abs=25)
 
 
 def test_clones_deliver_what_they_share_once_and_their_own_under_their_own_names(fly, tmp_path):

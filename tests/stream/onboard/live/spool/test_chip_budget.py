@@ -1,6 +1,6 @@
 import numpy as np
 
-from swathsift.stream.onboard.live.spool.chip_budget import ChipBudget
+from swathsift.stream.onboard.live.spool.queue import ChipBudget
 
 
 def test_on_busy_ground_the_rate_holds_and_the_strongest_are_kept():

@@ -13,7 +13,6 @@ from swathsift.stream.errors import InputError
 from swathsift.stream.onboard.live.feed.backlog import Backlog
 from swathsift.stream.onboard.live.feed_loop import FeedOptions
 from swathsift.stream.onboard.live.service import OnboardService
-from swathsift.stream.onboard.live.spool import chip_budget
 from swathsift.stream.onboard.live.spool import queue as spool_queue
 from swathsift.stream.onboard.live.spool.spooler import Spooler, SpoolLimits
 from swathsift.stream.records import Place, RunEnd, Unseen
@@ -355,7 +354,7 @@ def test_behind_a_queue_of_alerts_only_the_very_best_chips_are_cut(tmp_path):
 
 @pytest.mark.parametrize(("behind", "chips"), [(False, 40), (True, 5)])
 def test_chips_give_way_while_the_detector_is_behind(tmp_path, monkeypatch, behind, chips):
-    monkeypatch.setattr(chip_budget, "_BURST_SECONDS", 4000)  # so that the clock adds nothing
+    monkeypatch.setattr(spool_queue, "_BURST_SECONDS", 4000)  # so that the clock adds nothing
     with spooler_in(tmp_path, chip_rate=1) as spooler:
         spooler.is_detector_behind = lambda: behind
         assert sum(spooler.wants_chip(score, 102) for score in range(100)) == chips
