@@ -21,6 +21,7 @@ class Camera:
 
     @property
     def line_bytes(self) -> int:
+        """The size of one line's raw values."""
         return self.samples * self.bands * self.dtype.itemsize
 
     def __str__(self) -> str:
@@ -52,6 +53,7 @@ class Line:
 
     @property
     def navigation_ns(self) -> int | None:
+        """The capture time to look up in the navigation's fixes."""
         return self.time_ns if self.clock_ns is None else self.clock_ns
 
 
@@ -101,6 +103,8 @@ class RunEnd:
 
 @dataclass(frozen=True, slots=True)
 class Place:
+    """A point on the ground, in degrees on WGS 84."""
+
     latitude: float
     longitude: float
     error_m: float  # the radius that should hold the true place
@@ -161,6 +165,7 @@ class Region:
 
     @property
     def rank(self) -> float:
+        """Its priority, or its score if it has none. The highest is sent first and shed last."""
         return self.score if self.priority is None else self.priority
 
 

@@ -19,6 +19,8 @@ _REGIONS_AT_ONCE = 3
 
 
 class Console:
+    """Logs what is new in the ground's store since it was opened."""
+
     def __init__(self, db: sqlite3.Connection) -> None:
         self._db = db
         self._regions = count_regions(db)
@@ -27,6 +29,7 @@ class Console:
         self._health_at: dict[int, float] = {}
 
     def update(self, heard_at: Mapping[int, float], now: float) -> None:
+        """Log new regions, replies and health. `heard_at` is by source, on the clock of `now`."""
         self._log_regions()
         for command in read_commands(self._db):
             if command.outcome and command.id not in self._answered:

@@ -47,6 +47,8 @@ class _Arrivals:
 
 
 class DownlinkReceiver:
+    """Keeps the aircraft's sessions, stores their items, and sends them commands."""
+
     def __init__(self, carrier: Carrier, store: GroundStore, on_commit: Callable[[], None]) -> None:
         """`on_commit` runs before the acknowledgement, which may let an aircraft's process end."""
         self._on_commit = on_commit

@@ -33,6 +33,8 @@ class _Partial:
 
 
 class Session:
+    """One aircraft's link, from a Welcome until either end restarts or it is reset."""
+
     def __init__(self, id: bytes, hello: Hello, peer: Hashable) -> None:
         self.id = id
         self.hello = hello
@@ -50,11 +52,12 @@ class Session:
         self._finished: dict[Key, None] = {}  # a late copy must not start them again
 
     def is_new(self, seq: int) -> bool:
+        """Whether a packet has not come before, and is recent enough to be acknowledged."""
         age = self._highest - seq
         return age < 0 or (age < ACK_SPAN and bool(self._missing >> age & 1))
 
     def take(self, data: Data) -> list[Item]:
-        """Returns the items that a new packet completes."""
+        """Take a new packet, and return the items that it completes."""
         ahead = data.seq - self._highest
         if ahead > 0:
             shift = min(ahead, ACK_SPAN)
@@ -66,6 +69,7 @@ class Session:
         return [item for item in map(self._assemble, data.pieces) if item and self._is_fresh(item)]
 
     def ack(self) -> Ack:
+        """The acknowledgement of all that has come."""
         size = (self._missing.bit_length() + 7) // 8
         return Ack(self.id, self._highest, self._missing.to_bytes(size, "little"), self.receipt)
 

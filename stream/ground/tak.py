@@ -57,6 +57,8 @@ _MOST_NOTE_CHARACTERS = 4000  # escaped, it still fits a datagram
 
 @dataclass(frozen=True, slots=True)
 class TakAddress:
+    """A TAK server or device. `scheme` is tcp, tls or udp."""
+
     scheme: str
     host: str
     port: int
@@ -73,7 +75,7 @@ class _Change:
 
 
 def parse_tak_address(text: str) -> TakAddress:
-    """Nothing is assumed, where PyTAK would fall back on a port or on a multicast group."""
+    """Read `--tak`. It has no defaults, where PyTAK would assume a port or a multicast group."""
     found = _ADDRESS.fullmatch(text)
     if not found or not 0 < int(found["port"]) < 2**16:
         raise InputError(
@@ -87,7 +89,7 @@ def parse_tak_address(text: str) -> TakAddress:
 
 
 async def send_finds(folder: Path, address: TakAddress) -> None:
-    """Until cancelled. What has been sent is kept in the store, so a restart repeats nothing."""
+    """Send each change until cancelled. The store notes what went, so a restart repeats none."""
     sent = _SentFinds(folder, address)
     warned_at = -math.inf
     while True:

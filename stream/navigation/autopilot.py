@@ -25,6 +25,7 @@ _OFFSET_MEMORY_NS = 30 * SECOND_NS  # over which two crystals drift apart by a m
 
 
 def parse_nav_address(text: str) -> Endpoint:
+    """The MAVLink port that `run --nav` names. Anything else is an InputError."""
     with contextlib.suppress(InputError):
         if (endpoint := parse_endpoint(text)).is_mavlink:
             return endpoint
@@ -42,9 +43,11 @@ class ArrivalOffset:
 
     @property
     def ns(self) -> int | None:
+        """What to add to a remote time; None before the first message."""
         return self._least[0][1] if self._least else None
 
     def note(self, remote_ns: int, arrived_ns: int) -> None:
+        """Take a message's own time, and when it arrived on this machine's clock."""
         least, offset = self._least, arrived_ns - remote_ns
         while least and least[-1][1] >= offset:
             least.pop()
@@ -54,7 +57,7 @@ class ArrivalOffset:
 
 
 class Autopilot:
-    """`hear` may be called on any thread, and the rest on the event loop."""
+    """Turns an autopilot's messages into fixes. Only `hear` may be called off the event loop."""
 
     def __init__(self, endpoint: Endpoint, sync: str) -> None:
         dialect()  # refuse now if pymavlink is absent
@@ -79,6 +82,7 @@ class Autopilot:
         return same
 
     def hear(self, message: Any) -> None:
+        """Queue a MAVLink message with its time of arrival, if navigation needs its kind."""
         if message.get_type() in MESSAGE_IDS.values():
             self._received.append((time.monotonic_ns(), message))
 
@@ -103,13 +107,14 @@ class Autopilot:
         await asyncio.Event().wait()
 
     def note_line(self, line: Line) -> None:
+        """Learn the camera's clock from a line that has just arrived."""
         if self._line is None or line.run != self._line.run:  # the camera may have restarted
             self._camera_clock = ArrivalOffset()
         self._line = line
         self._camera_clock.note(line.navigation_ns or 0, line.arrived_ns)
 
     def fixes(self) -> list[Fix]:
-        """The new ones. They wait for a first line, which shows what clock the camera keeps."""
+        """The new fixes. They wait for a first line, which shows what clock the camera keeps."""
         telemetry, fixes = self._telemetry, []
         while self._received:
             arrived_ns, message = self._received.popleft()

@@ -43,7 +43,7 @@ def place_fields(place: Place | None) -> dict[str, Cell]:
 
 
 class RegionLog:
-    """Keeps regions.jsonl level with the store."""
+    """Keeps regions.jsonl up to date with the store."""
 
     def __init__(self, folder: Path, db: sqlite3.Connection) -> None:
         self._path = folder / REGIONS_NAME
@@ -98,7 +98,7 @@ class RegionLog:
 
 
 def write_summary(folder: Path, summary: Mapping[str, object]) -> None:
-    """A reader sees the old file or the new, never a part of one."""
+    """Replace summary.json at once, so that a reader never sees a part of one."""
     with replacing(folder / SUMMARY_NAME) as file:
         file.write(json.dumps(summary, indent=2).encode() + b"\n")
 

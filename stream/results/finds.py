@@ -20,6 +20,8 @@ from swathsift.stream.wire.packing import MalformedError
 
 @dataclass(frozen=True, slots=True)
 class Find:
+    """One object on the ground, and the regions in which it was seen."""
+
     id: int  # that of its first region to arrive, so later sightings leave it as it is
     regions: tuple[int, ...]  # in order of arrival
     best: int  # the region of the highest rank
@@ -31,6 +33,7 @@ class Find:
 
     @property
     def utm(self) -> Utm | None:
+        """Its grid reference, if it has a place."""
         return to_utm(self.place) if self.place else None
 
 

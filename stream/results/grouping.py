@@ -55,7 +55,7 @@ _SHARE_OF_CONTRAST = 0.3
 
 
 class Grouping:
-    """Sightings go by their index, in order of arrival."""
+    """The groups among all sightings so far, which go by their index in order of arrival."""
 
     def __init__(self) -> None:
         self.sightings = np.empty(0, SIGHTING)
@@ -166,6 +166,7 @@ class Grouping:
 
 
 def as_sighting(region: Region, place: Place, run: int) -> tuple[object, ...]:
+    """A placed region as a row of `SIGHTING`. `run` is any number that stands for its run."""
     north, east = math.radians(place.latitude), math.radians(place.longitude)
     outward = _EARTH_RADIUS * math.cos(north)
     return (
@@ -179,6 +180,7 @@ def as_sighting(region: Region, place: Place, run: int) -> tuple[object, ...]:
 
 
 def _in_one_pass(one: np.ndarray, other: np.ndarray) -> np.ndarray:
+    """For pairs of sightings, whether the aircraft saw both without turning back."""
     seconds = abs(one["seconds"] - other["seconds"])
     lines = abs(one["first"][..., 0] - other["first"][..., 0])
     close = np.where(np.isnan(seconds), lines < _PASS_LINES, seconds < _PASS_SECONDS)
@@ -186,7 +188,7 @@ def _in_one_pass(one: np.ndarray, other: np.ndarray) -> np.ndarray:
 
 
 def _are_touching(one: np.ndarray, other: np.ndarray) -> np.ndarray:
-    """As the pieces of a long region are."""
+    """For pairs of sightings, whether their boxes adjoin, as the pieces of a long region do."""
     gaps = np.maximum(one["first"] - other["last"], other["first"] - one["last"])
     return (gaps.max(axis=-1) <= _TOUCHING_PIXELS) & (one["run"] == other["run"])
 
@@ -240,7 +242,7 @@ class Binning:
 
 
 def are_alike(first: np.ndarray, second: np.ndarray) -> np.ndarray:
-    """For (pairs, 2, BINS) signatures.
+    """Whether each pair could show one object, given two (pairs, 2, BINS) arrays of signatures.
 
     A target over its background, bin by bin, is free of the light and the camera's response. Less
     its mean, its shape is also free of the target's brightness and of how much of a pixel it fills.

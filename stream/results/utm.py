@@ -9,6 +9,8 @@ from swathsift.stream.records import Place
 
 @dataclass(frozen=True, slots=True)
 class Utm:
+    """A grid reference, with its easting and northing in metres."""
+
     zone: str  # "33N" or "33S", by hemisphere and not by latitude band; "UPS N" or "UPS S"
     easting: float
     northing: float
@@ -18,6 +20,7 @@ class Utm:
 
 
 def to_utm(place: Place) -> Utm:
+    """A place's grid reference in its own zone, to the centimetre."""
     hemisphere, codes = ("N", 32600) if place.latitude >= 0 else ("S", 32700)
     if -80 <= place.latitude < 84:
         number = _zone_number(place.latitude, place.longitude)

@@ -21,6 +21,8 @@ VERBS = (*_REQUESTS, "threshold")
 
 @dataclass(frozen=True, slots=True)
 class StoredCommand:
+    """An operator's command. `outcome` is None until the aircraft has replied."""
+
     id: int
     source: int
     aircraft: str
@@ -31,9 +33,11 @@ class StoredCommand:
 
     @property
     def region_id(self) -> int | None:
+        """The region that it is about, or None for a threshold."""
         return int(self.argument) if self.verb in _REQUESTS else None
 
     def report(self) -> str:
+        """A sentence for the operator: what was asked, and what came of it."""
         if self.verb in _REQUESTS:
             asked = _REQUESTS[self.verb].format(self.region_id)
         else:
@@ -45,10 +49,10 @@ class StoredCommand:
 def add_command(
     db: sqlite3.Connection, verb: str, argument: float, aircraft: str | None = None
 ) -> list[int]:
-    """Returns the ids of the commands given: none for a chip that has arrived already.
+    """Queue a command, and return the ids given: none for a chip that has arrived already.
 
-    A threshold goes to each aircraft of that name, or to the one with that label. A request about
-    a region goes to the aircraft that sent it.
+    A threshold goes to each aircraft of that name, or to the one with that label. A request about a
+    region goes to the aircraft that sent it.
     """
     if fact(db, "kind") != Kind.GROUND:
         raise InputError("That is not the --out folder of `swathsift ground`.")
@@ -66,7 +70,7 @@ def add_command(
 
 
 def next_command(db: sqlite3.Connection, source: int) -> StoredCommand | None:
-    """The oldest that waits for this start: one at a time, so they are obeyed in order."""
+    """The oldest command that waits for this start. One at a time keeps them in order."""
     of_its_spool = """outcome ISNULL AND source IN
         (SELECT id FROM sources WHERE spool = (SELECT spool FROM sources WHERE id = ?))"""
     if not (waiting := _select(db, of_its_spool, source)):
@@ -81,7 +85,7 @@ def next_command(db: sqlite3.Connection, source: int) -> StoredCommand | None:
 
 
 def read_commands(db: sqlite3.Connection) -> list[StoredCommand]:
-    """All that were given, the oldest first."""
+    """Every command that was given, the oldest first."""
     return _select(db, "id > ?", 0)
 
 

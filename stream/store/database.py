@@ -23,6 +23,8 @@ _LOCK_SECONDS = 10.0  # an operator's edit holds the lock for a moment
 
 
 class Kind(StrEnum):
+    """Which command made a store, and so which may write to it again."""
+
     SPOOL = "spool"
     REPLAY = "replay"
     GROUND = "ground"
@@ -55,9 +57,10 @@ def own_store(folder: Path, kind: Kind) -> Iterator[sqlite3.Connection]:
 
 @contextlib.contextmanager
 def write_lock(folder: Path, seconds: float = _LOCK_SECONDS) -> Iterator[None]:
-    """The right to write. With two writers, SQLite before 3.51.3 can corrupt a store.
+    """Hold the right to write, waiting up to `seconds` for it, or raise StoreBusyError.
 
-    SQLite's file lock is portable, and the system lifts it when the process dies.
+    With two writers, SQLite before 3.51.3 can corrupt a store. The lock is SQLite's own file lock,
+    which is portable, and which the system lifts when the process dies.
     """
     lock = sqlite3.connect(
         folder / _LOCK_NAME, timeout=seconds, isolation_level=None, check_same_thread=False
@@ -123,7 +126,7 @@ def replace_results(folder: Path, draft: Path) -> None:
 
 
 def move_store(draft: Path, folder: Path) -> None:
-    """The caller holds the folder's `write_lock`. The old store's derived files go first."""
+    """Put a closed store in place of a folder's results. The caller holds its `write_lock`."""
     with (draft / STORE_NAME).open("rb") as file:
         os.fsync(file.fileno())
     _remove(folder, SUMMARY_NAME, REGIONS_NAME, *_LOG_FILES)
@@ -171,15 +174,18 @@ def connect(folder: Path, access: str) -> sqlite3.Connection:
 
 
 def store_uri(folder: Path, access: str) -> str:
+    """The store's address for SQLite. `access` is a query such as `mode=ro`."""
     return f"{(folder / STORE_NAME).absolute().as_uri()}?{access}"
 
 
 def require_store(folder: Path) -> None:
+    """Raise InputError unless the folder has a store's file."""
     if not (folder / STORE_NAME).is_file():
         raise InputError(f"{folder} holds no results: give the --out of replay, run or ground.")
 
 
 def require_results(db: sqlite3.Connection, folder: Path) -> None:
+    """Raise InputError if the store has no tables yet."""
     if stored_version(db) == 0:
         raise InputError(f"{folder} holds no results yet.")
 
@@ -195,6 +201,7 @@ def explained(folder: Path) -> Iterator[None]:
 
 @contextlib.contextmanager
 def transaction(db: sqlite3.Connection) -> Iterator[None]:
+    """Commit the block's writes together, or none of them if it raises."""
     db.execute("BEGIN IMMEDIATE")
     try:
         yield
@@ -205,15 +212,18 @@ def transaction(db: sqlite3.Connection) -> Iterator[None]:
 
 
 def fact(db: sqlite3.Connection, name: str, default: Any = None) -> Any:
+    """A named value from the `facts` table."""
     row = db.execute("SELECT value FROM facts WHERE name = ?", (name,)).fetchone()
     return default if row is None else row[0]
 
 
 def set_fact(db: sqlite3.Connection, name: str, value: object) -> None:
+    """Store a named value in the `facts` table."""
     db.execute("INSERT OR REPLACE INTO facts VALUES (?, ?)", (name, value))
 
 
 def stored_version(db: sqlite3.Connection) -> int:
+    """The store's format version, which is 0 while it is empty."""
     return db.execute("PRAGMA user_version").fetchone()[0]
 
 

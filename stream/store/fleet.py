@@ -41,6 +41,7 @@ class Succession:
 
     @property
     def latest(self) -> Source:
+        """Its newest start."""
         return self.sources[-1]
 
     @functools.cached_property
@@ -51,11 +52,12 @@ class Succession:
 
     @property
     def link_bytes(self) -> int:
+        """The bytes received from all of its starts, with framing."""
         return sum(source.link_bytes for source in self.sources)
 
 
 class Fleet:
-    """As the store stands when this is made."""
+    """The aircraft and spools that a store knows at the moment when this is made."""
 
     def __init__(self, db: sqlite3.Connection) -> None:
         columns = ", ".join(Source.__slots__)
@@ -72,7 +74,7 @@ class Fleet:
         self._by_source = {source.id: each for each in self.aircraft for source in each.sources}
 
     def aircraft_of(self, source: int) -> Succession:
-        """Of a start that was heard."""
+        """The aircraft that a start belongs to, given the id of one that was heard."""
         return self._by_source[source]
 
     def spools(self) -> list[Succession]:

@@ -60,7 +60,7 @@ class Origin:
 
 
 class GroundStore:
-    """The caller holds the transaction."""
+    """Writes what the aircraft send. The caller holds the transaction."""
 
     def __init__(self, db: sqlite3.Connection) -> None:
         self.db = db
@@ -100,6 +100,7 @@ class GroundStore:
         return Origin(hello, source, first.rowcount > 0)
 
     def note_heard(self, source: int, link_bytes: int, now_ns: int) -> None:
+        """Record that a start was heard just now, and the bytes that came from it."""
         self._turn += 1
         self.db.execute(
             "UPDATE sources SET last_turn = ?, heard_ns = ?, link_bytes = link_bytes + ? "
@@ -108,7 +109,7 @@ class GroundStore:
         )
 
     def lineage(self, origin: Origin) -> Lineage | None:
-        """None until all of the spool's starts have arrived."""
+        """The starts that led to a session's own, or None until all of them have arrived."""
         hello = origin.hello
         if origin.lineage is None:
             origin.lineage = Lineage.read(self.db, hello.spool, hello.start or hello.spool)
@@ -133,7 +134,7 @@ class GroundStore:
         return faults
 
     def summary(self) -> dict[str, object]:
-        """The line counts and `bytes_in` are the aircraft's own, summed."""
+        """The ground's summary.json. Line counts and `bytes_in` are the aircraft's, summed."""
         spools, totals = Fleet(self.db).spools(), read_totals(self.db)
         statuses = [spool.status for spool in spools if spool.status]
         summed = [field.name for field in dataclasses.fields(Tally)]

@@ -15,6 +15,8 @@ MAX_NOTE_CHARACTERS = 2000
 
 @dataclass(frozen=True, slots=True)
 class Mark:
+    """The operator's verdict and note on one region."""
+
     verdict: OperatorVerdict | None = None
     note: str = ""
     revision: int = 0  # rises with every mark set in a store
@@ -43,6 +45,6 @@ def write_mark(
 def record_told(
     db: sqlite3.Connection, address: str, told: Sequence[tuple[int, str | None]]
 ) -> None:
-    """What a TAK address now knows of each of these finds. None is a withdrawal."""
+    """Store what a TAK address now knows of each of these finds. None is a withdrawal."""
     db.executemany("INSERT OR REPLACE INTO tak VALUES (?, ?, ?)", [(address, *row) for row in told])
     db.execute("DELETE FROM tak WHERE told ISNULL")

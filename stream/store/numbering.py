@@ -27,13 +27,15 @@ INTRODUCING_TIERS = (Tier.START, Tier.RUN)
 
 
 class NumberedRegion(NamedTuple):
+    """A region with its id, and its run's number, in the spool."""
+
     id: int
     run: int
     region: Region
 
 
 class Numbering:
-    """One thread at a time may ask for numbers. The link's thread reads the attributes."""
+    """Numbers runs and regions, for one thread at a time. The link's reads the attributes."""
 
     def __init__(
         self, db: sqlite3.Connection, aircraft: str | None, post: Callable[[Change], object]

@@ -43,7 +43,7 @@ class Ranked(NamedTuple):
 
 
 class SpoolQuota:
-    """The least of the size cap, the disk's free space, and what a failed write has shown."""
+    """Keeps a spool within its cap, the disk's free space, and what a failed write has shown."""
 
     def __init__(self, folder: Path, db: sqlite3.Connection, cap_bytes: int | None) -> None:
         self._disk = Disk(folder)
@@ -51,7 +51,7 @@ class SpoolQuota:
         self._cap = cap_bytes or math.inf
         self._shrunk_to = math.inf
         self._shrunk_at = -math.inf
-        self._is_disk_low = False  # the disk has less free than a spool should leave it
+        self._is_disk_low = False  # less is free than a spool should leave
         self._reserve = Reserve(folder)
         self._reserve.top_up(self._disk.free_bytes())
 
@@ -82,7 +82,7 @@ class SpoolQuota:
         return [each for each in incoming if (each.tier, each.number) not in refused]
 
     def after_commit(self) -> None:
-        """After a commit. On a tight disk, claim the new pages before something else takes them."""
+        """After a commit. On a low disk, claim the new pages before something else takes them."""
         if self._is_disk_low:
             self._checkpoint()
 
@@ -98,6 +98,7 @@ class SpoolQuota:
             self.make_room([], now)
 
     def close(self) -> None:
+        """Give the reserved space back to the disk."""
         self._reserve.remove()
 
     def _spare_bytes(self, now: float) -> float:
@@ -145,7 +146,7 @@ class SpoolQuota:
 
 
 class Disk:
-    """A limit on the size of a file counts as the end of the disk."""
+    """The space under a spool. A limit on the size of a file counts as the end of the disk."""
 
     def __init__(self, folder: Path) -> None:
         self._folder = folder
@@ -153,9 +154,11 @@ class Disk:
         self.margin_bytes = min(_MARGIN_BYTES, self._largest // 4)  # for alerts alone
 
     def store_bytes(self) -> int:
+        """The size of the store's file, without its log."""
         return (self._folder / STORE_NAME).stat().st_size
 
     def free_bytes(self) -> int:
+        """How much the store's file can still grow."""
         return max(0, min(shutil.disk_usage(self._folder).free, self._largest - self.store_bytes()))
 
 
@@ -166,6 +169,7 @@ class Reserve:
         self._path = folder / _RESERVE_NAME
 
     def top_up(self, free_bytes: int) -> None:
+        """Grow the reserve to 16 MiB, or to a quarter of `free_bytes` if that is less."""
         size = min(_RESERVE_BYTES, free_bytes // 4)
         with contextlib.suppress(OSError), self._path.open("ab") as file:
             if hasattr(os, "posix_fallocate"):
@@ -174,7 +178,7 @@ class Reserve:
                 file.write(bytes(max(0, size - file.tell())))
 
     def give_up_some(self) -> bool:
-        """A portion at a time, as whatever filled the disk may take it. False if none is left."""
+        """Free only 1 MiB, as whatever filled the disk may take it. False if none is left."""
         try:
             size = self._path.stat().st_size
             os.truncate(self._path, max(0, size - PORTION_BYTES))
@@ -183,6 +187,7 @@ class Reserve:
         return size > 0
 
     def remove(self) -> None:
+        """Free all of it."""
         with contextlib.suppress(OSError):
             self._path.unlink()
 

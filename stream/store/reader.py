@@ -51,18 +51,24 @@ class Cursor(NamedTuple):
 
 
 class StoredPoint(NamedTuple):
+    """A point of an aircraft's track."""
+
     position: int  # rises in order of arrival, which on a busy link is newest first
     aircraft: str
     point: TrackPoint
 
 
 class StoredStrip(NamedTuple):
+    """A strip of an aircraft's swath, with its position in the order of arrival."""
+
     position: int
     aircraft: str
     strip: Strip
 
 
 class StoredRun(NamedTuple):
+    """A flight line. `camera` and `lines_sent` are None until they are known."""
+
     aircraft: str
     name: str
     camera: Camera | None
@@ -71,7 +77,10 @@ class StoredRun(NamedTuple):
 
 
 class StoreReader:
-    """Methods that take a region's id give None for what was shed or has not yet arrived."""
+    """A store's contents. Given a region's id, a method returns None for what is not there.
+
+    A preview or a chip may have been shed, or may not have arrived yet.
+    """
 
     def __init__(self, db: sqlite3.Connection, is_older: bool) -> None:
         self.db = db
@@ -94,27 +103,31 @@ class StoreReader:
         return self.kind is not Kind.REPLAY or flights_have_ended(self.db)
 
     def regions(self, skip: int = 0) -> Iterator[StoredRegion]:
-        """In order of arrival, so skipping those already seen gives the new ones."""
+        """The regions in order of arrival, so skipping those already seen gives the new ones."""
         return read_regions(self.db, skip)
 
     def region(self, id: int) -> StoredRegion | None:
+        """The region with this id."""
         return read_region(self.db, id)
 
     def preview(self, id: int) -> Preview | None:
+        """A region's thumbnail and spectra. Raises MalformedError if they are damaged."""
         data = read_item(self.db, Tier.PREVIEW, id)
         return None if data is None else decode_preview(data)
 
     def chip(self, id: int) -> Chip | None:
+        """A region's pixels in every band. Raises MalformedError if they are damaged."""
         data = read_item(self.db, Tier.CHIP, id)
         return None if data is None else decode_chip(data)
 
     def camera(self, id: int) -> Camera | None:
+        """The camera of a region's run."""
         query = "SELECT camera FROM regions JOIN runs ON runs.id = run WHERE regions.id = ?"
         row = self.db.execute(query, (id,)).fetchone()
         return camera_from_json(row[0]) if row and row[0] else None
 
     def runs(self) -> list[StoredRun]:
-        """A run whose camera changed shape is listed once for each shape."""
+        """Every run. One whose camera changed shape is listed once for each shape."""
         rows = self.db.execute(
             """SELECT runs.id, aircraft, name, camera, lines_sent
             FROM runs JOIN sources ON sources.id = source ORDER BY runs.id"""
@@ -132,6 +145,7 @@ class StoreReader:
         ]
 
     def run_ends(self) -> list[RunEnd]:
+        """The end of each run that is over."""
         rows = self.db.execute("SELECT name, lines_sent FROM runs WHERE ended ORDER BY id")
         return [RunEnd(*row) for row in rows]
 
@@ -141,20 +155,23 @@ class StoreReader:
         return [id for (id,) in rows]
 
     def track(self, after: int = 0) -> Iterator[StoredPoint]:
+        """The track's points that were stored since a position, in order of arrival."""
         return (StoredPoint(*row) for row in self._decoded(Tier.TRACK, decode_track, after))
 
     def strips(self, after: int = 0) -> Iterator[StoredStrip]:
+        """The strips that were stored since a position, in order of arrival."""
         return (StoredStrip(*row) for row in self._decoded(Tier.STRIP, decode_strip, after))
 
     def aircraft(self) -> list[Succession]:
-        """By name. Only a ground store has their status, and when they were heard."""
+        """The aircraft, by name. Only a ground store has their status and when it came."""
         return Fleet(self.db).aircraft
 
     def commands(self) -> list[StoredCommand]:
+        """Every command that the operator gave, the oldest first."""
         return read_commands(self.db)
 
     def marks(self, after: int = 0) -> dict[int, Mark]:
-        """By region. One that was cleared has no verdict and no note."""
+        """The marks set since a revision, by region. A cleared one has no verdict and no note."""
         query = "SELECT region, verdict, note, revision FROM marks WHERE revision > ?"
         rows = self.db.execute(f"{query} ORDER BY revision", (after,))
         return {region: Mark(*mark) for region, *mark in rows}

@@ -56,7 +56,7 @@ class PackedDetection:
 
 
 class Spool:
-    """Runs and regions come with their numbers from `Numbering`."""
+    """Writes a spool, in the caller's transaction. Runs and regions are numbered by `Numbering`."""
 
     def __init__(self, db: sqlite3.Connection, quota: SpoolQuota | None = None) -> None:
         """Without `quota`, nothing is shed."""
@@ -65,6 +65,7 @@ class Spool:
         self._token: bytes = fact(db, "token")
 
     def add_source(self, source: int, start: Start) -> None:
+        """Record a start, without queueing it for the ground."""
         self.db.execute(
             """INSERT OR IGNORE INTO sources (id, token, parent, aircraft, spool)
             VALUES (?, ?, ?, ?, ?)""",
@@ -72,6 +73,7 @@ class Spool:
         )
 
     def add_start(self, item: Item, start: Start) -> None:
+        """Record a start, and queue its item."""
         self.add_source(item.number, start)
         self._enqueue([Ranked(item.tier, item.number, item.data, 0.0)])
 
@@ -83,29 +85,35 @@ class Spool:
         self.db.execute("DELETE FROM sources WHERE id = ?", (source,))
 
     def add_run(self, item: Item, name: str, source: int) -> None:
+        """Record a run that the start `source` began, and queue its item."""
         row = (item.number, source, name)
         self.db.execute("INSERT INTO runs (id, source, name) VALUES (?, ?, ?)", row)
         self._enqueue([Ranked(item.tier, item.number, item.data, 0.0)])
 
     def note_camera(self, run: int, camera: Camera) -> None:
+        """Record a run's camera, and queue a note of it."""
         self._add_run_note(CameraNote.of(run, camera))
 
     def begin_run(self, run: int, name: str, flown: Mapping[str, object]) -> None:
-        """A run that only a time-out had ended goes on."""
+        """Make this the current run, scored with `flown`. One that only timed out goes on."""
         set_fact(self.db, "run", run)
         self.db.execute("UPDATE runs SET ended = 0 WHERE id = ? AND lines_sent ISNULL", (run,))
         self.db.execute("INSERT OR IGNORE INTO flown VALUES (?, ?)", (name, json.dumps(flown)))
 
     def end_run(self, run: int, end: RunEnd) -> None:
+        """Record that a run is over, and queue a note of it."""
         self._add_run_note(EndNote(run, end.lines_sent))
 
     def note_unseen(self, run: int, span: Unseen) -> None:
+        """Record lines that were never scored, and queue a note of them."""
         self._add_run_note(UnseenNote(run, int(span.line_min), int(span.line_max)))
 
     def note_track(self, run: int, point: TrackPoint) -> None:
+        """Queue a point of the track. The newest is sent first."""
         self._enqueue([self._newest_first(Tier.TRACK, encode_track(point, run))])
 
     def add_strip(self, run: int, strip: Strip) -> None:
+        """Queue a strip if there is room. The newest is sent first."""
         self._enqueue_if_room([self._newest_first(Tier.STRIP, encode_strip(strip, run))])
 
     def add(self, detections: list[PackedDetection]) -> list[StoredRegion]:
@@ -140,6 +148,7 @@ class Spool:
         return stored
 
     def mark_delivered(self, keys: Iterable[Key], receipt: int) -> None:
+        """Record that the ground has committed these items, and with what receipt."""
         marked: Counter[Tier] = Counter()
         for tier, number in keys:
             marked[tier] += self.db.execute(
@@ -164,12 +173,13 @@ class Spool:
             )
 
     def want_chip(self, number: int) -> None:
+        """Put a region's chip ahead of all others, as the operator asked."""
         self.db.execute(
             "UPDATE outbox SET priority = ? WHERE tier = ? AND id = ?", (_WANTED, Tier.CHIP, number)
         )
 
     def reply(self, reply: Reply, obeyed: Sequence[int]) -> None:
-        """`obeyed` has the numbers of the latest commands, with this one's."""
+        """Queue a command's reply. `obeyed` has the latest commands' numbers, with this one's."""
         set_fact(self.db, "obeyed", json.dumps(obeyed))
         self._add_note(reply, priority=1.0)
 

@@ -47,6 +47,8 @@ _SELECT_REGIONS = f"""
 
 @dataclass(frozen=True, slots=True)
 class StoredRegion:
+    """A region with what the store adds to it. `id` is unique in the folder."""
+
     id: int
     aircraft: str
     stored_ns: int  # Unix time; in a ground store, when the alert arrived
@@ -96,12 +98,13 @@ def _region_row(id: int, run: int, region: Region, now_ns: int) -> tuple[object,
 
 
 def require_region(db: sqlite3.Connection, id: int) -> None:
+    """Raise InputError unless the store has a region with this id."""
     if read_region(db, id) is None:
         raise InputError(f"There is no region {id}.")
 
 
 def read_regions(db: sqlite3.Connection, skip: int = 0) -> Iterator[StoredRegion]:
-    """In order of arrival. A page at a time, since an open cursor would pin the writer's log."""
+    """The regions in order of arrival, read in pages: an open cursor would pin the log."""
     while page := _select_regions(db, "position > ?", skip):
         yield from page
         skip += len(page)
@@ -113,6 +116,7 @@ def count_regions(db: sqlite3.Connection) -> int:
 
 
 def read_region(db: sqlite3.Connection, id: int) -> StoredRegion | None:
+    """The region with this id, if there is one."""
     return next(iter(_select_regions(db, "regions.id = ?", id)), None) if 0 < id < 2**63 else None
 
 
@@ -159,6 +163,7 @@ def read_flown(db: sqlite3.Connection) -> list[dict[str, Any]]:
 
 
 def read_item(db: sqlite3.Connection, tier: Tier, id: int) -> bytes | None:
+    """An item's bytes as the downlink carries them, if the store has it."""
     row = db.execute("SELECT data FROM items WHERE tier = ? AND id = ?", (tier, id)).fetchone()
     return None if row is None else row[0]
 
@@ -179,6 +184,7 @@ def apply_note(db: sqlite3.Connection, note: Note, run: int) -> None:
 
 
 def add_totals(db: sqlite3.Connection, tier: Tier, change: Totals) -> None:
+    """Add to a tier's counts. Those in `change` may be negative."""
     db.execute(
         """INSERT INTO totals VALUES (:tier, :stored, :bytes, :waiting, :shed)
         ON CONFLICT (tier) DO UPDATE SET stored = stored + :stored, bytes = bytes + :bytes,
@@ -188,13 +194,14 @@ def add_totals(db: sqlite3.Connection, tier: Tier, change: Totals) -> None:
 
 
 def read_totals(db: sqlite3.Connection) -> dict[Tier, Totals]:
+    """The counts of every tier."""
     rows = db.execute("SELECT tier, stored, bytes, waiting, shed FROM totals")
     found = {row[0]: Totals(*row[1:]) for row in rows}
     return {tier: found.get(tier, Totals()) for tier in Tier}
 
 
 def bytes_by_tier(totals: dict[Tier, Totals]) -> dict[str, int]:
-    """As summary.json gives them."""
+    """The bytes stored of each kind of item, as summary.json gives them."""
     return {
         "alerts": totals[Tier.ALERT].bytes,
         "previews": totals[Tier.PREVIEW].bytes,

@@ -22,6 +22,7 @@ _MATCH_STEPS = 10_000
 _MOST_ERROR_M = 40_000_000
 _LABELS: tuple[Label, ...] = get_args(Label)
 _PLAIN_TYPES = {name: Region.__annotations__[name] for name in PLAIN_FIELDS}
+# Numbers are fitted into an alert before text, which can be cut.
 _NUMBERS_FIRST = sorted(PLAIN_FIELDS, key=lambda name: str in get_args(_PLAIN_TYPES[name]))
 
 Position = tuple[float, float]  # latitude, longitude
@@ -58,7 +59,7 @@ _Alert: Any = make_dataclass(
 
 
 def as_sent(region: Region) -> Region:
-    """What the ground will make of it, so that both ends can store the very same."""
+    """The region rounded and cut as its alert carries it, so that both ends store the same."""
     alert = _alert(region, MAX_NUMBER)
     for name in _NUMBERS_FIRST:
         if (value := getattr(region, name)) is not None:
@@ -67,7 +68,7 @@ def as_sent(region: Region) -> Region:
 
 
 def encode_alert(region: Region, run: int) -> bytes:
-    """`region` has been through `as_sent`. `run` is its run's number, which stands for the name."""
+    """The alert of a region that has been through `as_sent`. `run` is its run's number."""
     alert = _alert(region, run)
     for name in PLAIN_FIELDS:
         setattr(alert, name, getattr(region, name))
@@ -75,7 +76,7 @@ def encode_alert(region: Region, run: int) -> bytes:
 
 
 def decode_alert(data: bytes, run: str) -> Region:
-    """`run` is the name of the run that it gives the number of."""
+    """The region in an alert. `run` is the name of the run whose number the alert gives."""
     return _region(unpack_record(_Alert, data), run)
 
 
@@ -168,6 +169,7 @@ class _TrackPoint:
 
 
 def encode_track(point: TrackPoint, run: int) -> bytes:
+    """A point and its swath's edges, in about 35 bytes. `run` is its run's number."""
     north, east = _to_steps(point.latitude, point.longitude)
 
     def offset(edge: Position | None) -> tuple[int | None, int | None]:
@@ -184,6 +186,7 @@ def encode_track(point: TrackPoint, run: int) -> bytes:
 
 
 def decode_track(data: bytes, run: str) -> TrackPoint:
+    """The point in a track item. `run` is the name of the run whose number it gives."""
     packed = unpack_record(_TrackPoint, data)
 
     def edge(north: int | None, east: int | None) -> Position | None:
@@ -203,6 +206,7 @@ def decode_track(data: bytes, run: str) -> TrackPoint:
 
 
 def is_on_earth(latitude: float, longitude: float) -> bool:
+    """Whether these degrees can be sent. NaN can't."""
     return abs(latitude) <= 90 and abs(longitude) <= 360
 
 
@@ -218,4 +222,5 @@ def _from_steps(north: int, east: int) -> Position:
 
 
 def _wrapped(east: int) -> int:
+    """A longitude in steps, brought to within half a turn of Greenwich."""
     return (east + _HALF_TURN) % (2 * _HALF_TURN) - _HALF_TURN

@@ -11,16 +11,17 @@ class Framing:
 
     max_packet: int
     per_packet: int
-    per_segment: int = 0
+    per_segment: int = 0  # for each `segment` bytes or part of them, as TCP's headers are
     segment: int = 1
 
     def cost(self, size: int) -> int:
+        """The bytes on the link for a packet of `size` bytes."""
         framed = size + self.per_packet
         return framed + self.per_segment * -(-framed // self.segment)
 
 
 class Carrier(Protocol):
-    """No method waits. A packet that can't be sent now is dropped; the protocol sends it again."""
+    """Moves packets and never waits. One that can't go now is dropped, and the protocol resends."""
 
     framing: Framing
 
@@ -31,14 +32,15 @@ class Carrier(Protocol):
         """Packets that have arrived, each after the peer that an answer should go to."""
 
     def dial(self, now: float) -> int:
-        """Take a step towards connecting, if one is due. Returns the budget to set aside."""
+        """Take a step towards connecting, if one is due. Returns the bytes to budget for it."""
         return 0
 
     def send(self, packet: bytes, peer: Hashable, now: float) -> int:
-        """Returns the bytes that it put on the link. An aircraft's only peer is None."""
+        """Send a packet, and return the bytes put on the link. An aircraft's only peer is None."""
 
     def share(self, now: float) -> float:
         """How much of the rate the link can take just now, from 0 to 1."""
         return 1.0
 
-    def close(self) -> None: ...
+    def close(self) -> None:
+        """Release its sockets or its port."""

@@ -9,6 +9,7 @@ from swathsift.stream.wire.packing import deflate_planes, pack_record
 
 
 def encode_chip(chip: Chip) -> bytes:
+    """Compress a chip without loss."""
     coded = _narrowed(chip.values)
     native = np.require(coded, coded.dtype.newbyteorder("="), ("C", "ALIGNED", "WRITEABLE"))
     data = native.reshape(-1).view(np.uint8).reshape(*coded.shape, coded.itemsize)

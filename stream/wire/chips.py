@@ -25,6 +25,8 @@ MOST_LINES_WITH_REPEATS = 4096  # since they are undone a line at a time
 
 @dataclass(frozen=True, slots=True)
 class PackedChip:
+    """A chip's record on the wire. docs/downlink-protocol.md explains the fields."""
+
     dtype: str
     coded_as: str  # narrower than `dtype` where that holds every value exactly
     lines: int
@@ -39,6 +41,7 @@ class PackedChip:
 
 
 def decode_chip(data: bytes) -> Chip:
+    """Expand a chip to the very values that were encoded, or raise MalformedError."""
     packed = _unpack(data)
     shape = (packed.bands, packed.lines, packed.samples)
     width = np.dtype(packed.coded_as).itemsize

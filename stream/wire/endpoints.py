@@ -16,6 +16,8 @@ _SERIAL = re.compile(r"mavlink:(?P<device>/[^,]+|[^,:]+)(,(?P<baud>[1-9][0-9]{1,
 
 @dataclass(frozen=True)
 class Endpoint:
+    """A parsed address. `text` is as the user gave it."""
+
     text: str
     kind: Literal["tcp", "ipc", "udpin", "udpout", "serial"]
     place: str  # a host, or a path
@@ -23,10 +25,12 @@ class Endpoint:
 
     @property
     def is_mavlink(self) -> bool:
+        """Whether MAVLink carries it, and not ZeroMQ."""
         return self.kind not in ("tcp", "ipc")
 
     @property
     def is_local(self) -> bool:
+        """Whether its traffic stays on this machine."""
         if self.kind in ("ipc", "serial"):
             return self.kind == "ipc"
         try:
@@ -36,6 +40,7 @@ class Endpoint:
 
 
 def parse_endpoint(text: str) -> Endpoint:
+    """Read a ZeroMQ or `mavlink:` address, or raise InputError."""
     if text.startswith("ipc://") and len(text) > len("ipc://"):
         return Endpoint(text, "ipc", text.removeprefix("ipc://"))
     if (found := _TCP.fullmatch(text) or _UDP.fullmatch(text)) and 0 < int(found["port"]) < 2**16:

@@ -54,7 +54,7 @@ MAX_ITEM_BYTES = {
 
 @dataclass(frozen=True, slots=True)
 class Item:
-    """A region's alert, preview and chip all bear its number. Other tiers count their own."""
+    """One unit of delivery. A region's alert, preview and chip all bear the region's number."""
 
     tier: Tier
     number: int
@@ -68,7 +68,12 @@ def counted_with(tier: Tier) -> Tier:
 
 @dataclass(frozen=True, slots=True)
 class Start:
-    """The START tier's item. A spool's first has the spool's own token, and no parent."""
+    """A start of `run`, which gives the items that it makes their identity.
+
+    Numbers alone can't: two copies of one spool go on to use the same ones. So each start draws a
+    token, and says where in the spool's counts it took over from the one before. A spool's first
+    has the spool's own token, and no parent.
+    """
 
     token: bytes
     parent: bytes | None
@@ -82,12 +87,13 @@ class Start:
 
     @property
     def counts(self) -> tuple[int, ...]:
+        """The last numbers that earlier starts used, in the order of `COUNTED_TIERS`."""
         return self.runs, self.regions, self.notes, self.points, self.strips
 
 
 @dataclass(frozen=True, slots=True)
 class Status:
-    """Counts cover the spool's whole life, across restarts."""
+    """The health message, which tells silence from nothing found. Counts span all restarts."""
 
     lines_received: int = 0
     lines_missing: int = 0
@@ -118,25 +124,33 @@ class RunStart:
 
 @dataclass(frozen=True, slots=True)
 class CameraNote:
+    """A run's camera, as compressed JSON."""
+
     run: int
     deflated: bytes
 
     @classmethod
     def of(cls, run: int, camera: Camera) -> "CameraNote":
+        """The note that describes `camera` for the run of this number."""
         return cls(run, zlib.compress(camera_to_json(camera).encode()))
 
     def camera(self) -> Camera:
+        """The camera that it describes. Raises MalformedError."""
         return camera_from_json(inflate(self.deflated, _MAX_CAMERA_BYTES))
 
 
 @dataclass(frozen=True, slots=True)
 class EndNote:
+    """A run is over. `lines_sent` is None if a time-out ended it."""
+
     run: int
     lines_sent: int | None
 
 
 @dataclass(frozen=True, slots=True)
 class UnseenNote:
+    """Lines of a run that were never scored, inclusive."""
+
     run: int
     line_min: int
     line_max: int
@@ -163,11 +177,12 @@ _KINDS: tuple[type[Note], ...] = (CameraNote, EndNote, UnseenNote, Reply)
 
 
 def encode_note(note: Note) -> bytes:
+    """A byte for the note's kind, and then its record."""
     return bytes([_KINDS.index(type(note))]) + pack_record(note)
 
 
 def decode_note(data: bytes) -> Note | None:
-    """None for a kind from a later release."""
+    """The note in an item, or None for a kind from a later release."""
     if not data:
         raise MalformedError("a note is empty")
     return unpack_record(_KINDS[data[0]], data[1:]) if data[0] < len(_KINDS) else None
@@ -179,11 +194,13 @@ def named_run(data: bytes) -> int:
 
 
 def camera_to_json(camera: Camera) -> str:
+    """A camera as notes and the `runs` table hold it."""
     fields = dataclasses.asdict(camera) | {"dtype": camera.dtype.name}
     return json.dumps(fields, separators=(",", ":"), default=lambda number: number.tolist())
 
 
 def camera_from_json(text: str | bytes) -> Camera:
+    """Read and check what `camera_to_json` wrote. Raises MalformedError."""
     try:
         fields = json.loads(text)
         wavelengths = fields["wavelengths_nm"]

@@ -35,6 +35,7 @@ class Keys:
 
     @property
     def public(self) -> bytes:
+        """The CURVE public key that goes with `secret`."""
         return z85.decode(zmq.curve_public(z85.encode(self.secret)))
 
 
@@ -84,6 +85,7 @@ def make_keys(
 
 
 def read_keys(file: Path, role: Role) -> Keys:
+    """Read a key file. One that is damaged, or is the other end's, is an InputError."""
     if file.is_dir():
         raise InputError(f"{file} is a folder: give --keys the {role}'s .keys file.")
     with file.open("rb") as stream:

@@ -28,6 +28,8 @@ def open_carrier(
 
 
 class LinkLoop:
+    """The link's thread, which sleeps until a packet comes, a time is up or it is woken."""
+
     def __init__(self) -> None:
         self._stopping = threading.Event()
         self._waker: socket.socket | None = None

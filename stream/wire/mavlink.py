@@ -39,6 +39,7 @@ _DATAGRAMS_AT_ONCE = 256
 
 
 def framing_for(signed: bool, port_header_bytes: int = 0) -> Framing:
+    """What a TUNNEL frame adds to a packet, and the largest packet that it holds."""
     return Framing(_PAYLOAD_BYTES, _FRAME_BYTES + _SIGNATURE_BYTES * signed + port_header_bytes)
 
 
@@ -53,7 +54,7 @@ class RadioBackoff:
         self._reported_at = -math.inf
 
     def report(self, free_percent: int, now: float) -> None:
-        """Give way while most of the buffer is still free, before the autopilot has to."""
+        """Take a RADIO_STATUS. It slows early, before the autopilot's own messages must."""
         share = self.share(now)
         if free_percent < 40:
             share = 0.0
@@ -64,10 +65,13 @@ class RadioBackoff:
         self._share, self._reported_at = min(1.0, max(self._LEAST, share)), now
 
     def share(self, now: float) -> float:
+        """From 0.05 to 1. It is 1 again once the radio has stopped reporting."""
         return self._share if now < self._reported_at + self._STALE_SECONDS else 1.0
 
 
 class MavlinkCarrier(Carrier):
+    """Either end of a MAVLink downlink. With keys, it takes only signed frames."""
+
     def __init__(
         self,
         endpoint: Endpoint,
@@ -97,9 +101,11 @@ class MavlinkCarrier(Carrier):
             self._parser.signing.allow_unsigned_callback = lambda *_: True  # as radios' reports are
 
     def sources(self) -> list[Any]:
+        """The port's descriptor, while it is plugged in."""
         return self._port.descriptors()
 
     def receive(self, now: float) -> list[tuple[Hashable, bytes]]:
+        """The other end's packets, picked out of all the traffic on the port."""
         packets = []
         for peer, chunk in self._port.read(now):
             if peer != self._parsing_for:  # half a frame from one sender must not spoil another's
@@ -113,6 +119,7 @@ class MavlinkCarrier(Carrier):
         return packets
 
     def send(self, packet: bytes, peer: Hashable, now: float) -> int:
+        """Send one TUNNEL frame. Returns its bytes on the link, or 0 if it was dropped."""
         self._sent_at = now
         signing = self._packer.signing
         signing.timestamp = max(signing.timestamp, int((time.time() - _SIGNING_EPOCH) * 1e5))
@@ -124,9 +131,11 @@ class MavlinkCarrier(Carrier):
         return len(frame) + self._port.header_bytes if was_sent else 0
 
     def share(self, now: float) -> float:
+        """How much of the rate the radio's buffer has room for, from 0 to 1."""
         return self._backoff.share(now)
 
     def close(self) -> None:
+        """Release the port."""
         self._port.close()
 
     def _parse(self, chunk: bytes) -> Any:
@@ -237,7 +246,7 @@ class ReopeningPort:
 
 
 class SerialPort:
-    """Methods raise OSError when the device has gone."""
+    """A serial device, held exclusively. Methods raise OSError once it is unplugged."""
 
     header_bytes = 0
 
@@ -253,9 +262,11 @@ class SerialPort:
         self._unsent = b""
 
     def fileno(self) -> int:
+        """The descriptor to poll."""
         return self._port.fileno()
 
     def read(self) -> list[tuple[Hashable, bytes]]:
+        """The bytes that have come, as one chunk with no sender."""
         self._flush()
         return [(None, self._port.read(_READ_BYTES))]
 
@@ -269,6 +280,7 @@ class SerialPort:
         return True
 
     def close(self) -> None:
+        """Release the device."""
         self._port.close()
 
     def _flush(self) -> None:
@@ -278,6 +290,8 @@ class SerialPort:
 
 
 class UdpPort:
+    """A UDP socket that either listens for any sender or talks to one host."""
+
     header_bytes = 28  # IPv4 and UDP
 
     def __init__(self, host: str, port: int, listens: bool) -> None:
@@ -296,9 +310,11 @@ class UdpPort:
             raise InputError(f"Can't {verb} {host}:{port}: {cause}.") from None
 
     def fileno(self) -> int:
+        """The descriptor to poll."""
         return self._socket.fileno()
 
     def read(self) -> list[tuple[Hashable, bytes]]:
+        """The datagrams that have come, each after its sender's address."""
         datagrams: list[tuple[Hashable, bytes]] = []
         with contextlib.suppress(OSError):  # nothing more, or the echo of a refused datagram
             while len(datagrams) < _DATAGRAMS_AT_ONCE:
@@ -307,6 +323,7 @@ class UdpPort:
         return datagrams
 
     def write(self, frame: bytes, peer: Hashable) -> bool:
+        """Send to its host, or to `peer` if it listens. False if the frame was dropped."""
         try:
             if self._far_end is not None:
                 # Not at the start, when the network may not be up. Connected, it hears no other.
@@ -321,4 +338,5 @@ class UdpPort:
         return True
 
     def close(self) -> None:
+        """Release the socket."""
         self._socket.close()

@@ -18,6 +18,8 @@ SESSION_BYTES = 4
 
 @dataclass(frozen=True, slots=True)
 class Hello:
+    """An aircraft asks for a session."""
+
     nonce: bytes
     spool: bytes  # the spool's token
     aircraft: str
@@ -29,11 +31,13 @@ class Hello:
 
 @dataclass(frozen=True, slots=True)
 class Welcome:
+    """The ground grants a session to the Hello that had this nonce."""
+
     nonce: bytes
     ground: bytes  # the ground store's token
     session: bytes
     start: bytes | None = None  # the token of this start of `ground`
-    kept: int | None = None  # its last receipt from the greeting's `ground_start`, if it knows that
+    kept: int | None = None  # the last receipt given by the Hello's `ground_start`, if known
 
 
 @dataclass(frozen=True, slots=True)
@@ -55,6 +59,8 @@ class Ack:
 
 @dataclass(frozen=True, slots=True)
 class Command:
+    """An operator's command, which is repeated until its reply comes."""
+
     session: bytes
     number: int
     verb: str
@@ -63,6 +69,8 @@ class Command:
 
 @dataclass(frozen=True, slots=True)
 class Piece:
+    """An item's bytes from `offset` on. `last` is set if they end it."""
+
     tier: Tier
     number: int
     offset: int
@@ -72,6 +80,8 @@ class Piece:
 
 @dataclass(frozen=True, slots=True)
 class Data:
+    """Pieces of items. `seq` counts the session's packets from 0."""
+
     session: bytes
     seq: int
     pieces: tuple[Piece, ...]
@@ -83,12 +93,14 @@ _KINDS: tuple[type[Packet], ...] = (Hello, Welcome, Reset, Ack, Command, Data)
 
 
 def encode_packet(packet: Packet) -> bytes:
+    """A packet's bytes: version and kind, body, and checksum."""
     body = _pack_data(packet) if isinstance(packet, Data) else pack_record(packet)
     body = bytes([VERSION << 4 | _KINDS.index(type(packet))]) + body
     return body + _check(body)
 
 
 def decode_packet(raw: bytes) -> Packet:
+    """Read a packet and check its limits. Raises MalformedError."""
     if not _CHECK_BYTES < len(raw) <= MAX_PACKET_BYTES:
         raise MalformedError(f"a packet has {len(raw):,} bytes")
     if _check(raw[:-_CHECK_BYTES]) != raw[-_CHECK_BYTES:]:
@@ -107,10 +119,12 @@ def decode_packet(raw: bytes) -> Packet:
 
 
 def data_overhead(seq: int) -> int:
+    """The bytes of a Data packet apart from its pieces."""
     return 1 + SESSION_BYTES + len(_varint(seq)) + _CHECK_BYTES
 
 
 def piece_overhead(number: int, offset: int, size: int) -> int:
+    """The bytes of a piece's header."""
     return 1 + len(_varint(number)) + (len(_varint(offset)) if offset else 0) + len(_varint(size))
 
 

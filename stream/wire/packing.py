@@ -29,6 +29,7 @@ class MalformedError(ValueError):
 
 
 def pack_record(record: Any) -> bytes:
+    """A dataclass as a msgpack array, less the optional fields at its end that are None."""
     read, needed = _layout(record.__class__)
     values = read(record)
     count, narrow = len(values), True
@@ -41,6 +42,7 @@ def pack_record(record: Any) -> bytes:
 
 
 def unpack_record(kind: type[Record], data: bytes) -> Record:
+    """Read a record of class `kind`, checking each field's type. Raises MalformedError."""
     try:
         values = msgpack.unpackb(data, max_array_len=64, max_map_len=64, max_ext_len=0)
     except (ValueError, msgpack.UnpackException) as error:
@@ -79,24 +81,24 @@ def inflate(data: bytes, limit: int) -> bytes:
 
 
 def finite(score: float) -> float:
-    """The nearest that a float32, SQLite and JSON can all hold."""
+    """The nearest value that a float32, SQLite and JSON can all hold. NaN becomes 0."""
     if math.isnan(score) or score == 0:  # SQLite would lose the sign of -0.0
         return 0.0
     return max(-FLOAT32_MAX, min(float(score), FLOAT32_MAX))
 
 
 def to_float32(value: float) -> float:
-    """Rounded, from within its range. NumPy's scalars take several times as long."""
+    """Round a value that a float32 can hold. NumPy's scalars take several times as long."""
     return _FLOAT32.unpack(_FLOAT32.pack(value))[0]
 
 
 def storable(name: str) -> str:
-    """A run may be named after a file, whose name need not be valid Unicode."""
+    """A name cut to length and made valid Unicode, which a file's name need not be."""
     return name[:_MAX_NAME].encode(errors="replace").decode()
 
 
 def printable(text: str) -> str:
-    """Text from the link must not steer a terminal, or add lines to a header."""
+    """Text with `?` for control characters, which could steer a terminal or add lines."""
     return "".join(each if each.isprintable() else "?" for each in text)
 
 

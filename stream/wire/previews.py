@@ -43,7 +43,7 @@ class _PackedPreview:
 
 
 def encode_previews(previews: Iterable[Preview]) -> list[bytes]:
-    """Many at once, since for one alone the cost of calling NumPy is most of the work."""
+    """Encode many previews at once, since for one alone calling NumPy is most of the work."""
     encoded = []
     for bands, group in itertools.groupby(previews, lambda preview: len(preview.target)):
         alike = list(group)
@@ -62,6 +62,7 @@ def encode_previews(previews: Iterable[Preview]) -> list[bytes]:
 
 
 def decode_preview(data: bytes) -> Preview:
+    """A preview as it was sent, in 16-bit colour and 254 steps. Raises MalformedError."""
     packed = unpack_record(_PackedPreview, data)
     if not (
         1 <= packed.bands <= MAX_BANDS
@@ -120,6 +121,7 @@ class _PackedStrip:
 
 
 def encode_strip(strip: Strip, run: int) -> bytes:
+    """Compress a strip without loss. `run` is its run's number."""
     red, green, blue = np.moveaxis(strip.picture, 2, 0)
     colours = np.diff([green, red - green, blue - green], prepend=np.uint8(0))
     rows, columns = strip.scores.shape
@@ -130,6 +132,7 @@ def encode_strip(strip: Strip, run: int) -> bytes:
 
 
 def decode_strip(data: bytes, run: str) -> Strip:
+    """The strip in an item. `run` is the name of the run whose number it gives."""
     packed = unpack_record(_PackedStrip, data)
     cells = packed.rows * packed.columns
     if not (

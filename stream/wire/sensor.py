@@ -64,11 +64,13 @@ def encode_line(line: Line, run: str, time_ns: int, waits: bool) -> tuple[bytes,
 
 
 def encode_fix(fix: Fix, run: str) -> tuple[bytes, bytes]:
+    """The two parts of a navigation message."""
     nav = {key: float(getattr(fix, key)) for key in _FIX_LIMITS}
     return msgpack.packb({"v": VERSION, "run": run, "time_ns": int(fix.time_ns), "nav": nav}), b""
 
 
 def encode_end(run: str, lines_sent: int) -> tuple[bytes, bytes]:
+    """The two parts of the message that ends a run."""
     return msgpack.packb({"v": VERSION, "run": run, "seq": lines_sent, "end": True}), b""
 
 
@@ -81,7 +83,7 @@ class SensorDecoder:
         self._last: tuple[tuple[object, ...], Camera] | None = None
 
     def decode(self, parts: Sequence[Any]) -> Line | Fix | RunEnd:
-        """`parts` are buffers, which a line keeps. Raises InputError for a bad message."""
+        """Read a message's buffers, which a line keeps. Raises InputError for a bad one."""
         if len(parts) != 2:
             raise InputError(f"it has {len(parts)} part(s), not a header and the values")
         header = _unpack(parts[0])

@@ -78,6 +78,7 @@ class FeedSubscriber:
             self._connect()
 
     def close(self) -> None:
+        """Disconnect, dropping any messages that wait."""
         self._stop_watching()
         self._context.destroy(linger=0)
 
@@ -155,7 +156,7 @@ class FeedPublisher:
         self.address: str = self._socket.getsockopt_string(zmq.LAST_ENDPOINT)
 
     def await_subscriber(self, stopped: Callable[[], bool]) -> bool:
-        """Whatever is sent with nobody subscribed is lost. Returns False if stopped first."""
+        """Wait for a subscriber, as lines sent to none are lost. False if stopped first."""
         while self._socket.poll(0 if self._subscribed else _POLL_MS) or not self._subscribed:
             if self._socket.poll(0):
                 self._subscribed = self._socket.recv().startswith(b"\x01")
@@ -164,7 +165,7 @@ class FeedPublisher:
         return True
 
     def send(self, parts: Sequence[Any], stopped: Callable[[], bool]) -> bool:
-        """Returns False if stopped before the message could be queued."""
+        """Queue a message. False if stopped before it could be queued."""
         while not self.waits or self.await_subscriber(stopped):
             try:
                 self._socket.send_multipart(parts, copy=False)
@@ -176,13 +177,13 @@ class FeedPublisher:
         return False
 
     def send_last(self, parts: Sequence[Any], stopped: Callable[[], bool]) -> None:
-        """A run's end is worth waiting for, even where lines are not."""
+        """Queue a run's end, which waits for room even where lines would be dropped."""
         self._socket.setsockopt(zmq.XPUB_NODROP, 1)
         self.waits = False
         self.send(parts, stopped)
 
     def close(self, patient: bool = True) -> None:
-        """Lingers, since closing at once would drop the flight's tail."""
+        """Close once the queue is sent, waiting up to 2 minutes, or 2 s if not `patient`."""
         self._context.destroy(linger=_LINGER_MS if patient else _SHORT_LINGER_MS)
 
 

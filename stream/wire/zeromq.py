@@ -36,6 +36,7 @@ _auth_log.setLevel(logging.WARNING)
 
 
 def framing_for(encrypted: bool) -> Framing:
+    """What ZMTP, CURVE and TCP add to a packet."""
     per_packet = _ZMTP_BYTES + _CURVE_BYTES * encrypted
     return Framing(MAX_PACKET_BYTES, per_packet, _TCP_BYTES, _SEGMENT_BYTES)
 
@@ -57,9 +58,11 @@ class Dialler(Carrier):
         self._redial_at = -math.inf
 
     def sources(self) -> list[Any]:
+        """The socket and its monitor, while there is one."""
         return self._sockets
 
     def receive(self, now: float) -> list[tuple[Hashable, bytes]]:
+        """The ground's packets. It also notes whether the connection is still up."""
         if not self._sockets:
             return []
         dealer, monitor = self._sockets
@@ -71,7 +74,7 @@ class Dialler(Carrier):
         return [(None, parts[0]) for parts in messages]
 
     def dial(self, now: float) -> int:
-        """A handshake can't be paced, so the link rests for its cost both before and after."""
+        """Connect or disconnect, if due. A handshake can't be paced, so both return its cost."""
         if now < self._redial_at:
             return 0
         if self._sockets:
@@ -81,6 +84,7 @@ class Dialler(Carrier):
         return _CURVE_DIAL_BYTES if self._keys else _DIAL_BYTES
 
     def send(self, packet: bytes, peer: Hashable, now: float) -> int:
+        """Send a packet if connected. Returns its bytes on the link, or 0 if it was dropped."""
         if self._connected:
             with contextlib.suppress(zmq.Again):
                 self._sockets[0].send(packet, zmq.NOBLOCK)
@@ -88,6 +92,7 @@ class Dialler(Carrier):
         return 0
 
     def close(self) -> None:
+        """Disconnect, dropping whatever is unsent."""
         self._disconnect()
         self._context.term()
 
@@ -150,16 +155,20 @@ class Listener(Carrier):
             raise InputError(f"Can't listen on {address}: {_cause(error)}.") from None
 
     def sources(self) -> list[Any]:
+        """The one socket that all aircraft dial."""
         return [self._router]
 
     def receive(self, now: float) -> list[tuple[Hashable, bytes]]:
+        """The packets that have come, each after its connection's identity."""
         return [(parts[0], parts[1]) for parts in _drain(self._router)]
 
     def send(self, packet: bytes, peer: Hashable, now: float) -> int:
+        """Answer a connection. Returns the bytes on the link."""
         self._router.send_multipart([cast(bytes, peer), packet])  # a ROUTER drops, never waits
         return self.framing.cost(len(packet))
 
     def close(self) -> None:
+        """Stop listening, after a moment for the last packets to leave."""
         self._router.close(linger=200)  # the last acknowledgement may be what an aircraft awaits
         if self._authenticator is not None:
             self._authenticator.stop()

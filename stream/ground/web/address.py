@@ -19,20 +19,22 @@ _SERVER_ZOOMS = (0, 19)
 
 @dataclass(frozen=True)
 class PageAddress:
+    """Where the page is served, and the token that requests must bear, if any."""
+
     host: str  # IPv6 in brackets
     port: int  # 0 for any free one
     token: str | None = field(default=None, repr=False)
     token_is_given: bool = False
 
     def link(self, port: int) -> str:
-        """The user's own token is never printed."""
+        """The link to print for the user. A token that they gave is left out of it."""
         host = socket.gethostname() if self.host in ("0.0.0.0", "[::]") else self.host
         token = "YOUR_TOKEN" if self.token_is_given else self.token
         return f"http://{host}:{port}/" + (f"#token={token}" if token else "")
 
 
 def parse_page_address(text: str, token: str | None = None) -> PageAddress:
-    """Beyond loopback there is always a token: a new one, unless it is given."""
+    """Read `--http`. Beyond loopback there is always a token: a new one unless given."""
     found = _ADDRESS.fullmatch(text)
     if not found or int(found["port"]) >= 2**16:
         raise InputError(f"--http takes a port such as 8080, or HOST:PORT, not {text!r}.")
@@ -45,18 +47,21 @@ def parse_page_address(text: str, token: str | None = None) -> PageAddress:
 
 
 def is_loopback(host: str) -> bool:
-    """ZeroMQ also takes an interface's name, but to a browser `lo` is a host like any other."""
+    """Whether a browser would take a host for this machine. ZeroMQ's `lo` does not count."""
     return Endpoint(host, "tcp", host.lower()).is_local and host.lower() != "lo"
 
 
 @dataclass(frozen=True)
 class Tiles:
+    """The background map, from either a tile server's `url` or a local `folder`."""
+
     zooms: tuple[int, int]  # the least and the greatest
     url: str | None = None
     origin: str = ""  # of the URL
     folder: Path | None = None
 
     def file(self, z: int, x: int, y: int) -> Path | None:
+        """The local file of a tile, if there is one."""
         if self.folder is None:
             return None
         files = (self.folder / f"{z}/{x}/{y}{suffix}" for suffix in _SUFFIXES)
@@ -64,6 +69,7 @@ class Tiles:
 
 
 def parse_tiles(text: str) -> Tiles:
+    """Read `--tiles`: a URL with {z}, {x} and {y}, or a folder of ZOOM/X/Y images."""
     if "://" in text:
         found = _URL.fullmatch(text)
         fields = set(re.findall(r"\{(.*?)\}", text))

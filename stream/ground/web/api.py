@@ -48,6 +48,8 @@ class UnreadableError(InputError):
 
 
 class Folder:
+    """A results folder for the event loop: all that touches the disk is done on threads."""
+
     def __init__(self, path: Path) -> None:
         self.path = path
         self._follower = ThreadPoolExecutor(1, "page-changes")
@@ -57,16 +59,19 @@ class Folder:
         self._opened: tuple[int, ...] | None = None
 
     async def changes(self, cursor: str) -> Row:
+        """What is new since a cursor, even if the store has been replaced meanwhile."""
         return await asyncio.wrap_future(self._follower.submit(self._changes_since, cursor))
 
     async def read(self, work: Callable[[Results], Value]) -> Value:
-        """On a connection of its own, so that a long export holds up nothing else."""
+        """Call `work` with a connection of its own, so that a long export holds up nothing else."""
         return await asyncio.to_thread(self._with_results, work)
 
     async def write(self, work: Callable[[Results], Value]) -> Value:
+        """Call `work`, which edits the store, after all the edits asked for before it."""
         return await asyncio.wrap_future(self._writer.submit(self._with_results, work))
 
     async def close(self) -> None:
+        """Close the store, and let the threads end."""
         await asyncio.wrap_future(self._follower.submit(self._held.close))
         for thread in (self._follower, self._writer):
             thread.shutdown(wait=False)
@@ -113,6 +118,8 @@ class Folder:
 
 
 class Api:
+    """The handlers of one folder's routes."""
+
     def __init__(self, folder: Folder, tiles: Tiles | None) -> None:
         self._folder = folder
         self._tiles = tiles and {
@@ -122,6 +129,7 @@ class Api:
         }
 
     def routes(self) -> list[web.RouteDef]:
+        """Each path with its method and handler."""
         return [
             web.get("/api/v1/changes", self._changes),
             web.get(f"{_REGION}/preview", self._preview),
@@ -188,6 +196,7 @@ class Api:
 
 @web.middleware
 async def errors_as_json(request: web.Request, handler: Handler) -> web.StreamResponse:
+    """Answer a failed request with `{"error": sentence}` and a fitting status."""
     try:
         return await handler(request)
     except web.HTTPError as error:

@@ -64,7 +64,7 @@ class _Position(NamedTuple):
 
 
 class Changes:
-    """It holds nothing for any one reader. One thread at a time may call it."""
+    """Pages of a store's changes, for one thread at a time. It holds nothing for any one reader."""
 
     def __init__(self, results: Results) -> None:
         self._results = results
@@ -77,7 +77,7 @@ class Changes:
         self._find_log: list[int] = []  # ids, as they appear, change or are merged away
 
     def since(self, cursor: str) -> Row:
-        """A cursor that this object did not give starts the reader afresh."""
+        """The next page after a cursor. One that this object did not give starts afresh."""
         results, known = self._results, self._parse(cursor)
         start = known or _Position(self._epoch)
         with results.snapshot() as now:
@@ -145,7 +145,7 @@ class Changes:
 
 
 def station_row(results: Results, folder_name: str) -> Row:
-    """As a report has it. A server adds what it allows."""
+    """The API's `station` as a read-only report has it. A server adds what it allows."""
     return {
         "folder": folder_name.encode(errors="replace").decode(),
         "kind": results.kind.value,
@@ -173,10 +173,12 @@ def _find_row(find: Find) -> Row:
 
 
 def mark_row(region_id: int, mark: Mark) -> Row:
+    """A region's mark, as the API gives it."""
     return {"region": region_id, "verdict": mark.verdict, "note": mark.note}
 
 
 def command_row(command: StoredCommand) -> Row:
+    """A command and its outcome, as the API gives them."""
     row = {"id": command.id, "aircraft": command.aircraft, "verb": command.verb}
     if command.region_id is None:
         return row | {"threshold": command.argument, "outcome": command.outcome}
@@ -212,7 +214,7 @@ def _strip_row(stored: StoredStrip) -> Row:
 
 
 def preview_row(preview: Preview, camera: Camera | None) -> Row:
-    """The camera's description may not have arrived yet."""
+    """A preview as the API gives it, with no wavelengths until its camera has arrived."""
     wavelengths = (camera and camera.wavelengths_nm) or ()
     fits = len(wavelengths) == len(preview.target) and all(map(math.isfinite, wavelengths))
     return {

@@ -17,6 +17,7 @@ MOST_PREVIEWS = 2000  # of about 5 kB each
 
 
 def write_report(folder: Path | str, path: Path | str) -> None:
+    """Write a folder's results as one HTML file, with the previews that matter most."""
     with open_results(folder) as results:
         pages = _all_changes(results, station_row(results, Path(folder).resolve().name))
         saved = {"changes": pages, "previews": _previews(results, pages)}

@@ -29,6 +29,7 @@ _PUBLIC = ("page", "static")  # the routes that hold no data
 
 
 def make_app(out: Path, token: str | None = None, tiles: Tiles | None = None) -> web.Application:
+    """The page, tiles and API of a results folder, behind the checks of origin and token."""
     folder = Folder(out)
     headers = _protective_headers(tiles.origin if tiles else "")
 
@@ -63,7 +64,7 @@ def make_app(out: Path, token: str | None = None, tiles: Tiles | None = None) ->
 async def serve_page(
     out: Path, address: PageAddress, tiles: Tiles | None = None
 ) -> AsyncIterator[str]:
-    """Gives the link to open. The folder need not hold a store yet."""
+    """Serve within the context, which gives the link. The folder need not hold a store yet."""
     runner = web.AppRunner(
         make_app(out, address.token, tiles),
         access_log=None,
@@ -83,6 +84,8 @@ async def serve_page(
 
 
 def _guard(token: str | None) -> Middleware:
+    """Refuses other sites, and strangers on the network, all routes that hold data."""
+
     @web.middleware
     async def guarded(request: web.Request, handler: Handler) -> web.StreamResponse:
         # A site that points its own name at this machine sends that name. It never has the token.

@@ -29,7 +29,7 @@ class Controls:
 
 
 class Commands:
-    """The ground repeats a command until it has the reply, which travels as a durable note."""
+    """Obeys the ground, which repeats a command until the reply comes as a stored note."""
 
     def __init__(self, outbox: Outbox, controls: Controls) -> None:
         self._outbox = outbox
@@ -46,6 +46,7 @@ class Commands:
             controls.add_feedback(feedback)
 
     def obey(self, command: Command, promote_chip: Callable[[int], None]) -> None:
+        """Carry out a command and queue its reply, unless it is a repeat."""
         if command.number in self._obeyed:
             return
         self._obeyed = obeyed = [*self._obeyed, command.number][-_REMEMBERED_COMMANDS:]
@@ -87,6 +88,6 @@ class Commands:
 
 
 def forget_commands(spool: Spool) -> None:
-    """What the operator set outlives a power cut, but not a run that was ended on purpose."""
+    """Clear the operator's settings, which outlive a power cut but not an orderly end."""
     set_fact(spool.db, _FEEDBACK_FACT, None)
     set_fact(spool.db, "threshold", None)

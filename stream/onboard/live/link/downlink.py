@@ -33,6 +33,8 @@ _MACHINE_FILES = (Path("/etc/machine-id"), Path("/sys/firmware/devicetree/base/s
 
 @dataclass(frozen=True)
 class LinkOptions:
+    """Where the downlink goes, how fast, and with what keys."""
+
     endpoint: Endpoint
     rate: float | None = None  # bytes a second; None for as fast as the link allows
     keys: Keys | None = None
@@ -41,7 +43,7 @@ class LinkOptions:
 
 
 class Downlink:
-    """`health`, `on_threshold` and `on_feedback` are called on the event loop."""
+    """Sends a spool to the ground. Its three callbacks are called on the event loop."""
 
     def __init__(
         self,
@@ -60,7 +62,7 @@ class Downlink:
         self._sender: Sender | None = None
 
     async def run(self) -> None:
-        """Until cancelled. A port that can't be opened is an InputError."""
+        """Send until cancelled. A port that can't be opened is an InputError."""
         event_loop = asyncio.get_running_loop()
 
         def set_threshold(threshold: float) -> None:

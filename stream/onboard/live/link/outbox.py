@@ -25,7 +25,7 @@ _ANY_RECEIPT = 2**63 - 1
 
 
 class Lane(Enum):
-    """In the order that they are served."""
+    """The queues that items wait in, in the order that they are served."""
 
     STATUS = Tier.STATUS, False
     START = Tier.START, False
@@ -50,7 +50,7 @@ class _Delivery(NamedTuple):
 
 
 class Outbox:
-    """Starts and runs are sent from memory, and so are alerts that the disk is slow to take."""
+    """What waits to be sent. Starts and runs go from memory, as do alerts on a slow disk."""
 
     def __init__(self, db: sqlite3.Connection, numbering: Numbering, post: Post) -> None:
         self.db = db
@@ -124,6 +124,7 @@ class Outbox:
         return items
 
     def mark_delivered(self, keys: list[Key], receipt: int) -> None:
+        """Have the spool record that the ground committed these items, with its receipt."""
         if keys:
             is_marked = self.post(lambda spool: spool.mark_delivered(keys, receipt))
             self._deliveries.append(_Delivery(is_marked, keys, receipt))

@@ -30,11 +30,13 @@ class Pacer:
             self._pace = allowed / (_CEILING_SECONDS + _CATCH_UP_SECONDS)
 
     def packet_bytes(self, bandwidth: float) -> int:
+        """The size of a packet that takes 0.2 s at `bandwidth` bytes a second, or at the rate."""
         cost = int(min(bandwidth, self._rate) * _PACKET_SECONDS)
         size = cost - (self._framing.cost(cost) - cost)
         return max(MIN_PACKET_BYTES, min(size, self._framing.max_packet))
 
     def spend(self, cost: int, now: float, share: float = 1.0) -> None:
+        """Put off the next packet for `cost` bytes just sent, at `share` of the rate."""
         self.ready_at = max(self.ready_at, now - _CATCH_UP_SECONDS) + cost / (self._pace * share)
 
 
@@ -52,6 +54,7 @@ class Window:
 
     @property
     def size(self) -> float:
+        """How many bytes may be unacknowledged."""
         return self.bandwidth * self._tolerable_trip()
 
     def measure(self, seconds: float, in_flight: int) -> None:
@@ -72,11 +75,12 @@ class Window:
 
 
 def ack_seconds(rate: float | None) -> float:
-    """Acknowledgements share a radio with the data, so they are held to about a tenth of it."""
+    """The least time between Acks, which holds them to a tenth of the radio that they share."""
     return min(1.0, 500 / rate) if rate else 0.02
 
 
 def status_seconds(rate: float | None) -> float:
+    """The time between health messages, at `rate` bytes a second."""
     return min(5.0, max(2.0, 2500 / rate)) if rate else 2.0
 
 
@@ -89,7 +93,7 @@ class _Sent:
 
 
 class InFlight:
-    """A packet counts as lost only once a later one has arrived, so a stall resends nothing."""
+    """Unacknowledged packets. One is lost only once a later one arrives: a stall resends none."""
 
     def __init__(self, window: Window) -> None:
         self.next_seq = 0
@@ -103,16 +107,18 @@ class InFlight:
 
     @property
     def has_room(self) -> bool:
+        """Whether the window, and the span of an Ack, allow another packet."""
         oldest = next(iter(self._packets), self.next_seq)
         return self._bytes < self._window.size and self.next_seq - oldest < ACK_SPAN // 2
 
     def add(self, spans: list[Span], cost: int, now: float) -> None:
+        """Record the packet just sent as `next_seq`, which took `cost` bytes on the link."""
         self._bytes += cost
         self._packets[self.next_seq] = _Sent(spans, cost, now, self._bytes)
         self.next_seq += 1
 
     def acknowledge(self, ack: Ack, now: float) -> list[Span]:
-        """Returns the spans that have arrived."""
+        """Take an Ack, and return the spans that it shows to have arrived."""
         if not 0 <= ack.highest < self.next_seq:
             return []
         self._highest = max(self._highest, ack.highest)

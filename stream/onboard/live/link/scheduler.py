@@ -21,6 +21,8 @@ _BYTES_OWED_FOR_ONE = 8
 
 @dataclass(slots=True, eq=False)
 class Transfer:
+    """An item on its way, and how many of its bytes are still unacknowledged."""
+
     item: Item
     lane: Lane
     unacknowledged: int
@@ -28,11 +30,14 @@ class Transfer:
 
 @dataclass(frozen=True, slots=True)
 class Span:
+    """An item's bytes from `start` up to `stop`."""
+
     transfer: Transfer
     start: int
     stop: int
 
     def piece(self) -> Piece:
+        """The span as a packet carries it."""
         item = self.transfer.item
         data = item.data[self.start : self.stop]
         return Piece(item.tier, item.number, self.start, self.stop == len(item.data), data)
@@ -50,6 +55,7 @@ class Scheduler:
         self._strip_bytes_out = 0  # sent, and neither acknowledged nor lost
 
     def fill(self, room: int) -> list[Span]:
+        """Choose the spans of the next packet, within `room` bytes with their headers."""
         sharing = self._alert_packets >= _ALERT_PACKETS_IN_A_ROW
         spans: list[Span] = []
         order = list(_SHARING_ORDER if sharing else _USUAL_ORDER)
@@ -69,18 +75,20 @@ class Scheduler:
         return spans
 
     def offer(self, lane: Lane, item: Item) -> None:
+        """Queue a whole item at the end of a lane."""
         transfer = Transfer(item, lane, len(item.data))
         self._queues[lane].append(Span(transfer, 0, len(item.data)))
         if item.tier is Tier.CHIP:
             self._chips[item.number] = transfer
 
     def resend(self, spans: list[Span]) -> None:
+        """Put lost spans back at the front of their lanes."""
         self._strip_bytes_out -= _bytes_in(spans, Lane.STRIP)
         for span in reversed(spans):
             self._queues[span.transfer.lane].appendleft(span)
 
     def acknowledge(self, spans: list[Span]) -> list[Item]:
-        """Returns the items that are now whole on the ground."""
+        """Take spans that have arrived, and return the items now whole on the ground."""
         self._strip_bytes_out -= _bytes_in(spans, Lane.STRIP)
         whole = []
         for span in spans:
@@ -92,7 +100,7 @@ class Scheduler:
         return whole
 
     def promote_chip(self, number: int) -> None:
-        """The operator wants a chip, which may be half sent already."""
+        """Move a chip that the operator wants to its faster lane, even if half sent."""
         if transfer := self._chips.get(number):
             transfer.lane = Lane.WANTED_CHIP
             spans = list(self._queues[Lane.CHIP])

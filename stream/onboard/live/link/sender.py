@@ -55,6 +55,8 @@ class _Session:
 
 
 class Sender:
+    """Greets the ground, sends the outbox at up to `rate` bytes a second, and obeys commands."""
+
     def __init__(
         self,
         carrier: Carrier,

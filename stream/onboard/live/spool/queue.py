@@ -22,13 +22,15 @@ _REMEMBERED_SCORES = 512
 
 @dataclass(slots=True)
 class QueuedDetection:
+    """A detection that waits for the writer. None stands for a part that was shed."""
+
     numbered: NumberedRegion
     preview: Preview | None
     chip: Chip | None
 
 
 class SpoolQueue:
-    """Detections and other changes, in the order they came."""
+    """Detections and other changes, in the order they came. The spooler's lock guards it."""
 
     def __init__(self) -> None:
         self._entries: deque[QueuedDetection | Change] = deque()
@@ -41,19 +43,22 @@ class SpoolQueue:
 
     @property
     def free_share(self) -> float:
+        """How much of the memory for chips, or for previews if less, is free. 1 is all."""
         return 1 - max(self._chip_bytes / MAX_CHIP_BYTES, len(self._with_preview) / MAX_PREVIEWS)
 
     @property
     def share_for_chips(self) -> float:
-        """Chips cost most of the writer's time, so they also give way when alerts start to wait."""
+        """`free_share`, or less while alerts wait: chips take most of the writer's time."""
         idle = 1 - len(self) / (2 * _BATCH_ENTRIES)
         return min(self.free_share, max(idle, _SHARE_FOR_THE_BEST))
 
     @property
     def holds_a_batch(self) -> bool:
+        """Whether enough waits for the writer to start at once."""
         return self._chip_bytes >= _BATCH_CHIP_BYTES or len(self) >= _BATCH_ENTRIES
 
     def put(self, entry: QueuedDetection | Change) -> None:
+        """Add an entry at the end, whatever the limits. `shed_overflow` enforces those."""
         self._entries.append(entry)
         if isinstance(entry, QueuedDetection):
             self._with_preview[id(entry)] = entry
@@ -62,7 +67,7 @@ class SpoolQueue:
                 self._chip_bytes += entry.chip.values.nbytes
 
     def shed_overflow(self) -> None:
-        """Strip the weakest, by a quarter of the limit at once so that sorting is rare."""
+        """Drop the weakest chips and previews, a quarter at once so that sorting is rare."""
         if self._chip_bytes > MAX_CHIP_BYTES:
             for detection in _weakest_first(self._with_chip):
                 if self._chip_bytes <= MAX_CHIP_BYTES * 3 // 4:
@@ -76,6 +81,7 @@ class SpoolQueue:
                 detection.chip = detection.preview = None
 
     def take_batch(self) -> list[QueuedDetection | Change]:
+        """Remove and return the oldest entries, as many as one commit should take."""
         batch: list[QueuedDetection | Change] = []
         stop_at = self._chip_bytes - _BATCH_CHIP_BYTES
         while self._entries and len(batch) < _BATCH_ENTRIES and self._chip_bytes > stop_at:
@@ -109,7 +115,7 @@ class ChipBudget:
         self._ranked: list[float] = []
 
     def admits(self, score: float, size_bytes: int, queue_free: float, now: float) -> bool:
-        """`queue_free` is the free share of the write queue, which counts as the bucket does."""
+        """Whether to cut a chip, which is then paid for. `queue_free` counts as the bucket does."""
         if self._filled_at is not None:
             self._tokens = min(self._burst, self._tokens + (now - self._filled_at) * self._rate)
         self._filled_at = now

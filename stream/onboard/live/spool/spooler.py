@@ -50,19 +50,21 @@ _GATHER_SECONDS = 0.05  # between commits, each of which waits for the disk
 _RETRY_SECONDS = 0.5
 _EDIT_SECONDS = 0.2  # between looks for an operator's edits, when there is nothing to write
 _MAX_ENTRIES_BEFORE_A_STRIP = 2000
-_CHIP_COST_WHEN_BEHIND = 8  # times: a chip takes time from the detector, and lines matter more
+_CHIP_COST_WHEN_BEHIND = 8  # times its size, since cutting it takes the detector's time
 
 OfRun = TypeVar("OfRun", RunEnd, Strip, TrackPoint, Unseen)
 
 
 @dataclass(frozen=True)
 class SpoolLimits:
+    """How fast a live spool may take chips, and how large it may grow."""
+
     chip_rate: float = DEFAULT_CHIP_RATE  # bytes a second, before compression
     cap_bytes: int | None = None  # None for as much as the disk has room for
 
 
 class Spooler:
-    """A context manager whose methods are all thread-safe.
+    """Stores a pipeline's results. It is a context manager, and its methods are thread-safe.
 
     Live, no method waits for the disk, and the weakest chips and previews are shed when it falls
     behind. In a replay they wait, nothing is shed, and a full disk is an InputError.
@@ -121,23 +123,27 @@ class Spooler:
             self._raise_failure()
 
     def begin_run(self, run: str, camera: Camera) -> None:
+        """Start or resume a run. Results under its name belong to this camera from here on."""
         with self._changed:
             self.numbering.begin_run(storable(run), camera, self._flown)
 
     def end_run(self, end: RunEnd) -> None:
+        """Record that a run is over."""
         self._post_for_run(Spool.end_run, end)
         self._finished = True
 
     def note_unseen(self, span: Unseen) -> None:
+        """Record lines that were never scored, unless the queue is full."""
         if len(self._queue) < MAX_ENTRIES:
             self._post_for_run(Spool.note_unseen, span)
 
     def note_track(self, point: TrackPoint) -> None:
+        """Record a point of the track, unless it has no place or the queue is full."""
         if is_on_earth(point.latitude, point.longitude) and len(self._queue) < MAX_ENTRIES:
             self._post_for_run(Spool.note_track, point)
 
     def add_strip(self, strip: Strip) -> None:
-        """Its arrays are read later, on the writer's thread. Live, it is the first to be shed."""
+        """Queue a strip, whose arrays the writer's thread reads later. Live, it is shed first."""
         if self._live and len(self._queue) >= _MAX_ENTRIES_BEFORE_A_STRIP:
             self._strips_dropped += 1
         else:
@@ -153,6 +159,7 @@ class Spooler:
             return self._budget.admits(finite(rank), cost, free, time.monotonic())
 
     def add(self, detection: Detection) -> None:
+        """Number a region and queue it with its preview and chip. In a full queue it is lost."""
         region = detection.region
         if (run := storable(region.run)) != region.run:
             region = dataclasses.replace(region, run=run)
@@ -176,13 +183,14 @@ class Spooler:
             self._changed.notify_all()
 
     def summary(self) -> dict[str, object]:
-        """Live, it counts what is on disk so far. It is final once the context has ended."""
+        """What summary.json holds. Live, it counts what is on disk, and is final after closing."""
         with self._changed:
             if not self._live:
                 self._changed.wait_for(lambda: self._written == self._queued or self._failure)
             return self._summary()
 
     def has_finished_run(self) -> bool:
+        """Whether a run has ended, in this process or before the spool was resumed."""
         return self._finished
 
     def lifetime(self, tally: Tally) -> Tally:
@@ -191,6 +199,7 @@ class Spooler:
         return Tally(*(int(earlier + now) for earlier, now in pairs))
 
     def count_sent(self, size_bytes: int) -> None:
+        """Add bytes that the link has sent to the summary's `bytes_out`."""
         with self._changed:
             self._link_bytes = (self._link_bytes or 0) + size_bytes
 

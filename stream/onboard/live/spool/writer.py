@@ -33,6 +33,7 @@ Batch = list[PackedDetection | Change]
 
 
 def pack(entries: list[QueuedDetection | Change]) -> Batch:
+    """Encode the detections among these entries for the downlink, keeping the order."""
     detections = (entry for entry in entries if isinstance(entry, QueuedDetection))
     previews = iter(
         encode_previews(
@@ -43,7 +44,7 @@ def pack(entries: list[QueuedDetection | Change]) -> Batch:
 
 
 class SpoolWriter:
-    """With `quota` it sheds and tries again when the disk refuses. Without, that is an error."""
+    """Commits batches. If the disk refuses, it sheds with a `quota`, and fails without one."""
 
     def __init__(
         self, folder: Path, db: sqlite3.Connection, numbering: Numbering, quota: SpoolQuota | None
@@ -60,7 +61,7 @@ class SpoolWriter:
         self._warn_after = 0.0
 
     def commit(self, batch: Batch) -> bool:
-        """False if the batch must be offered again."""
+        """Write a batch in one transaction. False if it must be offered again."""
         try:
             with transaction(self.spool.db):
                 stored = self._apply(batch)
