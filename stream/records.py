@@ -1,6 +1,6 @@
 """What passes between stages."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, fields
 from typing import Literal
 
 import numpy as np
@@ -21,6 +21,7 @@ class Camera:
 
     @property
     def line_bytes(self) -> int:
+        """The size of one line's raw values."""
         return self.samples * self.bands * self.dtype.itemsize
 
     def __str__(self) -> str:
@@ -52,6 +53,7 @@ class Line:
 
     @property
     def navigation_ns(self) -> int | None:
+        """The capture time to look up in the navigation's fixes."""
         return self.time_ns if self.clock_ns is None else self.clock_ns
 
 
@@ -101,6 +103,8 @@ class RunEnd:
 
 @dataclass(frozen=True, slots=True)
 class Place:
+    """A point on the ground, in degrees on WGS 84."""
+
     latitude: float
     longitude: float
     error_m: float  # the radius that should hold the true place
@@ -131,12 +135,17 @@ class Strip:
     scores: np.ndarray  # uint8 (rows, columns): each cell's highest, with the threshold at 128
 
 
+# An alert gives a label by its index here, so new ones go at the end.
 Label = Literal["glint", "shadow", "wanted", "ignored"]
 
 
 @dataclass(frozen=True, slots=True)
 class Region:
-    """Joined pixels above threshold. Bounds are inclusive, and lines are the sensor's `seq`."""
+    """Joined pixels above threshold. Bounds are inclusive, and lines are the sensor's `seq`.
+
+    A new field goes at the end, as an int, float or str that defaults to None, with a step in
+    `store/schema.py` for its column. The store, the alert and every export then take it from here.
+    """
 
     run: str
     line_min: int
@@ -156,7 +165,14 @@ class Region:
 
     @property
     def rank(self) -> float:
+        """Its priority, or its score if it has none. The highest is sent first and shed last."""
         return self.score if self.priority is None else self.priority
+
+
+PLACE_FIELDS = tuple(field.name for field in fields(Place))
+REGION_FIELDS = tuple(field.name for field in fields(Region))
+# `terrain` and all that follow `priority`. No format has a coding of its own for these.
+PLAIN_FIELDS = ("terrain", *REGION_FIELDS[REGION_FIELDS.index("priority") + 1 :])
 
 
 @dataclass(frozen=True, slots=True, eq=False)

@@ -14,17 +14,18 @@ from swathsift.stream.formats.navlogs.log import MISSING, SECOND_NS
 from swathsift.stream.formats.navlogs.telemetry import MESSAGE_IDS, Telemetry, dialect
 from swathsift.stream.records import Fix, Line
 from swathsift.stream.wire.endpoints import Endpoint, parse_endpoint
-from swathsift.stream.wire.mavlink_listener import MavlinkListener
+from swathsift.stream.wire.mavlink import MavlinkListener
 
 log = logging.getLogger(__name__)
 
 _POLL_S = 0.005
-_PATIENCE_S = 10.0
+_WARN_AFTER_S = 10.0
 _KEPT_MESSAGES = 4096
 _OFFSET_MEMORY_NS = 30 * SECOND_NS  # over which two crystals drift apart by a millisecond or two
 
 
 def parse_nav_address(text: str) -> Endpoint:
+    """The MAVLink port that `run --nav` names. Anything else is an InputError."""
     with contextlib.suppress(InputError):
         if (endpoint := parse_endpoint(text)).is_mavlink:
             return endpoint
@@ -42,9 +43,11 @@ class ArrivalOffset:
 
     @property
     def ns(self) -> int | None:
+        """What to add to a remote time; None before the first message."""
         return self._least[0][1] if self._least else None
 
     def note(self, remote_ns: int, arrived_ns: int) -> None:
+        """Take a message's own time, and when it arrived on this machine's clock."""
         least, offset = self._least, arrived_ns - remote_ns
         while least and least[-1][1] >= offset:
             least.pop()
@@ -54,13 +57,13 @@ class ArrivalOffset:
 
 
 class Autopilot:
-    """`hear` may be called on any thread, and the rest on the event loop."""
+    """Turns an autopilot's messages into fixes. Only `hear` may be called off the event loop."""
 
     def __init__(self, endpoint: Endpoint, sync: str) -> None:
         dialect()  # refuse now if pymavlink is absent
         self.endpoint = endpoint
         self._sync = sync
-        self._heard: deque[tuple[int, Any]] = deque(maxlen=_KEPT_MESSAGES)
+        self._received: deque[tuple[int, Any]] = deque(maxlen=_KEPT_MESSAGES)
         self._telemetry = Telemetry()
         self._autopilot_clock, self._camera_clock = ArrivalOffset(), ArrivalOffset()
         self._waiting: deque[Fix] = deque(maxlen=_KEPT_MESSAGES)  # on the autopilot's clock
@@ -79,8 +82,9 @@ class Autopilot:
         return same
 
     def hear(self, message: Any) -> None:
+        """Queue a MAVLink message with its time of arrival, if navigation needs its kind."""
         if message.get_type() in MESSAGE_IDS.values():
-            self._heard.append((time.monotonic_ns(), message))
+            self._received.append((time.monotonic_ns(), message))
 
     async def listen(self) -> None:
         """Read a port of its own, until cancelled."""
@@ -92,27 +96,28 @@ class Autopilot:
 
     async def watch(self) -> None:
         """Say so, once, if no navigation comes. It runs until cancelled."""
-        await asyncio.sleep(_PATIENCE_S)
+        await asyncio.sleep(_WARN_AFTER_S)
         if not self._has_fixed:
             log.warning(
                 "No navigation from %s in %g s, so regions have no place: the autopilot must send "
                 "ATTITUDE and GLOBAL_POSITION_INT there.",
                 self.endpoint.text,
-                _PATIENCE_S,
+                _WARN_AFTER_S,
             )
         await asyncio.Event().wait()
 
     def note_line(self, line: Line) -> None:
+        """Learn the camera's clock from a line that has just arrived."""
         if self._line is None or line.run != self._line.run:  # the camera may have restarted
             self._camera_clock = ArrivalOffset()
         self._line = line
         self._camera_clock.note(line.navigation_ns or 0, line.arrived_ns)
 
     def fixes(self) -> list[Fix]:
-        """The new ones. They wait for a first line, which shows what clock the camera keeps."""
+        """The new fixes. They wait for a first line, which shows what clock the camera keeps."""
         telemetry, fixes = self._telemetry, []
-        while self._heard:
-            arrived_ns, message = self._heard.popleft()
+        while self._received:
+            arrived_ns, message = self._received.popleft()
             boots, boot_ns = telemetry.boots, telemetry.boot_ns
             paired = telemetry.take(message)
             if telemetry.boots != boots:

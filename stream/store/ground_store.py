@@ -21,17 +21,22 @@ from swathsift.stream.store.tables import (
     read_totals,
 )
 from swathsift.stream.version import VERSION
-from swathsift.stream.wire.alerts import decode_alert
+from swathsift.stream.wire.alerts import decode_alert, decode_track
 from swathsift.stream.wire.chips import check_chip
-from swathsift.stream.wire.items import Item, Tier
-from swathsift.stream.wire.notes import Reply, RunStart, decode_note, named_run
+from swathsift.stream.wire.items import (
+    TOKEN_BYTES,
+    Item,
+    Reply,
+    RunStart,
+    Start,
+    Status,
+    Tier,
+    decode_note,
+    named_run,
+)
 from swathsift.stream.wire.packets import MAX_NAME_BYTES, Hello
 from swathsift.stream.wire.packing import MalformedError, unpack_record
-from swathsift.stream.wire.previews import decode_preview
-from swathsift.stream.wire.starts import TOKEN_BYTES, Start
-from swathsift.stream.wire.status import Status
-from swathsift.stream.wire.strips import decode_strip
-from swathsift.stream.wire.track import decode_track
+from swathsift.stream.wire.previews import decode_preview, decode_strip
 
 # One run's row, or another of its name where a restored spool was sent the same lines again.
 _SAME_REGION = f"""
@@ -55,7 +60,7 @@ class Origin:
 
 
 class GroundStore:
-    """The caller holds the transaction."""
+    """Writes what the aircraft send. The caller holds the transaction."""
 
     def __init__(self, db: sqlite3.Connection) -> None:
         self.db = db
@@ -95,6 +100,7 @@ class GroundStore:
         return Origin(hello, source, first.rowcount > 0)
 
     def note_heard(self, source: int, link_bytes: int, now_ns: int) -> None:
+        """Record that a start was heard just now, and the bytes that came from it."""
         self._turn += 1
         self.db.execute(
             "UPDATE sources SET last_turn = ?, heard_ns = ?, link_bytes = link_bytes + ? "
@@ -103,7 +109,7 @@ class GroundStore:
         )
 
     def lineage(self, origin: Origin) -> Lineage | None:
-        """None until all of the spool's starts have arrived."""
+        """The starts that led to a session's own, or None until all of them have arrived."""
         hello = origin.hello
         if origin.lineage is None:
             origin.lineage = Lineage.read(self.db, hello.spool, hello.start or hello.spool)
@@ -128,7 +134,7 @@ class GroundStore:
         return faults
 
     def summary(self) -> dict[str, object]:
-        """The line counts and `bytes_in` are the aircraft's own, summed."""
+        """The ground's summary.json. Line counts and `bytes_in` are the aircraft's, summed."""
         spools, totals = Fleet(self.db).spools(), read_totals(self.db)
         statuses = [spool.status for spool in spools if spool.status]
         summed = [field.name for field in dataclasses.fields(Tally)]

@@ -15,6 +15,8 @@ MAX_NOTE_CHARACTERS = 2000
 
 @dataclass(frozen=True, slots=True)
 class Mark:
+    """The operator's verdict and note on one region."""
+
     verdict: OperatorVerdict | None = None
     note: str = ""
     revision: int = 0  # rises with every mark set in a store
@@ -40,18 +42,9 @@ def write_mark(
     return verdict, note
 
 
-def read_marks(db: sqlite3.Connection, after: int = 0) -> dict[int, Mark]:
-    """By region, those set since a revision. One that was cleared has no verdict and no note."""
-    rows = db.execute(
-        "SELECT region, verdict, note, revision FROM marks WHERE revision > ? ORDER BY revision",
-        (after,),
-    )
-    return {region: Mark(*mark) for region, *mark in rows}
-
-
 def record_told(
     db: sqlite3.Connection, address: str, told: Sequence[tuple[int, str | None]]
 ) -> None:
-    """What a TAK address now knows of each of these finds. None is a withdrawal."""
+    """Store what a TAK address now knows of each of these finds. None is a withdrawal."""
     db.executemany("INSERT OR REPLACE INTO tak VALUES (?, ?, ?)", [(address, *row) for row in told])
     db.execute("DELETE FROM tak WHERE told ISNULL")

@@ -10,24 +10,32 @@ from swathsift.stream.records import Camera, Region
 from swathsift.stream.store.database import Kind, fact
 from swathsift.stream.store.spool import Change
 from swathsift.stream.store.tables import read_totals
-from swathsift.stream.wire.items import Item, Tier
-from swathsift.stream.wire.notes import RunStart, camera_to_json
+from swathsift.stream.wire.items import (
+    COUNTED_TIERS,
+    TOKEN_BYTES,
+    Item,
+    RunStart,
+    Start,
+    Tier,
+    camera_to_json,
+)
 from swathsift.stream.wire.packets import MAX_NAME_BYTES
 from swathsift.stream.wire.packing import pack_record, storable, unpack_record
-from swathsift.stream.wire.starts import COUNTED_TIERS, TOKEN_BYTES, Start
 
 # The ground needs these before it can place any other item.
 INTRODUCING_TIERS = (Tier.START, Tier.RUN)
 
 
 class NumberedRegion(NamedTuple):
+    """A region with its id, and its run's number, in the spool."""
+
     id: int
     run: int
     region: Region
 
 
 class Numbering:
-    """One thread at a time may ask for numbers. The link's thread reads the attributes."""
+    """Numbers runs and regions, for one thread at a time. The link's reads the attributes."""
 
     def __init__(
         self, db: sqlite3.Connection, aircraft: str | None, post: Callable[[Change], object]

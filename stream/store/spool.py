@@ -1,4 +1,4 @@
-"""Writing an aircraft's spool, or a replay's results. The caller holds the transaction."""
+"""Writing an aircraft's spool or a replay's results, and reading what the link has yet to send."""
 
 import json
 import math
@@ -19,22 +19,27 @@ from swathsift.stream.store.tables import (
     insert_regions,
     insert_rows,
 )
-from swathsift.stream.wire.alerts import encode_alert
-from swathsift.stream.wire.items import Item, Key, Tier
-from swathsift.stream.wire.notes import (
+from swathsift.stream.wire.alerts import encode_alert, encode_track
+from swathsift.stream.wire.items import (
     CameraNote,
     EndNote,
+    Item,
+    Key,
     Note,
     Reply,
+    Start,
+    Tier,
     UnseenNote,
     encode_note,
 )
-from swathsift.stream.wire.starts import Start
-from swathsift.stream.wire.strips import encode_strip
-from swathsift.stream.wire.track import encode_track
+from swathsift.stream.wire.previews import encode_strip
 
-WANTED = math.inf  # the priority of a chip that the operator asked for
-
+_WANTED = math.inf  # the priority of a chip that the operator asked for
+_WAITING = """
+    SELECT -priority, id FROM outbox WHERE tier = ? AND delivered = 0 {}
+    ORDER BY priority DESC, id"""
+_ALL_WAITING = _WAITING.format("")
+_WANTED_WAITING = _WAITING.format("AND priority = 9e999")  # SQL's spelling of infinity
 
 Change = Callable[["Spool"], None]
 
@@ -51,15 +56,16 @@ class PackedDetection:
 
 
 class Spool:
-    """Runs and regions come with their numbers from `Numbering`."""
+    """Writes a spool, in the caller's transaction. Runs and regions are numbered by `Numbering`."""
 
-    def __init__(self, db: sqlite3.Connection, room: SpoolQuota | None = None) -> None:
-        """Without `room`, nothing is shed."""
+    def __init__(self, db: sqlite3.Connection, quota: SpoolQuota | None = None) -> None:
+        """Without `quota`, nothing is shed."""
         self.db = db
-        self._room = room
+        self._quota = quota
         self._token: bytes = fact(db, "token")
 
     def add_source(self, source: int, start: Start) -> None:
+        """Record a start, without queueing it for the ground."""
         self.db.execute(
             """INSERT OR IGNORE INTO sources (id, token, parent, aircraft, spool)
             VALUES (?, ?, ?, ?, ?)""",
@@ -67,6 +73,7 @@ class Spool:
         )
 
     def add_start(self, item: Item, start: Start) -> None:
+        """Record a start, and queue its item."""
         self.add_source(item.number, start)
         self._enqueue([Ranked(item.tier, item.number, item.data, 0.0)])
 
@@ -78,29 +85,35 @@ class Spool:
         self.db.execute("DELETE FROM sources WHERE id = ?", (source,))
 
     def add_run(self, item: Item, name: str, source: int) -> None:
+        """Record a run that the start `source` began, and queue its item."""
         row = (item.number, source, name)
         self.db.execute("INSERT INTO runs (id, source, name) VALUES (?, ?, ?)", row)
         self._enqueue([Ranked(item.tier, item.number, item.data, 0.0)])
 
     def note_camera(self, run: int, camera: Camera) -> None:
+        """Record a run's camera, and queue a note of it."""
         self._add_run_note(CameraNote.of(run, camera))
 
     def begin_run(self, run: int, name: str, flown: Mapping[str, object]) -> None:
-        """A run that only a time-out had ended goes on."""
+        """Make this the current run, scored with `flown`. One that only timed out goes on."""
         set_fact(self.db, "run", run)
         self.db.execute("UPDATE runs SET ended = 0 WHERE id = ? AND lines_sent ISNULL", (run,))
         self.db.execute("INSERT OR IGNORE INTO flown VALUES (?, ?)", (name, json.dumps(flown)))
 
     def end_run(self, run: int, end: RunEnd) -> None:
+        """Record that a run is over, and queue a note of it."""
         self._add_run_note(EndNote(run, end.lines_sent))
 
     def note_unseen(self, run: int, span: Unseen) -> None:
+        """Record lines that were never scored, and queue a note of them."""
         self._add_run_note(UnseenNote(run, int(span.line_min), int(span.line_max)))
 
     def note_track(self, run: int, point: TrackPoint) -> None:
+        """Queue a point of the track. The newest is sent first."""
         self._enqueue([self._newest_first(Tier.TRACK, encode_track(point, run))])
 
     def add_strip(self, run: int, strip: Strip) -> None:
+        """Queue a strip if there is room. The newest is sent first."""
         self._enqueue_if_room([self._newest_first(Tier.STRIP, encode_strip(strip, run))])
 
     def add(self, detections: list[PackedDetection]) -> list[StoredRegion]:
@@ -135,6 +148,7 @@ class Spool:
         return stored
 
     def mark_delivered(self, keys: Iterable[Key], receipt: int) -> None:
+        """Record that the ground has committed these items, and with what receipt."""
         marked: Counter[Tier] = Counter()
         for tier, number in keys:
             marked[tier] += self.db.execute(
@@ -159,12 +173,13 @@ class Spool:
             )
 
     def want_chip(self, number: int) -> None:
+        """Put a region's chip ahead of all others, as the operator asked."""
         self.db.execute(
-            "UPDATE outbox SET priority = ? WHERE tier = ? AND id = ?", (WANTED, Tier.CHIP, number)
+            "UPDATE outbox SET priority = ? WHERE tier = ? AND id = ?", (_WANTED, Tier.CHIP, number)
         )
 
     def reply(self, reply: Reply, obeyed: Sequence[int]) -> None:
-        """`obeyed` has the numbers of the latest commands, with this one's."""
+        """Queue a command's reply. `obeyed` has the latest commands' numbers, with this one's."""
         set_fact(self.db, "obeyed", json.dumps(obeyed))
         self._add_note(reply, priority=1.0)
 
@@ -190,7 +205,7 @@ class Spool:
         return self.db.execute(query, (tier,)).fetchone()[0]
 
     def _enqueue_if_room(self, items: list[Ranked]) -> None:
-        self._enqueue(self._room.make(items, time.monotonic()) if self._room else items)
+        self._enqueue(self._quota.make_room(items, time.monotonic()) if self._quota else items)
 
     def _enqueue(self, items: list[Ranked]) -> None:
         now_ns = time.time_ns()
@@ -201,3 +216,26 @@ class Spool:
         for tier in {each.tier for each in items}:
             sizes = [len(each.data) for each in items if each.tier is tier]
             add_totals(self.db, tier, Totals(len(sizes), sum(sizes), waiting=len(sizes)))
+
+
+def read_waiting(db: sqlite3.Connection, tier: Tier, only_wanted: bool) -> sqlite3.Cursor:
+    """A tier's undelivered items as (-priority, number), the highest priority first."""
+    return db.execute(_WANTED_WAITING if only_wanted else _ALL_WAITING, (tier,))
+
+
+def read_receipts(db: sqlite3.Connection, tiers: Sequence[Tier]) -> dict[Key, int]:
+    """The ground's receipt for each delivered item of these tiers."""
+    query = "SELECT id, receipt FROM outbox WHERE tier = ? AND delivered"
+    return {(tier, id): receipt for tier in tiers for id, receipt in db.execute(query, (tier,))}
+
+
+def is_spooled(db: sqlite3.Connection, tier: Tier, number: int) -> bool:
+    """Whether the spool still holds an item, delivered or not."""
+    query = "SELECT 1 FROM outbox WHERE tier = ? AND id = ?"
+    return bool(db.execute(query, (tier, number)).fetchall())
+
+
+def is_waiting(db: sqlite3.Connection, tier: Tier, number: int) -> bool:
+    """Whether the spool holds an item that is not yet marked as delivered."""
+    query = "SELECT 1 FROM outbox WHERE tier = ? AND id = ? AND NOT delivered"
+    return bool(db.execute(query, (tier, number)).fetchall())

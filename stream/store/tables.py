@@ -1,61 +1,54 @@
 """The rows that spools and ground stores write and read alike."""
 
-import contextlib
 import functools
 import itertools
 import json
 import operator
 import sqlite3
+import sys
 from collections import defaultdict
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
-from typing import Any, NamedTuple
+from typing import Any
 
 from swathsift.stream.errors import InputError
-from swathsift.stream.records import Camera, Place, Region
+from swathsift.stream.records import PLACE_FIELDS, REGION_FIELDS, Place, Region
 from swathsift.stream.store.database import Kind, fact
 from swathsift.stream.store.schema import IDS_PER_BLOCK
-from swathsift.stream.wire.items import Tier
-from swathsift.stream.wire.notes import (
+from swathsift.stream.wire.items import (
     CameraNote,
     EndNote,
     Note,
+    Tier,
     UnseenNote,
-    camera_from_json,
     camera_to_json,
 )
 
-BOX_COLUMNS = (
-    "line_min",
-    "line_max",
-    "sample_min",
-    "sample_max",
-    "peak_line",
-    "peak_sample",
-    "score",
-    "pixels",
-    "time_ns",
+# `run` is stored as its row's id, and `place` as its own fields. The rest go as they are.
+_OWN_COLUMNS = tuple(name for name in REGION_FIELDS if name not in ("run", "place"))
+REGION_COLUMNS = (*_OWN_COLUMNS, *PLACE_FIELDS)
+# With its run, these tell a region from any other, as in the table's UNIQUE constraint.
+IDENTIFYING_COLUMNS = (
+    *("line_min", "line_max", "sample_min", "sample_max"),
+    *("peak_line", "peak_sample", "pixels"),
 )
-# With its run, these tell a region from any other.
-IDENTIFYING_COLUMNS = tuple(name for name in BOX_COLUMNS if name not in ("score", "time_ns"))
-_PLACE_COLUMNS = ("latitude", "longitude", "error_m")
-_RANK_COLUMNS = ("label", "match", "terrain", "priority")
-REGION_COLUMNS = (*BOX_COLUMNS, *_PLACE_COLUMNS, *_RANK_COLUMNS)
-_box_of, _place_of, _rank_of = (
-    operator.attrgetter(*columns) for columns in (BOX_COLUMNS, _PLACE_COLUMNS, _RANK_COLUMNS)
-)
+_own_values = operator.attrgetter(*_OWN_COLUMNS)
+_place_values = operator.attrgetter(*PLACE_FIELDS)
+_NO_PLACE = (None,) * len(PLACE_FIELDS)
 _INTO_REGIONS = f"OR IGNORE INTO regions (id, run, stored_ns, {', '.join(REGION_COLUMNS)})"
 _MOST_ROWS = 32  # in one statement; an old SQLite takes 999 values
 _PAGE = 2000
 _SELECT_REGIONS = f"""
-    SELECT regions.id, aircraft, spool, stored_ns, name, {", ".join(REGION_COLUMNS)}
-    FROM regions JOIN runs ON runs.id = run JOIN sources ON sources.id = source
+    SELECT regions.id, aircraft, spool, stored_ns, name AS run,
+        {", ".join(f"regions.{name}" for name in REGION_COLUMNS)}
+    FROM regions JOIN runs ON runs.id = regions.run JOIN sources ON sources.id = runs.source
     WHERE {{}} ORDER BY position LIMIT {_PAGE}"""
-_PLACE = slice(1 + len(BOX_COLUMNS), -len(_RANK_COLUMNS))  # after the run's name and the box
 
 
 @dataclass(frozen=True, slots=True)
 class StoredRegion:
+    """A region with what the store adds to it. `id` is unique in the folder."""
+
     id: int
     aircraft: str
     stored_ns: int  # Unix time; in a ground store, when the alert arrived
@@ -71,25 +64,6 @@ class Totals:
     bytes: int = 0
     waiting: int = 0
     shed: int = 0
-
-
-class Cursor(NamedTuple):
-    """How far a reader has read. Two are equal only if nothing but health came between."""
-
-    regions: int = 0  # the `skip` of `regions`
-    items: int = 0  # the `after` of `track`, `strips` and `arrivals`
-    marks: int = 0  # the `after` of `marks`
-    commands: int = 0
-
-
-@contextlib.contextmanager
-def snapshot(db: sqlite3.Connection) -> Iterator[Cursor]:
-    db.execute("SAVEPOINT reading")
-    try:
-        queries = (f"SELECT coalesce(max(rowid), 0) FROM {table}" for table in Cursor._fields)
-        yield Cursor(*(db.execute(query).fetchone()[0] for query in queries))
-    finally:
-        db.execute("RELEASE reading")
 
 
 def insert_rows(db: sqlite3.Connection, clause: str, rows: Sequence[tuple[object, ...]]) -> int:
@@ -119,33 +93,50 @@ def insert_regions(
 
 
 def _region_row(id: int, run: int, region: Region, now_ns: int) -> tuple[object, ...]:
-    place = _place_of(region.place) if region.place else (None, None, None)
-    return id, run, now_ns, *_box_of(region), *place, *_rank_of(region)
+    place = _place_values(region.place) if region.place else _NO_PLACE
+    return id, run, now_ns, *_own_values(region), *place
 
 
 def require_region(db: sqlite3.Connection, id: int) -> None:
+    """Raise InputError unless the store has a region with this id."""
     if read_region(db, id) is None:
         raise InputError(f"There is no region {id}.")
 
 
 def read_regions(db: sqlite3.Connection, skip: int = 0) -> Iterator[StoredRegion]:
-    """In order of arrival. A page at a time, since an open cursor would pin the writer's log."""
+    """The regions in order of arrival, read in pages: an open cursor would pin the log."""
     while page := _select_regions(db, "position > ?", skip):
         yield from page
         skip += len(page)
 
 
+def count_regions(db: sqlite3.Connection) -> int:
+    """How many regions the store holds."""
+    return db.execute("SELECT count(*) FROM regions").fetchone()[0]
+
+
 def read_region(db: sqlite3.Connection, id: int) -> StoredRegion | None:
+    """The region with this id, if there is one."""
     return next(iter(_select_regions(db, "regions.id = ?", id)), None) if 0 < id < 2**63 else None
 
 
 def _select_regions(db: sqlite3.Connection, condition: str, value: int) -> list[StoredRegion]:
-    found = []
     rows = db.execute(_SELECT_REGIONS.format(condition), (value,))
-    for id, aircraft, spool, stored_ns, *region in rows:
-        region[_PLACE] = [None if region[_PLACE.start] is None else Place(*region[_PLACE])]
-        found.append(StoredRegion(id, aircraft, stored_ns, Region(*region), spool))
-    return found
+    names = [sys.intern(name) for name, *_ in rows.description]  # keywords then match by identity
+    return [_stored_region(dict(zip(names, row, strict=True))) for row in rows]
+
+
+def _stored_region(row: dict[str, Any]) -> StoredRegion:
+    take = row.pop
+    latitude, longitude, error_m = take("latitude"), take("longitude"), take("error_m")
+    row["place"] = None if latitude is None else Place(latitude, longitude, error_m)
+    id, aircraft, stored_ns, spool = take("id"), take("aircraft"), take("stored_ns"), take("spool")
+    return StoredRegion(id, aircraft, stored_ns, Region(**row), spool)
+
+
+def any_run_has_ended(db: sqlite3.Connection) -> bool:
+    """Whether some run is over, by the sensor's word or by a time-out."""
+    return db.execute("SELECT 1 FROM runs WHERE ended").fetchone() is not None
 
 
 def flights_have_ended(db: sqlite3.Connection) -> bool:
@@ -172,19 +163,9 @@ def read_flown(db: sqlite3.Connection) -> list[dict[str, Any]]:
 
 
 def read_item(db: sqlite3.Connection, tier: Tier, id: int) -> bytes | None:
+    """An item's bytes as the downlink carries them, if the store has it."""
     row = db.execute("SELECT data FROM items WHERE tier = ? AND id = ?", (tier, id)).fetchone()
     return None if row is None else row[0]
-
-
-def read_arrivals(db: sqlite3.Connection, tier: Tier, after: int) -> list[int]:
-    rows = db.execute("SELECT id FROM items WHERE tier = ? AND rowid > ?", (tier, after))
-    return [id for (id,) in rows]
-
-
-def read_camera(db: sqlite3.Connection, region_id: int) -> Camera | None:
-    query = "SELECT camera FROM regions JOIN runs ON runs.id = run WHERE regions.id = ?"
-    row = db.execute(query, (region_id,)).fetchone()
-    return camera_from_json(row[0]) if row and row[0] else None
 
 
 def apply_note(db: sqlite3.Connection, note: Note, run: int) -> None:
@@ -203,6 +184,7 @@ def apply_note(db: sqlite3.Connection, note: Note, run: int) -> None:
 
 
 def add_totals(db: sqlite3.Connection, tier: Tier, change: Totals) -> None:
+    """Add to a tier's counts. Those in `change` may be negative."""
     db.execute(
         """INSERT INTO totals VALUES (:tier, :stored, :bytes, :waiting, :shed)
         ON CONFLICT (tier) DO UPDATE SET stored = stored + :stored, bytes = bytes + :bytes,
@@ -212,13 +194,14 @@ def add_totals(db: sqlite3.Connection, tier: Tier, change: Totals) -> None:
 
 
 def read_totals(db: sqlite3.Connection) -> dict[Tier, Totals]:
+    """The counts of every tier."""
     rows = db.execute("SELECT tier, stored, bytes, waiting, shed FROM totals")
     found = {row[0]: Totals(*row[1:]) for row in rows}
     return {tier: found.get(tier, Totals()) for tier in Tier}
 
 
 def bytes_by_tier(totals: dict[Tier, Totals]) -> dict[str, int]:
-    """As summary.json gives them."""
+    """The bytes stored of each kind of item, as summary.json gives them."""
     return {
         "alerts": totals[Tier.ALERT].bytes,
         "previews": totals[Tier.PREVIEW].bytes,

@@ -2,12 +2,10 @@
 
 import ipaddress
 import re
-from collections.abc import Callable
 from dataclasses import dataclass
-from typing import Any, Literal
+from typing import Literal
 
 from swathsift.stream.errors import InputError
-from swathsift.stream.wire.carrier import Carrier
 from swathsift.stream.wire.keys import Keys, Role
 
 _DEFAULT_BAUD = 115_200  # as in pymavlink
@@ -18,6 +16,8 @@ _SERIAL = re.compile(r"mavlink:(?P<device>/[^,]+|[^,:]+)(,(?P<baud>[1-9][0-9]{1,
 
 @dataclass(frozen=True)
 class Endpoint:
+    """A parsed address. `text` is as the user gave it."""
+
     text: str
     kind: Literal["tcp", "ipc", "udpin", "udpout", "serial"]
     place: str  # a host, or a path
@@ -25,10 +25,12 @@ class Endpoint:
 
     @property
     def is_mavlink(self) -> bool:
+        """Whether MAVLink carries it, and not ZeroMQ."""
         return self.kind not in ("tcp", "ipc")
 
     @property
     def is_local(self) -> bool:
+        """Whether its traffic stays on this machine."""
         if self.kind in ("ipc", "serial"):
             return self.kind == "ipc"
         try:
@@ -38,6 +40,7 @@ class Endpoint:
 
 
 def parse_endpoint(text: str) -> Endpoint:
+    """Read a ZeroMQ or `mavlink:` address, or raise InputError."""
     if text.startswith("ipc://") and len(text) > len("ipc://"):
         return Endpoint(text, "ipc", text.removeprefix("ipc://"))
     if (found := _TCP.fullmatch(text) or _UDP.fullmatch(text)) and 0 < int(found["port"]) < 2**16:
@@ -61,21 +64,3 @@ def check_exposure(endpoint: Endpoint, role: Role, keys: Keys | None, insecure: 
             f"{endpoint.text} reaches beyond this machine, where anyone could {risk}: "
             "give --keys (`swathsift keys` makes them), or --insecure."
         )
-
-
-def open_carrier(
-    endpoint: Endpoint, role: Role, keys: Keys | None, overhear: Callable[[Any], None] | None = None
-) -> Carrier:
-    if endpoint.is_mavlink:
-        from swathsift.stream.wire.mavlink import MavlinkCarrier
-        from swathsift.stream.wire.mavlink_ports import SerialPort, UdpPort
-
-        def open_port() -> SerialPort | UdpPort:
-            if endpoint.kind == "serial":
-                return SerialPort(endpoint.place, endpoint.number)
-            return UdpPort(endpoint.place, endpoint.number, endpoint.kind == "udpin")
-
-        return MavlinkCarrier(open_port, role, keys, overhear)
-    from swathsift.stream.wire.zeromq import Dialler, Listener
-
-    return (Listener if role == "ground" else Dialler)(endpoint.text, keys)

@@ -8,16 +8,16 @@ from dataclasses import dataclass
 from swathsift.stream.onboard.live.link.outbox import Outbox
 from swathsift.stream.records import SpectrumFeedback
 from swathsift.stream.store.database import fact, set_fact
-from swathsift.stream.store.spool import Spool
+from swathsift.stream.store.spool import Spool, is_spooled
 from swathsift.stream.store.tables import read_item
-from swathsift.stream.wire.items import Tier
-from swathsift.stream.wire.notes import Reply
+from swathsift.stream.wire.items import Reply, Tier
 from swathsift.stream.wire.packets import Command
 from swathsift.stream.wire.previews import decode_preview
 
 log = logging.getLogger(__name__)
 
 _REMEMBERED_COMMANDS = 256
+_FEEDBACK_FACT = "lessons"  # the name that released spools keep it under
 
 
 @dataclass(frozen=True)
@@ -29,7 +29,7 @@ class Controls:
 
 
 class Commands:
-    """The ground repeats a command until it has the reply, which travels as a durable note."""
+    """Obeys the ground, which repeats a command until the reply comes as a stored note."""
 
     def __init__(self, outbox: Outbox, controls: Controls) -> None:
         self._outbox = outbox
@@ -38,16 +38,15 @@ class Commands:
         if (threshold := fact(outbox.db, "threshold")) is not None:
             log.info("Resuming with the threshold that the operator set, %g.", threshold)
             controls.set_threshold(threshold)
-        feedback = json.loads(fact(outbox.db, "feedback") or "[]")
-        self._feedback = [
-            SpectrumFeedback(wanted, tuple(spectrum)) for wanted, spectrum in feedback
-        ]
-        if feedback:
-            log.info("Resuming with the operator's %d wanted or ignored spectra.", len(feedback))
+        stored = json.loads(fact(outbox.db, _FEEDBACK_FACT) or "[]")
+        self._feedback = [SpectrumFeedback(wanted, tuple(spectrum)) for wanted, spectrum in stored]
+        if stored:
+            log.info("Resuming with the operator's %d wanted or ignored spectra.", len(stored))
         for feedback in self._feedback:
             controls.add_feedback(feedback)
 
-    def obey(self, command: Command, hurry_chip: Callable[[int], None]) -> None:
+    def obey(self, command: Command, promote_chip: Callable[[int], None]) -> None:
+        """Carry out a command and queue its reply, unless it is a repeat."""
         if command.number in self._obeyed:
             return
         self._obeyed = obeyed = [*self._obeyed, command.number][-_REMEMBERED_COMMANDS:]
@@ -56,9 +55,9 @@ class Commands:
                 outcome = self._set_threshold(threshold)
             case "chip", int(number):
                 outcome = self._want_chip(number)
-                hurry_chip(number)
+                promote_chip(number)
             case "want" | "ignore" as verb, int(number):
-                outcome = self._teach(number, wanted=verb == "want")
+                outcome = self._add_feedback(number, wanted=verb == "want")
             case _:
                 outcome = "not understood"
         reply = Reply(self._outbox.ground or b"", command.number, outcome)
@@ -70,7 +69,7 @@ class Commands:
         self._outbox.post(lambda spool: set_fact(spool.db, "threshold", threshold))
         return "done"
 
-    def _teach(self, number: int, wanted: bool) -> str:
+    def _add_feedback(self, number: int, wanted: bool) -> str:
         if (preview := read_item(self._outbox.db, Tier.PREVIEW, number)) is None:
             return "the aircraft no longer has its spectrum"
         log.info("The operator %s the like of region %d.", "wants" if wanted else "ignores", number)
@@ -78,18 +77,17 @@ class Commands:
         self._controls.add_feedback(feedback)
         self._feedback.append(feedback)
         text = json.dumps([(each.wanted, each.spectrum) for each in self._feedback])
-        self._outbox.post(lambda spool: set_fact(spool.db, "feedback", text))
+        self._outbox.post(lambda spool: set_fact(spool.db, _FEEDBACK_FACT, text))
         return "done"
 
     def _want_chip(self, number: int) -> str:
-        query = "SELECT 1 FROM outbox WHERE tier = ? AND id = ?"
-        if not self._outbox.db.execute(query, (Tier.CHIP, number)).fetchall():
+        if not is_spooled(self._outbox.db, Tier.CHIP, number):
             return "the chip was shed"
         self._outbox.post(lambda spool: spool.want_chip(number))
         return "done"
 
 
 def forget_commands(spool: Spool) -> None:
-    """What the operator set outlives a power cut, but not a run that was ended on purpose."""
-    set_fact(spool.db, "feedback", None)
+    """Clear the operator's settings, which outlive a power cut but not an orderly end."""
+    set_fact(spool.db, _FEEDBACK_FACT, None)
     set_fact(spool.db, "threshold", None)

@@ -17,12 +17,10 @@ from swathsift.stream.onboard.live.spool.spooler import Spooler
 from swathsift.stream.records import Health, SpectrumFeedback
 from swathsift.stream.store.database import connect, explained
 from swathsift.stream.version import VERSION
-from swathsift.stream.wire.endpoints import Endpoint, open_carrier
-from swathsift.stream.wire.items import Tier
+from swathsift.stream.wire.endpoints import Endpoint
+from swathsift.stream.wire.items import TOKEN_BYTES, Status, Tier
 from swathsift.stream.wire.keys import Keys
-from swathsift.stream.wire.loop import LinkLoop
-from swathsift.stream.wire.starts import TOKEN_BYTES
-from swathsift.stream.wire.status import Status
+from swathsift.stream.wire.loop import LinkLoop, open_carrier
 
 Value = TypeVar("Value")
 
@@ -35,6 +33,8 @@ _MACHINE_FILES = (Path("/etc/machine-id"), Path("/sys/firmware/devicetree/base/s
 
 @dataclass(frozen=True)
 class LinkOptions:
+    """Where the downlink goes, how fast, and with what keys."""
+
     endpoint: Endpoint
     rate: float | None = None  # bytes a second; None for as fast as the link allows
     keys: Keys | None = None
@@ -43,7 +43,7 @@ class LinkOptions:
 
 
 class Downlink:
-    """`health`, `on_threshold` and `on_feedback` are called on the event loop."""
+    """Sends a spool to the ground. Its three callbacks are called on the event loop."""
 
     def __init__(
         self,
@@ -62,7 +62,7 @@ class Downlink:
         self._sender: Sender | None = None
 
     async def run(self) -> None:
-        """Until cancelled. A port that can't be opened is an InputError."""
+        """Send until cancelled. A port that can't be opened is an InputError."""
         event_loop = asyncio.get_running_loop()
 
         def set_threshold(threshold: float) -> None:
@@ -103,7 +103,7 @@ class Downlink:
 
     async def _deliver_status(self, sender: Sender) -> None:
         self._health = self._read_health()
-        number = sender.hasten_status()
+        number = sender.request_status()
         self._loop.wake()
         await _until(lambda: sender.status_delivered >= number)
 
@@ -127,7 +127,7 @@ class Downlink:
                 spooler.count_sent(sender.bytes_sent - before)
                 return seconds
 
-            self._loop.turn(carrier, step)
+            self._loop.poll(carrier, step)
 
     async def _sample_health(self) -> None:
         while True:

@@ -11,8 +11,12 @@ from pathlib import Path
 from typing import Self, TypeVar
 
 from swathsift.stream.errors import InputError
-from swathsift.stream.onboard.live.spool.chip_budget import ChipBudget
-from swathsift.stream.onboard.live.spool.queue import MAX_ENTRIES, QueuedDetection, SpoolQueue
+from swathsift.stream.onboard.live.spool.queue import (
+    MAX_ENTRIES,
+    ChipBudget,
+    QueuedDetection,
+    SpoolQueue,
+)
 from swathsift.stream.onboard.live.spool.writer import QUICK_TRIES, Batch, SpoolWriter, pack
 from swathsift.stream.records import (
     Camera,
@@ -29,9 +33,14 @@ from swathsift.stream.store.edits import serve_edits
 from swathsift.stream.store.numbering import Numbering
 from swathsift.stream.store.quota import SpoolQuota
 from swathsift.stream.store.spool import Change, Spool
-from swathsift.stream.store.tables import bytes_by_tier, flights_have_ended, read_flown
+from swathsift.stream.store.tables import (
+    any_run_has_ended,
+    bytes_by_tier,
+    flights_have_ended,
+    read_flown,
+)
 from swathsift.stream.version import VERSION
-from swathsift.stream.wire.degrees import is_on_earth
+from swathsift.stream.wire.alerts import is_on_earth
 from swathsift.stream.wire.items import Tier
 from swathsift.stream.wire.packing import finite, storable
 
@@ -41,19 +50,21 @@ _GATHER_SECONDS = 0.05  # between commits, each of which waits for the disk
 _RETRY_SECONDS = 0.5
 _EDIT_SECONDS = 0.2  # between looks for an operator's edits, when there is nothing to write
 _MAX_ENTRIES_BEFORE_A_STRIP = 2000
-_DEARER_WHEN_BEHIND = 8  # times: a chip takes time from the detector, and lines matter more
+_CHIP_COST_WHEN_BEHIND = 8  # times its size, since cutting it takes the detector's time
 
 OfRun = TypeVar("OfRun", RunEnd, Strip, TrackPoint, Unseen)
 
 
 @dataclass(frozen=True)
 class SpoolLimits:
+    """How fast a live spool may take chips, and how large it may grow."""
+
     chip_rate: float = DEFAULT_CHIP_RATE  # bytes a second, before compression
     cap_bytes: int | None = None  # None for as much as the disk has room for
 
 
 class Spooler:
-    """A context manager whose methods are all thread-safe.
+    """Stores a pipeline's results. It is a context manager, and its methods are thread-safe.
 
     Live, no method waits for the disk, and the weakest chips and previews are shed when it falls
     behind. In a replay they wait, nothing is shed, and a full disk is an InputError.
@@ -89,12 +100,12 @@ class Spooler:
     def __enter__(self) -> Self:
         with contextlib.ExitStack() as stack, explained(self.out):
             db = stack.enter_context(own_store(self.out, Kind.SPOOL if self._live else Kind.REPLAY))
-            self._room = SpoolQuota(self.out, db, self._limits.cap_bytes) if self._live else None
+            self._quota = SpoolQuota(self.out, db, self._limits.cap_bytes) if self._live else None
             self.numbering = Numbering(db, self._aircraft, self.post)
-            self.writer = SpoolWriter(self.out, db, self.numbering, self._room)
+            self.writer = SpoolWriter(self.out, db, self.numbering, self._quota)
             self._earlier = Tally(**json.loads(fact(db, "tally", "{}")))
             self._link_bytes: int | None = fact(db, "link_bytes")
-            self._finished = db.execute("SELECT 1 FROM runs WHERE ended").fetchone() is not None
+            self._finished = any_run_has_ended(db)
             self._read_flights()
             self.writer.derive_files(self._summary())
             self._resources = stack.pop_all()
@@ -112,23 +123,27 @@ class Spooler:
             self._raise_failure()
 
     def begin_run(self, run: str, camera: Camera) -> None:
+        """Start or resume a run. Results under its name belong to this camera from here on."""
         with self._changed:
             self.numbering.begin_run(storable(run), camera, self._flown)
 
     def end_run(self, end: RunEnd) -> None:
+        """Record that a run is over."""
         self._post_for_run(Spool.end_run, end)
         self._finished = True
 
     def note_unseen(self, span: Unseen) -> None:
+        """Record lines that were never scored, unless the queue is full."""
         if len(self._queue) < MAX_ENTRIES:
             self._post_for_run(Spool.note_unseen, span)
 
     def note_track(self, point: TrackPoint) -> None:
+        """Record a point of the track, unless it has no place or the queue is full."""
         if is_on_earth(point.latitude, point.longitude) and len(self._queue) < MAX_ENTRIES:
             self._post_for_run(Spool.note_track, point)
 
     def add_strip(self, strip: Strip) -> None:
-        """Its arrays are read later, on the writer's thread. Live, it is the first to be shed."""
+        """Queue a strip, whose arrays the writer's thread reads later. Live, it is shed first."""
         if self._live and len(self._queue) >= _MAX_ENTRIES_BEFORE_A_STRIP:
             self._strips_dropped += 1
         else:
@@ -138,12 +153,13 @@ class Spooler:
         """Ask before cutting a chip. A detection that then comes without one counts as shed."""
         if not self._live:
             return True
-        cost = size_bytes * (_DEARER_WHEN_BEHIND if self.is_detector_behind() else 1)
+        cost = size_bytes * (_CHIP_COST_WHEN_BEHIND if self.is_detector_behind() else 1)
         with self._changed:
             free = self._queue.share_for_chips
             return self._budget.admits(finite(rank), cost, free, time.monotonic())
 
     def add(self, detection: Detection) -> None:
+        """Number a region and queue it with its preview and chip. In a full queue it is lost."""
         region = detection.region
         if (run := storable(region.run)) != region.run:
             region = dataclasses.replace(region, run=run)
@@ -167,13 +183,14 @@ class Spooler:
             self._changed.notify_all()
 
     def summary(self) -> dict[str, object]:
-        """Live, it counts what is on disk so far. It is final once the context has ended."""
+        """What summary.json holds. Live, it counts what is on disk, and is final after closing."""
         with self._changed:
             if not self._live:
                 self._changed.wait_for(lambda: self._written == self._queued or self._failure)
             return self._summary()
 
     def has_finished_run(self) -> bool:
+        """Whether a run has ended, in this process or before the spool was resumed."""
         return self._finished
 
     def lifetime(self, tally: Tally) -> Tally:
@@ -182,6 +199,7 @@ class Spooler:
         return Tally(*(int(earlier + now) for earlier, now in pairs))
 
     def count_sent(self, size_bytes: int) -> None:
+        """Add bytes that the link has sent to the summary's `bytes_out`."""
         with self._changed:
             self._link_bytes = (self._link_bytes or 0) + size_bytes
 
@@ -260,8 +278,8 @@ class Spooler:
             summary = self._summary() if reporting else None
             self._changed.notify_all()
         self.on_commit()
-        if last and self._room is not None:
-            self._room.close()  # on a full disk, the reserve is now the derived files' to use
+        if last and self._quota is not None:
+            self._quota.close()  # on a full disk, the reserve is now the derived files' to use
         self.writer.derive_files(summary)
         with self._changed:
             self._changed.wait_for(

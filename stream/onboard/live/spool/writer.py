@@ -33,6 +33,7 @@ Batch = list[PackedDetection | Change]
 
 
 def pack(entries: list[QueuedDetection | Change]) -> Batch:
+    """Encode the detections among these entries for the downlink, keeping the order."""
     detections = (entry for entry in entries if isinstance(entry, QueuedDetection))
     previews = iter(
         encode_previews(
@@ -43,38 +44,38 @@ def pack(entries: list[QueuedDetection | Change]) -> Batch:
 
 
 class SpoolWriter:
-    """With `room` it sheds and tries again when the disk refuses. Without, that is an error."""
+    """Commits batches. If the disk refuses, it sheds with a `quota`, and fails without one."""
 
     def __init__(
-        self, folder: Path, db: sqlite3.Connection, numbering: Numbering, room: SpoolQuota | None
+        self, folder: Path, db: sqlite3.Connection, numbering: Numbering, quota: SpoolQuota | None
     ):
-        self.spool = Spool(db, room)
+        self.spool = Spool(db, quota)
         self._numbering = numbering
         self.totals = read_totals(db)
         self.failures = 0  # in a row
         self.disk_free_bytes = shutil.disk_usage(folder).free
         self._folder = folder
-        self._room = room
+        self._quota = quota
         self._regions = RegionLog(folder, db)
         self._newest: list[StoredRegion] = []  # those of the last commit
         self._warn_after = 0.0
 
     def commit(self, batch: Batch) -> bool:
-        """False if the batch must be offered again."""
+        """Write a batch in one transaction. False if it must be offered again."""
         try:
             with transaction(self.spool.db):
                 stored = self._apply(batch)
                 totals = read_totals(self.spool.db)
         except (sqlite3.OperationalError, OSError) as error:
-            self._complain(error)
+            self._report_failure(error)
             self.failures += 1
-            self._lighten(batch)
+            self._shed_after_failure(batch)
             return False
         self.totals, self.failures, self._newest = totals, 0, stored
         if ids := [each.id for each in batch if isinstance(each, PackedDetection)]:
             self._numbering.note_written(ids[-1])
-        if self._room is not None:
-            self._room.settle()
+        if self._quota is not None:
+            self._quota.after_commit()
         return True
 
     def derive_files(self, summary: Mapping[str, object] | None) -> None:
@@ -86,7 +87,7 @@ class SpoolWriter:
                 write_summary(self._folder, summary)
             self._regions.catch_up(newest)
         except (sqlite3.OperationalError, OSError) as error:
-            self._complain(error)
+            self._report_failure(error)
 
     def _apply(self, batch: Batch) -> list[StoredRegion]:
         stored = []
@@ -102,10 +103,10 @@ class SpoolWriter:
                     change(self.spool)
         return stored
 
-    def _lighten(self, batch: Batch) -> None:
-        if self._room is not None:
+    def _shed_after_failure(self, batch: Batch) -> None:
+        if self._quota is not None:
             with contextlib.suppress(sqlite3.OperationalError, OSError):
-                self._room.squeeze(self.failures, time.monotonic())
+                self._quota.after_failure(self.failures, time.monotonic())
         for detection in batch:
             if isinstance(detection, PackedDetection):
                 if self.failures >= _TRIES_WITH_CHIPS:
@@ -113,9 +114,9 @@ class SpoolWriter:
                 if self.failures >= QUICK_TRIES - 1:
                     detection.preview = None
 
-    def _complain(self, error: Exception) -> None:
+    def _report_failure(self, error: Exception) -> None:
         cause = getattr(error, "strerror", None) or error
-        if self._room is None:
+        if self._quota is None:
             raise InputError(f"Results can't be written to {self._folder}: {cause}.") from error
         if time.monotonic() >= self._warn_after:
             self._warn_after = time.monotonic() + _WARNING_SECONDS

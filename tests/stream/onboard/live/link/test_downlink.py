@@ -25,7 +25,7 @@ from swathsift.stream.wire.endpoints import parse_endpoint
 from swathsift.stream.wire.items import Tier
 from swathsift.stream.wire.keys import make_keys, read_keys
 from tests.feeds import regions_in, summary_in
-from tests.finds import CAMERA, health, make_find, make_point, make_strip
+from tests.finds import CAMERA, health, make_find, make_point, make_strip, unseen_lines
 from tests.support import free_address
 from tests.waiting import running, wait_until
 
@@ -48,12 +48,12 @@ async def aircraft(address, folder, keys=None, name="kite", rate=None, overhear=
             spooler.add(make_find(index) if index else ranked(make_find(0)))
         spooler.note_track(make_point(0))
         spooler.add_strip(make_strip(0))
-        lines, thresholds, lessons = [0], [], []
+        lines, thresholds, feedback = [0], [], []
         options = LinkOptions(parse_endpoint(address), rate, keys, overhear)
         link = Downlink(
-            spooler, options, lambda: health(lines[0]), thresholds.append, lessons.append
+            spooler, options, lambda: health(lines[0]), thresholds.append, feedback.append
         )
-        link.lessons = lessons
+        link.feedback = feedback
         link.spooler, link.lines, link.thresholds = spooler, lines, thresholds
         async with running(link.run()) as link.task:
             yield link
@@ -94,7 +94,7 @@ async def test_delivered_means_the_grounds_files_are_final(tmp_path, kind):
     assert link.spooler.summary()["bytes_out"] > sum(summary["bytes_by_tier"].values())
     with open_results(tmp_path / "ground") as results:
         assert (results.run_ends(), results.camera(1)) == ([RunEnd("line-1", 79)], CAMERA)
-        assert results.unseen() == [Unseen("line-1", 3, 4)]
+        assert unseen_lines(results) == [Unseen("line-1", 3, 4)]
         assert [each[1:] for each in results.track()] == [("kite", make_point(0))]
     expected = {"placed": True, "latitude": 57.1234568, "error_m": 3.15, "match": 0.3333}
     assert lines[0].items() >= (expected | {"label": "wanted", "priority": 1333333376}).items()
@@ -115,7 +115,7 @@ async def test_a_lesson_reaches_the_event_loop(tmp_path, cli):
     async with station(address, tmp_path), aircraft(address, tmp_path) as link:
         await link.delivered()
         await asyncio.to_thread(cli, "command", tmp_path / "ground", "--ignore", 2)
-        assert [lesson.wanted for lesson in await until(lambda: link.lessons)] == [False]
+        assert [given.wanted for given in await until(lambda: link.feedback)] == [False]
 
 
 async def test_an_autopilot_on_the_links_port_is_overheard(tmp_path):

@@ -13,7 +13,6 @@ from swathsift.stream.errors import InputError
 from swathsift.stream.onboard.live.feed.backlog import Backlog
 from swathsift.stream.onboard.live.feed_loop import FeedOptions
 from swathsift.stream.onboard.live.service import OnboardService
-from swathsift.stream.onboard.live.spool import chip_budget
 from swathsift.stream.onboard.live.spool import queue as spool_queue
 from swathsift.stream.onboard.live.spool.spooler import Spooler, SpoolLimits
 from swathsift.stream.records import Place, RunEnd, Unseen
@@ -28,6 +27,7 @@ from tests.finds import (
     index_of,
     make_find,
     make_strip,
+    unseen_lines,
 )
 from tests.waiting import wait_until
 
@@ -102,7 +102,7 @@ def test_what_goes_in_comes_out(tmp_path, live):
     with open_results(tmp_path) as results:
         assert np.array_equal(results.chip(1).values, find.chip.values)
         assert results.camera(1) == CAMERA
-        assert results.unseen() == [Unseen("line-1", 3, 4)]
+        assert unseen_lines(results) == [Unseen("line-1", 3, 4)]
         assert results.run_ends() == [RunEnd("line-1", 30)]
 
 
@@ -354,7 +354,7 @@ def test_behind_a_queue_of_alerts_only_the_very_best_chips_are_cut(tmp_path):
 
 @pytest.mark.parametrize(("behind", "chips"), [(False, 40), (True, 5)])
 def test_chips_give_way_while_the_detector_is_behind(tmp_path, monkeypatch, behind, chips):
-    monkeypatch.setattr(chip_budget, "_BURST_SECONDS", 4000)  # so that the clock adds nothing
+    monkeypatch.setattr(spool_queue, "_BURST_SECONDS", 4000)  # so that the clock adds nothing
     with spooler_in(tmp_path, chip_rate=1) as spooler:
         spooler.is_detector_behind = lambda: behind
         assert sum(spooler.wants_chip(score, 102) for score in range(100)) == chips
