@@ -13,7 +13,7 @@ from swathsift.kernels.fields.multispectral.components import Components
 from swathsift.kernels.fields.multispectral.estimates import maximum_likelihood
 from swathsift.kernels.fields.multispectral.field import KINDS, Field, NeighbourSets
 from swathsift.kernels.fields.quadtree.gmrf import neighbour_offsets
-from swathsift.sim_sensor.scene.simulation import simulate
+from swathsift.sim_sensor.scene.simulation import Simulation
 from swathsift.sim_sensor.scene.spec import SceneSpec
 from swathsift.stream.analysis.texture.multispectral import LEADING, USUAL_NEIGHBOURS
 from swathsift.stream.formats.models.model_file import write_model
@@ -66,7 +66,7 @@ def _background_rate(lines: int) -> float:
     with tempfile.TemporaryDirectory() as folder:
         path = Path(folder) / "background.json"
         write_model(path, "msar", model.parameters())
-        flight = simulate(SceneSpec(lines, SAMPLES, background=str(path))).flight
+        flight = Simulation(SceneSpec(lines, SAMPLES, background=str(path))).flight
     list(itertools.islice(flight.lines(), 1))  # compiles
     start = time.process_time()
     count = sum(1 for _ in flight.lines())

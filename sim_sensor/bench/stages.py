@@ -9,7 +9,7 @@ from typing import Any
 
 from swathsift.sim_sensor.bench.machine import memory_mb
 from swathsift.sim_sensor.bench.workload import Workload
-from swathsift.sim_sensor.scene.simulation import simulate
+from swathsift.sim_sensor.scene.simulation import Simulation
 from swathsift.sim_sensor.scene.spec import SceneSpec
 from swathsift.stream.onboard.pipeline import Pipeline
 from swathsift.stream.onboard.sink import MemorySink
@@ -65,7 +65,7 @@ def time_stages(workload: Workload, settings: Settings, seconds: float) -> Stage
 
 def time_sensor(camera: Camera, seconds: float) -> SensorSpeed:
     """The simulated sensor at this shape, with its clutter injector on."""
-    lines = simulate(SceneSpec(None, camera.samples, camera.bands)).flight.lines()
+    lines = Simulation(SceneSpec(None, camera.samples, camera.bands)).flight.lines()
     for _ in itertools.islice(lines, _SETTLING_LINES):
         pass
     memory_before, start, count = memory_mb().now, time.perf_counter(), 0

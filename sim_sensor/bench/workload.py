@@ -8,7 +8,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from swathsift.sim_sensor.scene.simulation import simulate
+from swathsift.sim_sensor.scene.simulation import Simulation
 from swathsift.sim_sensor.scene.spec import SceneSpec
 from swathsift.stream.errors import InputError
 from swathsift.stream.formats.flight import Flight
@@ -47,7 +47,7 @@ class Workload:
 def simulated_workload(samples: int, bands: int) -> Workload:
     count = _pool_size(Camera(samples, bands, np.dtype(np.uint16)))
     targets = min(count // _LINES_PER_TARGET, count * samples // 4096)
-    flight = simulate(SceneSpec(count, samples, bands, targets=targets)).flight
+    flight = Simulation(SceneSpec(count, samples, bands, targets=targets)).flight
     return Workload("simulated ground", flight.camera, [line.values for line in flight.lines()])
 
 

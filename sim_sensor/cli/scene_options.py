@@ -6,8 +6,7 @@ from typing import Any
 
 import click
 
-from swathsift.sim_sensor.scene.spec import USUAL_FAULTS, SceneFaults, SceneSpec
-from swathsift.sim_sensor.sortie.spec import PathSpec
+from swathsift.sim_sensor.scene.spec import USUAL_FAULTS, PathSpec, SceneFaults, SceneSpec
 from swathsift.stream.cli.clutter_options import clutter_options
 from swathsift.stream.cli.spec_options import Command, declare_flags, take_flags
 from swathsift.stream.errors import InputError
@@ -19,13 +18,17 @@ _FAULT_NAMES = textwrap.fill(", ".join(USUAL_FAULTS), 44, break_on_hyphens=False
 
 
 def scene_options(command: Command) -> Command:
-    """Add the flags. The command gets `scene`: a `SceneSpec`."""
+    """Add the flags to a command that has a `flight` argument.
+
+    The command gets `scene`, a `SceneSpec`, and `path`, a `PathSpec` or None.
+    """
 
     @functools.wraps(command)
     def gathered(clutter: ClutterSpec | None, faults: str, **arguments: Any) -> Any:
         given = take_flags(arguments, SceneSpec)
         scene = SceneSpec(**given, clutter=clutter, faults=SceneFaults.parse(faults))
-        return command(scene=scene, **arguments)
+        path = _path(take_flags(arguments, PathSpec), recorded=arguments["flight"] is not None)
+        return command(scene=scene, path=path, **arguments)
 
     declare_faults = click.option(
         "--faults",
@@ -33,22 +36,16 @@ def scene_options(command: Command) -> Command:
         metavar="NAME[=AMOUNT],...",
         help=f"\b\nFaults to add: all, or any of\n{_FAULT_NAMES}.",
     )
-    return declare_flags(declare_faults(clutter_options(gathered)), SceneSpec)
+    with_path = declare_flags(gathered, PathSpec)
+    return declare_flags(declare_faults(clutter_options(with_path)), SceneSpec)
 
 
-def path_options(command: Command) -> Command:
-    """For a command with a `flight` argument. It gets `path`: a `PathSpec`, or None."""
-
-    @functools.wraps(command)
-    def gathered(**arguments: Any) -> Any:
-        given = take_flags(arguments, PathSpec)
-        if given and arguments["flight"] is not None:
-            raise InputError(
-                f"{flag_name(next(iter(given)))} can't be given with a FLIGHT, which was flown "
-                "already."
-            )
-        if given and "path" not in given:
-            raise InputError(f"{flag_name(next(iter(given)))} needs a --path, such as straight.")
-        return command(path=PathSpec(**given) if given else None, **arguments)
-
-    return declare_flags(gathered, PathSpec)
+def _path(given: dict[str, Any], recorded: bool) -> PathSpec | None:
+    if not given:
+        return None
+    flag = flag_name(next(iter(given)))
+    if recorded:
+        raise InputError(f"{flag} can't be given with a FLIGHT, which was flown already.")
+    if "path" not in given:
+        raise InputError(f"{flag} needs a --path, such as straight.")
+    return PathSpec(**given)

@@ -10,12 +10,10 @@ from pathlib import Path
 
 import click
 
-from swathsift.sim_sensor.cli.scene_options import path_options, scene_options
+from swathsift.sim_sensor.cli.scene_options import scene_options
 from swathsift.sim_sensor.publisher import Publication, Times, publish
-from swathsift.sim_sensor.scene.simulation import simulate
-from swathsift.sim_sensor.scene.spec import SceneFaults, SceneSpec
-from swathsift.sim_sensor.sortie.flight import SimulatedSortie
-from swathsift.sim_sensor.sortie.spec import PathSpec
+from swathsift.sim_sensor.scene.simulation import Simulation
+from swathsift.sim_sensor.scene.spec import PathSpec, SceneFaults, SceneSpec
 from swathsift.stream.cli.flights import announced
 from swathsift.stream.cli.shared_options import timeout_option
 from swathsift.stream.cli.signals import STOP_SIGNALS
@@ -46,7 +44,6 @@ log = logging.getLogger(__name__)
     "--no-wait", is_flag=True, help="Drop lines that aren't taken in time, as a camera does."
 )
 @scene_options
-@path_options
 def sensor(
     flight: Path | None,
     bind: str,
@@ -75,13 +72,9 @@ def sensor(
         times: Times
         if flight:
             sent, times = _recorded(flight, follow, timeout, scene), "kept"
-        elif path:
-            sent, times = SimulatedSortie(scene, path).flight, "shifted"
         else:
-            sent, times = (
-                simulate(dataclasses.replace(scene, rate=rate or scene.rate)).flight,
-                "due",
-            )
+            sent = Simulation(dataclasses.replace(scene, rate=rate or scene.rate), path).flight
+            times = "shifted" if path else "due"  # an aircraft keeps its speed at any --rate
         for number in STOP_SIGNALS:
             signal.signal(number, lambda *_: _interrupt(stop, follow))
         log.info("Publishing %s (%s) on %s", sent.name, sent.camera, publisher.address)
@@ -108,7 +101,7 @@ def _recorded(path: Path, follow: bool, timeout: float, scene: SceneSpec) -> Fli
         )
     if scene.targets is None and scene.faults == SceneFaults() and not scene.background:
         return with_clutter(flight, scene.clutter)
-    return simulate(dataclasses.replace(scene, targets=scene.targets or 0), over=flight).flight
+    return Simulation(dataclasses.replace(scene, targets=scene.targets or 0), over=flight).flight
 
 
 def _new_run_name(flight: Flight) -> str:

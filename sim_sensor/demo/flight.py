@@ -15,8 +15,8 @@ from swathsift.sim_sensor.demo.plans import DemoPlan
 from swathsift.sim_sensor.demo.processes import Processes, free_addresses
 from swathsift.sim_sensor.link import LinkModel
 from swathsift.sim_sensor.link_relay import simulated_link
-from swathsift.sim_sensor.sortie.files import AREA, files_of
-from swathsift.sim_sensor.sortie.flight import SimulatedSortie
+from swathsift.sim_sensor.scene.files import AREA, files_of
+from swathsift.sim_sensor.scene.simulation import Simulation
 from swathsift.stream.formats.outputs import Outputs
 from swathsift.stream.ground.web.report import write_report
 from swathsift.stream.replay.picture import FlightPicture
@@ -30,7 +30,7 @@ RADIO = LinkModel(rate=5760, delay=0.02)
 
 @dataclass(frozen=True)
 class Landing:
-    sortie: SimulatedSortie
+    sortie: Simulation
     radio_bytes: int
     processes: Processes  # the pipeline and the ground station, which still run
 
@@ -78,7 +78,7 @@ def summary_in(folder: Path) -> dict[str, Any]:
     return json.loads((folder / "summary.json").read_text())
 
 
-def _geometry_flags(sortie: SimulatedSortie, folders: Folders) -> list[object]:
+def _geometry_flags(sortie: Simulation, folders: Folders) -> list[object]:
     flags: list[object] = ["--fov", sortie.spec.fov, "--ground-height", 0]
     if write_area := files_of(sortie).get(AREA):
         write_area(folders.air / AREA)
@@ -86,7 +86,7 @@ def _geometry_flags(sortie: SimulatedSortie, folders: Folders) -> list[object]:
     return flags
 
 
-def _picture_of(sortie: SimulatedSortie) -> FlightPicture:
+def _picture_of(sortie: Simulation) -> FlightPicture:
     """The seed fixes the scene, so these are the lines that the sensor will send."""
     picture = FlightPicture(sortie.flight.camera)
     for line in sortie.flight.lines():

@@ -4,7 +4,7 @@ import contextlib
 from dataclasses import dataclass
 from pathlib import Path
 
-from swathsift.sim_sensor.sortie.files import AREA
+from swathsift.sim_sensor.scene.files import AREA
 from swathsift.stream.errors import InputError
 from swathsift.stream.formats.contents import DERIVED_FILES, STORE_FILES, head_of
 from swathsift.stream.formats.locks import folder_lock, is_open_elsewhere

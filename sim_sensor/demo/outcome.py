@@ -4,8 +4,8 @@ import statistics
 
 from swathsift.sim_sensor.demo.flight import RADIO, Landing, summary_in
 from swathsift.sim_sensor.demo.folders import Folders
-from swathsift.sim_sensor.sortie.flight import SimulatedSortie
-from swathsift.sim_sensor.sortie.verdict import SortieVerdict, judge, targets_in
+from swathsift.sim_sensor.evaluation.search import SortieVerdict, judge, targets_in
+from swathsift.sim_sensor.scene.simulation import Simulation
 from swathsift.stream.results.reader import open_results
 
 _BEHIND_S = 1.5
@@ -53,7 +53,7 @@ def _lateness(folders: Folders) -> str:
     return f"; this machine fell up to {behind_s:.0f} s behind the camera" * (behind_s > _BEHIND_S)
 
 
-def _search(sortie: SimulatedSortie, verdict: SortieVerdict, gated: int) -> dict[str, str]:
+def _search(sortie: Simulation, verdict: SortieVerdict, gated: int) -> dict[str, str]:
     targets = len(sortie.targets)
     rows = {
         "Finds": f"{verdict.found} of {targets} targets became finds, {verdict.split} became two, "

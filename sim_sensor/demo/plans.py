@@ -4,9 +4,8 @@ from collections.abc import Mapping
 from dataclasses import dataclass, field
 from typing import Any
 
-from swathsift.sim_sensor.scene.spec import SceneFaults, SceneSpec
-from swathsift.sim_sensor.sortie.flight import SimulatedSortie
-from swathsift.sim_sensor.sortie.spec import PathSpec
+from swathsift.sim_sensor.scene.simulation import Simulation
+from swathsift.sim_sensor.scene.spec import PathSpec, SceneFaults, SceneSpec
 from swathsift.stream.settings.options import flag_name
 
 
@@ -18,9 +17,9 @@ class DemoPlan:
     scene: Mapping[str, Any] = field(default_factory=dict)
     faults: str = ""
 
-    def sortie(self) -> SimulatedSortie:
+    def sortie(self) -> Simulation:
         scene = SceneSpec(**self.scene, faults=SceneFaults.parse(self.faults))
-        return SimulatedSortie(scene, PathSpec(**self.path))
+        return Simulation(scene, PathSpec(**self.path))
 
     def flags(self) -> list[str]:
         options = {**self.path, **self.scene, "faults": self.faults}

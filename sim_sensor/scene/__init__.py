@@ -1,1 +1,1 @@
-"""Simulated ground, with targets whose places are known."""
+"""The simulator: a camera flown along a path, over ground with targets whose places are known."""

@@ -1,38 +1,50 @@
 """Ground that was learnt from a real flight, in that flight's bands and units."""
 
+import functools
+import itertools
 from collections.abc import Iterable, Iterator
 from concurrent.futures import ThreadPoolExecutor
 
 import numpy as np
+from scipy import fft
 
 from swathsift.kernels.fields.multispectral import endless
-from swathsift.kernels.fields.multispectral.components import LineMeans, MinorLines, steer
+from swathsift.kernels.fields.multispectral.components import (
+    Components,
+    LineMeans,
+    MinorLines,
+    steer,
+)
 from swathsift.kernels.fields.multispectral.likeness import Likeness, pin, standardiser
-from swathsift.sim_sensor.scene.spec import Chance, SceneSpec
-from swathsift.sim_sensor.scene.targets import Planter
+from swathsift.sim_sensor.scene.spec import RandomStream, SceneSpec
+from swathsift.sim_sensor.scene.targets import Planter, View
 from swathsift.stream.formats.models.multispectral import MultispectralParameters
 from swathsift.stream.limits import check_line_shape
-from swathsift.stream.records import Camera
+from swathsift.stream.records import Camera, Line
 from swathsift.stream.replay.injection import clutter_field
 
 _HEADROOM = 4  # full scale over the brightest band's mean, as in the simulated camera
 _DEVIATIONS = 6  # and at least this far above any band's mean, so that plain ground never clips
 _DARKEST = 3  # deviations under a band's mean. Light below that is haze, which no target changes.
 _SHORT_FLIGHT = 2**18  # pixels. With fewer, chance would move the correlations between bands.
+_MAP_SIDE = 1024  # pixels, after which fixed ground repeats
 
-_Row = tuple[np.ndarray, np.ndarray]  # a line's leading components, and the minor ones' means
+_Row = tuple[np.ndarray | float, np.ndarray]  # a line's leading components; the minor ones' means
 
 
-class Background:
-    """Its lines are float32 and get no camera noise: the model has learnt the real camera's.
+class LearntGround:
+    """A `Ground` drawn from a site's model: a field of leading components, and the minor rest.
 
+    Its lines are float32 and get no camera noise: the model has learnt the real camera's.
     Rounding them, or cutting off their negative tail, would shift the mean of the dim bands.
+    On `fixed` ground the leading components are a function of place. The minor ones hold that
+    noise, so they are drawn afresh for each line.
     """
 
-    def __init__(self, spec: SceneSpec, model: MultispectralParameters) -> None:
+    def __init__(self, spec: SceneSpec, model: MultispectralParameters, fixed: bool) -> None:
         dtype = np.dtype(np.float32)
         check_line_shape(spec.samples, spec.bands, dtype)
-        self._spec, self._components = spec, model.components
+        self._spec, self._components, self._fixed = spec, model.components, fixed
         covariance = model.field.covariance() if model.covariance is None else model.covariance
         likeness = Likeness(model.field, covariance)
         self._taps = endless.impulse_response(likeness.colourer)
@@ -59,51 +71,83 @@ class Background:
         self.camera = Camera(
             spec.samples, spec.bands, dtype, wavelengths, full_scale, None, bad_bands
         )
+        self._clutter = spec.clutter and clutter_field(spec.clutter, self.camera, spec.seed)
+        self._amounts = _amounts(spec, model.components, None if fixed else self._taps)
 
-    def lights(self, planter: Planter) -> Iterator[np.ndarray]:
-        """Each line as a new float32 (bands, samples), with the scene's clutter and targets."""
-        spec = self._spec
-        clutter = clutter_field(spec.clutter, self.camera, spec.seed) if spec.clutter else None
-        loadings = self._loadings
-        if spec.lines is not None and spec.lines * spec.samples <= _SHORT_FLIGHT:
-            loadings = (loadings @ standardiser(self._amounts())).astype(np.float32)
-        for amounts in self._amounts():
-            light = loadings @ amounts.T
-            if clutter:
-                light += self._haze
-                light *= clutter.next_line()
-                light -= self._haze
-            dim = light[self._dim]
-            planter.apply(light)
-            light[self._dim] = dim + self._dim_shares * (light[self._dim] - dim)
+    def light(self, line: Line, view: View, planter: Planter) -> np.ndarray:
+        """A new float32 (bands, samples) line. Targets leave the haze and most of a dim band."""
+        amounts = next(self._amounts)
+        if self._fixed:
+            at = np.rint([view.north, view.east]).astype(np.int64) % _MAP_SIDE
+            amounts[:, 1 : 1 + self._components.leading] = self._map[at[0], at[1]]
+        light = self._flight_loadings @ amounts.T
+        if self._clutter:
             light += self._haze
-            yield light
+            light *= self._clutter.next_line()
+            light -= self._haze
+        dim = light[self._dim]
+        planter.apply(view, light)
+        light[self._dim] = dim + self._dim_shares * (light[self._dim] - dim)
+        light += self._haze
+        return light
 
-    def read_out(self, light: np.ndarray) -> np.ndarray:
+    def read_out(self, line: Line, light: np.ndarray) -> np.ndarray:
+        """The light itself, clipped at full scale."""
         assert self.camera.saturation is not None
         if light.max() > self.camera.saturation:  # looking costs an eighth of clipping
             np.minimum(light, self.camera.saturation, out=light)
         return light
 
-    def _amounts(self) -> Iterator[np.ndarray]:
-        """Each line as (samples, 1 + components), lent until the next. The 1 is the mean's."""
-        spec, components = self._spec, self._components
-        minor = MinorLines(components, spec.samples, spec.seeds(Chance.BACKGROUND, 1))
-        means = LineMeans(components, spec.samples, spec.random(Chance.BACKGROUND, 2))
-        amounts = np.ones((spec.samples, self._loadings.shape[1]), np.float32)
-        for leading, mean in _made_ahead(self._stretches(means)):
-            amounts[:, 1 : 1 + components.leading] = leading
-            steer(minor.next_line(), mean, means.regressions, amounts)
-            yield amounts
-
-    def _stretches(self, means: LineMeans) -> Iterator[Iterable[_Row]]:
-        """Left to chance, a dim band's mean would be far off in a short flight."""
+    @functools.cached_property
+    def _flight_loadings(self) -> np.ndarray:
+        """A short flight is brought, as a whole, to the site's mean and covariance."""
         spec = self._spec
-        lines = endless.convolved(self._taps, spec.samples, spec.seeds(Chance.BACKGROUND, 0))
+        if self._fixed or spec.lines is None or spec.lines * spec.samples > _SHORT_FLIGHT:
+            return self._loadings
+        amounts = _amounts(spec, self._components, self._taps)
+        return (self._loadings @ standardiser(amounts)).astype(np.float32)
+
+    @functools.cached_property
+    def _map(self) -> np.ndarray:
+        """The leading components on a torus, which tiles the ground: (north, east, leading)."""
+        shape, leading = (_MAP_SIDE, _MAP_SIDE), self._components.leading
+        random = self._spec.random(RandomStream.BACKGROUND, 0)
+        white = fft.rfft2(random.standard_normal((leading, *shape), np.float32))
+        filters = self._taps.astype(np.float32).transpose(2, 3, 0, 1)
+        planes = [fft.irfft2((fft.rfft2(row, shape) * white).sum(axis=0)) for row in filters]
+        components = np.stack(planes, axis=-1)
+        pin(components, np.ones(_MAP_SIDE))
+        return components
+
+
+def _amounts(
+    spec: SceneSpec, components: Components, taps: np.ndarray | None
+) -> Iterator[np.ndarray]:
+    """Each line as (samples, 1 + components), lent until the next. The 1 is the mean's.
+
+    Without `taps` the leading components are left to the caller, and the lines have no end.
+    """
+    seeds = functools.partial(spec.seeds, RandomStream.BACKGROUND)
+    minor = MinorLines(components, spec.samples, seeds(1))
+    means = LineMeans(components, spec.samples, np.random.default_rng(seeds(2)))
+
+    def stretches() -> Iterator[Iterable[_Row]]:
+        """Each is nudged to the site's mean, or a dim band's would be far off in a short flight."""
+        if taps is None:
+            for strengths in endless.stretches(None, spec.samples):
+                yield zip(itertools.repeat(0.0), means.pinned(strengths))
+            return
+        lines = endless.convolved(taps, spec.samples, seeds(0))
         for strengths in endless.stretches(spec.lines, spec.samples):
             leading = np.array([next(lines) for _ in strengths])
             pin(leading, strengths)
             yield zip(leading, means.pinned(strengths), strict=True)
+
+    amounts = np.ones((spec.samples, 1 + len(components.loadings)), np.float32)
+    for leading, mean in _made_ahead(stretches()):
+        amounts[:, 1 : 1 + components.leading] = leading
+        steer(minor.next_line(), mean, means.regressions, amounts)
+        yield amounts
 
 
 def _made_ahead(stretches: Iterator[Iterable[_Row]]) -> Iterator[_Row]:

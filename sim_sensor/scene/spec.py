@@ -1,7 +1,8 @@
-"""What a simulated flight is made of."""
+"""The options of a simulated flight: its scene, its faults and its path."""
 
 import dataclasses
 import enum
+import math
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -26,11 +27,17 @@ from swathsift.stream.settings.options import (
 DEFAULT_LINES = 2000
 MAX_LINES = 100_000_000  # three and a half days at 330 lines a second
 DEFAULT_BANDS = 224
+DEFAULT_CONTRAST = 2.0
+START_NS = 1_750_507_200 * 10**9  # noon UTC on 21 June 2025: a seed fixes the clock too
+PATHS = ("straight", "turn", "survey")
+MAX_BANK = 25.0  # degrees
+OWN_TO_A_RECORDING = ("lines", "samples", "bands", "terrain")
+_MAX_OFF_NADIR = 85.0
 _GROUNDS = ("mosaic", *TERRAINS)
 
 
-class Chance(enum.IntEnum):
-    """Each part draws from a stream of its own, so turning one on leaves the rest as they were."""
+class RandomStream(enum.IntEnum):
+    """Each part of a scene has its own, so turning one part on leaves the rest as they were."""
 
     PATCHES = 1
     TEXTURE = 2
@@ -108,7 +115,7 @@ def _line_count(value: Any) -> int | None:
 
 @dataclass(frozen=True)
 class SceneSpec:
-    """Over a recorded flight, the size, rate and terrain are that flight's own."""
+    """The camera, ground, targets and faults. A recording has its own size, rate and ground."""
 
     lines: int | None = option(  # None for no end
         DEFAULT_LINES, _line_count, "N", f"Lines to make, or endless. Default: {DEFAULT_LINES}."
@@ -136,11 +143,12 @@ class SceneSpec:
     target_side: tuple[int, ...] = option(
         (3,), list_of(whole(1, 1024)), "N[,N]", "Their sides, in pixels. Default: 3."
     )
-    target_contrast: tuple[float, ...] = option(
-        (2.0,),
+    target_contrast: tuple[float, ...] | None = option(
+        None,
         list_of(between(-1, 100)),
         "C[,C]",
-        "How far they differ from the ground: 1 is about twice as bright. Default: 2.",
+        "How far they differ from the ground: 1 is about twice as bright. Default: 2, or on a "
+        "--path over terrain, orange and blue cloth.",
     )
     target_fill: tuple[float, ...] = option(
         (1.0,), list_of(between(0.001, 1)), "F[,F]", "The share of a pixel they fill. Default: 1."
@@ -168,9 +176,88 @@ class SceneSpec:
 
         return MultispectralParameters.read(self.background).bands
 
-    def seeds(self, chance: Chance, *place: int) -> np.random.SeedSequence:
+    def seeds(self, stream: RandomStream, *place: int) -> np.random.SeedSequence:
         """The seed of one part of the scene, or of one place in that part."""
-        return np.random.SeedSequence(self.seed, spawn_key=(chance, *place))
+        return np.random.SeedSequence(self.seed, spawn_key=(stream, *place))
 
-    def random(self, chance: Chance, *place: int) -> np.random.Generator:
-        return np.random.default_rng(self.seeds(chance, *place))
+    def random(self, stream: RandomStream, *place: int) -> np.random.Generator:
+        """A generator with the seed that `seeds` gives."""
+        return np.random.default_rng(self.seeds(stream, *place))
+
+
+def _pair(meaning: str, first: Parser, second: Parser) -> Parser:
+    def parse(value: Any) -> tuple[float, float]:
+        try:
+            one, other = value.split(",") if isinstance(value, str) else value
+            return first(one), second(other)
+        except (TypeError, ValueError):
+            raise ValueError(meaning) from None
+
+    return parse
+
+
+@dataclass(frozen=True)
+class PathSpec:
+    """How an aircraft flies, and the lens that it looks through.
+
+    The defaults give 1024 samples square pixels of 6 cm at 330 lines a second.
+    """
+
+    path: str = option(
+        "straight",
+        one_of(PATHS),
+        "|".join(PATHS),
+        "Fly this path over fixed ground, with navigation. A survey has --lines in each pass.",
+    )
+    height: float = option(
+        120.0, between(5, 10_000), "METRES", "The path's height above the ground. Default: 120."
+    )
+    speed: float = option(20.0, between(1, 300), "M/S", "Its speed over the ground. Default: 20.")
+    fov: float = option(
+        29.0, between(1, 120), "DEGREES", "The whole swath, through a pinhole lens. Default: 29."
+    )
+    roll: float = option(
+        2.0, between(0, 45), "DEGREES", "How far it rolls each way, besides banking. Default: 2."
+    )
+    pitch: float = option(1.0, between(0, 45), "DEGREES", "How far it pitches. Default: 1.")
+    wind: float = option(
+        2.0, between(-100, 100), "M/S", "Wind from the west, which makes it crab. Default: 2."
+    )
+    origin: tuple[float, float] = option(
+        (57.07, -3.67),
+        _pair(
+            "a latitude within 89 degrees and a longitude, such as 57.07,-3.67",
+            between(-89, 89),
+            between(-180, 180),
+        ),
+        "LAT,LON",
+        "Where it starts, on ground at height 0. Default: 57.07,-3.67.",
+    )
+    nav_noise: tuple[float, float] = option(
+        (0.0, 0.0),
+        _pair("up to 100 metres and 10 degrees, such as 1,0.2", between(0, 100), between(0, 10)),
+        "METRES,DEGREES",
+        "The spread of the navigation's drifting errors, on each axis. Default: 0,0.",
+    )
+
+    def __post_init__(self) -> None:
+        parse_fields(self)
+        bank = 0 if self.path == "straight" else MAX_BANK
+        if (widest := self.fov / 2 + self.roll + bank) > _MAX_OFF_NADIR:
+            raise InputError(
+                f"The swath's edge would look {widest:g} degrees from straight down, and the "
+                f"limit is {_MAX_OFF_NADIR:g}: lessen --fov or --roll."
+            )
+
+    @property
+    def swath_m(self) -> float:
+        """The width of ground that a line covers in level flight."""
+        return 2 * self.height * math.tan(math.radians(self.fov) / 2)
+
+    def pixel_m(self, samples: int) -> float:
+        """The width of ground that one sample covers in level flight."""
+        return self.swath_m / samples
+
+    def line_rate(self, samples: int) -> float:
+        """Lines a second that make the pixels square, as an operator would set the camera."""
+        return self.speed / self.pixel_m(samples)

@@ -10,7 +10,7 @@ from tqdm import tqdm
 
 from swathsift.sim_sensor.evaluation.measures import average_precision, find_objects, pixel_auc
 from swathsift.sim_sensor.plots import save_plot
-from swathsift.sim_sensor.scene.simulation import simulate
+from swathsift.sim_sensor.scene.simulation import Simulation
 from swathsift.sim_sensor.scene.spec import SceneSpec
 from swathsift.sim_sensor.tables import table
 from swathsift.stream.formats.flight import Flight
@@ -56,7 +56,7 @@ def run(out: Path, quick: bool) -> str:
     scene = _QUICK_SCENE if quick else _SCENE
     points = []
     for alpha in tqdm(ALPHAS, unit=" flights", leave=False, disable=None):
-        flight = simulate(dataclasses.replace(scene, clutter=ClutterSpec(alpha=alpha))).flight
+        flight = Simulation(dataclasses.replace(scene, clutter=ClutterSpec(alpha=alpha))).flight
         points += [_measure(flight, detector, alpha) for detector in DETECTORS]
     points.sort(key=lambda point: list(DETECTORS).index(point.detector))
     document = {"version": 1, "points": [dataclasses.asdict(point) for point in points]}

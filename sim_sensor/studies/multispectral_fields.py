@@ -8,7 +8,7 @@ from tqdm import tqdm
 
 from swathsift.kernels.fields.multispectral.field import KINDS
 from swathsift.sim_sensor.evaluation.measures import find_objects
-from swathsift.sim_sensor.scene.simulation import simulate
+from swathsift.sim_sensor.scene.simulation import Simulation
 from swathsift.sim_sensor.scene.spec import SceneSpec
 from swathsift.sim_sensor.studies.multispectral_table import PUBLISHED_ERRORS, Trial, read_field
 from swathsift.sim_sensor.studies.real_data import real_data
@@ -83,7 +83,9 @@ def _scene(name: str, out: Path) -> tuple[list[str], list[str]]:
     """Its row in the table of likeness, and in that of false alarms."""
     image, path = read_image(real_data(f"scenes/{name}.mat")), out / f"{name}.json"
     write_model(path, "msar", fit_model(image, FitOptions("msar")).parameters())
-    copy = simulate(SceneSpec(_COPY_LINES, image.shape[1], background=str(path), targets=0)).flight
+    copy = Simulation(
+        SceneSpec(_COPY_LINES, image.shape[1], background=str(path), targets=0)
+    ).flight
     original, cube = image.cube(), np.array([line.values.T for line in copy.lines()])
     save_side_by_side(out / f"{name}.png", {"real": original, "copy": cube[: len(original)]})
     found = differences(original, cube)

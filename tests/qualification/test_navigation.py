@@ -7,8 +7,8 @@ import numpy as np
 import pytest
 
 from swathsift.sim_sensor.scene.spec import SceneSpec
-from swathsift.sim_sensor.sortie.flight import SimulatedSortie
-from swathsift.sim_sensor.sortie.spec import PathSpec
+from swathsift.sim_sensor.scene.simulation import Simulation
+from swathsift.sim_sensor.scene.spec import PathSpec
 from swathsift.stream.navigation.survey import load_survey
 from swathsift.stream.navigation.views import FromAircraft
 from swathsift.stream.onboard.runs import RunTracker
@@ -63,14 +63,14 @@ def misses_in_pixels(simulated, regions):
 @pytest.mark.parametrize("side", [1, 3])
 def test_targets_are_placed_within_a_pixel_through_roll_pitch_and_a_turn(side):
     scene = SceneSpec(1500, 256, 16, terrain="grass", targets=40, target_side=(side,))
-    simulated = SimulatedSortie(scene, PathSpec("turn", roll=10, pitch=5))
+    simulated = Simulation(scene, PathSpec("turn", roll=10, pitch=5))
     misses = np.array(misses_in_pixels(simulated, fly(simulated, gate=False)[1]))
     print(f"{len(misses)} targets, {(misses <= 1).sum()} within; {np.quantile(misses, [0.5, 1])}")
     assert len(misses) >= 10 and np.quantile(misses, 0.9) < 1
 
 
 def test_rays_agree_with_the_simulators():
-    simulated = SimulatedSortie(SceneSpec(1500, 256, 4), PathSpec("turn", roll=10, pitch=5))
+    simulated = Simulation(SceneSpec(1500, 256, 4), PathSpec("turn", roll=10, pitch=5))
     survey = load_survey(resolve_geometry(simulated.flight.geometry))
     fixes, pixel_m = list(simulated.fixes()), simulated.spec.pixel_m(256)
     view = FromAircraft(survey, 256, fixes)
@@ -82,13 +82,13 @@ def test_rays_agree_with_the_simulators():
 
 def test_a_straight_pass_with_roll_and_wind_is_never_gated():
     scene = SceneSpec(lines=600, samples=64, bands=8)
-    sortie, _ = fly(SimulatedSortie(scene, PathSpec(roll=10, pitch=5, wind=8, nav_noise=(1, 0.3))))
+    sortie, _ = fly(Simulation(scene, PathSpec(roll=10, pitch=5, wind=8, nav_noise=(1, 0.3))))
     assert sortie.tally.lines_received == 600
 
 
 def test_a_survey_raises_regions_only_on_its_passes():
     scene = SceneSpec(lines=400, samples=128, bands=16, targets=20)
-    simulated = SimulatedSortie(scene, PathSpec("survey", height=60, speed=10))
+    simulated = Simulation(scene, PathSpec("survey", height=60, speed=10))
 
     def phases(regions):
         return [

@@ -7,10 +7,10 @@ import numpy as np
 import pytest
 from scipy import ndimage
 
-from swathsift.sim_sensor.scene.simulation import simulate
+from swathsift.sim_sensor.scene.simulation import Simulation
 from swathsift.sim_sensor.scene.spec import SceneFaults, SceneSpec
-from swathsift.sim_sensor.sortie.flight import SimulatedSortie
-from swathsift.sim_sensor.sortie.spec import PathSpec
+from swathsift.sim_sensor.scene.simulation import Simulation
+from swathsift.sim_sensor.scene.spec import PathSpec
 from swathsift.stream.wire.strips import encode_strip
 from tests.planting import rippled, spots
 from tests.stream.onboard.rank.flights import box, covers, flown, ranked, saved
@@ -109,7 +109,7 @@ def test_of_two_materials_the_wanted_goes_first_and_the_ignored_last(tmp_path):
 def test_few_simulated_targets_pass_for_glints():
     labels = []
     for seed in range(4):
-        simulation = simulate(SceneSpec(900, 256, 64, seed, targets=36, target_contrast=(1, 2, 5)))
+        simulation = Simulation(SceneSpec(900, 256, 64, seed, targets=36, target_contrast=(1, 2, 5)))
         truth = simulation.flight.truth()
         cube = np.array([line.values.T for line in simulation.flight.lines()])
         labels += [region.label for region in ranked(cube) if truth[box(region)].any()]
@@ -122,7 +122,7 @@ def test_the_cloths_of_a_simulated_survey_seldom_pass_for_glints():
     labels = []
     for seed in range(8, 11):
         scene_spec = SceneSpec(600, 256, 32, seed, targets=20)
-        flight = SimulatedSortie(scene_spec, PathSpec("survey", height=60, speed=12)).flight
+        flight = Simulation(scene_spec, PathSpec("survey", height=60, speed=12)).flight
         truth, cube = flight.truth(), np.array([line.values.T for line in flight.lines()])
         labels += [r.label for r in ranked(cube) if truth[r.peak_line, r.peak_sample]]
     print(f"\n{len(labels) - labels.count(None)} of {len(labels)} sightings demoted")
@@ -131,7 +131,7 @@ def test_the_cloths_of_a_simulated_survey_seldom_pass_for_glints():
 
 def test_the_simulators_glints_are_labelled():
     spec = SceneSpec(700, 256, 32, targets=0, faults=SceneFaults.parse("glint=0.0003,cloud-shadow"))
-    regions = ranked(np.array([line.values.T for line in simulate(spec).flight.lines()]))
+    regions = ranked(np.array([line.values.T for line in Simulation(spec).flight.lines()]))
     labelled = sum(region.label is not None for region in regions)
     print(f"\n{labelled} of {len(regions)} regions labelled under glint and cloud")
     assert labelled >= 0.9 * len(regions) > 30

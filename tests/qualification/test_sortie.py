@@ -8,8 +8,8 @@ import pytest
 from swathsift.sim_sensor.demo.flight import flown, summary_in
 from swathsift.sim_sensor.demo.folders import Folders
 from swathsift.sim_sensor.demo.plans import SURVEY, DemoPlan
-from swathsift.sim_sensor.sortie.optics import ground_seen
-from swathsift.sim_sensor.sortie.verdict import judge, metres_off, targets_in
+from swathsift.sim_sensor.scene.path import ground_seen
+from swathsift.sim_sensor.evaluation.search import judge, metres_off, targets_in
 from swathsift.stream.results.reader import open_results
 
 

@@ -8,7 +8,7 @@ from dataclasses import replace
 import numpy as np
 from numba.core.registry import CPUDispatcher
 
-from swathsift.sim_sensor.scene.simulation import simulate
+from swathsift.sim_sensor.scene.simulation import Simulation
 from swathsift.sim_sensor.scene.spec import SceneFaults, SceneSpec
 from swathsift.stream.formats.flight import Flight
 from swathsift.stream.onboard.runs import RunTracker
@@ -26,7 +26,7 @@ def signatures():
 
 def main(options):
     faults = SceneFaults.parse("all,glint=0.0002")
-    flight = simulate(SceneSpec(700, 256, 62, faults=faults)).flight
+    flight = Simulation(SceneSpec(700, 256, 62, faults=faults)).flight
     camera = replace(flight.camera, no_data=7.0)
     events = [replace(line, camera=camera) for line in flight.lines()]
     events.insert(300, SpectrumFeedback(True, tuple(events[0].values[::-1, 100].tolist())))

@@ -2,7 +2,7 @@ import dataclasses
 
 import numpy as np
 
-from swathsift.sim_sensor.scene.simulation import simulate
+from swathsift.sim_sensor.scene.simulation import Simulation
 from swathsift.sim_sensor.scene.spec import SceneSpec
 from swathsift.stream.settings.clutter import ClutterSpec
 
@@ -11,7 +11,7 @@ SMOOTH = ClutterSpec(alpha=-10_000, looks=10_000)  # varies by 0.7%
 
 
 def small(**changes):
-    return simulate(dataclasses.replace(SMALL, **changes))
+    return Simulation(dataclasses.replace(SMALL, **changes))
 
 
 def cube_of(simulation):

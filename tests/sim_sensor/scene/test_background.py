@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 from swathsift.sim_sensor.bench.multispectral import multispectral_cost
-from swathsift.sim_sensor.scene.simulation import simulate
+from swathsift.sim_sensor.scene.simulation import Simulation
 from swathsift.sim_sensor.scene.spec import SceneFaults, SceneSpec
 from swathsift.sim_sensor.studies.resemblance import differences
 from swathsift.stream.formats.images import read_image
@@ -36,7 +36,7 @@ def model(tmp_path_factory):
 
 
 def cube_of(spec, count=None):
-    lines = itertools.islice(simulate(spec).flight.lines(), count)
+    lines = itertools.islice(Simulation(spec).flight.lines(), count)
     return np.array([line.values.T for line in lines])
 
 
@@ -91,10 +91,10 @@ def test_an_endless_flight_has_no_seam_or_period(model):
 
 
 def test_bands_are_the_models_unless_given(model):
-    own = simulate(SceneSpec(5, 3, background=model)).flight.camera
+    own = Simulation(SceneSpec(5, 3, background=model)).flight.camera
     assert (own.bands, own.wavelengths_nm) == (3, (500, 600, 900))
     spec = SceneSpec(40, 1, 6, background=model, targets=0)
-    assert simulate(spec).flight.camera.wavelengths_nm == (500, 525, 575, 675, 825, 900)
+    assert Simulation(spec).flight.camera.wavelengths_nm == (500, 525, 575, 675, 825, 900)
     means = cube_of(spec).mean(axis=(0, 1))
     np.testing.assert_allclose(means, [100, 125, 175, 250, 350, 400], rtol=1e-4)
 
@@ -107,7 +107,7 @@ def test_targets_clutter_and_faults_go_on_top_of_the_same_ground(model):
     planted = dataclasses.replace(plain, targets=3)
     changed = (cube_of(planted) != ground).any(axis=2)
     assert changed.sum() == 27
-    assert (changed == simulate(planted).flight.truth()).all()
+    assert (changed == Simulation(planted).flight.truth()).all()
 
     ratio = cube_of(dataclasses.replace(plain, clutter=ClutterSpec())) / ground
     assert (ratio.mean(), ratio.std()) == pytest.approx((1, 0.16), abs=0.02)
@@ -115,7 +115,7 @@ def test_targets_clutter_and_faults_go_on_top_of_the_same_ground(model):
     faulty = dataclasses.replace(
         plain, faults=SceneFaults(dead_columns=1, hot_columns=1, saturation=2)
     )
-    made, cube = simulate(faulty), cube_of(faulty)
+    made, cube = Simulation(faulty), cube_of(faulty)
     (dead,), (hot,) = made.stuck_columns
     assert not cube[:, dead].any()
     assert (cube[:, hot] == made.flight.camera.saturation).all()

@@ -3,14 +3,14 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from swathsift.sim_sensor.camera import (
+from swathsift.sim_sensor.scene.ground import (
     BLACK_LEVEL,
     ELECTRONS_PER_COUNT,
     FULL_SCALE,
     READ_NOISE,
     Readout,
 )
-from swathsift.sim_sensor.scene.delivery import delivered, delivered_count
+from swathsift.sim_sensor.scene.faults import delivered, delivered_count
 from swathsift.sim_sensor.scene.spec import SceneFaults, SceneSpec
 from swathsift.stream.errors import InputError
 from tests.sim_sensor.scene.flights import SMALL, cube_of, small

@@ -9,8 +9,8 @@ from hypothesis import strategies as st
 from scipy import ndimage
 
 from swathsift.kernels.clutter.fitting import fit_likelihood
-from swathsift.sim_sensor.camera import BLACK_LEVEL
-from swathsift.sim_sensor.scene.simulation import simulate
+from swathsift.sim_sensor.scene.ground import BLACK_LEVEL
+from swathsift.sim_sensor.scene.simulation import Simulation
 from swathsift.sim_sensor.scene.spec import SceneFaults, SceneSpec
 from swathsift.stream.errors import InputError
 from swathsift.stream.formats.readers import read_flight
@@ -101,7 +101,7 @@ def test_an_endless_flight_keeps_planting_in_flat_memory():
 
 
 def test_the_default_detector_finds_the_default_targets_and_little_else():
-    made = simulate(SceneSpec(lines=400, samples=256, targets=12))
+    made = Simulation(SceneSpec(lines=400, samples=256, targets=12))
     cube = np.stack([line.values.T for line in made.flight.lines()])
     regions, count = ndimage.label(score_cube(cube) > 5, np.ones((3, 3)))
     for target in made.targets:
@@ -112,7 +112,7 @@ def test_the_default_detector_finds_the_default_targets_and_little_else():
 def test_planting_in_a_real_flight_changes_only_the_targets():
     cube, own_truth = scene("abu-airport-1")
     real = read_flight(shared("data/scenes/abu-airport-1.mat"))
-    made = simulate(dataclasses.replace(SMALL, targets=5), over=real)
+    made = Simulation(dataclasses.replace(SMALL, targets=5), over=real)
     values = np.stack([line.values.T for line in made.flight.lines()])
     changed = (values != cube).any(axis=2)
     assert values.dtype == cube.dtype
@@ -125,7 +125,7 @@ def test_planting_in_a_real_flight_changes_only_the_targets():
 def test_every_fault_suits_a_flight_of_any_type(tmp_path, dtype):
     np.save(tmp_path / "real.npy", np.full((80, 40, 3), 100, dtype))
     spec = SceneSpec(faults=SceneFaults.parse("all,glint=0.01"), clutter=ClutterSpec(-2, 1))
-    made = simulate(spec, over=read_flight(tmp_path / "real.npy"))
+    made = Simulation(spec, over=read_flight(tmp_path / "real.npy"))
     values = np.stack([line.values for line in made.flight.lines()])
     assert (values.dtype, len(values)) == (dtype, len(made.flight.truth()))
     assert ((values >= 0) & np.isfinite(values)).all()

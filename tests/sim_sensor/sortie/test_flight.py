@@ -9,7 +9,7 @@ from scipy.spatial import KDTree
 from swathsift.sim_sensor.scene.spec import SceneFaults
 from swathsift.sim_sensor.scene.terrain import MATERIALS, TERRAINS
 from swathsift.sim_sensor.sortie.ground import FixedGround
-from swathsift.sim_sensor.sortie.optics import ground_seen
+from swathsift.sim_sensor.scene.path import ground_seen
 from swathsift.stream.records import Fix, Line
 from tests.sim_sensor.scene.flights import SMOOTH, cube_of
 from tests.sim_sensor.sortie.flights import STEADY, small

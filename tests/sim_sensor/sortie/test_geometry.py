@@ -6,10 +6,10 @@ import math
 import numpy as np
 import pytest
 
-from swathsift.sim_sensor.sortie.fixes import on_globe
-from swathsift.sim_sensor.sortie.optics import ground_seen
-from swathsift.sim_sensor.sortie.path import FlightPath, Poses
-from swathsift.sim_sensor.sortie.spec import PathSpec
+from swathsift.sim_sensor.scene.path import on_globe
+from swathsift.sim_sensor.scene.path import ground_seen
+from swathsift.sim_sensor.scene.path import FlightPath, Poses
+from swathsift.sim_sensor.scene.spec import PathSpec
 from tests.sim_sensor.sortie.flights import STEADY, small
 
 

@@ -4,7 +4,7 @@ from types import SimpleNamespace
 
 import pytest
 
-from swathsift.sim_sensor.sortie.verdict import judge
+from swathsift.sim_sensor.evaluation.search import judge
 from swathsift.stream.records import Place, Region
 from tests.sim_sensor.sortie.flights import small
 

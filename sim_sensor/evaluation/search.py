@@ -9,8 +9,8 @@ import functools
 from collections.abc import Sequence
 from dataclasses import dataclass
 
-from swathsift.sim_sensor.sortie.flight import SimulatedSortie
-from swathsift.sim_sensor.sortie.targets import GroundTarget
+from swathsift.sim_sensor.scene.simulation import Simulation
+from swathsift.sim_sensor.scene.targets import Target
 from swathsift.stream.records import Place, Region
 from swathsift.stream.replay.picture import Box
 from swathsift.stream.results.reader import Results
@@ -32,15 +32,15 @@ class SortieVerdict:
     others_demoted: int  # those of them that are only glint or shadow
 
 
-def judge(sortie: SimulatedSortie, results: Results) -> SortieVerdict:
+def judge(sortie: Simulation, results: Results) -> SortieVerdict:
     regions = {stored.id: stored.region for stored in results.regions()}
     idle = [stretch for stretch in sortie.stretches if stretch.phase in _NOT_SURVEYING]
     off_survey = sum(
         any(each.line_min <= region.peak_line <= each.line_max for each in idle)
         for region in regions.values()
     )
-    finds_of: collections.Counter[GroundTarget] = collections.Counter()
-    owned: list[tuple[GroundTarget, Place]] = []
+    finds_of: collections.Counter[Target] = collections.Counter()
+    owned: list[tuple[Target, Place]] = []
     others: list[list[Region]] = []
     for find in results.finds():
         members = [regions[id] for id in find.regions]
@@ -66,7 +66,7 @@ def judge(sortie: SimulatedSortie, results: Results) -> SortieVerdict:
     )
 
 
-def targets_in(sortie: SimulatedSortie, regions: Sequence[Region]) -> set[GroundTarget]:
+def targets_in(sortie: Simulation, regions: Sequence[Region]) -> set[Target]:
     return {
         sighting.target
         for sighting in sortie.sightings
@@ -74,7 +74,7 @@ def targets_in(sortie: SimulatedSortie, regions: Sequence[Region]) -> set[Ground
     }
 
 
-def metres_off(target: GroundTarget, place: Place) -> float:
+def metres_off(target: Target, place: Place) -> float:
     from pyproj import Geod
 
     ends = (target.longitude, target.latitude, place.longitude, place.latitude)

@@ -1,0 +1,139 @@
+"""A simulation as a folder of files: its lines, truth, navigation and description."""
+
+import csv
+import dataclasses
+import json
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from tqdm import tqdm
+
+from swathsift.sim_sensor.scene.path import Area, FlightPath, on_globe
+from swathsift.sim_sensor.scene.simulation import Simulation
+from swathsift.sim_sensor.scene.spec import OWN_TO_A_RECORDING
+from swathsift.sim_sensor.scene.targets import Target
+from swathsift.stream.formats.contents import head_of
+from swathsift.stream.formats.recording.writer import FlightWriter
+from swathsift.stream.records import Line
+
+SCENE_VERSION = 1
+NAVIGATION, AREA = "navigation.csv", "area.geojson"
+_FORMAT = "swathsift scene"
+_ALWAYS_WRITTEN = ("flight.hdr", "flight.bil", "flight.events", "truth.npy", "scene.json")
+_COLUMNS = ("time", "latitude", "longitude", "altitude", "roll", "pitch", "heading")
+
+
+def file_names(made: Simulation) -> list[str]:
+    """The files that `write_files` makes."""
+    return [*_ALWAYS_WRITTEN, *_path_files(made)]
+
+
+def earlier_files(folder: Path) -> list[str]:
+    """The files of the simulation that scene.json describes, unless another flight is there now."""
+    description, header = folder / "scene.json", head_of(folder / "flight.hdr")
+    text = description.read_bytes() if description.is_file() else b""
+    if _FORMAT.encode() not in text or (header and b"of run simulated-" not in header):
+        return []
+    return [*_ALWAYS_WRITTEN, *(name for name in (AREA, NAVIGATION) if name.encode() in text)]
+
+
+def write_files(made: Simulation, folder: Path) -> None:
+    """Write the whole simulation, in flat memory."""
+    description = json.dumps(_description(made), indent=2)
+    (folder / "scene.json").write_text(description + "\n", encoding="utf-8")
+    if aircraft := made.aircraft:
+        _write_navigation(aircraft, folder / NAVIGATION)
+        if aircraft.area:
+            write_area(aircraft.area, aircraft.spec.origin, folder / AREA)
+    _write_truth(folder / "truth.npy", made)
+    _write_lines(folder / "flight.hdr", made)
+
+
+def write_area(area: Area, origin: tuple[float, float], path: Path) -> None:
+    """Write a survey's search area as a GeoJSON polygon. `origin` is a latitude and longitude."""
+    east = np.array([area.west, area.east, area.east, area.west, area.west])
+    north = np.array([area.south, area.south, area.north, area.north, area.south])
+    latitudes, longitudes, _ = on_globe(origin, east, north)
+    ring = np.column_stack([longitudes, latitudes]).round(9).tolist()
+    feature = {
+        "type": "Feature",
+        "properties": {"name": "search area"},
+        "geometry": {"type": "Polygon", "coordinates": [ring]},
+    }
+    collection = {"type": "FeatureCollection", "features": [feature]}
+    path.write_text(json.dumps(collection) + "\n", encoding="utf-8")
+
+
+def _path_files(made: Simulation) -> list[str]:
+    return [
+        name for name, source in ((NAVIGATION, made.aircraft), (AREA, made.path.area)) if source
+    ]
+
+
+def _description(made: Simulation) -> dict[str, object]:
+    unused = (*OWN_TO_A_RECORDING, "rate") if made.over else ()
+    options = dataclasses.asdict(made.scene)
+    boxes: dict[Target, list[dict[str, Any]]] = {target: [] for target in made.targets}
+    for sighting in made.sightings:
+        box = dict(vars(sighting))
+        boxes[box.pop("target")].append(box)
+    description = {
+        "format": _FORMAT,
+        "version": SCENE_VERSION,
+        "options": {name: options[name] for name in options if name not in unused},
+        "targets": [_target_entry(made.aircraft, *entry) for entry in boxes.items()],
+        "dead_columns": made.stuck_columns[0],
+        "hot_columns": made.stuck_columns[1],
+    }
+    if aircraft := made.aircraft:
+        description["path"] = dataclasses.asdict(aircraft.spec)
+        description["files"] = _path_files(made)
+        description["stretches"] = [dataclasses.asdict(stretch) for stretch in aircraft.stretches]
+    return description
+
+
+def _target_entry(
+    aircraft: FlightPath | None, target: Target, boxes: list[dict[str, Any]]
+) -> dict[str, object]:
+    """A target in pixels, or under an aircraft on the globe, with a box for each pass."""
+    kind = {"material": target.material} if target.material else {"contrast": target.contrast}
+    if aircraft is None:
+        return {**boxes[0], "size": round(target.side_m), **kind, "fill": target.fill}
+    latitude, longitude = aircraft.position(target.east_m, target.north_m)
+    place = {"latitude": latitude, "longitude": longitude}
+    square = {"east_m": target.east_m, "north_m": target.north_m, "side_m": target.side_m}
+    return {**place, **square, **kind, "fill": target.fill, "sightings": boxes}
+
+
+def _write_navigation(aircraft: FlightPath, path: Path) -> None:
+    """A plain log, with times in Unix seconds."""
+    with path.open("w", newline="", encoding="utf-8") as file:
+        rows = csv.writer(file, lineterminator="\n")
+        rows.writerow(_COLUMNS)
+        for fix in aircraft.fixes():
+            place = (f"{degrees:.9f}" for degrees in (fix.latitude, fix.longitude))
+            rest = (f"{value:.4f}" for value in (fix.altitude, fix.roll, fix.pitch, fix.heading))
+            rows.writerow((f"{fix.time_ns / 1e9:.3f}", *place, *rest))
+
+
+def _write_truth(path: Path, made: Simulation) -> None:
+    """A row at a time, so that a long flight takes no more memory than a short one."""
+    shape = (made.flight.length, made.flight.camera.samples)
+    with path.open("wb") as file:
+        header = {"descr": "|b1", "fortran_order": False, "shape": shape}
+        np.lib.format.write_array_header_1_0(file, header)
+        file.writelines(row.tobytes() for row in made.truth_rows())
+
+
+def _write_lines(path: Path, made: Simulation) -> None:
+    flight = made.flight
+    start = (flight.camera, made.run, flight.settings, flight.references)
+    with (
+        FlightWriter(path, *start, geometry=flight.geometry) as to,
+        tqdm(total=flight.length, unit=" lines", disable=None) as bar,
+    ):
+        for event in flight.events():
+            to.write(event)
+            bar.update(isinstance(event, Line))
+        to.close(flight.lines_sent)

@@ -1,1 +1,0 @@
-"""A simulated aircraft that flies over one fixed world."""
