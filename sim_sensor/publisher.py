@@ -20,6 +20,8 @@ Times = Literal["due", "kept", "shifted"]
 
 @dataclass(frozen=True)
 class Publication:
+    """The run's name on the wire, its pace and its time stamps."""
+
     run: str
     rate_hz: float | None  # None for as fast as the lines go
     times: Times = "due"  # a line without a time always gets the one when it is due
@@ -32,7 +34,7 @@ def publish(
     count = 0
     if not publisher.await_subscriber(stopped):
         return count
-    schedule = Schedule(how.rate_hz, may_slip=publisher.waits)
+    schedule = _Schedule(how.rate_hz, may_slip=publisher.waits)
     try:
         for event, time_ns in _stamped(flight, how.times, lambda: schedule.wait(stopped)):
             parts: tuple[object, object]
@@ -80,8 +82,8 @@ def _stamped(
             yield event, due_ns if times == "due" or own_ns is None else own_ns + offset_ns
 
 
-class Schedule:
-    """Unless it may slip, a line keeps the time it was due, so a stall shows as latency."""
+class _Schedule:
+    """When each line is due. Unless it may slip, a line keeps its time, so a stall is latency."""
 
     def __init__(self, rate_hz: float | None, may_slip: bool) -> None:
         self._period_ns = 1e9 / rate_hz if rate_hz else 0.0

@@ -1,4 +1,7 @@
-"""Our detectors beside their peers: the same lines, one thread, alternating rounds."""
+"""Detectors' time for a line: beside their peers, as the line grows, and with a second thread.
+
+Those that are compared get the same lines, in alternating rounds.
+"""
 
 import contextlib
 import io
@@ -10,11 +13,11 @@ from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 
 import numpy as np
+from scipy.linalg import lapack
 from threadpoolctl import threadpool_limits
 
 from swathsift.kernels.correction.binning import sum_type
-from swathsift.sim_sensor.bench.erx import TunedErx
-from swathsift.sim_sensor.bench.workload import Workload
+from swathsift.sim_sensor.bench.workload import Workload, simulated_workload
 from swathsift.stream import LineDetector
 from swathsift.stream.errors import MissingExtraError, import_extra
 from swathsift.stream.onboard.correct.arrays import Binner, LineLayout
@@ -22,9 +25,9 @@ from swathsift.stream.onboard.warmup import unlogged
 
 log = logging.getLogger(__name__)
 
-YARDSTICK = "tuned ERX"
-WINDOWED_RX = "Spectral Python's windowed RX, 30 bands"
-OURS: dict[str, dict[str, object]] = {
+_ERX = "tuned ERX"
+_WINDOWED_RX = "Spectral Python's windowed RX, 30 bands"
+_OURS: dict[str, dict[str, object]] = {
     "rx": {"detector": "rx"},
     "fused": {"detector": "fused"},
     "--preset drone": {"preset": "drone"},
@@ -34,60 +37,67 @@ OURS: dict[str, dict[str, object]] = {
 }
 _ROUND_LINES = 64  # several cycles of the work that a detector spreads over lines
 _LEAST_ROUNDS = 5
+_SETTLING_LINES = 256
 _WINDOWED_RX_SIDE = 32
+_ERX_DIMENSIONS, _ERX_WEIGHT = 5, np.float32(0.1)
+_GROWTH_SECONDS = 2.0
+_GROWTH_DETECTORS = ("gmrf", "rx", "fused")
+_GROWTH_SHAPES = ((1024, 224), (452, 108))
 
 Push = Callable[[np.ndarray], object]
 
 
 @dataclass(frozen=True)
 class Timing:
+    """One row of the comparison."""
+
     name: str
     microseconds: float  # a line
     times_erx: float
 
 
 def compare(workload: Workload, seconds: float, chosen: Mapping[str, object]) -> list[Timing]:
-    """`chosen` holds the user's own detection options, which get a row too."""
+    """Time our detectors and their peers on one thread. The `chosen` options get a row too."""
     samples, bands = workload.camera.samples, workload.camera.bands
-    contenders: dict[str, Push] = {
+    timed: dict[str, Push | LineDetector] = {
         "one plain pass": _plain_pass(workload),
-        YARDSTICK: TunedErx(samples, bands).push,
+        _ERX: TunedErx(samples, bands).push,
     }
-    yours = {} if chosen in OURS.values() else {"your options": dict(chosen)}
-    for name, options in (OURS | yours).items():
-        contenders[name] = by_band(LineDetector(samples, bands, **options))
+    yours = {} if chosen in _OURS.values() else {"your options": dict(chosen)}
+    for name, options in (_OURS | yours).items():
+        timed[name] = LineDetector(samples, bands, **options)
     with threadpool_limits(1):
-        times = race(contenders, workload, seconds)
+        times = _time_in_turns(timed, workload, seconds)
         try:
-            times[WINDOWED_RX] = _windowed_rx(workload) * samples
+            times[_WINDOWED_RX] = _windowed_rx(workload) * samples
         except MissingExtraError as error:
             log.warning("%s", error)
-    return [Timing(name, spent * 1e6, spent / times[YARDSTICK]) for name, spent in times.items()]
+    return [Timing(name, spent * 1e6, spent / times[_ERX]) for name, spent in times.items()]
 
 
 @unlogged()
-def race(contenders: Mapping[str, Push], workload: Workload, seconds: float) -> dict[str, float]:
-    """The median over rounds of the mean time for a line."""
-    feeds = {name: workload.values() for name in contenders}
+def _time_in_turns(
+    timed: Mapping[str, Push | LineDetector], workload: Workload, seconds: float
+) -> dict[str, float]:
+    """Each one's seconds for a line: the median over rounds of the round's mean."""
+    feeds = {name: workload.values() for name in timed}
 
-    def one_round(name: str) -> float:
-        push, start = contenders[name], time.perf_counter()
-        for values in itertools.islice(feeds[name], _ROUND_LINES):
-            push(values)
-        return (time.perf_counter() - start) / _ROUND_LINES
+    def one_round(name: str, lines: int) -> float:
+        each, start = timed[name], time.perf_counter()
+        for values in itertools.islice(feeds[name], lines):
+            if isinstance(each, LineDetector):
+                each.push(values.T)
+            else:
+                each(values)
+        return (time.perf_counter() - start) / lines
 
-    for name in contenders:  # compiles, and fills every window
-        for _ in range(4):
-            one_round(name)
+    for name, each in timed.items():  # compiles, and fills the window
+        one_round(name, _SETTLING_LINES + (each.lag if isinstance(each, LineDetector) else 0))
     rounds: list[list[float]] = []
     deadline = time.monotonic() + seconds
     while len(rounds) < _LEAST_ROUNDS or time.monotonic() < deadline:
-        rounds.append([one_round(name) for name in contenders])
-    return dict(zip(contenders, map(statistics.median, zip(*rounds, strict=True)), strict=True))
-
-
-def by_band(detector: LineDetector) -> Push:
-    return lambda values: detector.push(values.T)
+        rounds.append([one_round(name, _ROUND_LINES) for name in timed])
+    return dict(zip(timed, map(statistics.median, zip(*rounds, strict=True)), strict=True))
 
 
 def _plain_pass(workload: Workload) -> Push:
@@ -115,3 +125,64 @@ def _windowed_rx(workload: Workload) -> float:
             spectral.rx(cube, window=(3, 15))
         times.append((time.perf_counter() - start) / side**2)
     return statistics.median(times)
+
+
+def growth() -> dict[str, dict[str, float]]:
+    """Microseconds a line, and at ten times a base's samples or bands, the multiple of its time."""
+    figures: dict[str, dict[str, float]] = {name: {} for name in _GROWTH_DETECTORS}
+    for samples, bands in _GROWTH_SHAPES:
+        shapes = (samples, bands), (10 * samples, bands), (samples, 10 * bands)
+        times = {shape: _seconds_a_line(*shape) for shape in shapes}
+        for (across, deep), by_detector in times.items():
+            for name, seconds in by_detector.items():
+                figures[name][f"{across} × {deep}, µs"] = seconds * 1e6
+                if (across, deep) != shapes[0]:
+                    figures[name][f"{across} × {deep}, multiple"] = seconds / times[shapes[0]][name]
+    return figures
+
+
+def _seconds_a_line(samples: int, bands: int) -> dict[str, float]:
+    detectors = {name: LineDetector(samples, bands, detector=name) for name in _GROWTH_DETECTORS}
+    return _time_in_turns(detectors, simulated_workload(samples, bands), _GROWTH_SECONDS)
+
+
+def two_threads() -> dict[str, float]:
+    """Microseconds a line for `gmrf` at 4096 × 224 on one thread and on two, and the speed-up."""
+    detectors = {f"{n} thread(s), µs": LineDetector(4096, 224, threads=n) for n in (1, 2)}
+    times = _time_in_turns(detectors, simulated_workload(4096, 224), 2 * _GROWTH_SECONDS)
+    one, two = times.values()
+    return {**{name: seconds * 1e6 for name, seconds in times.items()}, "speed-up": one / two}
+
+
+class TunedErx:
+    """ERX (Garske, Evans, Artlett and Wong, arXiv 2408.14947), the peer whose speed is to beat.
+
+    This is NumPy at its best: it gathers only the bands that its projection uses.
+    """
+
+    def __init__(self, samples: int, bands: int) -> None:
+        random = np.random.default_rng(0)
+        density = 1 / np.sqrt(bands)
+        signs = random.choice(
+            [-1, 0, 1], (_ERX_DIMENSIONS, bands), p=[density / 2, 1 - density, density / 2]
+        )
+        self._used = np.flatnonzero(signs.any(axis=0))
+        self._projection = np.ascontiguousarray(signs[:, self._used], np.float32)
+        self._ridge = np.eye(_ERX_DIMENSIONS, dtype=np.float32) * np.float32(1e-5)
+        self._share = np.full(samples, 1 / samples, np.float32)
+        self._mean = np.zeros(_ERX_DIMENSIONS, np.float32)
+        self._covariance = np.zeros((_ERX_DIMENSIONS, _ERX_DIMENSIONS), np.float32)
+        self._weight = np.float32(1)
+
+    def push(self, line: np.ndarray) -> np.ndarray:
+        """Score a (bands, samples) line by Mahalanobis distance."""
+        projected = self._projection @ line[self._used].astype(np.float32)
+        self._mean += self._weight * (projected @ self._share - self._mean)
+        projected -= self._mean[:, None]
+        scatter = projected @ projected.T
+        self._covariance += self._weight * (scatter * self._share[0] - self._covariance)
+        self._weight = _ERX_WEIGHT
+        factor, _ = lapack.spotrf(self._covariance + self._ridge, lower=True)
+        inverse, _ = lapack.strtri(factor, lower=True)
+        white = inverse @ projected
+        return np.sqrt(np.einsum("ij,ij->j", white, white))

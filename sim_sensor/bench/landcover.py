@@ -23,6 +23,8 @@ _TILE, _DATES, _BANDS, _CLASSES = 96, 3, 6, 4
 
 @dataclass(frozen=True)
 class SideCost:
+    """The cost for a square stack of that side."""
+
     side: int
     train: float  # processor microseconds a pixel, with every pixel labelled
     classify: float  # likewise, from the stack's file to the map and its picture
@@ -31,6 +33,8 @@ class SideCost:
 
 @dataclass(frozen=True)
 class LandCoverCost:
+    """The costs at both sizes, and the larger's over the smaller's."""
+
     small: SideCost
     large: SideCost
     time_ratio: float  # for each pixel: 1 is in step

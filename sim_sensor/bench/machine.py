@@ -11,6 +11,8 @@ from typing import NamedTuple
 
 
 class Memory(NamedTuple):
+    """Resident megabytes."""
+
     now: float
     peak: float
 
@@ -27,6 +29,7 @@ def memory_mb() -> Memory:
 
 
 def describe_machine() -> str:
+    """The processor, its cores and the versions of Python and Numba, in one line."""
     model = re.search(r"^(?:model name|Model)\s*: (.*)", _read("/proc/cpuinfo"), re.MULTILINE)
     return (
         f"{model[1] if model else platform.processor()} ({platform.machine()}), "

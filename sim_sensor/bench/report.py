@@ -7,7 +7,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING
 
 from swathsift.sim_sensor.bench.deployment import Report
-from swathsift.sim_sensor.plots import save_plot
+from swathsift.sim_sensor.reporting import save_plot
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -32,11 +32,13 @@ img {{ width: 100% }}
 
 
 def as_text(report: Report) -> str:
+    """The report as the command prints it."""
     sections = (_heading, _throughput, _stages, _latency, _comparison, _verdict)
     return "\n\n".join("\n".join(rows) for section in sections if (rows := section(report)))
 
 
 def write_page(report: Report, out: Path) -> None:
+    """Write report.html into `out`, and plots.png if matplotlib is installed."""
     picture, plots = out / "plots.png", ""
     if save_plot(picture, lambda figure: _draw(figure, report), (11, 3.2)):
         encoded = base64.b64encode(picture.read_bytes()).decode()

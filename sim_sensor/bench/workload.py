@@ -22,19 +22,24 @@ _LINES_PER_TARGET = 8
 
 @dataclass(frozen=True, eq=False)
 class Workload:
+    """The lines that a benchmark sends."""
+
     name: str
     camera: Camera
     pool: list[np.ndarray]  # each (bands, samples)
 
     def values(self) -> Iterator[np.ndarray]:
-        """Endless, and with no seam: it turns round at each end."""
+        """(bands, samples) lines without end or seam: it turns round at each end of the pool."""
         return itertools.cycle(self.pool + self.pool[-2:0:-1])
 
     def lines(self) -> Iterator[Line]:
+        """`values` as numbered lines."""
         for seq, values in enumerate(self.values()):
             yield Line("bench", seq, self.camera, values)
 
     def flight(self, least_lines: int, least_seconds: float) -> Flight:
+        """A flight that ends once it has given that many lines and lasted that long."""
+
         def lines() -> Iterator[Line]:
             deadline = time.monotonic() + least_seconds
             return itertools.takewhile(
@@ -45,6 +50,7 @@ class Workload:
 
 
 def simulated_workload(samples: int, bands: int) -> Workload:
+    """Simulated ground of that shape, with many targets."""
     count = _pool_size(Camera(samples, bands, np.dtype(np.uint16)))
     targets = min(count // _LINES_PER_TARGET, count * samples // 4096)
     flight = Simulation(SceneSpec(count, samples, bands, targets=targets)).flight

@@ -3,6 +3,7 @@
 import dataclasses
 import json
 import logging
+import math
 from pathlib import Path
 from typing import TYPE_CHECKING
 
@@ -22,7 +23,7 @@ if TYPE_CHECKING:
 
 log = logging.getLogger(__name__)
 
-
+_LUMA = np.array([0.299, 0.587, 0.114])
 _USUAL_ALPHA, _USUAL_RHO, _USUAL_SHAPE = -3.0, 0.5, (512, 512)
 
 
@@ -77,13 +78,11 @@ def clutter(
       swathsift clutter --alpha -3 --looks 1 --rho 0.5 --shape 512x512 --seed 1 --out field.npy
       swathsift clutter --like town.tif --shape 1024x1024 --out more-town.npy
     """
-    from swathsift.sim_sensor.amplitude_images import read_amplitudes
-
     if out is None and like is None:
         raise InputError("Give --out F.npy for the field, or --like IMAGE to only fit an image.")
     with Outputs(command_inputs()) as outputs, clutter_refusals():
         draft = out and outputs.file(out, ARRAY)
-        image = read_amplitudes(like) if like else None
+        image = _read_amplitudes(like) if like else None
         law = _law(alpha, gamma, looks, image, fit)
         report: dict[str, object] = dataclasses.asdict(law)
         summary = f"alpha {law.alpha:.4g}, gamma {law.gamma:.4g}, looks {law.looks:.4g}"
@@ -97,6 +96,22 @@ def clutter(
             if design.repair:
                 log.warning("%s", design.repair)
     click.echo(json.dumps(report) if as_json else summary)
+
+
+def _read_amplitudes(path: Path) -> np.ndarray:
+    """An image of one band, or a colour picture's grey levels, as float64 with NaN for gaps."""
+    from swathsift.kernels.clutter.synthesis import MAX_PIXELS
+    from swathsift.stream.formats.images import read_image
+
+    image = read_image(path)
+    is_colour = image.shape[2] == 3 and path.suffix.lower() != ".npy"
+    sides = [side for side in image.shape[: 2 if is_colour else 3] if side > 1]
+    if len(sides) != 2:
+        raise InputError(f"{path} must hold one band of numbers, not an array of {image.shape}.")
+    if (pixels := math.prod(sides)) > MAX_PIXELS:
+        raise InputError(f"{path} has {pixels:,} values, past the limit of {MAX_PIXELS:,}.")
+    values = image.cube() @ _LUMA if is_colour else image.cube().reshape(sides)
+    return values if image.polarimetric is None else np.sqrt(values)  # it came as intensities
 
 
 def _law(

@@ -11,10 +11,8 @@ from pathlib import Path
 
 import click
 
-from swathsift.sim_sensor.demo.flight import flown, page_address
+from swathsift.sim_sensor.demo.flight import STRAIGHT, SURVEY, describe, page_address, run_demo
 from swathsift.sim_sensor.demo.folders import Folders
-from swathsift.sim_sensor.demo.outcome import describe
-from swathsift.sim_sensor.demo.plans import STRAIGHT, SURVEY
 from swathsift.sim_sensor.demo.processes import Processes
 from swathsift.stream.cli.values import OUT_FOLDER
 
@@ -49,10 +47,10 @@ def demo(out: Path, sortie: bool, http: int | None) -> None:
       swathsift demo --sortie --http 8080
     """
     folders = Folders(out)
-    with _sigterm_as_ctrl_c(), flown(SURVEY if sortie else STRAIGHT, folders, http) as landing:
-        click.echo(describe(landing, folders))
+    with _sigterm_as_ctrl_c(), run_demo(SURVEY if sortie else STRAIGHT, folders, http) as run:
+        click.echo(describe(run, folders))
         if http is not None:
-            _keep_serving(landing.processes)
+            _keep_serving(run.processes)
 
 
 def _keep_serving(processes: Processes) -> None:
@@ -67,7 +65,7 @@ def _keep_serving(processes: Processes) -> None:
 
 @contextlib.contextmanager
 def _sigterm_as_ctrl_c() -> Iterator[None]:
-    """Or the children would outlive the demo."""
+    """Unwind on SIGTERM as on Ctrl-C, so that the child processes are stopped in order."""
     earlier = signal.signal(signal.SIGTERM, signal.default_int_handler)
     try:
         yield

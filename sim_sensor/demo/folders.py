@@ -21,27 +21,33 @@ _OF_A_STORE = (*DERIVED_FILES, ".summary.json.new", ".reserve", ".lock", *revers
 
 @dataclass(frozen=True)
 class Folders:
+    """The places within the demonstration's `--out`."""
+
     top: Path
 
     @property
     def air(self) -> Path:
+        """The pipeline's results folder."""
         return self.top / "air"
 
     @property
     def ground(self) -> Path:
+        """The ground station's results folder."""
         return self.top / "ground"
 
     @property
     def picture(self) -> Path:
+        """The picture of the flight, with targets and regions."""
         return self.top / PICTURE_NAME
 
     @property
     def report(self) -> Path:
+        """The page that opens from disk."""
         return self.top / "report.html"
 
     @property
     def logs(self) -> dict[str, Path]:
-        """By command."""
+        """Each command's log file, by its name."""
         ends = {"sensor": self.air, "run": self.air, "ground": self.ground}
         return {command: folder / f"{command}.log" for command, folder in ends.items()}
 

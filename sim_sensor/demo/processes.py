@@ -30,6 +30,7 @@ class Processes:
         self._running: dict[str, subprocess.Popen[bytes]] = {}
 
     def start(self, command: str, *arguments: object) -> None:
+        """Start `swathsift COMMAND ARGUMENTS`. Each command can run once."""
         with self._logs[command].open("wb") as log:
             self._running[command] = subprocess.Popen(
                 [sys.executable, "-c", _CHILD, command, *map(str, arguments)],
@@ -38,38 +39,39 @@ class Processes:
                 stderr=log,
             )
 
-    def said(self, command: str) -> str:
+    def log(self, command: str) -> str:
+        """All that the command has printed so far."""
         return self._logs[command].read_text(errors="replace")
 
-    def has_said(self, command: str, words: str) -> bool:
-        return words in self.said(command)
+    def wait_for_log(self, command: str, words: str) -> None:
+        """Wait until the command has printed these words."""
+        self.wait_until(lambda: words in self.log(command))
 
     def wait_until(self, condition: Callable[[], object]) -> None:
+        """Poll the condition. Raises `InputError`, with its last line, if a command fails."""
         while not condition():
             for command, process in self._running.items():
                 if process.poll():
-                    last_words = self.said(command).splitlines()[-1:]
-                    cause = "".join(last_words).removeprefix("swathsift: ")
+                    last_line = self.log(command).splitlines()[-1:]
+                    cause = "".join(last_line).removeprefix("swathsift: ")
                     raise InputError(f"`{command}` failed: {cause or 'it was killed'}")
             time.sleep(_POLL_S)
-
-    def stop(self, command: str) -> None:
-        with self._running.pop(command) as process:
-            process.terminate()
-            try:
-                process.wait(_EXIT_PATIENCE_S)
-            except subprocess.TimeoutExpired:
-                process.kill()
 
     def __enter__(self) -> Self:
         return self
 
     def __exit__(self, *_: object) -> None:
-        for command in reversed(list(self._running)):
-            self.stop(command)
+        for process in reversed(self._running.values()):
+            with process:
+                process.terminate()
+                try:
+                    process.wait(_EXIT_PATIENCE_S)
+                except subprocess.TimeoutExpired:
+                    process.kill()
 
 
 def free_addresses(count: int) -> list[str]:
+    """Different ZeroMQ addresses on loopback that nothing listens on now."""
     with contextlib.ExitStack() as stack:
         servers = [
             stack.enter_context(socket.create_server(("127.0.0.1", 0))) for _ in range(count)

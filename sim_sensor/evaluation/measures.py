@@ -75,6 +75,7 @@ def share_within(costs: np.ndarray, false_alarm_rates: np.ndarray) -> np.ndarray
 
 
 def find_objects(scores: np.ndarray, truth: np.ndarray) -> Objects:
+    """Group a (lines, samples) truth map's targets into objects, with their scores."""
     ranked, targets = _ranked(scores), np.asarray(truth) != 0
     labels, count = ndimage.label(targets, np.ones((3, 3)))
     owners = labels[targets] - 1

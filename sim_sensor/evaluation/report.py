@@ -12,8 +12,7 @@ from swathsift.sim_sensor.evaluation.results import (
     FlightResult,
     SizeResult,
 )
-from swathsift.sim_sensor.plots import save_plot
-from swathsift.sim_sensor.tables import table
+from swathsift.sim_sensor.reporting import save_plot, table
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -43,6 +42,7 @@ def as_document(results: Sequence[DetectorResult]) -> dict[str, object]:
 
 
 def as_tables(results: Sequence[DetectorResult]) -> str:
+    """Markdown tables of each detector's figures, by flight and by target size."""
     rows = []
     for result in results:
         name = result.settings.detector
@@ -61,6 +61,7 @@ def as_tables(results: Sequence[DetectorResult]) -> str:
 
 
 def save_plots(results: Sequence[DetectorResult], out: Path) -> None:
+    """Write roc.png and detections.png into `out`, if any flight has a target."""
     groups = _size_groups(results)
 
     def draw_pixels(figure: "Figure") -> None:

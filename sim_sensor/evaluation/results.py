@@ -22,6 +22,8 @@ SIZE_CLASSES = ((1, 2), (3, 9), (10, 49), (50, 249), (250, None))  # in pixels
 
 @dataclass(frozen=True, eq=False)
 class FlightResult:
+    """One detector's figures on one flight."""
+
     name: str
     auc: float
     average_precision: float
@@ -33,6 +35,7 @@ class FlightResult:
 
     @classmethod
     def measure(cls, name: str, scores: np.ndarray, truth: np.ndarray) -> "FlightResult":
+        """From (lines, samples) scores and a truth map of the same shape."""
         objects = find_objects(scores, truth)
         return cls(
             name,
@@ -47,6 +50,7 @@ class FlightResult:
 
     @property
     def object_recall(self) -> float:
+        """The share of objects found; NaN if there are none."""
         return _mean(self.object_found)
 
 
@@ -62,28 +66,32 @@ class SizeResult:
 
     @property
     def label(self) -> str:
+        """The range of sizes as text, such as `3-9` or `250+`."""
         return f"{self.least_pixels}{f'-{self.most_pixels}' if self.most_pixels else '+'}"
 
 
 @dataclass(frozen=True)
 class DetectorResult:
-    """Flights with no target have no figures, and are left out of the means."""
+    """One detector's figures over several flights. Those with no target are left out of means."""
 
     settings: Settings
     flights: list[FlightResult] = field(default_factory=list)
 
     def mean(self, measure: str) -> float:
+        """The mean over flights of one of `MEASURES`."""
         return _mean(getattr(flight, measure) for flight in self.flights)
 
     def worst_auc(self) -> float:
+        """The lowest AUC of any flight."""
         return float(np.fmin.reduce([flight.auc for flight in self.flights]))
 
     def pixel_roc(self) -> np.ndarray:
+        """The mean over flights of the share of target pixels flagged, at `FALSE_ALARM_RATES`."""
         curves = np.array([flight.pixel_roc for flight in self.flights])
         return np.array([_mean(points) for points in curves.T])
 
     def by_size(self) -> list[SizeResult]:
-        """Only the classes that hold an object."""
+        """The figures for each of `SIZE_CLASSES` that holds an object."""
         pixels = np.concatenate([flight.object_pixels for flight in self.flights])
         found = np.concatenate([flight.object_found for flight in self.flights])
         costs = np.concatenate([flight.object_false_alarm_rates for flight in self.flights])

@@ -5,7 +5,6 @@ position can't hide as a missed target and a stray find.
 """
 
 import collections
-import functools
 from collections.abc import Sequence
 from dataclasses import dataclass
 
@@ -19,7 +18,9 @@ _NOT_SURVEYING = ("take-off", "hover", "turn")
 
 
 @dataclass(frozen=True)
-class SortieVerdict:
+class SearchVerdict:
+    """Counts of what a search found, missed and misplaced."""
+
     off_survey: int  # regions from the take-off, the hover or the turns
     found: int  # targets with a placed find of their own
     lumped: int  # targets that raised a region, but whose find is another's or has no place
@@ -32,15 +33,17 @@ class SortieVerdict:
     others_demoted: int  # those of them that are only glint or shadow
 
 
-def judge(sortie: Simulation, results: Results) -> SortieVerdict:
+def judge(sortie: Simulation, results: Results) -> SearchVerdict:
+    """Compare the finds in a results folder with the targets of the flight that made them."""
     regions = {stored.id: stored.region for stored in results.regions()}
-    idle = [stretch for stretch in sortie.stretches if stretch.phase in _NOT_SURVEYING]
+    stretches = sortie.aircraft.stretches if sortie.aircraft else []
+    idle = [stretch for stretch in stretches if stretch.phase in _NOT_SURVEYING]
     off_survey = sum(
         any(each.line_min <= region.peak_line <= each.line_max for each in idle)
         for region in regions.values()
     )
     finds_of: collections.Counter[Target] = collections.Counter()
-    owned: list[tuple[Target, Place]] = []
+    owned: list[tuple[Target, float, float]] = []  # with the find's error and its radius
     others: list[list[Region]] = []
     for find in results.finds():
         members = [regions[id] for id in find.regions]
@@ -49,17 +52,19 @@ def judge(sortie: Simulation, results: Results) -> SortieVerdict:
         if not targets:
             others.append(members)
         elif place := find.place:
-            owned.append((min(targets, key=functools.partial(metres_off, place=place)), place))
+            errors = {target: metres_off(sortie, target, place) for target in targets}
+            nearest = min(errors, key=errors.__getitem__)
+            owned.append((nearest, errors[nearest], place.error_m))
     prominent = [region for region in regions.values() if not _is_demoted(region)]
-    found = len({target for target, _ in owned})
-    return SortieVerdict(
+    found = len({target for target, _, _ in owned})
+    return SearchVerdict(
         off_survey=off_survey,
         found=found,
         lumped=len(finds_of) - found,
         split=sum(count > 1 for count in finds_of.values()),
-        outside=sum(metres_off(target, place) > place.error_m for target, place in owned),
-        errors_m=[metres_off(target, place) for target, place in owned],
-        radii_m=[place.error_m for _, place in owned],
+        outside=sum(error > radius for _, error, radius in owned),
+        errors_m=[error for _, error, _ in owned],
+        radii_m=[radius for _, _, radius in owned],
         demoted=len(finds_of) - len(targets_in(sortie, prominent)),
         others=len(others),
         others_demoted=sum(all(map(_is_demoted, members)) for members in others),
@@ -67,6 +72,7 @@ def judge(sortie: Simulation, results: Results) -> SortieVerdict:
 
 
 def targets_in(sortie: Simulation, regions: Sequence[Region]) -> set[Target]:
+    """The targets that any of the regions' boxes touch, on any pass."""
     return {
         sighting.target
         for sighting in sortie.sightings
@@ -74,10 +80,13 @@ def targets_in(sortie: Simulation, regions: Sequence[Region]) -> set[Target]:
     }
 
 
-def metres_off(target: Target, place: Place) -> float:
+def metres_off(sortie: Simulation, target: Target, place: Place) -> float:
+    """The distance from a target's centre to a place. The flight must have a path."""
     from pyproj import Geod
 
-    ends = (target.longitude, target.latitude, place.longitude, place.latitude)
+    assert sortie.aircraft
+    latitude, longitude = sortie.aircraft.position(target.east_m, target.north_m)
+    ends = (longitude, latitude, place.longitude, place.latitude)
     return float(Geod(ellps="WGS84").inv(*ends)[2])
 
 

@@ -122,7 +122,7 @@ def views(path: GridPath, targets: Iterable[Target]) -> Iterator[View]:
     across_m, along_m = path.pixel_m
 
     def reach(target: Target) -> float:
-        return path.reach + 2 * target.side_m / along_m
+        return path.reach + 1 + 2 * target.side_m / along_m
 
     for first in itertools.count(0, _BLOCK):
         while waiting and waiting.line < first + _BLOCK + reach(waiting):

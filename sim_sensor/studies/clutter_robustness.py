@@ -9,10 +9,9 @@ import numpy as np
 from tqdm import tqdm
 
 from swathsift.sim_sensor.evaluation.measures import average_precision, find_objects, pixel_auc
-from swathsift.sim_sensor.plots import save_plot
+from swathsift.sim_sensor.reporting import save_plot, table
 from swathsift.sim_sensor.scene.simulation import Simulation
 from swathsift.sim_sensor.scene.spec import SceneSpec
-from swathsift.sim_sensor.tables import table
 from swathsift.stream.formats.flight import Flight
 from swathsift.stream.onboard.detect.scoring import Scoring
 from swathsift.stream.replay.feeder import score_flight
@@ -44,6 +43,8 @@ _TITLES = {
 
 @dataclasses.dataclass(frozen=True)
 class Point:
+    """One detector's figures in clutter of one roughness."""
+
     detector: str
     alpha: float
     auc: float
@@ -53,6 +54,7 @@ class Point:
 
 
 def run(out: Path, quick: bool) -> str:
+    """Write the study's `FILES` into `out`, and return its report."""
     scene = _QUICK_SCENE if quick else _SCENE
     points = []
     for alpha in tqdm(ALPHAS, unit=" flights", leave=False, disable=None):

@@ -1,4 +1,4 @@
-"""Examples 4.1 to 4.3 of Bustos and others: a parametric field, an estimated one and a mosaic."""
+"""Examples 4.1 to 4.3 of Bustos and others, and how closely both generators keep to the law."""
 
 import functools
 import itertools
@@ -6,23 +6,26 @@ from pathlib import Path
 from typing import TYPE_CHECKING
 
 import numpy as np
+from scipy import stats
 
 from swathsift.kernels.clutter import correlations
 from swathsift.kernels.clutter.correlation_map import CorrelationMap
-from swathsift.kernels.clutter.fitting import fit_moments
+from swathsift.kernels.clutter.fitting import FITS, fit_moments
+from swathsift.kernels.clutter.injector import ClutterField
 from swathsift.kernels.clutter.law import Ga0
-from swathsift.kernels.clutter.synthesis import design
-from swathsift.sim_sensor.plots import save_plot
-from swathsift.sim_sensor.studies.ga0_accuracy import accuracy_table
-from swathsift.sim_sensor.tables import table
+from swathsift.kernels.clutter.synthesis import design, exponential_design
+from swathsift.sim_sensor.reporting import save_plot, table
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
+
 
 FILES = ("example-4.1.png", "example-4.2.png", "example-4.3.png")
 _SHAPE = (128, 128)
 _HEIGHT = 0.4  # the paper's a
 _MOSAIC_ALPHAS, _MOSAIC_LENGTHS = (-1.5, -3, -9), (2, 4, 8)
+_RHO = 0.5  # with the laws below, the fields whose accuracy is measured
+_ALPHAS, _LOOKS = (-1.5, -3, -5, -9), (1, 3, 10)
 
 # Example 4.2's ρ̂ for a town, and the τ printed beside it. A row here is one lag across track.
 _TOWN_RHO = np.array(
@@ -45,13 +48,14 @@ Pictures = dict[str, np.ndarray]  # by title
 
 
 def run(out: Path, quick: bool) -> str:
+    """Write the study's `FILES` into `out`, and return its report."""
     random, side = np.random.default_rng(0), 256 if quick else 1024
     sections = [
         "# Correlated G⁰_A fields (Bustos and others, Examples 4.1 to 4.3)",
         _parametric(out, random),
         _estimated(out, random, side),
         _mosaic(out, random),
-        accuracy_table(side, random),
+        _accuracy_table(side, random),
     ]
     return "\n\n".join(sections)
 
@@ -128,3 +132,38 @@ def _draw(pictures: Pictures, columns: int, figure: "Figure") -> None:
         axes.imshow(field, cmap="gray", vmin=0, vmax=3 * field.mean(), interpolation="nearest")
         axes.set_title(title, fontsize=10)
         axes.set_axis_off()
+
+
+def _accuracy_table(side: int, random: np.random.Generator) -> str:
+    rows = [
+        _accuracy_row(Ga0(a, 1.0, n), side, random) for a, n in itertools.product(_ALPHAS, _LOOKS)
+    ]
+    heads = ["α", "looks", "FFT: D", "FFT: ρ", "streamed: D", "streamed: ρ"]
+    return "\n".join(
+        [
+            f"## Accuracy: {side} × {side} fields with ρ = {_RHO}\n",
+            "D is the Kolmogorov distance from the law, and ρ the sample's, at lag one along and "
+            "across track (it converges badly for α ≥ −2). A fit's error is the larger of α's and "
+            "γ's, on the FFT field, with the looks unknown.\n",
+            table([*heads, *(f"fit: {name}" for name in FITS)], rows),
+        ]
+    )
+
+
+def _accuracy_row(law: Ga0, side: int, random: np.random.Generator) -> list[str]:
+    whole = exponential_design(law, _RHO, (side, side)).draw(random)
+    stream = ClutterField((1, side), [law], _RHO, 0, np.random.SeedSequence(random.integers(2**32)))
+    streamed = np.concatenate([stream.next_line().astype(np.float64) for _ in range(side)])
+    cells = [f"{law.alpha:g}", f"{law.looks:g}"]
+    for field in (whole, streamed):
+        distance = stats.ks_1samp(field.ravel(), law.distribution, method="asymp").statistic
+        cells += [f"{distance:.4f}", f"{_lag_one(field):.3f}, {_lag_one(field.T):.3f}"]
+    for fit in FITS.values():
+        fitted = fit(whole, None)
+        error = max(abs(fitted.alpha / law.alpha - 1), abs(fitted.gamma / law.gamma - 1))
+        cells.append(f"{error:.1%}")
+    return cells
+
+
+def _lag_one(field: np.ndarray) -> float:
+    return float(np.corrcoef(field[:-1].ravel(), field[1:].ravel())[0, 1])

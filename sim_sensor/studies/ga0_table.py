@@ -1,6 +1,5 @@
 """Table 1 of Bustos and others: the Gaussian correlation τ that gives each ρ."""
 
-import csv
 import itertools
 from pathlib import Path
 from typing import TYPE_CHECKING
@@ -9,8 +8,7 @@ import numpy as np
 
 from swathsift.kernels.clutter.correlation_map import CorrelationMap
 from swathsift.kernels.clutter.law import Ga0
-from swathsift.sim_sensor.plots import save_plot
-from swathsift.sim_sensor.tables import table
+from swathsift.sim_sensor.reporting import save_csv, save_plot, table
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -39,16 +37,15 @@ Column = dict[float, float]  # τ by ρ, where there is one
 
 
 def run(out: Path, quick: bool) -> str:
-    """The whole table takes under a second, so `quick` changes nothing."""
+    """Write the study's `FILES` into `out`, and return its report. `quick` is needless here."""
     ours = {case: _computed(*case) for case in _PUBLISHED}
     theirs = {case: _published(*case) for case in _PUBLISHED}
     cells = [
         (case, rho, ours[case].get(rho), theirs[case].get(rho))
         for case, rho in itertools.product(_PUBLISHED, RHOS)
     ]
-    with (out / "ga0-table.csv").open("w", newline="", encoding="utf-8") as file:
-        rows = ((*case, rho, _cell(tau), _cell(printed)) for case, rho, tau, printed in cells)
-        csv.writer(file).writerows([("alpha", "looks", "rho", "tau", "published"), *rows])
+    rows = ((*case, rho, _cell(tau), _cell(printed)) for case, rho, tau, printed in cells)
+    save_csv(out / "ga0-table.csv", ("alpha", "looks", "rho", "tau", "published"), rows)
     save_plot(out / "ga0-table.png", _draw, (11, 5))
 
     gaps = [abs(a - b) for _, _, a, b in cells if a is not None and b is not None]

@@ -1,6 +1,5 @@
 """Figure 6 and Table II of Schweizer and Moura: what each detector costs as bands are added."""
 
-import csv
 import time
 from pathlib import Path
 from typing import TYPE_CHECKING
@@ -10,8 +9,7 @@ from threadpoolctl import threadpool_limits
 from tqdm import tqdm
 
 from swathsift.kernels.gmrf.field import synthesize
-from swathsift.sim_sensor.plots import save_plot
-from swathsift.sim_sensor.tables import table
+from swathsift.sim_sensor.reporting import save_csv, save_plot, table
 from swathsift.stream.replay.line_detector import LineDetector
 
 if TYPE_CHECKING:
@@ -39,13 +37,13 @@ Costs = dict[int, dict[str, float]]  # microseconds a pixel, by bands and detect
 
 
 def run(out: Path, quick: bool) -> str:
+    """Write the study's `FILES` into `out`, and return its report."""
     counts, lines = (tuple(_PUBLISHED_MINUTES), 3) if quick else (BANDS, 60)
     with threadpool_limits(1):
-        costs = {bands: measure(bands, lines) for bands in tqdm(counts, "bands", disable=None)}
+        costs = {bands: _measure(bands, lines) for bands in tqdm(counts, "bands", disable=None)}
     heads = ["bands", *DETECTORS]
     rows = [[str(bands), *(f"{c:.4f}" for c in cost.values())] for bands, cost in costs.items()]
-    with (out / "gmrf-cost.csv").open("w", newline="", encoding="utf-8") as file:
-        csv.writer(file).writerows([heads, *rows])
+    save_csv(out / "gmrf-cost.csv", heads, rows)
     save_plot(out / "figure-6.png", lambda figure: _draw(figure, costs))
     parts = [
         "# Cost against bands (Schweizer and Moura, Figure 6 and Table II)",
@@ -70,7 +68,7 @@ def run(out: Path, quick: bool) -> str:
     return "\n\n".join(part.strip() for part in parts)
 
 
-def measure(bands: int, lines: int) -> dict[str, float]:
+def _measure(bands: int, lines: int) -> dict[str, float]:
     shape = _WARM_LINES + lines, SAMPLES, bands
     field = synthesize(shape, (0.1, 0.1, 0.29), 1, np.random.default_rng(0))[0]
     flight = (2000 + 100 * field).astype(np.uint16).swapaxes(1, 2).copy()

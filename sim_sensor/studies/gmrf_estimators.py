@@ -1,6 +1,5 @@
 """Figures 3 to 5 of Schweizer and Moura: the likelihood, and each estimator's bias and error."""
 
-import csv
 import itertools
 from dataclasses import dataclass
 from pathlib import Path
@@ -10,8 +9,7 @@ import numpy as np
 from tqdm import tqdm
 
 from swathsift.kernels.gmrf import field
-from swathsift.sim_sensor.plots import save_plot
-from swathsift.sim_sensor.tables import table
+from swathsift.sim_sensor.reporting import save_csv, save_plot, table
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -37,13 +35,13 @@ class Point:
 
 
 def run(out: Path, quick: bool) -> str:
+    """Write the study's `FILES` into `out`, and return its report."""
     runs, random = 100 if quick else 500, np.random.default_rng(0)
-    points = [measure(beta, runs, random) for beta in tqdm(BETAS_H, "fields", disable=None)]
+    points = [_measure(beta, runs, random) for beta in tqdm(BETAS_H, "fields", disable=None)]
     heads = ["βh", "bound (dB)", "bound, σ² unknown (dB)"]
     heads += [f"{name.upper()} {what}" for what in ("error (dB)", "bias") for name in _NAMES]
     rows = [_cells(point) for point in points]
-    with (out / "gmrf-estimators.csv").open("w", newline="", encoding="utf-8") as file:
-        csv.writer(file).writerows([heads, *rows])
+    save_csv(out / "gmrf-estimators.csv", heads, rows)
     steps = 21 if quick else 61
     save_plot(out / "figure-3.png", lambda figure: _draw_surfaces(figure, steps), (12, 8))
     save_plot(out / "figures-4-and-5.png", lambda figure: _draw_errors(figure, points), (11, 5))
@@ -71,7 +69,7 @@ def run(out: Path, quick: bool) -> str:
     return "\n\n".join(part.strip() for part in parts)
 
 
-def measure(beta: float, runs: int, random: np.random.Generator) -> Point:
+def _measure(beta: float, runs: int, random: np.random.Generator) -> Point:
     betas = (beta, *OTHER_BETAS)
     fields = field.synthesize(SHAPE, betas, runs, random)
     misses = {name: field.estimate(fields, name)[:, 0] - beta for name in _NAMES}

@@ -1,7 +1,9 @@
 """Navarro, Magadia and Paringit's comparison of classifiers, against training-set size."""
 
 import logging
+import tempfile
 from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass
 from pathlib import Path
 from typing import TYPE_CHECKING
 
@@ -10,25 +12,28 @@ import scipy.ndimage
 from tqdm import tqdm
 
 from swathsift.kernels.fields.separable.model import CASES
-from swathsift.sim_sensor.plots import save_plot
+from swathsift.sim_sensor.reporting import save_plot, table
+from swathsift.sim_sensor.studies import real_data
 from swathsift.sim_sensor.studies.landcover_stacks import scattered, simulate_stack
-from swathsift.sim_sensor.studies.landcover_trials import SPECTRAL, Trial
-from swathsift.sim_sensor.studies.real_data import real_data
-from swathsift.sim_sensor.tables import table
-from swathsift.stream.analysis.landcover.accuracy import Accuracy
+from swathsift.stream.analysis.landcover import training
+from swathsift.stream.analysis.landcover.accuracy import Accuracy, measure
+from swathsift.stream.analysis.landcover.stack import open_stack
 from swathsift.stream.analysis.landcover.training import TrainingOptions
-from swathsift.stream.errors import MissingExtraError
+from swathsift.stream.errors import MissingExtraError, import_extra
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
+
 
 log = logging.getLogger(__name__)
 
 FILES = ("accuracy.png",)
 SIDE, DATES, BANDS, CLASSES = 96, 4, 6, 6  # all but the side are as in the paper's scene
 FOREST = "random forest"
+SPECTRAL = TrainingOptions("spectral", plain=True)  # the Gaussian spectral classifier
 
 _RUNS = 4  # as many as there are halves
+_TREES = 100
 _GAP = 3  # pixels between training and test areas
 _PUBLISHED = {  # tables 2 and 4
     "separable": 83.8,
@@ -51,11 +56,52 @@ _HEADLINE = {
     "spectral, plain": SPECTRAL,
 }
 
+
+@dataclass(frozen=True, eq=False)
+class Trial:
+    """A stack, with the labels to train on and those to test on."""
+
+    stack: np.ndarray  # (dates, lines, samples, bands)
+    training: np.ndarray  # labels, (lines, samples)
+    test: np.ndarray
+
+    def scores(self, methods: Mapping[str, TrainingOptions]) -> dict[str, Accuracy]:
+        """Each method's accuracy, through the same files and steps as the `landcover` command."""
+        notes, scores = logging.getLogger(training.__name__), {}
+        with tempfile.TemporaryDirectory() as name:
+            stack_path, labels_path = Path(name) / "stack.npy", Path(name) / "labels.npy"
+            np.save(stack_path, self.stack)
+            np.save(labels_path, self.training)
+            stack = open_stack([stack_path])
+            notes.disabled = True  # every method would say that it leaves out the same class
+            try:
+                for method, options in methods.items():
+                    model = training.train(stack, stack.open_labels(labels_path), options)
+                    scores[method] = self._score(np.concatenate(list(model.classify(stack))))
+            finally:
+                notes.disabled = False
+        return scores
+
+    def forest_score(self) -> Accuracy:
+        """Of a random forest on each pixel's values. It needs scikit-learn."""
+        ensemble = import_extra("sklearn.ensemble", "forest", "Skipped the random forest, which")
+        pixels, known = np.concatenate(list(self.stack), axis=2), self.training > 0
+        forest = ensemble.RandomForestClassifier(_TREES, random_state=0)
+        forest.fit(pixels[known], self.training[known])
+        given = np.zeros_like(self.test)
+        given[self.test > 0] = forest.predict(pixels[self.test > 0])
+        return self._score(given)
+
+    def _score(self, given: np.ndarray) -> Accuracy:
+        return measure([(self.test, given)], Path("the test labels"))
+
+
 Columns = Mapping[str, Sequence[Trial]]
 Results = dict[str, dict[str, list[Accuracy]]]  # by method, then by column
 
 
 def run(out: Path, quick: bool) -> str:
+    """Write the study's `FILES` into `out`, and return its report."""
     labels = np.load(real_data("landcover/labels.npy"))
     stack, ndvi = (np.load(real_data(f"landcover/{name}.npy")) for name in ("stack", "ndvi_stack"))
     multiples = (2,) if quick else (1, 2, 8, 32)
@@ -83,6 +129,7 @@ def run(out: Path, quick: bool) -> str:
 
 
 def simulated_trial(multiple: int, seed: int) -> Trial:
+    """A simulated stack with `multiple` × dates × bands training pixels for each class."""
     stack, labels = simulate_stack(SIDE, DATES, BANDS, CLASSES, seed)
     training = scattered(labels, multiple * DATES * BANDS, np.random.default_rng(seed))
     return Trial(stack, training, labels * (training == 0))

@@ -9,8 +9,7 @@ import time
 
 import pytest
 
-from swathsift.sim_sensor.link import LinkModel
-from swathsift.sim_sensor.link_relay import simulated_link
+from swathsift.sim_sensor.link import LinkModel, simulated_link
 from swathsift.stream.wire.keys import make_keys
 from tests.feeds import command, finished, regions_in, summary_in
 from tests.qualification.downlink_processes import (

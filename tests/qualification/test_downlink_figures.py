@@ -3,9 +3,7 @@
 import numpy as np
 import pytest
 
-from swathsift.sim_sensor.link import LinkModel
-from swathsift.sim_sensor.link_radio import simulated_radios
-from swathsift.sim_sensor.link_relay import simulated_link
+from swathsift.sim_sensor.link import LinkModel, simulated_link, simulated_radios
 from swathsift.stream.results.reader import open_results
 from swathsift.stream.wire.keys import make_keys
 from tests.feeds import finished, summary_in

@@ -6,9 +6,8 @@ import socket
 import numpy as np
 import pytest
 
-from swathsift.sim_sensor.scene.spec import SceneSpec
 from swathsift.sim_sensor.scene.simulation import Simulation
-from swathsift.sim_sensor.scene.spec import PathSpec
+from swathsift.sim_sensor.scene.spec import PathSpec, SceneSpec
 from swathsift.stream.navigation.survey import load_survey
 from swathsift.stream.navigation.views import FromAircraft
 from swathsift.stream.onboard.runs import RunTracker
@@ -50,9 +49,10 @@ def fly(simulated, **geometry):
 
 def misses_in_pixels(simulated, regions):
     """For each region whose box meets a sighting's, how far that is placed from its target."""
-    pixel_m = simulated.spec.pixel_m(simulated.scene.samples)
+    pixel_m = simulated.path.spec.pixel_m(simulated.scene.samples)
+    places = {t: simulated.path.position(t.east_m, t.north_m) for t in simulated.targets}
     return [
-        np.hypot(*offset(region.place, (seen.target.latitude, seen.target.longitude))) / pixel_m
+        np.hypot(*offset(region.place, places[seen.target])) / pixel_m
         for seen in simulated.sightings
         for region in regions
         if max(seen.line_min, region.line_min) <= min(seen.line_max, region.line_max)
@@ -72,12 +72,13 @@ def test_targets_are_placed_within_a_pixel_through_roll_pitch_and_a_turn(side):
 def test_rays_agree_with_the_simulators():
     simulated = Simulation(SceneSpec(1500, 256, 4), PathSpec("turn", roll=10, pitch=5))
     survey = load_survey(resolve_geometry(simulated.flight.geometry))
-    fixes, pixel_m = list(simulated.fixes()), simulated.spec.pixel_m(256)
+    fixes, pixel_m = list(simulated.path.fixes()), simulated.path.spec.pixel_m(256)
     view = FromAircraft(survey, 256, fixes)
-    for line, truth in list(enumerate(simulated._views()))[::7]:
+    east, north = simulated.path.seen(np.arange(1500), np.arange(256))
+    for line in range(0, 1500, 7):
         time_ns, sample = fixes[0].time_ns + round(line * 1e9 / simulated.scene.rate), line % 256
-        found = offset(view.place(time_ns, line, sample), simulated.spec.origin)
-        assert found == pytest.approx((truth.north[sample], truth.east[sample]), abs=pixel_m / 10)
+        found = offset(view.place(time_ns, line, sample), simulated.path.spec.origin)
+        assert found == pytest.approx((north[line, sample], east[line, sample]), abs=pixel_m / 10)
 
 
 def test_a_straight_pass_with_roll_and_wind_is_never_gated():
@@ -94,7 +95,7 @@ def test_a_survey_raises_regions_only_on_its_passes():
         return [
             stretch.phase
             for region in regions
-            for stretch in simulated.stretches
+            for stretch in simulated.path.stretches
             if stretch.line_min <= region.peak_line <= stretch.line_max
         ]
 

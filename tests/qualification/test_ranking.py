@@ -8,9 +8,7 @@ import pytest
 from scipy import ndimage
 
 from swathsift.sim_sensor.scene.simulation import Simulation
-from swathsift.sim_sensor.scene.spec import SceneFaults, SceneSpec
-from swathsift.sim_sensor.scene.simulation import Simulation
-from swathsift.sim_sensor.scene.spec import PathSpec
+from swathsift.sim_sensor.scene.spec import PathSpec, SceneFaults, SceneSpec
 from swathsift.stream.wire.strips import encode_strip
 from tests.planting import rippled, spots
 from tests.stream.onboard.rank.flights import box, covers, flown, ranked, saved
@@ -109,7 +107,9 @@ def test_of_two_materials_the_wanted_goes_first_and_the_ignored_last(tmp_path):
 def test_few_simulated_targets_pass_for_glints():
     labels = []
     for seed in range(4):
-        simulation = Simulation(SceneSpec(900, 256, 64, seed, targets=36, target_contrast=(1, 2, 5)))
+        simulation = Simulation(
+            SceneSpec(900, 256, 64, seed, targets=36, target_contrast=(1, 2, 5))
+        )
         truth = simulation.flight.truth()
         cube = np.array([line.values.T for line in simulation.flight.lines()])
         labels += [region.label for region in ranked(cube) if truth[box(region)].any()]

@@ -5,10 +5,8 @@ import dataclasses
 import numpy as np
 import pytest
 
-from swathsift.sim_sensor.demo.flight import flown, summary_in
+from swathsift.sim_sensor.demo.flight import SURVEY, DemoPlan, run_demo, summary_in
 from swathsift.sim_sensor.demo.folders import Folders
-from swathsift.sim_sensor.demo.plans import SURVEY, DemoPlan
-from swathsift.sim_sensor.scene.path import ground_seen
 from swathsift.sim_sensor.evaluation.search import judge, metres_off, targets_in
 from swathsift.stream.results.reader import open_results
 
@@ -35,8 +33,7 @@ def rough_turn(side, seed, origin):
 def ground_pixel_m(sortie, region):
     """The longer side of the pixel there: a bank widens it, and a turn stretches it."""
     lines, samples = np.add.outer([region.peak_line, region.peak_sample], [0, 1])
-    poses = sortie.path.poses(lines / sortie.scene.rate)
-    east, north = ground_seen(poses, samples, sortie.scene.samples, sortie.spec.fov)
+    east, north = sortie.path.seen(lines, samples)
     places = east + 1j * north
     return max(abs(places[0, 1] - places[0, 0]), abs(places[1, 0] - places[0, 0]))
 
@@ -45,7 +42,7 @@ def placing_errors(sortie, results):
     """From each found target's centre to its best region's place: metres, and ground pixels."""
     regions = sorted((stored.region for stored in results.regions()), key=lambda each: each.score)
     best = {target: region for region in regions for target in targets_in(sortie, [region])}
-    metres = np.array([metres_off(target, region.place) for target, region in best.items()])
+    metres = np.array([metres_off(sortie, target, region.place) for target, region in best.items()])
     return metres, metres / [ground_pixel_m(sortie, region) for region in best.values()]
 
 
@@ -67,7 +64,7 @@ def test_targets_are_placed_within_a_pixel_through_roll_pitch_and_a_turn(
     plan = rough_turn(side, seed, origin)
     log = ("--nav", tmp_path / "navigation.csv") if from_log else ()
     with replayed(cli, tmp_path, plan, "--detector", detector, "--no-gate", *log) as results:
-        metres, pixels = placing_errors(plan.sortie(), results)
+        metres, pixels = placing_errors(plan.simulation(), results)
     print(f"{len(metres)} placed, within {metres.max():.2f} m and {pixels.max():.2f} pixels")
     assert len(pixels) >= 18 and pixels.max() < 1
 
@@ -88,18 +85,18 @@ def assert_searched_well(verdict):
 def test_a_replayed_search_finds_each_target_once(cli, tmp_path, seed):
     plan = survey(seed)
     with replayed(cli, tmp_path, plan, "--area", tmp_path / "area.geojson") as results:
-        assert_searched_well(judge(plan.sortie(), results))
+        assert_searched_well(judge(plan.simulation(), results))
 
 
 def test_it_is_the_gate_that_keeps_the_hover_and_the_turns_quiet(cli, tmp_path):
     with replayed(cli, tmp_path, SURVEY, "--no-gate") as results:
-        assert judge(SURVEY.sortie(), results).off_survey > 10
+        assert judge(SURVEY.simulation(), results).off_survey > 10
 
 
 @pytest.mark.slow
 @pytest.mark.parametrize("seed", [1, 2])  # the demo's own test flies seed 0
 def test_a_search_over_the_radio_finds_each_target_once(tmp_path, seed):
     folders = Folders(tmp_path)
-    with flown(survey(seed), folders) as landing, open_results(folders.ground) as results:
-        assert_searched_well(judge(landing.sortie, results))
+    with run_demo(survey(seed), folders) as run, open_results(folders.ground) as results:
+        assert_searched_well(judge(run.sortie, results))
     assert summary_in(folders.air)["lines_missing"] == 0

@@ -3,8 +3,7 @@ import socket
 
 import pytest
 
-from swathsift.sim_sensor.link import Channel, LinkModel, Meter
-from swathsift.sim_sensor.link_relay import simulated_link
+from swathsift.sim_sensor.link import Channel, LinkModel, Meter, simulated_link
 from tests.support import free_address
 
 PACKETS = [number.to_bytes(10) for number in range(2000)]

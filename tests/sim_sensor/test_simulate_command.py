@@ -31,7 +31,7 @@ def test_the_files_hold_the_simulation_and_a_seed_fixes_every_byte(cli, tmp_path
         assert np.array_equal(read.values, ours.values)
     assert np.array_equal(np.load(tmp_path / "a/truth.npy"), made.flight.truth())
     described = json.loads((tmp_path / "a/scene.json").read_text())
-    assert [t["line_min"] for t in described["targets"]] == [t.line_min for t in made.targets]
+    assert [t["line_min"] for t in described["targets"]] == [t.line for t in made.targets]
 
 
 def test_planting_in_a_flight_keeps_its_own_truth(cli, tmp_path):

@@ -4,16 +4,18 @@ import json
 
 import numpy as np
 import pytest
+from scipy.spatial import KDTree
 
-from swathsift.sim_sensor.bench.multispectral import multispectral_cost
+from swathsift.sim_sensor.bench.fields import multispectral_cost
 from swathsift.sim_sensor.scene.simulation import Simulation
 from swathsift.sim_sensor.scene.spec import SceneFaults, SceneSpec
-from swathsift.sim_sensor.studies.resemblance import differences
+from swathsift.sim_sensor.studies.multispectral_fields import differences
 from swathsift.stream.formats.images import read_image
 from swathsift.stream.formats.models.model_file import write_model
 from swathsift.stream.formats.models.multispectral import MultispectralParameters
 from swathsift.stream.settings.clutter import ClutterSpec
 from tests.kernels.fields.multispectral.fields import four_neighbour_field
+from tests.sim_sensor.scene.flights import STEADY, on_path
 from tests.support import SCENES, scene, shared
 
 
@@ -122,12 +124,50 @@ def test_targets_clutter_and_faults_go_on_top_of_the_same_ground(model):
     assert 0.3 < np.mean(cube[..., 2] == cube.max()) < 0.7
 
 
+def flown_cube(made):
+    return np.array([line.values.T for line in made.flight.lines()])
+
+
+def test_on_a_path_it_keeps_its_statistics(model):
+    options = {"lines": 600, "samples": 256, "bands": 3, "background": model, "targets": 0}
+    plain = cube_of(SceneSpec(**options))
+    found = differences(plain, flown_cube(on_path("straight", options, **STEADY)))
+    assert found.worst_mean < 0.02  # only the whole map has the site's mean exactly
+    assert max(found.between_bands, found.eight_neighbours) < 0.05
+
+
+def test_neighbouring_passes_see_the_same_learnt_ground(model):
+    made = on_path("survey", {"bands": 3, "background": model, "targets": 0}, **STEADY)
+    cube, looks = flown_cube(made), []
+    for each in [each for each in made.path.stretches if each.phase == "pass"][:2]:
+        lines = np.arange(each.line_min, each.line_max)
+        places = np.stack(made.path.seen(lines, np.arange(64)), axis=-1).reshape(-1, 2)
+        looks.append((places, cube[lines, :, 2].ravel()))
+    distances, nearest = KDTree(looks[0][0]).query(looks[1][0])
+    both = distances < 0.36  # half a pixel's diagonal
+    assert np.corrcoef(looks[0][1][nearest[both]], looks[1][1][both])[0, 1] > 0.7
+
+
+@pytest.mark.parametrize("path", ["straight", "turn", "survey"])
+def test_every_scene_option_goes_with_a_background_and_a_path(cli, tmp_path, model, path):
+    scene = ("--lines", 80, "--samples", 48, "--background", model, "--clutter-alpha", -9)
+    kinds = ("--target-side", "2,4", "--target-contrast", "1,3", "--target-fill", 0.8)
+    for name, count in (("bare", 0), ("planted", 4)):
+        more = ("--targets", count, "--faults", "stripes,dropped-lines=0.05", "--path", path)
+        done = cli("simulate", "--out", tmp_path / name, *scene, *kinds, *more)
+        assert done.code == 0, done.err
+    bare, planted = (read_image(tmp_path / n / "flight.hdr").cube() for n in ("bare", "planted"))
+    changed, truth = (bare != planted).any(axis=2), np.load(tmp_path / "planted/truth.npy")
+    assert changed[truth].all() and 0 < truth.sum() <= changed.sum() < 3 * truth.sum()
+    targets = json.loads((tmp_path / "planted/scene.json").read_text())["targets"]
+    assert sorted(target["contrast"] for target in targets) == [1, 1, 3, 3]
+
+
 def test_what_a_background_cannot_go_with(cli, tmp_path, model):
     np.save(tmp_path / "flight.npy", np.ones((30, 30, 3)))
     write_model(tmp_path / "tree.json", "quadtree", {})
     for arguments, cause in (
         ([model, "--terrain", "sand"], "--terrain"),
-        ([model, "--path", "straight"], "--path"),
         ([model, tmp_path / "flight.npy"], "own ground"),
         ([tmp_path / "tree.json"], "not msar or mmrf"),
         ([tmp_path / "absent.json"], "absent.json"),

@@ -3,14 +3,14 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
+from swathsift.sim_sensor.scene.faults import delivered, delivered_count
 from swathsift.sim_sensor.scene.ground import (
     BLACK_LEVEL,
     ELECTRONS_PER_COUNT,
     FULL_SCALE,
     READ_NOISE,
-    Readout,
+    TerrainGround,
 )
-from swathsift.sim_sensor.scene.faults import delivered, delivered_count
 from swathsift.sim_sensor.scene.spec import SceneFaults, SceneSpec
 from swathsift.stream.errors import InputError
 from tests.sim_sensor.scene.flights import SMALL, cube_of, small
@@ -24,7 +24,9 @@ def with_fault(**fault):
 
 @pytest.mark.parametrize("level", [0, 100, 10_000])
 def test_noise_is_read_noise_plus_shot_noise(level):
-    counts = Readout(SMALL).counts(np.full((200, 1000), level, np.float32))
+    counts = TerrainGround(SMALL, fixed=False).read_out(
+        None, np.full((200, 1000), level, np.float32)
+    )
     assert counts.mean() == pytest.approx(level + BLACK_LEVEL, abs=0.05 + level * 5e-5)
     expected = READ_NOISE**2 + level / ELECTRONS_PER_COUNT + 1 / 12
     assert counts.var() == pytest.approx(expected, rel=0.02)

@@ -62,11 +62,13 @@ def test_a_target_has_its_size_contrast_and_fill(contrast, fill):
     made = small(**options, target_side=(2, 5), target_contrast=contrast, target_fill=fill)
     planted, bare = cube_of(made), cube_of(small(**options, targets=0))
     assert np.array_equal((planted != bare).any(axis=1), made.flight.truth())
-    assert {target.size for target in made.targets} == {2, 5}
+    assert {target.side_m for target in made.targets} == {2, 5}
     ground = bare.mean(axis=(0, 2)) - BLACK_LEVEL
-    for target in made.targets:
-        pixels = planted[target.line_min : target.line_max + 1, :, target.columns]
-        assert pixels.shape[::2] == (target.size, target.size)
+    for seen in made.sightings:
+        pixels = planted[
+            seen.line_min : seen.line_max + 1, :, seen.sample_min : seen.sample_max + 1
+        ]
+        assert pixels.shape[::2] == (seen.target.side_m, seen.target.side_m)
         change = pixels.mean(axis=(0, 2)) - BLACK_LEVEL - ground
         measured = np.sign(change.sum()) * np.linalg.norm(change) / np.linalg.norm(ground)
         assert measured == pytest.approx(contrast * fill, abs=0.03)
@@ -90,7 +92,8 @@ def test_targets_lie_whole_and_apart_or_are_refused(lines, samples, side, count)
 def test_an_endless_flight_keeps_planting_in_flat_memory():
     made = small(lines=None, samples=32, bands=2, faults=SceneFaults.parse("all"))
     assert (made.flight.length, made.flight.truth) == (None, None)
-    assert len(made.targets_before(6000)) == 36
+    clean = small(lines=None, samples=32, bands=2)
+    assert np.sum(list(itertools.islice(clean.truth_rows(), 6000))) == 36 * 9
     lines, held = made.flight.lines(), []
     tracemalloc.start()
     for _ in range(2):
@@ -104,8 +107,11 @@ def test_the_default_detector_finds_the_default_targets_and_little_else():
     made = Simulation(SceneSpec(lines=400, samples=256, targets=12))
     cube = np.stack([line.values.T for line in made.flight.lines()])
     regions, count = ndimage.label(score_cube(cube) > 5, np.ones((3, 3)))
-    for target in made.targets:
-        assert regions[target.line_min : target.line_max + 1, target.columns].any()
+    assert len(made.sightings) == 12
+    for seen in made.sightings:
+        assert regions[
+            seen.line_min : seen.line_max + 1, seen.sample_min : seen.sample_max + 1
+        ].any()
     assert count * 1100 < cube.nbytes / 1000
 
 

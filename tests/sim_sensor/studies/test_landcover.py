@@ -5,8 +5,8 @@ import pytest
 
 from swathsift.sim_sensor.bench.landcover import landcover_cost
 from swathsift.sim_sensor.studies import landcover
+from swathsift.sim_sensor.studies.landcover import SPECTRAL, Trial
 from swathsift.sim_sensor.studies.landcover_stacks import scattered
-from swathsift.sim_sensor.studies.landcover_trials import SPECTRAL, Trial
 from swathsift.stream.analysis.landcover.training import TrainingOptions
 from tests.support import shared
 

@@ -2,8 +2,7 @@ import json
 
 import pytest
 
-from swathsift.sim_sensor.studies.multiscale_texture import texture_pair
-from swathsift.sim_sensor.studies.two_textures import Trial
+from swathsift.sim_sensor.studies.multiscale_texture import Trial, texture_pair
 from tests.support import shared
 
 

@@ -4,7 +4,7 @@ import pytest
 from swathsift.kernels.fields.multispectral import validity
 from swathsift.kernels.fields.multispectral.estimates import least_squares, maximum_likelihood
 from swathsift.kernels.fields.multispectral.field import KINDS, NeighbourSets
-from swathsift.sim_sensor.studies.multispectral_table import SHAPE, Trial, read_field
+from swathsift.sim_sensor.studies.multispectral_fields import SHAPE, Trial, read_field
 from tests.kernels.fields.multispectral.fields import HALF, four_neighbour_field, random_field
 from tests.support import shared
 

@@ -5,7 +5,7 @@ import json
 import numpy as np
 import pytest
 
-from swathsift.sim_sensor.studies.resemblance import differences
+from swathsift.sim_sensor.studies.multispectral_fields import differences
 from swathsift.stream.formats.images import read_image
 from tests.kernels.fields.multispectral.fields import random_field
 from tests.support import shared

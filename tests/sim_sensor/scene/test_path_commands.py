@@ -8,7 +8,7 @@ from swathsift.sim_sensor.publisher import Publication, publish
 from swathsift.stream.formats.readers import read_flight
 from swathsift.stream.records import Fix, Line
 from swathsift.stream.wire.sensor import SensorDecoder
-from tests.sim_sensor.sortie.flights import small
+from tests.sim_sensor.scene.flights import on_path
 
 SMALL = ("--lines", 60, "--samples", 48, "--bands", 4)
 
@@ -67,7 +67,6 @@ def test_planting_in_a_recording_keeps_its_navigation(cli, tmp_path):
         (("--path", "turn", "--origin", "57"), "--origin"),
         (("--path", "turn", "--nav-noise", "nan,1"), "--nav-noise"),
         (("--path", "turn", "--fov", 120, "--roll", 20), "straight down"),
-        (("--path", "turn", "--target-contrast", 1), "--target-fill"),
         (("--path", "survey", "--lines", "endless"), "straight path"),
         (("--path", "survey", "--lines", 90_000_000), "limit"),
         (("--path", "survey", "flight.hdr"), "flown already"),
@@ -112,7 +111,7 @@ def on_a_boot_clock(flight):
     [("kept", False, False), ("shifted", False, True), ("kept", True, True)],
 )
 def test_lines_and_fixes_are_stamped_with_one_offset_at_any_pace(times, booted, moved):
-    flight, listener = small().flight, Listener()
+    flight, listener = on_path().flight, Listener()
     sent = on_a_boot_clock(flight) if booted else flight
     assert publish(sent, listener, Publication("a", None, times), lambda: False) == 120
     pairs = list(zip(flight.events(), listener.heard[:-1], strict=True))

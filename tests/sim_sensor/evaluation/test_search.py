@@ -6,9 +6,9 @@ import pytest
 
 from swathsift.sim_sensor.evaluation.search import judge
 from swathsift.stream.records import Place, Region
-from tests.sim_sensor.sortie.flights import small
+from tests.sim_sensor.scene.flights import on_path
 
-SORTIE = small("survey", {"targets": 4})
+SORTIE = on_path("survey", {"targets": 4})
 A_METRE = 1 / 111_360  # of latitude, at 57 degrees
 
 
@@ -33,7 +33,8 @@ def judged(*finds):
 def find_of(number, metres_off=0, label=None):
     target = SORTIE.targets[number]
     sighting = next(each for each in SORTIE.sightings if each.target == target)
-    place = Place(target.latitude + metres_off * A_METRE, target.longitude, 3)
+    latitude, longitude = SORTIE.path.position(target.east_m, target.north_m)
+    place = Place(latitude + metres_off * A_METRE, longitude, 3)
     return place, [region_at(sighting.line_min, sighting.sample_min, label)]
 
 
@@ -56,7 +57,7 @@ def test_two_targets_in_one_find_count_once_and_an_unplaced_one_not_at_all():
 
 
 def test_regions_from_the_hover_and_the_turns():
-    starts = {stretch.phase: stretch.line_min for stretch in SORTIE.stretches}
+    starts = {stretch.phase: stretch.line_min for stretch in SORTIE.path.stretches}
     regions = [region_at(starts[phase], 0) for phase in ("hover", "turn", "pass")]
     verdict = judged((None, regions), (None, [region_at(starts["pass"], 9, "glint")]))
     assert (verdict.off_survey, verdict.others, verdict.others_demoted) == (2, 2, 1)

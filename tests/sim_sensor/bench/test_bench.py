@@ -1,16 +1,14 @@
-import inspect
 import itertools
-import pkgutil
 
 import numpy as np
 import pytest
 
-from swathsift.sim_sensor.bench.deployment import Plan, judge
-from swathsift.sim_sensor.bench.erx import TunedErx
-from swathsift.sim_sensor.bench.parts import PARTS, as_rows
+from swathsift.sim_sensor.bench import compare
+from swathsift.sim_sensor.bench.compare import TunedErx
+from swathsift.sim_sensor.bench.deployment import Plan, Trial, judge
 from swathsift.sim_sensor.bench.subject import Probes, Snapshot
-from swathsift.sim_sensor.bench.trial import Trial
-from swathsift.sim_sensor.bench.workload import recorded_workload
+from swathsift.sim_sensor.bench.workload import recorded_workload, simulated_workload
+from swathsift.stream import LineDetector
 from swathsift.stream.formats.flight import Flight
 from tests.feeds import as_lines, noise
 
@@ -50,11 +48,11 @@ def test_a_shortfall_hidden_in_the_queues_fails_too(missing, last_delay_ms, reas
     assert [reason.removesuffix(" at the end") for reason in verdict.reasons] == reasons
 
 
-@pytest.mark.parametrize("target", PARTS.values())
-def test_every_part_can_be_called_with_nothing(target):
-    inspect.signature(pkgutil.resolve_name(f"swathsift.sim_sensor.bench.{target}")).bind()
-
-
-def test_a_parts_figures_are_printed_as_an_outline():
-    figures = {"fits": [{"kind": "msar", "seconds": 1234.5}], "ratio": 2}
-    assert list(as_rows(figures)) == ["fits:", "  kind: msar", "  seconds: 1,234.50", "ratio: 2"]
+def test_a_detector_is_timed_only_once_its_window_is_full(monkeypatch):
+    """Until then it returns no scores, and would look quicker than it is."""
+    detector, rows = LineDetector(64, 4, detector="rx", scales="1,64"), []
+    assert detector.lag > 256
+    push = detector.push
+    monkeypatch.setattr(detector, "push", lambda line: rows.append(len(push(line))))
+    compare._time_in_turns({"slow to fill": detector}, simulated_workload(64, 4), seconds=0)
+    assert sum(rows[-5 * 64 :]) == 5 * 64

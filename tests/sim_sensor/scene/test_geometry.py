@@ -6,11 +6,13 @@ import math
 import numpy as np
 import pytest
 
-from swathsift.sim_sensor.scene.path import on_globe
-from swathsift.sim_sensor.scene.path import ground_seen
-from swathsift.sim_sensor.scene.path import FlightPath, Poses
-from swathsift.sim_sensor.scene.spec import PathSpec
-from tests.sim_sensor.sortie.flights import STEADY, small
+from swathsift.sim_sensor.scene.path import FlightPath, Poses, ground_seen, on_globe
+from swathsift.sim_sensor.scene.spec import PathSpec, SceneSpec
+from tests.sim_sensor.scene.flights import STEADY, on_path
+
+
+def path_of(spec, seconds):
+    return FlightPath(spec, SceneSpec(lines=seconds, rate=1))
 
 
 @pytest.mark.parametrize(
@@ -44,38 +46,36 @@ def test_far_to_the_east_the_flat_grounds_north_is_skewed_as_the_meridians_are()
 
 
 def test_a_west_wind_turns_the_nose_west_but_leaves_the_track():
-    poses = FlightPath(PathSpec(speed=10, wind=10, roll=10, pitch=5), 60).poses(
-        np.arange(0, 60, 0.01)
-    )
+    poses = path_of(PathSpec(speed=10, wind=10, roll=10, pitch=5), 60).poses(np.arange(0, 60, 0.01))
     np.testing.assert_allclose(np.degrees(poses.heading), -45)
     np.testing.assert_allclose([poses.east, poses.north], np.outer([0, 0.1], np.arange(6000)))
     assert np.degrees([poses.roll.min(), poses.pitch.max()]) == pytest.approx([-10, 5], abs=0.01)
 
 
 def test_a_turn_is_banked_as_its_rate_and_speed_demand():
-    poses = FlightPath(PathSpec("turn", **STEADY), 40).poses(np.array([19.5, 20, 20.5, 40]))
+    poses = path_of(PathSpec("turn", **STEADY), 40).poses(np.array([19.5, 20, 20.5, 40]))
     rate = poses.heading[2] - poses.heading[0]
     assert math.tan(poses.roll[1]) == pytest.approx(20 * rate / 9.81, rel=1e-3)
     assert rate > 0 and (poses.heading[3], poses.roll[3]) == pytest.approx((math.pi / 2, 0))
 
 
 def test_a_survey_takes_off_hovers_and_flies_four_overlapping_passes():
-    sortie = small("survey", **STEADY)
-    stretches = [each for each in sortie.stretches if each.phase != "transit"]
+    sortie = on_path("survey", **STEADY)
+    stretches = [each for each in sortie.path.stretches if each.phase != "transit"]
     assert [each.phase for each in stretches] == [
         "take-off",
         "hover",
         "pass",
         *["turn", "pass"] * 3,
     ]
-    assert all(a.line_max + 1 == b.line_min for a, b in itertools.pairwise(sortie.stretches))
+    assert all(a.line_max + 1 == b.line_min for a, b in itertools.pairwise(sortie.path.stretches))
     assert stretches[-1].line_max + 1 == sortie.flight.length
     _, hover, *flown = (
         sortie.path.poses(np.arange(each.line_min + 1, each.line_max) / sortie.scene.rate)
         for each in stretches
     )
     assert np.ptp([hover.east, hover.north, hover.height], axis=1).max() == 0
-    area, swath = sortie.path.area, sortie.spec.swath_m
+    area, swath = sortie.path.area, sortie.path.spec.swath_m
     for number, poses in enumerate(flown[::2]):
         np.testing.assert_allclose(poses.east, number * 0.7 * swath, atol=1e-3)
         assert poses.north.min() < area.south and area.north < poses.north.max()
@@ -88,7 +88,10 @@ def test_fixes_come_at_50_hz_and_their_noise_has_the_spread_asked_for():
     scene = {"lines": 15_000, "targets": 0}
     true, noisy = (
         np.array(
-            [(f.time_ns % 10**15, f.altitude, f.roll) for f in small(scene=scene, **how).fixes()]
+            [
+                (f.time_ns % 10**15, f.altitude, f.roll)
+                for f in on_path(scene=scene, **how).path.fixes()
+            ]
         )
         for how in ({}, {"nav_noise": "2,0.5"})
     )

@@ -6,24 +6,24 @@ import numpy as np
 import pytest
 from scipy.spatial import KDTree
 
+from swathsift.sim_sensor.scene.ground import Mosaic
+from swathsift.sim_sensor.scene.path import GridPath, ground_seen
 from swathsift.sim_sensor.scene.spec import SceneFaults
+from swathsift.sim_sensor.scene.targets import Target, views
 from swathsift.sim_sensor.scene.terrain import MATERIALS, TERRAINS
-from swathsift.sim_sensor.sortie.ground import FixedGround
-from swathsift.sim_sensor.scene.path import ground_seen
 from swathsift.stream.records import Fix, Line
-from tests.sim_sensor.scene.flights import SMOOTH, cube_of
-from tests.sim_sensor.sortie.flights import STEADY, small
+from tests.sim_sensor.scene.flights import SMOOTH, STEADY, cube_of, on_path
 
 
 def test_a_seed_fixes_the_flight():
-    first, again, other = (cube_of(small(scene={"seed": seed})) for seed in (1, 1, 2))
+    first, again, other = (cube_of(on_path(scene={"seed": seed})) for seed in (1, 1, 2))
     np.testing.assert_array_equal(first, again)
     assert (first != other).mean() > 0.9
 
 
 def test_neighbouring_passes_see_the_same_texture_where_they_overlap():
-    sortie = small("survey", {"terrain": "forest", "targets": 0}, **STEADY)
-    cube, passes = cube_of(sortie), [each for each in sortie.stretches if each.phase == "pass"]
+    sortie = on_path("survey", {"terrain": "forest", "targets": 0}, **STEADY)
+    cube, passes = cube_of(sortie), [each for each in sortie.path.stretches if each.phase == "pass"]
     looks = []
     for each in passes[:2]:
         lines = np.arange(each.line_min, each.line_max)
@@ -37,21 +37,21 @@ def test_neighbouring_passes_see_the_same_texture_where_they_overlap():
 
 
 def test_the_mosaic_has_every_terrain_and_no_break_at_the_lattices_edges():
-    sortie = small(scene={"samples": 8000, "bands": 8, "clutter": SMOOTH})
-    ground = FixedGround(sortie.scene, sortie.flight.camera)
+    sortie = on_path(scene={"samples": 8000, "bands": 8})
+    mosaic, wavelengths = Mosaic(sortie.scene), np.array(sortie.flight.camera.wavelengths_nm)
+    spectra = np.stack([terrain.light(wavelengths) for terrain in mosaic.terrains], axis=1)
     east = np.linspace(-9000, 9000, 8000)
-    light = ground.light(east, east / 3)
-    wavelengths = np.array(sortie.flight.camera.wavelengths_nm)
+    light = spectra @ mosaic.cover_at(east, east / 3)
     for terrain in TERRAINS.values():
         ratios = light / terrain.light(wavelengths)[:, None]
         assert (np.ptp(ratios, axis=0) < 0.03).mean() > 0.05
-    close = ground.light(east / 30, east / 90)  # 13 points to a pixel
+    close = spectra @ mosaic.cover_at(east / 30, east / 90)  # 13 points to a pixel
     assert np.abs(np.diff(close[5])).max() < 0.2 * close[5].max()
 
 
 @pytest.mark.parametrize("path", ["straight", "turn", "survey"])
 def test_every_target_is_seen_with_its_materials_spectrum(path):
-    sortie = small(path, {"targets": 6, "target_side": 4}, roll=5, pitch=2)
+    sortie = on_path(path, {"targets": 6, "target_side": 4}, roll=5, pitch=2)
     cube, truth = cube_of(sortie), sortie.flight.truth()
     assert {each.target for each in sortie.sightings} == set(sortie.targets)
     assert collections.Counter(each.material for each in sortie.targets) == {"orange": 3, "blue": 3}
@@ -74,9 +74,9 @@ def test_every_target_is_seen_with_its_materials_spectrum(path):
 
 
 def test_a_survey_sees_targets_in_the_overlaps_twice():
-    sortie = small("survey", {"targets": 30}, **STEADY)
+    sortie = on_path("survey", {"targets": 30}, **STEADY)
     seen = collections.Counter(each.target for each in sortie.sightings)
-    swath = sortie.spec.swath_m
+    swath = sortie.path.spec.swath_m
     for target in sortie.targets:
         off_track = np.abs(target.east_m - np.arange(4) * 0.7 * swath)
         assert seen[target] == (off_track < (swath + target.side_m) / 2).sum()
@@ -84,7 +84,7 @@ def test_a_survey_sees_targets_in_the_overlaps_twice():
 
 
 def test_fixes_surround_the_lines_and_never_come_early():
-    sortie = small(scene={"faults": SceneFaults.parse("dropped-lines=0.1,glint")})
+    sortie = on_path(scene={"faults": SceneFaults.parse("dropped-lines=0.1,glint")})
     events = list(sortie.flight.events())
     times = [event.time_ns for event in events]
     assert times == sorted(times)
@@ -94,8 +94,8 @@ def test_fixes_surround_the_lines_and_never_come_early():
 
 
 def test_an_endless_flight_keeps_meeting_targets_in_flat_memory():
-    sortie = small(scene={"lines": None, "targets": 50}, roll=10, pitch=5)
-    finite = small(scene={"lines": 2000, "targets": 50}, roll=10, pitch=5)
+    sortie = on_path(scene={"lines": None, "targets": 50}, roll=10, pitch=5)
+    finite = on_path(scene={"lines": 2000, "targets": 50}, roll=10, pitch=5)
     rows = sortie.truth_rows()
     np.testing.assert_array_equal(list(itertools.islice(rows, 1900)), finite.flight.truth()[:1900])
     tracemalloc.start()
@@ -107,3 +107,38 @@ def test_an_endless_flight_keeps_meeting_targets_in_flat_memory():
     finally:
         tracemalloc.stop()
     assert sizes[1] < sizes[0] + 20_000
+
+
+@pytest.mark.parametrize("path", ["straight", "turn", "survey"])
+@pytest.mark.parametrize(("contrast", "fill"), [(2, 1), (-0.4, 1), (1, 0.5)])
+def test_a_target_on_a_path_has_its_contrast_and_one_spectrum_on_every_pass(path, contrast, fill):
+    options = {"terrain": "grass", "clutter": SMOOTH, "target_side": 7, "targets": 10}
+    made = on_path(path, options | {"target_contrast": contrast, "target_fill": fill})
+    cube = cube_of(made) - 64
+    ground, changes = np.median(cube, axis=(0, 2)), collections.defaultdict(list)
+    for seen in made.sightings:
+        box = cube[seen.line_min : seen.line_max + 1, :, seen.sample_min : seen.sample_max + 1]
+        if min(box.shape[::2]) >= 5:  # not cut by the swath's edge
+            changes[seen.target].append(box[len(box) // 2, :, box.shape[2] // 2] / ground - 1)
+    assert len(changes) == 10
+    assert any(len(passes) > 1 for passes in changes.values()) == (path == "survey")
+    for first, *later in changes.values():
+        size = np.sign(first.sum()) * np.linalg.norm(first * ground) / np.linalg.norm(ground)
+        assert size == pytest.approx(contrast * fill, abs=0.05)
+        assert all(np.median(np.abs(again - first)) < 0.06 for again in later)
+
+
+@pytest.mark.parametrize("side_m", [0.1, 0.4, 1.7])
+def test_a_targets_shares_of_oblong_pixels_add_up_to_its_area(side_m):
+    class Oblong(GridPath):
+        pixel_m = (0.25, 0.6)
+
+        def seen(self, lines, samples):
+            return super().seen(0.6 * lines, 0.25 * samples)
+
+    first_line = round((38.08 - side_m / 2) / 0.6)  # it ends in the next block of 64 lines
+    target = Target(3.1, 38.08, side_m, 1, 2, None, first_line, sample=9)
+    seen = itertools.islice(views(Oblong(None, 30), [target]), 130)
+    shares = np.concatenate([crossing.shares for view in seen for crossing in view.crossings])
+    assert shares.max() <= 1
+    assert shares.sum() * 0.25 * 0.6 == pytest.approx(side_m**2)
