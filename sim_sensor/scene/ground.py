@@ -101,11 +101,10 @@ class TerrainGround:
         mosaic, texture = self._mosaic, self._texture
         cover = mosaic.cover_at(view.east, view.north) if self._fixed else mosaic.cover(line.seq)
         np.matmul(self._spectra, cover, out=self._light)
-        kinds = cover.argmax(axis=0)
         if isinstance(texture, FixedClutter):
-            self._light *= texture.at(view.east, view.north, kinds)
+            self._light *= texture.at(view.east, view.north, cover.argmax(axis=0))
         else:
-            self._light *= texture.next_line(kinds if self._own_textures else None)
+            self._light *= texture.next_line(cover.argmax(axis=0) if self._own_textures else None)
         return planter.apply(view, self._light)
 
     def read_out(self, line: Line, light: np.ndarray) -> np.ndarray:

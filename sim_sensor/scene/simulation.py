@@ -122,7 +122,7 @@ class Simulation:
         for index, line in enumerate(delivered(self.scene, lines)):
             while fixes and (self.over or fixes[0].time_ns <= (line.time_ns or 0)):
                 yield fixes.popleft()
-            yield dataclasses.replace(line, index=index)
+            yield line if line.index == index else dataclasses.replace(line, index=index)
         yield from fixes
 
     def _captured(self, lines: Iterable[Line]) -> Iterator[Line]:
@@ -136,7 +136,7 @@ class Simulation:
             faults.change_values(values)
             exposure_us = line.exposure_us and line.exposure_us * exposure
             yield dataclasses.replace(
-                line, run=self.run, seq=seq, values=values, exposure_us=exposure_us
+                line, run=self.run, seq=seq, index=seq, values=values, exposure_us=exposure_us
             )
 
     def _blank_events(self) -> Iterator[Line | Fix]:

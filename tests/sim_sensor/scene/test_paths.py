@@ -114,13 +114,14 @@ def test_an_endless_flight_keeps_meeting_targets_in_flat_memory():
 def test_a_target_on_a_path_has_its_contrast_and_one_spectrum_on_every_pass(path, contrast, fill):
     options = {"terrain": "grass", "clutter": SMOOTH, "target_side": 7, "targets": 10}
     made = on_path(path, options | {"target_contrast": contrast, "target_fill": fill})
-    cube = cube_of(made) - 64
+    cube, truth = cube_of(made) - 64, made.flight.truth()
     ground, changes = np.median(cube, axis=(0, 2)), collections.defaultdict(list)
     for seen in made.sightings:
-        box = cube[seen.line_min : seen.line_max + 1, :, seen.sample_min : seen.sample_max + 1]
-        if min(box.shape[::2]) >= 5:  # not cut by the swath's edge
-            changes[seen.target].append(box[len(box) // 2, :, box.shape[2] // 2] / ground - 1)
-    assert len(changes) == 10
+        box = np.s_[seen.line_min : seen.line_max + 1, seen.sample_min : seen.sample_max + 1]
+        pixels = cube.swapaxes(1, 2)[box][truth[box]]
+        if len(pixels) >= 25:  # not a look that only grazes it. The median leaves out its edges.
+            changes[seen.target].append(np.median(pixels, axis=0) / ground - 1)
+    assert len(changes) == (9 if path == "turn" else 10)  # the outer edge sweeps one in 3 lines
     assert any(len(passes) > 1 for passes in changes.values()) == (path == "survey")
     for first, *later in changes.values():
         size = np.sign(first.sum()) * np.linalg.norm(first * ground) / np.linalg.norm(ground)
