@@ -4,7 +4,7 @@ import contextlib
 from dataclasses import dataclass
 from pathlib import Path
 
-from swathsift.sim_sensor.sortie.files import AREA
+from swathsift.sim_sensor.scene.files import AREA
 from swathsift.stream.errors import InputError
 from swathsift.stream.formats.contents import DERIVED_FILES, STORE_FILES, head_of
 from swathsift.stream.formats.locks import folder_lock, is_open_elsewhere
@@ -21,27 +21,33 @@ _OF_A_STORE = (*DERIVED_FILES, ".summary.json.new", ".reserve", ".lock", *revers
 
 @dataclass(frozen=True)
 class Folders:
+    """The places within the demonstration's `--out`."""
+
     top: Path
 
     @property
     def air(self) -> Path:
+        """The pipeline's results folder."""
         return self.top / "air"
 
     @property
     def ground(self) -> Path:
+        """The ground station's results folder."""
         return self.top / "ground"
 
     @property
     def picture(self) -> Path:
+        """The picture of the flight, with targets and regions."""
         return self.top / PICTURE_NAME
 
     @property
     def report(self) -> Path:
+        """The page that opens from disk."""
         return self.top / "report.html"
 
     @property
     def logs(self) -> dict[str, Path]:
-        """By command."""
+        """Each command's log file, by its name."""
         ends = {"sensor": self.air, "run": self.air, "ground": self.ground}
         return {command: folder / f"{command}.log" for command, folder in ends.items()}
 

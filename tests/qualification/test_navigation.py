@@ -6,9 +6,8 @@ import socket
 import numpy as np
 import pytest
 
-from swathsift.sim_sensor.scene.spec import SceneSpec
-from swathsift.sim_sensor.sortie.flight import SimulatedSortie
-from swathsift.sim_sensor.sortie.spec import PathSpec
+from swathsift.sim_sensor.scene.simulation import Simulation
+from swathsift.sim_sensor.scene.spec import PathSpec, SceneSpec
 from swathsift.stream.navigation.survey import load_survey
 from swathsift.stream.navigation.views import FromAircraft
 from swathsift.stream.onboard.runs import MemorySink, RunTracker
@@ -49,9 +48,10 @@ def fly(simulated, **geometry):
 
 def misses_in_pixels(simulated, regions):
     """For each region whose box meets a sighting's, how far that is placed from its target."""
-    pixel_m = simulated.spec.pixel_m(simulated.scene.samples)
+    pixel_m = simulated.path.spec.pixel_m(simulated.scene.samples)
+    places = {t: simulated.path.position(t.east_m, t.north_m) for t in simulated.targets}
     return [
-        np.hypot(*offset(region.place, (seen.target.latitude, seen.target.longitude))) / pixel_m
+        np.hypot(*offset(region.place, places[seen.target])) / pixel_m
         for seen in simulated.sightings
         for region in regions
         if max(seen.line_min, region.line_min) <= min(seen.line_max, region.line_max)
@@ -62,40 +62,41 @@ def misses_in_pixels(simulated, regions):
 @pytest.mark.parametrize("side", [1, 3])
 def test_targets_are_placed_within_a_pixel_through_roll_pitch_and_a_turn(side):
     scene = SceneSpec(1500, 256, 16, terrain="grass", targets=40, target_side=(side,))
-    simulated = SimulatedSortie(scene, PathSpec("turn", roll=10, pitch=5))
+    simulated = Simulation(scene, PathSpec("turn", roll=10, pitch=5))
     misses = np.array(misses_in_pixels(simulated, fly(simulated, gate=False)[1]))
     print(f"{len(misses)} targets, {(misses <= 1).sum()} within; {np.quantile(misses, [0.5, 1])}")
     assert len(misses) >= 10 and np.quantile(misses, 0.9) < 1
 
 
 def test_rays_agree_with_the_simulators():
-    simulated = SimulatedSortie(SceneSpec(1500, 256, 4), PathSpec("turn", roll=10, pitch=5))
+    simulated = Simulation(SceneSpec(1500, 256, 4), PathSpec("turn", roll=10, pitch=5))
     survey = load_survey(resolve_geometry(simulated.flight.geometry))
-    fixes, pixel_m = list(simulated.fixes()), simulated.spec.pixel_m(256)
+    fixes, pixel_m = list(simulated.path.fixes()), simulated.path.spec.pixel_m(256)
     view = FromAircraft(survey, 256)
     for each in fixes:
         view.add(each)
-    for line, truth in list(enumerate(simulated._views()))[::7]:
+    east, north = simulated.path.seen(np.arange(1500), np.arange(256))
+    for line in range(0, 1500, 7):
         time_ns, sample = fixes[0].time_ns + round(line * 1e9 / simulated.scene.rate), line % 256
-        found = offset(view.place(time_ns, line, sample), simulated.spec.origin)
-        assert found == pytest.approx((truth.north[sample], truth.east[sample]), abs=pixel_m / 10)
+        found = offset(view.place(time_ns, line, sample), simulated.path.spec.origin)
+        assert found == pytest.approx((north[line, sample], east[line, sample]), abs=pixel_m / 10)
 
 
 def test_a_straight_pass_with_roll_and_wind_is_never_gated():
     scene = SceneSpec(lines=600, samples=64, bands=8)
-    sortie, _ = fly(SimulatedSortie(scene, PathSpec(roll=10, pitch=5, wind=8, nav_noise=(1, 0.3))))
+    sortie, _ = fly(Simulation(scene, PathSpec(roll=10, pitch=5, wind=8, nav_noise=(1, 0.3))))
     assert sortie.tally.lines_received == 600
 
 
 def test_a_survey_raises_regions_only_on_its_passes():
     scene = SceneSpec(lines=400, samples=128, bands=16, targets=20)
-    simulated = SimulatedSortie(scene, PathSpec("survey", height=60, speed=10))
+    simulated = Simulation(scene, PathSpec("survey", height=60, speed=10))
 
     def phases(regions):
         return [
             stretch.phase
             for region in regions
-            for stretch in simulated.stretches
+            for stretch in simulated.path.stretches
             if stretch.line_min <= region.peak_line <= stretch.line_max
         ]
 

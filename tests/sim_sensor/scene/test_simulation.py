@@ -9,8 +9,8 @@ from hypothesis import strategies as st
 from scipy import ndimage
 
 from swathsift.kernels.clutter.fitting import fit_likelihood
-from swathsift.sim_sensor.camera import BLACK_LEVEL
-from swathsift.sim_sensor.scene.simulation import simulate
+from swathsift.sim_sensor.scene.ground import BLACK_LEVEL
+from swathsift.sim_sensor.scene.simulation import Simulation
 from swathsift.sim_sensor.scene.spec import SceneFaults, SceneSpec
 from swathsift.stream.errors import InputError
 from swathsift.stream.formats.readers import read_flight
@@ -62,11 +62,13 @@ def test_a_target_has_its_size_contrast_and_fill(contrast, fill):
     made = small(**options, target_side=(2, 5), target_contrast=contrast, target_fill=fill)
     planted, bare = cube_of(made), cube_of(small(**options, targets=0))
     assert np.array_equal((planted != bare).any(axis=1), made.flight.truth())
-    assert {target.size for target in made.targets} == {2, 5}
+    assert {target.side_m for target in made.targets} == {2, 5}
     ground = bare.mean(axis=(0, 2)) - BLACK_LEVEL
-    for target in made.targets:
-        pixels = planted[target.line_min : target.line_max + 1, :, target.columns]
-        assert pixels.shape[::2] == (target.size, target.size)
+    for seen in made.sightings:
+        pixels = planted[
+            seen.line_min : seen.line_max + 1, :, seen.sample_min : seen.sample_max + 1
+        ]
+        assert pixels.shape[::2] == (seen.target.side_m, seen.target.side_m)
         change = pixels.mean(axis=(0, 2)) - BLACK_LEVEL - ground
         measured = np.sign(change.sum()) * np.linalg.norm(change) / np.linalg.norm(ground)
         assert measured == pytest.approx(contrast * fill, abs=0.03)
@@ -90,7 +92,8 @@ def test_targets_lie_whole_and_apart_or_are_refused(lines, samples, side, count)
 def test_an_endless_flight_keeps_planting_in_flat_memory():
     made = small(lines=None, samples=32, bands=2, faults=SceneFaults.parse("all"))
     assert (made.flight.length, made.flight.truth) == (None, None)
-    assert len(made.targets_before(6000)) == 36
+    clean = small(lines=None, samples=32, bands=2)
+    assert np.sum(list(itertools.islice(clean.truth_rows(), 6000))) == 36 * 9
     lines, held = made.flight.lines(), []
     tracemalloc.start()
     for _ in range(2):
@@ -101,18 +104,21 @@ def test_an_endless_flight_keeps_planting_in_flat_memory():
 
 
 def test_the_default_detector_finds_the_default_targets_and_little_else():
-    made = simulate(SceneSpec(lines=400, samples=256, targets=12))
+    made = Simulation(SceneSpec(lines=400, samples=256, targets=12))
     cube = np.stack([line.values.T for line in made.flight.lines()])
     regions, count = ndimage.label(score_cube(cube) > 5, np.ones((3, 3)))
-    for target in made.targets:
-        assert regions[target.line_min : target.line_max + 1, target.columns].any()
+    assert len(made.sightings) == 12
+    for seen in made.sightings:
+        assert regions[
+            seen.line_min : seen.line_max + 1, seen.sample_min : seen.sample_max + 1
+        ].any()
     assert count * 1100 < cube.nbytes / 1000
 
 
 def test_planting_in_a_real_flight_changes_only_the_targets():
     cube, own_truth = scene("abu-airport-1")
     real = read_flight(shared("data/scenes/abu-airport-1.mat"))
-    made = simulate(dataclasses.replace(SMALL, targets=5), over=real)
+    made = Simulation(dataclasses.replace(SMALL, targets=5), over=real)
     values = np.stack([line.values.T for line in made.flight.lines()])
     changed = (values != cube).any(axis=2)
     assert values.dtype == cube.dtype
@@ -125,7 +131,7 @@ def test_planting_in_a_real_flight_changes_only_the_targets():
 def test_every_fault_suits_a_flight_of_any_type(tmp_path, dtype):
     np.save(tmp_path / "real.npy", np.full((80, 40, 3), 100, dtype))
     spec = SceneSpec(faults=SceneFaults.parse("all,glint=0.01"), clutter=ClutterSpec(-2, 1))
-    made = simulate(spec, over=read_flight(tmp_path / "real.npy"))
+    made = Simulation(spec, over=read_flight(tmp_path / "real.npy"))
     values = np.stack([line.values for line in made.flight.lines()])
     assert (values.dtype, len(values)) == (dtype, len(made.flight.truth()))
     assert ((values >= 0) & np.isfinite(values)).all()

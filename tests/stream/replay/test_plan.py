@@ -20,7 +20,7 @@ from swathsift.stream.onboard.detect.fused import FusedScorer
 from swathsift.stream.onboard.detect.gmrf import GmrfScorer
 from swathsift.stream.onboard.lines.counts import Counts
 from swathsift.stream.onboard.live.feed.recorder import Recorder
-from swathsift.stream.records import RunEnd, SpectrumFeedback
+from swathsift.stream.records import RunEnd, SpectrumFeedback, SetThreshold
 from swathsift.stream.replay.plan import ReplayOptions, plan_replay
 from swathsift.stream.settings import presets
 from swathsift.stream.settings.clutter import ClutterSpec
@@ -235,7 +235,7 @@ METRES = {"target_size": "2.0m", "fov": 30}
     ],
 )
 def test_a_given_option_replaces_only_what_it_must(tmp_path, flown, given, lost, keeps_orders):
-    path = record(tmp_path, **flown)
+    path = record(tmp_path, first=[SetThreshold(5.0)], **flown)
     assert used(path, **given) == {k: v for k, v in flown.items() if k not in lost} | given
     events = plan(path, **given).flight.events()
     assert any(isinstance(each, SetThreshold) for each in events) == keeps_orders
