@@ -10,6 +10,7 @@ from types import ModuleType
 from typing import Any, TypeVar, cast
 
 import numba
+from numba.core import event
 from numba.core.caching import FunctionCache
 from numba.core.runtime import rtsys
 from numba.extending import register_jitable
@@ -56,6 +57,25 @@ def shared(function: Function) -> Function:
     return cast(
         Function, register_jitable(error_model="numpy", _nrt=True, forceinline=True)(function)
     )
+
+
+def is_compiling() -> bool:
+    """Whether any thread is compiling a kernel, which can take minutes on a small board."""
+    return _compiles.under_way > 0
+
+
+class _Compiles(event.Listener):
+    under_way = 0
+
+    def on_start(self, _: event.Event) -> None:
+        self.under_way += 1
+
+    def on_end(self, _: event.Event) -> None:
+        self.under_way -= 1
+
+
+_compiles = _Compiles()
+event.register("numba:compile", _compiles)
 
 
 def _cached(function: Function, **options: bool) -> Function:

@@ -2,8 +2,7 @@
 
 import numpy as np
 
-from swathsift.kernels.clutter.normals import new_counter
-from swathsift.kernels.clutter.readout import read_out
+from swathsift.kernels.clutter.normals import new_counter, read_out
 from swathsift.sim_sensor.scene.spec import Chance, SceneSpec
 from swathsift.sim_sensor.scene.terrain import band_centres
 from swathsift.stream.errors import InputError

@@ -5,8 +5,12 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import fft
 
-from swathsift.kernels.clutter.correlation_map import CorrelationMap
-from swathsift.kernels.clutter.correlations import Correlation, exponential, of_gaussians
+from swathsift.kernels.clutter.correlations import (
+    Correlation,
+    CorrelationMap,
+    exponential,
+    of_gaussians,
+)
 from swathsift.kernels.clutter.law import ClutterError, Ga0
 
 MAX_PIXELS = 2**25
@@ -41,12 +45,13 @@ class Design:
     repair: Repair | None
 
     def gaussian(self, random: np.random.Generator) -> np.ndarray:
-        """The paper's ζ."""
+        """One unit Gaussian field, (lines, samples): the paper's ζ."""
         torus = self.correlation.shape
         field = fft.irfft2(self.mask * fft.rfft2(random.standard_normal(torus)), torus)
         return field[: self.shape[0], : self.shape[1]]
 
     def draw(self, random: np.random.Generator) -> np.ndarray:
+        """One field of amplitudes, float64 (lines, samples)."""
         gaussian = self.gaussian(random)
         # Interpolating is good to 1e-6, and spares a root-finding for every pixel.
         knots = np.linspace(gaussian.min() - 0.01, gaussian.max() + 0.01, 8192)
@@ -59,7 +64,10 @@ def design(
     shape: tuple[int, int],
     substitute: Correlation | None = None,
 ) -> Design:
-    """Plan fields. An invalid correlation gives way to `substitute`, or else is clipped."""
+    """Plan fields of `shape`, (lines, samples), for `Design.draw` to make.
+
+    A correlation that no field can have gives way to `substitute`, or else is clipped.
+    """
     if min(shape) < 1 or shape[0] * shape[1] > MAX_PIXELS:
         raise ClutterError(
             f"A field must have 1 to {MAX_PIXELS:,} pixels, not {shape[0]} x {shape[1]}."

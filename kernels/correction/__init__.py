@@ -1,1 +1,1 @@
-"""Binning a line, and finding and mending sensor defects in it."""
+"""Binning a line, and finding and repairing sensor defects in it."""

@@ -1,4 +1,4 @@
-"""Averaging contiguous groups of bands."""
+"""Averaging contiguous groups of bands, in (bands, samples) lines."""
 
 import numpy as np
 

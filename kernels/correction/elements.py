@@ -1,7 +1,8 @@
 """A close look at a few bands of a line, for bad elements, noisy columns and noisy bands.
 
 An element is one band of one column. Ground changes all of a pixel's bands together, so a
-value that departs from its neighbours both across track and across bands is the sensor's doing.
+value that departs from its neighbours both across track and across bands is the sensor's doing. An
+element's strikes count the inspections in a row at which it was a spike or stuck.
 """
 
 import numpy as np
@@ -116,8 +117,11 @@ def inspect_bands(
 ) -> int:
     """Update the `characters` and `strikes` of `bands`; return their most strikes.
 
-    `sound` is 1 for a pixel to look at and 0 for a masked one. Departures under `least` are
-    ignored. `roughness` gets the share of `bands` in which each column is noisy.
+    `values`, `strikes` and `last` (each element at its last inspection) are (bands, samples).
+    `characters` is (bands, 4): see `_describe`. `sound`, (samples,), is 1 for a pixel to look at
+    and 0 for a masked one. Departures under `least`, in the values' units, are ignored. `roughness`
+    gets the share of `bands` in which each column is noisy. `scratch` is (SCRATCH_ROWS, samples + 2
+    PAD).
     """
     top, most, share = len(values) - 1, np.int8(0), np.float32(1 / len(bands))
     for s in range(len(roughness)):

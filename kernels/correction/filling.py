@@ -1,4 +1,4 @@
-"""Stand-ins for bad values, bad bands and masked pixels."""
+"""Stand-ins for bad values, bad bands and masked pixels, in (bands, samples) lines."""
 
 import numpy as np
 

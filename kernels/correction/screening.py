@@ -1,4 +1,7 @@
-"""What can be told from one raw line. On sound data these loops stop almost at once."""
+"""What can be told from one raw (bands, samples) line.
+
+On sound data these loops stop almost at once.
+"""
 
 import numpy as np
 
@@ -25,12 +28,8 @@ def _find_flat_pixels(values: np.ndarray, bands: np.ndarray, flat: np.ndarray) -
             start += 1
         while not flat[end - 1]:
             end -= 1
-        marks, row, wanted, count = (
-            flat[start:end],
-            values[band, start:],
-            first[start:],
-            np.int32(0),
-        )
+        marks, row, wanted = flat[start:end], values[band, start:], first[start:]
+        count = np.int32(0)
         for s in range(len(marks)):
             marks[s] &= row[s] == wanted[s]
             count += np.int32(marks[s])

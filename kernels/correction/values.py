@@ -11,6 +11,7 @@ Limits = tuple[float, float, bool]  # a type's least and greatest value, and whe
 
 
 def limits_of(dtype: np.dtype) -> Limits:
+    """The range that `storable` keeps a value of this type within."""
     if dtype.kind == "f":
         return -HUGE, HUGE, False
     return float(np.iinfo(dtype).min), float(np.iinfo(dtype).max), True

@@ -4,19 +4,17 @@ Each line is a row of an int64 table: its number, its address, and the bytes fro
 one sample to the next. Whoever fills the table keeps the lines alive. Nothing checks bounds.
 
 The type of the values is a number, `kind`, so one compiled kernel serves every camera.
+
+On busy ground, slicing the lines with NumPy instead makes the whole pipeline 4% to 20% slower with
+the GMRF detector, and up to 50% with a faster one.
 """
 
-import ctypes
 import math
-from typing import Any
 
 import numpy as np
-from numba import types
-from numba.core import cgutils
-from numba.extending import lower_builtin, type_callable
 
 from swathsift.kernels.jit import brief_kernel, inline, line_kernel
-from swathsift.kernels.simd.lanes import address_of
+from swathsift.kernels.simd.addresses import copy_from, peek
 
 NUMBER, _ADDRESS, _BAND_STEP, _SAMPLE_STEP = range(4)
 NO_LINE = -(2**62)  # the number in a row that is not in use
@@ -25,15 +23,17 @@ _KINDS = ("u2", "i2", "f4", "u1", "f8", "i1", "u4", "i4", "u8", "i8", "f2")
 
 
 def kind_of(dtype: np.dtype) -> int:
+    """The number by which `fetch` knows this type."""
     return _KINDS.index(dtype.str[1:])
 
 
 def empty_table(lines: int) -> np.ndarray:
+    """A table with room for so many lines, and none in it."""
     return np.full((lines, 4), NO_LINE, np.int64)
 
 
 def table_row(number: int, values: np.ndarray) -> tuple[int, ...]:
-    """For a (bands, samples) line in this machine's byte order."""
+    """A table's row for a (bands, samples) line in this machine's byte order."""
     return number, values.__array_interface__["data"][0], *values.strides
 
 
@@ -100,13 +100,13 @@ def cut_box(table: np.ndarray, oldest: int, first: int, left: int, box: np.ndarr
         start = line[_ADDRESS] + left * step
         if step == size:
             for band in range(bands):
-                _copy_from(start + band * line[_BAND_STEP], into, (band, 0), samples * size)
+                copy_from(start + band * line[_BAND_STEP], into, (band, 0), samples * size)
         else:
             for sample in range(samples):
                 for band in range(bands):
                     address = start + sample * step + band * line[_BAND_STEP]
                     for byte in range(size):
-                        into[band, sample * size + byte] = _peek(address + byte, np.uint8)
+                        into[band, sample * size + byte] = peek(address + byte, np.uint8)
 
 
 @inline
@@ -114,7 +114,7 @@ def _fill(pixels: np.ndarray, at: tuple[int, int, int], scalar: type[np.number])
     start, band_step, sample_step = at
     for band in range(pixels.shape[1]):
         for sample in range(len(pixels)):
-            pixels[sample, band] = _peek(start + band * band_step + sample * sample_step, scalar)
+            pixels[sample, band] = peek(start + band * band_step + sample * sample_step, scalar)
 
 
 @inline
@@ -126,31 +126,3 @@ def _half(bits: int) -> float:
     else:
         size = ((1024 + fraction) << (exponent - 1) if exponent else fraction) / 2**24
     return -size if bits >> 15 else size
-
-
-def _peek(address: int, scalar: type[np.number]) -> Any:
-    """The value at an address. Numba compiles the lowerings below instead of these two bodies."""
-    return np.frombuffer(ctypes.string_at(int(address), np.dtype(scalar).itemsize), scalar)[0]
-
-
-def _copy_from(address: int, array: np.ndarray, index: tuple[int, ...], size: int) -> None:
-    ctypes.memmove(array[index[:-1]][index[-1] :].ctypes.data, int(address), size)
-
-
-type_callable(_peek)(lambda _: lambda address, scalar: scalar.instance_type)
-type_callable(_copy_from)(lambda _: lambda address, array, index, size: types.none)
-
-
-@lower_builtin(_peek, types.int64, types.NumberClass)
-def _lower_peek(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-    pointer = context.get_value_type(signature.return_type).as_pointer()
-    return builder.load(builder.inttoptr(arguments[0], pointer), align=1)
-
-
-@lower_builtin(_copy_from, types.int64, types.Array, types.BaseTuple, types.Integer)
-def _lower_copy_from(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-    address, array, index, size = arguments
-    places = zip(cgutils.unpack_tuple(builder, index), signature.args[2], strict=True)
-    target = address_of(context, builder, signature.args[1], array, places)
-    cgutils.raw_memcpy(builder, target, builder.inttoptr(address, target.type), size, 1)
-    return context.get_dummy_value()

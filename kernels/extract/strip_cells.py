@@ -37,4 +37,5 @@ def add_colours(
 
 @inline
 def is_known(value: float, no_data: float) -> bool:
+    """False for NaN, infinity and the no-data value, as float32 holds it."""
     return bool((abs(value) < np.float32(np.inf)) & (value != np.float32(no_data)))

@@ -7,12 +7,9 @@ of the residuals across and along track ignores stripes, and leaves no echo besi
 
 import numpy as np
 
-from swathsift.kernels.fused.edges import MARGIN, pad_mirrored
-from swathsift.kernels.fused.weights import fill_weights
+from swathsift.kernels.detect.mirror import MARGIN, pad_mirrored, reflected
 from swathsift.kernels.jit import inline, kernel, line_kernel
-from swathsift.kernels.mirror import reflected
-from swathsift.kernels.rx.moments import running_weight, update_moments
-from swathsift.kernels.rx.whitening import ridge_for
+from swathsift.kernels.rx.whitening import fill_weights, ridge_for, running_weight, update_moments
 
 REACH = 1  # pixels to each neighbour
 RIDGE = 1e-5  # of the mean variance

@@ -9,12 +9,9 @@ import math
 
 import numpy as np
 
-from swathsift.kernels.fused.edges import MARGIN, mirror_margins
-from swathsift.kernels.fused.weights import fill_weights
+from swathsift.kernels.detect.mirror import MARGIN, mirror_margins, reflected
 from swathsift.kernels.jit import inline, line_kernel
-from swathsift.kernels.mirror import reflected
-from swathsift.kernels.rx.moments import running_weight, update_moments
-from swathsift.kernels.rx.whitening import ridge_for
+from swathsift.kernels.rx.whitening import fill_weights, ridge_for, running_weight, update_moments
 from swathsift.kernels.simd.extremes import lesser
 
 DIRECTIONS = 16

@@ -6,10 +6,9 @@ track, the far contrast's middle value across track, and the colour score.
 
 import numpy as np
 
-from swathsift.kernels.fused.edges import MARGIN, pad_mirrored
+from swathsift.kernels.detect.mirror import MARGIN, pad_mirrored, reflected
 from swathsift.kernels.fused.isolation import FAR_CONTRAST, ISOLATION, NEAR_CONTRAST
 from swathsift.kernels.jit import inline, line_kernel
-from swathsift.kernels.mirror import reflected
 
 SPACING = 3  # clutter is sampled on a 5 × 5 lattice with this step
 REACH = 2 * SPACING

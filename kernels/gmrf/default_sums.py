@@ -1,7 +1,9 @@
 """S, χh, χv and χs for the paper's windows: 15 × 15 pixels, in blocks of 3 × 3.
 
-With the mean m = C / n expanded out, each is a sum of raw products of neighbours, less the dot
-products of `pixel_products`.
+They are the same sums as `general_sums` gives, in about a seventeenth of the time.
+
+With the mean m = C / n expanded out, each is a sum of raw products of neighbours, less dot
+products of sums of pixels. `products.py` has both.
 
 Each line adds its part to two rings of partial sums, `blocks` and `combs`, and a window is put
 together from those. Nothing is ever taken back out of a sum, so nothing drifts and a spike leaves
@@ -10,22 +12,24 @@ no trace. Integers are summed exactly in int32. Products need float64, as most d
 Every sum is filed under the last line and the last column that it covers.
 """
 
+from typing import NamedTuple
+
 import numpy as np
 
 from swathsift.kernels.gmrf.model import CLUTTER, ENERGY, TARGET, Windows
-from swathsift.kernels.gmrf.pixel_products import (
+from swathsift.kernels.gmrf.products import (
     C_C,
     C_T,
     DOT_ROWS,
     PIXEL_ROWS,
     add_group,
+    add_raw_products,
     comb_of,
     line_starts,
     rows_to_fetch,
     three,
 )
-from swathsift.kernels.gmrf.raw_products import add_float_products, add_paired_products
-from swathsift.kernels.gmrf.ring import GROUP, WIDEST_TILE
+from swathsift.kernels.gmrf.ring import GROUP, WIDEST_TILE, Window
 from swathsift.kernels.jit import inline
 from swathsift.kernels.simd.lanes import (
     FLOATS,
@@ -40,7 +44,7 @@ from swathsift.kernels.simd.lanes import (
 )
 from swathsift.kernels.simd.pairs import MOST_ROWS
 
-_PRODUCTS, _DOTS = DOT_ROWS, DOT_ROWS + 5  # in `dots`, the new line's raw products come last
+_PRODUCTS, _DOTS = DOT_ROWS, DOT_ROWS + 5  # where each part of `dots` ends
 _COLUMNS = WIDEST_TILE + LANES
 _SPARE_BANDS = 2  # products read one; the other starts every slot on a cache line
 _CACHED_BYTES = 4 * 2**20  # in a smaller ring, prefetching costs more than it saves
@@ -53,69 +57,61 @@ def ring_bands(bands: int) -> int:
     return bands + -bands % GROUP + _SPARE_BANDS
 
 
-def workspace(ring: np.ndarray, windows: Windows) -> tuple[object, ...]:
-    """The last arguments of `tile_sums`."""
+class Workspace(NamedTuple):
+    """The rings of partial sums, and scratch. Each None selects code as it is compiled."""
+
+    guard: int | None
+    paired: bool | None  # whether values are 16-bit, and so can be multiplied in pairs
+    products: np.ndarray  # (tiles, 2, 4, columns): the raw products of the last two lines
+    blocks: np.ndarray  # (tiles, 15, 4, columns): those summed over blocks, for the last 15
+    combs: np.ndarray  # (tiles, 2, bands, columns): the `comb_of` each band, for the last two
+    pixels: np.ndarray  # scratch: a group of bands' sums of pixels
+    dots: np.ndarray  # scratch: their dot products, and then the new line's raw products
+
+
+def workspace(ring: np.ndarray, windows: Windows) -> Workspace:
+    """What `tile_sums` needs for a ring that is `ring_bands` deep."""
     tiles, _, bands, columns = ring.shape
     exact = np.float64 if ring.dtype.kind == "f" else np.int32
-    products, blocks = aligned_zeros((tiles, 2, 4, columns)), aligned_zeros((tiles, 15, 4, columns))
-    combs = aligned_zeros((tiles, 2, bands, columns), exact)
-    pixels = aligned_zeros((GROUP, PIXEL_ROWS, _COLUMNS), exact)
-    dots = aligned_zeros((_DOTS, _COLUMNS))
-    paired = True if ring.dtype.itemsize == 2 else None
-    return windows.guard or None, products, blocks, combs, pixels, dots, paired
+    return Workspace(
+        guard=windows.guard or None,
+        paired=ring.dtype.itemsize == 2 or None,
+        products=aligned_zeros((tiles, 2, 4, columns)),
+        blocks=aligned_zeros((tiles, 15, 4, columns)),
+        combs=aligned_zeros((tiles, 2, bands, columns), exact),
+        pixels=aligned_zeros((GROUP, PIXEL_ROWS, _COLUMNS), exact),
+        dots=aligned_zeros((_DOTS, _COLUMNS)),
+    )
 
 
 @inline
-def tile_sums(
-    sums: np.ndarray,
-    tile: int,
-    following: int,
-    count: int,
-    turn: int,
-    slots: np.ndarray,
-    fresh: int,
-    ring: np.ndarray,
-    origin: np.ndarray | None,
-    guard: int | None,
-    products: np.ndarray,
-    blocks: np.ndarray,
-    combs: np.ndarray,
-    pixels: np.ndarray,
-    dots: np.ndarray,
-    paired: bool | None,
-) -> None:
-    """Fill `sums` for the window whose lines are in `slots`, of which the last `fresh` are new.
-
-    `turn` counts the windows, and so says where the rings of partial sums have got to. They hold
-    the raw `products` of the last two lines; those summed over `blocks`, for 15 lines; and each
-    band's `combs`, for two. `pixels` and `dots` are scratch. Each None selects code as it is
-    compiled. The `following` tile need not exist.
-    """
+def tile_sums(window: Window, tile: int, count: int, work: Workspace, sums: np.ndarray) -> None:
+    """Fill `sums`, (SUMS, samples), for the `count` samples of a tile (eq. 20-23)."""
+    ring, origin, slots, fresh, row = window
+    guard, combs = work.guard, work.combs
     bands, end = ring.shape[2] - _SPARE_BANDS, LANES + count
-    pixels = shaped(pixels, (GROUP, PIXEL_ROWS, _COLUMNS))
-    dots = shaped(dots, (_DOTS, _COLUMNS))
+    pixels = shaped(work.pixels, (GROUP, PIXEL_ROWS, _COLUMNS))
+    dots = shaped(work.dots, (_DOTS, _COLUMNS))
     is_far = ring.nbytes > _CACHED_BYTES
     paired_bands = _FAR_PAIRED_BANDS if is_far else _PAIRED_BANDS
     for line in range(15 - fresh, 15):
-        now, slot, above = turn + line, slots[line], slots[max(line - 1, 0)]
+        now, slot, above = row + line, slots[line], slots[max(line - 1, 0)]
         starts, since = line_starts(ring, tile, slots, line), 0
         dots[:] = 0.0
         for first in range(0, bands, GROUP):
             stop, at = first + GROUP, (tile, now, first)
             if line >= 12 and is_far:  # earlier lines' combs have left the ring by the last line
-                later = (tile, stop) if stop < bands else (following, 0)
+                later = (tile, stop) if stop < bands else (tile + 1, 0)
                 coming = rows_to_fetch(ring, slots, *later)
                 add_group(ring, origin, starts, guard, combs, at, pixels, dots, end, coming)
             elif line >= 12:
                 add_group(ring, origin, starts, guard, combs, at, pixels, dots, end, None)
-            if paired is None:
-                add_float_products(ring, origin, (tile, slot, above, first), dots[_PRODUCTS:], end)
-            if paired is not None and stop == min(since + paired_bands, bands):
-                x = ring[tile, slot]
-                add_paired_products(x, ring[tile, above], since, stop, dots[_PRODUCTS:], end)
+            if work.paired is None or stop == min(since + paired_bands, bands):
+                where = tile, slot, above, since
+                add_raw_products(ring, origin, work.paired, where, stop, dots[_PRODUCTS:], end)
                 since = stop
-        _sum_blocks(dots, products[tile], blocks[tile], now, end)
-    _sum_window(blocks[tile], turn + 14, guard, sums, end)
+        _sum_blocks(dots, work.products[tile], work.blocks[tile], now, end)
+    _sum_window(work.blocks[tile], row + 14, guard, sums, end)
     _take_off_mean(dots, 216 if guard is None else 144, sums, end)
 
 

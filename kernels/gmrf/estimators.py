@@ -1,8 +1,8 @@
 """Three ways from a table of sums to the Markov coefficients.
 
-Each takes `sums`, (tiles, SUMS, samples); how many samples count in each tile; and the side and
-bands of a block. It fills `betas`, (tiles, 3, samples). An axis of length one, and ground with no
-variation, get coefficients of zero.
+Each takes `sums`, (SUMS, samples); how many of those samples count; and a block's side in pixels
+and its bands. It fills `betas`, (3, samples). An axis of length one, and ground with no variation,
+get coefficients of zero.
 """
 
 import math
@@ -20,44 +20,38 @@ _MOST_STEPS = 40
 
 
 @line_kernel
-def fit_aml(sums: np.ndarray, counts: np.ndarray, side: int, bands: int, betas: np.ndarray) -> None:
+def fit_aml(sums: np.ndarray, count: int, side: int, bands: int, betas: np.ndarray) -> None:
     """Approximate maximum likelihood: just inside the valid region's edge (eq. 44-46)."""
     spatial, spectral = neighbour_eigenvalue(0, side) / 2, neighbour_eigenvalue(0, bands) / 2
     alpha = bands * (side - 1) / (side * (bands - 1)) if min(side, bands) > 1 else 1.0 * (bands > 1)
     in_space = 1.0 * (side > 1)
-    for tile in range(len(sums)):
-        chi_h, chi_v, chi_s = (
-            sums[tile, CLUTTER + 1],
-            sums[tile, CLUTTER + 2],
-            sums[tile, CLUTTER + 3],
-        )
-        beta_h, beta_v, beta_s = betas[tile, 0], betas[tile, 1], betas[tile, 2]
-        for j in range(counts[tile]):
-            h, v, s = in_space * chi_h[j], in_space * chi_v[j], alpha * chi_s[j]
-            reach = (abs(h) + abs(v)) * spatial + abs(s) * spectral
-            gain = XI / reach if reach > 0 else 0.0
-            beta_h[j], beta_v[j], beta_s[j] = gain * h, gain * v, gain * s
+    chi_h, chi_v, chi_s = sums[CLUTTER + 1], sums[CLUTTER + 2], sums[CLUTTER + 3]
+    beta_h, beta_v, beta_s = betas[0], betas[1], betas[2]
+    for j in range(count):
+        h, v, s = in_space * chi_h[j], in_space * chi_v[j], alpha * chi_s[j]
+        reach = (abs(h) + abs(v)) * spatial + abs(s) * spectral
+        gain = XI / reach if reach > 0 else 0.0
+        beta_h[j], beta_v[j], beta_s[j] = gain * h, gain * v, gain * s
 
 
 @kernel
-def fit_ls(sums: np.ndarray, counts: np.ndarray, side: int, bands: int, betas: np.ndarray) -> None:
+def fit_ls(sums: np.ndarray, count: int, side: int, bands: int, betas: np.ndarray) -> None:
     """Least squares (eq. 31), from the reduced sums. It may leave the valid region."""
     system, solution = np.empty((3, 4)), np.empty(3)
-    for tile in range(len(sums)):
-        for j in range(counts[tile]):
-            for axis in range(3):
-                system[axis, axis] = sums[tile, NORMAL + axis, j]
-                system[axis, 3] = 2 * sums[tile, CLUTTER + 1 + axis, j]
-            system[0, 1] = sums[tile, NORMAL + 3, j]
-            system[0, 2] = sums[tile, NORMAL + 4, j]
-            system[1, 2] = sums[tile, NORMAL + 5, j]
-            _solve(system, solution)
-            for axis in range(3):
-                betas[tile, axis, j] = solution[axis]
+    for j in range(count):
+        for axis in range(3):
+            system[axis, axis] = sums[NORMAL + axis, j]
+            system[axis, 3] = 2 * sums[CLUTTER + 1 + axis, j]
+        system[0, 1] = sums[NORMAL + 3, j]
+        system[0, 2] = sums[NORMAL + 4, j]
+        system[1, 2] = sums[NORMAL + 5, j]
+        _solve(system, solution)
+        for axis in range(3):
+            betas[axis, j] = solution[axis]
 
 
 @kernel
-def fit_ml(sums: np.ndarray, counts: np.ndarray, side: int, bands: int, betas: np.ndarray) -> None:
+def fit_ml(sums: np.ndarray, count: int, side: int, bands: int, betas: np.ndarray) -> None:
     """Maximum likelihood within the valid region (eq. 16 and 17), with σ² fitted too.
 
     In θ = (1, −βh, −βv, −βs) / σ² the problem is convex: minimise θ·d − Σ ln λ, where d holds the
@@ -67,20 +61,19 @@ def fit_ml(sums: np.ndarray, counts: np.ndarray, side: int, bands: int, betas: n
     spectral = np.array([neighbour_eigenvalue(index, bands) for index in range(bands)])
     theta, data = np.empty(4), np.empty(4)
     system, step = np.empty((4, 5)), np.empty(4)
-    for tile in range(len(sums)):
-        warm = False
-        for j in range(counts[tile]):
-            squares = sums[tile, CLUTTER, j]
-            if not warm or not 0 < squares < math.inf:
-                theta[:] = 0.0
-                theta[0], warm = 1.0, False
-            if 0 < squares < math.inf:
-                data[0] = side * side * bands
-                for axis in range(1, 4):
-                    data[axis] = 2 * data[0] * (sums[tile, CLUTTER + axis, j] / squares)
-                warm = _descend(theta, data, spatial, spectral, system, step)
-            for axis in range(3):
-                betas[tile, axis, j] = -theta[axis + 1] / theta[0]
+    warm = False
+    for j in range(count):
+        squares = sums[CLUTTER, j]
+        if not warm or not 0 < squares < math.inf:
+            theta[:] = 0.0
+            theta[0], warm = 1.0, False
+        if 0 < squares < math.inf:
+            data[0] = side * side * bands
+            for axis in range(1, 4):
+                data[axis] = 2 * data[0] * (sums[CLUTTER + axis, j] / squares)
+            warm = _descend(theta, data, spatial, spectral, system, step)
+        for axis in range(3):
+            betas[axis, j] = -theta[axis + 1] / theta[0]
 
 
 @inline

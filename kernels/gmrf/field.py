@@ -36,7 +36,7 @@ def _neighbour_spectra(shape: Shape) -> np.ndarray:
 
 
 def eigenvalues(shape: Shape, betas: Betas) -> np.ndarray:
-    """Of A (eq. 15). The field exists where all are positive (eq. 16)."""
+    """The eigenvalues of A, in `shape` (eq. 15). The field exists if all are positive (eq. 16)."""
     return 1 - np.tensordot(betas, _neighbour_spectra(shape), 1)
 
 
@@ -48,7 +48,7 @@ def _valid_eigenvalues(shape: Shape, betas: Betas) -> np.ndarray:
 
 
 def synthesize(shape: Shape, betas: Betas, count: int, random: np.random.Generator) -> np.ndarray:
-    """`count` independent fields whose covariance is exactly A⁻¹, so σ² is 1."""
+    """Independent fields, (count, *shape), whose covariance is exactly A⁻¹, so σ² is 1."""
     spectrum = random.standard_normal((count, *shape)) / np.sqrt(_valid_eigenvalues(shape, betas))
     return scipy.fft.dstn(spectrum, type=1, axes=(1, 2, 3), norm="ortho")
 
@@ -70,19 +70,22 @@ def negative_log_likelihood(sums: np.ndarray, shape: Shape, betas: Betas) -> flo
 
 
 def field_sums(fields: np.ndarray) -> np.ndarray:
-    """The estimators' table of sums, (1, SUMS, fields), taking each field as a zero-mean block."""
-    sums = np.zeros((1, SUMS, len(fields)))
+    """The estimators' table of sums, (SUMS, fields), taking each field as a zero-mean block."""
+    sums = np.zeros((SUMS, len(fields)))
     for first, forms in (CLUTTER, PAIR_FORMS), (NORMAL, NORMAL_FORMS):
-        sums[0, first : first + len(forms)] = [_quadratic_form(fields, form) for form in forms]
+        sums[first : first + len(forms)] = [_quadratic_form(fields, form) for form in forms]
     return sums
 
 
 def estimate(fields: np.ndarray, estimator: str) -> np.ndarray:
-    """The coefficients, (fields, 3), of fields with as many lines as samples."""
+    """The coefficients, (fields, 3), by `aml`, `ls` or `ml`.
+
+    `fields` is (fields, lines, samples, bands), with as many lines as samples and a mean of zero.
+    """
     count, side, _, bands = fields.shape
-    betas = np.empty((1, 3, count))
-    ESTIMATORS[estimator](field_sums(fields), np.array([count]), side, bands, betas)
-    return betas[0].T
+    betas = np.empty((3, count))
+    ESTIMATORS[estimator](field_sums(fields), count, side, bands, betas)
+    return betas.T
 
 
 def _quadratic_form(fields: np.ndarray, form: Form) -> np.ndarray:

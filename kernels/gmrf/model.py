@@ -18,7 +18,7 @@ Form = tuple[int, int, int]
 PAIR_FORMS = ((0, 0, 0), (1, 0, 0), (0, 1, 0), (0, 0, 1))  # S, χh, χv, χs (eq. 20-23)
 NORMAL_FORMS = ((2, 0, 0), (0, 2, 0), (0, 0, 2), (1, 1, 0), (1, 0, 1), (0, 1, 1))  # eq. 32-37
 
-# Where they start in a table of sums, (tiles, SUMS, samples).
+# Where they start in a table of sums, (SUMS, samples).
 CLUTTER = 0  # PAIR_FORMS of the clutter, less its mean spectrum
 TARGET = 4  # PAIR_FORMS of the target, less the same mean
 ENERGY = 8  # the clutter's S before the mean came off, which sets the size of rounding errors
@@ -41,6 +41,7 @@ class Windows(NamedTuple):
 
     @property
     def clutter_pixels(self) -> int:
+        """How many pixels the field is estimated from."""
         return self.processing**2 - self.hole**2
 
 

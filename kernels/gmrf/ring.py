@@ -10,9 +10,9 @@ from typing import NamedTuple
 
 import numpy as np
 
+from swathsift.kernels.detect.mirror import reflected
 from swathsift.kernels.jit import inline, line_kernel
-from swathsift.kernels.mirror import reflected
-from swathsift.kernels.simd.lanes import LANES, copy, copy_uncached, load, load_floats, prefetch
+from swathsift.kernels.simd.lanes import LANES, copy, load, load_floats, prefetch
 
 _USUAL_TILE = 128  # keeps a tile's scratch rows in the first-level cache
 _MOST_USUAL_TILES = 16  # beyond these, threads get even enough shares of wider ones
@@ -20,7 +20,6 @@ WIDEST_TILE = 160  # where that saves a tile, and so its margin
 GROUP = 4  # bands whose products add up in registers; `prefetch` counts on four
 _AHEAD = 3  # bands
 _TILES_A_SWEEP = 8  # more would be more streams of writes than a processor can follow
-_AHEAD_IN_A_ROW = 512  # samples
 _PIECE = 32  # values; a copy of constant size is a vector move, not a call
 
 
@@ -34,6 +33,16 @@ class Tiling(NamedTuple):
     # Where each tile's columns come from. A row holds the unmirrored ones' first column, first
     # sample and count; then how many are mirrored; then the column and sample of each of those.
     sources: np.ndarray
+
+
+class Window(NamedTuple):
+    """The lines that one row of scores is worked out from."""
+
+    ring: np.ndarray
+    origin: np.ndarray | None  # (tiles, bands): taken off floats, or an offset would cost digits
+    slots: np.ndarray  # where its lines are in the ring, oldest first
+    fresh: int  # how many of its last lines have not been summed yet
+    row: int  # counted from the start of the stretch
 
 
 def tile_swath(samples: int, window: int, parts: int) -> list[Tiling]:
@@ -60,6 +69,7 @@ def _tiling(starts: list[int], span: int, samples: int, window: int) -> Tiling:
 
 
 def whole_vectors(count: int) -> int:
+    """`count`, rounded up to a multiple of LANES."""
     return count + -count % LANES
 
 
@@ -68,31 +78,6 @@ def load_line(line: np.ndarray, sources: np.ndarray, ring: np.ndarray, slot: int
     """Copy a (bands, samples) line into a slot of the ring."""
     for first in range(0, len(ring), _TILES_A_SWEEP):
         _load_tiles(line, sources[first:], ring[first : first + _TILES_A_SWEEP], slot)
-
-
-@line_kernel
-def load_line_uncached(line: np.ndarray, sources: np.ndarray, ring: np.ndarray, slot: int) -> None:
-    """`load_line` for a ring that no cache can hold, and a window of at most LANES samples.
-
-    Two bands of a tile fill whole cache lines, if the ring has an even number of bands.
-    """
-    for tile in range(len(ring)):
-        if _is_mirrored(sources, tile):
-            _load_tiles(line, sources[tile:], ring[tile : tile + 1], slot)
-    for first in range(0, len(line), 2):
-        for tile in range(len(ring)):
-            if _is_mirrored(sources, tile):
-                continue
-            shift = sources[tile, 1] - sources[tile, 0]  # from a column to its sample
-            for band in range(first, min(first + 2, len(line))):
-                for j in range(0, ring.shape[3], LANES):
-                    prefetch(line, (band, shift + j + _AHEAD_IN_A_ROW))
-                    copy_uncached(line, (band, shift + j), ring, (tile, slot, band, j))
-
-
-@inline
-def _is_mirrored(sources: np.ndarray, tile: int) -> bool:
-    return sources[tile, 3] > 0
 
 
 @inline
@@ -125,6 +110,7 @@ def read(ring: np.ndarray, origin: np.ndarray | None, tile: int, band: int, at: 
 def read_floats(
     ring: np.ndarray, origin: np.ndarray | None, at: tuple[int, int, int, int]
 ) -> np.ndarray:
+    """`load_floats` at (tile, slot, band, column), less the tile's origin."""
     if origin is None:
         return load_floats(ring, at)
     return load_floats(ring, at) - origin[at[0], at[2]]

@@ -1,1 +1,1 @@
-"""What scoring at several scales, and on logarithms, needs of any detector."""
+"""What scoring at several scales needs of any detector."""

@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from swathsift.kernels.jit import inline, kernel
+from swathsift.kernels.jit import inline, kernel, long_line_kernel
 
 _LARGEST = float(np.finfo(np.float32).max)
 
@@ -18,28 +18,34 @@ def add_share(total: np.ndarray, line: np.ndarray, share: float) -> None:
             total[band, sample] += weight * line[band, sample]
 
 
-@kernel
-def take_cells(total: np.ndarray, scale: int, cells: np.ndarray) -> None:
-    """Average `total` over each `scale` samples, and clear it.
+@long_line_kernel
+def add_cell_means(cells: np.ndarray, line: np.ndarray, width: int) -> None:
+    """Add a (bands, samples) line's mean over each `width` samples to float (bands, cells).
 
-    The last cell takes the remainder too: a narrow cell would be noisier, and look like a target.
+    The last cell takes all the samples that are left, be they fewer than `width` or more.
     """
-    bands, samples = total.shape
     last = cells.shape[1] - 1
-    share = total.dtype.type(1 / scale)
-    for band in range(bands):
-        values, means = total[band], cells[band]
-        for cell in range(last):
-            means[cell] = share * values[np.uintp(cell * scale)]
-        for offset in range(1, scale):
-            for cell in range(last):
-                means[cell] += share * values[np.uintp(cell * scale + offset)]
-        rest = 0.0
-        for sample in range(last * scale, samples):
-            rest += values[sample] / (samples - last * scale)
-        means[last] = rest
-        for sample in range(samples):
-            values[sample] = 0
+    rest = line.shape[1] - last * width
+    for band in range(len(line)):
+        into, values = cells[band], line[band]
+        if width == 2:  # the usual widths are spelt out, since only a constant stride vectorises
+            _add_means(into, values, last, 2)
+        elif width == 4:
+            _add_means(into, values, last, 4)
+        else:
+            _add_means(into, values, last, width)
+        _add_means(into[last:], values[last * width :], 1, rest)
+
+
+@inline
+def _add_means(into: np.ndarray, values: np.ndarray, cells: int, width: int) -> None:
+    kind = into.dtype.type
+    share = kind(1 / width)
+    for cell in range(cells):
+        total = kind(0)
+        for offset in range(width):
+            total += kind(values[np.uintp(cell * width + offset)])
+        into[cell] += share * total
 
 
 @kernel

@@ -10,8 +10,7 @@ import math
 import numpy as np
 
 from swathsift.kernels.jit import brief_kernel, inline, kernel
-from swathsift.kernels.rx.moments import update_moments
-from swathsift.kernels.rx.whitening import cholesky, ridge_for, whiten
+from swathsift.kernels.rx.whitening import invert_factor, ridge_for, update_moments
 
 GATE = 3.0  # a pixel less far along every spectrum, in standard deviations, matches none
 NOISE_SHARE = 0.5  # of the background's own scatter, which is not held against a pixel
@@ -43,6 +42,7 @@ def sum_bands(
 
 @brief_kernel
 def calibrate_sums(sums: np.ndarray, dark: np.ndarray, gains: np.ndarray) -> None:
+    """Turn `sums` into (sums − dark) × gains in place. All are float32 (bins, samples)."""
     for group in range(len(sums)):
         total, offset, gain = sums[group], dark[group], gains[group]
         for sample in range(len(total)):
@@ -59,16 +59,13 @@ def aim(
 ) -> None:
     """Renew the `whitener`, L⁻¹ of the covariance L Lᵀ, and the matched filters for `spectra`.
 
-    `spectra` is (n, bins) and `filters` (n + 1, bins), with the mean's own last. A filter's output
-    has unit variance on the background, and is zero for any multiple of the mean.
+    `whitener` is (bins, bins), and zero above its diagonal. `spectra` is (n, bins) and `filters`
+    (n + 1, bins), with the mean's own last. A filter's output has unit variance on the background,
+    and is zero for any multiple of the mean.
     """
     count, bins = spectra.shape
     ridge = ridge_for(mean, covariance, 1e-6) + SPECTRUM_ERROR**2 * dot(mean, mean) / bins
-    factor, identity = np.zeros((bins, bins)), np.zeros((bins, bins), np.float32)
-    for i in range(bins):
-        identity[i, i] = 1
-    cholesky(covariance, ridge, factor)
-    whiten(identity, np.zeros(bins), factor, whitener)
+    invert_factor(covariance, ridge, whitener)
     light, direction = np.zeros(bins), np.empty(bins)
     for j in range(count, -1, -1):
         for i in range(bins):
@@ -229,6 +226,7 @@ def _squared_distance(centred: np.ndarray, whitener: np.ndarray) -> float:
 
 @inline
 def dot(a: np.ndarray, b: np.ndarray) -> float:
+    """The dot product of two short vectors, without the cost of a call to BLAS."""
     total = 0.0
     for i in range(len(a)):
         total += a[i] * b[i]

@@ -3,8 +3,7 @@
 import numpy as np
 
 from swathsift.kernels.jit import inline, line_kernel
-from swathsift.kernels.rx.moments import running_weight, update_moments
-from swathsift.kernels.rx.whitening import cholesky, ridge_for
+from swathsift.kernels.rx.whitening import cholesky, ridge_for, running_weight, update_moments
 from swathsift.kernels.simd.lanes import LANES, load, store
 
 RIDGE = 1e-6  # of the mean variance

@@ -1,1 +1,1 @@
-"""Vector helpers. With `jit.py`, the only code that touches Numba's internals."""
+"""Vectors and addresses. With `jit.py`, the only code that touches Numba's internals."""

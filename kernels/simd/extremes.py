@@ -14,10 +14,12 @@ from numba.extending import lower_builtin, type_callable
 
 
 def lesser(a: np.float32, b: np.float32) -> np.float32:
+    """The lesser, or the one that is not NaN."""
     return np.fmin(a, b)
 
 
 def greater(a: np.float32, b: np.float32) -> np.float32:
+    """The greater, or the one that is not NaN."""
     return np.fmax(a, b)
 
 

@@ -56,6 +56,7 @@ def load_floats(array: np.ndarray, index: Index) -> np.ndarray:
 
 
 def store(array: np.ndarray, index: Index, values: np.ndarray) -> None:
+    """Write lanes of the array's own type from `index` on, along its last axis."""
     _run(array, index, len(values))[:] = values
 
 
@@ -72,15 +73,6 @@ def behind(before: np.ndarray, values: np.ndarray, steps: int) -> np.ndarray:
 def copy(source: np.ndarray, start: Index, array: np.ndarray, index: Index, count: int) -> None:
     """Copy a run between arrays of one type. Numba's slices would go a value at a time."""
     _run(array, index, count)[:] = _run(source, start, count)
-
-
-def copy_uncached(source: np.ndarray, start: Index, array: np.ndarray, index: Index) -> None:
-    """`copy` LANES values past the caches, which then need not fetch what is overwritten.
-
-    They must land on a multiple of LANES in an aligned array. It is fast only if whole cache lines
-    are written, one after another.
-    """
-    copy(source, start, array, index, LANES)
 
 
 def prefetch(array: np.ndarray, index: Index) -> None:
@@ -101,17 +93,21 @@ def prefetch_row(rows: np.ndarray, row: int) -> None:
 
 @inline
 def four_rows(table: np.ndarray, first: int, j: int) -> tuple[np.ndarray, ...]:
+    """FLOATS values from column `j` of each of four rows, from row `first` down."""
     a, b = load_floats(table, (first, j)), load_floats(table, (first + 1, j))
     return a, b, load_floats(table, (first + 2, j)), load_floats(table, (first + 3, j))
 
 
 @inline
 def store_rows(table: np.ndarray, first: int, j: int, rows: tuple[np.ndarray, ...]) -> None:
+    """Write lanes at column `j` of successive rows, from row `first` down."""
     for row in range(len(rows)):
         store(table, (first + row, j), rows[row])
 
 
 class Lanes(types.Type):
+    """Numba's type for `count` values of one `element` type, held as an LLVM vector."""
+
     def __init__(self, element: Any, count: int) -> None:
         self.element, self.count = element, count
         super().__init__(f"Lanes({count} x {element})")
@@ -135,7 +131,6 @@ type_callable(store)(lambda _: lambda array, index, values: types.none)
 type_callable(prefetch)(lambda _: lambda array, index: types.none)
 type_callable(shaped)(lambda _: lambda array, shape: array)
 type_callable(copy)(lambda _: lambda source, start, array, index, count: types.none)
-type_callable(copy_uncached)(lambda _: lambda source, start, array, index: types.none)
 
 
 @infer_global(behind)
@@ -229,17 +224,6 @@ def _copy(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
     source = _address(context, builder, signature.args, arguments)
     target = _address(context, builder, signature.args[2:], arguments[2:])
     cgutils.raw_memcpy(builder, target, source, arguments[4], signature.args[0].dtype.bitwidth // 8)
-    return context.get_dummy_value()
-
-
-@lower_builtin(copy_uncached, types.Array, types.BaseTuple, types.Array, types.BaseTuple)
-def _copy_uncached(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-    size = LANES * signature.args[0].dtype.bitwidth // 8
-    run = ir.VectorType(cgutils.int32_t, size // 4).as_pointer()
-    source = builder.bitcast(_address(context, builder, signature.args, arguments), run)
-    target = builder.bitcast(_address(context, builder, signature.args[2:], arguments[2:]), run)
-    written = builder.store(builder.load(source, align=1), target, align=min(size, _CACHE_LINE))
-    written.set_metadata("nontemporal", builder.module.add_metadata([cgutils.int32_t(1)]))
     return context.get_dummy_value()
 
 

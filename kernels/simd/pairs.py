@@ -32,6 +32,7 @@ def load_pairs(rows: np.ndarray, first: int, start: int, part: int) -> np.ndarra
 
 
 def no_products() -> Products:
+    """Totals of zero, for `add_products` to start from."""
     return np.zeros(_WIDTH, np.int32), np.zeros(_WIDTH, np.int32)
 
 

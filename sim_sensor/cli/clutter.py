@@ -106,8 +106,7 @@ def _law(
     image: np.ndarray | None,
     fit: str,
 ) -> "Ga0":
-    from swathsift.kernels.clutter.fitting import FITS
-    from swathsift.kernels.clutter.law import Ga0
+    from swathsift.kernels.clutter.law import FITS, Ga0
 
     if image is None:
         law = Ga0(_USUAL_ALPHA if alpha is None else alpha, 1.0, 1.0 if looks is None else looks)

@@ -7,7 +7,7 @@ import numpy as np
 
 from swathsift.kernels.fields.multispectral import endless
 from swathsift.kernels.fields.multispectral.components import LineMeans, MinorLines, steer
-from swathsift.kernels.fields.multispectral.likeness import Likeness, pin, standardiser
+from swathsift.kernels.fields.multispectral.endless import Likeness, pin, standardiser
 from swathsift.sim_sensor.scene.spec import Chance, SceneSpec
 from swathsift.sim_sensor.scene.targets import Planter
 from swathsift.stream.formats.models.multispectral import MultispectralParameters

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from swathsift.kernels.clutter.lattice import FixedClutter, nodes_around
+from swathsift.kernels.clutter.injector import FixedClutter, nodes_around
 from swathsift.kernels.clutter.law import Ga0
 from swathsift.kernels.clutter.normals import new_counter
 from swathsift.sim_sensor.scene.spec import Chance, SceneSpec

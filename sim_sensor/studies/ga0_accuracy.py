@@ -5,9 +5,8 @@ import itertools
 import numpy as np
 from scipy import stats
 
-from swathsift.kernels.clutter.fitting import FITS
 from swathsift.kernels.clutter.injector import ClutterField
-from swathsift.kernels.clutter.law import Ga0
+from swathsift.kernels.clutter.law import FITS, Ga0
 from swathsift.kernels.clutter.synthesis import exponential_design
 from swathsift.sim_sensor.tables import table
 

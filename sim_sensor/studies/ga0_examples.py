@@ -8,9 +8,8 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from swathsift.kernels.clutter import correlations
-from swathsift.kernels.clutter.correlation_map import CorrelationMap
-from swathsift.kernels.clutter.fitting import fit_moments
-from swathsift.kernels.clutter.law import Ga0
+from swathsift.kernels.clutter.correlations import CorrelationMap
+from swathsift.kernels.clutter.law import Ga0, fit_moments
 from swathsift.kernels.clutter.synthesis import design
 from swathsift.sim_sensor.plots import save_plot
 from swathsift.sim_sensor.studies.ga0_accuracy import accuracy_table

@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from swathsift.kernels.clutter.correlation_map import CorrelationMap
+from swathsift.kernels.clutter.correlations import CorrelationMap
 from swathsift.kernels.clutter.law import Ga0
 from swathsift.sim_sensor.plots import save_plot
 from swathsift.sim_sensor.tables import table

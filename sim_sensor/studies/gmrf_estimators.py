@@ -129,7 +129,7 @@ def _falls(values: list[float]) -> bool:
 def _draw_surfaces(figure: "Figure", steps: int) -> None:
     grid, random = np.linspace(-0.5, 0.5, steps), np.random.default_rng(0)
     for panels, (title, truth) in zip(figure.subplots(2, 3), SURFACES.items(), strict=True):
-        sums = field.field_sums(field.synthesize(SHAPE, truth, 1, random))[0, :, 0]
+        sums = field.field_sums(field.synthesize(SHAPE, truth, 1, random))[:, 0]
         for axes, (x, y) in zip(panels, itertools.combinations(range(3), 2), strict=True):
             surface, betas = np.empty((steps, steps)), list(truth)
             for row, column in np.ndindex(surface.shape):

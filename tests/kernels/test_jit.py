@@ -1,10 +1,13 @@
 """A bad compile cache costs time, never a result."""
 
 import os
+import re
 import subprocess
 import sys
 
 import pytest
+
+from tests.support import ROOT
 
 CALLEE = """
 from swathsift.kernels.jit import inline
@@ -68,3 +71,13 @@ def test_kernels_run_with_nowhere_to_write(advance, tmp_path):
     blocked = tmp_path / "__pycache__"
     blocked.write_text("a file where each cache's folder would go")
     assert advance(HOME=str(blocked), XDG_CACHE_HOME=str(blocked)) == (11, 0)
+
+
+def test_only_jit_and_simd_import_numba():
+    users = {
+        file.relative_to(ROOT).parts[:2]
+        for folder in ("kernels", "stream", "sim_sensor")
+        for file in (ROOT / folder).rglob("*.py")
+        if re.search(r"^\s*(from|import) (numba|llvmlite)", file.read_text("utf-8"), re.MULTILINE)
+    }
+    assert users == {("kernels", "jit.py"), ("kernels", "simd")}

@@ -1,12 +1,27 @@
-"""Least-squares and maximum-likelihood estimates, from a zero-mean image in which NaN is a gap."""
+"""Least-squares and maximum-likelihood estimates of a field.
+
+Images are (lines, samples, bands) with a mean of zero, and NaN is a gap. All that an estimate needs
+from one is its covariances at a few lags.
+"""
 
 import numpy as np
 import scipy.linalg
+from scipy import ndimage, sparse
 
-from swathsift.kernels.fields.multispectral.field import Field, FieldError, NeighbourSets, mirrored
-from swathsift.kernels.fields.multispectral.objective import Objective
-from swathsift.kernels.fields.multispectral.sample import Sample
-from swathsift.kernels.fields.multispectral.validity import made_valid
+from swathsift.kernels.fields.multispectral.field import (
+    GRID,
+    Field,
+    FieldError,
+    NeighbourSets,
+    Shape,
+    frequencies,
+    made_valid,
+    mirrored,
+    never_vanishes,
+    nowhere_zero,
+    phases,
+    shares,
+)
 
 _PIXELS_PER_TERM = 4
 _DEGENERATE = 1e-10  # of a band's variance
@@ -14,9 +29,150 @@ _MOST_STEPS = 200
 _TOLERANCE = 1e-5  # in J for each pixel: under 0.1 in the log-likelihood of 128 × 128
 _FLATTEST = 1e-3  # the least curvature that a step assumes, as a share of the data's
 
+_BRIDGED = 2  # pixels
+
+
+def filled(image: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Each pixel that has a NaN replaced by the nearest whole one, and how far off that is."""
+    missing = np.isnan(image).any(axis=2)
+    if not missing.any():
+        return image, np.zeros(missing.shape)
+    distances, nearest = ndimage.distance_transform_edt(missing, return_indices=True)
+    return image[tuple(nearest)], distances
+
+
+def bridged(image: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """A zero-mean image without NaN, and which of its pixels have a value.
+
+    A pixel near data copies the nearest, and the rest are zero. So neither scattered gaps nor wide
+    holes lower the correlations much, and the covariances stay those of a real image, as they must
+    for the likelihood to have a maximum.
+    """
+    image, distances = filled(image)
+    near = distances <= _BRIDGED
+    return image if near.all() else np.where(near[..., None], image, 0), near
+
+
+class Sample:
+    """A zero-mean (lines, samples, bands) image on a torus, with each band brought to unit size."""
+
+    def __init__(self, image: np.ndarray) -> None:
+        image, counted = bridged(image)
+        self.pixels = int(counted.sum())
+        self.scales = np.sqrt(np.einsum("lsi,lsi->i", image, image) / self.pixels)
+        self._image = image / self.scales
+        self._covariances: dict[tuple[int, int], np.ndarray] = {}
+
+    def covariance(self, lag: np.ndarray) -> np.ndarray:
+        """The mean of y_i(s) y_j(s + lag): the paper's R_ij, for each pixel."""
+        key = (int(lag[0]), int(lag[1]))
+        if key < (0, 0):
+            return self.covariance(-lag).T
+        if key not in self._covariances:
+            shifted = np.roll(self._image, (-key[0], -key[1]), (0, 1))
+            sums = np.tensordot(self._image, shifted, ((0, 1), (0, 1)))
+            self._covariances[key] = sums / self.pixels
+        return self._covariances[key]
+
+    def gram(self, offsets: np.ndarray) -> np.ndarray:
+        """The covariance of a whole neighbourhood, ordered by offset and then by band."""
+        return np.block([[self.covariance(q - r) for q in offsets] for r in offsets])
+
+
+class Objective:
+    """The paper's objective J (eq. 23 and 44) for each pixel, with its first two derivatives.
+
+    The unknowns are the field's taps, which hold ρ as well as θ. With M(ω) their response, J is |M
+    y|² − 2 log |det M| for an MSAR, and yᵀ M y − log det M for an MMRF, which is convex. It keeps
+    the field valid on the given `torus`, as the paper asks, or without one at any size.
+    """
+
+    def __init__(self, kind: str, sets: NeighbourSets, sample: Sample, torus: Shape | None) -> None:
+        lattice = torus or GRID
+        self._is_valid = never_vanishes if torus is None else nowhere_zero
+        self._simultaneous = kind == "msar"
+        self._power = 2 if self._simultaneous else 1
+        self._shape = count, bands, _ = sets.used.shape
+        self._ties = _ties(kind, sets)
+        self._phases = phases(sets.offsets, *frequencies(lattice))
+        self._shares = shares(lattice).ravel()
+        sums = (sets.offsets[:, None] + sets.offsets).reshape(-1, 2)
+        sums, where = np.unique(sums, axis=0, return_inverse=True)
+        self._sum_index = where.reshape(count, count)
+        self._sum_phases = phases(sums, *frequencies(lattice)).reshape(-1, len(sums)).T
+
+        # The data's part of J is x · linear + x · quadratic · x / 2.
+        self._linear = np.zeros(self._ties.shape[1])
+        self.quadratic = np.zeros((self._linear.size,) * 2)
+        if self._simultaneous:
+            gram = sample.gram(sets.offsets).reshape(count, bands, count, bands)
+            self.quadratic = self._tied(2 * np.einsum("rjql,ik->rijqkl", gram, np.eye(bands)))
+        else:
+            self._linear = self._ties.T @ np.ravel([*map(sample.covariance, sets.offsets)])
+
+    def taps(self, unknowns: np.ndarray) -> np.ndarray:
+        """The (R, bands, bands) taps that a vector of unknowns stands for."""
+        return (self._ties @ unknowns).reshape(self._shape)
+
+    def unknowns(self, taps: np.ndarray) -> np.ndarray:
+        """The vector of unknowns for (R, bands, bands) taps. Tied ones are averaged."""
+        return (self._ties.T @ taps.ravel()) / self._ties.sum(axis=0)
+
+    def value(self, unknowns: np.ndarray) -> float:
+        """Infinite outside the valid region, which keeps a line search inside it."""
+        matrices = self._response(unknowns)
+        if self._simultaneous:
+            determinants = np.linalg.det(matrices)
+            if not self._is_valid(determinants):
+                return np.inf
+            logs = np.log(np.abs(determinants))
+        else:
+            try:
+                roots = np.linalg.cholesky(matrices)
+            except np.linalg.LinAlgError:
+                return np.inf
+            logs = 2 * np.log(np.diagonal(roots, axis1=2, axis2=3).real).sum(axis=2)
+        data = unknowns @ (self._linear + self.quadratic @ unknowns / 2)
+        return float(data - self._power * self._shares @ logs.ravel())
+
+    def derivatives(self, unknowns: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """The gradient (eq. 26, 45 and 46, where a cofactor over det M is M⁻¹), and the Hessian."""
+        count, bands, _ = self._shape
+        inverses = np.linalg.inv(self._response(unknowns)).reshape(-1, bands * bands)
+        weighted = self._power * self._shares[:, None] * inverses
+        slopes = (self._phases.reshape(-1, count).T @ weighted).real.reshape(self._shape)
+        gradient = self._linear + self.quadratic @ unknowns
+        gradient -= self._ties.T @ slopes.swapaxes(1, 2).ravel()
+
+        # Between taps ij(r) and kl(q) it is the mean of M⁻¹_jk M⁻¹_li exp(iω · (r + q)).
+        by_sum = np.array([((weighted.T * turn) @ inverses).real for turn in self._sum_phases])
+        pairs = by_sum.reshape(-1, *(bands,) * 4)[self._sum_index]
+        return gradient, self.quadratic + self._tied(np.einsum("rqjkli->rijqkl", pairs))
+
+    def _response(self, unknowns: np.ndarray) -> np.ndarray:
+        return np.tensordot(self._phases, self.taps(unknowns), 1)
+
+    def _tied(self, between_taps: np.ndarray) -> np.ndarray:
+        size = self._ties.shape[0]
+        return self._ties.T @ between_taps.reshape(size, size) @ self._ties
+
+
+def _ties(kind: str, sets: NeighbourSets) -> sparse.csr_array:
+    """(taps, unknowns), of ones. An MMRF's taps ij(r) and ji(−r) are one unknown (eq. 35)."""
+    free = sets.used.copy()
+    np.fill_diagonal(free[0], True)
+    names = np.arange(free.size).reshape(free.shape)
+    if kind == "mmrf":
+        if (free != mirrored(free, sets.offsets)).any():
+            raise FieldError("an MMRF's neighbour sets must be symmetric")
+        names = np.minimum(names, mirrored(names, sets.offsets))
+    distinct, columns = np.unique(names[free], return_inverse=True)
+    entries = (np.ones(len(columns)), (np.flatnonzero(free), columns))
+    return sparse.csr_array(entries, shape=(free.size, len(distinct)))
+
 
 def check_size(known: np.ndarray, sets: NeighbourSets) -> None:
-    """`known` marks the pixels that have data."""
+    """Raise `FieldError` if too few pixels are `known`, (lines, samples), for these sets."""
     side = 4 * int(np.abs(sets.offsets).max()) + 1  # so that no two lags wrap onto each other
     pixels = _PIXELS_PER_TERM * (int(sets.used.sum(axis=(0, 2)).max()) + 1)
     if min(known.shape) < side or known.sum() < pixels:
@@ -27,7 +183,7 @@ def check_size(known: np.ndarray, sets: NeighbourSets) -> None:
 
 
 def least_squares(kind: str, image: np.ndarray, sets: NeighbourSets) -> Field:
-    """Each band regressed on its neighbours. The result need not be valid."""
+    """The field from regressing each band on its neighbours. It need not be valid."""
     sample = _checked_sample(image, sets)
     return _regressed(kind, sample, sets).scaled(sample.scales)
 

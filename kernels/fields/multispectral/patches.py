@@ -10,8 +10,7 @@ import numpy as np
 from scipy import ndimage
 
 from swathsift.kernels.fields.multispectral.components import Components
-from swathsift.kernels.fields.multispectral.field import Field
-from swathsift.kernels.fields.multispectral.frequencies import GRID, filtered, frequencies
+from swathsift.kernels.fields.multispectral.field import GRID, Field, filtered, frequencies
 
 _MARGIN = 16  # of a tile, which is left out since the wrap reaches it
 _BESIDE_A_GAP = 0.02  # what each missing neighbour leaves of a pixel's weight
@@ -20,7 +19,10 @@ _BESIDE_A_GAP = 0.02  # what each missing neighbour leaves of a pixel's weight
 def pixel_log_likelihoods(
     field: Field, components: Components, mean: np.ndarray, image: np.ndarray
 ) -> np.ndarray:
-    """(lines, samples), of an image without NaN. It is mirrored beyond its edges."""
+    """Each pixel's share, (lines, samples), of the log-likelihood of an image without NaN.
+
+    `image` is (lines, samples, bands), and is mirrored beyond its edges. `mean` is (bands,).
+    """
     whitener = field.whitener(*frequencies(GRID))
     step, leading = GRID[0] - 2 * _MARGIN, field.bands
     lines, samples, _ = image.shape

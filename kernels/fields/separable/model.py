@@ -14,6 +14,8 @@ NEIGHBOURS = ((0, -1), (-1, 0), (0, 1), (1, 0))
 
 Interaction = Literal["none", "scalar", "isotropic", "full", "separable"]
 
+SITES = 1 + len(NEIGHBOURS)
+
 
 @dataclass(frozen=True)
 class Structure:
@@ -44,6 +46,8 @@ CASES = {
 
 @dataclass(frozen=True, eq=False)
 class Field:
+    """One class's parameters: eq. 3 and 7 give a pixel's law from them and its neighbours."""
+
     mean: np.ndarray  # μ, (N,)
     covariance: np.ndarray  # Σ, (N, N): of a pixel, given its neighbours
     interactions: np.ndarray  # θ, (2, N, N): with the pixel to the left, and the pixel above
@@ -65,6 +69,7 @@ class Field:
         return Field(self.mean[kept], covariance, np.zeros((2, *covariance.shape)))
 
     def with_couplings(self, couplings: np.ndarray) -> "Field":
+        """The field with the same μ and Σ whose `couplings`, (2, N, N), are these."""
         interactions = np.linalg.cholesky(self.covariance) @ couplings @ self.whitener
         return Field(self.mean, self.covariance, interactions)
 
@@ -81,6 +86,7 @@ class Field:
 
 
 def four_ways(couplings: np.ndarray) -> np.ndarray:
+    """From the (2, N, N) couplings, those of all four `NEIGHBOURS` (eq. 39)."""
     return np.concatenate([couplings, couplings.mT])
 
 
@@ -97,3 +103,85 @@ def kronecker_parts(matrix: np.ndarray, dates: int) -> tuple[np.ndarray, np.ndar
     date_part = np.linalg.svd(blocks, full_matrices=False)[0][:, 0].reshape(dates, dates)
     date_part *= np.copysign(np.sqrt(dates), np.trace(date_part))
     return date_part, (date_part.ravel() @ blocks / dates).reshape(bands, bands)
+
+
+@dataclass(eq=False)
+class Moments:
+    """Sums over a class's pixels, which are all that its pseudo-likelihood depends on.
+
+    They are of u, a pixel followed by its neighbours, and m, which is 1 for those that count. A
+    neighbour of another class doesn't count (eq. 3), and stands in u as zeros.
+    """
+
+    dates: int
+    products: np.ndarray  # Σ u uᵀ, (5N, 5N)
+    sums: np.ndarray  # Σ u mᵀ, (5N, 5)
+    pairs: np.ndarray  # Σ m mᵀ, (5, 5)
+
+    @classmethod
+    def empty(cls, dates: int, bands: int) -> "Moments":
+        """The sums over no pixels, for `add` to fill."""
+        size = SITES * dates * bands
+        return cls(dates, np.zeros((size, size)), np.zeros((size, SITES)), np.zeros((SITES, SITES)))
+
+    @property
+    def size(self) -> int:
+        """N, the values in a pixel."""
+        return len(self.products) // SITES
+
+    @property
+    def count(self) -> float:
+        """How many pixels have been added."""
+        return float(self.pairs[0, 0])
+
+    def add(self, values: np.ndarray, centres: np.ndarray, alike: np.ndarray) -> None:
+        """`values` is (lines, samples, N). Masks mark the pixels to add, and who counts."""
+        lines, samples = np.nonzero(centres)
+        bordered = np.pad(alike, 1)
+        counts = np.ones((len(lines), SITES))
+        sites = np.zeros((len(lines), SITES, self.size))
+        sites[:, 0] = values[lines, samples]
+        for site, (down, right) in enumerate(NEIGHBOURS, 1):
+            counts[:, site] = there = bordered[lines + down + 1, samples + right + 1]
+            sites[there, site] = values[lines[there] + down, samples[there] + right]
+        flat = sites.reshape(len(lines), SITES * self.size)
+        self.products += flat.T @ flat
+        self.sums += flat.T @ counts
+        self.pairs += counts.T @ counts
+
+    def mean(self) -> np.ndarray:
+        """The pixels' plain mean, (N,)."""
+        return self.sums[: self.size, 0] / self.count
+
+    def about(self, mean: np.ndarray) -> np.ndarray:
+        """The mean of u uᵀ, once `mean` is taken from every pixel that counts."""
+        means = np.kron(np.eye(SITES), mean[:, None])
+        cross = (self.sums - means @ self.pairs / 2) @ means.T
+        return (self.products - cross - cross.T) / self.count
+
+    def covariance(self) -> np.ndarray:
+        """The pixels' plain covariance, (N, N), with no regard to their neighbours."""
+        mean = self.mean()
+        return self.products[: self.size, : self.size] / self.count - np.outer(mean, mean)
+
+    def blended(self, covariance: np.ndarray, share: float) -> "Moments":
+        """As if `share` of the pixels came from white noise with this covariance and their mean.
+
+        That is a prior which draws Σ towards `covariance` and θ towards zero.
+        """
+        means = np.tile(self.mean(), SITES)
+        noise = np.kron(np.eye(SITES), covariance) + np.outer(means, means)
+        made_up = share * self.count
+        return Moments(
+            self.dates,
+            (1 - share) * self.products + made_up * noise,
+            (1 - share) * self.sums + made_up * means[:, None],
+            (1 - share) * self.pairs + made_up,
+        )
+
+
+def log_pseudo_likelihood(field: Field, moments: Moments) -> float:
+    """The mean over the class's pixels of their log density given their neighbours (eq. 33)."""
+    residual = field.residual_filter
+    squares = np.vdot(residual @ moments.about(field.mean), residual)
+    return float(-squares / 2 - field.log_normaliser)

@@ -7,11 +7,9 @@ from typing import Any
 
 import numpy as np
 
-from swathsift.kernels.fields.separable.classifier import Classifier
-from swathsift.kernels.fields.separable.costs import PATTERNS
+from swathsift.kernels.fields.separable.classifier import PATTERNS, Classifier
 from swathsift.kernels.fields.separable.label_field import LabelField
-from swathsift.kernels.fields.separable.model import CASES, Field, Structure, kronecker_parts
-from swathsift.kernels.fields.separable.moments import SITES
+from swathsift.kernels.fields.separable.model import CASES, SITES, Field, Structure, kronecker_parts
 from swathsift.stream.analysis.landcover.features import MAX_FEATURES, Features
 from swathsift.stream.analysis.landcover.stack import Stack, with_margins
 from swathsift.stream.analysis.landcover.survey import MAX_CLASSES

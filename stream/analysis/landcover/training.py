@@ -9,8 +9,7 @@ import numpy as np
 
 from swathsift.kernels.fields.separable.classifier import fit_classifier
 from swathsift.kernels.fields.separable.label_field import UNKNOWN, Patterns, count_patterns
-from swathsift.kernels.fields.separable.model import CASES
-from swathsift.kernels.fields.separable.moments import SITES, Moments
+from swathsift.kernels.fields.separable.model import CASES, SITES, Moments
 from swathsift.stream.analysis.landcover.features import Features, choose_features
 from swathsift.stream.analysis.landcover.model import LandCoverModel
 from swathsift.stream.analysis.landcover.stack import Stack, label_strips, with_margins

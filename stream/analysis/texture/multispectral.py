@@ -7,13 +7,22 @@ from typing import Self
 import numpy as np
 from tqdm import tqdm
 
-from swathsift.kernels.fields.multispectral import estimates, patches, validity
-from swathsift.kernels.fields.multispectral.components import Components, MinorLines
-from swathsift.kernels.fields.multispectral.field import Field, FieldError, NeighbourSets
-from swathsift.kernels.fields.multispectral.frequencies import coloured
-from swathsift.kernels.fields.multispectral.likeness import Likeness, standardiser
-from swathsift.kernels.fields.multispectral.principal import principal_components
-from swathsift.kernels.fields.multispectral.sample import filled
+from swathsift.kernels.fields.multispectral import estimates, patches
+from swathsift.kernels.fields.multispectral.components import (
+    Components,
+    MinorLines,
+    principal_components,
+)
+from swathsift.kernels.fields.multispectral.endless import Likeness, standardiser
+from swathsift.kernels.fields.multispectral.estimates import filled
+from swathsift.kernels.fields.multispectral.field import (
+    Field,
+    FieldError,
+    NeighbourSets,
+    coloured,
+    is_valid,
+    made_valid,
+)
 from swathsift.kernels.fields.quadtree.gmrf import neighbour_offsets
 from swathsift.stream.analysis.texture.kinds import FitOptions
 from swathsift.stream.errors import InputError
@@ -139,9 +148,9 @@ def _estimated(image: np.ndarray, sets: NeighbourSets, options: FitOptions) -> F
     if options.estimator != "ls":
         return estimates.maximum_likelihood(options.kind, image, sets)
     field = estimates.least_squares(options.kind, image, sets)
-    if not validity.is_valid(field):
+    if not is_valid(field):
         log.warning(
             "Least squares gave an invalid model, so its coefficients were shrunk until it was "
             "valid. --estimator ml needs no such repair."
         )
-    return validity.made_valid(field)
+    return made_valid(field)

@@ -8,8 +8,7 @@ from typing import Self
 import numpy as np
 from tqdm import tqdm
 
-from swathsift.kernels.fields.quadtree.fitting import SampleError, fit_gmrf
-from swathsift.kernels.fields.quadtree.gmrf import neighbour_offsets
+from swathsift.kernels.fields.quadtree.gmrf import SampleError, fit_gmrf, neighbour_offsets
 from swathsift.kernels.fields.quadtree.image_tree import ImageTree, synthesize
 from swathsift.kernels.fields.quadtree.polarimetry import mean_covariance, whitened_power
 from swathsift.stream.analysis.texture.kinds import FitOptions

@@ -7,9 +7,8 @@ from typing import Any, Self
 
 import numpy as np
 
-from swathsift.kernels.fields.multispectral import validity
 from swathsift.kernels.fields.multispectral.components import MOST_CORRELATION, Components
-from swathsift.kernels.fields.multispectral.field import KINDS, Field, FieldError
+from swathsift.kernels.fields.multispectral.field import KINDS, Field, FieldError, check
 from swathsift.stream.formats.models.model_file import ModelFile, read_model
 from swathsift.stream.limits import MAX_BANDS
 
@@ -84,7 +83,7 @@ def _field(file: ModelFile) -> Field:
     offsets = file.integers("offsets", (None, 2), -MAX_REACH, MAX_REACH)
     field = Field(file.kind, offsets, file.array("theta", (len(offsets), len(rho), len(rho))), rho)
     try:
-        validity.check(field)
+        check(field)
     except FieldError as error:
         raise file.damaged(str(error)) from None
     return field

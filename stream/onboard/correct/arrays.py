@@ -5,8 +5,8 @@ from collections.abc import Callable
 import numpy as np
 
 from swathsift.kernels.correction.binning import bin_bands, group_edges, sum_type, whole_scale
-from swathsift.kernels.correction.layout import transpose
 from swathsift.kernels.simd.lanes import aligned_zeros
+from swathsift.kernels.simd.transpose import transpose
 from swathsift.stream.onboard.correct.lines import LineFormat
 from swathsift.stream.records import Camera
 

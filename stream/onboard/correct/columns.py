@@ -2,8 +2,7 @@
 
 import numpy as np
 
-from swathsift.kernels.correction.columns import SCRATCH_ROWS, weigh_columns
-from swathsift.kernels.correction.ridges import MARGIN
+from swathsift.kernels.correction.columns import MARGIN, SCRATCH_ROWS, weigh_columns
 from swathsift.stream.onboard.correct.screen import MANY_BANDS
 from swathsift.stream.onboard.correct.steadiness import reviewed_leans
 

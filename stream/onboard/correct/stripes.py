@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from swathsift.kernels.correction.stripes import learn_strip, solve_gains
+from swathsift.kernels.correction.gains import learn_strip, solve_gains
 
 _STRIP = 128  # pairs of columns in one look
 _MEMORY = 200  # looks at a strip

@@ -5,8 +5,8 @@ from typing import ClassVar
 
 import numpy as np
 
+from swathsift.kernels.detect.mirror import MARGIN
 from swathsift.kernels.fused import colour, isolation, score
-from swathsift.kernels.fused.edges import MARGIN
 from swathsift.kernels.simd.lanes import aligned_zeros
 from swathsift.stream.errors import InputError
 from swathsift.stream.onboard.detect.rx import MAX_BINS
@@ -74,6 +74,7 @@ class FusedScorer:
         self._lines = 0
 
     def push(self, line: np.ndarray) -> np.ndarray:
+        """Take a (bands, samples) line; return the float32 (n, samples) rows that became final."""
         self._lines += 1
         self._isolation.take(line, self._lines)
         self._colour.take(line, self._lines)
@@ -82,6 +83,7 @@ class FusedScorer:
         return rows
 
     def flush(self) -> np.ndarray:
+        """End the stretch of lines, and return its last rows."""
         rows = np.empty((min(self._lines, self.lag), self._samples), np.float32)
         for step in range(self.lag):
             self._advance(self._lines + step, rows[max(step - self.lag + len(rows), 0) :])

@@ -26,12 +26,11 @@ class GmrfScorer:
         self._samples, self._bands, self._estimator = samples, bands, settings.estimator
         self.lag = settings.window // 2
         self._tilings = tile_swath(samples, settings.window, settings.threads)
-        self._threads: TileThreads[RollingWindow] | None = (
-            None  # made when the first line gives its dtype
-        )
+        self._threads: TileThreads[RollingWindow] | None = None  # until a line gives the dtype
         self._loaded = 0
 
     def push(self, line: np.ndarray) -> np.ndarray:
+        """Take a (bands, samples) line; return the float32 (n, samples) rows that became final."""
         if self._threads is None:
             model = self._bands, line.dtype, self._windows, self._estimator
             self._threads = TileThreads([RollingWindow(tiling, *model) for tiling in self._tilings])
@@ -41,6 +40,7 @@ class GmrfScorer:
         return rows
 
     def flush(self) -> np.ndarray:
+        """End the stretch of lines, and return its last rows."""
         loaded, self._loaded = self._loaded, 0
         rows = np.empty((min(loaded, self.lag), self._samples), np.float32)
         if loaded and self._threads:

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from swathsift.kernels.pyramid.logarithm import exp_asinh, mean_magnitude
+from swathsift.kernels.detect.logarithm import exp_asinh, mean_magnitude
 from swathsift.kernels.simd.lanes import aligned_zeros
 from swathsift.stream.onboard.detect.scorer import Scorer
 
@@ -30,6 +30,7 @@ class LogScorer:
         self._lit_lines = 0
 
     def push(self, line: np.ndarray) -> np.ndarray:
+        """Take a (bands, samples) line; return the float32 (n, samples) rows that became final."""
         magnitude = mean_magnitude(line)
         if magnitude > 0:
             self._lit_lines += 1
@@ -42,4 +43,5 @@ class LogScorer:
         return self._scorer.push(np.log(self._logs, out=self._logs))
 
     def flush(self) -> np.ndarray:
+        """End the stretch of lines, and return its last rows."""
         return self._scorer.flush()

@@ -5,7 +5,12 @@ from collections.abc import Callable, Sequence
 
 import numpy as np
 
-from swathsift.kernels.pyramid.scales import add_share, combine_levels, spread_across, take_cells
+from swathsift.kernels.pyramid.scales import (
+    add_cell_means,
+    add_share,
+    combine_levels,
+    spread_across,
+)
 from swathsift.kernels.simd.lanes import aligned_zeros
 from swathsift.stream.onboard.detect.scorer import Scorer
 
@@ -41,6 +46,7 @@ class Pyramid:
         self._pushed = self._scored = 0
 
     def push(self, line: np.ndarray) -> np.ndarray:
+        """Take a (bands, samples) line; return the float32 (n, samples) rows that became final."""
         self._pushed += 1
         for index, level in enumerate(self._levels):
             if (scores := level.push(line)) is not None:
@@ -48,6 +54,7 @@ class Pyramid:
         return self._score_until(self._pushed - self.lag)
 
     def flush(self) -> np.ndarray:
+        """End the stretch of lines, and return its last rows."""
         for index, level in enumerate(self._levels):
             self._keep(index, level.flush())
         rows = self._score_until(self._pushed)
@@ -79,6 +86,7 @@ class _Level:
         bands: int,
         precision: type[np.floating],
     ) -> None:
+        # The last cell takes the remainder: a narrow one would be noisier, and look like a target.
         cells = max(samples // scale, 1)
         self.scorer = build(cells, scale)
         # A line just past a cell's centre waits for the rest of that cell, and all of the next.
@@ -100,7 +108,7 @@ class _Level:
         self._lines += 1
         if self._lines % self._scale:
             return None
-        take_cells(self._total, self._scale, self._cells)
+        self._take_cells()
         return self.scorer.push(self._cells)
 
     def flush(self) -> np.ndarray:
@@ -108,11 +116,17 @@ class _Level:
         whole, spare = divmod(self._lines, self._scale)
         self._lines = 0
         filling = self._cells * (1 - spare / self._scale)
-        take_cells(self._total, self._scale, self._cells)
+        self._take_cells()
         if not (whole and spare):
             return self.scorer.flush()
         self._cells += filling
         return np.concatenate([self.scorer.push(self._cells), self.scorer.flush()])
 
     def spread(self, scores: np.ndarray, row: np.ndarray) -> None:
+        """Fill `row`, (samples,), from one row of the cells' scores."""
         spread_across(scores, self._left, self._share, row)
+
+    def _take_cells(self) -> None:
+        self._cells.fill(0)
+        add_cell_means(self._cells, self._total, self._scale)
+        self._total.fill(0)

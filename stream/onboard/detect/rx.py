@@ -37,12 +37,14 @@ class RxScorer:
         self._scored = 0
 
     def push(self, line: np.ndarray) -> np.ndarray:
+        """Take a (bands, samples) line; return the float32 (n, samples) rows that became final."""
         self._pushed += 1
         moments = self._mean, self._covariance, self._factor
         learn_line(line, self._pushed, self._waiting, *moments, self._scratch)
         return self._score_until(self._pushed - self.lag)
 
     def flush(self) -> np.ndarray:
+        """Return the rows still waiting. The running statistics carry over to the next stretch."""
         return self._score_until(self._pushed)
 
     def _score_until(self, end: int) -> np.ndarray:

@@ -5,9 +5,8 @@ from typing import ClassVar
 
 import numpy as np
 
-from swathsift.kernels.mirror import reflected
-from swathsift.kernels.rx.local import score_line, tile_scratch
-from swathsift.kernels.rx.window_sums import slide_down
+from swathsift.kernels.detect.mirror import reflected
+from swathsift.kernels.rx.local import score_line, slide_down, tile_scratch
 from swathsift.stream.errors import InputError
 from swathsift.stream.onboard.detect.rx import chi_square_bound
 from swathsift.stream.settings.detection import Settings
@@ -42,6 +41,7 @@ class LocalRxScorer:
         self._pushed = self._scored = 0
 
     def push(self, line: np.ndarray) -> np.ndarray:
+        """Take a (bands, samples) line; return the float32 (n, samples) rows that became final."""
         kept = self._ring[self._pushed % len(self._ring), 1:]
         kept[...] = line.take(self._columns, axis=1)
         np.maximum(self._peaks, _largest_squares(kept), out=self._peaks)
@@ -49,6 +49,7 @@ class LocalRxScorer:
         return self._score_until(self._pushed - self.lag)
 
     def flush(self) -> np.ndarray:
+        """End the stretch of lines, and return its last rows."""
         rows = self._score_until(self._pushed)
         self._pushed = self._scored = 0
         return rows

@@ -19,7 +19,7 @@ class TileThreads(Generic[Part]):
         self._endings: SimpleQueue[BaseException | None] = SimpleQueue()
         for part, orders in zip(parts[1:], self._orders, strict=True):
             arguments = part, orders, self._endings
-            threading.Thread(target=_serve, args=arguments, name="crew", daemon=True).start()
+            threading.Thread(target=_serve, args=arguments, name="tiles", daemon=True).start()
             weakref.finalize(self, orders.put, None)
 
     def run(self, work: Callable[..., None], *arguments: object) -> None:

@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from swathsift.kernels.extract.block_means import add_line
 from swathsift.kernels.extract.held_lines import NUMBER, empty_table, kind_of, table_row
+from swathsift.kernels.pyramid.scales import add_cell_means
 from swathsift.stream.records import Camera
 
 
@@ -48,17 +48,19 @@ class RingBinner:
         self._count = 0
 
     def add(self, finer_number: int, values: np.ndarray) -> None:
+        """Take a (bands, samples) line of the finer ring. Numbers must rise."""
         number, place = divmod(finer_number, self._factor)
         if number != self._number:
             self._emit()
         self._number = number
         self._count += 1
         usable = values.astype(np.float32) if values.dtype == np.float16 else values
-        add_line(self._total, usable, self._factor)
+        add_cell_means(self._total, usable, self._factor)
         if place == self._factor - 1:
             self._emit()
 
     def flush(self) -> None:
+        """Add the line that is partly summed, here and in the rings that follow."""
         self._emit()
         for follower in self.followers:
             follower.flush()

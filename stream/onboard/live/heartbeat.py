@@ -4,27 +4,11 @@ import asyncio
 from collections.abc import Callable
 from typing import TypeVar
 
-from numba.core import event
+from swathsift.kernels.jit import is_compiling
 
 Batch = TypeVar("Batch")
 
 _POLL_SECONDS = 0.02
-
-
-class _Compiles(event.Listener):
-    """A camera of an unforeseen type needs new kernels, which can take minutes on a small board."""
-
-    under_way = 0
-
-    def on_start(self, _: event.Event) -> None:
-        self.under_way += 1
-
-    def on_end(self, _: event.Event) -> None:
-        self.under_way -= 1
-
-
-_compiles = _Compiles()
-event.register("numba:compile", _compiles)
 
 
 class Heartbeat:
@@ -40,5 +24,5 @@ class Heartbeat:
     async def felt(self) -> None:
         """Returns once the work now in hand, if any, is done, or waits only for the compiler."""
         in_hand = self._begun
-        while self._ended < in_hand and not _compiles.under_way:  # noqa: ASYNC110
+        while self._ended < in_hand and not is_compiling():  # noqa: ASYNC110
             await asyncio.sleep(_POLL_SECONDS)

@@ -7,8 +7,7 @@ from pathlib import Path
 
 import numpy as np
 
-from swathsift.kernels.fields.quadtree.strip import StripLikelihoods
-from swathsift.kernels.fields.quadtree.strip_sweep import PATCH
+from swathsift.kernels.fields.quadtree.strip import PATCH, StripLikelihoods
 from swathsift.stream.errors import InputError
 from swathsift.stream.formats.models.model_file import read_model
 from swathsift.stream.formats.models.quadtree import Grey, QuadtreeParameters, shared_grey

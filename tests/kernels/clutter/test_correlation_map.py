@@ -4,7 +4,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from swathsift.kernels.clutter.correlation_map import CorrelationMap
+from swathsift.kernels.clutter.correlations import CorrelationMap
 from swathsift.kernels.clutter.law import ClutterError, Ga0
 from tests.naive import clutter as naive
 from tests.support import shared

@@ -1,8 +1,7 @@
 import numpy as np
 import pytest
 
-from swathsift.kernels.clutter.fitting import FITS, fit_likelihood
-from swathsift.kernels.clutter.law import ClutterError, Ga0
+from swathsift.kernels.clutter.law import FITS, ClutterError, Ga0, fit_likelihood
 from swathsift.kernels.clutter.synthesis import exponential_design
 from tests.support import shared
 

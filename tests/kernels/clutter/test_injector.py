@@ -4,7 +4,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 from scipy import stats
 
-from swathsift.kernels.clutter.correlation_map import CorrelationMap
+from swathsift.kernels.clutter.correlations import CorrelationMap
 from swathsift.kernels.clutter.injector import ClutterField
 from swathsift.kernels.clutter.law import Ga0
 from tests.kernels.clutter.measures import CASES, kolmogorov, lagged, noise_rows

@@ -4,7 +4,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 from scipy import stats
 
-from swathsift.kernels.clutter.lattice import FixedClutter, blend, nodes_around
+from swathsift.kernels.clutter.injector import FixedClutter, blend, nodes_around
 from swathsift.kernels.clutter.law import Ga0
 from tests.naive import lattice as naive
 

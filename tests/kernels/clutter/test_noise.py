@@ -4,8 +4,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 from scipy import stats
 
-from swathsift.kernels.clutter.normals import fill_normal, new_counter
-from swathsift.kernels.clutter.readout import read_out
+from swathsift.kernels.clutter.normals import fill_normal, new_counter, read_out
 from tests.kernels.clutter.measures import kolmogorov, lagged, noise_rows
 from tests.naive import clutter as naive
 

@@ -4,7 +4,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from swathsift.kernels.clutter import correlations
-from swathsift.kernels.clutter.correlation_map import CorrelationMap
+from swathsift.kernels.clutter.correlations import CorrelationMap
 from swathsift.kernels.clutter.law import ClutterError, Ga0
 from swathsift.kernels.clutter.synthesis import design, exponential_design
 from tests.kernels.clutter.measures import CASES, kolmogorov, lagged

@@ -5,10 +5,10 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from swathsift.kernels.correction import binning, elements, filling, gains, ridges, stripes
-from swathsift.kernels.correction.layout import transpose
+from swathsift.kernels.correction import binning, columns, elements, filling, gains
 from swathsift.kernels.correction.screening import any_saturated, screen_line
 from swathsift.kernels.correction.values import limits_of
+from swathsift.kernels.simd.transpose import transpose
 from swathsift.stream.onboard.correct.arrays import read_only
 from tests.naive import correction as naive
 
@@ -119,10 +119,10 @@ def test_level_shift(random, samples, expected):
 def test_ridges(random, samples):
     coarse = ground(random, 4, samples)
     coarse[:, random.integers(samples, size=3)] *= random.uniform(0, 3, 3).astype(np.float32)
-    brightness, *scratch, marks = np.zeros((4, samples + 2 * ridges.MARGIN), np.float32)
+    brightness, *scratch, marks = np.zeros((4, samples + 2 * columns.MARGIN), np.float32)
     brightness[:samples] = coarse.mean(axis=0)
-    ridges.mark_single_columns(coarse, brightness, *scratch, marks)
-    inner = marks[ridges.MARGIN : -ridges.MARGIN]
+    columns.mark_single_columns(coarse, brightness, *scratch, marks)
+    inner = marks[columns.MARGIN : -columns.MARGIN]
     np.testing.assert_array_equal(inner, naive.single_column_marks(coarse.astype(float)))
 
 
@@ -142,7 +142,7 @@ def test_spikes(random, samples):
 def test_stripe_contrasts(random, bands, samples):
     line = ground(random, bands, samples) * random.uniform(0.01, 1, (bands, 1)).astype(np.float32)
     scratch = np.empty((bands + 2, samples - 1), np.float32)
-    stripes.measure_contrasts(line, 0, np.ones(samples, np.float32), scratch, scratch[-1])
+    gains.measure_contrasts(line, 0, np.ones(samples, np.float32), scratch, scratch[-1])
     contrasts, weights = naive.stripe_contrasts(line.astype(float))
     np.testing.assert_allclose(scratch[:-1], contrasts, atol=1e-5)
     np.testing.assert_allclose(scratch[-1], weights, atol=1e-4)
@@ -151,7 +151,7 @@ def test_stripe_contrasts(random, bands, samples):
 @given(generators, st.floats(0.3, 0.9))
 def test_integrating_solves_the_least_squares_problem(random, memory):
     steps, out = random.normal(0, 0.05, 299).astype(np.float32), np.zeros(300, np.float32)
-    stripes.integrate(steps, memory, out)
+    gains.integrate(steps, memory, out)
     np.testing.assert_allclose(out[100:200], naive.integrate(steps, memory)[100:200], atol=1e-4)
 
 

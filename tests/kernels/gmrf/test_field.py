@@ -46,7 +46,7 @@ def test_the_bound_agrees_with_the_dense_fisher_information(known):
 
 def test_the_likelihood_agrees_with_the_dense_one():
     field = synthesize(SHAPE, BETAS, 1, np.random.default_rng(0))
-    sums, x, potential = field_sums(field)[0, :, 0], field.ravel(), naive.potential(SHAPE, BETAS)
+    sums, x, potential = field_sums(field)[:, 0], field.ravel(), naive.potential(SHAPE, BETAS)
     dense = (x @ potential @ x - np.linalg.slogdet(potential)[1]) / 2
     assert negative_log_likelihood(sums, SHAPE, BETAS) == pytest.approx(dense)
     assert negative_log_likelihood(sums, SHAPE, (0.9, 0, 0)) == np.inf

@@ -2,8 +2,7 @@ import numpy as np
 from hypothesis import given
 from hypothesis import strategies as st
 
-from swathsift.kernels.rx.moments import running_weight, update_moments
-from swathsift.kernels.rx.whitening import cholesky, whiten
+from swathsift.kernels.rx.whitening import cholesky, invert_factor, running_weight, update_moments
 from tests.naive.rx import running_moments
 
 shapes = st.tuples(st.integers(1, 14), st.integers(1, 40))
@@ -24,11 +23,10 @@ def test_moments_match_running_raw_moments(shape, count, seed):
 @given(shapes, seeds)
 def test_whitening_matches_lapack(shape, seed):
     random = np.random.default_rng(seed)
-    line, mean = random.normal(size=shape).astype(np.float32), random.normal(size=shape[0])
     root = random.normal(size=(shape[0], 5))  # singular past five bands, but for the ridge
-    factor, white = np.zeros((shape[0], shape[0])), np.empty(shape)
+    factor, whitener = np.zeros((2, shape[0], shape[0]))
     cholesky(root @ root.T, 0.01, factor)
-    whiten(line, mean, factor, white)
+    invert_factor(root @ root.T, 0.01, whitener)
     wanted = np.linalg.cholesky(root @ root.T + 0.01 * np.eye(shape[0]))
     np.testing.assert_allclose(factor, wanted, atol=1e-10)
-    np.testing.assert_allclose(white, np.linalg.solve(wanted, line - mean[:, None]), atol=1e-8)
+    np.testing.assert_allclose(whitener, np.linalg.inv(wanted), atol=1e-8)

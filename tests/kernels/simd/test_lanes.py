@@ -8,7 +8,6 @@ from swathsift.kernels.simd.lanes import (
     behind,
     converted,
     copy,
-    copy_uncached,
     load,
     load_floats,
     prefetch,
@@ -25,7 +24,6 @@ def exercise(source, sums, floats, singles, copied):
     store(floats, (2,), load_floats(source, (1, 7)) * 0.5)
     store(singles, (0,), converted(values, singles) * 0.25)
     copy(source, (1, 2), copied, (4,), 9)
-    copy_uncached(source, (0, 5), copied, (LANES,))
 
 
 @pytest.mark.parametrize("dtype", [np.uint16, np.int16, np.int32, np.float32, np.float64])

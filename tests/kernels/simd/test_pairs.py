@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from swathsift.kernels.gmrf.raw_products import add_paired_products
+from swathsift.kernels.gmrf.products import add_paired_products
 from swathsift.kernels.jit import inline
 from swathsift.kernels.simd.lanes import LANES, aligned_zeros, store
 from swathsift.kernels.simd.pairs import (

@@ -8,7 +8,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 from scipy import ndimage
 
-from swathsift.kernels.clutter.fitting import fit_likelihood
+from swathsift.kernels.clutter.law import fit_likelihood
 from swathsift.sim_sensor.camera import BLACK_LEVEL
 from swathsift.sim_sensor.scene.simulation import simulate
 from swathsift.sim_sensor.scene.spec import SceneFaults, SceneSpec

@@ -16,7 +16,7 @@ from swathsift.kernels.fields.multispectral.components import (
     advance,
     steer,
 )
-from swathsift.kernels.fields.multispectral.likeness import pin
+from swathsift.kernels.fields.multispectral.endless import pin
 from tests.naive.multispectral import advanced
 
 

@@ -1,9 +1,8 @@
 import numpy as np
 import pytest
 
-from swathsift.kernels.fields.multispectral import validity
 from swathsift.kernels.fields.multispectral.estimates import least_squares, maximum_likelihood
-from swathsift.kernels.fields.multispectral.field import KINDS, NeighbourSets
+from swathsift.kernels.fields.multispectral.field import KINDS, NeighbourSets, is_valid
 from swathsift.sim_sensor.studies.multispectral_table import SHAPE, Trial, read_field
 from tests.kernels.fields.multispectral.fields import HALF, four_neighbour_field, random_field
 from tests.support import shared
@@ -17,7 +16,7 @@ def test_the_papers_models_are_recovered(kind, most):
     assert ml <= most
     assert ml < ls / 3 or kind == "mmrf"
     for trial in trials:
-        assert validity.is_valid(trial.ml, SHAPE)
+        assert is_valid(trial.ml, SHAPE)
         np.testing.assert_allclose(trial.ml.rho, true.rho, rtol=0.1)
 
 
@@ -38,7 +37,7 @@ def test_ml_stays_valid_on_ground_that_is_not_stationary(kind):
     steps = np.random.default_rng(0).normal(size=(40, 50, 2))
     image = steps.cumsum(axis=0).cumsum(axis=1) * [1e-4, 1e5]
     sets = NeighbourSets.alike(kind, HALF, 2)
-    assert validity.is_valid(maximum_likelihood(kind, image - image.mean(axis=(0, 1)), sets))
+    assert is_valid(maximum_likelihood(kind, image - image.mean(axis=(0, 1)), sets))
 
 
 def test_gaps_barely_move_an_estimate():

@@ -5,12 +5,18 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from swathsift.kernels.fields.multispectral import patches, validity
+from swathsift.kernels.fields.multispectral import patches
 from swathsift.kernels.fields.multispectral.components import Components
-from swathsift.kernels.fields.multispectral.field import KINDS, Field, FieldError
-from swathsift.kernels.fields.multispectral.frequencies import coloured
-from swathsift.kernels.fields.multispectral.objective import Objective
-from swathsift.kernels.fields.multispectral.sample import Sample
+from swathsift.kernels.fields.multispectral.estimates import Objective, Sample
+from swathsift.kernels.fields.multispectral.field import (
+    KINDS,
+    Field,
+    FieldError,
+    check,
+    coloured,
+    is_valid,
+    made_valid,
+)
 from tests.kernels.fields.multispectral.fields import four_neighbour_field, random_field
 from tests.naive.multispectral import covariance
 from tests.naive.quadtree import log_density
@@ -69,11 +75,11 @@ def test_pixels_shares_add_up_to_the_whole_likelihood(kind):
 @pytest.mark.parametrize("kind", KINDS)
 def test_the_valid_region_ends_at_a_quarter(kind):
     for weight in (0.2499, -0.2499):
-        assert validity.is_valid(four_neighbour_field(kind, weight))
+        assert is_valid(four_neighbour_field(kind, weight))
     for weight in (0.25, 0.2501, -0.3, 7):
         field = four_neighbour_field(kind, weight)
-        assert not validity.is_valid(field)
-        assert validity.is_valid(validity.made_valid(field))
+        assert not is_valid(field)
+        assert is_valid(made_valid(field))
 
 
 def test_a_dip_between_the_grids_frequencies_is_found():
@@ -82,11 +88,11 @@ def test_a_dip_between_the_grids_frequencies_is_found():
     c = np.cos(1)
     taps = np.array([1.5 + c * c - 1e-6, -c, -c, 0.25, 0.25, -0.5, -0.5]).reshape(-1, 1, 1)
     field = Field.from_taps("mmrf", offsets, taps)
-    assert validity.is_valid(field, (128, 128))
-    assert not validity.is_valid(field)
+    assert is_valid(field, (128, 128))
+    assert not is_valid(field)
 
 
 def test_an_mmrf_must_be_symmetric():
     field = random_field("mmrf", 3, 0)
     with pytest.raises(FieldError, match="rho_j theta_ij"):
-        validity.check(dataclasses.replace(field, rho=field.rho * [1, 2, 1]))
+        check(dataclasses.replace(field, rho=field.rho * [1, 2, 1]))

@@ -3,9 +3,13 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from swathsift.kernels.fields.quadtree import minimum_distance
-from swathsift.kernels.fields.quadtree.fitting import SampleError, fit_gmrf
-from swathsift.kernels.fields.quadtree.gmrf import neighbour_offsets
+from swathsift.kernels.fields.quadtree.gmrf import (
+    SampleError,
+    fit_gmrf,
+    least_squares_features,
+    nearest_class,
+    neighbour_offsets,
+)
 from swathsift.kernels.fields.quadtree.image_tree import ImageTree
 from swathsift.kernels.fields.quadtree.polarimetry import mean_covariance, whitened_power
 from tests.kernels.fields.quadtree.fields import SLANTED, STREAKED
@@ -89,12 +93,12 @@ def test_an_image_without_texture_is_refused(image, cause):
 def test_minimum_distance_uses_least_squares_estimates():
     rng = np.random.default_rng(0)
     found = [
-        minimum_distance.features(field.draw((32, 32), 60, rng), field.offsets)
+        least_squares_features(field.draw((32, 32), 60, rng), field.offsets)
         for field in (SLANTED, STREAKED)
     ]
     np.testing.assert_allclose(found[0].mean(axis=0)[:-1], SLANTED.h, atol=0.015)
     for index, own in enumerate(found):
-        assert (minimum_distance.nearest_class(own[40:], [f[:40] for f in found]) == index).all()
+        assert (nearest_class(own[40:], [f[:40] for f in found]) == index).all()
 
 
 def test_the_whitening_filter_is_the_same_for_vectors_and_covariances():

@@ -5,8 +5,14 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from swathsift.kernels.fields.separable import estimation
-from swathsift.kernels.fields.separable.model import CASES, Field, Structure, kronecker_parts
-from swathsift.kernels.fields.separable.moments import Moments, log_pseudo_likelihood
+from swathsift.kernels.fields.separable.model import (
+    CASES,
+    Field,
+    Moments,
+    Structure,
+    kronecker_parts,
+    log_pseudo_likelihood,
+)
 from swathsift.sim_sensor.studies.landcover_stacks import draw_field, random_field
 from tests.naive import separable as naive
 

@@ -8,12 +8,12 @@ import scipy.stats
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from swathsift.kernels.fields.separable.costs import pattern_costs, spectral_costs
-from swathsift.kernels.fields.separable.icm import settle
+from swathsift.kernels.fields.separable.classifier import pattern_costs, spectral_costs
 from swathsift.kernels.fields.separable.label_field import (
     LabelField,
     count_patterns,
     estimate_label_field,
+    settle,
 )
 from swathsift.sim_sensor.studies.landcover_stacks import draw_field, random_field
 from tests.naive import separable as naive

@@ -9,6 +9,7 @@ from swathsift.kernels.jit import kernel
 
 @kernel
 def mean_magnitude(line: np.ndarray) -> float:
+    """The mean of |value| over a (bands, samples) line."""
     total = 0.0
     for band in range(line.shape[0]):
         for sample in range(line.shape[1]):

@@ -1,0 +1,1 @@
+"""What any detector may need: mirrored edges, and logarithms."""
