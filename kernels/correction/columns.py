@@ -13,11 +13,10 @@ from swathsift.kernels.correction.values import agreed, contrast
 from swathsift.kernels.jit import inline, kernel, line_kernel
 
 SCRATCH_ROWS = 5
+MARGIN = 4
 
 _NOISY = np.float32(0.45)  # the share of its bands in which a noisy column is rough
 _ZERO, _ONE = np.float32(0), np.float32(1)
-
-MARGIN = 4
 
 _FLOOR = np.float32(0.05)  # of a pixel's brightness: darker bins are mostly noise
 _LEAST_HEIGHT = np.float32(0.09)

@@ -8,8 +8,8 @@ Dot products are those of six sums of pixels:
     C, Ch, Cv   the clutter's n pixels; those in its blocks' middle columns; in their middle lines
     T, Th, Tv   the same for the target
 
-Those sums read ten short streams, which a processor's own prefetcher can't follow. Bursts of requests
-stall, so they are spread evenly: `_sum_pixels` fetches six streams, and `_add_dots` four.
+Those sums read ten short streams, which a processor's own prefetcher can't follow. Bursts of
+requests stall, so they are spread evenly: `_sum_pixels` fetches six streams, and `_add_dots` four.
 That saves 8% of the time for a uint16 line of 1024 × 224.
 """
 

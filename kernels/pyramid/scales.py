@@ -22,24 +22,24 @@ def add_share(total: np.ndarray, line: np.ndarray, share: float) -> None:
 def add_cell_means(cells: np.ndarray, line: np.ndarray, width: int) -> None:
     """Add a (bands, samples) line's mean over each `width` samples to float (bands, cells).
 
-    The last cell takes all the samples that are left, be they fewer than `width` or more.
+    The last cell takes all the samples that are left, be they fewer than `width` or more. Sums of
+    over four values are float64, so that flat ground gives the same mean at every width.
     """
     last = cells.shape[1] - 1
     rest = line.shape[1] - last * width
     for band in range(len(line)):
         into, values = cells[band], line[band]
         if width == 2:  # the usual widths are spelt out, since only a constant stride vectorises
-            _add_means(into, values, last, 2)
+            _add_means(into, values, last, 2, cells.dtype.type)
         elif width == 4:
-            _add_means(into, values, last, 4)
+            _add_means(into, values, last, 4, cells.dtype.type)
         else:
-            _add_means(into, values, last, width)
-        _add_means(into[last:], values[last * width :], 1, rest)
+            _add_means(into, values, last, width, np.float64)
+        _add_means(into[last:], values[last * width :], 1, rest, np.float64)
 
 
 @inline
-def _add_means(into: np.ndarray, values: np.ndarray, cells: int, width: int) -> None:
-    kind = into.dtype.type
+def _add_means(into: np.ndarray, values: np.ndarray, cells: int, width: int, kind: type) -> None:
     share = kind(1 / width)
     for cell in range(cells):
         total = kind(0)

@@ -18,15 +18,14 @@ from scipy import fft
 
 KINDS = ("msar", "mmrf")
 
-_ASYMMETRY = 1e-3  # lets parameters through that were printed to four places
-_SINGULAR = 1e-12
-_VALLEYS, _ZOOMS = 12, 6
-
 Shape = tuple[int, ...]  # lines and samples
 Filter = Callable[[np.ndarray, np.ndarray], np.ndarray]  # a matrix at each pair of frequencies
 
 GRID = (128, 128)  # the torus that stands for a plane of any size
 _FREQUENCIES_AT_ONCE = 2**15
+_ASYMMETRY = 1e-3  # lets parameters through that were printed to four places
+_SINGULAR = 1e-12
+_VALLEYS, _ZOOMS = 12, 6  # the lowest frequencies that are searched around, and how finely
 
 
 class FieldError(ValueError):
