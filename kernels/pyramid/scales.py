@@ -23,19 +23,20 @@ def add_cell_means(cells: np.ndarray, line: np.ndarray, width: int) -> None:
     """Add a (bands, samples) line's mean over each `width` samples to float (bands, cells).
 
     The last cell takes all the samples that are left, be they fewer than `width` or more. Sums of
-    over four values are float64, so that flat ground gives the same mean at every width.
+    other than two or four are float64, so that on flat ground the last cell equals the rest.
     """
-    last = cells.shape[1] - 1
-    rest = line.shape[1] - last * width
+    whole = cells.shape[1] - (line.shape[1] != cells.shape[1] * width)
+    rest = line.shape[1] - whole * width
     for band in range(len(line)):
         into, values = cells[band], line[band]
         if width == 2:  # the usual widths are spelt out, since only a constant stride vectorises
-            _add_means(into, values, last, 2, cells.dtype.type)
+            _add_means(into, values, whole, 2, cells.dtype.type)
         elif width == 4:
-            _add_means(into, values, last, 4, cells.dtype.type)
+            _add_means(into, values, whole, 4, cells.dtype.type)
         else:
-            _add_means(into, values, last, width, np.float64)
-        _add_means(into[last:], values[last * width :], 1, rest, np.float64)
+            _add_means(into, values, whole, width, np.float64)
+        if rest:
+            _add_means(into[whole:], values[whole * width :], 1, rest, np.float64)
 
 
 @inline
