@@ -15,7 +15,7 @@ from swathsift.kernels.fields.multispectral.components import (
     MinorLines,
     steer,
 )
-from swathsift.kernels.fields.multispectral.likeness import Likeness, pin, standardiser
+from swathsift.kernels.fields.multispectral.endless import Likeness, pin, standardiser
 from swathsift.sim_sensor.scene.spec import RandomStream, SceneSpec
 from swathsift.sim_sensor.scene.targets import Planter, View
 from swathsift.stream.formats.models.multispectral import MultispectralParameters

@@ -10,11 +10,9 @@ from typing import Protocol
 
 import numpy as np
 
-from swathsift.kernels.clutter.injector import ClutterField
-from swathsift.kernels.clutter.lattice import FixedClutter, nodes_around
+from swathsift.kernels.clutter.injector import ClutterField, FixedClutter, nodes_around
 from swathsift.kernels.clutter.law import Ga0
-from swathsift.kernels.clutter.normals import new_counter
-from swathsift.kernels.clutter.readout import read_out
+from swathsift.kernels.clutter.normals import new_counter, read_out
 from swathsift.sim_sensor.scene.spec import RandomStream, SceneSpec
 from swathsift.sim_sensor.scene.targets import Planter, View
 from swathsift.sim_sensor.scene.terrain import TERRAINS, band_centres

@@ -9,10 +9,9 @@ import numpy as np
 from scipy import stats
 
 from swathsift.kernels.clutter import correlations
-from swathsift.kernels.clutter.correlation_map import CorrelationMap
-from swathsift.kernels.clutter.fitting import FITS, fit_moments
+from swathsift.kernels.clutter.correlations import CorrelationMap
 from swathsift.kernels.clutter.injector import ClutterField
-from swathsift.kernels.clutter.law import Ga0
+from swathsift.kernels.clutter.law import FITS, Ga0, fit_moments
 from swathsift.kernels.clutter.synthesis import design, exponential_design
 from swathsift.sim_sensor.reporting import save_plot, table
 

@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from swathsift.kernels.clutter.correlation_map import CorrelationMap
+from swathsift.kernels.clutter.correlations import CorrelationMap
 from swathsift.kernels.clutter.law import Ga0
 from swathsift.sim_sensor.reporting import save_csv, save_plot, table
 

@@ -14,8 +14,8 @@ from swathsift.stream.errors import InputError
 from swathsift.stream.formats.envi import files as envi_files
 from swathsift.stream.formats.geo.class_map import is_class_map
 from swathsift.stream.formats.models import model_file
-from swathsift.stream.formats.navlogs import tlog
-from swathsift.stream.formats.navlogs.readers import TEXT_FORMATS
+from swathsift.stream.formats.navlogs.readers import BINARY_FORMATS, TEXT_FORMATS
+from swathsift.stream.formats.readers import SIGNATURES
 from swathsift.stream.formats.tables.table import Table, is_number
 from swathsift.stream.formats.tables.text import decode_text
 
@@ -40,10 +40,7 @@ DERIVED_FILES = ("regions.jsonl", "summary.json")
 _HEAD_BYTES = 2**16
 _FLIGHT_SUFFIXES = {".hdr", ".events", ".times", ".bil", ".bip", ".bsq", ".hyspex"}
 _PART_SUFFIXES = {*_FLIGHT_SUFFIXES, "", ".img", ".dat", ".raw", ".bin", ".cube", ".sli"}
-_FLIGHT_STARTS = (
-    *(b"SWSEVENT", b"MATLAB", b"\x89HDF", b"CDF\1", b"CDF\2", b"CDF\5", b"\x89PNG"),
-    *(b"II*\0", b"MM\0*", b"II+\0", b"MM\0+"),
-)
+_FLIGHT_STARTS = (*SIGNATURES, b"SWSEVENT", b"\x89PNG")
 _OUR_TABLE = re.compile(r'"?id"?[,;\t]"?aircraft"?[,;\t]"?run\b')
 _POLYGON = re.compile(r'"type"\s*:\s*"(Multi)?Polygon"|<(\w+:)?Polygon\b')
 _MODEL = re.compile(rb'.{0,8}\{.*"format"\s*:\s*"%b"' % model_file.FORMAT.encode(), re.S)
@@ -85,7 +82,9 @@ def content_of(path: Path) -> Content | None:
     named_so = path.suffix.lower() in _FLIGHT_SUFFIXES or envi_files.piece_number(path) is not None
     if named_so or head.startswith(_FLIGHT_STARTS):
         return Content.LABELS if is_class_map(path) else Content.FLIGHT
-    return Content.LOG if tlog.recognises(head) else _text_content(decode_text(head), path)
+    if any(reader.recognises(head) for reader in BINARY_FORMATS):
+        return Content.LOG
+    return _text_content(decode_text(head), path)
 
 
 def is_read_with(path: Path, source: Path) -> bool:

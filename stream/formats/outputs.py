@@ -16,13 +16,17 @@ from swathsift.stream.errors import InputError
 from swathsift.stream.formats.contents import Content, content_of, head_of, is_read_with, parts_of
 from swathsift.stream.formats.drafts import Drafts, without_draft_folders
 from swathsift.stream.formats.locks import folder_lock
+from swathsift.stream.formats.navlogs.readers import LOG_ENDINGS
+from swathsift.stream.formats.readers import READERS
 from swathsift.stream.formats.replacing import replacing
 
 _KNOWN_SUFFIXES = {
-    *(".npy", ".npz", ".mat", ".nc", ".h5", ".tif", ".tiff", ".png", ".jpg", ".jpeg"),
-    *(".hdr", ".bil", ".bip", ".bsq", ".img", ".hyspex", ".sli", ".events", ".times"),
+    *READERS,
+    *LOG_ENDINGS,
+    *(".npz", ".h5", ".png", ".jpg", ".jpeg"),
+    *(".bil", ".bip", ".bsq", ".img", ".hyspex", ".sli", ".events", ".times"),
     *(".csv", ".xlsx", ".json", ".jsonl", ".geojson", ".kml", ".kmz", ".gpkg", ".shp"),
-    *(".html", ".htm", ".pdf", ".zip", ".toml", ".keys", ".sqlite", ".lcf", ".nav", ".tlog"),
+    *(".html", ".htm", ".pdf", ".zip", ".toml", ".keys", ".sqlite"),
 }
 _STREAM_FOLDERS = (Path("/dev"), Path("/dev/fd"), Path("/proc/self/fd"))
 _BLOCK_BYTES, _MOST_BLOCKS = 2**16, 256

@@ -31,6 +31,11 @@ READERS: dict[str, Callable[[Path], Flight]] = {
     ".tif": read_tiff,
     ".tiff": read_tiff,
 }
+# How a flight's file starts, whatever it is named. No output replaces such a file.
+SIGNATURES = (
+    *(b"MATLAB", b"\x89HDF", b"CDF\1", b"CDF\2", b"CDF\5"),
+    *(b"II*\0", b"MM\0*", b"II+\0", b"MM\0+"),
+)
 
 
 def read_flight(

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from swathsift.kernels.correction.layout import transpose
+from swathsift.kernels.simd.transpose import transpose
 
 
 def read_only(array: np.ndarray) -> np.ndarray:

@@ -20,7 +20,7 @@ from swathsift.stream.onboard.detect.fused import FusedScorer
 from swathsift.stream.onboard.detect.gmrf import GmrfScorer
 from swathsift.stream.onboard.lines.counts import Counts
 from swathsift.stream.onboard.live.feed.recorder import Recorder
-from swathsift.stream.records import RunEnd, SpectrumFeedback, SetThreshold
+from swathsift.stream.records import RunEnd, SetThreshold, SpectrumFeedback
 from swathsift.stream.replay.plan import ReplayOptions, plan_replay
 from swathsift.stream.settings import presets
 from swathsift.stream.settings.clutter import ClutterSpec
