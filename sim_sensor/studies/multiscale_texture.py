@@ -17,8 +17,7 @@ import scipy.linalg
 import scipy.ndimage
 from tqdm import tqdm
 
-from swathsift.kernels.fields.quadtree import minimum_distance
-from swathsift.kernels.fields.quadtree.gmrf import Gmrf
+from swathsift.kernels.fields.quadtree.gmrf import Gmrf, least_squares_features, nearest_class
 from swathsift.kernels.fields.quadtree.image_tree import ImageTree
 from swathsift.sim_sensor.reporting import save_plot, table
 from swathsift.sim_sensor.studies import real_data
@@ -235,13 +234,13 @@ class Trial:
         """Trained on other images from the same fields, with the same noise."""
         rng, offsets = np.random.default_rng(2), self.fields[0].offsets
         training = [
-            minimum_distance.features(
+            least_squares_features(
                 _noisy(field, self.noise, self.shape[0], _TRAINING_IMAGES, rng), offsets
             )
             for field in self.fields
         ]
-        found = minimum_distance.features(self.images, offsets)
-        return self._right(minimum_distance.nearest_class(found, training))
+        found = least_squares_features(self.images, offsets)
+        return self._right(nearest_class(found, training))
 
     def _dense_log_likelihoods(self, field: Gmrf) -> np.ndarray:
         """Less the constant that both fields share."""

@@ -79,7 +79,7 @@ class Ranker:
             label, doubt = self._lighting.label(region, closeup)
             merit = doubt if label else likeness.match or 0.0
         terrain = self._terrain.at(region.sample_min, region.sample_max) if self._terrain else None
-        claim = _priority(score, label, merit, self._weights.get(terrain, 1.0))
+        claim = priority(score, label, merit, self._weights.get(terrain, 1.0))
         if claim is None and likeness.match is None and terrain is None:
             return region
         return replace(
@@ -90,7 +90,7 @@ class Ranker:
         return self.peak_scores(region).item(region.peak_sample) if self._lifts else region.score
 
 
-def _priority(score: float, label: Label | None, merit: float, weight: float) -> float | None:
+def priority(score: float, label: Label | None, merit: float, weight: float) -> float | None:
     """None where it is the score. No score or weight can carry a region out of its class.
 
     A labelled one goes by its `merit`, from 0 to 1, since the brightest glints score highest.

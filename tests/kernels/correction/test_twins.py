@@ -8,6 +8,7 @@ from hypothesis import strategies as st
 from swathsift.kernels.correction import binning, columns, elements, filling, gains
 from swathsift.kernels.correction.screening import any_saturated, screen_line
 from swathsift.kernels.correction.values import limits_of
+from swathsift.kernels.simd.transpose import transpose
 from swathsift.stream.onboard.lines.layout import read_only
 from tests.naive import correction as naive
 
