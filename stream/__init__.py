@@ -1,6 +1,7 @@
 """The onboard pipeline and the ground station.
 
-The public Python interface is `LineDetector` and `open_flight`. All else may change.
+The public Python interface is the names below, and `swathsift.stream.methods`: see
+docs/library.md. All else may change.
 """
 
 import pkgutil
@@ -8,15 +9,37 @@ from typing import TYPE_CHECKING
 
 if TYPE_CHECKING:
     from swathsift.stream.formats.readers import open_flight
-    from swathsift.stream.replay.line_detector import LineDetector
+    from swathsift.stream.library.flights import sift
+    from swathsift.stream.library.lines import LineDetector, Pipeline
+    from swathsift.stream.library.regions import FoundRegion, Result, read_results
+    from swathsift.stream.records import Fix
 
-__all__ = ["LineDetector", "open_flight"]
+__all__ = [
+    "Fix",
+    "FoundRegion",
+    "LineDetector",
+    "Pipeline",
+    "Result",
+    "open_flight",
+    "read_results",
+    "sift",
+]
 
 # Loaded on first use, so that the ground station and `--help` don't wait for Numba.
-_HOMES = {"LineDetector": "replay.line_detector", "open_flight": "formats.readers"}
+_MODULES = {
+    "Fix": "records",
+    "open_flight": "formats.readers",
+    "sift": "library.flights",
+    **dict.fromkeys(("LineDetector", "Pipeline"), "library.lines"),
+    **dict.fromkeys(("FoundRegion", "Result", "read_results"), "library.regions"),
+}
 
 
 def __getattr__(name: str) -> object:
-    if name not in _HOMES:
+    if name not in _MODULES:
         raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
-    return pkgutil.resolve_name(f"{__name__}.{_HOMES[name]}:{name}")
+    return pkgutil.resolve_name(f"{__name__}.{_MODULES[name]}:{name}")
+
+
+def __dir__() -> list[str]:
+    return sorted({*globals(), *__all__})

@@ -10,7 +10,7 @@ from tqdm import tqdm
 
 from swathsift.kernels.gmrf.field import synthesize
 from swathsift.sim_sensor.reporting import save_csv, save_plot, table
-from swathsift.stream.replay.line_detector import LineDetector
+from swathsift.stream.library.lines import LineDetector
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure

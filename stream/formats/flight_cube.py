@@ -3,6 +3,7 @@
 import functools
 import itertools
 from collections.abc import Iterator, Sequence
+from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -26,11 +27,11 @@ class FlightCube:
 
     ndim = 3
 
-    def __init__(self, flight: Flight) -> None:
+    def __init__(self, flight: Flight, path: Path) -> None:
         if flight.frames is None or flight.length is None:
             raise TypeError(f"{flight.name} is not a finished file, so it can't be indexed")
         camera = flight.camera
-        self.flight = flight
+        self.flight, self.path = flight, path
         self.shape = (flight.length, camera.samples, camera.bands)
         self.dtype = camera.dtype
         self.wavelengths_nm = np.array(camera.wavelengths_nm) if camera.wavelengths_nm else None

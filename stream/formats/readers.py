@@ -70,7 +70,7 @@ def open_flight(path: str | Path) -> FlightCube:
     Iterate over it for its lines as stored, each (samples, bands), or index it like an array.
     A file that can't be opened raises `InputError`, a `ValueError`, at this call.
     """
-    return FlightCube(read_flight(path))
+    return FlightCube(read_flight(path), Path(path))
 
 
 def read_reference(source: str | Path | npt.ArrayLike) -> np.ndarray:

@@ -1,0 +1,1 @@
+"""What `swathsift.stream` gives to Python programs."""

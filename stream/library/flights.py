@@ -1,0 +1,103 @@
+"""`sift`: a replay whose results stay in memory."""
+
+import functools
+import heapq
+import os
+from collections.abc import Iterator
+from dataclasses import asdict, replace
+from pathlib import Path
+from typing import Any
+
+import numpy.typing as npt
+
+from swathsift.stream.formats.flight import Flight, FlightEvent
+from swathsift.stream.formats.flight_cube import FlightCube
+from swathsift.stream.formats.readers import flight_from_array, read_flight
+from swathsift.stream.library.keywords import take_reference_arrays, with_wavelengths
+from swathsift.stream.library.regions import Result, found_region
+from swathsift.stream.onboard.runs import MemorySink
+from swathsift.stream.records import Chip, Detection, Line
+from swathsift.stream.replay.feeder import replay_flight
+from swathsift.stream.replay.plan import ReplayOptions, plan_replay
+from swathsift.stream.settings.clutter import FLAG_PREFIX, ClutterSpec
+from swathsift.stream.settings.geometry import split_options
+from swathsift.stream.settings.options import options_of
+
+CHIP_BYTES = 2**30  # a long flight over a town would otherwise fill the memory
+
+
+def sift(
+    flight: str | os.PathLike[str] | FlightCube | npt.ArrayLike,
+    *,
+    nav: str | os.PathLike[str] | None = None,
+    all_lines: bool = False,
+    wavelengths_nm: npt.ArrayLike | None = None,
+    **options: Any,
+) -> Result:
+    """Find the regions in a file, or in a (lines, samples, bands) array, just as `replay` does.
+
+    Options are `replay`'s flags, with underscores. A bad option or flight raises ValueError.
+    """
+    opened, path = _opened(flight)
+    arrays = take_reference_arrays(options)
+    opened = replace(opened, references=replace(opened.references, **arrays))
+    if wavelengths_nm is not None:
+        opened = _relabelled(opened, wavelengths_nm)
+    clutter = {name: options.pop(FLAG_PREFIX + name, None) for name in options_of(ClutterSpec)}
+    clutter = {name: value for name, value in clutter.items() if value is not None}
+    detection, geometry = split_options(options)
+    log, spec = Path(nav) if nav else None, ClutterSpec(**clutter) if clutter else None
+    plan = plan_replay(opened, path, ReplayOptions((detection,), (geometry,), log, spec, all_lines))
+    outranked: dict[str, Any] = dict.fromkeys(arrays)  # the files that a recording flew with
+    plan = replace(plan, settings=replace(plan.settings, **outranked))
+
+    sink = _StrongestChips()
+    tracker = plan.tracker(sink)
+    scores = replay_flight(plan.flight, tracker)
+    regions = [
+        found_region(id, "replay", each.region, each.preview, functools.partial(sink.chips.get, id))
+        for id, each in enumerate(sink.detections, 1)
+    ]
+    summary = asdict(tracker.tally) | tracker.details() | plan.described()
+    return Result(regions, scores, summary | {"notes": list(plan.flight.notes)})
+
+
+class _StrongestChips(MemorySink):
+    """Holds the chips apart, by region, and lets the weakest go once they pass `CHIP_BYTES`."""
+
+    def __init__(self) -> None:
+        super().__init__()
+        self.chips: dict[int, Chip] = {}
+        self._weakest_first: list[tuple[float, int]] = []
+        self._bytes = 0
+
+    def wants_chip(self, rank: float, size_bytes: int) -> bool:
+        is_full = self._bytes + size_bytes > CHIP_BYTES and self._weakest_first
+        return not is_full or rank > self._weakest_first[0][0]
+
+    def add(self, detection: Detection) -> None:
+        super().add(replace(detection, chip=None))
+        if detection.chip:
+            self.chips[len(self.detections)] = detection.chip
+            self._bytes += detection.chip.values.nbytes
+            heapq.heappush(self._weakest_first, (detection.region.rank, len(self.detections)))
+        while self._bytes > CHIP_BYTES:
+            self._bytes -= self.chips.pop(heapq.heappop(self._weakest_first)[1]).values.nbytes
+
+
+def _opened(source: Any) -> tuple[Flight, Path]:
+    if isinstance(source, str | os.PathLike):
+        return read_flight(Path(source)), Path(source)
+    if isinstance(source, FlightCube):
+        return source.flight, source.path
+    return flight_from_array(source), Path("array")
+
+
+def _relabelled(flight: Flight, wavelengths_nm: npt.ArrayLike) -> Flight:
+    camera = with_wavelengths(flight.camera, wavelengths_nm)
+
+    def events() -> Iterator[FlightEvent]:
+        for event in flight.events():
+            yield replace(event, camera=camera) if isinstance(event, Line) else event
+
+    return replace(flight, camera=camera, events=events)

@@ -1,0 +1,177 @@
+"""For a loop that has one line at a time: `Pipeline` gives regions, and `LineDetector` scores."""
+
+import functools
+import operator
+import time
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+import numpy.typing as npt
+
+from swathsift.stream.errors import InputError
+from swathsift.stream.library.keywords import take_reference_arrays, with_wavelengths
+from swathsift.stream.library.regions import FoundRegion, found_region
+from swathsift.stream.limits import check_line_shape
+from swathsift.stream.navigation.survey import load_survey, require_fov
+from swathsift.stream.onboard import pipeline
+from swathsift.stream.onboard.correct.corrector import Corrector
+from swathsift.stream.onboard.detect.detector import Detector
+from swathsift.stream.onboard.lines.calibration import Calibration
+from swathsift.stream.onboard.lines.counts import Counts
+from swathsift.stream.onboard.runs import MemorySink
+from swathsift.stream.records import Camera, Fix, Line, References
+from swathsift.stream.settings.detection import resolve_settings
+from swathsift.stream.settings.geometry import resolve_geometry, split_options
+
+_NAME = "python"  # as the regions' `run` and `aircraft`
+
+
+class _LineByLine:
+    """Checks each line, and has its stages built for the type of the first."""
+
+    def __init__(self, samples: int, bands: int, options: dict[str, Any]) -> None:
+        self._shape = (operator.index(samples), operator.index(bands))
+        self._wavelengths_nm = options.pop("wavelengths_nm", None)
+        self._references = References(**take_reference_arrays(options))
+        self._settings = resolve_settings(options)
+        self._use(np.dtype(np.uint16))  # now, so that a bad option is refused at once
+        self._started = False
+
+    def _build(self) -> None:
+        raise NotImplementedError
+
+    def _use(self, dtype: np.dtype) -> None:
+        check_line_shape(*self._shape, dtype)
+        self._camera = with_wavelengths(Camera(*self._shape, dtype), self._wavelengths_nm)
+        self._build()
+
+    def _checked(self, line: npt.ArrayLike) -> np.ndarray:
+        """The line as (bands, samples), in the camera's type."""
+        values = np.asarray(line)
+        if values.shape != self._shape:
+            raise InputError(
+                f"A line must be (samples, bands) = {self._shape}, not {values.shape}."
+            )
+        if values.dtype != self._camera.dtype:
+            native = values.dtype.newbyteorder("=")
+            if not self._started and native != self._camera.dtype:
+                self._use(native)
+            if not np.can_cast(native, first := self._camera.dtype):
+                raise InputError(f"The first line was {first}, which can't hold this {native}.")
+            values = values.astype(first)
+        self._started = True
+        return values.T
+
+
+class Pipeline(_LineByLine):
+    """Every stage from the gate to locating, for lines from the caller's own loop.
+
+    Options are the detection and geometry flags, with underscores:
+    `Pipeline(1024, 224, detector="fused", fov=30)`. Bad options or lines raise ValueError.
+    """
+
+    def __init__(self, samples: int, bands: int, **options: Any) -> None:
+        detection, geometry = split_options(options)
+        self._survey = load_survey(resolve_geometry(geometry))
+        if self._survey.geometry.target_size:
+            require_fov(self._survey.geometry, "--target-size in metres")
+        self._lines = self._regions = 0
+        super().__init__(samples, bands, detection)
+
+    @property
+    def lag(self) -> int:
+        """How many more lines must be pushed before a line is scored."""
+        return self._stages.detector.lag
+
+    def push(
+        self,
+        line: npt.ArrayLike,
+        time_ns: int | None = None,
+        fix: Fix | Mapping[str, float] | None = None,
+    ) -> list[FoundRegion]:
+        """Take a (samples, bands) line, which is copied. Returns the regions that became final.
+
+        `time_ns` is its capture time, in Unix nanoseconds. `fix` is the newest position and
+        attitude: a `Fix`, or a mapping of its fields. Either's time stands in for the other's.
+        """
+        time_ns = None if time_ns is None else operator.index(time_ns)
+        if fix is not None:
+            require_fov(self._survey.geometry, "A fix")
+            fix = _as_fix(fix, time.time_ns() if time_ns is None else time_ns)
+            time_ns = fix.time_ns if time_ns is None else time_ns
+        values = self._checked(line).copy(order="K")  # the stages keep it, for the chips
+        found = self._found(self._stages.add_fix(fix)) if fix else []
+        self._lines += 1
+        raw = Line(_NAME, self._lines - 1, self._camera, values, time_ns)
+        return found + self._found(self._stages.push(raw))
+
+    def flush(self) -> list[FoundRegion]:
+        """Return the last regions. Lines pushed afterwards start a new window, and count on."""
+        return self._found(self._stages.flush())
+
+    def _build(self) -> None:
+        every_chip = MemorySink(keeps_chips=True)
+        self._stages = pipeline.Pipeline(
+            _NAME,
+            self._camera,
+            self._settings,
+            self._references,
+            self._survey,
+            every_chip,
+            Counts(),
+        )
+
+    def _found(self, output: pipeline.Output) -> list[FoundRegion]:
+        found = []
+        for each in output.detections:
+            self._regions += 1
+            chip = functools.partial(getattr, each, "chip")
+            found.append(found_region(self._regions, _NAME, each.region, each.preview, chip))
+        return found
+
+
+class LineDetector(_LineByLine):
+    """Corrects and scores lines one at a time, as the pipeline does.
+
+    Options are the command line's detection flags, with underscores:
+    `LineDetector(1024, 224, detector="rx", bins=16)`. Bad options or lines raise ValueError.
+    """
+
+    def __init__(self, samples: int, bands: int, **options: Any) -> None:
+        super().__init__(samples, bands, options)
+
+    @property
+    def lag(self) -> int:
+        """How many more lines must be pushed before a line's scores come out."""
+        return self._detector.lag
+
+    def push(self, line: npt.ArrayLike) -> np.ndarray:
+        """Take a (samples, bands) line; return the rows that became final, (n, samples).
+
+        Rows are float32, NaN where a pixel was masked, and the caller's own.
+        """
+        values = self._checked(line)
+        return self._detector.score(self._corrector.push(values))
+
+    def flush(self) -> np.ndarray:
+        """Return the last rows. Lines pushed afterwards start a new window."""
+        return self._detector.score(self._corrector.flush(), last=True)
+
+    def _build(self) -> None:
+        self._detector = Detector(self._camera, self._settings)
+        calibration = Calibration(self._camera, self._settings, self._references)
+        self._corrector = Corrector(calibration, self._detector.line_format)
+
+
+def _as_fix(fix: Any, time_ns: int) -> Fix:
+    if isinstance(fix, Fix):
+        return fix
+    try:
+        values = {name: float(value) for name, value in fix.items() if name != "time_ns"}
+        return Fix(operator.index(fix.get("time_ns", time_ns)), **values)
+    except (AttributeError, TypeError, ValueError):
+        raise InputError(
+            "A fix must be a `Fix`, or a mapping with numbers for latitude, longitude, altitude, "
+            "roll, pitch and heading."
+        ) from None

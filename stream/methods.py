@@ -1,0 +1,152 @@
+"""The papers' methods, on plain arrays. Bad input raises ValueError.
+
+An image is (lines, samples), or (lines, samples, bands). docs/methods.md gives the sources.
+"""
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+import numpy.typing as npt
+
+from swathsift.kernels.clutter import law, synthesis
+from swathsift.kernels.clutter.law import Ga0
+from swathsift.kernels.fields.multispectral import estimates
+from swathsift.kernels.fields.multispectral.field import KINDS, NeighbourSets
+from swathsift.kernels.fields.multispectral.field import Field as MultispectralField
+from swathsift.kernels.fields.quadtree import gmrf
+from swathsift.kernels.fields.quadtree.gmrf import Gmrf as TextureField
+from swathsift.kernels.fields.quadtree.image_tree import ImageTree
+from swathsift.kernels.fields.separable import estimation
+from swathsift.kernels.fields.separable.model import CASES, Moments
+from swathsift.kernels.fields.separable.model import Field as SeparableField
+from swathsift.kernels.gmrf import field as clutter_model
+from swathsift.stream.errors import InputError
+from swathsift.stream.formats.readers import flight_from_array
+from swathsift.stream.replay.injection import with_clutter
+from swathsift.stream.settings.clutter import ClutterSpec
+from swathsift.stream.settings.detection import ESTIMATORS
+
+__all__ = [
+    "Ga0",
+    "MultispectralField",
+    "SeparableField",
+    "TextureField",
+    "draw_ga0",
+    "draw_gmrf",
+    "estimate_gmrf",
+    "fit_ga0",
+    "fit_multispectral",
+    "fit_separable",
+    "fit_texture",
+    "inject_clutter",
+    "texture_log_likelihoods",
+]
+
+_NEIGHBOURS = (4, 8, 12, 20, 24)
+
+
+def estimate_gmrf(fields: npt.ArrayLike, estimator: str = "aml") -> np.ndarray:
+    """βh, βv and βs, (count, 3), of zero-mean square fields, by `aml`, `ls` or `ml`.
+
+    `fields` is (count, side, side, bands).
+    """
+    values = _array(fields, "count, side, side, bands")
+    if values.shape[1] != values.shape[2] or min(values.shape[1:]) < 2:
+        raise InputError(f"Fields must be square, and at least 2 × 2 × 2, not {values.shape[1:]}.")
+    return clutter_model.estimate(values, _choice("estimator", estimator, ESTIMATORS))
+
+
+def draw_gmrf(
+    shape: tuple[int, int, int], betas: Sequence[float], count: int = 1, seed: int | None = None
+) -> np.ndarray:
+    """Exact fields, (count, lines, samples, bands), with `betas` (βh, βv, βs) and σ² of 1."""
+    if not clutter_model.eigenvalues(shape, betas).min() > 0:
+        raise InputError(f"No field has the coefficients {tuple(betas)}: make them smaller.")
+    return clutter_model.synthesize(shape, betas, count, np.random.default_rng(seed))
+
+
+def fit_ga0(amplitudes: npt.ArrayLike, looks: float | None = None, estimator: str = "ml") -> Ga0:
+    """The G⁰_A law of amplitudes of any shape, by `ml` or `moments`. Give `looks` if it's known."""
+    fits = {"ml": law.fit_likelihood, "moments": law.fit_moments}
+    return fits[_choice("estimator", estimator, fits)](np.asarray(amplitudes, float), looks)
+
+
+def draw_ga0(
+    shape: tuple[int, int], amplitudes: Ga0, rho: float = 0.0, seed: int | None = None
+) -> np.ndarray:
+    """A (lines, samples) field with that law, whose neighbouring pixels have correlation `rho`."""
+    return synthesis.exponential_design(amplitudes, rho, shape).draw(np.random.default_rng(seed))
+
+
+def inject_clutter(cube: npt.ArrayLike, **options: Any) -> np.ndarray:
+    """A (lines, samples, bands) cube times unit-mean G⁰_A clutter, in the cube's own type.
+
+    Options are `alpha`, `looks`, `rho`, `band_correlation` and `seed`, as in the --clutter flags.
+    """
+    for name in options:
+        _choice("An option", name, ClutterSpec.__dataclass_fields__)
+    flight = with_clutter(flight_from_array(cube), ClutterSpec(**options))
+    return np.stack([line.values.T for line in flight.lines()])
+
+
+def fit_texture(image: npt.ArrayLike, neighbours: int = 12) -> TextureField:
+    """The likeliest Gauss-Markov field of a (lines, samples) image less its mean. NaN is a gap."""
+    offsets = gmrf.neighbour_offsets(_choice("neighbours", neighbours, _NEIGHBOURS))
+    try:
+        return gmrf.fit_gmrf(_array(image, "lines, samples", gaps=True), offsets)[1]
+    except gmrf.SampleError as error:
+        raise InputError(f"The image {error}.") from None
+
+
+def texture_log_likelihoods(
+    field: TextureField, images: npt.ArrayLike, noise: float, order: int = 2
+) -> np.ndarray:
+    """(count,): for zero-mean (count, lines, samples) images, on a quadtree. NaN is a gap.
+
+    `noise` is the variance of the white noise over the field, and `order` the quadtree model's.
+    """
+    values = _array(images, "count, lines, samples", gaps=True)
+    if not noise > 0:
+        raise InputError(f"noise must be a variance above 0, not {noise!r}.")
+    order, shape = _choice("order", order, range(4)), (values.shape[1], values.shape[2])
+    return ImageTree(field.plane_covariance(), noise, order, shape).log_likelihoods(values)
+
+
+def fit_multispectral(
+    image: npt.ArrayLike, kind: str = "msar", neighbours: int = 4, estimator: str = "ml"
+) -> MultispectralField:
+    """The `msar` or `mmrf` of a (lines, samples, bands) image less its mean, by `ml` or `ls`."""
+    values = _array(image, "lines, samples, bands", gaps=True)
+    fits: dict[str, Any] = {"ml": estimates.maximum_likelihood, "ls": estimates.least_squares}
+    half = gmrf.neighbour_offsets(_choice("neighbours", neighbours, _NEIGHBOURS))
+    sets = NeighbourSets.alike(_choice("kind", kind, KINDS), half, values.shape[2])
+    centred = values - np.nanmean(values, axis=(0, 1))
+    return fits[_choice("estimator", estimator, fits)](kind, centred, sets)
+
+
+def fit_separable(image: npt.ArrayLike, case: str = "separable") -> SeparableField:
+    """One class's field, from (lines, samples, dates, bands) with NaN outside the class."""
+    values = _array(image, "lines, samples, dates, bands", gaps=True)
+    structure, moments = CASES[_choice("case", case, CASES)], Moments.empty(*values.shape[2:])
+    pixels = values.reshape(*values.shape[:2], -1)
+    known = ~np.isnan(pixels).any(axis=2)
+    if known.sum() <= moments.size:
+        raise InputError(f"The image needs more than {moments.size} whole pixels.")
+    moments.add(pixels, known, known)
+    return estimation.estimate(moments, structure)
+
+
+def _array(given: npt.ArrayLike, axes: str, gaps: bool = False) -> np.ndarray:
+    values: np.ndarray = np.ma.filled(np.ma.asarray(given, float), np.nan)
+    if values.ndim != axes.count(",") + 1 or not values.size:
+        raise InputError(f"The array must be shaped ({axes}), not {values.shape}.")
+    if not (np.isfinite(values) | (gaps & np.isnan(values))).all():
+        raise InputError(f"The array must hold finite numbers{', or NaN for a gap' * gaps}.")
+    return values
+
+
+def _choice(name: str, value: Any, allowed: Any) -> Any:
+    if value not in allowed:
+        raise InputError(f"{name} must be one of {', '.join(map(str, allowed))}, not {value!r}.")
+    return value
