@@ -9,8 +9,8 @@ from typing import Any
 import numpy as np
 import numpy.typing as npt
 
-from swathsift.kernels.clutter import law, synthesis
-from swathsift.kernels.clutter.law import Ga0
+from swathsift.kernels.clutter import synthesis
+from swathsift.kernels.clutter.law import Ga0, fit_likelihood, fit_moments
 from swathsift.kernels.fields.multispectral import estimates
 from swathsift.kernels.fields.multispectral.field import KINDS, NeighbourSets
 from swathsift.kernels.fields.multispectral.field import Field as MultispectralField
@@ -68,15 +68,15 @@ def draw_gmrf(
 
 def fit_ga0(amplitudes: npt.ArrayLike, looks: float | None = None, estimator: str = "ml") -> Ga0:
     """The G⁰_A law of amplitudes of any shape, by `ml` or `moments`. Give `looks` if it's known."""
-    fits = {"ml": law.fit_likelihood, "moments": law.fit_moments}
+    fits = {"ml": fit_likelihood, "moments": fit_moments}
     return fits[_choice("estimator", estimator, fits)](np.asarray(amplitudes, float), looks)
 
 
 def draw_ga0(
-    shape: tuple[int, int], amplitudes: Ga0, rho: float = 0.0, seed: int | None = None
+    shape: tuple[int, int], law: Ga0, rho: float = 0.0, seed: int | None = None
 ) -> np.ndarray:
     """A (lines, samples) field with that law, whose neighbouring pixels have correlation `rho`."""
-    return synthesis.exponential_design(amplitudes, rho, shape).draw(np.random.default_rng(seed))
+    return synthesis.exponential_design(law, rho, shape).draw(np.random.default_rng(seed))
 
 
 def inject_clutter(cube: npt.ArrayLike, **options: Any) -> np.ndarray:
@@ -109,7 +109,7 @@ def texture_log_likelihoods(
     values = _array(images, "count, lines, samples", gaps=True)
     if not noise > 0:
         raise InputError(f"noise must be a variance above 0, not {noise!r}.")
-    order, shape = _choice("order", order, range(4)), (values.shape[1], values.shape[2])
+    order, shape = _choice("order", order, range(3)), (values.shape[1], values.shape[2])
     return ImageTree(field.plane_covariance(), noise, order, shape).log_likelihoods(values)
 
 

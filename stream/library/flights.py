@@ -22,6 +22,7 @@ from swathsift.stream.replay.plan import ReplayOptions, plan_replay
 from swathsift.stream.settings.clutter import FLAG_PREFIX, ClutterSpec
 from swathsift.stream.settings.geometry import split_options
 from swathsift.stream.settings.options import options_of
+from swathsift.stream.wire.alerts import as_sent
 
 CHIP_BYTES = 2**30  # a long flight over a town would otherwise fill the memory
 
@@ -55,7 +56,9 @@ def sift(
     tracker = plan.tracker(sink)
     scores = replay_flight(plan.flight, tracker)
     regions = [
-        found_region(id, "replay", each.region, each.preview, functools.partial(sink.chips.get, id))
+        found_region(
+            id, "replay", as_sent(each.region), each.preview, functools.partial(sink.chips.get, id)
+        )
         for id, each in enumerate(sink.detections, 1)
     ]
     summary = asdict(tracker.tally) | tracker.details() | plan.described()

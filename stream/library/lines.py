@@ -23,6 +23,7 @@ from swathsift.stream.onboard.runs import MemorySink
 from swathsift.stream.records import Camera, Fix, Line, References
 from swathsift.stream.settings.detection import resolve_settings
 from swathsift.stream.settings.geometry import resolve_geometry, split_options
+from swathsift.stream.wire.alerts import as_sent
 
 _NAME = "python"  # as the regions' `run` and `aircraft`
 
@@ -127,7 +128,9 @@ class Pipeline(_LineByLine):
         for each in output.detections:
             self._regions += 1
             chip = functools.partial(getattr, each, "chip")
-            found.append(found_region(self._regions, _NAME, each.region, each.preview, chip))
+            found.append(
+                found_region(self._regions, _NAME, as_sent(each.region), each.preview, chip)
+            )
         return found
 
 

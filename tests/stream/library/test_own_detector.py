@@ -1,10 +1,13 @@
 import shutil
+import subprocess
+import sys
+from pathlib import Path
 
 import numpy as np
 import pytest
 
 from swathsift.stream import LineDetector, Pipeline, sift
-from tests.feeds import command, finished, noise, regions_in
+from tests.feeds import noise, regions_in
 from tests.stream.replay.test_plan import record
 from tests.support import ROOT
 
@@ -80,11 +83,11 @@ def test_a_class_that_breaks_its_word_is_refused(changes, words):
         sift(CUBE, detector=type("Broken", (FirstBand,), changes))
 
 
-def test_the_command_loads_a_class_from_the_working_folder(tmp_path, monkeypatch):
+def test_the_command_loads_a_class_from_the_working_folder(tmp_path):
     shutil.copy(ROOT / "docs/examples/own_detector.py", tmp_path)
     np.save(tmp_path / "cube.npy", CUBE)
-    monkeypatch.chdir(tmp_path)
-    finished(command("replay", "cube.npy", "--out", "out", "--detector", "own_detector:FromMedian"))
+    words = ["replay", "cube.npy", "--out", "out", "--detector", "own_detector:FromMedian"]
+    subprocess.run([Path(sys.executable).with_name("swathsift"), *words], cwd=tmp_path, check=True)
     assert [row["line_min"] for row in regions_in(tmp_path / "out")] == [19, 69]
 
 
