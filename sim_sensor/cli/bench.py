@@ -3,7 +3,6 @@
 import dataclasses
 import json
 import logging
-from collections.abc import Mapping
 from pathlib import Path
 
 import click
@@ -13,15 +12,20 @@ from swathsift.sim_sensor.bench.parts import PARTS, as_rows, measure_part
 from swathsift.sim_sensor.bench.report import as_text, write_page
 from swathsift.sim_sensor.bench.workload import recorded_workload, simulated_workload
 from swathsift.sim_sensor.scene.spec import DEFAULT_BANDS, SceneSpec
-from swathsift.stream.cli.detection_options import detection_options
-from swathsift.stream.cli.flights import announced
-from swathsift.stream.cli.inputs import command_inputs
-from swathsift.stream.cli.shared_options import out_folder_option
-from swathsift.stream.cli.values import Number
+from swathsift.stream.cli.inputs import announced, command_inputs
+from swathsift.stream.cli.settings_options import detection_options
+from swathsift.stream.cli.shared_options import (
+    PATH,
+    Parsed,
+    json_option,
+    out_folder_option,
+    rate_option,
+)
 from swathsift.stream.formats.contents import files_saying
 from swathsift.stream.formats.outputs import Outputs
 from swathsift.stream.formats.readers import read_flight
 from swathsift.stream.settings.detection import resolve_settings
+from swathsift.stream.settings.options import Sources, between
 
 log = logging.getLogger(__name__)
 
@@ -34,39 +38,34 @@ _FILES = {
 
 
 @click.command()
-@click.argument("path", metavar="[FLIGHT]", required=False, type=click.Path(path_type=Path))
+@click.argument("path", metavar="[FLIGHT]", required=False, type=PATH)
 @click.option(
     "--samples", type=click.IntRange(1), metavar="N", help="Default: the flight's, or 1024."
 )
 @click.option("--bands", type=click.IntRange(1), metavar="N", help="Default: the flight's, or 224.")
-@click.option(
-    "--rate",
-    type=Number(least=1),
-    metavar="HZ",
-    help="The camera's lines a second; exit with 1 if it is missed. Default: 330.",
-)
+@rate_option("The camera's lines a second; exit with 1 if it is missed. Default: 330.", least=1)
 @click.option(
     "--latency-budget",
-    type=Number(least=0),
+    type=Parsed(between(0)),
     metavar="MS",
     help="Exit with 1 if p99 from capture to score, beyond the window's lag, is over this.",
 )
 @click.option(
     "--seconds",
-    type=Number(least=0.1),
+    type=Parsed(between(0.1)),
     default=3.0,
     metavar="S",
     help="The length of each trial. Default: 3.",
 )
 @click.option(
-    "--soak", type=Number(least=0.0001), metavar="HOURS", help="Fly this long, and show drift."
+    "--soak", type=Parsed(between(0.0001)), metavar="HOURS", help="Fly this long, and show drift."
 )
 @click.option("--compare", is_flag=True, help="Also time every detector beside its peers.")
 @out_folder_option("Write bench.json and a one-page report.html here.", required=False)
 @click.option(
     "--part", type=click.Choice(list(PARTS)), help="Measure only this part, at its own fixed sizes."
 )
-@click.option("--json", "as_json", is_flag=True, help="Print the figures as JSON.")
+@json_option("the figures")
 @detection_options()
 def bench(
     path: Path | None,
@@ -80,7 +79,7 @@ def bench(
     out: Path | None,
     part: str | None,
     as_json: bool,
-    detection: tuple[Mapping[str, object], ...],
+    detection: Sources,
 ) -> int:
     """Measure throughput, latency and memory, on simulated ground or on FLIGHT's own lines.
 

@@ -11,7 +11,13 @@ import click
 import numpy as np
 
 from swathsift.stream.cli.inputs import command_inputs
-from swathsift.stream.cli.values import FILE, OUT_FILE, parse_shape
+from swathsift.stream.cli.shared_options import (
+    FILE,
+    OUT_FILE,
+    json_option,
+    seed_option,
+    shape_option,
+)
 from swathsift.stream.errors import InputError
 from swathsift.stream.formats.cubes.row_file import save_array
 from swathsift.stream.formats.outputs import ARRAY, Outputs
@@ -24,11 +30,7 @@ if TYPE_CHECKING:
 log = logging.getLogger(__name__)
 
 _LUMA = np.array([0.299, 0.587, 0.114])
-_USUAL_ALPHA, _USUAL_RHO, _USUAL_SHAPE = -3.0, 0.5, (512, 512)
-
-
-def _shape(context: click.Context, _: click.Parameter, text: str | None) -> tuple[int, int] | None:
-    return None if text is None else parse_shape(text)
+_USUAL_ALPHA, _USUAL_RHO = -3.0, 0.5
 
 
 @click.command()
@@ -54,10 +56,10 @@ def _shape(context: click.Context, _: click.Parameter, text: str | None) -> tupl
     default="ml",
     help="How --like fits the law. Default: ml, maximum likelihood.",
 )
-@click.option("--shape", callback=_shape, metavar="HxW", help="Lines x samples. Default: 512x512.")
-@click.option("--seed", type=click.IntRange(min=0), default=0, metavar="N", help="Default: 0.")
+@shape_option("512x512")
+@seed_option
 @click.option("--out", type=OUT_FILE, metavar="F.npy", help="Leave it out to only fit an image.")
-@click.option("--json", "as_json", is_flag=True, help="Report as JSON.")
+@json_option("the report")
 def clutter(
     alpha: float | None,
     gamma: float | None,
@@ -66,7 +68,7 @@ def clutter(
     length: float | None,
     like: Path | None,
     fit: str,
-    shape: tuple[int, int] | None,
+    shape: tuple[int, int],
     seed: int,
     out: Path | None,
     as_json: bool,
@@ -87,7 +89,7 @@ def clutter(
         report: dict[str, object] = dataclasses.asdict(law)
         summary = f"alpha {law.alpha:.4g}, gamma {law.gamma:.4g}, looks {law.looks:.4g}"
         if draft:
-            design = _design(law, rho, length, image, shape or _USUAL_SHAPE)
+            design = _design(law, rho, length, image, shape)
             save_array(draft, design.draw(np.random.default_rng(seed)))
             along, across = float(design.correlation[1, 0]), float(design.correlation[0, 1])
             repair = design.repair and dataclasses.asdict(design.repair)

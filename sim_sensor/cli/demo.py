@@ -14,7 +14,7 @@ import click
 from swathsift.sim_sensor.demo.flight import STRAIGHT, SURVEY, describe, page_address, run_demo
 from swathsift.sim_sensor.demo.folders import Folders
 from swathsift.sim_sensor.demo.processes import Processes
-from swathsift.stream.cli.values import OUT_FOLDER
+from swathsift.stream.cli.shared_options import OUT_FOLDER
 
 log = logging.getLogger(__name__)
 

@@ -4,7 +4,7 @@ import contextlib
 import dataclasses
 import json
 import logging
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from pathlib import Path
 
 import click
@@ -14,10 +14,9 @@ from tqdm.contrib.logging import logging_redirect_tqdm
 from swathsift.sim_sensor.evaluation.report import as_document, as_tables, save_plots
 from swathsift.sim_sensor.evaluation.results import DetectorResult, FlightResult
 from swathsift.sim_sensor.evaluation.truth import truth_for
-from swathsift.stream.cli.clutter_options import clutter_options
-from swathsift.stream.cli.detection_options import detection_options
 from swathsift.stream.cli.inputs import command_inputs
-from swathsift.stream.cli.shared_options import out_folder_option
+from swathsift.stream.cli.settings_options import clutter_options, detection_options
+from swathsift.stream.cli.shared_options import PATH, json_option, out_folder_option
 from swathsift.stream.errors import InputError
 from swathsift.stream.formats.contents import files_saying
 from swathsift.stream.formats.flight import Flight, FlightEvent
@@ -29,7 +28,8 @@ from swathsift.stream.records import Line
 from swathsift.stream.replay.feeder import replay_flight
 from swathsift.stream.replay.plan import ReplayOptions, plan_replay
 from swathsift.stream.settings.clutter import ClutterSpec
-from swathsift.stream.settings.detection import resolve_settings
+from swathsift.stream.settings.detection import Settings, combinations, resolve_settings
+from swathsift.stream.settings.options import Sources
 
 log = logging.getLogger(__name__)
 
@@ -50,28 +50,26 @@ class _Case:
 
 
 @click.command()
-@click.argument(
-    "paths", metavar="FLIGHT...", nargs=-1, required=True, type=click.Path(path_type=Path)
-)
+@click.argument("paths", metavar="FLIGHT...", nargs=-1, required=True, type=PATH)
 @click.option(
     "--truth",
     "truths",
     multiple=True,
-    type=click.Path(path_type=Path),
+    type=PATH,
     metavar="FILE",
     help="A map that is non-zero on targets, once for each flight. Default: the flight's own.",
 )
 @out_folder_option("Also write the tables, the JSON and the plots here.", required=False)
-@click.option("--json", "as_json", is_flag=True, help="Print the figures as JSON.")
-@detection_options(several_detectors=True)
+@json_option("the figures")
+@detection_options(swept=["detector"])
 @clutter_options
 def evaluate(
     paths: tuple[Path, ...],
     truths: tuple[Path, ...],
     out: Path | None,
     as_json: bool,
-    detection: tuple[Mapping[str, object], ...],
-    detectors: tuple[str, ...],
+    detection: Sources,
+    swept: Mapping[str, Sequence[str]],
     clutter: ClutterSpec | None,
 ) -> None:
     """Measure detectors against truth maps: AUC, average precision and object recall.
@@ -80,12 +78,11 @@ def evaluate(
     Example:
       swathsift evaluate scenes/*.mat --detector gmrf,rx,fused --out out/roc
     """
-    choices = [(*detection, {"detector": name}) for name in detectors or [None]]
-    results = [DetectorResult(resolve_settings(*choice)) for choice in choices]
-    options = [ReplayOptions(choice, clutter=clutter) for choice in choices]
+    resolve_settings(*detection)  # a bad option is refused before any file is opened
+    options = [ReplayOptions((*detection, each), clutter=clutter) for each in combinations(swept)]
     with Outputs(command_inputs()) as outputs:
         drafts = out and outputs.folder(out, "evaluate", _FILES, lambda: files_saying(out, _FILES))
-        _measure(_cases(paths, truths), results, options)
+        results = _measure(_cases(paths, truths), options)
         document, tables = json.dumps(as_document(results), indent=2), as_tables(results)
         click.echo(document if as_json else tables)
         if drafts:
@@ -94,12 +91,14 @@ def evaluate(
             save_plots(results, drafts)
 
 
-def _measure(
-    cases: list[_Case], results: list[DetectorResult], options: list[ReplayOptions]
-) -> None:
+def _measure(cases: list[_Case], options: list[ReplayOptions]) -> list[DetectorResult]:
     """Score each flight as `replay` would: behind the gate, and with what it flew with."""
-    lines = sum(_checked_length(case, options) for case in cases)
-    bar = tqdm(total=lines * len(results), unit=" lines", leave=False, disable=None)
+    lengths, planned = zip(*(_checked(case, options) for case in cases), strict=True)
+    results = [
+        DetectorResult(_reported_settings(own, [flight[index] for flight in planned]))
+        for index, own in enumerate(options)
+    ]
+    bar = tqdm(total=sum(lengths) * len(results), unit=" lines", leave=False, disable=None)
     with logging_redirect_tqdm(), bar:
         for case in cases:
             flight = read_flight(case.path)
@@ -111,6 +110,7 @@ def _measure(
                 if scores.shape != truth.shape:
                     raise InputError(f"{case.path} changed length while it was being read.")
                 result.flights.append(FlightResult.measure(case.name, scores, truth))
+    return results
 
 
 def _cases(paths: tuple[Path, ...], truths: tuple[Path, ...]) -> list[_Case]:
@@ -123,16 +123,30 @@ def _cases(paths: tuple[Path, ...], truths: tuple[Path, ...]) -> list[_Case]:
     return list(map(_Case, names, paths, truths or [None] * len(paths)))
 
 
-def _checked_length(case: _Case, options: list[ReplayOptions]) -> int:
-    """Refuse a bad flight, map or option now, not after the flights before it are scored."""
+def _checked(case: _Case, options: list[ReplayOptions]) -> tuple[int, list[Settings]]:
+    """A flight's length in lines, and the settings that each of the options gives it.
+
+    A bad flight, map or option is refused now, not after the flights before it are scored.
+    """
     flight = read_flight(case.path)
     truth = truth_for(flight, case.truth)
     if not truth.any():
         log.warning("%s has no target in its truth map, so it has no figures.", case.name)
+    planned = []
     for index, own in enumerate(options):
         with unlogged() if index else contextlib.nullcontext():
-            plan_replay(flight, case.path, own)
-    return len(truth)
+            planned.append(plan_replay(flight, case.path, own).settings)
+    return len(truth), planned
+
+
+def _reported_settings(options: ReplayOptions, planned: list[Settings]) -> Settings:
+    """Those that every flight is scored with or, if recordings differ, those that were given."""
+    first = planned[0]
+    if any(each.detector != first.detector for each in planned):
+        raise InputError("These flights were flown with different detectors: give a --detector.")
+    if all(each.changed() == first.changed() for each in planned):
+        return first
+    return resolve_settings(*options.detection, {"detector": first.detector})
 
 
 def _counted(flight: Flight, bar: tqdm) -> Flight:

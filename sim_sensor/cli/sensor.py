@@ -14,10 +14,9 @@ from swathsift.sim_sensor.cli.scene_options import scene_options
 from swathsift.sim_sensor.publisher import Publication, Times, publish
 from swathsift.sim_sensor.scene.simulation import Simulation
 from swathsift.sim_sensor.scene.spec import PathSpec, SceneFaults, SceneSpec
-from swathsift.stream.cli.flights import announced
-from swathsift.stream.cli.shared_options import timeout_option
+from swathsift.stream.cli.inputs import announced
+from swathsift.stream.cli.shared_options import PATH, rate_option, timeout_option
 from swathsift.stream.cli.signals import STOP_SIGNALS
-from swathsift.stream.cli.values import Number
 from swathsift.stream.errors import InputError
 from swathsift.stream.formats.envi.follow import QUIET_SECONDS
 from swathsift.stream.formats.flight import Flight
@@ -29,14 +28,12 @@ log = logging.getLogger(__name__)
 
 
 @click.command()
-@click.argument("flight", metavar="[FLIGHT]", required=False, type=click.Path(path_type=Path))
+@click.argument("flight", metavar="[FLIGHT]", required=False, type=PATH)
 @click.option("--bind", required=True, metavar="ADDR", help="Such as tcp://127.0.0.1:5555.")
-@click.option(
-    "--rate",
-    type=Number(least=0),
-    metavar="HZ",
-    help="Lines a second; 0 for as fast as they go. Default: 330, a --path's own rate, "
+@rate_option(
+    "Lines a second; 0 for as fast as they go. Default: 330, a --path's own rate, "
     "or 0 with --follow.",
+    least=0,
 )
 @click.option("--follow", is_flag=True, help="FLIGHT is an ENVI file that is still being written.")
 @timeout_option("End --follow when the file stops growing for this long.", QUIET_SECONDS)

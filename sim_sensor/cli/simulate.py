@@ -7,16 +7,15 @@ import click
 
 from swathsift.sim_sensor.cli.scene_options import scene_options
 from swathsift.sim_sensor.scene.spec import OWN_TO_A_RECORDING, PathSpec, SceneSpec
-from swathsift.stream.cli.flights import announced
-from swathsift.stream.cli.inputs import command_inputs
-from swathsift.stream.cli.shared_options import out_folder_option
+from swathsift.stream.cli.inputs import announced, command_inputs
+from swathsift.stream.cli.shared_options import PATH, out_folder_option
 from swathsift.stream.errors import InputError
 from swathsift.stream.formats.flight import Flight
 from swathsift.stream.formats.outputs import Outputs
 
 
 @click.command()
-@click.argument("flight", required=False, type=click.Path(path_type=Path))
+@click.argument("flight", required=False, type=PATH)
 @out_folder_option("Where to write flight.hdr, flight.bil, truth.npy and scene.json.")
 @scene_options
 def simulate(flight: Path | None, out: Path, scene: SceneSpec, path: PathSpec | None) -> None:

@@ -2,27 +2,28 @@
 
 import dataclasses
 import json
+from collections.abc import Mapping, Sequence
 from pathlib import Path
-from typing import Any
 
 import click
 from tqdm.contrib.logging import logging_redirect_tqdm
 
 from swathsift.stream.analysis.campaign.jobs import MAP_NAME, TABLE_NAME
 from swathsift.stream.analysis.campaign.report import as_table
-from swathsift.stream.analysis.campaign.season import run_campaign
-from swathsift.stream.analysis.campaign.variants import LEVELS, Sources, build_variants
-from swathsift.stream.cli.detection_options import detection_options
+from swathsift.stream.analysis.campaign.run import run_campaign
+from swathsift.stream.analysis.campaign.variants import SWEPT, build_variants
 from swathsift.stream.cli.inputs import command_inputs
-from swathsift.stream.cli.shared_options import out_folder_option
+from swathsift.stream.cli.settings_options import detection_options
+from swathsift.stream.cli.shared_options import PATH, json_option, out_folder_option
 from swathsift.stream.cli.signals import stop_signals
 from swathsift.stream.errors import InputError
+from swathsift.stream.settings.options import Sources
 
 _MAX_WORKERS = 256
 
 
 @click.command()
-@click.argument("folder", type=click.Path(path_type=Path))
+@click.argument("folder", type=PATH)
 @out_folder_option("Where the results go. The same command resumes from it.")
 @click.option(
     "--scheduler",
@@ -35,15 +36,15 @@ _MAX_WORKERS = 256
     metavar="N",
     help="How many local worker processes. Default: one for each core.",
 )
-@click.option("--json", "as_json", is_flag=True, help="Print the table as JSON.")
-@detection_options(several_detectors=True, geometry=True)
+@json_option("the table")
+@detection_options(swept=SWEPT, geometry=True)
 def campaign(
     folder: Path,
     out: Path,
     scheduler: str | None,
     workers: int | None,
     as_json: bool,
-    detectors: tuple[str, ...],
+    swept: Mapping[str, Sequence[str]],
     detection: Sources,
     geometry: Sources,
 ) -> None:
@@ -58,30 +59,17 @@ def campaign(
     """
     if scheduler and workers:
         raise InputError("--workers is for local processes: give it or --scheduler, not both.")
-    from_file, flags = detection
-    swept = {"detector": detectors} | {name: _listed(flags[name]) for name in LEVELS}
-    fixed = {name: value for name, value in flags.items() if name not in swept}
-    variants = build_variants((from_file, fixed), geometry, swept)
+    variants = build_variants(detection, geometry, swept)
     with stop_signals() as stop, logging_redirect_tqdm():
-        season = run_campaign(folder, out, variants, scheduler, workers, stop, command_inputs())
+        result = run_campaign(folder, out, variants, scheduler, workers, stop, command_inputs())
     if as_json:
-        click.echo(json.dumps(dataclasses.asdict(season), indent=2))
+        click.echo(json.dumps(dataclasses.asdict(result), indent=2))
     else:
-        click.echo(as_table(season.entries))
-        click.echo(f"Flights: {season.done:,} done, {season.failed:,} failed.")
+        click.echo(as_table(result.entries))
+        click.echo(f"Flights: {result.done:,} done, {result.failed:,} failed.")
         click.echo(f"Table: {out / TABLE_NAME}")
-    if not season.done:
+    if not result.done:
         raise InputError(f"No flight in {folder} could be replayed.")
     if not as_json:
         click.echo(f"Regions: {out / MAP_NAME}")
         click.echo(f"To see them: swathsift ground --out {out} --http 8080")
-
-
-def _listed(given: Any) -> tuple[str, ...]:
-    return tuple(value for text in given or () for value in text.split(","))
-
-
-for _flag in campaign.params:
-    if isinstance(_flag, click.Option) and _flag.name in LEVELS:
-        _flag.multiple = True
-        _flag.help = f"{_flag.help} Repeat it, or use commas, to compare several."

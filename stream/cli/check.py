@@ -3,36 +3,30 @@
 import asyncio
 import dataclasses
 import json
-from collections.abc import Mapping
 from pathlib import Path
 from typing import TYPE_CHECKING
 
 import click
 import numpy as np
 
-from swathsift.stream.cli.detection_options import detection_options
-from swathsift.stream.cli.shared_options import timeout_option
-from swathsift.stream.cli.values import Number
+from swathsift.stream.cli.settings_options import detection_options
+from swathsift.stream.cli.shared_options import PATH, json_option, rate_option, timeout_option
 from swathsift.stream.errors import InputError
 from swathsift.stream.formats.readers import read_flight
 from swathsift.stream.onboard.live.feed.receiver import DEFAULT_TIMEOUT_S
 from swathsift.stream.settings.detection import resolve_settings
+from swathsift.stream.settings.options import Sources
 
 if TYPE_CHECKING:
     from swathsift.stream.replay.preflight import Inspection
 
 
 @click.command()
-@click.argument("path", metavar="[FLIGHT]", required=False, type=click.Path(path_type=Path))
+@click.argument("path", metavar="[FLIGHT]", required=False, type=PATH)
 @click.option("--sensor", metavar="ADDR", help="Check this feed instead of a file.")
-@click.option(
-    "--rate",
-    type=Number(least=0.001),
-    metavar="HZ",
-    help="The line rate to keep up with. Default: the camera's own, or 330.",
-)
+@rate_option("The line rate to keep up with. Default: the camera's own, or 330.", least=0.001)
 @timeout_option("How long to wait for a feed's first line.", DEFAULT_TIMEOUT_S)
-@click.option("--json", "as_json", is_flag=True, help="Print the findings as JSON.")
+@json_option("the findings")
 @detection_options()
 def check(
     path: Path | None,
@@ -40,7 +34,7 @@ def check(
     rate: float | None,
     timeout: float,
     as_json: bool,
-    detection: tuple[Mapping[str, object], ...],
+    detection: Sources,
 ) -> int:
     """Say what a flight or a feed holds, what is wrong with it, and if this machine keeps up.
 

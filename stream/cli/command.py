@@ -5,6 +5,7 @@ from pathlib import Path
 
 import click
 
+from swathsift.stream.cli.shared_options import PATH
 from swathsift.stream.errors import InputError
 from swathsift.stream.results.reader import open_results
 from swathsift.stream.store.commands import add_command
@@ -14,7 +15,7 @@ REPLY_SECONDS = 5.0
 
 
 @click.command()
-@click.argument("folder", metavar="DIR", type=click.Path(path_type=Path))
+@click.argument("folder", metavar="DIR", type=PATH)
 @click.option("--chip", type=int, metavar="ID", help="Have this region's chip sent next.")
 @click.option("--want", type=int, metavar="ID", help="Look for more with this region's spectrum.")
 @click.option(

@@ -7,7 +7,7 @@ import click
 from tqdm import tqdm
 
 from swathsift.stream.cli.inputs import command_inputs
-from swathsift.stream.cli.values import OUT_FILE, OUT_FOLDER
+from swathsift.stream.cli.shared_options import OUT_FILE, OUT_FOLDER, PATH
 from swathsift.stream.errors import InputError
 from swathsift.stream.formats.contents import DERIVED_FILES, STORE_FILES
 from swathsift.stream.formats.exports.sheet import Sheet
@@ -27,20 +27,17 @@ def _sheet_options(command: Callable[..., None]) -> Callable[..., None]:
 
 
 @click.command()
-@click.argument("folder", metavar="DIR", type=click.Path(path_type=Path))
+@click.argument("folder", metavar="DIR", type=PATH)
 @_sheet_options
 @click.option("--finds", is_flag=True, help="In those, a row for each find instead of each region.")
 @click.option(
     "--landcover",
-    type=click.Path(path_type=Path),
+    type=PATH,
     metavar="MAP",
     help="In those, add the class that a map from `landcover classify` gives each place.",
 )
 @click.option(
-    "--chips",
-    type=OUT_FOLDER,
-    metavar="FOLDER",
-    help="Write each chip as ENVI: ID.hdr and ID.bil.",
+    "--chips", type=OUT_FOLDER, metavar="FOLDER", help="Write each chip as ENVI: ID.hdr and ID.bil."
 )
 @click.option(
     "--html", type=OUT_FILE, metavar="FILE", help="Write a report that opens in a browser."

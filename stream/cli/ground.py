@@ -12,8 +12,9 @@ from typing import Any
 import click
 
 from swathsift.stream.cli.link_options import key_options
-from swathsift.stream.cli.service import Steps, supervised
+from swathsift.stream.cli.shared_options import PATH
 from swathsift.stream.cli.signals import loop_stop_signals
+from swathsift.stream.cli.systemd import LoopCounter, supervised
 from swathsift.stream.errors import InputError, import_extra
 from swathsift.stream.ground.station import run_station
 from swathsift.stream.ground.tak import parse_tak_address, send_finds
@@ -38,7 +39,7 @@ Job = Callable[[], Coroutine[Any, Any, None]]
 @click.option(
     "--out",
     required=True,
-    type=click.Path(path_type=Path),
+    type=PATH,
     metavar="DIR",
     help="The store's folder. An earlier one is resumed.",
 )
@@ -90,7 +91,7 @@ def ground(
         raise InputError("--keys needs --bind.")
     page = None if http is None else _page(out, http, token, tiles)
     jobs: list[Job] = []
-    steps = None
+    passes = None
     if tak is not None:
         jobs.append(functools.partial(send_finds, out, parse_tak_address(tak)))
     if bind is None:
@@ -102,9 +103,9 @@ def ground(
         else:
             keys = read_keys(key_file, "ground") if key_file else None
             check_exposure(endpoint, "ground", keys, insecure)
-            steps = Steps()
-            jobs.append(functools.partial(run_station, endpoint, out, keys, steps.take))
-    asyncio.run(_until_stopped(page, jobs, out, steps))
+            passes = LoopCounter()
+            jobs.append(functools.partial(run_station, endpoint, out, keys, passes.count))
+    asyncio.run(_until_stopped(page, jobs, out, passes))
 
 
 def _page(
@@ -130,12 +131,15 @@ def _is_anothers(out: Path) -> bool:
 
 
 async def _until_stopped(
-    page: AbstractAsyncContextManager[str] | None, jobs: list[Job], out: Path, steps: Steps | None
+    page: AbstractAsyncContextManager[str] | None,
+    jobs: list[Job],
+    out: Path,
+    passes: LoopCounter | None,
 ) -> None:
     """Until a signal, or until a job fails."""
     stop = loop_stop_signals()
-    turning = steps.next if steps else None
-    async with page or contextlib.nullcontext() as link, supervised(turning, turning, stop):
+    advanced = passes.advanced if passes else None
+    async with page or contextlib.nullcontext() as link, supervised(advanced, advanced, stop):
         if link:
             log.info("The page of %s is at %s", out, link)
         tasks = [asyncio.create_task(job()) for job in (stop.wait, *jobs)]

@@ -1,12 +1,17 @@
 """The files that the running command was given, gathered so that no command can forget one."""
 
+import logging
 import os
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable
 from pathlib import Path
 
 import click
 
-from swathsift.stream.cli.values import OutputPath
+from swathsift.stream.cli.shared_options import OutputPath
+from swathsift.stream.formats.flight import Flight
+from swathsift.stream.settings.options import paths_among
+
+log = logging.getLogger(__name__)
 
 _NOTED = "swathsift.inputs"
 
@@ -20,7 +25,8 @@ def command_inputs() -> list[Path]:
             continue
         # Options that are also settings are still text here. `--path survey` names no folder.
         exists = os.path.exists if parameter.metavar == "FILE" else os.path.isfile
-        for item in _items([context.params.get(parameter.name or "")]):
+        value = context.params.get(parameter.name or "")
+        for item in value if isinstance(value, tuple) else [value]:
             if isinstance(item, Path) or (isinstance(item, str) and exists(item)):
                 paths.append(Path(item))
     return paths
@@ -29,9 +35,11 @@ def command_inputs() -> list[Path]:
 def note_inputs(values: Iterable[object]) -> None:
     """Count the paths among these as inputs too, such as those inside a settings file."""
     noted = click.get_current_context().meta.setdefault(_NOTED, [])
-    noted += [item for item in _items(values) if isinstance(item, Path)]
+    noted += paths_among(values)
 
 
-def _items(values: Iterable[object]) -> Iterator[object]:
-    for value in values:
-        yield from value if isinstance(value, tuple) else [value]
+def announced(flight: Flight) -> Flight:
+    """The same flight, once the user has been warned of what its reader noted."""
+    for note in flight.notes:
+        log.warning("%s", note)
+    return flight

@@ -13,9 +13,8 @@ from swathsift.stream.analysis.landcover import accuracy, mapping, training
 from swathsift.stream.analysis.landcover.model import load_model, save_model
 from swathsift.stream.analysis.landcover.stack import Stack, open_stack
 from swathsift.stream.analysis.texture.pictures import is_our_picture
-from swathsift.stream.cli.flights import announced
-from swathsift.stream.cli.inputs import command_inputs
-from swathsift.stream.cli.values import FILE, OUT_FILE
+from swathsift.stream.cli.inputs import announced, command_inputs
+from swathsift.stream.cli.shared_options import FILE, OUT_FILE, PATH, json_option
 from swathsift.stream.errors import InputError
 from swathsift.stream.formats.contents import Content
 from swathsift.stream.formats.geo.class_map import class_map_files, is_class_map
@@ -26,9 +25,7 @@ log = logging.getLogger(__name__)
 
 _MAP = Format((".npy", ".hdr", *TIFF_SUFFIXES), Content.LABELS)
 
-_stack_argument = click.argument(
-    "paths", metavar="STACK...", nargs=-1, required=True, type=click.Path(path_type=Path)
-)
+_stack_argument = click.argument("paths", metavar="STACK...", nargs=-1, required=True, type=PATH)
 _mask_option = click.option(
     "--mask",
     "masks",
@@ -124,7 +121,7 @@ def train(
     metavar="RASTER",
     help="Report overall accuracy, kappa and the confusion matrix against these.",
 )
-@click.option("--json", "as_json", is_flag=True, help="Report as JSON.")
+@json_option("the report")
 def classify(
     paths: Sequence[Path],
     model_path: Path,

@@ -6,12 +6,12 @@ from typing import Any
 
 import click
 
-from swathsift.stream.cli.spec_options import Command
-from swathsift.stream.cli.values import Bytes
+from swathsift.stream.cli.shared_options import PATH, Command, Parsed
 from swathsift.stream.errors import InputError
 from swathsift.stream.onboard.live.link.downlink import LinkOptions
 from swathsift.stream.onboard.live.link.pacing import MIN_RATE
 from swathsift.stream.onboard.live.spool.spooler import DEFAULT_CHIP_RATE, SpoolLimits
+from swathsift.stream.settings.options import byte_count
 from swathsift.stream.wire.endpoints import Endpoint, check_exposure, parse_endpoint
 from swathsift.stream.wire.keys import read_keys
 from swathsift.stream.wire.packets import MAX_NAME_BYTES
@@ -28,7 +28,7 @@ def key_options(command: Command) -> Command:
     keys = click.option(
         "--keys",
         "key_file",
-        type=click.Path(path_type=Path),
+        type=PATH,
         metavar="FILE",
         help="This end's file from `swathsift keys`.",
     )
@@ -43,20 +43,20 @@ _OPTIONS = (
     ),
     click.option(
         "--link-rate",
-        type=Bytes(MIN_RATE),
+        type=Parsed(byte_count(MIN_RATE)),
         metavar="BYTES_PER_S",
         help=f"A ceiling on all bytes sent. Default: none, or {DEFAULT_MAVLINK_RATE} for MAVLink.",
     ),
     click.option(
         "--chip-rate",
-        type=Bytes(0),
+        type=Parsed(byte_count(0)),
         default=str(DEFAULT_CHIP_RATE),
         metavar="BYTES_PER_S",
         help="Past this rate of raw chips, the weakest are shed. Default: 5MB.",
     ),
     click.option(
         "--spool-size",
-        type=Bytes(_MIN_CAP_BYTES),
+        type=Parsed(byte_count(_MIN_CAP_BYTES)),
         metavar="BYTES",
         help="Past this size, the weakest chips are shed, then previews. Default: the free disk.",
     ),
@@ -92,14 +92,14 @@ def link_options(command: Command) -> Command:
         elif link_rate or key_file:
             raise InputError(f"{'--link-rate' if link_rate else '--keys'} needs --downlink.")
         limits = SpoolLimits(chip_rate, int(spool_size) if spool_size else None)
-        return command(aircraft=aircraft_name(aircraft), limits=limits, link=link, **arguments)
+        return command(aircraft=_aircraft_name(aircraft), limits=limits, link=link, **arguments)
 
     for declare in reversed(_OPTIONS):
         declare(gathered)
     return gathered
 
 
-def aircraft_name(given: str | None) -> str | None:
+def _aircraft_name(given: str | None) -> str | None:
     if given is None:
         return None
     if not (given.strip() and given.isprintable() and len(given.encode()) <= MAX_NAME_BYTES):

@@ -7,7 +7,7 @@ from importlib.metadata import entry_points
 
 import click
 
-from swathsift.stream.cli.journal import is_journal, journal_line, log_to_journal
+from swathsift.stream.cli.systemd import is_journal, journal_line, log_to_journal
 from swathsift.stream.cli.variadic_flags import explain_missing, spell_out
 from swathsift.stream.errors import InputError
 from swathsift.stream.version import VERSION
@@ -40,6 +40,7 @@ def swathsift() -> None:
 
 
 def main() -> None:
+    """The program's entry point: set up logging, run the command line, and exit."""
     # Set before NumPy loads: BLAS threads only fight the pipeline's own for a small computer.
     for variable in ("OPENBLAS_NUM_THREADS", "OMP_NUM_THREADS", "MKL_NUM_THREADS"):
         os.environ.setdefault(variable, "1")

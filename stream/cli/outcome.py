@@ -6,6 +6,7 @@ from typing import Any
 
 
 def outcome(summary: Mapping[str, Any], out: Path) -> str:
+    """Two lines on the counts in a summary, and on where in `out` the regions are."""
     gated = f", {summary['lines_gated']:,} gated" if summary.get("lines_gated") else ""
     navigation, placed = summary.get("navigation", {}), ""
     if navigation.get("regions_placed") or navigation.get("fixes"):

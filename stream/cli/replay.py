@@ -1,47 +1,37 @@
 """`swathsift replay`: the pipeline on a file."""
 
 import json
-from collections.abc import Mapping
 from pathlib import Path
 
 import click
 from tqdm import tqdm
 from tqdm.contrib.logging import logging_redirect_tqdm
 
-from swathsift.stream.cli.clutter_options import clutter_options
-from swathsift.stream.cli.detection_options import detection_options
 from swathsift.stream.cli.inputs import command_inputs
 from swathsift.stream.cli.outcome import outcome
-from swathsift.stream.cli.shared_options import out_folder_option
+from swathsift.stream.cli.settings_options import clutter_options, detection_options
+from swathsift.stream.cli.shared_options import OUT_FILE, PATH, json_option, out_folder_option
 from swathsift.stream.cli.signals import stop_signals
-from swathsift.stream.cli.values import OUT_FILE
 from swathsift.stream.formats.flight import Flight
 from swathsift.stream.formats.navlogs.readers import LOG_KINDS
 from swathsift.stream.formats.readers import read_flight
 from swathsift.stream.records import Line
 from swathsift.stream.settings.clutter import ClutterSpec
 from swathsift.stream.settings.detection import resolve_settings
+from swathsift.stream.settings.options import Sources
 
 
 @click.command()
-@click.argument("path", metavar="FLIGHT", type=click.Path(path_type=Path))
+@click.argument("path", metavar="FLIGHT", type=PATH)
 @out_folder_option("Where the regions, the summary and the picture go.")
+@click.option("--scores", type=OUT_FILE, metavar="F.npy", help="Also write every pixel's score.")
 @click.option(
-    "--scores",
-    type=OUT_FILE,
-    metavar="F.npy",
-    help="Also write every pixel's score.",
-)
-@click.option(
-    "--nav",
-    type=click.Path(path_type=Path),
-    metavar="LOG",
-    help=f"Place regions by a {LOG_KINDS} log, or a CSV table.",
+    "--nav", type=PATH, metavar="LOG", help=f"Place regions by a {LOG_KINDS} log, or a CSV table."
 )
 @click.option(
     "--all-lines", is_flag=True, help="Score even the recorded lines that were dropped in flight."
 )
-@click.option("--json", "as_json", is_flag=True, help="Print the summary as JSON.")
+@json_option("the summary")
 @detection_options(geometry=True)
 @clutter_options
 def replay(
@@ -51,8 +41,8 @@ def replay(
     nav: Path | None,
     all_lines: bool,
     as_json: bool,
-    detection: tuple[Mapping[str, object], ...],
-    geometry: tuple[Mapping[str, object], ...],
+    detection: Sources,
+    geometry: Sources,
     clutter: ClutterSpec | None,
 ) -> None:
     """Run the pipeline on a recorded flight, as fast as it goes.

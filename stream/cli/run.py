@@ -5,17 +5,16 @@ import contextlib
 import logging
 import os
 import threading
-from collections.abc import Mapping
 from pathlib import Path
 
 import click
 
-from swathsift.stream.cli.detection_options import detection_options
 from swathsift.stream.cli.link_options import link_options
 from swathsift.stream.cli.outcome import outcome
-from swathsift.stream.cli.service import supervised
+from swathsift.stream.cli.settings_options import detection_options
 from swathsift.stream.cli.shared_options import dtype_option, out_folder_option, timeout_option
 from swathsift.stream.cli.signals import loop_stop_signals, outlive_terminal, stop_signals
+from swathsift.stream.cli.systemd import supervised
 from swathsift.stream.navigation.autopilot import parse_nav_address
 from swathsift.stream.navigation.survey import load_survey, require_fov
 from swathsift.stream.onboard.flown_options import described, with_files_held
@@ -27,7 +26,7 @@ from swathsift.stream.onboard.live.spool.spooler import Spooler, SpoolLimits
 from swathsift.stream.onboard.warmup import check_settings
 from swathsift.stream.settings.detection import resolve_settings
 from swathsift.stream.settings.geometry import resolve_geometry
-from swathsift.stream.settings.options import held_copies, naming_originals
+from swathsift.stream.settings.options import Sources, held_copies, naming_originals
 from swathsift.stream.version import VERSION
 
 log = logging.getLogger(__name__)
@@ -64,8 +63,8 @@ def run(
     aircraft: str | None,
     limits: SpoolLimits,
     link: LinkOptions | None,
-    detection: tuple[Mapping[str, object], ...],
-    geometry: tuple[Mapping[str, object], ...],
+    detection: Sources,
+    geometry: Sources,
 ) -> None:
     """Score a sensor's feed, spool the regions, and send them down the link.
 

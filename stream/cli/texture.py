@@ -7,10 +7,9 @@ import click
 import numpy as np
 
 from swathsift.stream.analysis.texture import kinds, pictures
-from swathsift.stream.cli.flights import announced
-from swathsift.stream.cli.inputs import command_inputs
-from swathsift.stream.cli.values import FILE, OUT_FILE, parse_shape
-from swathsift.stream.cli.variadic_flags import SeveralValuesCommand
+from swathsift.stream.cli.inputs import announced, command_inputs
+from swathsift.stream.cli.shared_options import FILE, OUT_FILE, PATH, seed_option, shape_option
+from swathsift.stream.cli.variadic_flags import VariadicCommand
 from swathsift.stream.errors import InputError
 from swathsift.stream.formats.contents import head_of
 from swathsift.stream.formats.cubes.row_file import save_array
@@ -24,7 +23,7 @@ MAX_PATCH = 1024
 _PREVIEW_SIDE = 256
 _PICTURED_WITHIN_S = 30
 
-_image_argument = click.argument("path", metavar="IMAGE", type=click.Path(path_type=Path))
+_image_argument = click.argument("path", metavar="IMAGE", type=PATH)
 _crop_option = click.option(
     "--crop",
     metavar="L0:L1,S0:S1",
@@ -104,12 +103,10 @@ def fit(
 
 @texture.command()
 @click.argument("path", metavar="M.json", type=FILE)
-@click.option(
-    "--shape", default="256x256", metavar="HxW", help="Lines x samples. Default: 256x256."
-)
-@click.option("--seed", type=click.IntRange(min=0), default=0, metavar="N", help="Default: 0.")
+@shape_option("256x256")
+@seed_option
 @click.option("--out", type=OUT_FILE, required=True, metavar="F.npy", help="The field's file.")
-def synthesize(path: Path, shape: str, seed: int, out: Path) -> None:
+def synthesize(path: Path, shape: tuple[int, int], seed: int, out: Path) -> None:
     """Draw a new image from a model.
 
     \b
@@ -120,13 +117,14 @@ def synthesize(path: Path, shape: str, seed: int, out: Path) -> None:
     with Outputs(command_inputs()) as outputs:
         draft = outputs.file(out, ARRAY, {picture: pictures.is_our_picture}, _is_synthesis)
         name, model = kinds.load_model(path)
-        field = model.synthesize(_shape(shape), np.random.default_rng(seed)).astype(np.float32)
+        _check_shape(*shape)
+        field = model.synthesize(shape, np.random.default_rng(seed)).astype(np.float32)
         save_array(draft, field)
         pictures.save_side_by_side(draft.with_name(picture.name), {name: field})
     click.echo(f"Synthesis, shaped {field.shape}: {out}\nPicture: {picture}")
 
 
-@texture.command(cls=SeveralValuesCommand)
+@texture.command(cls=VariadicCommand)
 @_image_argument
 @click.option(
     "--models",
@@ -190,13 +188,12 @@ def _open(path: Path, crop: str | None) -> Image:
     return part
 
 
-def _shape(text: str) -> tuple[int, int]:
-    lines, samples = parse_shape(text)
+def _check_shape(lines: int, samples: int) -> None:
+    text = f"{lines}x{samples}"
     if not 1 <= lines * samples <= MAX_SYNTHESIS_PIXELS:
         raise InputError(f"--shape must have 1 to {MAX_SYNTHESIS_PIXELS:,} pixels, not {text}.")
     if max(lines, samples) > MAX_SYNTHESIS_SIDE:
         raise InputError(f"--shape must have no side over {MAX_SYNTHESIS_SIDE:,}, not {text}.")
-    return lines, samples
 
 
 def _picture_beside(out: Path, word: str) -> Path:

@@ -3,16 +3,17 @@
 import click
 
 
-class SeveralValuesCommand(click.Command):
-    """For a subcommand. `swathsift` itself does the same for each of its own commands."""
+class VariadicCommand(click.Command):
+    """A subcommand with such a flag. `swathsift` does this itself for its own commands."""
 
     def parse_args(self, ctx: click.Context, args: list[str]) -> list[str]:
+        """Parse the arguments, with each variadic flag repeated before each of its values."""
         return super().parse_args(ctx, spell_out(self, args))
 
 
 def spell_out(command: click.Command, args: list[str]) -> list[str]:
-    """Repeat each greedy flag before each of its values, as Click wants."""
-    greedy = {flag for param in _greedy(command) for flag in param.opts}
+    """Repeat each variadic flag before each of its values, as Click wants."""
+    variadic = {flag for param in _variadic(command) for flag in param.opts}
     spelt_out: list[str] = []
     flag = None
     for index, word in enumerate(args):
@@ -20,17 +21,17 @@ def spell_out(command: click.Command, args: list[str]) -> list[str]:
             return spelt_out + args[index:]
         if word.startswith("-"):
             flag = word.partition("=")[0]
-        elif flag in greedy and spelt_out[-1] != flag:
+        elif flag in variadic and spelt_out[-1] != flag:
             spelt_out.append(flag)
         spelt_out.append(word)
     return spelt_out
 
 
 def explain_missing(error: click.MissingParameter) -> str:
-    """Click's message, with the likely cause if a greedy flag may have taken the argument."""
+    """Click's message, with the likely cause if a variadic flag may have taken the argument."""
     message, context = error.format_message(), error.ctx
     if context and isinstance(error.param, click.Argument):
-        for param in _greedy(context.command):
+        for param in _variadic(context.command):
             if len(context.params.get(param.name or "") or ()) > 1:
                 return (
                     f"{message.removesuffix('.')}: put it before {param.opts[0]}, "
@@ -39,6 +40,6 @@ def explain_missing(error: click.MissingParameter) -> str:
     return message
 
 
-def _greedy(command: click.Command) -> list[click.Parameter]:
+def _variadic(command: click.Command) -> list[click.Parameter]:
     """A repeatable flag whose metavar ends in "..." takes every word up to the next flag."""
     return [p for p in command.params if p.multiple and (p.metavar or "").endswith("...")]

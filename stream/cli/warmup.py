@@ -1,28 +1,28 @@
 """`swathsift warmup`: compile ahead of a flight."""
 
 import time
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 
 import click
 import numpy as np
 
-from swathsift.stream.cli.detection_options import detection_options
+from swathsift.stream.cli.settings_options import detection_options
 from swathsift.stream.cli.shared_options import dtype_option
 from swathsift.stream.navigation.survey import load_survey
 from swathsift.stream.onboard.warmup import check_settings, warm_up_for_flight
-from swathsift.stream.settings.detection import DETECTORS, parse_options, resolve_settings
+from swathsift.stream.settings.detection import DETECTORS, PRESETS, combinations, resolve_settings
 from swathsift.stream.settings.geometry import resolve_geometry
-from swathsift.stream.settings.presets import PRESETS
+from swathsift.stream.settings.options import Sources
 
 
 @click.command()
 @dtype_option("The camera's value type; repeat it for several.", several=True)
-@detection_options(several_detectors=True, geometry=True)
+@detection_options(swept=["detector"], geometry=True)
 def warmup(
     dtype: tuple[str, ...],
-    detectors: tuple[str, ...],
-    detection: tuple[Mapping[str, object], ...],
-    geometry: tuple[Mapping[str, object], ...],
+    swept: Mapping[str, Sequence[str]],
+    detection: Sources,
+    geometry: Sources,
 ) -> None:
     """Compile the kernels now, so that a flight's first line doesn't wait for them.
 
@@ -34,8 +34,8 @@ def warmup(
     Example:
       swathsift warmup --detector fused --dtype uint16
     """
-    choices: list[dict[str, object]] = [{"detector": name} for name in detectors] or [{}]
-    if not detectors and not any(map(parse_options, detection)):
+    choices = combinations(swept)
+    if not any((*choices, *detection)):
         choices = [{"detector": name} for name in DETECTORS]
         choices += [{"preset": name} for name in PRESETS]
     in_metres = bool(load_survey(resolve_geometry(*geometry)).geometry.target_size)

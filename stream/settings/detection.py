@@ -1,9 +1,10 @@
-"""Detection settings: the same for every command, for settings files and for `LineDetector`."""
+"""Detection settings: the same for every command, for settings files and for Python."""
 
 import difflib
+import itertools
 import math
 import re
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 
 from swathsift.stream.errors import InputError
@@ -13,6 +14,7 @@ from swathsift.stream.settings.options import (
     Option,
     flag,
     flag_name,
+    items_in,
     list_of,
     number,
     one_of,
@@ -22,7 +24,6 @@ from swathsift.stream.settings.options import (
     plain_values,
     whole,
 )
-from swathsift.stream.settings.presets import PRESETS
 from swathsift.stream.settings.ranking import RankingSettings
 
 # Each scorer's module is imported only when it is chosen.
@@ -32,9 +33,15 @@ DETECTORS = {
     "rx-local": "swathsift.stream.onboard.detect.rx_local:LocalRxScorer",
     "fused": "swathsift.stream.onboard.detect.fused:FusedScorer",
 }
+# Named sets of options. Those that the user gives override a preset's.
+PRESETS: dict[str, dict[str, object]] = {
+    # For targets about 6 to 80 pixels across. docs/fused.md says when to use it.
+    "drone": {"detector": "fused", "bins": 6, "scales": (2, 4, 8, 16), "log": True},
+}
 _COARSEST_OCTAVE = 6  # scale 64
 _WIDEST_TARGET = 400  # about 6 cells at scale 64
 _USERS_CLASS = re.compile(r"[\w.]+:[\w.]+")
+_METRES = re.compile(r"(.*\d\.?)\s*m", re.I)
 ESTIMATORS = ("aml", "ls", "ml")
 
 # The options of one group answer the same question, so a later source's replaces an earlier's.
@@ -61,9 +68,29 @@ def _detector(value: object) -> str:
         raise ValueError(f"{error}, or MODULE:CLASS") from None
 
 
+class Metres(tuple[float, ...]):
+    """Target widths in metres. A plain tuple of widths is in pixels."""
+
+
+def is_in_metres(target_size: object) -> bool:
+    """Whether a target size, parsed or not, is in metres: "2m", "0.5m,4m" or "0.5,4m"."""
+    texts = (str(item).strip() for item in items_in(target_size))
+    return isinstance(target_size, Metres) or any(map(_METRES.fullmatch, texts))
+
+
+def _target_size(value: object) -> tuple[float, ...]:
+    if not is_in_metres(value):
+        return list_of(number(above=0, below=1000))(value)
+    widths = [re.sub(r"[mM]\s*$", "", str(item)) for item in items_in(value)]
+    try:
+        return Metres(list_of(number(above=0, below=10_000))(widths))
+    except ValueError:
+        raise ValueError("widths in metres, such as 2m or 0.5m,4m") from None
+
+
 @dataclass(frozen=True)
 class Settings(CorrectionSettings, RankingSettings):
-    """Build one with `resolve_settings`, which checks the values and applies presets.
+    """Every detection option. `resolve_settings` builds one, with checks and presets.
 
     Enter a new option in `UNSTATED_SETTINGS` too, for the recordings that were made before it.
     """
@@ -76,6 +103,7 @@ class Settings(CorrectionSettings, RankingSettings):
         _detector,
         "|".join(DETECTORS),
         "The detector, or MODULE:CLASS for your own. Default: gmrf.",
+        sweeps=True,
     )
     estimator: str = option(
         "aml", one_of(ESTIMATORS), "|".join(ESTIMATORS), "How gmrf fits clutter. Default: aml."
@@ -101,19 +129,31 @@ class Settings(CorrectionSettings, RankingSettings):
     )
     target_size: tuple[float, ...] | None = option(
         None,
-        list_of(number(above=0, below=1000)),
+        _target_size,
         "PIXELS[,PIXELS]",
         "Pick the scales for targets of this width, or this range of widths. "
         "With navigation and --fov it may be in metres: 2m.",
     )
     threshold: float | None = option(
-        None, number(above=0), "X", "Flag pixels that score above X. Default: by detector."
+        None,
+        number(above=0),
+        "X",
+        "Flag pixels that score above X. Default: by detector.",
+        sweeps=True,
     )
     false_alarm_rate: float | None = option(
-        None, number(above=0, below=0.5), "P", "Move the threshold to flag this share of pixels."
+        None,
+        number(above=0, below=0.5),
+        "P",
+        "Move the threshold to flag this share of pixels.",
+        sweeps=True,
     )
     regions_per_minute: float | None = option(
-        None, number(above=0), "N", "Move the threshold to raise about N regions a minute."
+        None,
+        number(above=0),
+        "N",
+        "Move the threshold to raise about N regions a minute.",
+        sweeps=True,
     )
     threads: int = option(
         1, whole(1, 64), "N", "Split gmrf's swath among N threads; scores don't change. Default: 1."
@@ -174,6 +214,8 @@ def resolve_settings(
             if given:
                 merged = {name: value for name, value in merged.items() if name not in group}
         merged |= layer
+    if isinstance(merged.get("target_size"), Metres):
+        raise InputError("--target-size in metres needs navigation: give it in pixels here.")
     return Settings(**merged)  # type: ignore[arg-type]
 
 
@@ -192,5 +234,18 @@ def parse_options(
             continue
         if name in parsed:
             raise InputError(f"{flag_name(name)} is given twice.")
-        parsed[name] = parse_value(name, options[name], value)
+        parsed[name] = parse_value(name, options[name].parse, value)
     return parsed
+
+
+def combinations(swept: Mapping[str, Sequence[object]]) -> list[dict[str, object]]:
+    """Every way to choose one value for each option, parsed. With no values, one empty choice.
+
+    Text may hold several values, with commas between them.
+    """
+    axes = {}
+    for name, given in swept.items():
+        items = [item for each in given for item in items_in(each)]
+        if values := [parse_value(name, OPTIONS[name].parse, item) for item in items]:
+            axes[name] = dict.fromkeys(values)
+    return [dict(zip(axes, values, strict=True)) for values in itertools.product(*axes.values())]

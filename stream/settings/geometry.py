@@ -1,12 +1,11 @@
 """Geometry settings: flags and settings keys of the commands that place regions."""
 
-import re
-from collections.abc import Iterable, Mapping
-from dataclasses import dataclass
+from collections.abc import Mapping
+from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
-from swathsift.stream.settings.detection import parse_options
+from swathsift.stream.settings.detection import OPTIONS, is_in_metres, parse_options
 from swathsift.stream.settings.options import (
     Parser,
     between,
@@ -19,10 +18,8 @@ from swathsift.stream.settings.options import (
     options_of,
     path,
     plain_values,
+    whole,
 )
-from swathsift.stream.settings.options import whole as whole_number
-
-_METRES = re.compile(r"(.*\d\.?)\s*m", re.I)
 
 
 def _three(parse_item: Parser) -> Parser:
@@ -38,29 +35,9 @@ def _three(parse_item: Parser) -> Parser:
     return parse
 
 
-def _metres(value: Any) -> tuple[float, ...]:
-    """Widths such as "2m", "0.5m,4m" or "0.5,4m"."""
-    try:
-        return list_of(number(above=0, below=10_000))(
-            [re.sub(r"[mM]\s*$", "", str(item)) for item in _items(value)]
-        )
-    except ValueError:
-        raise ValueError("widths in metres, such as 2m or 0.5m,4m") from None
-
-
-def _items(value: Any) -> Iterable[Any]:
-    if isinstance(value, str):
-        return value.split(",")
-    return value if isinstance(value, list | tuple) else [value]
-
-
-def is_in_metres(target_size: Any) -> bool:
-    return any(_METRES.fullmatch(str(item).strip()) for item in _items(target_size))
-
-
 @dataclass(frozen=True)
 class Geometry:
-    """Build one with `resolve_geometry`, which checks the values.
+    """The options that place regions and gate lines. `resolve_geometry` builds one, with checks.
 
     Enter a new option in `UNSTATED_GEOMETRY` too, for the recordings that were made before it.
     """
@@ -126,8 +103,9 @@ class Geometry:
     max_turn_rate: float | None = option(
         None, between(0, 3600), "DEG/S", "Gate lines in faster turns; 0 for no limit. Default: 12."
     )
-    target_size: tuple[float, ...] | None = option(
-        None, _metres, "METRES", "Shares its flag with the size in pixels."
+    # The detection option's value when that is in metres, which only navigation turns into pixels.
+    target_size: tuple[float, ...] | None = field(
+        default=None, metadata={"option": OPTIONS["target_size"]}
     )
 
     nav_sync: str = option(
@@ -147,14 +125,15 @@ class Geometry:
         None, between(0.01, 1e6), "HZ", "For lines without times: they start with the log."
     )
     gps_week: int | None = option(
-        None, whole_number(0, 9999), "N", "The week in which a HySpex log starts."
+        None, whole(0, 9999), "N", "The week in which a HySpex log starts."
     )
     leap_seconds: int = option(
-        0, whole_number(0, 60), "N", "How far a Resonon or HySpex log is ahead of UTC. Default: 0."
+        0, whole(0, 60), "N", "How far a Resonon or HySpex log is ahead of UTC. Default: 0."
     )
 
     @property
     def knows_ground(self) -> bool:
+        """Whether the ground's height was given, as a number or as an elevation model."""
         return self.ground_height is not None or self.dem is not None
 
     def changed(self) -> dict[str, object]:

@@ -3,7 +3,8 @@
 import contextlib
 import math
 import numbers
-from collections.abc import Callable, Iterable, Iterator
+import re
+from collections.abc import Callable, Iterable, Iterator, Mapping
 from dataclasses import dataclass, field, fields
 from pathlib import Path, PosixPath
 from typing import Any
@@ -11,6 +12,9 @@ from typing import Any
 from swathsift.stream.errors import InputError
 
 Parser = Callable[[Any], Any]
+Sources = tuple[Mapping[str, object], ...]  # options by name; each source overrides those before it
+
+_BYTES = re.compile(r"(\d+\.?\d*(?:e\d{1,2})?) *(?:([kmgt])(i?))?(?-i:B?)(?:/s)?", re.IGNORECASE)
 
 
 class CopiedPath(PosixPath):
@@ -28,13 +32,15 @@ class Option:
     metavar: str | None  # None for a flag
     help: str
     repeats: bool = False  # its flag may be given several times, and `parse` gets them all
+    sweeps: bool = False  # a campaign takes several values of it, and replays with each
 
 
-def option(
-    default: Any, parse: Parser, metavar: str | None, help: str, repeats: bool = False
-) -> Any:
-    """A dataclass field that is also a flag, a settings key and a `LineDetector` keyword."""
-    return field(default=default, metadata={"option": Option(parse, metavar, help, repeats)})
+def option(default: Any, parse: Parser, metavar: str | None, help: str, **traits: bool) -> Any:
+    """A dataclass field that is also a flag, a settings key and a Python keyword.
+
+    `traits` are `Option`'s `repeats` and `sweeps`.
+    """
+    return field(default=default, metadata={"option": Option(parse, metavar, help, **traits)})
 
 
 def options_of(spec: Any) -> dict[str, Option]:
@@ -55,15 +61,27 @@ def plain_values(spec: Any) -> dict[str, object]:
     return {name: plain(getattr(spec, name)) for name in options_of(spec)}
 
 
+def paths_among(values: Iterable[object]) -> list[Path]:
+    """The paths among these parsed values, including those inside a tuple."""
+    items = (item for each in values for item in (each if isinstance(each, tuple) else (each,)))
+    return [item for item in items if isinstance(item, Path)]
+
+
 def files_named(spec: Any) -> dict[str, list[Path]]:
-    """By option, for those of an instance that name any."""
-    found = {}
-    for name in options_of(spec):
-        value = getattr(spec, name)
-        items = value if isinstance(value, tuple) else (value,)
-        if paths := [item for item in items if isinstance(item, Path)]:
-            found[name] = paths
-    return found
+    """The files that an instance's options name, by option. Those that name none are left out."""
+    found = {name: paths_among([getattr(spec, name)]) for name in options_of(spec)}
+    return {name: paths for name, paths in found.items() if paths}
+
+
+def with_paths_from(folder: Path, options: Mapping[str, object]) -> dict[str, object]:
+    """These parsed options, with each relative path taken from `folder`."""
+
+    def moved(value: object) -> object:
+        if isinstance(value, tuple) and paths_among(value):
+            return tuple(map(moved, value))
+        return folder / value if isinstance(value, Path) else value
+
+    return {name: moved(value) for name, value in options.items()}
 
 
 def held_copies(*specs: Any) -> list[CopiedPath]:
@@ -91,13 +109,14 @@ def naming_originals(*specs: Any) -> Iterator[None]:
 
 
 def flag_name(name: str) -> str:
+    """The flag of an option: `--target-size` for `target_size`."""
     return "--" + name.replace("_", "-")
 
 
-def parse_value(name: str, declared: Option, value: Any) -> Any:
-    """A refusal names the flag."""
+def parse_value(name: str, parse: Parser, value: Any) -> Any:
+    """The parsed value, or an `InputError` that names the option's flag."""
     try:
-        return declared.parse(value)
+        return parse(value)
     except ValueError as error:
         raise InputError(f"{flag_name(name)} must be {error}, not {value!r}.") from None
 
@@ -106,22 +125,26 @@ def parse_fields(spec: Any, prefix: str = "") -> None:
     """For a frozen dataclass's `__post_init__`: parse each option in place."""
     for name, declared in options_of(spec).items():
         if (value := getattr(spec, name)) is not None:
-            object.__setattr__(spec, name, parse_value(prefix + name, declared, value))
+            object.__setattr__(spec, name, parse_value(prefix + name, declared.parse, value))
 
 
 def flag(value: Any) -> bool:
+    """Parse an option that is on or off. Only a bool will do."""
     if not isinstance(value, bool):
         raise ValueError("true or false")
     return value
 
 
 def path(value: Any) -> Path:
+    """Parse a file's path. The file need not exist."""
     if not isinstance(value, str | Path) or not str(value):
         raise ValueError("a file's path")
     return Path(value) if isinstance(value, str) else value
 
 
 def one_of(names: Iterable[str]) -> Parser:
+    """A parser for one of these lower-case names, given in any letter case."""
+
     def parse(value: Any) -> str:
         if not isinstance(value, str) or value.strip().lower() not in names:
             raise ValueError(f"one of {', '.join(names)}")
@@ -131,6 +154,7 @@ def one_of(names: Iterable[str]) -> Parser:
 
 
 def number(above: float = -math.inf, below: float = math.inf) -> Parser:
+    """A parser for a finite number in a range that excludes its ends."""
     bounds = [f"above {above:g}"] * (above > -math.inf) + [f"below {below:g}"] * (below < math.inf)
 
     def parse(value: Any) -> float:
@@ -142,19 +166,22 @@ def number(above: float = -math.inf, below: float = math.inf) -> Parser:
     return parse
 
 
-def between(least: float, most: float) -> Parser:
-    """A number in a range that includes its ends."""
+def between(least: float, most: float = math.inf) -> Parser:
+    """A parser for a finite number in a range that includes its ends."""
+    bounds = f"from {least:g} to {most:g}" if most < math.inf else f"of at least {least:g}"
 
     def parse(value: Any) -> float:
         result = _as_float(value)
         if not (math.isfinite(result) and least <= result <= most):
-            raise ValueError(f"a number from {least:g} to {most:g}")
+            raise ValueError(f"a number {bounds}")
         return result
 
     return parse
 
 
 def whole(least: int, most: int) -> Parser:
+    """A parser for a whole number in a range that includes its ends."""
+
     def parse(value: Any) -> int:
         result = _as_float(value)
         if not (least <= result <= most and result.is_integer()):
@@ -164,19 +191,39 @@ def whole(least: int, most: int) -> Parser:
     return parse
 
 
+def byte_count(least: int) -> Parser:
+    """A parser for a size or a rate in bytes, such as 5760, 500k, 5MB/s or 1 GiB."""
+
+    def parse(value: Any) -> float:
+        if not (found := _BYTES.fullmatch(str(value).strip())):
+            raise ValueError("a number of bytes such as 5760, 500k or 5MB")
+        digits, prefix, binary = found.groups()
+        power = "kmgt".index(prefix.lower()) + 1 if prefix else 0
+        amount = float(digits) * (1024 if binary else 1000) ** power
+        if not least <= amount < math.inf:
+            raise ValueError(f"at least {least:,} bytes")
+        return amount
+
+    return parse
+
+
 def list_of(parse_item: Parser) -> Parser:
-    """Comma-separated text, a list, or one value; sorted, and without repeats."""
+    """A parser for comma-separated text, a list or one value. It sorts, and drops repeats."""
 
     def parse(value: Any) -> tuple[Any, ...]:
-        if isinstance(value, str):
-            value = value.split(",")
-        items = list(value) if isinstance(value, Iterable) else [value]
         try:
-            return tuple(sorted({parse_item(item) for item in items or [None]}))
+            return tuple(sorted({parse_item(item) for item in items_in(value) or [None]}))
         except ValueError as error:
             raise ValueError(f"a comma-separated list, each {error}") from None
 
     return parse
+
+
+def items_in(value: Any) -> list[Any]:
+    """The items of comma-separated text or of a list. Any other value is one item."""
+    if isinstance(value, str):
+        return value.split(",")
+    return list(value) if isinstance(value, Iterable) else [value]
 
 
 def _as_float(value: Any) -> float:

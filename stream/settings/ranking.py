@@ -11,7 +11,7 @@ from swathsift.stream.settings.options import number, option, path
 _WEIGHTS = "terrain names with factors between 0 and 1,000, like forest=2,town=0.5"
 
 
-def paths(value: Any) -> tuple[Path, ...]:
+def _paths(value: Any) -> tuple[Path, ...]:
     """One path, or a list. A comma is part of a name."""
     several = isinstance(value, Iterable) and not isinstance(value, str | os.PathLike)
     try:
@@ -20,7 +20,7 @@ def paths(value: Any) -> tuple[Path, ...]:
         raise ValueError("a file's path, or a list of them") from None
 
 
-def weights(value: Any) -> tuple[tuple[str, float], ...]:
+def _weights(value: Any) -> tuple[tuple[str, float], ...]:
     """A table, text like `forest=2,town=0.5`, or a list of such texts or of pairs."""
     if isinstance(value, Mapping):
         value = value.items()
@@ -42,27 +42,29 @@ def _pairs(item: Any) -> list[Any]:
 
 @dataclass(frozen=True)
 class RankingSettings:
+    """The spectra and terrains that raise or lower a region's priority."""
+
     want: tuple[Path, ...] = option(
         (),
-        paths,
+        _paths,
         "SPECTRA",
         "Search for these spectra, and send their regions first: a CSV file or an ENVI spectral "
         "library, in the units of the corrected lines. Repeat it for several files.",
         repeats=True,
     )
     ignore: tuple[Path, ...] = option(
-        (), paths, "SPECTRA", "Send regions with these spectra last. Repeatable.", repeats=True
+        (), _paths, "SPECTRA", "Send regions with these spectra last. Repeatable.", repeats=True
     )
     terrain: tuple[Path, ...] = option(
         (),
-        paths,
+        _paths,
         "MODEL...",
         "Name each region's terrain after the likeliest of these quadtree texture models.",
         repeats=True,
     )
     terrain_weights: tuple[tuple[str, float], ...] = option(
         (),
-        weights,
+        _weights,
         "NAME=X[,NAME=X]",
         "Multiply the priority of regions in these terrains. Default: 1 for each.",
         repeats=True,

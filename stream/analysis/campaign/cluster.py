@@ -12,7 +12,7 @@ from pathlib import Path
 from typing import Any
 
 from swathsift.stream.analysis.campaign.jobs import Job
-from swathsift.stream.analysis.campaign.stamps import PROGRAM
+from swathsift.stream.analysis.campaign.receipts import PROGRAM
 from swathsift.stream.analysis.campaign.worker import WorkerLostError, work
 from swathsift.stream.errors import InputError, import_extra
 from swathsift.stream.formats.envi.files import Listing, keeping_listings

@@ -22,12 +22,16 @@ _SYSTEM_FOLDERS = ("lost+found", "System Volume Information", "$RECYCLE.BIN", "_
 
 @dataclass(frozen=True)
 class FoundFlight:
+    """A file or folder that seems to be a flight."""
+
     name: str  # its path within the folder, less its suffix
     path: Path
 
 
 @dataclass
 class Inventory:
+    """The flights in a folder, and the files that look like flights but are not."""
+
     flights: list[FoundFlight] = field(default_factory=list)
     passed_over: dict[Path, str] = field(default_factory=dict)  # and what each seems to be
 

@@ -6,8 +6,7 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from swathsift.stream.analysis.campaign.discovery import FoundFlight
-from swathsift.stream.analysis.campaign.receipts import fingerprint, read_receipt
-from swathsift.stream.analysis.campaign.stamps import stamps_of
+from swathsift.stream.analysis.campaign.receipts import fingerprint, read_receipt, stamps_of
 from swathsift.stream.analysis.campaign.variants import Variant
 from swathsift.stream.errors import InputError
 from swathsift.stream.formats.envi.files import files_named_after, files_read_with
@@ -30,12 +29,14 @@ class Target:
     made_from: str = ""
 
     def warnings(self) -> list[str] | None:
-        """None until it is finished."""
+        """What its replay warned of, or None until it is finished."""
         return read_receipt(self.folder, self.made_from)
 
 
 @dataclass(frozen=True)
 class Job:
+    """One flight, with the results that are wanted from it."""
+
     name: str
     path: Path
     targets: tuple[Target, ...]
@@ -44,10 +45,12 @@ class Job:
     refusal: str | None = None  # why it can't even be tried
 
     def unfinished(self) -> list[Target]:
+        """The targets that have no current receipt."""
         return [target for target in self.targets if target.warnings() is None]
 
 
 def plan_jobs(flights: Sequence[FoundFlight], variants: Sequence[Variant], out: Path) -> list[Job]:
+    """A job for each flight, with a folder under `out` for each variant."""
     claims = defaultdict(list)
     for flight in flights:
         claims[flight.name].append(flight.path)
@@ -73,6 +76,7 @@ def plan_jobs(flights: Sequence[FoundFlight], variants: Sequence[Variant], out: 
 
 
 def explain(error: BaseException) -> str:
+    """Why a flight failed, as a sentence for the table."""
     match error:
         case InputError():
             return str(error)

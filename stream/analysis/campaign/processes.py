@@ -13,7 +13,7 @@ from multiprocessing.connection import Connection, wait
 from multiprocessing.process import BaseProcess
 
 from swathsift.stream.analysis.campaign.jobs import Job
-from swathsift.stream.analysis.campaign.stamps import PROGRAM
+from swathsift.stream.analysis.campaign.receipts import PROGRAM
 from swathsift.stream.analysis.campaign.worker import WorkerLostError, work
 from swathsift.stream.formats.envi.files import keeping_listings
 

@@ -62,6 +62,7 @@ class Entry:
 
 
 def entries_of(job: Job, failure: str | None) -> Iterator[Entry]:
+    """A job's rows of the table, from its results or from why it failed."""
     for target in job.targets:
         names = job.name, target.variant.name
         if failure or (warnings := target.warnings()) is None:

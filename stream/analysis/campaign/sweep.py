@@ -2,17 +2,16 @@
 
 import logging
 from collections.abc import Callable, Sequence
-from dataclasses import fields
 from pathlib import Path
 
 from swathsift.stream.analysis.campaign.jobs import Job, Target
-from swathsift.stream.analysis.campaign.stamps import option_stamp
-from swathsift.stream.analysis.campaign.variants import paths_among
+from swathsift.stream.analysis.campaign.receipts import option_stamp
 from swathsift.stream.formats.readers import read_flight
 from swathsift.stream.replay.job import replay_plan
 from swathsift.stream.replay.plan import ReplayOptions, plan_replay
 from swathsift.stream.settings.detection import Settings, resolve_settings
 from swathsift.stream.settings.geometry import Geometry, resolve_geometry
+from swathsift.stream.settings.options import files_named
 
 log = logging.getLogger(__name__)
 
@@ -20,7 +19,7 @@ log = logging.getLogger(__name__)
 def sweep(
     job: Job, targets: Sequence[Target], between_events: Callable[[], None]
 ) -> list[dict[Path, str]]:
-    """Each target gets what a replay of its own would give it.
+    """Replay the flight into each target's folder in turn, once all are known to suit it.
 
     Returns, for each, the files that its options named, given or flown, with their stamps.
     """
@@ -44,4 +43,5 @@ def sweep(
 
 
 def _files_of(*options: Settings | Geometry) -> set[Path]:
-    return set(paths_among(getattr(each, field.name) for each in options for field in fields(each)))
+    named = (paths for each in options for paths in files_named(each).values())
+    return {path.absolute() for paths in named for path in paths}

@@ -8,8 +8,7 @@ from collections.abc import Callable, Iterator
 from threadpoolctl import threadpool_limits
 
 from swathsift.stream.analysis.campaign.jobs import Job, explain
-from swathsift.stream.analysis.campaign.receipts import write_receipt
-from swathsift.stream.analysis.campaign.stamps import PROGRAM, program_on_disk
+from swathsift.stream.analysis.campaign.receipts import PROGRAM, program_on_disk, write_receipt
 from swathsift.stream.errors import InputError
 
 _MAX_WARNINGS = 50

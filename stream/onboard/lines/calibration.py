@@ -10,8 +10,7 @@ from swathsift.stream.errors import InputError
 from swathsift.stream.formats.cubes.cube import as_value_of
 from swathsift.stream.formats.readers import read_reference
 from swathsift.stream.records import Camera, References
-from swathsift.stream.settings.band_list import select_bands
-from swathsift.stream.settings.correction import CorrectionSettings
+from swathsift.stream.settings.correction import CorrectionSettings, select_bands
 
 _UNLIT = 0.05  # of the band's median response: a gain to match would only amplify noise
 

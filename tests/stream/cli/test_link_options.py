@@ -38,7 +38,7 @@ def test_amounts(text, amount):
 
 @pytest.mark.parametrize("text", ["nan", "inf", "-5", "199", "64kb", "5,760", ""])
 def test_a_rate_that_is_unclear_or_too_low_is_refused(text):
-    with pytest.raises(click.BadParameter):
+    with pytest.raises(InputError, match="--link-rate must be"):
         parse("--downlink", "tcp://127.0.0.1:5556", "--link-rate", text)
 
 

@@ -16,7 +16,7 @@ import scipy.io
 from PIL import Image
 
 from swathsift.stream.cli.main import run_command, swathsift
-from swathsift.stream.cli.values import OutputPath
+from swathsift.stream.cli.shared_options import OutputPath
 from swathsift.stream.errors import InputError
 from swathsift.stream.formats.envi.writer import write_envi
 from swathsift.stream.formats.exports.writers import WRITERS

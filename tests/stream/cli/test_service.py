@@ -17,8 +17,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 from numba.extending import overload
 
-from swathsift.stream.cli.journal import journal_line
-from swathsift.stream.cli.service import notify, supervised
+from swathsift.stream.cli.systemd import journal_line, notify, supervised
 from swathsift.stream.onboard.live.feed_loop import FeedOptions, LiveFeed
 from swathsift.stream.onboard.live.heartbeat import Heartbeat
 from swathsift.stream.onboard.runs import MemorySink, RunTracker

@@ -22,9 +22,8 @@ from swathsift.stream.onboard.lines.counts import Counts
 from swathsift.stream.onboard.live.feed.recorder import Recorder
 from swathsift.stream.records import RunEnd, SetThreshold, SpectrumFeedback
 from swathsift.stream.replay.plan import ReplayOptions, plan_replay
-from swathsift.stream.settings import presets
 from swathsift.stream.settings.clutter import ClutterSpec
-from swathsift.stream.settings.detection import OPTIONS, Settings, resolve_settings
+from swathsift.stream.settings.detection import OPTIONS, PRESETS, Settings, resolve_settings
 from swathsift.stream.settings.geometry import (
     GEOMETRY_OPTIONS,
     resolve_geometry,
@@ -263,7 +262,7 @@ def test_a_later_releases_defaults_and_presets_change_no_recording(
     plain, drone = record(tmp_path / "a", ground_height=0), record(tmp_path / "b", **DRONE)
     fused, flown = record(tmp_path / "c", detector="fused"), resolve_settings(DRONE)
     other_defaults()
-    monkeypatch.setitem(presets.PRESETS, "drone", {"detector": "rx", "bins": 3})
+    monkeypatch.setitem(PRESETS, "drone", {"detector": "rx", "bins": 3})
     monkeypatch.setattr(GmrfScorer, "default_threshold", 9.0)
     monkeypatch.setattr(FusedScorer, "default_bins", 5)
     monkeypatch.setattr(survey, "_MIN_SPEED", 7.0)

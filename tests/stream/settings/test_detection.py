@@ -3,8 +3,7 @@ import json
 import pytest
 
 from swathsift.stream.errors import InputError
-from swathsift.stream.settings.detection import Settings, resolve_settings
-from swathsift.stream.settings.presets import PRESETS
+from swathsift.stream.settings.detection import PRESETS, Settings, resolve_settings
 
 
 def test_text_and_python_values_mean_the_same():

@@ -7,7 +7,7 @@ import pytest
 
 from swathsift.stream.errors import InputError
 from swathsift.stream.records import Camera, References
-from swathsift.stream.settings.band_list import parse_bands, select_bands
+from swathsift.stream.settings.correction import parse_bands, select_bands
 from swathsift.stream.settings.detection import resolve_settings
 from tests.stream.onboard.correct.rig import correct, ground
 

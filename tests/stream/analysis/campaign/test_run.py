@@ -10,7 +10,8 @@ from types import SimpleNamespace
 
 import pytest
 
-from swathsift.stream.analysis.campaign import receipts, season, stamps, sweep, worker
+from swathsift.stream.analysis.campaign import receipts, sweep, worker
+from swathsift.stream.analysis.campaign import run as running
 from swathsift.stream.formats.recording.writer import FlightWriter
 from swathsift.stream.results.reader import open_results
 from tests.feeds import as_lines, noise
@@ -33,7 +34,7 @@ def campaign(cli, tmp_path, monkeypatch):
         assert result.code == (0 if printed.get("done") else 2), result.err
         return printed.get("done"), printed.get("skipped")
 
-    monkeypatch.setattr(season, "run_on_processes", run_here)
+    monkeypatch.setattr(running, "run_on_processes", run_here)
     monkeypatch.chdir(tmp_path)
     return run
 
@@ -133,13 +134,13 @@ def test_a_released_recording_replays_and_resumes(campaign):
 
 
 def test_the_program_changes_with_its_version_and_its_source(tmp_path, monkeypatch):
-    monkeypatch.setattr(stamps, "kernels", SimpleNamespace(__path__=[tmp_path]))
+    monkeypatch.setattr(receipts, "kernels", SimpleNamespace(__path__=[tmp_path]))
     (tmp_path / "deep").mkdir()
     seen = set()
     for version, code in (("1", "x = 1"), ("1", "x = 22"), ("2", "x = 22"), ("1", "x = 1")):
-        monkeypatch.setattr(stamps, "VERSION", version)
+        monkeypatch.setattr(receipts, "VERSION", version)
         (tmp_path / "deep/a.py").write_text(code)
-        seen.add(stamps.program_on_disk())
+        seen.add(receipts.program_on_disk())
     assert len(seen) == 3
 
 
@@ -202,7 +203,7 @@ def test_planning_takes_work_in_proportion_to_the_flights(campaign, monkeypatch)
 
     def trace(frame, event, _):
         work[-1] += 1
-        files = ("envi_files.py", "discovery.py", "readers.py", "jobs.py")
+        files = ("envi/files.py", "discovery.py", "readers.py", "jobs.py")
         return trace if frame.f_code.co_filename.endswith(files) else None
 
     def plan(count):
@@ -221,7 +222,7 @@ def test_planning_takes_work_in_proportion_to_the_flights(campaign, monkeypatch)
 
     save(Path("in/0.hdr"))
     monkeypatch.setattr(os, "listdir", counted)
-    monkeypatch.setattr(season, "run_jobs", lambda jobs, *_: ((job, "left") for job in jobs))
+    monkeypatch.setattr(running, "run_jobs", lambda jobs, *_: ((job, "left") for job in jobs))
     plan(1)
     few, some, many = plan(50), plan(100), plan(200)
     assert many - some < 2.05 * (some - few)

@@ -1,16 +1,21 @@
-"""Living under systemd: readiness and the watchdog, by the protocol of sd_notify(3)."""
+"""Running under systemd: readiness and the watchdog (sd_notify(3)), and logs (sd-daemon(3))."""
 
 import asyncio
 import contextlib
 import logging
 import os
 import socket
+import sys
 from collections.abc import AsyncIterator, Awaitable, Callable
 
 log = logging.getLogger(__name__)
 
 _BEATS_PER_PERIOD = 4
 _POLL_SECONDS = 0.05
+_PRIORITIES = ((logging.CRITICAL, 2), (logging.ERROR, 3), (logging.WARNING, 4), (logging.INFO, 6))
+_DEBUG_PRIORITY = 7
+# The journal cuts a line at 48 KiB, and reads what follows as a record with a prefix of its own.
+_MAX_RECORD_CHARACTERS = 8000
 
 Check = Callable[[], Awaitable[object]]
 
@@ -53,16 +58,18 @@ async def supervised(
         await announcing
 
 
-class Steps:
-    """A `ready` and `alive` for a loop on another thread, which never idles for long."""
+class LoopCounter:
+    """Shows that a loop on another thread is running. The loop must never idle for long."""
 
     def __init__(self) -> None:
         self._count = 0
 
-    def take(self) -> None:
+    def count(self) -> None:
+        """Note one pass of the loop. Call it from the loop's thread."""
         self._count += 1
 
-    async def next(self) -> None:
+    async def advanced(self) -> None:
+        """Return after the loop's next pass: a `ready` or `alive` check for `supervised`."""
         seen = self._count
         while self._count == seen:  # noqa: ASYNC110
             await asyncio.sleep(_POLL_SECONDS)
@@ -84,3 +91,36 @@ def _watchdog_seconds() -> float | None:
     microseconds = os.environ.get("WATCHDOG_USEC", "")
     ours = os.environ.get("WATCHDOG_PID", str(os.getpid())) == str(os.getpid())
     return int(microseconds) / 1e6 if ours and microseconds.isdecimal() else None
+
+
+def is_journal() -> bool:
+    """Whether stderr is the journal. JOURNAL_STREAM outlasts a redirection, so it is compared."""
+    try:
+        stream = os.fstat(sys.stderr.fileno())
+    except (OSError, ValueError, AttributeError):
+        return False
+    return os.environ.get("JOURNAL_STREAM") == f"{stream.st_dev}:{stream.st_ino}"
+
+
+def journal_line(level: int, text: str) -> str:
+    """One line with its priority, whatever the text holds."""
+    priority = next((p for least, p in _PRIORITIES if level >= least), _DEBUG_PRIORITY)
+    plain = "".join(each if each.isprintable() else ascii(each)[1:-1] for each in text)
+    if len(plain) > _MAX_RECORD_CHARACTERS:  # a traceback's cause is at its end
+        half = _MAX_RECORD_CHARACTERS // 2
+        plain = f"{plain[:half]} ... {plain[-half:]}"
+    return f"<{priority}>{plain}"
+
+
+class _JournalFormatter(logging.Formatter):
+    def format(self, record: logging.LogRecord) -> str:
+        return journal_line(record.levelno, super().format(record))
+
+
+def log_to_journal() -> None:
+    """Warnings and crashes become records too, or their text would reach the journal raw."""
+    handler = logging.StreamHandler()
+    handler.setFormatter(_JournalFormatter())
+    logging.basicConfig(handlers=[handler])
+    logging.captureWarnings(True)
+    sys.excepthook = lambda *crash: log.critical("Crashed.", exc_info=crash)

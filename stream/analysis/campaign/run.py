@@ -25,11 +25,13 @@ from swathsift.stream.wire.packing import printable
 log = logging.getLogger(__name__)
 
 _PASSED_OVER_SHOWN = 3
-_DEADLY = "It ended every worker that tried it: is there memory enough?"
+_ENDED_EVERY_WORKER = "It ended every worker that tried it: is there memory enough?"
 
 
 @dataclass(frozen=True)
-class Season:
+class CampaignResult:
+    """A campaign's table and counts, as `--json` prints them."""
+
     entries: list[Entry]
     done: int  # flights, whatever the number of variants
     failed: int
@@ -45,8 +47,11 @@ def run_campaign(
     workers: int | None,
     stop: threading.Event,
     inputs: Iterable[Path] = (),
-) -> Season:
-    """Raises KeyboardInterrupt once `stop` is set. Nothing is written over `inputs`."""
+) -> CampaignResult:
+    """Replay the flights in `folder` that have no current results in `out`, and report on all.
+
+    Raises KeyboardInterrupt once `stop` is set. Nothing is written over `inputs`.
+    """
     if out.resolve() == folder.resolve():
         raise InputError(f"Results would be mixed with the flights: try --out {out / 'results'}.")
     with keeping_listings({}), Outputs(inputs) as outputs:
@@ -54,7 +59,7 @@ def run_campaign(
         if out.exists():
             outputs.lock(out)
         inventory = find_flights(folder, [out, *variants[0].files()])
-        _tell_passed_over(inventory.passed_over)
+        _log_passed_over(inventory.passed_over)
         if not inventory.flights:
             kinds = ", ".join(READERS)
             raise InputError(f"{folder} holds no flight: no {kinds} file that is a cube.")
@@ -68,7 +73,7 @@ def run_campaign(
     done = {j.path for j, own in zip(jobs, by_flight, strict=True) if not any(e.error for e in own)}
     passed_over = {str(path): kind for path, kind in inventory.passed_over.items()}
     skipped = len(done - failures.keys())
-    return Season(entries, len(done), len(jobs) - len(done), skipped, passed_over)
+    return CampaignResult(entries, len(done), len(jobs) - len(done), skipped, passed_over)
 
 
 def run_jobs(
@@ -93,7 +98,7 @@ def run_jobs(
                     elif batch is batches[0]:
                         batches.append([job])  # alone, only the flight to blame fails again
                     else:
-                        yield job, _DEADLY
+                        yield job, _ENDED_EVERY_WORKER
 
 
 def _finish(
@@ -106,14 +111,14 @@ def _finish(
     log.info("%d flights: %d to replay, %d finished earlier.", len(jobs), len(due), skipped)
     for job in jobs:
         if job.refusal:
-            _tell(job, job.refusal)
+            _log_outcome(job, job.refusal)
     with (
         tqdm(total=len(due), unit=" flights", leave=False, disable=None) as bar,
         closing(run_jobs(due, scheduler, workers, stop)) as endings,
     ):
         for job, failure in endings:
             failures[job.path] = failure
-            _tell(job, failure)
+            _log_outcome(job, failure)
             bar.update()
     if stop.is_set():
         log.warning("Stopped. The same command resumes the campaign.")
@@ -121,7 +126,7 @@ def _finish(
     return failures
 
 
-def _tell(job: Job, failure: str | None) -> None:
+def _log_outcome(job: Job, failure: str | None) -> None:
     entries = list(entries_of(job, failure))
     name = printable(job.name)
     if error := next((entry.error for entry in entries if entry.error), None):
@@ -132,7 +137,7 @@ def _tell(job: Job, failure: str | None) -> None:
     log.info("%s: %s regions.", name, " / ".join(f"{entry.regions:,}" for entry in entries))
 
 
-def _tell_passed_over(passed_over: dict[Path, str]) -> None:
+def _log_passed_over(passed_over: dict[Path, str]) -> None:
     for kind in dict.fromkeys(passed_over.values()):
         paths = [printable(str(path)) for path, own in passed_over.items() if own == kind]
         rest = len(paths) - _PASSED_OVER_SHOWN

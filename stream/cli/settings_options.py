@@ -1,0 +1,113 @@
+"""Flags made from the options that `stream.settings` declares, and the `--settings` file."""
+
+import functools
+import logging
+from collections.abc import Callable, Collection, Mapping
+from pathlib import Path
+from typing import Any
+
+import click
+
+from swathsift.stream.cli.inputs import note_inputs
+from swathsift.stream.cli.shared_options import PATH, Command
+from swathsift.stream.errors import InputError
+from swathsift.stream.formats.tables.settings_file import read_settings_file
+from swathsift.stream.settings.clutter import FLAG_PREFIX, ClutterSpec
+from swathsift.stream.settings.detection import OPTIONS, SIZES, parse_options
+from swathsift.stream.settings.geometry import GEOMETRY_OPTIONS, split_options
+from swathsift.stream.settings.options import Option, flag_name, options_of, with_paths_from
+
+log = logging.getLogger(__name__)
+
+_settings_option = click.option(
+    "--settings",
+    "settings_file",
+    type=PATH,
+    metavar="FILE.toml",
+    help="Detection and geometry options as TOML keys; flags override them.",
+)
+
+
+def declare_flags(
+    command: Command, options: Mapping[str, Option], prefix: str = "", swept: Collection[str] = ()
+) -> Command:
+    """Add a flag for each option. Those named in `swept` take several values to compare."""
+    for name, option in reversed(list(options.items())):
+        spelling = flag_name(prefix + name)
+        if option.metavar is None:
+            spelling += f"/--no-{spelling[2:]}"
+        declare = click.option(
+            spelling,
+            default=None,
+            multiple=option.repeats or name in swept,
+            metavar=option.metavar,
+            help=option.help + " Repeat it, or use commas, to compare several." * (name in swept),
+        )
+        declare(command)
+    return command
+
+
+def take_flags(
+    arguments: dict[str, Any], names: Collection[str], prefix: str = ""
+) -> dict[str, Any]:
+    """Remove these options from a command's arguments; return those that were given, unparsed."""
+    taken = {name: arguments.pop(prefix + name) for name in names}
+    return {name: value for name, value in taken.items() if value not in (None, ())}
+
+
+def clutter_options(command: Command) -> Command:
+    """Add the --clutter flags. The command gets `clutter`: a `ClutterSpec`, or None."""
+    options = options_of(ClutterSpec)
+
+    @functools.wraps(command)
+    def gathered(**arguments: Any) -> Any:
+        given = take_flags(arguments, options, FLAG_PREFIX)
+        return command(clutter=ClutterSpec(**given) if given else None, **arguments)
+
+    return declare_flags(gathered, options, FLAG_PREFIX)
+
+
+def detection_options(
+    *, swept: Collection[str] = (), geometry: bool = False
+) -> Callable[[Command], Command]:
+    """Add the detection flags. The command gets `detection`: the sources for `resolve_settings`.
+
+    The options named in `swept` come apart from those, as `swept`: the values for `combinations`.
+    With `geometry` it also gets the geometry flags, as `geometry`: sources for `resolve_geometry`.
+    """
+    options = OPTIONS | GEOMETRY_OPTIONS if geometry else OPTIONS
+
+    def decorate(command: Command) -> Command:
+        @functools.wraps(command)
+        def gathered(settings_file: Path | None, **arguments: Any) -> Any:
+            flags = take_flags(arguments, options)
+            if swept:
+                arguments["swept"] = {name: flags.pop(name, ()) for name in swept}
+            from_file, file_geometry = split_options(_read(settings_file) if settings_file else {})
+            if flags.keys() & SIZES:
+                file_geometry.pop("target_size", None)
+            if geometry:
+                flags, flag_geometry = split_options(flags)
+                arguments["geometry"] = (file_geometry, flag_geometry)
+            elif "target_size" in file_geometry:
+                log.warning(
+                    "%s: target_size in metres needs navigation, so is unused.", settings_file
+                )
+            return command(detection=(from_file, flags), **arguments)
+
+        return _settings_option(declare_flags(gathered, options, swept=swept))
+
+    return decorate
+
+
+def _read(file: Path) -> dict[str, object]:
+    """A settings file's options, parsed. One file serves every command, so it may hold any."""
+    given = read_settings_file(file)
+    try:
+        parsed = parse_options(given, OPTIONS | GEOMETRY_OPTIONS)
+    except InputError as error:
+        raise InputError(f"{file}: {error}") from None
+    # A service's working folder is arbitrary, so paths are taken from the file's own.
+    parsed = with_paths_from(file.parent, parsed)
+    note_inputs(parsed.values())
+    return parsed
