@@ -14,6 +14,7 @@ from swathsift.stream.cli.inputs import command_inputs
 from swathsift.stream.cli.shared_options import (
     FILE,
     OUT_FILE,
+    Parsed,
     json_option,
     seed_option,
     shape_option,
@@ -22,6 +23,7 @@ from swathsift.stream.errors import InputError
 from swathsift.stream.formats.cubes.row_file import save_array
 from swathsift.stream.formats.outputs import ARRAY, Outputs
 from swathsift.stream.replay.injection import clutter_refusals
+from swathsift.stream.settings.options import between
 
 if TYPE_CHECKING:
     from swathsift.kernels.clutter.law import Ga0
@@ -37,7 +39,9 @@ _USUAL_ALPHA, _USUAL_RHO = -3.0, 0.5
 @click.option("--alpha", type=float, metavar="A", help="Roughness, below -1. Default: -3.")
 @click.option("--gamma", type=float, metavar="G", help="Scale. Default: 1.")
 @click.option("--looks", type=float, metavar="N", help="Looks, 1 or more. Default: 1.")
-@click.option("--rho", type=float, metavar="R", help="Correlation at lag one. Default: 0.5.")
+@click.option(
+    "--rho", type=Parsed(between(-1, 1)), metavar="R", help="Correlation at lag one. Default: 0.5."
+)
 @click.option(
     "--length",
     type=float,
@@ -152,8 +156,6 @@ def _design(
     if image is not None and rho is None and length is None:
         return synthesis.design(law, correlations.estimated_for(law, image), shape)
     rho = _USUAL_RHO if rho is None else rho
-    if not -1 <= rho <= 1:
-        raise InputError(f"--rho is a correlation, so it must be from -1 to 1, not {rho:g}.")
     if length is None:
         return synthesis.exponential_design(law, rho, shape)
     return synthesis.design(law, correlations.shadowed(rho, length), shape)

@@ -5,9 +5,10 @@ from pathlib import Path
 
 import click
 
-from swathsift.stream.cli.shared_options import PATH
+from swathsift.stream.cli.shared_options import PATH, Parsed
 from swathsift.stream.errors import InputError
 from swathsift.stream.results.reader import open_results
+from swathsift.stream.settings.detection import OPTIONS
 from swathsift.stream.store.commands import add_command
 from swathsift.stream.store.edits import edit_store
 
@@ -21,7 +22,12 @@ REPLY_SECONDS = 5.0
 @click.option(
     "--ignore", type=int, metavar="ID", help="Put those with this region's spectrum last."
 )
-@click.option("--threshold", type=float, metavar="X", help="Flag pixels that score above X.")
+@click.option(
+    "--threshold",
+    type=Parsed(OPTIONS["threshold"].parse),
+    metavar="X",
+    help="Flag pixels that score above X.",
+)
 @click.option("--aircraft", metavar="NAME", help="Whose threshold, if several have been heard.")
 def command(
     folder: Path,

@@ -12,7 +12,7 @@ from typing import Any
 import click
 
 from swathsift.stream.cli.link_options import key_options
-from swathsift.stream.cli.shared_options import PATH
+from swathsift.stream.cli.shared_options import out_folder_option
 from swathsift.stream.cli.signals import loop_stop_signals
 from swathsift.stream.cli.systemd import LoopCounter, supervised
 from swathsift.stream.errors import InputError, import_extra
@@ -36,13 +36,7 @@ Job = Callable[[], Coroutine[Any, Any, None]]
     help="Where to listen for aircraft: tcp://HOST:PORT, mavlink:DEVICE,BAUD or "
     "mavlink:udpin:HOST:PORT. Without it, DIR is only opened.",
 )
-@click.option(
-    "--out",
-    required=True,
-    type=PATH,
-    metavar="DIR",
-    help="The store's folder. An earlier one is resumed.",
-)
+@out_folder_option("The store's folder. An earlier one is resumed.")
 @click.option(
     "--http",
     metavar="[HOST:]PORT",

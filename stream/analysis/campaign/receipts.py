@@ -7,7 +7,7 @@ from collections.abc import Iterable, Mapping
 from pathlib import Path
 from typing import NamedTuple
 
-from swathsift import kernels, stream
+from swathsift import kernels
 from swathsift.stream.analysis.campaign.variants import Variant
 from swathsift.stream.errors import InputError
 from swathsift.stream.formats.envi.files import files_read_with
@@ -102,9 +102,10 @@ def option_stamp(path: Path) -> str:
 
 def program_on_disk() -> str:
     """The version, and a digest of the source, which changes under an editable install."""
+    roots = Path(kernels.__path__[0]), Path(__file__).parents[2]  # the second is `stream`
     sources = [
         (file.relative_to(root), _content(file))
-        for root in (Path(package.__path__[0]) for package in (kernels, stream))
+        for root in roots
         for file in sorted(root.rglob("[!.]*.py"))
     ]
     return f"{VERSION} (source {_digest(sources)[:12]})"

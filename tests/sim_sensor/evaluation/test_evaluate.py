@@ -7,6 +7,16 @@ from PIL import Image
 
 from swathsift.sim_sensor.evaluation.measures import pixel_auc
 from swathsift.stream.settings.detection import DETECTORS
+from tests.feeds import summary_in
+from tests.navigation import fix
+from tests.stream.onboard.locate.flights import (
+    CUBE,
+    GEOMETRY,
+    TARGETS,
+    interleaved,
+    record,
+    timed_lines,
+)
 from tests.support import SCENES, shared
 
 
@@ -126,3 +136,35 @@ def test_the_clutter_study_shows_every_detector_losing_ground(cli, tmp_path):
     auc = {(point["detector"], point["alpha"]): point["auc"] for point in points}
     for detector in DETECTORS:
         assert auc[detector, -9] > auc[detector, -1.5] > 0.5
+
+
+def recording(folder, events, **flown):
+    folder.mkdir()
+    marked = np.zeros(CUBE.shape[:2], bool)
+    marked[tuple(zip(*TARGETS, strict=True))] = True
+    np.save(folder / "marked.npy", marked)
+    return record(folder, events, **flown), marked
+
+
+def test_gated_lines_are_unscored_as_in_a_replay(cli, tmp_path):
+    hovering = [fix(n / 10, north=min(n, 20)) for n in range(-20, 41)]
+    events = interleaved(timed_lines(), hovering)
+    path, marked = recording(tmp_path / "air", events, geometry=GEOMETRY)
+    out = tmp_path / "out"
+    cli("replay", path, "--detector", "rx", "--out", out, "--scores", tmp_path / "scores.npy")
+    scores, gated = np.load(tmp_path / "scores.npy"), summary_in(out)["lines_gated"]
+    (entry,) = figures(cli, path, "--truth", path.with_name("marked.npy"))[0]["flights"]
+    assert entry["unscored_pixels"] == np.isnan(scores).sum() >= gated * scores.shape[1] > 0
+    assert entry["auc"] == pixel_auc(scores, marked)
+    assert (entry["objects_found"], entry["objects"]) == (2, 3)  # the last is under the hover
+
+
+def test_a_recording_is_reported_under_the_detector_that_it_flew_with(cli, tmp_path):
+    rx, _ = recording(tmp_path / "rx", timed_lines(), settings={"detector": "rx", "bins": 4})
+    gmrf, _ = recording(tmp_path / "gmrf", timed_lines(), settings={"detector": "gmrf"})
+    truth = ("--truth", rx.with_name("marked.npy"))
+    (result,) = json.loads(cli("evaluate", rx, *truth, "--json").out)["detectors"]
+    assert (result["detector"], result["options"]["bins"]) == ("rx", 4)
+    mixed = cli("evaluate", rx, gmrf, *truth, *truth)
+    assert mixed.code == 2 and "different detectors" in mixed.err
+    assert len(figures(cli, rx, gmrf, *truth, *truth)[0]["flights"]) == 2

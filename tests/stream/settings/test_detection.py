@@ -3,7 +3,14 @@ import json
 import pytest
 
 from swathsift.stream.errors import InputError
-from swathsift.stream.settings.detection import PRESETS, Settings, resolve_settings
+from swathsift.stream.settings.detection import (
+    PRESETS,
+    Settings,
+    combinations,
+    parse_options,
+    resolve_settings,
+)
+from swathsift.stream.settings.geometry import resolve_geometry, split_options
 
 
 def test_text_and_python_values_mean_the_same():
@@ -48,3 +55,19 @@ def test_bad_options_are_named(options, cause):
 def test_settings_survive_a_recording(options):
     settings = resolve_settings(options)
     assert resolve_settings(json.loads(json.dumps(settings.changed()))) == settings
+
+
+@pytest.mark.parametrize("given", ["0.5,4m", ["4 M", 0.5]])
+def test_a_size_in_metres_stays_in_metres_however_often_it_is_parsed(given):
+    parsed = parse_options(parse_options({"target_size": given}))
+    detection, geometry = split_options(parsed)
+    assert detection == {}
+    assert resolve_geometry(geometry).changed() == {"target_size": "0.5m,4.0m"}
+    with pytest.raises(InputError, match="in metres needs navigation"):
+        resolve_settings(parsed)
+
+
+def test_a_sweep_has_each_combination_once():
+    swept = {"detector": ["rx,GMRF", "rx"], "threshold": ["4", 4.0], "false_alarm_rate": ()}
+    assert combinations(swept) == [{"detector": name, "threshold": 4} for name in ("rx", "gmrf")]
+    assert combinations({"detector": ()}) == [{}]
