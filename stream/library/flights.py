@@ -55,12 +55,10 @@ def sift(
     sink = _StrongestChips()
     tracker = plan.tracker(sink)
     scores = replay_flight(plan.flight, tracker)
-    regions = [
-        found_region(
-            id, "replay", as_sent(each.region), each.preview, functools.partial(sink.chips.get, id)
-        )
-        for id, each in enumerate(sink.detections, 1)
-    ]
+    regions = []
+    for id, each in enumerate(sink.detections, 1):
+        chip = functools.partial(sink.chips.get, id)
+        regions.append(found_region(id, "replay", as_sent(each.region), each.preview, chip))
     summary = asdict(tracker.tally) | tracker.details() | plan.described()
     return Result(regions, scores, summary | {"notes": list(plan.flight.notes)})
 

@@ -4,11 +4,13 @@ import pytest
 import swathsift.stream
 from swathsift.stream import LineDetector
 from tests.feeds import noise
-from tests.support import score_cube
+from tests.support import ROOT, score_cube
 
 
-def test_the_public_interface_is_two_names():
-    assert swathsift.stream.__all__ == ["LineDetector", "open_flight"]
+@pytest.mark.parametrize("name", swathsift.stream.__all__)
+def test_each_public_name_loads_and_is_in_the_manual(name):
+    assert getattr(swathsift.stream, name).__name__ == name
+    assert f"`{name}" in (ROOT / "docs/library.md").read_text()
 
 
 @pytest.mark.parametrize("detector", ["gmrf", "rx"])
