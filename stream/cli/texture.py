@@ -16,7 +16,7 @@ from swathsift.stream.formats.contents import head_of
 from swathsift.stream.formats.cubes.row_file import save_array
 from swathsift.stream.formats.images import Image, read_image
 from swathsift.stream.formats.models.model_file import write_model
-from swathsift.stream.formats.outputs import ARRAY, LABEL_ARRAY, MODEL, Outputs
+from swathsift.stream.formats.outputs import ARRAY, MODEL, Outputs
 
 MAX_SYNTHESIS_PIXELS = 4096 * 4096
 MAX_SYNTHESIS_SIDE = 2**18  # a thinner image would be mostly the padding of its blocks
@@ -163,7 +163,7 @@ def classify(
     """
     picture = _picture_beside(out, "map")
     with Outputs(command_inputs()) as outputs:
-        draft = outputs.file(out, LABEL_ARRAY, {picture: pictures.is_our_picture})
+        draft = outputs.file(out, ARRAY, {picture: pictures.is_our_picture})
         names, models = zip(*map(kinds.load_model, model_paths), strict=True)
         image = _open(path, crop)
         labels = kinds.classify(models, image, patch)

@@ -141,14 +141,13 @@ def _is_data(path: Path, header: Path) -> bool:
     )
 
 
-def _array_content(path: Path) -> Content | None:
+def _array_content(path: Path) -> Content:
     try:
         array = np.lib.format.open_memmap(path, mode="r")
     except (ValueError, OverflowError):
         return Content.FLIGHT  # cut off, perhaps, and then its whole lines can still be read
-    if array.ndim > 2:
-        return Content.FLIGHT
-    return Content.LABELS if array.ndim == 2 and array.dtype.kind in "biu" else None
+    # Scores and labels look like any other image. Only the note beside them shows them to be ours.
+    return Content.FLIGHT if array.ndim >= 2 else Content.NUMBERS
 
 
 def _text_content(text: str, path: Path) -> Content | None:

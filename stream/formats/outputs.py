@@ -43,7 +43,6 @@ class Format:
 
 
 ARRAY = Format((".npy",))
-LABEL_ARRAY = Format((".npy",), Content.LABELS)
 MODEL = Format((".json",), Content.MODEL)
 
 

@@ -254,7 +254,7 @@ def test_a_users_file_in_a_folder_is_named_and_kept(do, line, own):
         *("sim/flight.hdr", "sim/flight.bil", "sim/flight.events", "sim/truth.npy", "cube.npy"),
         *("scene.mat", "july.tif", "may.bil", "sim/navigation.csv", "sim/area.geojson"),
         *("keys/ground.keys", "results/store.sqlite", "results/summary.json", "want.csv"),
-        *("settings.toml", "msar.json", "labels.npy"),
+        *("settings.toml", "msar.json", "labels.npy", "grey.npy"),
     ],
 )
 def test_what_swathsift_reads_is_kept_though_it_is_no_input(do, precious):
@@ -339,11 +339,30 @@ def test_ordinary_use_works_again_and_again(do, line):
     """The last time is in a folder with no lists, as the first release left it."""
     for _ in range(2):
         assert (result := do(line)).code == 0, result.err
-    if not line.startswith("replay in/sim "):  # in a capture folder, only a list clears a file
+    if not line.endswith(".npy") or "synthesize" in line:  # other arrays are known only by a note
         for listing in Path().rglob(".*.swathsift-*"):
             listing.unlink()
         assert (result := do(line)).code == 0, result.err
     assert not [*Path().rglob(".swathsift-draft*"), *Path().rglob("unfinished")]
+
+
+@pytest.mark.parametrize(
+    "line",
+    [
+        "replay in/sim/flight.hdr --out o --scores mine.npy",
+        "texture classify in/grey.npy --models in/quadtree.json --out mine.npy",
+        f"landcover classify {STACK} --model in/cover.json --out mine.npy",
+        "clutter --shape 8x8 --out mine.npy",
+    ],
+)
+def test_a_users_array_is_kept_even_where_an_output_was(do, line):
+    for _ in range(2):
+        for array in (np.ones((8, 8), "f4"), np.ones((8, 8), "i2"), np.ones(8)):
+            np.save("mine.npy", array)
+            before = Path("mine.npy").read_bytes()
+            assert (do(line).code, Path("mine.npy").read_bytes()) == (2, before)
+        Path("mine.npy").unlink()
+        assert do(line).code == 0
 
 
 def test_a_flight_put_in_a_synthesis_place_is_kept(do):
