@@ -26,7 +26,7 @@ class Content(Enum):
     FLIGHT = "a flight or an image, or part of one"
     LOG = "a navigation log"
     KEYS = "a key file"
-    RESULTS = "a store, or one of its own files"
+    RESULTS = "a store, or one of swathsift's own files"
     AREA = "an area"
     NUMBERS = "a spectrum or another table of numbers"
     SETTINGS = "a settings file"
@@ -38,6 +38,8 @@ STORE_FILES = ("store.sqlite", "store.sqlite-wal", "store.sqlite-shm")
 DERIVED_FILES = ("regions.jsonl", "summary.json")
 
 _HEAD_BYTES = 2**16
+# A store's lock and reserve, and the hidden notes and lists of what was written.
+_OWN_NAME = re.compile(r"\.lock|\.reserve|(\..*)?\.swathsift-.*", re.I | re.S)
 _FLIGHT_SUFFIXES = {".hdr", ".events", ".times", ".bil", ".bip", ".bsq", ".hyspex"}
 _PART_SUFFIXES = {*_FLIGHT_SUFFIXES, "", ".img", ".dat", ".raw", ".bin", ".cube", ".sli"}
 _FLIGHT_STARTS = (*SIGNATURES, b"SWSEVENT", b"\x89PNG")
@@ -63,6 +65,8 @@ def files_saying(folder: Path, words: Mapping[str, bytes]) -> list[str]:
 
 def content_of(path: Path) -> Content | None:
     """None for an empty or unrecognised file. One that is absent is judged by its neighbours."""
+    if _OWN_NAME.fullmatch(path.name):
+        return Content.RESULTS
     store = path.with_name(STORE_FILES[0])
     if (path.name in DERIVED_FILES or path.name.startswith(store.name)) and store.exists():
         return Content.RESULTS

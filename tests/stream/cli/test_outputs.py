@@ -268,6 +268,20 @@ def test_what_swathsift_reads_is_kept_though_it_is_no_input(do, precious):
         assert (result.code, Path(name).read_bytes()) == (2, before), name
 
 
+@pytest.mark.parametrize(
+    "name",
+    [".lock", ".reserve", ".replay.swathsift-files", ".a.swathsift-written", ".swathsift-demo"],
+)
+def test_no_output_takes_the_name_of_a_hidden_file_of_ours(do, name):
+    path = Path("in/results", name)
+    before = path.exists() and path.read_bytes()
+    Path("link").symlink_to(path)
+    for spelling in (path, "link"):
+        assert do(f"export in/results --csv {spelling}").code == 2
+        assert do(f"clutter --shape 8x8 --out {spelling}").code == 2
+    assert (path.exists() and path.read_bytes()) == before
+
+
 def test_every_real_log_is_kept(do):
     suffixes = (".lcf", ".nav", ".tlog", ".times")
     logs = [f for f in shared("data").rglob("*") if f.suffix in suffixes or "imu_gps" in f.name]
