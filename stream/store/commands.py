@@ -71,22 +71,31 @@ def add_command(
 
 def next_command(db: sqlite3.Connection, source: int) -> StoredCommand | None:
     """The oldest command that waits for this start. One at a time keeps them in order."""
-    of_its_spool = """outcome ISNULL AND source IN
-        (SELECT id FROM sources WHERE spool = (SELECT spool FROM sources WHERE id = ?))"""
-    if not (waiting := _select(db, of_its_spool, source)):
+    of_its_name_or_spool = """outcome ISNULL AND source IN (SELECT other.id FROM sources AS other
+        JOIN sources AS own ON own.aircraft = other.aircraft OR own.spool = other.spool
+        WHERE own.id = ?)"""
+    if not (waiting := _select(db, of_its_name_or_spool, source)):
         return None
     fleet = Fleet(db)
-    ours = fleet.aircraft_of(source)
-    for command in waiting:
-        meant = fleet.aircraft_of(command.source)
-        if meant is ours or meant.latest.spool != ours.latest.spool:  # else it is a clone's
-            return command
-    return None
+    return next((command for command in waiting if _is_for(command, source, fleet)), None)
 
 
 def read_commands(db: sqlite3.Connection) -> list[StoredCommand]:
     """Every command that was given, the oldest first."""
     return _select(db, "id > ?", 0)
+
+
+def _is_for(command: StoredCommand, source: int, fleet: Fleet) -> bool:
+    """A threshold follows its aircraft to any spool. A request needs the region's spool."""
+    meant, ours = fleet.aircraft_of(command.source), fleet.aircraft_of(source)
+    if command.region_id is None:
+        return meant is ours
+    spool = next(each.spool for each in meant.sources if each.id == command.source)
+    if meant is ours:
+        return spool == ours.latest.spool
+    # Another aircraft may have been given that very card, but a clone of it doesn't count.
+    copies = ({each.id for each in copy.sources} for copy in fleet.spools())
+    return meant.latest.spool != spool and any({command.source, source} <= ids for ids in copies)
 
 
 def _sender_of(db: sqlite3.Connection, region_id: int, aircraft: str | None) -> int:

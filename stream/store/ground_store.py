@@ -248,10 +248,7 @@ class GroundStore:
         note = decode_note(data)
         if isinstance(note, Reply):
             if note.ground == self.token:
-                self.db.execute(
-                    """UPDATE commands SET outcome = ?
-                    WHERE given_ns = ? AND source IN (SELECT id FROM sources WHERE spool = ?)""",
-                    (note.outcome, note.command, lineage.spool),
-                )
+                query = "UPDATE commands SET outcome = ? WHERE given_ns = ?"
+                self.db.execute(query, (note.outcome, note.command))
         elif note is not None:
             apply_note(self.db, note, self._run(lineage, note.run)[0])

@@ -168,6 +168,38 @@ def test_a_fresh_spool_carries_on_an_aircraft_only_on_its_computer(
     assert labels(flight) == expected
 
 
+@pytest.mark.parametrize("has_clone", [False, True])
+def test_a_threshold_follows_its_aircraft_and_a_request_its_spool(fly, tmp_path, has_clone):
+    flight = fly(RADIO, 5760)
+    find_all(flight, flight.aircraft, [0])
+    clones = [flight.join(back_up(flight.air, tmp_path / "clone"))] if has_clone else []
+    flight.run(8)
+    flight.aircraft.close()
+    wanted = flight.command("want", 1)
+    threshold = flight.command("threshold", 77, labels(flight)[0])
+    fresh = flight.join(tmp_path / "fresh")
+    flight.run(15)
+    assert (fresh.thresholds, threshold(), wanted()) == ([77], ["done"], [None])
+    assert not any(clone.thresholds or clone.feedback for clone in clones)
+    fresh.close()
+    flight.restart_aircraft()
+    flight.run(15)
+    assert (len(flight.feedback), flight.thresholds, wanted()) == (1, [], ["done"])
+
+
+def test_a_card_moved_to_another_aircraft_takes_its_requests_but_no_threshold(fly, tmp_path):
+    flight = fly(RADIO, 5760)
+    find_all(flight, flight.aircraft, [0])
+    flight.aircraft.close()
+    fresh = flight.join(tmp_path / "fresh")
+    wanted, threshold = flight.command("want", 1), flight.command("threshold", 77)
+    flight.run(8)
+    other = flight.join(flight.air, "owl", b"another")
+    flight.run(8)
+    assert (wanted(), len(other.feedback), other.thresholds) == (["done"], 1, [])
+    assert (threshold(), fresh.thresholds) == (["done"], [77])
+
+
 def test_starts_that_stored_nothing_are_not_kept(fly):
     flight = fly(LinkModel(loss=1), 5760)
     for _ in range(20):
