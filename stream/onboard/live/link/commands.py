@@ -2,6 +2,7 @@
 
 import json
 import logging
+import sqlite3
 from collections.abc import Callable
 from dataclasses import dataclass
 
@@ -46,20 +47,28 @@ class Commands:
             controls.add_feedback(feedback)
 
     def obey(self, command: Command, promote_chip: Callable[[int], None]) -> None:
-        """Carry out a command and queue its reply, unless it is a repeat."""
+        """Carry out a command and queue its reply, unless it is a repeat.
+
+        One about a region that the disk has yet to take, or can't read, is left for a repeat.
+        """
         if command.number in self._obeyed:
             return
+        try:
+            match command.verb, command.argument:
+                case "threshold", float(threshold) if threshold > 0:
+                    outcome = self._set_threshold(threshold)
+                case _, int(number) if number in self._outbox.numbering.unwritten:
+                    return
+                case "chip", int(number):
+                    outcome = self._want_chip(number)
+                    promote_chip(number)
+                case "want" | "ignore" as verb, int(number):
+                    outcome = self._add_feedback(number, wanted=verb == "want")
+                case _:
+                    outcome = "not understood"
+        except sqlite3.DatabaseError:
+            return
         self._obeyed = obeyed = [*self._obeyed, command.number][-_REMEMBERED_COMMANDS:]
-        match command.verb, command.argument:
-            case "threshold", float(threshold) if threshold > 0:
-                outcome = self._set_threshold(threshold)
-            case "chip", int(number):
-                outcome = self._want_chip(number)
-                promote_chip(number)
-            case "want" | "ignore" as verb, int(number):
-                outcome = self._add_feedback(number, wanted=verb == "want")
-            case _:
-                outcome = "not understood"
         reply = Reply(self._outbox.ground or b"", command.number, outcome)
         self._outbox.post(lambda spool: spool.reply(reply, obeyed))
 

@@ -223,6 +223,21 @@ def test_alerts_go_down_while_the_disk_fails_and_the_rest_follows(fly):
     assert len(on_ground(flight)) == 31
 
 
+@pytest.mark.parametrize("verb", ["want", "ignore", "chip"])
+def test_a_request_about_an_unwritten_region_waits_for_the_disk(fly, verb):
+    flight = fly(RADIO, 5760)
+    flight.deliver()
+    flight.aircraft.disk_fails = True
+    flight.add(make_find(0))
+    flight.run(3)
+    outcomes = flight.command(verb, 1)
+    flight.run(10)
+    assert outcomes() == [None]
+    flight.aircraft.disk_fails = False
+    flight.run(15)
+    assert (outcomes(), len(flight.feedback)) == (["done"], verb != "chip")
+
+
 def test_an_alert_that_never_reached_the_disk_takes_no_later_regions_place(fly):
     flight = fly(RADIO, 5760)
     flight.deliver()
