@@ -72,17 +72,17 @@ def content_of(path: Path) -> Content | None:
         return Content.RESULTS
     if _is_model(path):
         return Content.MODEL
+    head = head_of(path)
+    if head.startswith(b"\x93NUMPY"):
+        return _array_content(path)
     names = (name for name in envi_files.names_in(path.parent) if name.lower().endswith(".hdr"))
     for header in (path.with_name(name) for name in names if _are_related(path.name, name)):
         if is_read_with(path, header):
             return Content.LABELS if path.suffix and is_class_map(header) else Content.FLIGHT
-    head = head_of(path)
     if not head:
         return None
     if head.startswith(b"SQLite format 3\0"):
         return Content.RESULTS
-    if head.startswith(b"\x93NUMPY"):
-        return _array_content(path)
     named_so = path.suffix.lower() in _FLIGHT_SUFFIXES or envi_files.piece_number(path) is not None
     if named_so or head.startswith(_FLIGHT_STARTS):
         return Content.LABELS if is_class_map(path) else Content.FLIGHT
