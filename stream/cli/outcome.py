@@ -5,7 +5,7 @@ from pathlib import Path
 from typing import Any
 
 
-def outcome(summary: Mapping[str, Any], out: Path) -> str:
+def outcome(summary: Mapping[str, Any], out: Path | None) -> str:
     gated = f", {summary['lines_gated']:,} gated" if summary.get("lines_gated") else ""
     navigation, placed = summary.get("navigation", {}), ""
     if navigation.get("regions_placed") or navigation.get("fixes"):
@@ -13,8 +13,9 @@ def outcome(summary: Mapping[str, Any], out: Path) -> str:
     elif summary.get("geometry"):
         placed = ", none placed for want of navigation"
     regions = summary["regions"]
+    listed = out / "regions.jsonl" if out else "none is on this disk"
     return (
         f"{summary['lines_received']:,} lines scored, {summary['lines_missing']:,} missing, "
         f"{summary['lines_rejected']:,} rejected{gated}.\n"
-        f"{regions:,} region{'s' * (regions != 1)}{placed}: {out / 'regions.jsonl'}"
+        f"{regions:,} region{'s' * (regions != 1)}{placed}: {listed}"
     )

@@ -86,14 +86,16 @@ def run(
         with naming_originals(settings, placing):
             check_settings(settings)
             survey = load_survey(placing)
+        flown = described(settings, placing)
         with Spooler(
-            out, aircraft, limits, live=True, flown=described(settings, placing)
+            out, aircraft, limits, live=True, flown=flown, has_downlink=link is not None
         ) as spooler:
-            log.info("swathsift %s; results go to %s.", VERSION, out)
+            kept_in = None if spooler.is_in_memory else out
+            log.info("swathsift %s; results go to %s.", VERSION, kept_in or "the ground alone")
             payload = OnboardService(feed, settings, spooler, link, recordings, survey=survey)
             asyncio.run(_fly(payload, stopped_early))
     with contextlib.suppress(OSError):  # the terminal may be long gone
-        click.echo(outcome(spooler.summary(), out))
+        click.echo(outcome(spooler.summary(), kept_in))
     if payload.feed.is_warming_up:  # all is closed, and Python would wait for the compiler
         for copy in held_copies(settings, placing):
             copy.remove()

@@ -1,6 +1,7 @@
 """Opening a folder's store: its version, its kind, and the lock that admits one writer."""
 
 import contextlib
+import errno
 import os
 import secrets
 import sqlite3
@@ -85,14 +86,40 @@ def open_to_write(folder: Path, kind: Kind | None = None) -> Iterator[sqlite3.Co
         db.execute("PRAGMA journal_mode = WAL")
         db.execute(f"PRAGMA synchronous = {'NORMAL' if kind is Kind.REPLAY else 'FULL'}")
         db.execute("PRAGMA secure_delete = OFF")  # or shedding a chip would write it again
-        if (version := stored_version(db)) < VERSION:
-            # One transaction, so a power cut leaves the old store or the new.
-            db.executescript(f"BEGIN IMMEDIATE; {_steps_from(version)}")
-            if kind and version == 0:
-                set_fact(db, "kind", kind.value)
-                set_fact(db, "token", secrets.token_bytes(8))
-            db.execute("COMMIT")
+        _migrate(db, kind)
         yield db
+
+
+def connect_in_memory(name: str) -> sqlite3.Connection:
+    """A spool in this process's memory, which lasts while any connection to that name does."""
+    uri = f"file:{name}?mode=memory&cache=shared"
+    db = sqlite3.connect(uri, uri=True, isolation_level=None, check_same_thread=False)
+    db.execute("PRAGMA read_uncommitted = ON")  # or reading a table would lock out its writer
+    db.execute("PRAGMA temp_store = MEMORY")
+    _migrate(db, Kind.SPOOL)
+    return db
+
+
+def is_disk_fault(error: BaseException) -> bool:
+    """Whether an error, or the one that it explains, is an I/O error or a full disk."""
+    cause = error.__cause__ or error
+    if isinstance(cause, OSError):
+        return cause.errno in (errno.EIO, errno.ENOSPC, errno.EDQUOT, errno.EFBIG)
+    code = getattr(cause, "sqlite_errorcode", 0) & 0xFF  # the rest says which operation failed
+    return code in (sqlite3.SQLITE_IOERR, sqlite3.SQLITE_FULL)
+
+
+def name_on_failing_disk(folder: Path) -> str | None:
+    """A spool's aircraft, if it can be read with no write. Any other store is still refused."""
+    unlogged = "mode=ro&immutable=1"  # to read the log, SQLite must write an index of it
+    with (
+        contextlib.suppress(sqlite3.DatabaseError, OSError),
+        contextlib.closing(connect(folder, unlogged)) as db,
+    ):
+        _require_kind(db, folder, Kind.SPOOL)
+        for (name,) in db.execute("SELECT aircraft FROM sources ORDER BY id DESC"):
+            return name
+    return None
 
 
 def migrated_view(uri: str, version: int) -> sqlite3.Connection:
@@ -146,8 +173,7 @@ def check_kind(folder: Path, kind: Kind) -> int:
     with explained(folder), contextlib.closing(connect(folder, "mode=ro")) as db:
         if not stored_version(db):
             return 0
-        if (found := Kind(fact(db, "kind"))) is not kind:
-            raise InputError(f"{folder} holds {_DESCRIPTIONS[found]}; give --out another folder.")
+        _require_kind(db, folder, kind)
         query = "SELECT count(*) FROM marks WHERE verdict NOTNULL OR note != ''"
         return db.execute(query).fetchone()[0]
 
@@ -243,6 +269,21 @@ def _check_format(db: sqlite3.Connection, folder: Path) -> None:
             f"{folder / STORE_NAME} has format version {version}, and this swathsift reads up to "
             f"{VERSION}: upgrade it."
         )
+
+
+def _require_kind(db: sqlite3.Connection, folder: Path, kind: Kind) -> None:
+    if (found := Kind(fact(db, "kind"))) is not kind:
+        raise InputError(f"{folder} holds {_DESCRIPTIONS[found]}; give --out another folder.")
+
+
+def _migrate(db: sqlite3.Connection, kind: Kind | None) -> None:
+    if (version := stored_version(db)) < VERSION:
+        # One transaction, so a power cut leaves the old store or the new.
+        db.executescript(f"BEGIN IMMEDIATE; {_steps_from(version)}")
+        if kind and version == 0:
+            set_fact(db, "kind", kind.value)
+            set_fact(db, "token", secrets.token_bytes(8))
+        db.execute("COMMIT")
 
 
 def _steps_from(version: int) -> str:

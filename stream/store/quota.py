@@ -8,7 +8,7 @@ import resource
 import shutil
 import sqlite3
 import tempfile
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from pathlib import Path
 from typing import NamedTuple
 
@@ -31,6 +31,7 @@ _RESERVE_NAME = ".reserve"
 _RESERVE_BYTES = 16 * PORTION_BYTES  # more than SQLite's log, which needs room even to delete
 _MARGIN_BYTES = 64 * 2**20
 _FAT32_FILE_BYTES = 2**32 - 1
+_MEMORY_BYTES = 192 * 2**20
 
 
 class Ranked(NamedTuple):
@@ -45,8 +46,9 @@ class Ranked(NamedTuple):
 class SpoolQuota:
     """Keeps a spool within its cap, the disk's free space, and what a failed write has shown."""
 
-    def __init__(self, folder: Path, db: sqlite3.Connection, cap_bytes: int | None) -> None:
-        self._disk = Disk(folder)
+    def __init__(self, folder: Path | None, db: sqlite3.Connection, cap_bytes: int | None) -> None:
+        """A spool in memory has no `folder`."""
+        self._disk = Disk(folder) if folder else Memory(lambda: sum(self._sizes()))
         self._db = db
         self._cap = cap_bytes or math.inf
         self._shrunk_to = math.inf
@@ -162,14 +164,30 @@ class Disk:
         return max(0, min(shutil.disk_usage(self._folder).free, self._largest - self.store_bytes()))
 
 
+class Memory:
+    """Stands in for the `Disk` of a spool in memory. `store_bytes` gives that spool's size."""
+
+    margin_bytes = _MARGIN_BYTES
+
+    def __init__(self, store_bytes: Callable[[], int]) -> None:
+        self.store_bytes = store_bytes
+
+    def free_bytes(self) -> int:
+        """How much the spool may still grow."""
+        return max(0, _MEMORY_BYTES - self.store_bytes())
+
+
 class Reserve:
     """Space that no other program can take, held for alerts on the day that the disk fills."""
 
-    def __init__(self, folder: Path) -> None:
-        self._path = folder / _RESERVE_NAME
+    def __init__(self, folder: Path | None) -> None:
+        """With no `folder` it holds nothing."""
+        self._path = folder and folder / _RESERVE_NAME
 
     def top_up(self, free_bytes: int) -> None:
         """Grow the reserve to 16 MiB, or to a quarter of `free_bytes` if that is less."""
+        if self._path is None:
+            return
         size = min(_RESERVE_BYTES, free_bytes // 4)
         with contextlib.suppress(OSError), self._path.open("ab") as file:
             if hasattr(os, "posix_fallocate"):
@@ -179,6 +197,8 @@ class Reserve:
 
     def give_up_some(self) -> bool:
         """Free only 1 MiB, as whatever filled the disk may take it. False if none is left."""
+        if self._path is None:
+            return False
         try:
             size = self._path.stat().st_size
             os.truncate(self._path, max(0, size - PORTION_BYTES))
@@ -188,8 +208,9 @@ class Reserve:
 
     def remove(self) -> None:
         """Free all of it."""
-        with contextlib.suppress(OSError):
-            self._path.unlink()
+        if self._path is not None:
+            with contextlib.suppress(OSError):
+                self._path.unlink()
 
 
 def _file_size_limits(folder: Path) -> list[int]:

@@ -15,7 +15,7 @@ from swathsift.stream.onboard.live.link.outbox import Outbox
 from swathsift.stream.onboard.live.link.sender import Sender
 from swathsift.stream.onboard.live.spool.spooler import Spooler
 from swathsift.stream.records import Health, SpectrumFeedback
-from swathsift.stream.store.database import connect, explained
+from swathsift.stream.store.database import explained
 from swathsift.stream.version import VERSION
 from swathsift.stream.wire.endpoints import Endpoint
 from swathsift.stream.wire.items import TOKEN_BYTES, Status, Tier
@@ -114,7 +114,7 @@ class Downlink:
             closing(
                 open_carrier(options.endpoint, "aircraft", options.keys, options.overhear)
             ) as carrier,
-            closing(connect(spooler.out, "mode=ro")) as db,
+            closing(spooler.open_reader()) as db,
         ):
             outbox = Outbox(db, spooler.numbering, spooler.post)
             sender = Sender(carrier, outbox, options.rate, self._status, controls, _machine_token())
@@ -155,7 +155,7 @@ class Downlink:
             previews_shed=totals[Tier.PREVIEW].shed,
             chips_shed=totals[Tier.CHIP].shed,
             disk_free_mb=writer.disk_free_bytes // 10**6,
-            disk_failing=writer.failures > 0,
+            disk_failing=writer.failures > 0 or self._spooler.is_in_memory,
             version=VERSION,
         )
 

@@ -3,6 +3,9 @@
 import contextlib
 import dataclasses
 import json
+import logging
+import secrets
+import sqlite3
 import threading
 import time
 from collections.abc import Callable, Mapping
@@ -11,6 +14,7 @@ from pathlib import Path
 from typing import Self, TypeVar
 
 from swathsift.stream.errors import InputError
+from swathsift.stream.formats.locks import folder_lock
 from swathsift.stream.onboard.live.spool.queue import (
     MAX_ENTRIES,
     ChipBudget,
@@ -28,7 +32,17 @@ from swathsift.stream.records import (
     TrackPoint,
     Unseen,
 )
-from swathsift.stream.store.database import Kind, explained, fact, own_store, set_fact
+from swathsift.stream.store.database import (
+    Kind,
+    connect,
+    connect_in_memory,
+    explained,
+    fact,
+    is_disk_fault,
+    name_on_failing_disk,
+    own_store,
+    set_fact,
+)
 from swathsift.stream.store.edits import serve_edits
 from swathsift.stream.store.numbering import Numbering
 from swathsift.stream.store.quota import SpoolQuota
@@ -43,6 +57,8 @@ from swathsift.stream.version import VERSION
 from swathsift.stream.wire.alerts import is_on_earth
 from swathsift.stream.wire.items import Tier
 from swathsift.stream.wire.packing import finite, storable
+
+log = logging.getLogger(__name__)
 
 DEFAULT_CHIP_RATE = 5_000_000
 REPORT_EVERY_S = 1.0  # how often callers should `report`
@@ -78,8 +94,12 @@ class Spooler:
         *,
         live: bool,
         flown: Mapping[str, object] | None = None,
+        has_downlink: bool = False,
     ) -> None:
-        """With no `aircraft`, a spool keeps its name. `flown` is noted for each run that begins."""
+        """With no `aircraft`, a spool keeps its name. `flown` is noted for each run that begins.
+
+        With a downlink, a disk that fails from the start gives way to a new spool in memory.
+        """
         self.out = out
         self.on_commit: Callable[[], None] = lambda: None  # called on the writer's thread
         self.is_detector_behind: Callable[[], bool] = lambda: False
@@ -88,9 +108,10 @@ class Spooler:
         self._limits = limits
         self._live = live
         self._budget = ChipBudget(limits.chip_rate)
-        self._queue = SpoolQueue()
+        self._has_downlink = has_downlink
+        self._memory_name: str | None = None
+        self._link_bytes: int | None = None
         self._changed = threading.Condition()
-        self._queued = self._written = 0
         self._alerts_lost = self._strips_dropped = 0
         self._tally = Tally()
         self._extra: Mapping[str, object] = {}
@@ -98,17 +119,21 @@ class Spooler:
         self._failure: BaseException | None = None
 
     def __enter__(self) -> Self:
-        with contextlib.ExitStack() as stack, explained(self.out):
-            db = stack.enter_context(own_store(self.out, Kind.SPOOL if self._live else Kind.REPLAY))
-            self._quota = SpoolQuota(self.out, db, self._limits.cap_bytes) if self._live else None
-            self.numbering = Numbering(db, self._aircraft, self.post)
-            self.writer = SpoolWriter(self.out, db, self.numbering, self._quota)
-            self._earlier = Tally(**json.loads(fact(db, "tally", "{}")))
-            self._link_bytes: int | None = fact(db, "link_bytes")
-            self._finished = any_run_has_ended(db)
-            self._read_flights()
-            self.writer.derive_files(self._summary())
-            self._resources = stack.pop_all()
+        try:
+            self._open()
+        except (InputError, OSError) as error:
+            if not (self._has_downlink and is_disk_fault(error)):
+                raise
+            stored_name = name_on_failing_disk(self.out)
+            self._aircraft = self._aircraft or stored_name
+            self._memory_name = secrets.token_hex(8)
+            self._open()
+            log.warning(
+                "Can't write to %s (%s): the spool is in memory until `run` starts again, and only "
+                "what reaches the ground is kept.",
+                self.out,
+                error.__cause__ or error,
+            )
         self._thread = threading.Thread(target=self._write, name="spooler", daemon=True)
         self._thread.start()
         return self
@@ -121,6 +146,17 @@ class Spooler:
             self._thread.join()
         if kind is None:
             self._raise_failure()
+
+    @property
+    def is_in_memory(self) -> bool:
+        """Whether the disk failed at the start, so that nothing is written to `out`."""
+        return self._memory_name is not None
+
+    def open_reader(self) -> sqlite3.Connection:
+        """Another connection to the spool, for one thread to read from and then close."""
+        if self._memory_name:
+            return connect_in_memory(self._memory_name)
+        return connect(self.out, "mode=ro")
 
     def begin_run(self, run: str, camera: Camera) -> None:
         """Start or resume a run. Results under its name belong to this camera from here on."""
@@ -214,6 +250,28 @@ class Spooler:
                 self._changed.notify_all()
         return lambda: self._written >= ticket
 
+    def _open(self) -> None:
+        folder = None if self.is_in_memory else self.out
+        self._queue = SpoolQueue()  # without whatever a failed try has posted
+        self._queued = self._written = 0
+        with contextlib.ExitStack() as stack, explained(self.out):
+            if self._memory_name is None:
+                kind = Kind.SPOOL if self._live else Kind.REPLAY
+                db = stack.enter_context(own_store(self.out, kind))
+            else:
+                with contextlib.suppress(OSError):  # the disk may not even take the folder
+                    stack.enter_context(folder_lock(self.out))
+                db = stack.enter_context(contextlib.closing(connect_in_memory(self._memory_name)))
+            self._quota = SpoolQuota(folder, db, self._limits.cap_bytes) if self._live else None
+            self.numbering = Numbering(db, self._aircraft, self.post)
+            self.writer = SpoolWriter(folder, db, self.numbering, self._quota)
+            self._earlier = Tally(**json.loads(fact(db, "tally", "{}")))
+            self._link_bytes = fact(db, "link_bytes")
+            self._finished = any_run_has_ended(db)
+            self._read_flights()
+            self.writer.derive_files(self._summary())
+            self._resources = stack.pop_all()
+
     def _post_for_run(self, write: Callable[[Spool, int, OfRun], None], record: OfRun) -> None:
         with self._changed:
             run = self.numbering.run(storable(record.run))
@@ -261,7 +319,8 @@ class Spooler:
 
     def _write_batch(self) -> bool:
         """False once the spooler is closed and all is written."""
-        serve_edits(self.out, self.writer.spool.db)
+        if not self.is_in_memory:  # edits are meant for the spool on the disk
+            serve_edits(self.out, self.writer.spool.db)
         with self._changed:
             if not self._changed.wait_for(lambda: self._queue or self._report_due, _EDIT_SECONDS):
                 return True

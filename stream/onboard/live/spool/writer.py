@@ -47,16 +47,21 @@ class SpoolWriter:
     """Commits batches. If the disk refuses, it sheds with a `quota`, and fails without one."""
 
     def __init__(
-        self, folder: Path, db: sqlite3.Connection, numbering: Numbering, quota: SpoolQuota | None
+        self,
+        folder: Path | None,
+        db: sqlite3.Connection,
+        numbering: Numbering,
+        quota: SpoolQuota | None,
     ):
+        """A spool in memory has no `folder`, and no derived files."""
         self.spool = Spool(db, quota)
         self._numbering = numbering
         self.totals = read_totals(db)
         self.failures = 0  # in a row
-        self.disk_free_bytes = shutil.disk_usage(folder).free
+        self.disk_free_bytes = shutil.disk_usage(folder).free if folder else 0
         self._folder = folder
         self._quota = quota
-        self._regions = RegionLog(folder, db)
+        self._regions = RegionLog(folder, db) if folder else None
         self._newest: list[StoredRegion] = []  # those of the last commit
         self._warn_after = 0.0
 
@@ -81,6 +86,8 @@ class SpoolWriter:
     def derive_files(self, summary: Mapping[str, object] | None) -> None:
         """Bring regions.jsonl up to date, and summary.json if one is given."""
         newest, self._newest = self._newest, []
+        if self._folder is None or self._regions is None:
+            return
         try:
             self.disk_free_bytes = shutil.disk_usage(self._folder).free
             if summary is not None:
@@ -120,7 +127,8 @@ class SpoolWriter:
             raise InputError(f"Results can't be written to {self._folder}: {cause}.") from error
         if time.monotonic() >= self._warn_after:
             self._warn_after = time.monotonic() + _WARNING_SECONDS
-            log.warning("Can't write to %s (%s): shedding to keep alerts.", self._folder, cause)
+            place = self._folder or "memory"
+            log.warning("Can't write to %s (%s): shedding to keep alerts.", place, cause)
 
 
 def _pack_detection(detection: QueuedDetection, previews: Iterator[bytes]) -> PackedDetection:

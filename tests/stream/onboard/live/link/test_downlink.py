@@ -4,6 +4,7 @@ import asyncio
 import contextlib
 import dataclasses
 import math
+import resource
 import socket
 import time
 
@@ -19,6 +20,7 @@ from swathsift.stream.onboard.live.spool.spooler import Spooler, SpoolLimits
 from swathsift.stream.records import Place, RunEnd, Unseen
 from swathsift.stream.results.reader import open_results
 from swathsift.stream.store import commands
+from swathsift.stream.store.database import Kind, own_store
 from swathsift.stream.store.edits import edit_store
 from swathsift.stream.store.spool import Spool
 from swathsift.stream.wire.endpoints import parse_endpoint
@@ -42,7 +44,7 @@ def station(address, folder, keys=None):
 
 @contextlib.asynccontextmanager
 async def aircraft(address, folder, keys=None, name="kite", rate=None, overhear=None):
-    with Spooler(folder / name, name, SpoolLimits(), live=True) as spooler:
+    with Spooler(folder / name, name, SpoolLimits(), live=True, has_downlink=True) as spooler:
         spooler.begin_run("line-1", CAMERA)
         for index in range(5):
             spooler.add(make_find(index) if index else ranked(make_find(0)))
@@ -108,6 +110,74 @@ async def test_delivered_does_not_wait_for_a_backlog_of_strips(tmp_path):
         await link.delivered()
         assert summary_in(tmp_path / "ground")["chips"] == 5
         assert link.spooler.writer.totals[Tier.STRIP].waiting > 0
+
+
+@contextlib.contextmanager
+def no_file_can_grow():
+    limits = resource.getrlimit(resource.RLIMIT_FSIZE)
+    resource.setrlimit(resource.RLIMIT_FSIZE, (0, limits[1]))
+    try:
+        yield
+    finally:
+        resource.setrlimit(resource.RLIMIT_FSIZE, limits)
+
+
+async def test_a_disk_that_fails_from_the_start_does_not_stop_the_link(tmp_path, cli):
+    address = free_address()
+    async with aircraft(address, tmp_path):
+        pass
+    files = [tmp_path / "kite" / name for name in ("store.sqlite", "regions.jsonl", "summary.json")]
+    before = [file.read_bytes() for file in files]
+    async with contextlib.AsyncExitStack() as stack:
+        with no_file_can_grow():
+            link = await stack.enter_async_context(aircraft(address, tmp_path))
+        await stack.enter_async_context(station(address, tmp_path))
+        await link.delivered()
+        await asyncio.to_thread(cli, "command", tmp_path / "ground", "--want", 2)
+        await until(lambda: link.feedback)
+        with pytest.raises(InputError, match="Another swathsift"):
+            await stack.enter_async_context(aircraft(address, tmp_path))
+    summary = summary_in(tmp_path / "ground")
+    assert (summary["regions"], summary["chips"]) == (5, 5)
+    assert summary["aircraft"][0]["disk_failing"]
+    assert [file.read_bytes() for file in files] == before
+
+
+def test_a_spool_in_memory_keeps_the_name_and_its_size(tmp_path, monkeypatch):
+    monkeypatch.setattr("swathsift.stream.store.quota._MEMORY_BYTES", 2**20)
+    monkeypatch.setattr("swathsift.stream.store.quota.Memory.margin_bytes", 2**19)
+    with Spooler(tmp_path, "owl", SpoolLimits(), live=True) as first:
+        pass
+    with (
+        no_file_can_grow(),
+        Spooler(tmp_path, None, SpoolLimits(), live=True, has_downlink=True) as spooler,
+    ):
+        for index in range(500):
+            spooler.add(make_find(index))
+        wait_until(spooler.post(lambda spool: None))
+        with contextlib.closing(spooler.open_reader()) as db:
+            size = len(db.serialize())
+    assert spooler.numbering.start.aircraft == "owl"
+    assert spooler.numbering.spool != first.numbering.spool
+    assert size <= 2**20 and spooler.summary()["regions"] == 500
+    assert spooler.summary()["chips_shed"] > 0
+
+
+@pytest.mark.parametrize(
+    ("kind", "change", "has_downlink", "words"),
+    [
+        (Kind.SPOOL, "", False, "disk I/O error"),
+        (Kind.GROUND, "", True, "ground station's store"),
+        (Kind.SPOOL, "PRAGMA user_version = 99", True, "upgrade it"),
+        (Kind.SPOOL, "PRAGMA application_id = 1", True, "another program's"),
+    ],
+)
+def test_a_failing_disk_excuses_no_other_fault(tmp_path, kind, change, has_downlink, words):
+    with own_store(tmp_path, kind) as db:
+        db.execute(change)
+    spooler = Spooler(tmp_path, "kite", SpoolLimits(), live=True, has_downlink=has_downlink)
+    with pytest.raises(InputError, match=words), no_file_can_grow(), spooler:
+        pass
 
 
 async def test_a_lesson_reaches_the_event_loop(tmp_path, cli):
