@@ -473,7 +473,8 @@ def test_a_killed_commands_drafts_are_cleared_but_not_a_running_ones(do, monkeyp
 
     monkeypatch.setattr(writer, "save", save_then_run_another)
     assert do("export in/results --csv o/r.csv").code == 0
-    assert sorted(path.name for path in Path("o").iterdir()) == ["c.npy", "r.csv"]
+    left = sorted(path.name for path in Path("o").iterdir())
+    assert left == [".c.npy.swathsift-written", "c.npy", "r.csv"]
 
 
 @pytest.mark.parametrize(
