@@ -22,6 +22,7 @@ from swathsift.stream.replay.plan import ReplayOptions, plan_replay
 from swathsift.stream.settings.clutter import FLAG_PREFIX, ClutterSpec
 from swathsift.stream.settings.geometry import split_options
 from swathsift.stream.settings.options import options_of
+from swathsift.stream.wire.alerts import as_sent
 
 CHIP_BYTES = 2**30  # a long flight over a town would otherwise fill the memory
 
@@ -54,10 +55,10 @@ def sift(
     sink = _StrongestChips()
     tracker = plan.tracker(sink)
     scores = replay_flight(plan.flight, tracker)
-    regions = [
-        found_region(id, "replay", each.region, each.preview, functools.partial(sink.chips.get, id))
-        for id, each in enumerate(sink.detections, 1)
-    ]
+    regions = []
+    for id, each in enumerate(sink.detections, 1):
+        chip = functools.partial(sink.chips.get, id)
+        regions.append(found_region(id, "replay", as_sent(each.region), each.preview, chip))
     summary = asdict(tracker.tally) | tracker.details() | plan.described()
     return Result(regions, scores, summary | {"notes": list(plan.flight.notes)})
 
