@@ -26,7 +26,7 @@ class Content(Enum):
     FLIGHT = "a flight or an image, or part of one"
     LOG = "a navigation log"
     KEYS = "a key file"
-    RESULTS = "a store, or one of its own files"
+    RESULTS = "a store, or one of swathsift's own files"
     AREA = "an area"
     NUMBERS = "a spectrum or another table of numbers"
     SETTINGS = "a settings file"
@@ -38,6 +38,8 @@ STORE_FILES = ("store.sqlite", "store.sqlite-wal", "store.sqlite-shm")
 DERIVED_FILES = ("regions.jsonl", "summary.json")
 
 _HEAD_BYTES = 2**16
+# A store's lock and reserve, and the hidden notes and lists of what was written.
+_OWN_NAME = re.compile(r"\.lock|\.reserve|(\..*)?\.swathsift-.*", re.I | re.S)
 _FLIGHT_SUFFIXES = {".hdr", ".events", ".times", ".bil", ".bip", ".bsq", ".hyspex"}
 _PART_SUFFIXES = {*_FLIGHT_SUFFIXES, "", ".img", ".dat", ".raw", ".bin", ".cube", ".sli"}
 _FLIGHT_STARTS = (*SIGNATURES, b"SWSEVENT", b"\x89PNG")
@@ -63,22 +65,24 @@ def files_saying(folder: Path, words: Mapping[str, bytes]) -> list[str]:
 
 def content_of(path: Path) -> Content | None:
     """None for an empty or unrecognised file. One that is absent is judged by its neighbours."""
+    if _OWN_NAME.fullmatch(path.name):
+        return Content.RESULTS
     store = path.with_name(STORE_FILES[0])
     if (path.name in DERIVED_FILES or path.name.startswith(store.name)) and store.exists():
         return Content.RESULTS
     if _is_model(path):
         return Content.MODEL
+    head = head_of(path)
+    if head.startswith(b"\x93NUMPY"):
+        return _array_content(path)
     names = (name for name in envi_files.names_in(path.parent) if name.lower().endswith(".hdr"))
     for header in (path.with_name(name) for name in names if _are_related(path.name, name)):
         if is_read_with(path, header):
             return Content.LABELS if path.suffix and is_class_map(header) else Content.FLIGHT
-    head = head_of(path)
     if not head:
         return None
     if head.startswith(b"SQLite format 3\0"):
         return Content.RESULTS
-    if head.startswith(b"\x93NUMPY"):
-        return _array_content(path)
     named_so = path.suffix.lower() in _FLIGHT_SUFFIXES or envi_files.piece_number(path) is not None
     if named_so or head.startswith(_FLIGHT_STARTS):
         return Content.LABELS if is_class_map(path) else Content.FLIGHT
@@ -141,14 +145,13 @@ def _is_data(path: Path, header: Path) -> bool:
     )
 
 
-def _array_content(path: Path) -> Content | None:
+def _array_content(path: Path) -> Content:
     try:
         array = np.lib.format.open_memmap(path, mode="r")
     except (ValueError, OverflowError):
         return Content.FLIGHT  # cut off, perhaps, and then its whole lines can still be read
-    if array.ndim > 2:
-        return Content.FLIGHT
-    return Content.LABELS if array.ndim == 2 and array.dtype.kind in "biu" else None
+    # Scores and labels look like any other image. Only the note beside them shows them to be ours.
+    return Content.FLIGHT if array.ndim >= 2 else Content.NUMBERS
 
 
 def _text_content(text: str, path: Path) -> Content | None:
