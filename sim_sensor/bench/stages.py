@@ -21,6 +21,8 @@ _SETTLING_LINES = 64
 
 @dataclass(frozen=True)
 class StageTimes:
+    """The detector's lag, and the mean time that a line spends in each stage."""
+
     lag_lines: int
     scoring_lines_per_second: float  # `correct` and `detect`, as `LineDetector` runs them
     microseconds: dict[str, float]
@@ -28,6 +30,8 @@ class StageTimes:
 
 @dataclass(frozen=True)
 class SensorSpeed:
+    """How fast the simulated sensor makes lines, and whether its memory stays flat."""
+
     lines_per_second: float
     memory_growth_mb: float  # from its 64th line to its last
 

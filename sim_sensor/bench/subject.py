@@ -31,6 +31,8 @@ _SPOOL_CAP_BYTES = 512 * 2**20
 
 @dataclass(frozen=True)
 class Order:
+    """What the bench asks this process to run."""
+
     address: str
     settings: Settings | None  # None for a bare receiver, which only counts messages
     dtype: str
@@ -40,6 +42,8 @@ class Order:
 
 @dataclass(frozen=True)
 class Snapshot:
+    """Lines and memory so far, and capture-to-score latency since the last snapshot."""
+
     seconds: float
     lines: int
     memory_mb: float
@@ -49,6 +53,8 @@ class Snapshot:
 
 @dataclass
 class Probes:
+    """All that was measured in this process, from its first score to its last."""
+
     lines: int = 0
     lines_missing: int = 0
     regions: int = 0
@@ -168,6 +174,7 @@ def _say_ready() -> None:
 
 
 def main() -> None:
+    """Run the order on stdin, and write the probes, or the `InputError`, to stdout."""
     logging.disable()
     order: Order = pickle.load(sys.stdin.buffer)
     result: Probes | InputError

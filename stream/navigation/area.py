@@ -12,6 +12,7 @@ class Area:
         self._polygons = [[_Ring(corners) for corners in rings] for rings in polygons]
 
     def holds(self, latitude: float, longitude: float) -> bool:
+        """Whether a place, in degrees, lies inside some polygon and outside its holes."""
         return any(
             outline.holds(latitude, longitude)
             and not any(hole.holds(latitude, longitude) for hole in holes)

@@ -28,6 +28,7 @@ def moved(
 
 
 def metres_between(first: Fix, second: Fix) -> float:
+    """The distance over the ground between two nearby fixes, whatever their altitudes."""
     middle = radians(first.latitude + second.latitude) / 2
     meridian, vertical = _radii(sin(middle))
     return hypot(

@@ -14,6 +14,8 @@ _MOST_GRAZING = 10.0
 
 
 class Ray(NamedTuple):
+    """A line of sight downwards from a camera, whose position is in degrees and metres."""
+
     latitude: float
     longitude: float
     altitude: float
@@ -22,9 +24,11 @@ class Ray(NamedTuple):
 
     @property
     def slope(self) -> float:
+        """Metres over the ground for each metre that it drops: 0 straight down."""
         return math.hypot(self.north, self.east)
 
     def after(self, drop: float) -> tuple[float, float]:
+        """Its latitude and longitude once it has dropped so many metres."""
         height = self.altitude - drop
         return moved(self.latitude, self.longitude, height, self.north * drop, self.east * drop)
 
@@ -34,20 +38,27 @@ class Ray(NamedTuple):
 
 
 class Ground(Protocol):
-    def height_at(self, latitude: float, longitude: float) -> float | None: ...
+    """The surface that rays land on. Heights are in metres, on the datum of the altitudes."""
+
+    def height_at(self, latitude: float, longitude: float) -> float | None:
+        """The ground's height at a place in degrees, or None where it is unknown."""
 
     def hit(self, ray: Ray) -> tuple[float, float] | None:
         """How far the ray drops, and how many times the ground's slope magnifies its errors."""
 
 
 class Level:
+    """Ground that has one height everywhere, and curves with the Earth."""
+
     def __init__(self, height: float) -> None:
         self._height = height
 
     def height_at(self, latitude: float, longitude: float) -> float:
+        """The one height, in metres."""
         return self._height
 
     def hit(self, ray: Ray) -> tuple[float, float] | None:
+        """The drop in metres, and a factor of 1; None if the ray starts underground."""
         drop = ray.altitude - self._height
         return (drop + ray.bulge(drop), 1.0) if drop > 0 else None
 
@@ -63,6 +74,7 @@ class Relief:
         self._beyond = beyond
 
     def height_at(self, latitude: float, longitude: float) -> float | None:
+        """Metres, from the model or else from `beyond`; None if neither has a height."""
         height = self._height(*self._projection.to_pixel(latitude, longitude))
         if math.isnan(height):
             return self._beyond.height_at(latitude, longitude) if self._beyond else None

@@ -35,6 +35,7 @@ class Projection:
         return latitude, turn(0.0, longitude)
 
     def to_pixel(self, latitude: float, longitude: float) -> tuple[float, float]:
+        """The (x, y) of a place in degrees: x along a row, and y down a column."""
         east, north = self._to_map.transform(longitude, latitude)
         east, north = east - self._grid.corner[0], north - self._grid.corner[1]
         if self._in_degrees:  # a grid may run past 180°

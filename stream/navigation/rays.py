@@ -39,6 +39,8 @@ class Errors:
 
 
 class RayCaster:
+    """Places the pixels of a line of `samples`, for one camera over one ground."""
+
     def __init__(self, mount: Mount, errors: Errors, ground: Ground, samples: int) -> None:
         self.pixel_pitch = 2 * tan(radians(mount.fov) / 2) / samples  # at a height of 1
         self._step = -self.pixel_pitch if mount.flip else self.pixel_pitch

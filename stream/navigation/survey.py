@@ -52,6 +52,7 @@ class Survey:
         return round(self.gap_s * 1e9)
 
     def caster(self, samples: int) -> RayCaster | None:
+        """A ray caster for a camera of this width, or None without --fov."""
         g = self.geometry
         if g.fov is None:
             return None
@@ -64,6 +65,7 @@ class Survey:
 
 
 def load_survey(geometry: Geometry) -> Survey:
+    """Read the elevation model and the area, and fill in the gate's default limits."""
     if geometry.fov is not None and not geometry.knows_ground:
         log.warning("No --ground-height or --dem: the ground is taken to be at altitude 0.")
     ground: Ground = (level := Level(geometry.ground_height or 0.0))
@@ -96,5 +98,6 @@ def implied_limits(geometry: Geometry) -> dict[str, float]:
 
 
 def require_fov(geometry: Geometry, purpose: str) -> None:
+    """Raise `InputError` without --fov, naming the option, `purpose`, that needs it."""
     if geometry.fov is None:
         raise InputError(f"{purpose} needs --fov DEGREES, the field of view across the swath.")

@@ -16,6 +16,8 @@ _OVERHANG_NS = 50_000_000, 250_000_000  # at least and at most; between them, on
 
 
 class Pose(NamedTuple):
+    """The aircraft at one moment, in a `Fix`'s units, with the motion that sets its errors."""
+
     latitude: float
     longitude: float
     altitude: float
@@ -57,6 +59,7 @@ class Track:
         return True
 
     def at(self, time_ns: int) -> Pose | None:
+        """The pose at this time, or None where the fixes don't cover it."""
         times, fixes = self.times, self._fixes
         index = bisect_right(times, time_ns)
         after = min(max(index, 1), len(times) - 1)

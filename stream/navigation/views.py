@@ -63,12 +63,14 @@ class FromAircraft(View):
         self._track = Track(survey.gap_s)
 
     def add(self, fix: Fix) -> Fix | None:
+        """Apply --clock-offset and --altitude-offset. None for a repeated or late fix."""
         if self._offset_ns or self._survey.geometry.altitude_offset:
             altitude = fix.altitude + self._survey.geometry.altitude_offset
             fix = replace(fix, time_ns=fix.time_ns - self._offset_ns, altitude=altitude)
         return fix if self._track.add(fix) else None
 
     def is_settled(self, time_ns: int, now_ns: int) -> bool:
+        """True once a later fix has come, or none can come in time."""
         times, gap = self._track.times, self._track.gap_ns
         # The gate needs a moment more than the position does, to see a stop.
         return (
@@ -78,10 +80,12 @@ class FromAircraft(View):
         )
 
     def place(self, time_ns: int, line: float, sample: float) -> Place | None:
+        """Where the sample's ray meets the ground. The time alone tells the line."""
         pose = self._track.at(time_ns)
         return self._caster.place(pose, sample) if pose and self._caster else None
 
     def swath(self, time_ns: int, line: int) -> Swath | None:
+        """None without a pose. An end is None without --fov, or if its ray misses."""
         if (pose := self._track.at(time_ns)) is None:
             return None
         places = (self._caster.place(pose, edge) if self._caster else None for edge in self._edges)
@@ -89,6 +93,7 @@ class FromAircraft(View):
         return (pose.latitude, pose.longitude), left, right
 
     def pixel_metres(self, time_ns: int, line_seconds: float | None) -> float | None:
+        """From the height across the track, and from the speed along it."""
         times = self._track.times
         if self._caster is None or not times or time_ns - times[-1] > self._track.gap_ns:
             return None
@@ -102,6 +107,7 @@ class FromAircraft(View):
         return across * math.sqrt(min(max(stretch, 1 / _MOST_STRETCH), _MOST_STRETCH))
 
     def why_unplaced(self, time_ns: int | None) -> str | None:
+        """The first thing that is lacking; None if there is no navigation at all."""
         if not (times := self._track.times):
             return None
         if self._caster is None:
@@ -119,6 +125,7 @@ class FromAircraft(View):
         )
 
     def footprint(self, fix: Fix) -> Iterator[Position]:
+        """Leaves out a ray that misses the ground, and gives nothing without --fov."""
         pose = Pose(fix.latitude, fix.longitude, fix.altitude, fix.roll, fix.pitch, fix.heading)
         for sample in (sum(self._edges) / 2, *self._edges):
             if self._caster and (place := self._caster.place(pose, sample)):
@@ -138,20 +145,25 @@ class FromMap(View):
         self._error_m = math.hypot(error_m, self._pixel_m)
 
     def add(self, fix: Fix) -> None:
+        """No fix is of use."""
         return None
 
     def place(self, time_ns: int, line: float, sample: float) -> Place | None:
+        """The pixel's centre on the map, with an error of at least one pixel."""
         position = self._position(sample + 0.5, line)
         return Place(*position, self._error_m) if position else None
 
     def swath(self, time_ns: int, line: int) -> Swath | None:
+        """The middle of the line stands for the aircraft."""
         middle, left, right = (self._position(self._samples * x, line) for x in (0.5, 0, 1))
         return (middle, left, right) if middle else None
 
     def pixel_metres(self, time_ns: int, line_seconds: float | None) -> float | None:
+        """As measured at the map's first pixel."""
         return self._pixel_m
 
     def why_unplaced(self, time_ns: int | None) -> str | None:
+        """A map has only one way to fail."""
         return "it lies outside the domain of the flight's map projection"
 
     def _position(self, x: float, line: float) -> Position | None:

@@ -30,14 +30,23 @@ def is_flight_picture(path: Path) -> bool:
 
 
 class Box(Protocol):
+    """A region or a planted target: its bounds, 0-based and inclusive."""
+
     @property
-    def line_min(self) -> int: ...
+    def line_min(self) -> int:
+        """The `seq` of its first line."""
+
     @property
-    def line_max(self) -> int: ...
+    def line_max(self) -> int:
+        """The `seq` of its last line."""
+
     @property
-    def sample_min(self) -> int: ...
+    def sample_min(self) -> int:
+        """Its first sample."""
+
     @property
-    def sample_max(self) -> int: ...
+    def sample_max(self) -> int:
+        """Its last sample."""
 
 
 class FlightPicture:
@@ -53,6 +62,7 @@ class FlightPicture:
         self._count = 0
 
     def add(self, line: Line) -> None:
+        """Take the next raw line. One that is repeated or late is left out."""
         if self._seqs and line.seq <= self._seqs[-1]:
             return
         if self._count % self._row_step == 0:

@@ -29,6 +29,8 @@ _LEAST_HEADROOM = 1.25  # receiving and spooling take their share too
 
 @dataclass
 class Sample:
+    """The first lines of a flight or a feed, with all else that came with them."""
+
     source: str
     lines: list[Line]
     length: int | None = None
@@ -40,6 +42,8 @@ class Sample:
 
 @dataclass(frozen=True)
 class Inspection:
+    """What `check` reports. `headroom` is this machine's speed over the camera's line rate."""
+
     source: str
     samples: int
     bands: int
@@ -62,6 +66,7 @@ class Inspection:
 
 
 def sample_flight(flight: Flight) -> Sample:
+    """Read a file's first lines, in order, and the fixes among them."""
     sample = Sample(flight.name, [], flight.length, flight.references, notes=list(flight.notes))
     sequencer = Sequencer(sample.counts)
 
@@ -81,6 +86,7 @@ def sample_flight(flight: Flight) -> Sample:
 
 
 async def sample_feed(address: str, timeout_s: float) -> Sample:
+    """Wait up to `timeout_s` for a sensor's first line, then listen for a few seconds."""
     sample = Sample(address, [])
     tally = sample.counts.tally
     clock = asyncio.get_running_loop().time
@@ -105,6 +111,7 @@ async def sample_feed(address: str, timeout_s: float) -> Sample:
 
 
 def inspect(sample: Sample, settings: Settings, rate_hz: float | None) -> Inspection:
+    """Score the sample against the clock. Without `rate_hz`, its times give the line rate."""
     first = sample.lines[0]
     camera = first.camera
     lines = [line for line in sample.lines if (line.run, line.camera) == (first.run, camera)]

@@ -65,6 +65,7 @@ class BadValueRepair:
         return self._filler.fill(self._unfilled(values), bad_bands, padding, note)
 
     def note_known_faults(self) -> None:
+        """Report what is known before any line: listed bands and unlit elements."""
         if self._listed_bands is not None:
             self._findings.note(Defect.LISTED_BANDS, self._listed_bands)
         if self._calibration.has_references:

@@ -32,6 +32,7 @@ class ColumnWatch:
 
     @property
     def has_seen_enough(self) -> bool:
+        """Whether it has watched enough lines to call a column bad."""
         return self._looks >= _LEAST_LOOKS
 
     def skip(self) -> None:

@@ -54,6 +54,7 @@ class Findings:
             _log.warning("%s", _sentence(defect, finding))
 
     def sentences(self) -> list[str]:
+        """One for each kind of defect found so far. Any thread may ask."""
         return [_sentence(defect, finding) for defect, finding in list(self._found.items())]
 
 

@@ -28,6 +28,7 @@ class Binner:
         self._binned: np.ndarray = aligned_zeros((bins, samples), to)
 
     def bin(self, values: np.ndarray) -> np.ndarray:
+        """From (bands, samples) to (bins, samples), valid until the next call."""
         bin_bands(values, self._edges, self._scale, self._sums, self._binned)
         return self._binned
 
@@ -57,6 +58,7 @@ class SoundPixels:
         self._all = np.ones(samples, np.float32)
 
     def of(self, mask: np.ndarray | None) -> np.ndarray:
+        """float32 (samples,), from a bool mask of that shape or None. Don't write to it."""
         return self._all if mask is None else self._all - mask
 
 

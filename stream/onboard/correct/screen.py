@@ -14,6 +14,8 @@ _ABRUPT = 0.5  # of the line's mean: beside padding the ground is bright, beside
 
 
 class Screen:
+    """Looks at raw (bands, samples) lines, before any reference is applied."""
+
     def __init__(
         self, trusted: np.ndarray, camera: Camera, no_data: float, saturation: float
     ) -> None:
@@ -51,6 +53,7 @@ class Screen:
         return padding, self._constant_bands(values, black) if constant else None
 
     def any_saturated(self, values: np.ndarray) -> bool:
+        """Whether any measured value of the line, in any band, has reached saturation."""
         return any_saturated(values, 0, len(values), self._saturation, self._no_data)
 
     def next_band_saturated(self, values: np.ndarray) -> bool:

@@ -25,6 +25,8 @@ _STRIPED_PERIOD = 3  # lines between further looks at a sensor that is striped
 
 
 class CorrectionSteps:
+    """Corrects one line at a time, while its watches learn the camera's defects."""
+
     def __init__(
         self,
         camera: Camera,
@@ -54,6 +56,7 @@ class CorrectionSteps:
 
     @property
     def wants_survey(self) -> bool:
+        """Whether it knows too little of the columns yet, so that lines are worth holding back."""
         return self._watchable and not self._columns.has_seen_enough
 
     def glance(self, values: np.ndarray) -> None:
@@ -85,6 +88,7 @@ class CorrectionSteps:
     def correct(
         self, values: np.ndarray, exposure_us: float | None, surveyed: bool = False
     ) -> CorrectedLine:
+        """Correct a raw (bands, samples) line, and learn from it unless it was `surveyed`."""
         if not self._started:
             self._started = True
             self._repair.note_known_faults()

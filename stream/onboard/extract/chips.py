@@ -25,6 +25,8 @@ class Window:
 
 
 class ChipCutter:
+    """Keeps a ring of recent lines at each scale, long enough for regions `lag` lines late."""
+
     def __init__(self, camera: Camera, lag: int, scales: tuple[int, ...]) -> None:
         self._camera = camera
         self._rings: list[LineRing] = []
@@ -41,15 +43,18 @@ class ChipCutter:
                 (by_scale[finer].followers if finer > 1 else self._binners).append(binner)
 
     def push(self, line: Line) -> None:
+        """Keep a raw line, and add it to the means of the coarse rings."""
         self._rings[0].add(line.seq, line.values)
         for binner in self._binners:
             binner.add(line.seq, line.values)
 
     def flush(self) -> None:
+        """Put the coarse lines that are only partly summed into their rings."""
         for binner in self._binners:
             binner.flush()
 
     def window(self, region: Region) -> Window:
+        """The box to cut: the region and its margin, cropped to `MAX_CHIP_SAMPLES` across."""
         ring = next((ring for ring in self._rings if _holds(ring, region)), self._rings[-1])
         scale, present = ring.scale, ring.lines
         first, last = region.line_min // scale - MARGIN, region.line_max // scale + MARGIN
@@ -68,6 +73,7 @@ class ChipCutter:
         return Window(ring, range(first, last + 1), range(left, right))
 
     def size_bytes(self, window: Window) -> int:
+        """The size of the chip that `cut` would give, before it is compressed."""
         camera = self._camera
         return len(window.lines) * len(window.samples) * camera.bands * camera.dtype.itemsize
 

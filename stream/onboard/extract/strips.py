@@ -55,6 +55,7 @@ class StripMaker:
         return strips
 
     def flush(self) -> list[Strip]:
+        """End the strip at the last line taken, and return it, if one was begun."""
         if self._first is None:
             return []
         rows = (self._last - self._first) // self._row_lines + 1

@@ -29,6 +29,7 @@ class Sequencer:
         self._gaps: deque[range] = deque(maxlen=256)
 
     def push(self, event: Line | RunEnd) -> list[Line | RunEnd]:
+        """Take an event as it arrived. Returns those, perhaps none, that can now be passed on."""
         if isinstance(event, RunEnd):
             return self._end(event)
         self._tally.bytes_in += event.values.nbytes

@@ -45,6 +45,8 @@ _WARM_UP_POLL_S = 0.02
 
 @dataclass(frozen=True)
 class FeedOptions:
+    """Where lines and fixes come from, and when a run or the whole feed is over."""
+
     address: str
     once: bool = False
     timeout_s: float = DEFAULT_TIMEOUT_S
@@ -99,15 +101,19 @@ class LiveFeed:
         return self._warming_up is not None and not self._warming_up.done()
 
     def set_threshold(self, threshold: float) -> None:
+        """Queue an operator's threshold, to follow the lines already received."""
         self._orders.append(SetThreshold(threshold))
 
     def add_feedback(self, feedback: SpectrumFeedback) -> None:
+        """Queue a spectrum to want or ignore, to follow the lines already received."""
         self._orders.append(feedback)
 
     def is_behind(self) -> bool:
+        """Whether lines will be dropped unless the detector catches up."""
         return self._backlog.is_behind()
 
     def health(self) -> Health:
+        """The counts and the threshold, with the latency, the backlog and any silence."""
         return replace(
             self._runs.health(),
             latency_ms=self.latencies.recent_worst_ms(),

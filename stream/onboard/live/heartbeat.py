@@ -12,6 +12,8 @@ _POLL_SECONDS = 0.02
 
 
 class Heartbeat:
+    """Counts the batches that the detector's thread has begun and ended."""
+
     def __init__(self) -> None:
         self._begun = self._ended = 0
 

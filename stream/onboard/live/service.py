@@ -28,6 +28,8 @@ _SWITCH_INTERVAL_S = 0.0002
 
 
 class OnboardService:
+    """Joins the feed, the pipeline and the spool, and any recorder, autopilot and downlink."""
+
     def __init__(
         self,
         feed: FeedOptions,
@@ -53,6 +55,7 @@ class OnboardService:
         spooler.is_detector_behind = self.feed.is_behind
 
     async def run(self, stop: asyncio.Event) -> None:
+        """Until `stop` is set or, with `once`, the first flight has been delivered."""
         sys.setswitchinterval(_SWITCH_INTERVAL_S)
         link, autopilot, downlink = self._link, self._autopilot, None
         if link and autopilot and autopilot.shares_port(link.endpoint):

@@ -13,6 +13,8 @@ _BRIDGED_LINES = 2  # a shorter gap would not show on a map
 
 
 class TrackMark(NamedTuple):
+    """A line chosen for the track, with its time on the navigation's clock and in Unix time."""
+
     line: int
     clock_ns: int
     time_ns: int | None
@@ -31,6 +33,7 @@ class TrackMarks:
         self._heading = 0.0
 
     def note_line(self, line: Line, clock_ns: int, seen: bool) -> None:
+        """Take every line, in order, and add to `waiting` any marks that are due."""
         here, last = (line.seq, clock_ns, line.time_ns), self._last
         if last is None:
             self._mark(here, seen)
@@ -42,6 +45,7 @@ class TrackMarks:
         self._last, self._seen = here, seen
 
     def note_fix(self, fix: Fix) -> None:
+        """Bring the next mark forward if the aircraft has turned."""
         if abs(turn(self._heading, fix.heading)) >= _BEND_DEGREES:
             self._heading, self._interval_ns = fix.heading, _SOONEST_NS
 

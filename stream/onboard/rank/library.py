@@ -31,6 +31,7 @@ class Library:
         }
 
     def spectra(self, wanted: bool) -> list[np.ndarray]:
+        """The wanted spectra, or else the ignored ones: the files' first, then the operator's."""
         return [*self._filed[wanted], *self._taught[wanted]]
 
     def add_feedback(self, feedback: SpectrumFeedback) -> bool:

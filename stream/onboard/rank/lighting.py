@@ -28,6 +28,7 @@ class Lighting:
         self._lines = self._learnt = 0
 
     def push(self, values: np.ndarray) -> None:
+        """Take every raw (bands, samples) line. A few pixels of a few lines go into the mean."""
         self._lines += 1
         if self._lines % (_LINE_STEP if self._lines > 2 * _LINE_STEP else _FIRST_LINE_STEP) != 1:
             return

@@ -19,6 +19,8 @@ _WANTED, _IGNORED = 0, 1
 
 @dataclass(frozen=True, slots=True)
 class Likeness:
+    """How a region compares with the wanted and the ignored spectra."""
+
     label: Label | None = None
     match: float | None = None  # None while nothing is wanted
     merit: float = 0.0  # its order among those of its label, from 0 to 1
@@ -45,6 +47,7 @@ class Search:
         self._take_stock()
 
     def add_feedback(self, feedback: SpectrumFeedback) -> None:
+        """Want or ignore one more spectrum, if it suits this camera."""
         if self._library.add_feedback(feedback):
             self._take_stock()
 

@@ -74,6 +74,7 @@ class Crowding:
 
 
 def count_above(rising: np.ndarray, level: float) -> int:
+    """How many of these scores, sorted and without NaN, exceed the level."""
     if not len(rising) or rising.item(-1) <= level:
         return 0
     return len(rising) - int(rising.searchsorted(rising.dtype.type(level), "right"))

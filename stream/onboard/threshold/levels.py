@@ -37,13 +37,17 @@ def build_threshold(settings: Settings, default: float, samples: int) -> Thresho
 
 
 class FixedThreshold:
+    """One level for every row: --threshold, the detector's default, or an operator's."""
+
     def __init__(self, value: float) -> None:
         self.current = value
 
     def level(self, row: np.ndarray, time_ns: int | None) -> float:
+        """The same, whatever the row."""
         return self.current
 
     def note_regions(self, count: int) -> None:
+        """Regions don't move it."""
         pass
 
 
@@ -56,12 +60,14 @@ class FalseAlarmThreshold:
         self._tail = Tail(default, samples)
 
     def level(self, row: np.ndarray, time_ns: int | None) -> float:
+        """The score that `rate` of the recent pixels exceed, as of this row, (samples,)."""
         level, flagged, scored = self._tail.place(row, self._rate)
         self._tail.steer(flagged, self._rate * scored)
         self.current = level
         return level
 
     def note_regions(self, count: int) -> None:
+        """Pixels move it, and regions don't."""
         pass
 
 
@@ -77,6 +83,7 @@ class RegionRateThreshold:
         self._closed = 0
 
     def level(self, row: np.ndarray, time_ns: int | None) -> float:
+        """This row's level, moved by the regions that closed since the row before."""
         expected = self._per_second * self._clock.period_s(time_ns)
         # With much more flagged, regions would merge, and a lower threshold would give fewer.
         share = min(max(expected * _PIXELS_PER_REGION / self._samples, 1e-15), 0.05)
@@ -87,6 +94,7 @@ class RegionRateThreshold:
         return level
 
     def note_regions(self, count: int) -> None:
+        """Count them towards the next row's level."""
         self._closed += count
 
 
@@ -99,6 +107,7 @@ class LineClock:
         self._steps = 0
 
     def period_s(self, time_ns: int | None) -> float:
+        """Take the next line's capture time. Returns the mean, or else the assumed period."""
         shortest, longest = _PLAUSIBLE_PERIOD_S
         if time_ns is not None and self._last_ns is not None:
             step_s = (time_ns - self._last_ns) * 1e-9

@@ -89,6 +89,7 @@ class Backlog:
         return batch
 
     def close(self) -> None:
+        """Let `take` give what is queued, and then nothing."""
         self._events.put(None)
 
     @property

@@ -17,6 +17,8 @@ _BATCH = 16
 
 
 class Receiver:
+    """Subscribes to a sensor, skips bad messages, and reports `timeout_s` of silence."""
+
     def __init__(self, address: str, timeout_s: float, counts: Counts) -> None:
         self._timeout_s = timeout_s
         self._counts = counts
@@ -28,10 +30,12 @@ class Receiver:
 
     @property
     def sender_waits(self) -> bool:
+        """Whether the sender says that it waits for us, as a recorded flight does."""
         return self._decoder.sender_waits
 
     @property
     def quiet_s(self) -> float:
+        """Seconds since the last message that was not a fix."""
         return time.monotonic() - self._heard_at
 
     async def receive(self) -> Sequence[Line | Fix | RunEnd | Silence]:
@@ -50,6 +54,7 @@ class Receiver:
         self._in_run = True
 
     def settle(self) -> list[Line | RunEnd]:
+        """Decide on the lines held for order's sake, when no more will come."""
         return self._sequencer.settle()
 
     def __enter__(self) -> Self:

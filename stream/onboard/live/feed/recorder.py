@@ -70,9 +70,11 @@ class Recorder:
 
     @property
     def is_full(self) -> bool:
+        """Whether the disk is so far behind that the next line would be left out."""
         return self._bytes_queued - self._bytes_taken >= _QUEUE_BYTES
 
     def put(self, event: FeedEvent) -> None:
+        """Queue an event for the disk, without waiting."""
         if isinstance(event, Line):
             if cause := self._failure or (self.is_full and "the disk is too slow"):
                 self._counts.note("unrecorded_lines", f"Lines are not being recorded: {cause}.")

@@ -19,7 +19,7 @@ DEFAULTS = Limits(None, 10, 2, 12)
 
 def gate_with(limits, gap_ns):
     survey = SimpleNamespace(limits=limits, ground=Level(0), gap_ns=gap_ns)
-    return Gate(survey, lambda *_: None, Counts())
+    return Gate(survey, lambda fix: (), Counts())
 
 
 def gate_after(fixes, limits=DEFAULTS):
