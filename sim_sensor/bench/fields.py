@@ -91,14 +91,14 @@ def terrain_cost(workload: Workload, settings: Settings, lines: int = 4096) -> T
         terrain.push(row.line, row.scores, threshold)
         times.append(1e6 * (time.thread_time() - start))
 
-    sortie, feed = RunTracker(settings, MemorySink()), workload.lines()
+    runs, feed = RunTracker(settings, MemorySink()), workload.lines()
     with threadpool_limits(1), unlogged():
         for count in (_SETTLING_LINES, lines):
-            threshold = sortie.health().threshold or np.inf
+            threshold = runs.health().threshold or np.inf
             times.clear()
             start = time.thread_time()
             for line in itertools.islice(feed, count):
-                for row in sortie.push(line):
+                for row in runs.push(line):
                     watch(row)
             total = 1e6 * (time.thread_time() - start)
     pipeline, mean = (total - sum(times)) / lines, sum(times) / lines

@@ -128,9 +128,9 @@ def _run_pipeline(order: Order, settings: Settings) -> Probes:
     probes = Probes()
     watcher = _RowWatcher(order, probes)
 
-    async def fly(payload: OnboardService) -> None:
-        flight = asyncio.create_task(payload.run(asyncio.Event()))
-        ready = asyncio.create_task(payload.feed.ready.wait())
+    async def fly(service: OnboardService) -> None:
+        flight = asyncio.create_task(service.run(asyncio.Event()))
+        ready = asyncio.create_task(service.feed.ready.wait())
         await asyncio.wait([flight, ready], return_when=asyncio.FIRST_COMPLETED)
         _say_ready()
         await flight
@@ -139,18 +139,18 @@ def _run_pipeline(order: Order, settings: Settings) -> Probes:
         tempfile.TemporaryDirectory(prefix="swathsift-bench-") as folder,
         _TimedSpooler(Path(folder), order, probes.capture_to_alert) as spooler,
     ):
-        payload = OnboardService(
+        service = OnboardService(
             FeedOptions(order.address, once=True, dtype=order.dtype),
             settings,
             spooler,
         )
-        payload.feed.on_scored = watcher
-        asyncio.run(fly(payload))
+        service.feed.on_scored = watcher
+        asyncio.run(fly(service))
         probes.cpu_seconds = watcher.cpu_seconds()
     summary = spooler.summary()
     for name in ("lines_missing", "regions", "chips_shed"):
         setattr(probes, name, summary[name])
-    probes.arrival_to_regions = payload.feed.latencies
+    probes.arrival_to_regions = service.feed.latencies
     return probes
 
 

@@ -104,5 +104,5 @@ async def _fly(payload: OnboardService, stopped_early: threading.Event) -> None:
     stop = loop_stop_signals()
     if stopped_early.is_set():
         stop.set()
-    async with supervised(payload.feed.ready.wait, payload.feed.heartbeat.felt, stop):
+    async with supervised(payload.feed.ready.wait, payload.feed.heartbeat.wait_for_progress, stop):
         await payload.run(stop)

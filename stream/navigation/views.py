@@ -146,7 +146,7 @@ class FromMap(View):
 
     def add(self, fix: Fix) -> None:
         """No fix is of use."""
-        return None
+        return
 
     def place(self, time_ns: int, line: float, sample: float) -> Place | None:
         """The pixel's centre on the map, with an error of at least one pixel."""

@@ -50,10 +50,10 @@ class BadValueRepair:
         """Whether the last line has a pixel that holds one value, above zero, in every band."""
         return self._screen.any_flat
 
-    def mend(
+    def apply(
         self, values: np.ndarray, bad_columns: np.ndarray | None, note: bool
     ) -> tuple[np.ndarray, np.ndarray | None]:
-        """The mended line, which is `values` itself if that is sound, and its empty pixels."""
+        """The repaired line, which is `values` itself if that is sound, and its empty pixels."""
         padding, constant = self._screen.check(values, bad_columns)
         if note and padding is not None:
             self._findings.note(Defect.PADDING, padding)
@@ -74,7 +74,7 @@ class BadValueRepair:
 
     def survey(self, values: np.ndarray) -> np.ndarray:
         """Learn from every band of one of a flight's first lines; return its `roughness`."""
-        _, mask = self.mend(values, None, note=False)
+        _, mask = self.apply(values, None, note=False)
         if self._screen.any_saturated(values):
             self._findings.note(Defect.SATURATED)
         if self._elements is not None:
@@ -84,7 +84,7 @@ class BadValueRepair:
     def watch(
         self, values: np.ndarray, mask: np.ndarray | None, bad_columns: np.ndarray | None
     ) -> None:
-        """Learn from a few bands of the line that was mended last."""
+        """Learn from a few bands of the line that was repaired last."""
         if Defect.SATURATED not in self._findings and self._screen.next_band_saturated(values):
             self._findings.note(Defect.SATURATED)
         # A pixel that is clipped in every band is a glint, or else the column watch's matter.

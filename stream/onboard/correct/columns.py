@@ -7,9 +7,9 @@ from swathsift.stream.onboard.correct.screen import MANY_BANDS
 
 _LEAST_LOOKS = 8
 _MEMORY = 64  # lines; a column that goes wrong in mid-flight is proven after about 85
-_BARS = np.array([0.74, 0.4], np.float32)  # shares of the recent lines that convict, and that hold
-_EARLY_LOOKS = 24  # until then a conviction rests on little, so it takes more to hold one
-_EARLY_BARS = np.array([_BARS[0], 0.55], np.float32)
+_SHARES = np.array([0.74, 0.4], np.float32)  # of recent lines: to mask a column, and keep it so
+_EARLY_LOOKS = 24  # until then a verdict rests on little, so it takes more to keep one
+_EARLY_SHARES = np.array([_SHARES[0], 0.55], np.float32)
 _TOO_EARLY = np.full(2, np.inf, np.float32)
 _STUCK_REPEATS = 6  # so that the proof comes before a lag of 7 lines lets out the first score
 _REACH = np.ones(5)  # a wild pixel raises the scores of two more on each side
@@ -56,7 +56,7 @@ class ColumnWatch:
             self._freezing_counts,
             self._scratch,
             self._evidence,
-            self._bars(),
+            self._shares(),
             _STUCK_REPEATS,
             self._verdicts,
         )
@@ -72,24 +72,25 @@ class ColumnWatch:
         self.bad = self._verdicts.copy() if self._verdicts.any() else None
         return np.convolve(stuck, _REACH, "same") > 0 if stuck.any() else None
 
-    def _bars(self) -> np.ndarray:
+    def _shares(self) -> np.ndarray:
         if not self.has_seen_enough:
             return _TOO_EARLY
-        return _EARLY_BARS if self._looks <= _EARLY_LOOKS else _BARS
+        return _EARLY_SHARES if self._looks <= _EARLY_LOOKS else _SHARES
 
     def _review(self) -> int:
         """Weigh the first looks as a whole; return how many verdicts that changes."""
         _, leans, wild, repeats = self._evidence
-        leans[:] = _reviewed_leans(leans, _BARS[0], *self._first_looks)
+        leans[:] = _reviewed_leans(leans, _SHARES[0], *self._first_looks)
         before = self._verdicts
-        self._verdicts = (np.maximum(np.abs(leans), wild) >= _BARS[0]) | (repeats >= _STUCK_REPEATS)
+        stands_out = np.maximum(np.abs(leans), wild) >= _SHARES[0]
+        self._verdicts = stands_out | (repeats >= _STUCK_REPEATS)
         return int(np.count_nonzero(before != self._verdicts))
 
 
 def _reviewed_leans(
-    leans: np.ndarray, guilty: float, brightness: np.ndarray, sound: np.ndarray
+    leans: np.ndarray, bad_share: float, brightness: np.ndarray, sound: np.ndarray
 ) -> np.ndarray:
-    """`leans`, raised to `guilty` for steady suspects and halved for unsteady ones.
+    """`leans`, raised to `bad_share` for steady suspects and halved for unsteady ones.
 
     A flight's first lines are too few for a count of ridges alone.
     A faulty column stands out from a neighbour in every line, even where busy ground hides its
@@ -98,7 +99,7 @@ def _reviewed_leans(
     """
     shares, reviewed = np.abs(leans), leans.copy()
     for column in np.flatnonzero((shares >= _SUSPECT) & (shares < _CERTAIN)).tolist():
-        sides = _neighbours(column, shares >= guilty)
+        sides = _neighbours(column, shares >= bad_share)
         lines = brightness[sound[:, column] > 0]
         own, beside = lines[:, [column]], lines[:, sides]
         contrasts = np.sign(leans[column]) * (own - beside) / (own + beside + _TINY)
@@ -108,11 +109,11 @@ def _reviewed_leans(
         if weakest < _LEVEL:
             reviewed[column] /= 2
         elif weakest > _PLAIN:
-            reviewed[column] = np.copysign(max(shares[column], guilty), leans[column])
+            reviewed[column] = np.copysign(max(shares[column], bad_share), leans[column])
     return reviewed
 
 
-def _neighbours(column: int, convicted: np.ndarray) -> np.ndarray:
+def _neighbours(column: int, bad: np.ndarray) -> np.ndarray:
     """The nearest sound column on each side that has one."""
-    sound = np.flatnonzero(~convicted)
+    sound = np.flatnonzero(~bad)
     return np.concatenate([sound[sound < column][-1:], sound[sound > column][:1]])

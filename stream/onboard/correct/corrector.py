@@ -61,7 +61,7 @@ class Corrector:
             return (self._steps.correct(values, exposure_us),)
         values = read_only(values.copy())
         self._held.append((values, exposure_us))
-        self._surveyor.glance(values)
+        self._surveyor.add_to_survey(values)
         return self._release(breaks=False) if len(self._held) > self._most_held else ()
 
     def flush(self) -> Iterable[CorrectedLine]:
@@ -84,7 +84,7 @@ class Corrector:
 
 
 class _OnlyFinite:
-    """For `--raw`: NaN and infinity would spoil every later score, so they are still mended."""
+    """For `--raw`: NaN and infinity would spoil every later score, so they are still repaired."""
 
     def __init__(
         self, camera: Camera, dtype: np.dtype, bins: int, wanted: LineFormat, findings: Findings

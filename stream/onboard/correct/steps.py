@@ -17,10 +17,10 @@ _COARSE_BINS = 4
 # The slow watches all see a flight's first lines. Then they take turns, to keep each line cheap.
 _EAGER_LINES = 24
 _ELEMENTS, _COLUMNS, _STRIPES = 1, 2, 4
-# The rotas' lengths are prime, to beat with no pattern. A look at a large line costs more.
-_ROTA = (_ELEMENTS, _COLUMNS, 0, _STRIPES, 0, _COLUMNS, 0)
+# The schedules' lengths are prime, to beat with no pattern. A look at a large line costs more.
+_SCHEDULE = (_ELEMENTS, _COLUMNS, 0, _STRIPES, 0, _COLUMNS, 0)
 _LARGE_LINE = 2**15  # values
-_LARGE_ROTA = (_ELEMENTS, 0, _COLUMNS, 0, 0, _STRIPES, 0, 0, 0, _COLUMNS, 0, 0, 0)
+_LARGE_SCHEDULE = (_ELEMENTS, 0, _COLUMNS, 0, 0, _STRIPES, 0, 0, 0, _COLUMNS, 0, 0, 0)
 _STRIPED_PERIOD = 3  # lines between further looks at a sensor that is striped
 
 
@@ -47,8 +47,8 @@ class CorrectionSteps:
         self._exposure = ExposureWatch(reads_data=self._watchable)
         self._gain_corrector = GainCorrector(bins, samples, self._reducer)
         self._sound = SoundPixels(samples)
-        self._rota = _LARGE_ROTA if samples * camera.bands > _LARGE_LINE else _ROTA
-        self._glanced: list[tuple[np.ndarray, np.ndarray]] = []  # lines, and their roughness
+        self._schedule = _LARGE_SCHEDULE if samples * camera.bands > _LARGE_LINE else _SCHEDULE
+        self._to_survey: list[tuple[np.ndarray, np.ndarray]] = []  # lines, and their roughness
         self._lines = 0
         self._last_watched = b""
         self._started = False
@@ -59,11 +59,11 @@ class CorrectionSteps:
         """Whether it knows too little of the columns yet, so that lines are worth holding back."""
         return self._watchable and not self._columns.has_seen_enough
 
-    def glance(self, values: np.ndarray) -> None:
+    def add_to_survey(self, values: np.ndarray) -> None:
         """Begin on one of a flight's first lines as it comes, and keep it for `survey`."""
         # A repeated line, as from a stalled camera, would make the ground look like a fault.
-        if not (self._glanced and np.array_equal(self._glanced[-1][0], values)):
-            self._glanced.append((values, self._repair.survey(values)))
+        if not (self._to_survey and np.array_equal(self._to_survey[-1][0], values)):
+            self._to_survey.append((values, self._repair.survey(values)))
 
     def survey(self) -> bool:
         """Learn from those lines together, one kind of defect after another.
@@ -71,15 +71,15 @@ class CorrectionSteps:
         Returns whether the last of them is blank.
         """
         repair, columns = self._repair, self._columns
-        glanced, self._glanced = self._glanced, []
+        lines, self._to_survey = self._to_survey, []
         repair.adopt_verdicts(None, note=False)
-        for values, rough in glanced:
+        for values, rough in lines:
             line, mask = self._load(values, note=False)
             if not _is_blank(mask):
                 columns.watch(self._coarse.bin(line), self._sound.of(mask), repair.flat, rough)
         repair.adopt_verdicts(columns.bad, note=True)
         self._note_columns()
-        for values, _ in glanced:
+        for values, _ in lines:
             line, mask = self._load(values, note=False)
             if not _is_blank(mask):
                 self._stripes.survey(line, self._sound.of(either(mask, columns.bad)))
@@ -114,10 +114,10 @@ class CorrectionSteps:
     def _load(self, values: np.ndarray, note: bool) -> tuple[np.ndarray, np.ndarray | None]:
         # Binning first fetches the line in order, which makes the repair's probes of it cheap.
         line = self._reducer.reduce(values) if self._was_sound else None
-        mended, mask = self._repair.mend(values, self._columns.bad, note)
-        self._was_sound = mended is values
-        if line is None or mended is not values:
-            line = self._reducer.reduce(mended)
+        repaired, mask = self._repair.apply(values, self._columns.bad, note)
+        self._was_sound = repaired is values
+        if line is None or repaired is not values:
+            line = self._reducer.reduce(repaired)
         return line, mask
 
     def _watch(
@@ -126,7 +126,8 @@ class CorrectionSteps:
         """Run the watches whose turn it is; return any pixels that a stuck column has spoilt."""
         repair, columns, retracted = self._repair, self._columns, None
         self._lines += 1
-        turn = ~0 if self._lines <= _EAGER_LINES else self._rota[self._lines % len(self._rota)]
+        is_early = self._lines <= _EAGER_LINES
+        turn = ~0 if is_early else self._schedule[self._lines % len(self._schedule)]
         if self._stripes.gains is not None and self._lines % _STRIPED_PERIOD == 0:
             turn |= _STRIPES
         if turn:  # as in the survey, a repeated line teaches nothing

@@ -28,7 +28,7 @@ _LEAST_CLOSURE_NS = 500 * _MS
 _PLACE_CHECK_NS = 50 * _MS
 _MARGIN = 1.1  # to open again, each limit must be cleared by this factor
 _KEPT = 4096
-_COMPLAINTS: dict[Cause, str] = {
+_CAUSE_PHRASES: dict[Cause, str] = {
     "area": "outside --area",
     "height": "below --min-height",
     "speed": "slower than --min-speed",
@@ -66,7 +66,7 @@ class Gate:
                 "From line %d the aircraft is %s, so the survey gate leaves lines unscored; "
                 "the summary counts them, and --no-gate scores all.",
                 line.seq,
-                _COMPLAINTS[cause],
+                _CAUSE_PHRASES[cause],
             )
         self._counts.lines_gated_by[cause] += 1
         return False

@@ -23,7 +23,7 @@ class Heartbeat:
         work(batch)
         self._ended += 1
 
-    async def felt(self) -> None:
+    async def wait_for_progress(self) -> None:
         """Returns once the work now in hand, if any, is done, or waits only for the compiler."""
         in_hand = self._begun
         while self._ended < in_hand and not is_compiling():  # noqa: ASYNC110

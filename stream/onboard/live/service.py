@@ -10,8 +10,8 @@ from pathlib import Path
 
 from swathsift.stream.navigation.autopilot import Autopilot
 from swathsift.stream.navigation.survey import Survey, load_survey
-from swathsift.stream.onboard.live.feed.bookmark import Bookmark
 from swathsift.stream.onboard.live.feed.recorder import Recorder
+from swathsift.stream.onboard.live.feed.saved_progress import SavedProgress
 from swathsift.stream.onboard.live.feed_loop import FeedOptions, LiveFeed
 from swathsift.stream.onboard.live.link.downlink import Downlink, LinkOptions
 from swathsift.stream.onboard.live.spool.spooler import REPORT_EVERY_S, Spooler
@@ -21,8 +21,8 @@ from swathsift.stream.settings.geometry import Geometry
 
 log = logging.getLogger(__name__)
 
-_BOOKMARK_EVERY_S = 0.2  # after a kill, lines scored since the last one count as unseen
-_PARTING_S = 3.0  # on a stop, for the last detections to go down; the spool keeps the rest
+_SAVE_PROGRESS_EVERY_S = 0.2  # after a kill, lines scored since the last save count as unseen
+_LAST_DELIVERY_S = 3.0  # on a stop, for the last detections to go down; the spool keeps the rest
 # A thread that leaves a kernel waits this long for the GIL. Python's 5 ms is most of two lines.
 _SWITCH_INTERVAL_S = 0.0002
 
@@ -46,8 +46,8 @@ class OnboardService:
         geometry = survey.geometry
         self._autopilot = Autopilot(feed.autopilot, geometry.nav_sync) if feed.autopilot else None
         self._runs = RunTracker(settings, spooler, survey=survey, live=True)
-        self._bookmark = Bookmark(spooler)
-        self._runs.resume(self._bookmark.start)
+        self._saved_progress = SavedProgress(spooler)
+        self._runs.resume(self._saved_progress.start)
         self._recorder = None
         if recordings is not None:
             self._recorder = Recorder(recordings, settings, geometry, self._runs.counts)
@@ -68,7 +68,7 @@ class OnboardService:
                 self.feed.set_threshold,
                 self.feed.add_feedback,
             )
-        services = [self._keep_reporting(), self._keep_bookmarking()]
+        services = [self._keep_reporting(), self._keep_saving_progress()]
         if downlink:
             services.append(downlink.run())
         if autopilot:
@@ -88,20 +88,20 @@ class OnboardService:
                 await self.feed.run(stop)
         self._report()
         if downlink:
-            await _first_of(downlink.delivered(), _after(stop, _PARTING_S))
+            await _first_of(downlink.delivered(), _after(stop, _LAST_DELIVERY_S))
 
     async def _keep_reporting(self) -> None:
         while True:
             await asyncio.sleep(REPORT_EVERY_S)
             self._report()
 
-    async def _keep_bookmarking(self) -> None:
+    async def _keep_saving_progress(self) -> None:
         while True:
-            self._bookmark.move_to(self.feed.progress)
-            await asyncio.sleep(_BOOKMARK_EVERY_S)
+            self._saved_progress.save(self.feed.progress)
+            await asyncio.sleep(_SAVE_PROGRESS_EVERY_S)
 
     def _report(self) -> None:
-        self._bookmark.move_to(self.feed.progress)
+        self._saved_progress.save(self.feed.progress)
         details = {**self._runs.details(), "latency_ms": self.feed.latencies.summary_ms()}
         self._spooler.report(self.feed.health(), details)
 

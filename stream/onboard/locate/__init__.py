@@ -1,1 +1,1 @@
-"""The stages that use navigation: placing regions, and the survey gate."""
+"""The locate stage: places for regions, and the aircraft's track."""

@@ -25,14 +25,14 @@ class Library:
     def __init__(self, calibration: Calibration, settings: RankingSettings) -> None:
         self._calibration = calibration
         self.usable = calibration.good.copy()
-        self._filed = {True: self._read(settings.want), False: self._read(settings.ignore)}
-        self._taught: dict[bool, deque[np.ndarray]] = {
+        self._from_files = {True: self._read(settings.want), False: self._read(settings.ignore)}
+        self._from_operator: dict[bool, deque[np.ndarray]] = {
             wanted: deque(maxlen=MAX_FEEDBACK) for wanted in (True, False)
         }
 
     def spectra(self, wanted: bool) -> list[np.ndarray]:
         """The wanted spectra, or else the ignored ones: the files' first, then the operator's."""
-        return [*self._filed[wanted], *self._taught[wanted]]
+        return [*self._from_files[wanted], *self._from_operator[wanted]]
 
     def add_feedback(self, feedback: SpectrumFeedback) -> bool:
         """False if the spectrum doesn't suit this camera. The latest word on one holds."""
@@ -40,10 +40,10 @@ class Library:
         if spectrum is None:
             log.warning("A spectrum from the ground doesn't suit this camera, so it is not used.")
             return False
-        for wanted, taught in self._taught.items():
-            others = (known for known in taught if not np.array_equal(known, spectrum))
-            self._taught[wanted] = deque(others, MAX_FEEDBACK)
-        self._taught[feedback.wanted].append(spectrum)
+        for wanted, spectra in self._from_operator.items():
+            others = (known for known in spectra if not np.array_equal(known, spectrum))
+            self._from_operator[wanted] = deque(others, MAX_FEEDBACK)
+        self._from_operator[feedback.wanted].append(spectrum)
         return True
 
     def _corrected(self, raw: np.ndarray) -> np.ndarray | None:

@@ -74,9 +74,9 @@ class Matcher:
         self._line = np.empty((bins.count, samples), np.float32)
         self._step = -(-samples // _LEARNT_PIXELS)
         self._learnt = self._lines = 0
-        self.barren_turns = 0  # how many in a row found no pixel to learn
+        self.turns_without_pixels = 0  # how many in a row found no pixel to learn
 
-    def seek(self, wanted: list[np.ndarray], ignored: list[np.ndarray]) -> None:
+    def set_spectra(self, wanted: list[np.ndarray], ignored: list[np.ndarray]) -> None:
         """Match these spectra from the next line on."""
         self._wanted = len(wanted)
         self._spectra = self._bins.of_spectra(wanted + ignored)
@@ -92,17 +92,17 @@ class Matcher:
         """Learn from these pixels of the line last matched, if it is their turn."""
         self._lines += 1
         turn, waiting = divmod(self._lines, _LEARNING_LINES)
-        young = self._learnt < _MEMORY_PIXELS
-        if waiting and not young:
+        filling = self._learnt < _MEMORY_PIXELS
+        if waiting and not filling:
             return
-        first, step = (0, 1) if young else (turn % self._step, self._step)
+        first, step = (0, 1) if filling else (turn % self._step, self._step)
         chosen = first + step * ordinary[first::step].nonzero()[0]
         remembered = min(self._learnt, _MEMORY_PIXELS)
         moments = self._mean, self._covariance
         count = learn_pixels(self._line, chosen, remembered, *moments, self._whitener)
         self._learnt += count
-        self.barren_turns = 0 if count else self.barren_turns + 1
-        if young or self._lines % _AIMING_LINES == 0:
+        self.turns_without_pixels = 0 if count else self.turns_without_pixels + 1
+        if filling or self._lines % _AIMING_LINES == 0:
             self._aim()
 
     def _aim(self) -> None:

@@ -13,7 +13,7 @@ from swathsift.stream.records import Label, Line, Region, SpectrumFeedback
 from swathsift.stream.settings.ranking import RankingSettings
 
 MATCH_LEVEL = 0.8
-_PATIENCE_TURNS = 4  # with no usable pixel, before the bands are chosen afresh
+_MOST_EMPTY_TURNS = 4  # with no usable pixel, before the bands are chosen afresh
 _WANTED, _IGNORED = 0, 1
 
 
@@ -44,12 +44,12 @@ class Search:
         self._ordinary = np.empty(camera.samples, bool)
         self._matcher: Matcher | None = None
         self._next_seq = 0
-        self._take_stock()
+        self._reload_spectra()
 
     def add_feedback(self, feedback: SpectrumFeedback) -> None:
         """Want or ignore one more spectrum, if it suits this camera."""
         if self._library.add_feedback(feedback):
-            self._take_stock()
+            self._reload_spectra()
 
     def push(self, line: Line, scores: np.ndarray, threshold: float) -> np.ndarray:
         """The scores, with wanted pixels lifted just above the threshold. Valid until the next."""
@@ -66,7 +66,7 @@ class Search:
         matcher.match(line.values, scores, matches)
         lift_matches(scores, float(threshold), matches, MATCH_LEVEL, self._lifted, self._ordinary)
         matcher.learn(self._ordinary)
-        if matcher.barren_turns > _PATIENCE_TURNS:  # a band may have failed
+        if matcher.turns_without_pixels > _MOST_EMPTY_TURNS:  # a band may have failed
             self._matcher = None
         return self._lifted
 
@@ -88,12 +88,12 @@ class Search:
         ignored = max(ignored, rival if wanted >= MATCH_LEVEL else 0)
         return Likeness("ignored" if ignored >= MATCH_LEVEL else None, match, 1 - ignored)
 
-    def _take_stock(self) -> None:
+    def _reload_spectra(self) -> None:
         self._wanted, self._ignored = self._library.spectra(True), self._library.spectra(False)
         if (self._wanted or self._ignored) and not len(self._matches):
             self._matches = np.zeros((self._lines, *self._matches.shape[1:]), np.float32)
         if self._matcher:
-            self._matcher.seek(self._wanted, self._ignored)
+            self._matcher.set_spectra(self._wanted, self._ignored)
 
     def _start(self, values: np.ndarray, scores: np.ndarray) -> Matcher | None:
         sound = ~np.isnan(scores)
@@ -103,5 +103,5 @@ class Search:
         if usable.sum() < LEAST_BANDS:
             return None
         self._matcher = Matcher(Bins(self._calibration, self._layout, usable), len(scores))
-        self._matcher.seek(self._wanted, self._ignored)
+        self._matcher.set_spectra(self._wanted, self._ignored)
         return self._matcher

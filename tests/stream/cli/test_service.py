@@ -94,7 +94,7 @@ async def test_a_hung_detector_starves_the_watchdog_until_it_moves_again(systemd
         sortie = RunTracker(Settings(), MemorySink())
         feed = LiveFeed(FeedOptions(camera.address), sortie, None)
         feed.on_scored = hang
-        async with supervised(feed.ready.wait, feed.heartbeat.felt):
+        async with supervised(feed.ready.wait, feed.heartbeat.wait_for_progress):
             running = asyncio.create_task(feed.run(stop))
             try:
                 await asyncio.to_thread(camera.await_subscriber)
@@ -112,7 +112,7 @@ async def test_a_hung_detector_starves_the_watchdog_until_it_moves_again(systemd
 
 
 async def test_a_slow_compile_is_no_hang():
-    compiling, released, pulse = threading.Event(), threading.Event(), Heartbeat()
+    compiling, released, heartbeat = threading.Event(), threading.Event(), Heartbeat()
 
     def slow_to_compile():
         pass
@@ -124,10 +124,10 @@ async def test_a_slow_compile_is_no_hang():
         return lambda: None
 
     kernel = numba.njit(lambda batch: slow_to_compile())
-    work = asyncio.create_task(asyncio.to_thread(pulse.during, kernel, 0))
+    work = asyncio.create_task(asyncio.to_thread(heartbeat.during, kernel, 0))
     try:
         await asyncio.to_thread(compiling.wait, 240)
-        await asyncio.wait_for(pulse.felt(), 20)
+        await asyncio.wait_for(heartbeat.wait_for_progress(), 20)
     finally:
         released.set()
         await work

@@ -12,11 +12,11 @@ DETECTORS = ["gmrf", "rx", "fused"]
 
 def fly(events, live=False, **options):
     sink = MemorySink()
-    sortie = RunTracker(resolve_settings(options), sink, live=live)
+    runs = RunTracker(resolve_settings(options), sink, live=live)
     for event in events:
-        sortie.push(event)
-    sortie.flush()
-    return sortie, sink
+        runs.push(event)
+    runs.flush()
+    return runs, sink
 
 
 def boxes(sink):
@@ -24,7 +24,7 @@ def boxes(sink):
     return [(r.line_min, r.line_max, r.sample_min, r.sample_max) for r in regions]
 
 
-def test_a_resumed_sortie_counts_each_line_once_and_the_lost_window_as_unseen():
+def test_a_resumed_run_counts_each_line_once_and_the_lost_window_as_unseen():
     lines, settings = as_lines(noise(100)), resolve_settings()
     killed = RunTracker(settings, MemorySink())
     for line in lines[:20] + lines[25:50]:
@@ -71,30 +71,30 @@ def test_an_object_longer_than_the_window_is_one_region(width, across):
 def test_gaps_are_counted_and_raise_no_region(detector):
     cube = noise(300, 128, targets=[(250, 60)])
     seqs = [*range(5, 100), *range(101, 150), *range(200, 290)]
-    sortie, sink = fly([*as_lines(cube, seqs=seqs), RunEnd("run", 300)], detector=detector)
+    runs, sink = fly([*as_lines(cube, seqs=seqs), RunEnd("run", 300)], detector=detector)
     assert [holds(box, 250, 60) for box in boxes(sink)] == [True]
-    assert (sortie.tally.lines_received, sortie.tally.lines_missing) == (234, 66)
+    assert (runs.tally.lines_received, runs.tally.lines_missing) == (234, 66)
     spans = [(0, 4), (100, 100), (150, 199), (290, 299)]
     assert sink.unseen == [Unseen("run", *span) for span in spans]
 
 
 def test_a_target_just_before_a_silence_is_given_at_once_and_the_run_goes_on():
     lines = as_lines(noise(80, targets=[(38, 20), (60, 30)]))
-    sortie, sink = fly([])
+    runs, sink = fly([])
     for event in [*lines[:40], Silence()]:
-        sortie.push(event)
+        runs.push(event)
     assert len(sink.detections) == 1
     for event in [*lines[40:], RunEnd("run", 80)]:
-        sortie.push(event)
-    assert (len(sink.detections), sortie.tally.lines_missing) == (2, 0)
+        runs.push(event)
+    assert (len(sink.detections), runs.tally.lines_missing) == (2, 0)
 
 
 def test_a_new_shape_mid_run_is_scored():
     before = as_lines(noise(40, targets=[(20, 20)]))
     after = as_lines(noise(80, 64, 8, targets=[(60, 50)]), seqs=range(40, 80))
-    sortie, sink = fly(before + after)
+    runs, sink = fly(before + after)
     assert len(sink.detections) == 2 and holds(boxes(sink)[1], 60, 50)
-    assert (sortie.tally.lines_received, sortie.counts.faults) == (80, {"shape_changes": 1})
+    assert (runs.tally.lines_received, runs.counts.faults) == (80, {"shape_changes": 1})
 
 
 def test_in_flight_only_the_part_that_does_not_fit_is_left_out(tmp_path, caplog):
@@ -108,31 +108,31 @@ def test_in_flight_only_the_part_that_does_not_fit_is_left_out(tmp_path, caplog)
         "bad_bands": "3,40,900nm",
         "want": [tmp_path / "long.csv", tmp_path / "right.csv"],
     }
-    sortie, sink = fly(lines, live=True, **options)
+    runs, sink = fly(lines, live=True, **options)
     regions = [each.region for each in sink.detections]
     assert regions == [each.region for each in fly(lines, **fitting)[1].detections]
     assert "wanted" in [region.label for region in regions]
-    assert sortie.counts.faults == {"unused_options": 4}
+    assert runs.counts.faults == {"unused_options": 4}
     assert "without --dark" in caplog.text and "part of --want" in caplog.text
     with pytest.raises(InputError, match="dark reference"):
         fly(lines, **options)
 
 
 def test_in_flight_lines_that_nothing_can_score_are_unseen():
-    sortie, sink = fly(as_lines(noise(20, 16, 300)), live=True, detector="rx-local", bins=300)
-    assert (sink.unseen, sortie.tally.lines_missing) == ([Unseen("run", 0, 19)], 20)
-    assert sortie.counts.faults["unusable_shapes"] == 1
+    runs, sink = fly(as_lines(noise(20, 16, 300)), live=True, detector="rx-local", bins=300)
+    assert (sink.unseen, runs.tally.lines_missing) == ([Unseen("run", 0, 19)], 20)
+    assert runs.counts.faults["unusable_shapes"] == 1
 
 
-def test_a_retune_holds_for_later_runs():
+def test_an_operators_threshold_holds_for_later_runs():
     cube = noise(targets=[(20, 20)])
     first, second = as_lines(cube, "first"), as_lines(cube, "second")
-    sortie, sink = fly([*first, SetThreshold(1e9), RunEnd("first", 60), *second])
+    runs, sink = fly([*first, SetThreshold(1e9), RunEnd("first", 60), *second])
     assert [each.region.run for each in sink.detections] == ["first"]
-    assert sortie.health().threshold == 1e9
+    assert runs.health().threshold == 1e9
 
 
 def test_each_kind_of_fault_is_logged_once(caplog):
-    sortie, _ = fly(as_lines(noise(200), seqs=range(0, 200, 2)))
-    assert sortie.counts.faults["gaps"] == 99
+    runs, _ = fly(as_lines(noise(200), seqs=range(0, 200, 2)))
+    assert runs.counts.faults["gaps"] == 99
     assert sum("missing" in message for message in caplog.messages) == 1

@@ -57,7 +57,7 @@ class Recorder:
         self._bytes_queued = self._bytes_taken = 0  # each has one writing thread
         self._writer: FlightWriter | None = None
         self._source: tuple[str, Camera] | None = None
-        self._retune: SetThreshold | None = None
+        self._threshold: SetThreshold | None = None
         self._feedback: list[SpectrumFeedback] = []
         self._lead_in: deque[Fix] = deque(maxlen=LEAD_IN_FIXES)
         self._failure: str | None = None
@@ -128,7 +128,7 @@ class Recorder:
             if self._source != (event.run, event.camera):
                 self._open_flight(event.run, event.camera)
         elif isinstance(event, SetThreshold):
-            self._retune = event
+            self._threshold = event
         elif isinstance(event, SpectrumFeedback):
             self._feedback.append(event)
         elif isinstance(event, Fix):
@@ -154,7 +154,7 @@ class Recorder:
             path, camera, run, settings.changed(), fitting, geometry=geometry.changed(), flown=flown
         )
         self._source = run, camera
-        for earlier in (self._retune, *self._feedback, *self._lead_in):
+        for earlier in (self._threshold, *self._feedback, *self._lead_in):
             if earlier:
                 self._writer.write(earlier)
         log.info("Recording to %s", path)

@@ -38,10 +38,10 @@ def started(**geometry):
 
 
 def flown(events, lines_sent=200, **geometry):
-    sortie, sink = started(**geometry)
+    runs, sink = started(**geometry)
     for event in [*events, RunEnd("run", lines_sent)]:
-        sortie.push(event)
-    return sortie, sink
+        runs.push(event)
+    return runs, sink
 
 
 def record(folder, events, **options):

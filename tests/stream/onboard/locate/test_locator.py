@@ -66,29 +66,29 @@ def test_a_small_region_is_placed_at_its_middle_and_a_large_one_at_its_peak(line
 
 
 def test_a_find_waits_for_the_next_fix_and_no_longer():
-    sortie, sink = started()
+    runs, sink = started()
     for event in interleaved(timed_lines(), fixes(straight, hz=1)):
-        sortie.push(event)
+        runs.push(event)
         if sink.detections:
             break
     assert event == straight(1) and placed(sink) == [True]
 
 
 def test_with_stale_navigation_a_find_soon_goes_on_unplaced():
-    sortie, sink = started()
+    runs, sink = started()
     lines = timed_lines(noise(400, targets=[(30, 10), (101, 24), (300, 40)]))
     out_at = []
     for event in interleaved(lines, fixes(straight, seconds=1.5)):
-        sortie.push(event)
+        runs.push(event)
         out_at += [getattr(event, "seq", None)] * (len(sink.detections) - len(out_at))
     assert placed(sink) == [True, False, False]
     assert out_at[1] <= 101 + 2 * 50 + 1 and out_at[2] < 330
-    assert sortie.counts.faults["unplaced_regions"] == 2
+    assert runs.counts.faults["unplaced_regions"] == 2
 
 
 def test_without_navigation_nothing_changes():
-    sortie, sink = flown(timed_lines())
-    assert placed(sink) == [False] * 3 and not sink.track and not sortie.counts.faults
+    runs, sink = flown(timed_lines())
+    assert placed(sink) == [False] * 3 and not sink.track and not runs.counts.faults
 
 
 def test_navigation_without_a_field_of_view_is_explained(caplog):
@@ -123,11 +123,11 @@ def test_a_hover_raises_no_region_and_is_counted_apart(hz):
     cube = np.concatenate([ground, ground[swaying], ground[::-1]])
     path = fixes(lambda t: fix(t, 10 * (min(t, 1.98) + max(t - 4, 0))), 6, hz)
     events = interleaved(timed_lines(cube), path)
-    sortie, sink = flown(events, 300)
+    runs, sink = flown(events, 300)
     assert sink.detections and not in_hover(sink)
     [span] = sink.unseen
     assert 100 <= span.line_min <= 110 and 200 <= span.line_max < 235
-    tally = sortie.tally
+    tally = runs.tally
     assert (tally.lines_gated, tally.lines_missing) == (span.line_max - span.line_min + 1, 0)
     assert tally.lines_received + tally.lines_gated == 300
     unseen = [(a.line, b.line) for a, b in itertools.pairwise(sink.track) if not b.seen]
@@ -137,8 +137,8 @@ def test_a_hover_raises_no_region_and_is_counted_apart(hz):
 
 def test_lines_lost_within_a_gated_stretch_are_missing_not_gated():
     lines = [line for line in timed_lines() if not 50 <= line.seq < 60]
-    sortie, sink = flown(interleaved(lines, fixes(straight)), 210, min_height=500)
-    assert (sortie.tally.lines_gated, sortie.tally.lines_missing) == (190, 20)
+    runs, sink = flown(interleaved(lines, fixes(straight)), 210, min_height=500)
+    assert (runs.tally.lines_gated, runs.tally.lines_missing) == (190, 20)
     assert sink.unseen == [
         Unseen("run", *span) for span in ((0, 49), (50, 59), (60, 199), (200, 209))
     ]
@@ -157,10 +157,10 @@ def test_a_target_size_in_metres_picks_the_scales(altitude, speed, scales, caplo
     """At 24 m a pixel is 0.25 m both ways, so 3 m is 12 pixels; at 96 m it is 1 m by 0.25 m."""
     caplog.set_level("INFO")
     path = fixes(lambda t: fix(t, speed * t, altitude=altitude))
-    sortie, _ = flown(interleaved(timed_lines(), path), fov=28.07, target_size="3m")
+    runs, _ = flown(interleaved(timed_lines(), path), fov=28.07, target_size="3m")
     changes = [text for text in caplog.messages if "scales are" in text]
     assert changes[-1].endswith(f"scales are {scales}.") and len(changes) <= 2
-    assert sortie.tally.lines_received == 200
+    assert runs.tally.lines_received == 200
 
 
 def test_geometry_survives_a_recording():

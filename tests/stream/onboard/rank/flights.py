@@ -32,13 +32,13 @@ def ground(lines=120, samples=128, mixed=(), seed=0):
     return (cube + rng.normal(0, 10, cube.shape)).round().astype(np.uint16)
 
 
-def flown(cube, lessons=None, references=None, seqs=None, **options):
-    """The sink. `lessons` maps a line to the lesson that comes before it."""
+def flown(cube, feedback=None, references=None, seqs=None, **options):
+    """The sink. `feedback` maps a line to the order that comes before it."""
     lines, sink, settings = as_lines(cube, seqs=seqs), StripSink(), resolve_settings(options)
     tracker = RunTracker(settings, sink, references)
     for line in lines:
-        if line.seq in (lessons or {}):
-            tracker.push(lessons[line.seq])
+        if line.seq in (feedback or {}):
+            tracker.push(feedback[line.seq])
         tracker.push(line)
     tracker.flush()
     return sink

@@ -89,27 +89,27 @@ def test_a_lesson_from_a_preview_holds_from_then_on_and_replays_alike():
     cube = ground(200, mixed=[(20, 20, TARP, 1), (100, 90, TARP, 0.05), (170, 50, TARP, 1)])
     spectrum = flown(cube).detections[0].preview.target.tolist()
     spectrum[3] = np.nan
-    lessons = {
+    feedback = {
         60: SpectrumFeedback(True, tuple(spectrum)),
         140: SpectrumFeedback(False, tuple(spectrum)),
     }
-    regions = ranked(cube, lessons)
+    regions = ranked(cube, feedback)
     assert [(r.line_min // 50, r.label) for r in regions] == [
         (2, "wanted"),
         (0, None),
         (3, "ignored"),
     ]
-    assert ranked(cube, lessons) == regions
+    assert ranked(cube, feedback) == regions
 
 
 def test_old_lessons_give_way_and_unfit_ones_do_no_harm(caplog):
     cube = ground(mixed=[(90, 50, TARP, 1)])
-    lessons = {0: SpectrumFeedback(True, tuple(TARP)), 1: SpectrumFeedback(True, (1.0, 2.0))}
-    lessons |= {2: SpectrumFeedback(True, (0.0,) * 40), 3: SpectrumFeedback(False, (np.nan,) * 40)}
-    assert label_at(ranked(cube, lessons), 90, 50) == "wanted"
+    feedback = {0: SpectrumFeedback(True, tuple(TARP)), 1: SpectrumFeedback(True, (1.0, 2.0))}
+    feedback |= {2: SpectrumFeedback(True, (0.0,) * 40), 3: SpectrumFeedback(False, (np.nan,) * 40)}
+    assert label_at(ranked(cube, feedback), 90, 50) == "wanted"
     assert "doesn't suit this camera" in caplog.text
-    lessons |= {10 + n: SpectrumFeedback(True, tuple(NET + n)) for n in range(MAX_FEEDBACK)}
-    assert label_at(ranked(cube, lessons), 90, 50) is None
+    feedback |= {10 + n: SpectrumFeedback(True, tuple(NET + n)) for n in range(MAX_FEEDBACK)}
+    assert label_at(ranked(cube, feedback), 90, 50) is None
 
 
 def test_too_few_bands_are_refused(tmp_path):

@@ -27,7 +27,7 @@ def test_each_run_and_shape_gets_a_file_inside_the_folder(tmp_path):
     assert [next(flight.events()) for flight in flights[1:]] == [SetThreshold(7.0)] * 2
 
 
-def test_a_replay_follows_the_flights_drops_and_retunes_unless_told_not_to(cli, tmp_path):
+def test_a_replay_follows_the_flights_drops_and_thresholds_unless_told_not_to(cli, tmp_path):
     lines = as_lines(noise(150, targets=[(20, 20), (60, 20), (130, 20)]))
     for line in lines[50:70]:
         line.scored = False

@@ -10,7 +10,7 @@ from swathsift.stream.store.database import fact, set_fact
 _FACT = "progress"
 
 
-class Bookmark:
+class SavedProgress:
     """The spool saves its tally at other moments than the progress, and adds ours to it.
 
     So the counts of `start` are the difference, which makes the sum right again after a kill.
@@ -23,7 +23,7 @@ class Bookmark:
         self.start = Progress(**json.loads(saved)).plus(self._earlier, -1) if saved else Progress()
         self._latest: Progress | None = None
 
-    def move_to(self, progress: Progress) -> None:
+    def save(self, progress: Progress) -> None:
         """It reaches the disk after the detections that came before it."""
         if progress != self._latest:
             self._latest = progress
