@@ -16,7 +16,10 @@ _AIMING_LINES = 16
 
 
 class Bins:
-    """A bin is the mean of its bands' corrected values, weighted by their response."""
+    """A bin is the mean of its bands' corrected values, weighted by their response.
+
+    One that has only unlit elements is filled from its neighbours, as the corrector fills those.
+    """
 
     def __init__(self, calibration: Calibration, layout: LineLayout, usable: np.ndarray) -> None:
         self._bands = np.flatnonzero(usable)
@@ -26,6 +29,7 @@ class Bins:
         self._line = np.empty((self.count, calibration.camera.samples), np.float32)
         self._weights = np.ones(len(usable))
         self._references = None
+        self._unlit: tuple[np.ndarray, ...] = ()
         if calibration.has_references:
             self._weights = calibration.response.mean(axis=1)
             response = self._summed(calibration.response)
@@ -33,6 +37,7 @@ class Bins:
             # Sums are kept at their band count's scale, as they are with no references.
             gains = np.diff(self._edges)[:, None] / np.where(response > 0, response, usual)
             self._references = self._summed(calibration.dark), gains.astype(np.float32)
+            self._unlit = _interpolation(response > 0, np.diff(self._edges))
 
     def of_line(self, values: np.ndarray) -> np.ndarray:
         """float32 (bins, samples), valid until the next call."""
@@ -40,6 +45,9 @@ class Bins:
         sum_bands(arranged, self._bands, self._edges, self._no_data, self._line)
         if self._references:
             calibrate_sums(self._line, *self._references)
+        if self._unlit:
+            places, neighbours, weights = self._unlit
+            self._line.put(places, (self._line.take(neighbours) * weights).sum(axis=0))
         return self._line
 
     def of_spectra(self, spectra: list[np.ndarray]) -> np.ndarray:
@@ -53,6 +61,26 @@ class Bins:
     def _summed(self, values: np.ndarray) -> np.ndarray:
         sums = np.add.reduceat(values[self._bands], self._edges[:-1], dtype=np.float32)
         return np.ascontiguousarray(sums)
+
+
+def _interpolation(lit: np.ndarray, widths: np.ndarray) -> tuple[np.ndarray, ...]:
+    """How to fill the bins that are not `lit`, (bins, samples), in pixels that have some that are.
+
+    Gives their flat indices (n,), those of the lit bin on each side (2, n), and the weights of
+    those (2, n), or nothing if n is 0. A bin is a sum of `widths` bands.
+    """
+    count, samples = lit.shape
+    bins, columns = np.nonzero(~lit & lit.any(axis=0))
+    if not len(bins):
+        return ()
+    numbers = np.arange(count)[:, None]
+    below = np.maximum.accumulate(np.where(lit, numbers, -1))[bins, columns]
+    above = np.minimum.accumulate(np.where(lit, numbers, count)[::-1])[::-1][bins, columns]
+    # At an end of the spectrum, the one neighbour serves for both.
+    sides = np.array([np.where(below < 0, above, below), np.where(above == count, below, above)])
+    share = ((bins - sides[0]) / np.maximum(sides[1] - sides[0], 1)).clip(0, 1)
+    weights = np.array([1 - share, share]) * widths[bins] / widths[sides]
+    return bins * samples + columns, sides * samples + columns, weights.astype(np.float32)
 
 
 def live_bands(values: np.ndarray, sound: np.ndarray, no_data: float) -> np.ndarray:
