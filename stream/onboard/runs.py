@@ -208,7 +208,7 @@ class RunTracker:
     def _take(self, line: Line) -> list[ScoredLine]:
         rows = []
         is_same_camera = line.camera is self._camera or line.camera == self._camera
-        if line.run != self._run or not is_same_camera:
+        if line.run != self._run or not is_same_camera or self.pipeline is None:
             rows = self.flush()
             self._start(line)
         elif self._is_silent:
@@ -248,7 +248,7 @@ class RunTracker:
             self._can_score = False
 
     def _build_pipeline(self, line: Line, settings: Settings) -> None:
-        self.pipeline = Pipeline(
+        pipeline = Pipeline(
             line.run,
             line.camera,
             settings,
@@ -258,9 +258,9 @@ class RunTracker:
             self.counts,
             self._recent_fixes,
         )
-        self._can_score = True
         for order in self._orders:
-            self.pipeline.obey(order)
+            pipeline.obey(order)
+        self.pipeline, self._can_score = pipeline, True  # last, since another thread reads it
 
     def _pass_on(self, output: Output) -> list[ScoredLine]:
         for detection in output.detections:

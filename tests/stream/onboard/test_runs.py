@@ -118,6 +118,13 @@ def test_in_flight_only_the_part_that_does_not_fit_is_left_out(tmp_path, caplog)
         fly(lines, **options)
 
 
+def test_settings_that_do_not_fit_are_refused_for_every_line():
+    runs = RunTracker(resolve_settings({"bad_bands": "40"}), MemorySink())
+    for line in as_lines(noise(2)):
+        with pytest.raises(InputError, match="40"):
+            runs.push(line)
+
+
 def test_in_flight_lines_that_nothing_can_score_are_unseen():
     runs, sink = fly(as_lines(noise(20, 16, 300)), live=True, detector="rx-local", bins=300)
     assert (sink.unseen, runs.tally.lines_missing) == ([Unseen("run", 0, 19)], 20)
