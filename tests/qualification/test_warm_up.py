@@ -15,6 +15,7 @@ from tests.support import ROOT
         pytest.param({"detector": "gmrf", "bins": 100}, marks=pytest.mark.slow),  # it has 62 bands
         pytest.param({"detector": "gmrf", "bins": 5}, marks=pytest.mark.slow),  # of 12 and 13 bands
         {"detector": "fused"},
+        {"detector": "gmrf", "scales": "1,4"},
         pytest.param({"preset": "drone"}, marks=pytest.mark.slow),
         pytest.param({"detector": "rx", "false_alarm_rate": 1e-3}, marks=pytest.mark.slow),
     ],

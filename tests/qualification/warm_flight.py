@@ -11,6 +11,7 @@ from numba.core.registry import CPUDispatcher
 from swathsift.sim_sensor.scene.simulation import Simulation
 from swathsift.sim_sensor.scene.spec import SceneFaults, SceneSpec
 from swathsift.stream.formats.flight import Flight
+from swathsift.stream.onboard.lines.layout import read_only
 from swathsift.stream.onboard.runs import MemorySink, RunTracker
 from swathsift.stream.onboard.warmup import warm_up
 from swathsift.stream.records import SpectrumFeedback
@@ -28,6 +29,8 @@ def main(options):
     flight = Simulation(SceneSpec(700, 256, 62, faults=faults)).flight
     camera = replace(flight.camera, no_data=7.0)
     events = [replace(line, camera=camera) for line in flight.lines()]
+    for line in events[::2]:  # Numba takes a read-only array for another type
+        line.values = read_only(line.values)
     events.insert(300, SpectrumFeedback(True, tuple(events[0].values[::-1, 100].tolist())))
     settings, sink = resolve_settings(options), MemorySink()
     if settings.dark:

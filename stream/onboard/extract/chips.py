@@ -6,6 +6,7 @@ import numpy as np
 
 from swathsift.kernels.extract.held_lines import cut_box
 from swathsift.stream.onboard.lines.handover import MAX_REGION_LINES
+from swathsift.stream.onboard.lines.layout import read_only
 from swathsift.stream.onboard.lines.rings import LineRing, RingBinner
 from swathsift.stream.records import Camera, Chip, Line, Region
 
@@ -46,7 +47,7 @@ class ChipCutter:
         """Keep a raw line, and add it to the means of the coarse rings."""
         self._rings[0].add(line.seq, line.values)
         for binner in self._binners:
-            binner.add(line.seq, line.values)
+            binner.add(line.seq, read_only(line.values))
 
     def flush(self) -> None:
         """Put the coarse lines that are only partly summed into their rings."""
