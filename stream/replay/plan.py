@@ -45,6 +45,8 @@ _FOR_ANY_DETECTOR = {*options_of(CorrectionSettings), *options_of(RankingSetting
 
 @dataclass(frozen=True)
 class ReplayOptions:
+    """What the user gave for a replay, before it is checked against the flight."""
+
     detection: tuple[Mapping[str, object], ...] = ()  # each overrides what it was flown with
     geometry: tuple[Mapping[str, object], ...] = ()  # likewise
     nav: Path | None = None

@@ -58,7 +58,7 @@ class Ranker:
         self._rows[line.seq % len(self._rows)] = line.seq, scores
         self._lighting.push(line.values)
         if self._terrain:
-            self._terrain.push(line, scores)
+            self._terrain.push(line, scores, threshold)
         return self._search.push(line, scores, threshold)
 
     def peak_scores(self, region: Region) -> np.ndarray:

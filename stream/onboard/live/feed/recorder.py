@@ -32,6 +32,7 @@ from swathsift.stream.records import (
 )
 from swathsift.stream.settings.detection import Settings
 from swathsift.stream.settings.geometry import Geometry
+from swathsift.stream.store.database import is_disk_fault
 
 log = logging.getLogger(__name__)
 
@@ -47,7 +48,6 @@ class Recorder:
         self, folder: Path, settings: Settings, geometry: Geometry, counts: Counts
     ) -> None:
         """Large files that the options name are copied now, so that no run waits for them."""
-        folder.mkdir(parents=True, exist_ok=True)
         self._folder = folder
         self._settings, self._geometry = with_files_held(settings), with_files_held(geometry)
         paths = () if settings.raw else (self._settings.dark, self._settings.white)
@@ -64,8 +64,11 @@ class Recorder:
         self._thread = threading.Thread(target=self._work, name="recorder")
         self._flown: Flown | None = None
         try:
+            folder.mkdir(parents=True, exist_ok=True)
             self._flown = as_flown(self._settings, self._geometry, folder)
         except OSError as error:  # a restart in flight, on a full disk, must still detect
+            if not (folder.is_dir() or is_disk_fault(error)):
+                raise
             self._fail(error)
 
     @property

@@ -4,6 +4,7 @@ import json
 import numpy as np
 import pytest
 
+from swathsift.stream import sift
 from swathsift.stream.analysis.texture.kinds import FitOptions, fit_model
 from swathsift.stream.errors import InputError
 from swathsift.stream.formats.images import read_image
@@ -81,6 +82,23 @@ def test_masked_pixels_and_lost_lines_are_missing_data(models):
     assert terrain.at(30, 60) == "brick"
     assert fly(terrain, cube, [32 * 10**12], row) == ["unknown"] * 3
     assert fly(terrain, cube, range(32 * 10**12 + 1, 32 * 10**12 + 32), row)[0] == "brick"
+
+
+def test_the_pipeline_leaves_a_target_out_of_its_terrain(models):
+    class Brightness:
+        lag, default_threshold = 0, 400.0
+
+        def __init__(self, samples, bands): ...
+
+        def push(self, line):
+            return line[None, :, 0]
+
+        def flush(self): ...
+
+    cube = np.vstack([ground("brick", "brick", "brick")] * 2)
+    cube[28:32, 10:13] = 450 * SPECTRUM
+    (region,) = sift(cube, detector=Brightness, raw=True, terrain=models).regions
+    assert region.terrain == "brick"
 
 
 def test_a_target_is_no_part_of_the_terrain(models):

@@ -1,5 +1,9 @@
+import errno
 import shutil
+from pathlib import Path
 from types import SimpleNamespace
+
+import pytest
 
 from swathsift.stream.formats.readers import read_flight
 from swathsift.stream.onboard.lines.counts import Counts
@@ -51,3 +55,18 @@ def test_a_nearly_full_disk_stops_the_recording_and_nothing_else(tmp_path, monke
     with Recorder(tmp_path, Settings(), Geometry(), faults) as recorder:
         wait_until(lambda: recorder.put(next(lines)) or faults.faults["unrecorded_lines"])
     assert read_flight(tmp_path / "run.hdr").length == 1
+
+
+def test_no_room_for_the_folder_stops_only_the_recording_but_a_wrong_path_is_refused(
+    tmp_path, monkeypatch
+):
+    def full(*_, **__):
+        raise OSError(errno.ENOSPC, "No space left on device")
+
+    (tmp_path / "file").touch()
+    with pytest.raises(NotADirectoryError):
+        Recorder(tmp_path / "file" / "new", Settings(), Geometry(), Counts())
+    monkeypatch.setattr(Path, "mkdir", full)
+    with Recorder(tmp_path / "new", Settings(), Geometry(), counts := Counts()) as recorder:
+        recorder.put(as_lines(noise(1))[0])
+    assert counts.faults == {"unrecorded_lines": 1}
