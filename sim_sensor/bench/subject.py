@@ -31,6 +31,8 @@ _SPOOL_CAP_BYTES = 512 * 2**20
 
 @dataclass(frozen=True)
 class Order:
+    """What the bench asks this process to run."""
+
     address: str
     settings: Settings | None  # None for a bare receiver, which only counts messages
     dtype: str
@@ -40,6 +42,8 @@ class Order:
 
 @dataclass(frozen=True)
 class Snapshot:
+    """Lines and memory so far, and capture-to-score latency since the last snapshot."""
+
     seconds: float
     lines: int
     memory_mb: float
@@ -49,6 +53,8 @@ class Snapshot:
 
 @dataclass
 class Probes:
+    """All that was measured in this process, from its first score to its last."""
+
     lines: int = 0
     lines_missing: int = 0
     regions: int = 0
@@ -122,9 +128,9 @@ def _run_pipeline(order: Order, settings: Settings) -> Probes:
     probes = Probes()
     watcher = _RowWatcher(order, probes)
 
-    async def fly(payload: OnboardService) -> None:
-        flight = asyncio.create_task(payload.run(asyncio.Event()))
-        ready = asyncio.create_task(payload.feed.ready.wait())
+    async def fly(service: OnboardService) -> None:
+        flight = asyncio.create_task(service.run(asyncio.Event()))
+        ready = asyncio.create_task(service.feed.ready.wait())
         await asyncio.wait([flight, ready], return_when=asyncio.FIRST_COMPLETED)
         _say_ready()
         await flight
@@ -133,18 +139,18 @@ def _run_pipeline(order: Order, settings: Settings) -> Probes:
         tempfile.TemporaryDirectory(prefix="swathsift-bench-") as folder,
         _TimedSpooler(Path(folder), order, probes.capture_to_alert) as spooler,
     ):
-        payload = OnboardService(
+        service = OnboardService(
             FeedOptions(order.address, once=True, dtype=order.dtype),
             settings,
             spooler,
         )
-        payload.feed.on_scored = watcher
-        asyncio.run(fly(payload))
+        service.feed.on_scored = watcher
+        asyncio.run(fly(service))
         probes.cpu_seconds = watcher.cpu_seconds()
     summary = spooler.summary()
     for name in ("lines_missing", "regions", "chips_shed"):
         setattr(probes, name, summary[name])
-    probes.arrival_to_regions = payload.feed.latencies
+    probes.arrival_to_regions = service.feed.latencies
     return probes
 
 
@@ -168,6 +174,7 @@ def _say_ready() -> None:
 
 
 def main() -> None:
+    """Run the order on stdin, and write the probes, or the `InputError`, to stdout."""
     logging.disable()
     order: Order = pickle.load(sys.stdin.buffer)
     result: Probes | InputError

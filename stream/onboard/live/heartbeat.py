@@ -12,6 +12,8 @@ _POLL_SECONDS = 0.02
 
 
 class Heartbeat:
+    """Counts the batches that the detector's thread has begun and ended."""
+
     def __init__(self) -> None:
         self._begun = self._ended = 0
 
@@ -21,7 +23,7 @@ class Heartbeat:
         work(batch)
         self._ended += 1
 
-    async def felt(self) -> None:
+    async def wait_for_progress(self) -> None:
         """Returns once the work now in hand, if any, is done, or waits only for the compiler."""
         in_hand = self._begun
         while self._ended < in_hand and not is_compiling():  # noqa: ASYNC110

@@ -32,6 +32,7 @@ from swathsift.stream.records import (
 )
 from swathsift.stream.settings.detection import Settings
 from swathsift.stream.settings.geometry import Geometry
+from swathsift.stream.store.database import is_disk_fault
 
 log = logging.getLogger(__name__)
 
@@ -47,7 +48,6 @@ class Recorder:
         self, folder: Path, settings: Settings, geometry: Geometry, counts: Counts
     ) -> None:
         """Large files that the options name are copied now, so that no run waits for them."""
-        folder.mkdir(parents=True, exist_ok=True)
         self._folder = folder
         self._settings, self._geometry = with_files_held(settings), with_files_held(geometry)
         paths = () if settings.raw else (self._settings.dark, self._settings.white)
@@ -57,22 +57,27 @@ class Recorder:
         self._bytes_queued = self._bytes_taken = 0  # each has one writing thread
         self._writer: FlightWriter | None = None
         self._source: tuple[str, Camera] | None = None
-        self._retune: SetThreshold | None = None
+        self._threshold: SetThreshold | None = None
         self._feedback: list[SpectrumFeedback] = []
         self._lead_in: deque[Fix] = deque(maxlen=LEAD_IN_FIXES)
         self._failure: str | None = None
         self._thread = threading.Thread(target=self._work, name="recorder")
         self._flown: Flown | None = None
         try:
+            folder.mkdir(parents=True, exist_ok=True)
             self._flown = as_flown(self._settings, self._geometry, folder)
         except OSError as error:  # a restart in flight, on a full disk, must still detect
+            if not (folder.is_dir() or is_disk_fault(error)):
+                raise
             self._fail(error)
 
     @property
     def is_full(self) -> bool:
+        """Whether the disk is so far behind that the next line would be left out."""
         return self._bytes_queued - self._bytes_taken >= _QUEUE_BYTES
 
     def put(self, event: FeedEvent) -> None:
+        """Queue an event for the disk, without waiting."""
         if isinstance(event, Line):
             if cause := self._failure or (self.is_full and "the disk is too slow"):
                 self._counts.note("unrecorded_lines", f"Lines are not being recorded: {cause}.")
@@ -126,7 +131,7 @@ class Recorder:
             if self._source != (event.run, event.camera):
                 self._open_flight(event.run, event.camera)
         elif isinstance(event, SetThreshold):
-            self._retune = event
+            self._threshold = event
         elif isinstance(event, SpectrumFeedback):
             self._feedback.append(event)
         elif isinstance(event, Fix):
@@ -152,7 +157,7 @@ class Recorder:
             path, camera, run, settings.changed(), fitting, geometry=geometry.changed(), flown=flown
         )
         self._source = run, camera
-        for earlier in (self._retune, *self._feedback, *self._lead_in):
+        for earlier in (self._threshold, *self._feedback, *self._lead_in):
             if earlier:
                 self._writer.write(earlier)
         log.info("Recording to %s", path)

@@ -1,5 +1,9 @@
+import errno
 import shutil
+from pathlib import Path
 from types import SimpleNamespace
+
+import pytest
 
 from swathsift.stream.formats.readers import read_flight
 from swathsift.stream.onboard.lines.counts import Counts
@@ -27,7 +31,7 @@ def test_each_run_and_shape_gets_a_file_inside_the_folder(tmp_path):
     assert [next(flight.events()) for flight in flights[1:]] == [SetThreshold(7.0)] * 2
 
 
-def test_a_replay_follows_the_flights_drops_and_retunes_unless_told_not_to(cli, tmp_path):
+def test_a_replay_follows_the_flights_drops_and_thresholds_unless_told_not_to(cli, tmp_path):
     lines = as_lines(noise(150, targets=[(20, 20), (60, 20), (130, 20)]))
     for line in lines[50:70]:
         line.scored = False
@@ -51,3 +55,18 @@ def test_a_nearly_full_disk_stops_the_recording_and_nothing_else(tmp_path, monke
     with Recorder(tmp_path, Settings(), Geometry(), faults) as recorder:
         wait_until(lambda: recorder.put(next(lines)) or faults.faults["unrecorded_lines"])
     assert read_flight(tmp_path / "run.hdr").length == 1
+
+
+def test_no_room_for_the_folder_stops_only_the_recording_but_a_wrong_path_is_refused(
+    tmp_path, monkeypatch
+):
+    def full(*_, **__):
+        raise OSError(errno.ENOSPC, "No space left on device")
+
+    (tmp_path / "file").touch()
+    with pytest.raises(NotADirectoryError):
+        Recorder(tmp_path / "file" / "new", Settings(), Geometry(), Counts())
+    monkeypatch.setattr(Path, "mkdir", full)
+    with Recorder(tmp_path / "new", Settings(), Geometry(), counts := Counts()) as recorder:
+        recorder.put(as_lines(noise(1))[0])
+    assert counts.faults == {"unrecorded_lines": 1}
