@@ -2,6 +2,7 @@
 
 import contextlib
 import dataclasses
+import functools
 import json
 import logging
 from collections.abc import Iterator, Mapping, Sequence
@@ -15,7 +16,7 @@ from swathsift.sim_sensor.evaluation.report import as_document, as_tables, save_
 from swathsift.sim_sensor.evaluation.results import DetectorResult, FlightResult
 from swathsift.sim_sensor.evaluation.truth import truth_for
 from swathsift.stream.cli.inputs import command_inputs
-from swathsift.stream.cli.settings_options import clutter_options, detection_options
+from swathsift.stream.cli.settings_options import clutter_options, declare_flags, detection_options
 from swathsift.stream.cli.shared_options import PATH, json_option, out_folder_option
 from swathsift.stream.errors import InputError
 from swathsift.stream.formats.contents import files_saying
@@ -29,6 +30,7 @@ from swathsift.stream.replay.feeder import replay_flight
 from swathsift.stream.replay.plan import ReplayOptions, plan_replay
 from swathsift.stream.settings.clutter import ClutterSpec
 from swathsift.stream.settings.detection import Settings, combinations, resolve_settings
+from swathsift.stream.settings.geometry import GEOMETRY_OPTIONS
 from swathsift.stream.settings.options import Sources
 
 log = logging.getLogger(__name__)
@@ -62,6 +64,7 @@ class _Case:
 @out_folder_option("Also write the tables, the JSON and the plots here.", required=False)
 @json_option("the figures")
 @detection_options(swept=["detector"])
+@functools.partial(declare_flags, options={"gate": GEOMETRY_OPTIONS["gate"]})
 @clutter_options
 def evaluate(
     paths: tuple[Path, ...],
@@ -70,6 +73,7 @@ def evaluate(
     as_json: bool,
     detection: Sources,
     swept: Mapping[str, Sequence[str]],
+    gate: bool | None,
     clutter: ClutterSpec | None,
 ) -> None:
     """Measure detectors against truth maps: AUC, average precision and object recall.
@@ -79,7 +83,10 @@ def evaluate(
       swathsift evaluate scenes/*.mat --detector gmrf,rx,fused --out out/roc
     """
     resolve_settings(*detection)  # a bad option is refused before any file is opened
-    options = [ReplayOptions((*detection, each), clutter=clutter) for each in combinations(swept)]
+    options = [
+        ReplayOptions((*detection, each), ({"gate": gate},), clutter=clutter)
+        for each in combinations(swept)
+    ]
     with Outputs(command_inputs()) as outputs:
         drafts = out and outputs.folder(out, "evaluate", _FILES, lambda: files_saying(out, _FILES))
         results = _measure(_cases(paths, truths), options)

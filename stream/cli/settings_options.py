@@ -10,12 +10,11 @@ import click
 
 from swathsift.stream.cli.inputs import note_inputs
 from swathsift.stream.cli.shared_options import PATH, Command
-from swathsift.stream.errors import InputError
-from swathsift.stream.formats.tables.settings_file import read_settings_file
+from swathsift.stream.formats.tables.settings_file import read_options
 from swathsift.stream.settings.clutter import FLAG_PREFIX, ClutterSpec
-from swathsift.stream.settings.detection import OPTIONS, SIZES, parse_options
+from swathsift.stream.settings.detection import OPTIONS
 from swathsift.stream.settings.geometry import GEOMETRY_OPTIONS, split_options
-from swathsift.stream.settings.options import Option, flag_name, options_of, with_paths_from
+from swathsift.stream.settings.options import Option, flag_name, options_of
 
 log = logging.getLogger(__name__)
 
@@ -83,9 +82,9 @@ def detection_options(
             flags = take_flags(arguments, options)
             if swept:
                 arguments["swept"] = {name: flags.pop(name, ()) for name in swept}
-            from_file, file_geometry = split_options(_read(settings_file) if settings_file else {})
-            if flags.keys() & SIZES:
-                file_geometry.pop("target_size", None)
+            filed = read_options(settings_file, overridden_by=flags) if settings_file else {}
+            note_inputs(filed.values())
+            from_file, file_geometry = split_options(filed)
             if geometry:
                 flags, flag_geometry = split_options(flags)
                 arguments["geometry"] = (file_geometry, flag_geometry)
@@ -98,16 +97,3 @@ def detection_options(
         return _settings_option(declare_flags(gathered, options, swept=swept))
 
     return decorate
-
-
-def _read(file: Path) -> dict[str, object]:
-    """A settings file's options, parsed. One file serves every command, so it may hold any."""
-    given = read_settings_file(file)
-    try:
-        parsed = parse_options(given, OPTIONS | GEOMETRY_OPTIONS)
-    except InputError as error:
-        raise InputError(f"{file}: {error}") from None
-    # A service's working folder is arbitrary, so paths are taken from the file's own.
-    parsed = with_paths_from(file.parent, parsed)
-    note_inputs(parsed.values())
-    return parsed

@@ -13,7 +13,12 @@ import numpy.typing as npt
 from swathsift.stream.formats.flight import Flight, FlightEvent
 from swathsift.stream.formats.flight_cube import FlightCube
 from swathsift.stream.formats.readers import flight_from_array, read_flight
-from swathsift.stream.library.keywords import take_reference_arrays, with_wavelengths
+from swathsift.stream.library.keywords import (
+    take_reference_arrays,
+    take_settings_file,
+    with_wavelengths,
+    without_reference_files,
+)
 from swathsift.stream.library.regions import Result, found_region
 from swathsift.stream.onboard.runs import MemorySink
 from swathsift.stream.records import Chip, Detection, Line
@@ -46,11 +51,10 @@ def sift(
         opened = _relabelled(opened, wavelengths_nm)
     clutter = {name: options.pop(FLAG_PREFIX + name, None) for name in options_of(ClutterSpec)}
     clutter = {name: value for name, value in clutter.items() if value is not None}
-    detection, geometry = split_options(options)
+    detection, geometry = zip(take_settings_file(options), split_options(options), strict=True)
     log, spec = Path(nav) if nav else None, ClutterSpec(**clutter) if clutter else None
-    plan = plan_replay(opened, path, ReplayOptions((detection,), (geometry,), log, spec, all_lines))
-    outranked: dict[str, Any] = dict.fromkeys(arrays)  # the files that a recording flew with
-    plan = replace(plan, settings=replace(plan.settings, **outranked))
+    plan = plan_replay(opened, path, ReplayOptions(detection, geometry, log, spec, all_lines))
+    plan = replace(plan, settings=without_reference_files(plan.settings, arrays))
 
     sink = _StrongestChips()
     tracker = plan.tracker(sink)

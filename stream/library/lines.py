@@ -10,7 +10,12 @@ import numpy as np
 import numpy.typing as npt
 
 from swathsift.stream.errors import InputError
-from swathsift.stream.library.keywords import take_reference_arrays, with_wavelengths
+from swathsift.stream.library.keywords import (
+    take_reference_arrays,
+    take_settings_file,
+    with_wavelengths,
+    without_reference_files,
+)
 from swathsift.stream.library.regions import FoundRegion, found_region
 from swathsift.stream.limits import check_line_shape
 from swathsift.stream.navigation.survey import load_survey, require_fov
@@ -31,11 +36,13 @@ _NAME = "python"  # as the regions' `run` and `aircraft`
 class _LineByLine:
     """Checks each line, and has its stages built for the type of the first."""
 
-    def __init__(self, samples: int, bands: int, options: dict[str, Any]) -> None:
+    def __init__(
+        self, samples: int, bands: int, filed: dict[str, object], options: dict[str, Any]
+    ) -> None:
         self._shape = (operator.index(samples), operator.index(bands))
         self._wavelengths_nm = options.pop("wavelengths_nm", None)
-        self._references = References(**take_reference_arrays(options))
-        self._settings = resolve_settings(options)
+        self._references = References(**(arrays := take_reference_arrays(options)))
+        self._settings = without_reference_files(resolve_settings(filed, options), arrays)
         self._use(np.dtype(np.uint16))  # now, so that a bad option is refused at once
         self._started = False
 
@@ -73,12 +80,13 @@ class Pipeline(_LineByLine):
     """
 
     def __init__(self, samples: int, bands: int, **options: Any) -> None:
+        filed, filed_geometry = take_settings_file(options)
         detection, geometry = split_options(options)
-        self._survey = load_survey(resolve_geometry(geometry))
+        self._survey = load_survey(resolve_geometry(filed_geometry, geometry))
         if self._survey.geometry.target_size:
             require_fov(self._survey.geometry, "--target-size in metres")
         self._lines = self._regions = 0
-        super().__init__(samples, bands, detection)
+        super().__init__(samples, bands, filed, detection)
 
     @property
     def lag(self) -> int:
@@ -142,7 +150,8 @@ class LineDetector(_LineByLine):
     """
 
     def __init__(self, samples: int, bands: int, **options: Any) -> None:
-        super().__init__(samples, bands, options)
+        filed, _ = take_settings_file(options)
+        super().__init__(samples, bands, filed, options)
 
     @property
     def lag(self) -> int:

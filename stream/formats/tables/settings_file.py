@@ -2,10 +2,14 @@
 
 import re
 import tomllib
+from collections.abc import Collection
 from pathlib import Path
 
 from swathsift.stream.errors import InputError
 from swathsift.stream.formats.tables.text import read_text
+from swathsift.stream.settings.detection import OPTIONS, SIZES, parse_options
+from swathsift.stream.settings.geometry import GEOMETRY_OPTIONS, split_options
+from swathsift.stream.settings.options import with_paths_from
 
 MAX_SETTINGS_BYTES = 64 * 2**10
 MAX_KEY_DEPTH = 32
@@ -15,6 +19,20 @@ _TABLES = ("terrain_weights",)  # the only settings that are not plain keys
 _BACKSLASH_PATH = re.compile(r'^[^#=\n]*=[ \t]*"(?:[^"\\\n]|\\[\\"]|\\u[0-9a-fA-F]{4})*+\\', re.M)
 _DEEP_KEY = re.compile(rf"""(?:\.[\w \t"'-]++){{{MAX_KEY_DEPTH}}}""")
 _CAPITAL_BOOLEAN = re.compile(r"^([\w \t-]+=[ \t]*)(true|false)(?=[ \t]*(#|$))", re.M | re.I)
+
+
+def read_options(file: Path, overridden_by: Collection[str] = ()) -> dict[str, object]:
+    """The file's detection and geometry options, parsed, for a user who also gives some others."""
+    given = read_settings_file(file)
+    try:
+        parsed = parse_options(given, OPTIONS | GEOMETRY_OPTIONS)
+    except InputError as error:
+        raise InputError(f"{file}: {error}") from None
+    # A size in metres belongs to the geometry, where one in pixels would not replace it.
+    if set(SIZES) & set(overridden_by) and "target_size" in split_options(parsed)[1]:
+        del parsed["target_size"]
+    # A service's working folder is arbitrary, so paths are taken from the file's own.
+    return with_paths_from(file.parent, parsed)
 
 
 def read_settings_file(path: str | Path) -> dict[str, object]:

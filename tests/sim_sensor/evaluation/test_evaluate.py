@@ -157,6 +157,8 @@ def test_gated_lines_are_unscored_as_in_a_replay(cli, tmp_path):
     assert entry["unscored_pixels"] == np.isnan(scores).sum() >= gated * scores.shape[1] > 0
     assert entry["auc"] == pixel_auc(scores, marked)
     assert (entry["objects_found"], entry["objects"]) == (2, 3)  # the last is under the hover
+    ungated = figures(cli, path, "--truth", path.with_name("marked.npy"), "--no-gate")
+    assert ungated[0]["flights"][0]["objects_found"] == 3
 
 
 def test_a_recording_is_reported_under_the_detector_that_it_flew_with(cli, tmp_path):

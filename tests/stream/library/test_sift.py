@@ -75,6 +75,15 @@ def test_references_may_be_arrays(tmp_path):
     assert not np.array_equal(sift(cube).scores, by_file.scores)
 
 
+def test_a_settings_file_lies_beneath_the_keywords(tmp_path):
+    np.save(tmp_path / "dark.npy", CUBE[:1] // 2)
+    (file := tmp_path / "s.toml").write_text('detector = "rx"\nbins = 3\ndark = "dark.npy"\n')
+    given = {"bins": 6, "dark": np.zeros(CUBE.shape[1:])}
+    expected = outlines(sift(CUBE, detector="rx", **given).regions)
+    assert expected and outlines(sift(CUBE, settings=file, **given).regions) == expected
+    assert outlines(pushed(CUBE, settings=file, **given)) == expected
+
+
 def test_wavelengths_let_an_array_name_its_bands():
     by_wavelength = sift(CUBE, wavelengths_nm=range(400, 1000, 50), bad_bands="440-510nm")
     np.testing.assert_array_equal(by_wavelength.scores, sift(CUBE, bad_bands="1-2").scores)
