@@ -1,4 +1,4 @@
-"""The papers' methods, on plain arrays. Bad input raises ValueError.
+"""The papers' methods, on plain arrays. A bad array or value raises ValueError.
 
 An image is (lines, samples), or (lines, samples, bands). docs/methods.md gives the sources.
 """
@@ -61,6 +61,9 @@ def draw_gmrf(
     shape: tuple[int, int, int], betas: Sequence[float], count: int = 1, seed: int | None = None
 ) -> np.ndarray:
     """Exact fields, (count, lines, samples, bands), with `betas` (βh, βv, βs) and σ² of 1."""
+    shape = _shape(shape, "lines, samples, bands")
+    if np.shape(betas) != (3,):
+        raise InputError(f"betas must be three numbers, not {betas!r}.")
     if not clutter_model.eigenvalues(shape, betas).min() > 0:
         raise InputError(f"No field has the coefficients {tuple(betas)}: make them smaller.")
     return clutter_model.synthesize(shape, betas, count, np.random.default_rng(seed))
@@ -69,14 +72,15 @@ def draw_gmrf(
 def fit_ga0(amplitudes: npt.ArrayLike, looks: float | None = None, estimator: str = "ml") -> Ga0:
     """The G⁰_A law of amplitudes of any shape, by `ml` or `moments`. Give `looks` if it's known."""
     fits = {"ml": fit_likelihood, "moments": fit_moments}
-    return fits[_choice("estimator", estimator, fits)](np.asarray(amplitudes, float), looks)
+    return fits[_choice("estimator", estimator, fits)](_floats(amplitudes), looks)
 
 
 def draw_ga0(
     shape: tuple[int, int], law: Ga0, rho: float = 0.0, seed: int | None = None
 ) -> np.ndarray:
     """A (lines, samples) field with that law, whose neighbouring pixels have correlation `rho`."""
-    return synthesis.exponential_design(law, rho, shape).draw(np.random.default_rng(seed))
+    design = synthesis.exponential_design(law, rho, _shape(shape, "lines, samples"))
+    return design.draw(np.random.default_rng(seed))
 
 
 def inject_clutter(cube: npt.ArrayLike, **options: Any) -> np.ndarray:
@@ -86,7 +90,8 @@ def inject_clutter(cube: npt.ArrayLike, **options: Any) -> np.ndarray:
     """
     for name in options:
         _choice("An option", name, ClutterSpec.__dataclass_fields__)
-    flight = with_clutter(flight_from_array(cube), ClutterSpec(**options))
+    given = {name: value for name, value in options.items() if value is not None}
+    flight = with_clutter(flight_from_array(cube), ClutterSpec(**given))
     return np.stack([line.values.T for line in flight.lines()])
 
 
@@ -121,6 +126,8 @@ def fit_multispectral(
     fits: dict[str, Any] = {"ml": estimates.maximum_likelihood, "ls": estimates.least_squares}
     half = gmrf.neighbour_offsets(_choice("neighbours", neighbours, _NEIGHBOURS))
     sets = NeighbourSets.alike(_choice("kind", kind, KINDS), half, values.shape[2])
+    if not np.nanstd(values, axis=(0, 1)).all():
+        raise InputError("Every band of the image must vary.")
     centred = values - np.nanmean(values, axis=(0, 1))
     return fits[_choice("estimator", estimator, fits)](kind, centred, sets)
 
@@ -137,8 +144,20 @@ def fit_separable(image: npt.ArrayLike, case: str = "separable") -> SeparableFie
     return estimation.estimate(moments, structure)
 
 
+def _floats(given: npt.ArrayLike) -> np.ndarray:
+    if np.iscomplexobj(given):
+        raise InputError("The array must hold real numbers: for amplitudes, take np.abs of it.")
+    return np.ma.filled(np.ma.asarray(given, float), np.nan)
+
+
+def _shape(given: Any, axes: str) -> Any:
+    if np.shape(given) != (axes.count(",") + 1,) or min(given) < 1:
+        raise InputError(f"The shape must be ({axes}), not {given!r}.")
+    return tuple(given)
+
+
 def _array(given: npt.ArrayLike, axes: str, gaps: bool = False) -> np.ndarray:
-    values: np.ndarray = np.ma.filled(np.ma.asarray(given, float), np.nan)
+    values = _floats(given)
     if values.ndim != axes.count(",") + 1 or not values.size:
         raise InputError(f"The array must be shaped ({axes}), not {values.shape}.")
     if not (np.isfinite(values) | (gaps & np.isnan(values))).all():

@@ -17,7 +17,7 @@ class FromMedian:
     def push(self, line: np.ndarray) -> np.ndarray:
         """Take a corrected (samples, bands) line, and return its one row of scores."""
         distance = np.linalg.norm(line - np.median(line, axis=0), axis=1)
-        return distance[None] / np.median(distance)
+        return np.array([distance / np.median(distance)])
 
     def flush(self) -> np.ndarray:
         """No row is ever held back."""

@@ -10,4 +10,5 @@ cube[99:102, 59:62] += np.linspace(-100, 300, 32)
 result = sift(cube, detector="fused")
 for region in result.regions:
     print(f"line {region.peak_line}, sample {region.peak_sample}: score {region.score:.1f}")
-    print(f"its chip is {region.chip.shape}, and its spectrum peaks at {region.spectrum.max():.0f}")
+    if region.chip is not None and region.spectrum is not None:
+        print(f"its chip is {region.chip.shape}; its spectrum peaks at {region.spectrum.max():.0f}")

@@ -1,6 +1,5 @@
 """`sift`: a replay whose results stay in memory."""
 
-import functools
 import heapq
 import os
 from collections.abc import Iterator
@@ -19,7 +18,7 @@ from swathsift.stream.library.keywords import (
     with_wavelengths,
     without_reference_files,
 )
-from swathsift.stream.library.regions import Result, found_region
+from swathsift.stream.library.regions import Result, from_detection
 from swathsift.stream.onboard.runs import MemorySink
 from swathsift.stream.records import Chip, Detection, Line
 from swathsift.stream.replay.feeder import replay_flight
@@ -27,7 +26,7 @@ from swathsift.stream.replay.plan import ReplayOptions, plan_replay
 from swathsift.stream.settings.clutter import FLAG_PREFIX, ClutterSpec
 from swathsift.stream.settings.geometry import split_options
 from swathsift.stream.settings.options import options_of
-from swathsift.stream.wire.alerts import as_sent
+from swathsift.stream.version import VERSION
 
 CHIP_BYTES = 2**30  # a long flight over a town would otherwise fill the memory
 
@@ -59,11 +58,12 @@ def sift(
     sink = _StrongestChips()
     tracker = plan.tracker(sink)
     scores = replay_flight(plan.flight, tracker)
-    regions = []
-    for id, each in enumerate(sink.detections, 1):
-        chip = functools.partial(sink.chips.get, id)
-        regions.append(found_region(id, "replay", as_sent(each.region), each.preview, chip))
-    summary = asdict(tracker.tally) | tracker.details() | plan.described()
+    regions = [
+        from_detection(id, "replay", replace(each, chip=sink.chips.get(id)))
+        for id, each in enumerate(sink.detections, 1)
+    ]
+    summary: dict[str, Any] = {"version": VERSION, "complete": True, "regions": len(regions)}
+    summary |= asdict(tracker.tally) | tracker.details() | plan.described()
     return Result(regions, scores, summary | {"notes": list(plan.flight.notes)})
 
 

@@ -1,9 +1,10 @@
 """For a loop that has one line at a time: `Pipeline` gives regions, and `LineDetector` scores."""
 
-import functools
+import itertools
 import operator
 import time
 from collections.abc import Mapping
+from dataclasses import asdict
 from typing import Any
 
 import numpy as np
@@ -16,7 +17,7 @@ from swathsift.stream.library.keywords import (
     with_wavelengths,
     without_reference_files,
 )
-from swathsift.stream.library.regions import FoundRegion, found_region
+from swathsift.stream.library.regions import FoundRegion, from_detection
 from swathsift.stream.limits import check_line_shape
 from swathsift.stream.navigation.survey import load_survey, require_fov
 from swathsift.stream.onboard import pipeline
@@ -28,7 +29,6 @@ from swathsift.stream.onboard.runs import MemorySink
 from swathsift.stream.records import Camera, Fix, Line, References
 from swathsift.stream.settings.detection import resolve_settings
 from swathsift.stream.settings.geometry import resolve_geometry, split_options
-from swathsift.stream.wire.alerts import as_sent
 
 _NAME = "python"  # as the regions' `run` and `aircraft`
 
@@ -56,6 +56,8 @@ class _LineByLine:
 
     def _checked(self, line: npt.ArrayLike) -> np.ndarray:
         """The line as (bands, samples), in the camera's type."""
+        if isinstance(line, np.ma.MaskedArray):  # missing data, which only floats can mark
+            line = np.ma.filled(line.astype(np.promote_types(line.dtype, np.float32)), np.nan)
         values = np.asarray(line)
         if values.shape != self._shape:
             raise InputError(
@@ -85,7 +87,7 @@ class Pipeline(_LineByLine):
         self._survey = load_survey(resolve_geometry(filed_geometry, geometry))
         if self._survey.geometry.target_size:
             require_fov(self._survey.geometry, "--target-size in metres")
-        self._lines = self._regions = 0
+        self._lines, self._ids = 0, itertools.count(1)
         super().__init__(samples, bands, filed, detection)
 
     @property
@@ -104,7 +106,7 @@ class Pipeline(_LineByLine):
         `time_ns` is its capture time, in Unix nanoseconds. `fix` is the newest position and
         attitude: a `Fix`, or a mapping of its fields. Either's time stands in for the other's.
         """
-        time_ns = None if time_ns is None else operator.index(time_ns)
+        time_ns = None if time_ns is None else _as_time(time_ns)
         if fix is not None:
             require_fov(self._survey.geometry, "A fix")
             fix = _as_fix(fix, time.time_ns() if time_ns is None else time_ns)
@@ -132,14 +134,7 @@ class Pipeline(_LineByLine):
         )
 
     def _found(self, output: pipeline.Output) -> list[FoundRegion]:
-        found = []
-        for each in output.detections:
-            self._regions += 1
-            chip = functools.partial(getattr, each, "chip")
-            found.append(
-                found_region(self._regions, _NAME, as_sent(each.region), each.preview, chip)
-            )
-        return found
+        return [from_detection(next(self._ids), _NAME, each) for each in output.detections]
 
 
 class LineDetector(_LineByLine):
@@ -176,14 +171,20 @@ class LineDetector(_LineByLine):
         self._corrector = Corrector(calibration, self._detector.line_format)
 
 
-def _as_fix(fix: Any, time_ns: int) -> Fix:
-    if isinstance(fix, Fix):
-        return fix
+def _as_time(time_ns: Any) -> int:
     try:
-        values = {name: float(value) for name, value in fix.items() if name != "time_ns"}
-        return Fix(operator.index(fix.get("time_ns", time_ns)), **values)
-    except (AttributeError, TypeError, ValueError):
+        return int(time_ns.astype("M8[ns]") if isinstance(time_ns, np.datetime64) else time_ns)
+    except (TypeError, ValueError, OverflowError):
+        raise InputError(f"time_ns must be a number of nanoseconds, not {time_ns!r}.") from None
+
+
+def _as_fix(fix: Any, time_ns: int) -> Fix:
+    try:
+        given = dict(fix) if isinstance(fix, Mapping) else asdict(fix)
+        when = _as_time(given.pop("time_ns", time_ns))
+        return Fix(when, **{name: float(value) for name, value in given.items()})
+    except (TypeError, ValueError):
         raise InputError(
-            "A fix must be a `Fix`, or a mapping with numbers for latitude, longitude, altitude, "
+            "A fix must be a `Fix` or a mapping, with numbers for latitude, longitude, altitude, "
             "roll, pitch and heading."
         ) from None

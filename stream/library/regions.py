@@ -13,11 +13,12 @@ import numpy as np
 from PIL import Image
 
 from swathsift.stream.errors import InputError
-from swathsift.stream.records import REGION_FIELDS, Chip, Preview, Region
+from swathsift.stream.records import REGION_FIELDS, Chip, Detection, Preview, Region
 from swathsift.stream.results.derived import region_fields
 from swathsift.stream.results.reader import open_results
 from swathsift.stream.store.database import SUMMARY_NAME
 from swathsift.stream.store.tables import StoredRegion
+from swathsift.stream.wire.alerts import as_sent
 
 _SHOWN_REGIONS = 20
 _SHOWN_KEYS = ("id", "peak_line", "peak_sample", "score", "pixels", "label")
@@ -91,7 +92,13 @@ class FoundRegion(Region):
         return _table([self])
 
 
-def found_region(
+def from_detection(id: int, aircraft: str, detection: Detection) -> FoundRegion:
+    """A region from a pipeline, rounded as a store would round it."""
+    chip = functools.partial(getattr, detection, "chip")
+    return _found(id, aircraft, as_sent(detection.region), detection.preview, chip)
+
+
+def _found(
     id: int,
     aircraft: str,
     region: Region,
@@ -133,7 +140,7 @@ def read_results(folder: str | Path) -> Result:
     folder = Path(folder).absolute()
     with open_results(folder) as store:
         regions = [
-            found_region(
+            _found(
                 each.id,
                 each.aircraft,
                 each.region,

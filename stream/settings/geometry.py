@@ -1,6 +1,6 @@
 """Geometry settings: flags and settings keys of the commands that place regions."""
 
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
@@ -25,7 +25,7 @@ from swathsift.stream.settings.options import (
 def _three(parse_item: Parser) -> Parser:
     def parse(value: Any) -> tuple[float, ...]:
         items = value.split(",") if isinstance(value, str) else value
-        if not isinstance(items, list | tuple) or len(items) != 3:
+        if not isinstance(items, Collection) or len(items) != 3:
             raise ValueError("three numbers with commas between them")
         try:
             return tuple(map(parse_item, items))

@@ -56,7 +56,7 @@ def plain_values(spec: Any) -> dict[str, object]:
             return tuple(map(plain, value))
         if isinstance(value, CopiedPath):
             return value.original
-        return str(value) if isinstance(value, Path) else value
+        return str(value) if isinstance(value, Path | str) else value
 
     return {name: plain(getattr(spec, name)) for name in options_of(spec)}
 

@@ -24,6 +24,8 @@ def test_aml_keeps_the_order_of_the_coefficients():
 def test_a_drawn_field_has_its_law_and_correlation(estimator):
     field = methods.draw_ga0((256, 256), methods.Ga0.with_unit_mean(-5, 3), rho=0.4, seed=1)
     assert methods.fit_ga0(field, 3, estimator).alpha == pytest.approx(-5, abs=0.6)
+    hidden = np.ma.masked_greater(np.vstack([field, np.full((20, 256), 1e3)]), 999)
+    assert methods.fit_ga0(hidden, 3, estimator) == methods.fit_ga0(field, 3, estimator)
     neighbours = np.corrcoef(field[1:].ravel(), field[:-1].ravel())[0, 1]
     assert neighbours == pytest.approx(0.4, abs=0.03)
 
@@ -59,6 +61,8 @@ def test_the_separable_field_reads_dates_before_bands_and_skips_gaps():
         lambda: methods.estimate_gmrf(np.full((1, 3, 3, 5), np.nan)),
         lambda: methods.draw_gmrf((5, 5, 5), (0.4, 0.4, 0.4)),
         lambda: methods.fit_ga0([1, 2, 3], estimator="best"),
+        lambda: methods.fit_ga0(WHITE * 1j),
+        lambda: methods.draw_ga0((8, 8, 3), methods.Ga0(-5)),
         lambda: methods.inject_clutter(WHITE, roughness=-3),
         lambda: methods.fit_texture(np.ones((30, 30))),
         lambda: methods.fit_multispectral(WHITE[..., 0]),

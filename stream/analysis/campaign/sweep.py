@@ -7,6 +7,7 @@ from pathlib import Path
 from swathsift.stream.analysis.campaign.jobs import Job, Target
 from swathsift.stream.analysis.campaign.receipts import option_stamp
 from swathsift.stream.formats.readers import read_flight
+from swathsift.stream.onboard.detect.compose import detector_sources
 from swathsift.stream.replay.job import replay_plan
 from swathsift.stream.replay.plan import ReplayOptions, plan_replay
 from swathsift.stream.settings.detection import Settings, resolve_settings
@@ -35,10 +36,15 @@ def sweep(
         plan_replay(flight, job.path, ReplayOptions(target.variant.detection, geometry, nav))
         for target in targets
     ]
+    sources = [detector_sources(plan.settings) for plan in plans]
+    stamps |= {path: option_stamp(path) for own in sources for path in own}
     for plan, target in zip(plans, targets, strict=True):
         replay_plan(plan, target.folder, lambda *_: between_events())
     # Any other file in a plan is a temporary copy of one that the recording holds itself.
-    used = (_files_of(plan.settings, plan.survey.geometry) for plan in plans)
+    used = (
+        _files_of(plan.settings, plan.survey.geometry).union(own)
+        for plan, own in zip(plans, sources, strict=True)
+    )
     return [{path: stamp for path, stamp in stamps.items() if path in own} for own in used]
 
 

@@ -1,11 +1,14 @@
 """Builds the scorer that the settings describe: one of ours, or a user's own class."""
 
 import dataclasses
+import functools
 import math
 import operator
 import pkgutil
 import sys
+import traceback
 from collections import deque
+from collections.abc import Callable
 from pathlib import Path
 from typing import Any, ClassVar
 
@@ -24,6 +27,8 @@ def build_scorer(samples: int, bands: int, settings: Settings) -> Scorer:
 
     def at_scale(cells: int, scale: int) -> Scorer:
         own = dataclasses.replace(settings, scales=(scale,), target_size=None)
+        if method is UserScorer and scales != (1,):  # scales are joined by their squares
+            return UserScorer(cells, bands, own, least=0.0)
         return method(cells, bands, own)
 
     if scales == (1,):
@@ -49,9 +54,14 @@ class UserScorer:
     takes_narrow_types: ClassVar[bool] = False
     edge_doubt: ClassVar[float] = 1.0
 
-    def __init__(self, samples: int, bands: int, settings: Settings) -> None:
+    def __init__(
+        self, samples: int, bands: int, settings: Settings, least: float = -math.inf
+    ) -> None:
+        """Scores below `least` are raised to it."""
         users = _users_class(settings.detector)
-        self._own, self._name, self._samples = users(samples, bands), users.__name__, samples
+        self._name, self._samples, self._least = users.__name__, samples, least
+        self._failure: InputError | None = None
+        self._own = self._call(users, samples, bands)
         try:
             self.lag = operator.index(self._own.lag)
             self.default_threshold = float(self._own.default_threshold)
@@ -64,18 +74,29 @@ class UserScorer:
                 "`push(line)` and `flush()`."
             )
         if hasattr(self._own, "regions"):
-            self.regions = self._own.regions
+            self.regions = functools.partial(self._call, self._own.regions)
         self._rows: deque[np.ndarray] = deque()  # any that came before they were due
         self._owed = 0
 
     def push(self, line: np.ndarray) -> np.ndarray:
         """Give it a copy of a (bands, samples) line, transposed. Returns the rows that are due."""
         self._owed += 1
-        return self._take(self._own.push(line.T.copy()), self._owed - self.lag)
+        return self._take(self._call(self._own.push, line.T.copy()), self._owed - self.lag)
 
     def flush(self) -> np.ndarray:
         """The rest of the rows, float32 (n, samples)."""
-        return self._take(self._own.flush() if self._owed or self.lag == 0 else (), self._owed)
+        rows = self._call(self._own.flush) if self._owed or self.lag == 0 else ()
+        return self._take(rows, self._owed)
+
+    def _call(self, function: Callable[..., Any], *arguments: object) -> Any:
+        """After one exception its rows no longer match their lines, so every later call fails."""
+        if self._failure:
+            raise self._failure
+        try:
+            return function(*arguments)
+        except Exception as error:
+            self._failure = InputError(f"{self._name} raised {_described(error)}.")
+            raise self._failure from error
 
     def _take(self, given: Any, due: int) -> np.ndarray:
         rows = np.array(() if given is None else given, np.float32, ndmin=2)
@@ -91,7 +112,24 @@ class UserScorer:
             )
         taken = [self._rows.popleft() for _ in range(due)]
         self._owed -= len(taken)
-        return np.array(taken, np.float32).reshape(-1, self._samples)
+        return np.array(taken, np.float32).reshape(-1, self._samples).clip(min=self._least)
+
+
+def _described(error: Exception) -> str:
+    """With the place in the user's code, since a command shows no traceback."""
+    frames = traceback.extract_tb(error.__traceback__)
+    inner = [f for f in frames if f.filename not in (__file__, pkgutil.__file__)]
+    own = [f for f in inner if "importlib" not in f.filename]
+    place = f" at {own[0].filename}, line {own[0].lineno}" if own else ""
+    return f"{type(error).__name__}: {error}{place}"
+
+
+def detector_sources(settings: Settings) -> list[Path]:
+    """The file that a user's own class is in, if it has one."""
+    if settings.detector in DETECTORS:
+        return []
+    module = sys.modules.get(_users_class(settings.detector).__module__)
+    return [Path(file)] if (file := getattr(module, "__file__", None)) else []
 
 
 def _users_class(detector: str) -> type:
@@ -101,8 +139,8 @@ def _users_class(detector: str) -> type:
         sys.path.append(str(Path.cwd()))
     try:
         found = pkgutil.resolve_name(detector)
-    except (ImportError, AttributeError, SyntaxError, ValueError) as error:
-        raise InputError(f"--detector {detector} can't be loaded: {error}.") from error
+    except Exception as error:  # importing runs the user's code
+        raise InputError(f"--detector {detector} can't be loaded: {_described(error)}.") from error
     if not isinstance(found, type):
         raise InputError(f"--detector {detector} is not a class.")
     return found

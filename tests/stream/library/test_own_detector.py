@@ -12,6 +12,7 @@ from tests.stream.replay.test_plan import record
 from tests.support import ROOT
 
 CUBE = noise(90, targets=[(20, 9), (70, 30)])
+SCRIPT = Path(sys.executable).with_name("swathsift")  # `python -m` would add the folder itself
 
 
 class FirstBand:
@@ -83,11 +84,46 @@ def test_a_class_that_breaks_its_word_is_refused(changes, words):
         sift(CUBE, detector=type("Broken", (FirstBand,), changes))
 
 
+def test_negative_scores_are_no_detections_at_any_scale():
+    class Negative(FirstBand):
+        default_threshold = 5.0
+
+        def push(self, line):
+            return super().push(-line)
+
+    assert sift(CUBE, detector=Negative).scores.max() < 0
+    assert sift(CUBE, detector=Negative, scales=(1, 2)).regions == []
+
+
+def test_an_exception_is_named_with_its_line_and_stays_the_cause():
+    class Once(FirstBand):
+        def push(self, line):
+            self.push = super().push
+            raise RuntimeError("mine")
+
+    detector = LineDetector(48, 12, detector=Once, raw=True)
+    for line in CUBE[:2]:
+        with pytest.raises(ValueError, match=r"Once raised RuntimeError: mine at .*own_detector"):
+            detector.push(line)
+
+
+def test_a_campaign_replays_when_the_class_has_been_edited(tmp_path):
+    file = Path(shutil.copy(ROOT / "docs/examples/own_detector.py", tmp_path))
+    (tmp_path / "flights").mkdir()
+    np.save(tmp_path / "flights/cube.npy", CUBE)
+    words = ["campaign", "flights", "--out", "out", "--detector", "own_detector:FromMedian"]
+    for threshold, regions in (("4.0", 2), ("4000.0", 0)):
+        file.write_text(file.read_text().replace("4.0", threshold))
+        subprocess.run([SCRIPT, *words], cwd=tmp_path, check=True)
+        (written,) = tmp_path.glob("out/**/regions.jsonl")
+        assert len(regions_in(written.parent)) == regions
+
+
 def test_the_command_loads_a_class_from_the_working_folder(tmp_path):
     shutil.copy(ROOT / "docs/examples/own_detector.py", tmp_path)
     np.save(tmp_path / "cube.npy", CUBE)
     words = ["replay", "cube.npy", "--out", "out", "--detector", "own_detector:FromMedian"]
-    subprocess.run([Path(sys.executable).with_name("swathsift"), *words], cwd=tmp_path, check=True)
+    subprocess.run([SCRIPT, *words], cwd=tmp_path, check=True)
     assert [row["line_min"] for row in regions_in(tmp_path / "out")] == [19, 69]
 
 

@@ -1,3 +1,4 @@
+import pickle
 import re
 import shutil
 import subprocess
@@ -82,6 +83,27 @@ def test_a_settings_file_lies_beneath_the_keywords(tmp_path):
     expected = outlines(sift(CUBE, detector="rx", **given).regions)
     assert expected and outlines(sift(CUBE, settings=file, **given).regions) == expected
     assert outlines(pushed(CUBE, settings=file, **given)) == expected
+
+
+def test_what_a_masked_array_hides_is_missing_data():
+    cube = np.ma.masked_array(CUBE)
+    cube[18:23, 7:12] = np.ma.masked
+    for regions in (sift(cube).regions, pushed(cube)):
+        assert [region.peak_line for region in regions] == [70]
+
+
+def test_a_region_pickles_with_its_own_chip_alone():
+    first, second = sift(CUBE).regions
+    pickled = pickle.dumps(first)
+    np.testing.assert_array_equal(pickle.loads(pickled).chip, first.chip)
+    assert second.chip.transpose(0, 2, 1).tobytes() not in pickled
+
+
+@pytest.mark.parametrize("time_ns", [2.0**60, np.int64(2**60), np.datetime64(2**60, "ns")])
+def test_a_time_may_be_any_number_of_nanoseconds(time_ns):
+    pipeline = Pipeline(48, 12)
+    found = [region for line in CUBE for region in pipeline.push(line, time_ns)]
+    assert found[0].time_ns == pytest.approx(2**60, abs=10**6)
 
 
 def test_wavelengths_let_an_array_name_its_bands():
