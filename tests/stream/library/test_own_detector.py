@@ -115,8 +115,7 @@ def test_a_campaign_replays_when_the_class_has_been_edited(tmp_path):
     for threshold, regions in (("4.0", 2), ("4000.0", 0)):
         file.write_text(file.read_text().replace("4.0", threshold))
         subprocess.run([SCRIPT, *words], cwd=tmp_path, check=True)
-        (written,) = tmp_path.glob("out/**/regions.jsonl")
-        assert len(regions_in(written.parent)) == regions
+        assert len(regions_in(tmp_path / "out")) == regions
 
 
 def test_the_command_loads_a_class_from_the_working_folder(tmp_path):
