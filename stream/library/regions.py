@@ -126,8 +126,10 @@ class Result:
     summary: Mapping[str, object]
 
     def __repr__(self) -> str:
-        size = "" if self.scores is None else " in {:,} lines × {:,}".format(*self.scores.shape)
-        return f"<Result: {len(self.regions):,} regions{size}{' samples' * bool(size)}>"
+        if self.scores is None:
+            return f"<Result: {len(self.regions):,} regions>"
+        lines, samples = self.scores.shape
+        return f"<Result: {len(self.regions):,} regions in {lines:,} lines × {samples:,} samples>"
 
     def _repr_html_(self) -> str:
         strongest = sorted(self.regions, key=lambda region: -region.rank)[:_SHOWN_REGIONS]

@@ -22,6 +22,7 @@ from swathsift.stream.replay.feeder import Feeder
 from swathsift.stream.replay.picture import PICTURE_NAME, FlightPicture, is_flight_picture
 from swathsift.stream.replay.plan import ReplayOptions, ReplayPlan, plan_replay
 from swathsift.stream.results.reader import open_results
+from swathsift.stream.settings.options import paths_among
 from swathsift.stream.store.database import (
     REGIONS_NAME,
     STORE_NAME,
@@ -91,8 +92,7 @@ def replay_plan(
 def _files_of(plan: ReplayPlan) -> list[Path]:
     """A recording's options may name files that the command line does not."""
     values = [plan.options.nav, *vars(plan.settings).values(), *vars(plan.survey.geometry).values()]
-    items = (item for value in values for item in (value if type(value) is tuple else [value]))
-    return [item for item in items if isinstance(item, Path)]
+    return paths_among(values)
 
 
 def _earlier_picture(out: Path) -> list[str]:

@@ -12,7 +12,7 @@ from swathsift.stream.replay.job import replay_plan
 from swathsift.stream.replay.plan import ReplayOptions, plan_replay
 from swathsift.stream.settings.detection import Settings, resolve_settings
 from swathsift.stream.settings.geometry import Geometry, resolve_geometry
-from swathsift.stream.settings.options import files_named
+from swathsift.stream.settings.options import paths_among
 
 log = logging.getLogger(__name__)
 
@@ -49,5 +49,4 @@ def sweep(
 
 
 def _files_of(*options: Settings | Geometry) -> set[Path]:
-    named = (paths for each in options for paths in files_named(each).values())
-    return {path.absolute() for paths in named for path in paths}
+    return {path.absolute() for each in options for path in paths_among(vars(each).values())}
