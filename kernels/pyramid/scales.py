@@ -25,23 +25,30 @@ def add_cell_means(cells: np.ndarray, line: np.ndarray, width: int) -> None:
     The last cell takes all the samples that are left, be they fewer than `width` or more. Sums of
     other than two or four are float64, so that on flat ground the last cell equals the rest.
     """
-    whole = cells.shape[1] - (line.shape[1] != cells.shape[1] * width)
-    rest = line.shape[1] - whole * width
     for band in range(len(line)):
-        into, values = cells[band], line[band]
-        if width == 2:  # the usual widths are spelt out, since only a constant stride vectorises
-            _add_means(into, values, whole, 2, cells.dtype.type)
-        elif width == 4:
-            _add_means(into, values, whole, 4, cells.dtype.type)
-        else:
-            _add_means(into, values, whole, width, np.float64)
-        if rest:
-            _add_means(into[whole:], values[whole * width :], 1, rest, np.float64)
+        add_row_means(cells[band], line[band], width, 1.0)
 
 
 @inline
-def _add_means(into: np.ndarray, values: np.ndarray, cells: int, width: int, kind: type) -> None:
-    share = kind(1 / width)
+def add_row_means(into: np.ndarray, values: np.ndarray, width: int, weight: float) -> None:
+    """`add_cell_means` for one band, with the means times `weight`."""
+    whole = len(into) - (len(values) != len(into) * width)
+    rest = len(values) - whole * width
+    if width == 2:  # the usual widths are spelt out, since only a constant stride vectorises
+        _add_means(into, values, whole, 2, weight, into.dtype.type)
+    elif width == 4:
+        _add_means(into, values, whole, 4, weight, into.dtype.type)
+    else:
+        _add_means(into, values, whole, width, weight, np.float64)
+    if rest:
+        _add_means(into[whole:], values[whole * width :], 1, rest, weight, np.float64)
+
+
+@inline
+def _add_means(
+    into: np.ndarray, values: np.ndarray, cells: int, width: int, weight: float, kind: type
+) -> None:
+    share = kind(weight / width)
     for cell in range(cells):
         total = kind(0)
         for offset in range(width):

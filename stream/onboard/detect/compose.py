@@ -16,7 +16,7 @@ import numpy as np
 
 from swathsift.stream.errors import InputError
 from swathsift.stream.onboard.detect.logarithm import LogScorer
-from swathsift.stream.onboard.detect.pyramid import Pyramid
+from swathsift.stream.onboard.detect.multiscale import MultiScale
 from swathsift.stream.onboard.detect.scorer import Scorer, ScorerClass
 from swathsift.stream.settings.detection import DETECTORS, ClassName, Settings, detection_scales
 
@@ -34,7 +34,7 @@ def build_scorer(samples: int, bands: int, settings: Settings) -> Scorer:
     if scales == (1,):
         scorer = at_scale(samples, 1)
     else:
-        scorer = Pyramid(at_scale, scales, samples, bands, method.precision)
+        scorer = MultiScale(at_scale, scales, samples, bands, method.precision)
     return LogScorer(scorer, samples, bands, method.precision) if settings.log else scorer
 
 

@@ -17,7 +17,7 @@ from swathsift.stream.onboard.detect.scorer import Scorer
 _PLAIN_SHARE = 0.25  # roughly what plain ground scores, as a share of a detector's threshold
 
 
-class Pyramid:
+class MultiScale:
     """Scores means of scale × scale pixels, and gives each pixel the root sum of squares.
 
     Scores are interpolated between cell centres, so an object is one hill with no steps in it.

@@ -1,0 +1,225 @@
+"""What the recent ground is like at one scale, learnt from a sample of its cells.
+
+Cells are compared as y = compress(x / knee). A residual is the difference of two cells `STEP`
+apart, and each metric is scaled so that the median residual has length 1.
+"""
+
+import math
+
+import numpy as np
+
+from swathsift.kernels.jit import brief_kernel, inline, kernel
+from swathsift.kernels.pyramid.cells import BINS, PADDING, compress
+from swathsift.kernels.rx.whitening import invert_factor
+
+SAMPLE = 512
+STEP = 3
+KNEE = 0.35  # of a band's mean magnitude: below it, a logarithm would magnify noise
+OWN_KNEE = 0.75  # the share that is the band's own, so that a dim, noisy band isn't lifted in full
+# Ridges, as shares of the mean variance.
+SCREEN_RIDGE, TEXTURE_RIDGE, SPREAD_RIDGE = 0.02, 0.001, 0.005
+LEAST_LENGTH = 1e-4  # in y: flatter ground than this is taken to be this rough
+OUTLIER = 4.0  # times the median: a longer residual is shortened to this before it is learnt
+
+GROUND = np.dtype(
+    [
+        ("inverse_knee", "f4", BINS),
+        ("mean", "f4", BINS),
+        ("screen", "f4", (BINS, BINS)),  # whitens residuals, but not their faintest directions
+        ("texture", "f4", (BINS, BINS)),  # whitens residuals
+        ("spread", "f4", (BINS, BINS)),  # whitens the cells themselves, as RX does
+        ("sample", "f4", (BINS, SAMPLE)),  # whitened by `spread`
+        ("places", "f4", (2, SAMPLE)),
+        ("count", "i4"),
+        ("plain", "f4"),  # the median residual's length in y
+        ("plain_tail", "f4"),  # the 90th percentile over the median
+        ("texture_tail", "f4"),
+        ("spread_tail", "f4"),
+    ],
+    align=True,
+)
+
+
+@brief_kernel
+def learn_ground(ring: np.ndarray, first: int, stop: int, into: np.ndarray) -> None:
+    """Fill `into`, one `GROUND`, from a ring's rows `first` to `stop`."""
+    ground, bands = into[0], ring.shape[1] - 1
+    cells, others = _draw(ring, first, stop, ground.places)
+    ground.count = count = cells.shape[1]
+    levels = np.array([_mean_magnitude(cells[band]) for band in range(bands)])
+    for band in range(bands):
+        knee = KNEE * (OWN_KNEE * levels[band] + (1 - OWN_KNEE) * levels.mean())
+        ground.inverse_knee[band] = inverse = np.float32(1 / max(knee, 1e-30))
+        total = np.float32(0)
+        for i in range(count):
+            cells[band, i] = compress(cells[band, i] * inverse)
+            others[band, i] = compress(others[band, i] * inverse) - cells[band, i]
+            total += cells[band, i]
+        ground.mean[band] = total / count
+        for i in range(count):
+            cells[band, i] -= ground.mean[band]
+    white = np.empty_like(cells)
+    ground.plain, ground.plain_tail = _median_and_tail(others, LEAST_LENGTH)
+    covariance = _robust_covariance(others, white)
+    _fit_metric(covariance, SCREEN_RIDGE, others, ground.screen, white)
+    ground.texture_tail = _fit_metric(covariance, TEXTURE_RIDGE, others, ground.texture, white)
+    covariance = _robust_covariance(cells, white)
+    ground.spread_tail = _fit_metric(covariance, SPREAD_RIDGE, cells, ground.spread, white)
+    whiten(ground.spread, cells, white)
+    for band in range(bands):
+        for i in range(count):
+            ground.sample[band, i] = white[band, i]
+
+
+@inline
+def _draw(
+    ring: np.ndarray, first: int, stop: int, places: np.ndarray
+) -> tuple[np.ndarray, np.ndarray]:
+    """Evenly spread cells, and a partner for each: across and along track by turns."""
+    bands, width, rows = ring.shape[1] - 1, ring.shape[2] - PADDING, stop - first
+    count = min(SAMPLE, rows * width)
+    cells, others = np.empty((bands, count), np.float32), np.empty((bands, count), np.float32)
+    for i in range(count):
+        row = i * rows // count
+        column = i % width if count < SAMPLE else int(i * 0.6180339887 % 1 * width)
+        along = rows > 1 and (i % 2 == 1 or width == 1)
+        other_row = _partner(row, rows) if along else row
+        other_column = column if along else _partner(column, width)
+        here, there = (first + row) % len(ring), (first + other_row) % len(ring)
+        places[0, i], places[1, i] = row - rows, column
+        for band in range(bands):
+            cells[band, i] = ring[here, band, column]
+            others[band, i] = ring[there, band, other_column]
+    return cells, others
+
+
+@inline
+def _partner(index: int, length: int) -> int:
+    return index + STEP if index + STEP < length else max(index - STEP, 0)
+
+
+@inline
+def _mean_magnitude(values: np.ndarray) -> float:
+    total = 0.0
+    for i in range(len(values)):
+        total += abs(values[i])
+    return total / len(values)
+
+
+@kernel
+def _robust_covariance(vectors: np.ndarray, white: np.ndarray) -> np.ndarray:
+    """Second moments, taken again with outliers shortened, so targets don't hide themselves."""
+    bands, count = vectors.shape
+    metric = np.zeros((BINS, BINS), np.float32)
+    fill_metric(second_moments(vectors, np.ones(count, np.float32)), TEXTURE_RIDGE, metric)
+    whiten(metric, vectors, white)
+    squares = squared_lengths(white)
+    limit = np.float32(OUTLIER**2) * _at_share(squares.copy(), 0.5) + np.float32(1e-6)
+    for i in range(count):
+        squares[i] = limit / max(squares[i], limit)
+    return second_moments(vectors, squares)
+
+
+@kernel
+def _fit_metric(
+    covariance: np.ndarray, ridge: float, vectors: np.ndarray, metric: np.ndarray, white: np.ndarray
+) -> float:
+    """Fill `metric` so that the vectors' median length is 1. Returns the 90th percentile."""
+    fill_metric(covariance, ridge, metric)
+    whiten(metric, vectors, white)
+    median, tail = _median_and_tail(white, 0.3)
+    for i in range(BINS):
+        for j in range(BINS):
+            metric[i, j] /= median
+    return tail
+
+
+@kernel
+def _median_and_tail(vectors: np.ndarray, least: float) -> tuple[float, float]:
+    squares = squared_lengths(vectors)
+    median = max(math.sqrt(_at_share(squares, 0.5)), least)
+    return median, max(math.sqrt(_at_share(squares, 0.9)) / median, 1.0)
+
+
+@kernel
+def _at_share(values: np.ndarray, share: float) -> np.float32:
+    """A quantile of values that aren't negative, to a thousandth. Bisection needs no branches."""
+    bits, rank = values.view(np.int32), int(share * len(values))
+    found = np.int32(0)
+    for bit in range(30, 12, -1):
+        trial, below = np.int32(found | 1 << bit), np.int32(0)
+        for i in range(len(bits)):
+            below = np.int32(below + (bits[i] < trial))
+        if below <= rank:
+            found = trial
+    return np.int32(found).view(np.float32)
+
+
+@kernel
+def fill_metric(covariance: np.ndarray, ridge: float, metric: np.ndarray) -> None:
+    """The lower triangle that whitens a covariance, with `ridge` of its mean variance added."""
+    bands, trace = len(covariance), 0.0
+    for band in range(bands):
+        trace += covariance[band, band]
+    factor = np.empty((bands, bands))
+    invert_factor(covariance, (ridge * trace + LEAST_LENGTH**2) / bands, factor)
+    for i in range(bands):
+        for j in range(i + 1):
+            metric[i, j] = factor[i, j]
+
+
+@kernel
+def second_moments(vectors: np.ndarray, weights: np.ndarray) -> np.ndarray:
+    """The weighted mean of v vᵀ over the columns of `vectors`: its lower triangle, as float64."""
+    bands, count = vectors.shape
+    moments, total = np.empty((bands, bands)), np.float32(0)
+    for p in range(count):
+        total += weights[p]
+    for i in range(bands):
+        x = vectors[i]
+        for first in range(0, i + 1, 4):  # loads set the pace, and four products share row i's
+            a, b = vectors[first], vectors[min(first + 1, i)]
+            c, d = vectors[min(first + 2, i)], vectors[min(first + 3, i)]
+            xa = xb = xc = xd = np.float32(0)
+            for p in range(count):
+                weighted = weights[p] * x[p]
+                xa += weighted * a[p]
+                xb += weighted * b[p]
+                xc += weighted * c[p]
+                xd += weighted * d[p]
+            for j in range(first, min(first + 4, i + 1)):
+                moments[i, j] = (xa, xb, xc, xd)[j - first] / total
+    return moments
+
+
+@kernel
+def whiten(metric: np.ndarray, vectors: np.ndarray, white: np.ndarray) -> None:
+    """white = metric × vectors, for a lower triangle and (bands, n) vectors."""
+    for i in range(len(vectors)):
+        combine(metric[i], vectors, i + 1, white[i])
+
+
+@inline
+def combine(weights: np.ndarray, vectors: np.ndarray, bands: int, into: np.ndarray) -> None:
+    """into = Σ weights[k] vectors[k] over the first `bands`, four to a pass."""
+    zero, last = np.float32(0), bands - 1
+    for p in range(vectors.shape[1]):
+        into[p] = zero
+    for k in range(0, bands, 4):
+        a, b = vectors[k], vectors[min(k + 1, last)]
+        c, d = vectors[min(k + 2, last)], vectors[min(k + 3, last)]
+        wa, wb = weights[k], weights[k + 1] if k + 1 < bands else zero
+        wc, wd = weights[k + 2] if k + 2 < bands else zero, weights[k + 3] if k + 3 < bands else zero
+        for p in range(vectors.shape[1]):
+            into[p] += wa * a[p] + wb * b[p] + wc * c[p] + wd * d[p]
+
+
+@kernel
+def squared_lengths(vectors: np.ndarray) -> np.ndarray:
+    """Of each column of (bands, n) vectors."""
+    squares = np.zeros(vectors.shape[1], np.float32)
+    for band in range(len(vectors)):
+        values = vectors[band]
+        for p in range(len(squares)):
+            squares[p] += values[p] * values[p]
+    return squares

@@ -1,0 +1,1 @@
+"""The default detector: candidates at every scale, each weighed into one confidence."""
