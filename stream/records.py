@@ -162,6 +162,7 @@ class Region:
     match: float | None = None  # 0 to 1, with the closest wanted spectrum
     terrain: str | None = None
     priority: float | None = None  # its claim on the link and the disk, where that isn't its score
+    threshold: float | None = None  # that its peak passed, on the scale of `score`
 
     @property
     def rank(self) -> float:

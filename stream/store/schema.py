@@ -168,5 +168,8 @@ MIGRATIONS = (
     CREATE TABLE flown (run TEXT NOT NULL, options TEXT NOT NULL, UNIQUE (run, options));
     CREATE INDEX runs_by_name ON runs (name);
     """,
+    """
+    ALTER TABLE regions ADD COLUMN threshold REAL;
+    """,
 )
 VERSION = len(MIGRATIONS)

@@ -71,7 +71,7 @@ def encode_alert(region: Region, run: int) -> bytes:
     """The alert of a region that has been through `as_sent`. `run` is its run's number."""
     alert = _alert(region, run)
     for name in PLAIN_FIELDS:
-        setattr(alert, name, getattr(region, name))
+        setattr(alert, name, _narrowed(getattr(region, name)))
     return pack_record(alert)
 
 
@@ -87,10 +87,20 @@ def _add_if_room(alert: _Coded, name: str, value: Any) -> None:
         room = min(MAX_ALERT_BYTES - len(pack_record(alert)), _MAX_TEXT_BYTES)
         value = value.encode(errors="replace")[:room].decode(errors="ignore")
     else:
-        value = finite(value) if float in get_args(_PLAIN_TYPES[name]) else int(value)
+        value = _narrowed(finite(value)) if float in get_args(_PLAIN_TYPES[name]) else int(value)
         setattr(alert, name, value)
         room = MAX_ALERT_BYTES - len(pack_record(alert))
     setattr(alert, name, value if room >= 0 else None)
+
+
+def _narrowed(value: Any) -> Any:
+    """A plain float goes in 32 bits, since one of 64 would widen every float in its alert."""
+    return to_float32(value) if isinstance(value, float) else value
+
+
+def _widened(value: Any) -> Any:
+    """To the six digits that 32 bits always keep, so that 0.6 arrives as 0.6."""
+    return float(f"{value:.6g}") if isinstance(value, float) else value
 
 
 def _alert(region: Region, run: int) -> _Coded:
@@ -148,7 +158,7 @@ def _region(alert: _Coded, run: str) -> Region:
         label=_LABELS[alert.label or 0] if known_label else None,
         match=None if alert.match is None else alert.match / _MATCH_STEPS,
         priority=alert.priority,
-        **{name: getattr(alert, name) for name in PLAIN_FIELDS},
+        **{name: _widened(getattr(alert, name)) for name in PLAIN_FIELDS},
     )
 
 

@@ -43,14 +43,15 @@ class RegionTracker:
         self._closed = np.zeros(samples + 2, EXTENT)
         self._open_count = 0
         self._blank = np.full(samples, np.nan, np.float32)
-        self._times: list[int | None] = [None] * (max_lines + 1)  # a ring, by `seq`
+        # Each line's time and threshold, in a ring by `seq`.
+        self._lines: list[tuple[int | None, float]] = [(None, 0.0)] * (max_lines + 1)
         self._seq = 0
 
     def push(self, line: Line, row: np.ndarray, threshold: float) -> list[Region]:
         """Take a line's scores, float32 (samples,). Returns the regions that ended before it."""
         self._seq = line.seq
         regions = self._join(row, threshold)
-        self._times[line.seq % len(self._times)] = line.time_ns
+        self._lines[line.seq % len(self._lines)] = line.time_ns, float(threshold)
         return regions
 
     def flush(self) -> list[Region]:
@@ -70,8 +71,10 @@ class RegionTracker:
         )
         if not closed_count:
             return []
-        times = self._times
+        regions = []
         # An extent's fields are a region's, from `line_min` to `pixels`; the fifth is `peak_line`.
-        extents = self._closed[:closed_count].tolist()
-        rows = ((*each, times[each[4] % len(times)]) for each in extents)
-        return [Region(self._run, *row) for row in rows]
+        for extent in self._closed[:closed_count].tolist():
+            time_ns, passed = self._lines[extent[4] % len(self._lines)]
+            fields = (*extent, time_ns)
+            regions.append(Region(self._run, *fields, threshold=passed))
+        return regions

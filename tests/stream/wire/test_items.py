@@ -99,6 +99,17 @@ def test_an_ordinary_alert_keeps_a_long_terrain_name_and_drops_a_place_that_is_n
     assert as_sent(dataclasses.replace(region, place=Place(np.nan, 0, 1))).place is None
 
 
+@given(st.floats(1e-6, 1e30))
+@example(0.6)
+def test_a_threshold_costs_five_bytes_and_keeps_six_digits(threshold):
+    region = dataclasses.replace(make_find(1).region, score=7.0, terrain="sea")
+    sent = as_sent(dataclasses.replace(region, threshold=threshold))
+    assert sent.threshold == pytest.approx(threshold, rel=1e-5)
+    assert as_sent(sent) == sent == decode_alert(encode_alert(sent, 1), sent.run)
+    assert len(encode_alert(sent, 1)) == len(encode_alert(region, 1)) + 5
+    assert as_sent(dataclasses.replace(region, threshold=0.6)).threshold == 0.6
+
+
 def test_a_track_point_is_small_even_across_the_date_line():
     point = dataclasses.replace(
         make_point(9), longitude=179.9999, left=(57.0009, -179.9995), right=None, seen=False

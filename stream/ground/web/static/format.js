@@ -9,7 +9,9 @@ export const count = (number) => whole.format(number);
 export const counted = (number, noun) => `${count(number)} ${noun}${number === 1 ? "" : "s"}`;
 export const figure = (number) =>
   Math.abs(number) < 1e15 ? brief.format(number) : number.toExponential(1);
-export const score = (number) => (Math.abs(number) < 100 ? number.toFixed(1) : figure(number));
+// A confidence, from 0 to 1, needs a second decimal.
+export const score = (number) =>
+  Math.abs(number) < 100 ? number.toFixed(Math.abs(number) <= 1 ? 2 : 1) : figure(number);
 export const time = (ns) => clock.format(ns / 1e6);
 export const date = (ns) => calendar.format(ns / 1e6);
 export const degrees = ({ latitude, longitude }) =>

@@ -64,3 +64,10 @@ def test_a_checkerboard_fits_the_tables():
     scores = np.zeros((6, 33))
     scores[::2, ::2] = 9
     assert len(track(scores)) == 3 * 17
+
+
+def test_a_region_records_the_threshold_of_its_peaks_line():
+    tracker = RegionTracker("run", 3)
+    for seq, (score, threshold) in enumerate([(7, 5.0), (9, 6.5), (8, 7.0)]):
+        tracker.push(Line("run", seq, None, None), np.float32([0, score, 0]), threshold)
+    assert [region.threshold for region in tracker.flush()] == [6.5]
