@@ -72,9 +72,8 @@ class RegionTracker:
         if not closed_count:
             return []
         regions = []
-        # An extent's fields are a region's, from `line_min` to `pixels`; the fifth is `peak_line`.
         for extent in self._closed[:closed_count].tolist():
-            time_ns, passed = self._lines[extent[4] % len(self._lines)]
-            fields = (*extent, time_ns)
-            regions.append(Region(self._run, *fields, threshold=passed))
+            fields = dict(zip(EXTENT.names or (), extent, strict=True))
+            time_ns, passed = self._lines[fields["peak_line"] % len(self._lines)]
+            regions.append(Region(self._run, **fields, time_ns=time_ns, threshold=passed))
         return regions

@@ -88,7 +88,7 @@ def test_what_goes_in_comes_out(tmp_path, live):
             {"id": 1, "aircraft": "kite", "run": "line-1", "line_min": 10, "line_max": 12}
             | {"sample_min": 40, "sample_max": 43, "peak_line": 11, "peak_sample": 41}
             | {"score": find.region.score, "pixels": 7, "time_ns": 123, "placed": False}
-            | {"label": None, "terrain": None, "priority": find.region.score}
+            | {"label": None, "terrain": None, "priority": find.region.score, "threshold": None}
         ]
         spooler.note_unseen(Unseen("line-1", 3, 4))
         assert not spooler.has_finished_run()
