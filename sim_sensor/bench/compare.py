@@ -13,11 +13,11 @@ from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 
 import numpy as np
-from scipy.linalg import lapack
 from threadpoolctl import threadpool_limits
 
 from swathsift.kernels.correction.binning import sum_type
 from swathsift.sim_sensor.bench.workload import Workload, simulated_workload
+from swathsift.sim_sensor.evaluation.erx import TunedErx
 from swathsift.stream import LineDetector
 from swathsift.stream.errors import MissingExtraError, import_extra
 from swathsift.stream.onboard.correct.gains import Binner
@@ -40,7 +40,6 @@ _ROUND_LINES = 64  # several cycles of the work that a detector spreads over lin
 _LEAST_ROUNDS = 5
 _SETTLING_LINES = 256
 _WINDOWED_RX_SIDE = 32
-_ERX_DIMENSIONS, _ERX_WEIGHT = 5, np.float32(0.1)
 _GROWTH_SECONDS = 2.0
 _GROWTH_DETECTORS = ("gmrf", "rx", "fused")
 _GROWTH_SHAPES = ((1024, 224), (452, 108))
@@ -153,37 +152,3 @@ def two_threads() -> dict[str, float]:
     times = _time_in_turns(detectors, simulated_workload(4096, 224), 2 * _GROWTH_SECONDS)
     one, two = times.values()
     return {**{name: seconds * 1e6 for name, seconds in times.items()}, "speed-up": one / two}
-
-
-class TunedErx:
-    """ERX (Garske, Evans, Artlett and Wong, arXiv 2408.14947), the peer whose speed is to beat.
-
-    This is NumPy at its best: it gathers only the bands that its projection uses.
-    """
-
-    def __init__(self, samples: int, bands: int) -> None:
-        random = np.random.default_rng(0)
-        density = 1 / np.sqrt(bands)
-        signs = random.choice(
-            [-1, 0, 1], (_ERX_DIMENSIONS, bands), p=[density / 2, 1 - density, density / 2]
-        )
-        self._used = np.flatnonzero(signs.any(axis=0))
-        self._projection = np.ascontiguousarray(signs[:, self._used], np.float32)
-        self._ridge = np.eye(_ERX_DIMENSIONS, dtype=np.float32) * np.float32(1e-5)
-        self._share = np.full(samples, 1 / samples, np.float32)
-        self._mean = np.zeros(_ERX_DIMENSIONS, np.float32)
-        self._covariance = np.zeros((_ERX_DIMENSIONS, _ERX_DIMENSIONS), np.float32)
-        self._weight = np.float32(1)
-
-    def push(self, line: np.ndarray) -> np.ndarray:
-        """Score a (bands, samples) line by Mahalanobis distance."""
-        projected = self._projection @ line[self._used].astype(np.float32)
-        self._mean += self._weight * (projected @ self._share - self._mean)
-        projected -= self._mean[:, None]
-        scatter = projected @ projected.T
-        self._covariance += self._weight * (scatter * self._share[0] - self._covariance)
-        self._weight = _ERX_WEIGHT
-        factor, _ = lapack.spotrf(self._covariance + self._ridge, lower=True)
-        inverse, _ = lapack.strtri(factor, lower=True)
-        white = inverse @ projected
-        return np.sqrt(np.einsum("ij,ij->j", white, white))

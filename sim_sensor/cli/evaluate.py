@@ -1,36 +1,34 @@
-"""`swathsift evaluate`: ROC figures against truth maps."""
+"""`swathsift evaluate`: the regions and scores of a replay, against truth maps."""
 
 import contextlib
 import dataclasses
-import functools
 import json
 import logging
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Mapping, Sequence
+from itertools import cycle, repeat
 from pathlib import Path
 
 import click
 from tqdm import tqdm
 from tqdm.contrib.logging import logging_redirect_tqdm
 
+from swathsift.sim_sensor.evaluation.replays import ERX_SETTINGS, replayed, with_erx
 from swathsift.sim_sensor.evaluation.report import as_document, as_tables, save_plots
-from swathsift.sim_sensor.evaluation.results import DetectorResult, FlightResult
+from swathsift.sim_sensor.evaluation.results import DetectorResult
 from swathsift.sim_sensor.evaluation.truth import truth_for
 from swathsift.stream.cli.inputs import command_inputs
-from swathsift.stream.cli.settings_options import clutter_options, declare_flags, detection_options
+from swathsift.stream.cli.settings_options import clutter_options, detection_options
 from swathsift.stream.cli.shared_options import PATH, json_option, out_folder_option
 from swathsift.stream.errors import InputError
 from swathsift.stream.formats.contents import files_saying
-from swathsift.stream.formats.flight import Flight, FlightEvent
+from swathsift.stream.formats.flight import Flight
+from swathsift.stream.formats.navlogs.readers import LOG_KINDS
 from swathsift.stream.formats.outputs import Outputs
 from swathsift.stream.formats.readers import read_flight
-from swathsift.stream.onboard.runs import MemorySink
 from swathsift.stream.onboard.warmup import unlogged
-from swathsift.stream.records import Line
-from swathsift.stream.replay.feeder import replay_flight
-from swathsift.stream.replay.plan import ReplayOptions, plan_replay
+from swathsift.stream.replay.plan import ReplayOptions, ReplayPlan, plan_replay
 from swathsift.stream.settings.clutter import ClutterSpec
 from swathsift.stream.settings.detection import Settings, combinations, resolve_settings
-from swathsift.stream.settings.geometry import GEOMETRY_OPTIONS
 from swathsift.stream.settings.options import Sources
 
 log = logging.getLogger(__name__)
@@ -39,6 +37,7 @@ log = logging.getLogger(__name__)
 _FILES = {
     "evaluation.json": b'"worst_auc"',
     "evaluation.md": b"average precision",
+    "regions.png": b"Matplotlib",
     "roc.png": b"Matplotlib",
     "detections.png": b"Matplotlib",
 }
@@ -49,6 +48,10 @@ class _Case:
     name: str
     path: Path
     truth: Path | None
+    nav: Path | None
+
+    def plan(self, flight: Flight, options: ReplayOptions) -> ReplayPlan:
+        return plan_replay(flight, self.path, dataclasses.replace(options, nav=self.nav))
 
 
 @click.command()
@@ -61,22 +64,36 @@ class _Case:
     metavar="FILE",
     help="A map that is non-zero on targets, once for each flight. Default: the flight's own.",
 )
+@click.option(
+    "--nav",
+    "navs",
+    multiple=True,
+    type=PATH,
+    metavar="LOG",
+    help=f"A {LOG_KINDS} log, or a CSV table: one for all flights, or one for each.",
+)
+@click.option(
+    "--all-lines", is_flag=True, help="Score even the recorded lines that were dropped in flight."
+)
 @out_folder_option("Also write the tables, the JSON and the plots here.", required=False)
 @json_option("the figures")
-@detection_options(swept=["detector"])
-@functools.partial(declare_flags, options={"gate": GEOMETRY_OPTIONS["gate"]})
+@detection_options(swept=["detector"], geometry=True)
 @clutter_options
 def evaluate(
     paths: tuple[Path, ...],
     truths: tuple[Path, ...],
+    navs: tuple[Path, ...],
+    all_lines: bool,
     out: Path | None,
     as_json: bool,
     detection: Sources,
     swept: Mapping[str, Sequence[str]],
-    gate: bool | None,
+    geometry: Sources,
     clutter: ClutterSpec | None,
 ) -> None:
-    """Measure detectors against truth maps: AUC, average precision and object recall.
+    """Count the targets that a replay raises and its false regions, against truth maps.
+
+    It also gives the curve of one against the other beside ERX's, and the pixel ROC figures.
 
     \b
     Example:
@@ -84,50 +101,58 @@ def evaluate(
     """
     resolve_settings(*detection)  # a bad option is refused before any file is opened
     options = [
-        ReplayOptions((*detection, each), ({"gate": gate},), clutter=clutter)
+        ReplayOptions((*detection, each), geometry, None, clutter, all_lines)
         for each in combinations(swept)
     ]
     with Outputs(command_inputs()) as outputs:
         drafts = out and outputs.folder(out, "evaluate", _FILES, lambda: files_saying(out, _FILES))
-        results = _measure(_cases(paths, truths), options)
-        document, tables = json.dumps(as_document(results), indent=2), as_tables(results)
+        *results, erx = _measure(_cases(paths, truths, navs), options)
+        document = json.dumps(as_document(results, erx), indent=2)
+        tables = as_tables(results, erx)
         click.echo(document if as_json else tables)
         if drafts:
             (drafts / "evaluation.json").write_text(document + "\n", encoding="utf-8")
             (drafts / "evaluation.md").write_text(tables + "\n", encoding="utf-8")
-            save_plots(results, drafts)
+            save_plots(results, erx, drafts)
 
 
 def _measure(cases: list[_Case], options: list[ReplayOptions]) -> list[DetectorResult]:
-    """Score each flight as `replay` would: behind the gate, and with what it flew with."""
+    """Replay each flight as `replay` would, with each of the options and last with ERX."""
     lengths, planned = zip(*(_checked(case, options) for case in cases), strict=True)
     results = [
         DetectorResult(_reported_settings(own, [flight[index] for flight in planned]))
         for index, own in enumerate(options)
     ]
+    results.append(DetectorResult(ERX_SETTINGS))
     bar = tqdm(total=sum(lengths) * len(results), unit=" lines", leave=False, disable=None)
     with logging_redirect_tqdm(), bar:
         for case in cases:
             flight = read_flight(case.path)
             truth = truth_for(flight, case.truth)
-            for result, own in zip(results, options, strict=True):
-                with unlogged():  # the check has said it all
-                    plan = plan_replay(flight, case.path, own)
-                scores = replay_flight(_counted(plan.flight, bar), plan.tracker(MemorySink()))
-                if scores.shape != truth.shape:
+            with unlogged():  # the check has said it all
+                plans = [case.plan(flight, own) for own in options]
+            for result, plan in zip(results, [*plans, with_erx(plans[0])], strict=True):
+                with unlogged() if result is results[-1] else contextlib.nullcontext():
+                    replay = replayed(plan, bar.update)
+                if replay.scores.shape != truth.shape:
                     raise InputError(f"{case.path} changed length while it was being read.")
-                result.flights.append(FlightResult.measure(case.name, scores, truth))
+                result.add(case.name, replay, truth)
     return results
 
 
-def _cases(paths: tuple[Path, ...], truths: tuple[Path, ...]) -> list[_Case]:
+def _cases(paths: Sequence[Path], truths: Sequence[Path], navs: Sequence[Path]) -> list[_Case]:
+    if len(navs) not in (0, 1, len(paths)):
+        raise InputError(
+            f"Give --nav once, or once for each flight in their order: {len(paths)}, "
+            f"not {len(navs)}."
+        )
     if truths and len(truths) != len(paths):
         raise InputError(
             f"Give --truth once for each flight, in their order: {len(paths)}, not {len(truths)}."
         )
     stems = [path.stem for path in paths]
     names = stems if all(stems) and len(set(stems)) == len(stems) else map(str, paths)
-    return list(map(_Case, names, paths, truths or [None] * len(paths)))
+    return list(map(_Case, names, paths, truths or repeat(None), cycle(navs or [None])))
 
 
 def _checked(case: _Case, options: list[ReplayOptions]) -> tuple[int, list[Settings]]:
@@ -138,11 +163,11 @@ def _checked(case: _Case, options: list[ReplayOptions]) -> tuple[int, list[Setti
     flight = read_flight(case.path)
     truth = truth_for(flight, case.truth)
     if not truth.any():
-        log.warning("%s has no target in its truth map, so it has no figures.", case.name)
+        log.warning("%s has no target in its truth map, so every region is false.", case.name)
     planned = []
     for index, own in enumerate(options):
         with unlogged() if index else contextlib.nullcontext():
-            planned.append(plan_replay(flight, case.path, own).settings)
+            planned.append(case.plan(flight, own).settings)
     return len(truth), planned
 
 
@@ -154,12 +179,3 @@ def _reported_settings(options: ReplayOptions, planned: list[Settings]) -> Setti
     if all(each.changed() == first.changed() for each in planned):
         return first
     return resolve_settings(*options.detection, {"detector": first.detector})
-
-
-def _counted(flight: Flight, bar: tqdm) -> Flight:
-    def events() -> Iterator[FlightEvent]:
-        for event in flight.events():
-            bar.update(isinstance(event, Line))
-            yield event
-
-    return dataclasses.replace(flight, events=events)

@@ -2,14 +2,16 @@
 
 import math
 from collections.abc import Iterable, Sequence
+from dataclasses import asdict
 from pathlib import Path
 from typing import TYPE_CHECKING
 
 from swathsift.sim_sensor.evaluation.results import (
     FALSE_ALARM_RATES,
-    MEASURES,
+    PIXEL_MEASURES,
     DetectorResult,
     FlightResult,
+    RegionPoint,
     SizeResult,
 )
 from swathsift.sim_sensor.reporting import save_plot, table
@@ -21,48 +23,68 @@ if TYPE_CHECKING:
 FORMAT_VERSION = 1
 
 
-def as_document(results: Sequence[DetectorResult]) -> dict[str, object]:
+def as_document(results: Sequence[DetectorResult], erx: DetectorResult) -> dict[str, object]:
     """Plain values for JSON, with None for a figure that is undefined."""
     return {
         "version": FORMAT_VERSION,
-        "detectors": [
-            {
-                "detector": result.settings.detector,
-                "options": result.settings.changed(),
-                "mean": {measure: _plain(result.mean(measure)) for measure in MEASURES},
-                "worst_auc": _plain(result.worst_auc()),
-                "flights": [_flight_entry(flight) for flight in result.flights],
-                "by_size": [_size_entry(size) for size in result.by_size()],
-                "pixel_roc": [_plain(share) for share in result.pixel_roc()],
-            }
-            for result in results
-        ],
+        "detectors": [_detector_entry(result) for result in results],
+        "erx": {"region_curve": [_point_entry(point) for point in erx.region_curve()]},
         "false_alarm_rates": FALSE_ALARM_RATES.tolist(),
     }
 
 
-def as_tables(results: Sequence[DetectorResult]) -> str:
-    """Markdown tables of each detector's figures, by flight and by target size."""
+def as_tables(results: Sequence[DetectorResult], erx: DetectorResult) -> str:
+    """Markdown tables of each detector's figures: in all, by flight and by target size."""
+    tables = _totals_table(results, erx), _flights_table(results), _sizes_table(results)
+    return "\n\n".join(filter(None, tables))
+
+
+def _totals_table(results: Sequence[DetectorResult], erx: DetectorResult) -> str:
+    rows = []
+    for result in results:
+        total = result.regions().total
+        rows.append(
+            [
+                result.settings.detector,
+                f"{total.objects_raised:,} of {total.objects:,}",
+                f"{total.false_regions:,}",
+                f"{erx.raised_within(total.false_regions):,}",
+            ]
+        )
+    return table(["detector", "objects raised", "false regions", "ERX raises, with no more"], rows)
+
+
+def _flights_table(results: Sequence[DetectorResult]) -> str:
     rows = []
     for result in results:
         name = result.settings.detector
         for flight in result.flights:
-            figures = (_cell(getattr(flight, measure)) for measure in MEASURES)
-            rows.append([name, flight.name, *figures, str(len(flight.object_pixels))])
+            regions = _cell(flight.regions.region_recall), f"{flight.regions.false_regions:,}"
+            figures = (_cell(getattr(flight, measure)) for measure in PIXEL_MEASURES)
+            rows.append([name, flight.name, *regions, *figures, str(flight.regions.objects)])
         if len(result.flights) > 1:
-            rows.append([name, "mean", *(_cell(result.mean(m)) for m in MEASURES), ""])
-    heads = ["detector", "flight", "AUC", "average precision", "object recall", "objects"]
-    by_size = [
+            mean = result.regions()
+            regions = _cell(mean.region_recall), f"{mean.false_regions:,.1f}"
+            rows.append([name, "mean", *regions, *map(_cell, map(result.mean, PIXEL_MEASURES)), ""])
+    heads = ["region recall", "false regions", "AUC", "average precision", "object recall"]
+    return table(["detector", "flight", *heads, "objects"], rows)
+
+
+def _sizes_table(results: Sequence[DetectorResult]) -> str:
+    rows = [
         [same[0].label, str(same[0].objects), *(_cell(size.object_recall) for size in same)]
         for same in _size_groups(results)
     ]
-    size_heads = ["target pixels", "objects", *(f"{r.settings.detector} recall" for r in results)]
-    return table(heads, rows) + ("\n\n" + table(size_heads, by_size) if by_size else "")
+    recalls = (f"{result.settings.detector} object recall" for result in results)
+    return table(["target pixels", "objects", *recalls], rows) if rows else ""
 
 
-def save_plots(results: Sequence[DetectorResult], out: Path) -> None:
-    """Write roc.png and detections.png into `out`, if any flight has a target."""
+def save_plots(results: Sequence[DetectorResult], erx: DetectorResult, out: Path) -> None:
+    """Write regions.png, roc.png and detections.png into `out`, if any flight has a target."""
     groups = _size_groups(results)
+
+    def draw_regions(figure: "Figure") -> None:
+        _draw_region_curves(figure.subplots(), results, erx)
 
     def draw_pixels(figure: "Figure") -> None:
         curves = [result.pixel_roc() for result in results]
@@ -75,8 +97,26 @@ def save_plots(results: Sequence[DetectorResult], out: Path) -> None:
             axes.set_title(f"{same[0].label} pixels (n = {same[0].objects})")
             axes.label_outer()
 
-    if groups and save_plot(out / "roc.png", draw_pixels):
+    if groups and save_plot(out / "regions.png", draw_regions):
+        save_plot(out / "roc.png", draw_pixels)
         save_plot(out / "detections.png", draw_objects, (1 + 3.5 * len(groups), 4))
+
+
+def _draw_region_curves(
+    axes: "Axes", results: Sequence[DetectorResult], erx: DetectorResult
+) -> None:
+    def places(points: Sequence[RegionPoint]) -> tuple[list[float], list[float]]:
+        return [p.false_regions for p in points], [p.region_recall for p in points]
+
+    for result in results:
+        (curve,) = axes.plot(*places(result.region_curve()), label=result.settings.detector)
+        axes.plot(*places([result.regions()]), "o", color=curve.get_color(), clip_on=False)
+    axes.plot(*places(erx.region_curve()), "--", color="grey", label="ERX")
+    axes.set_xscale("symlog", linthresh=1)
+    axes.set(xlabel="False regions a flight", ylabel="Region recall", ylim=(-0.02, 1.02))
+    axes.set(xlim=(0, None), title="A dot marks the settings given")
+    axes.grid(alpha=0.3)
+    axes.legend(loc="lower right")
 
 
 def _draw_curves(
@@ -94,11 +134,36 @@ def _size_groups(results: Sequence[DetectorResult]) -> list[tuple[SizeResult, ..
     return list(zip(*(result.by_size() for result in results), strict=True))
 
 
+def _detector_entry(result: DetectorResult) -> dict[str, object]:
+    regions = result.regions()
+    return {
+        "detector": result.settings.detector,
+        "options": result.settings.changed(),
+        "mean": {
+            "region_recall": _plain(regions.region_recall),
+            "false_regions": regions.false_regions,
+            **{measure: _plain(result.mean(measure)) for measure in PIXEL_MEASURES},
+        },
+        "total": asdict(regions.total),
+        "worst_auc": _plain(result.worst_auc()),
+        "flights": [_flight_entry(flight) for flight in result.flights],
+        "by_size": [_size_entry(size) for size in result.by_size()],
+        "region_curve": [_point_entry(point) for point in result.region_curve()],
+        "pixel_roc": [_plain(share) for share in result.pixel_roc()],
+    }
+
+
+def _point_entry(point: RegionPoint) -> dict[str, object]:
+    return asdict(point) | {"region_recall": _plain(point.region_recall)}
+
+
 def _flight_entry(flight: FlightResult) -> dict[str, object]:
     return {
         "flight": flight.name,
-        **{measure: _plain(getattr(flight, measure)) for measure in MEASURES},
-        "objects": len(flight.object_pixels),
+        "threshold": flight.threshold and float(flight.threshold),
+        "region_recall": _plain(flight.regions.region_recall),
+        **asdict(flight.regions),
+        **{measure: _plain(getattr(flight, measure)) for measure in PIXEL_MEASURES},
         "objects_found": int(flight.object_found.sum()),
         "unscored_pixels": flight.unscored_pixels,
     }

@@ -1,8 +1,8 @@
 """A detector's figures on one flight, and over several."""
 
 import math
-from collections.abc import Iterable
-from dataclasses import dataclass, field
+from collections.abc import Iterable, Sequence
+from dataclasses import astuple, dataclass, field
 
 import numpy as np
 
@@ -13,9 +13,11 @@ from swathsift.sim_sensor.evaluation.measures import (
     pixel_roc,
     share_within,
 )
+from swathsift.sim_sensor.evaluation.regions import RegionCount, count_regions, region_curve
+from swathsift.sim_sensor.evaluation.replays import Replayed
 from swathsift.stream.settings.detection import Settings
 
-MEASURES = ("auc", "average_precision", "object_recall")
+PIXEL_MEASURES = ("auc", "average_precision", "object_recall")
 FALSE_ALARM_RATES = 10 ** (np.arange(-20, 1) / 4)  # where the curves are sampled: 1e-5 to 1
 SIZE_CLASSES = ((1, 2), (3, 9), (10, 49), (50, 249), (250, None))  # in pixels
 
@@ -25,6 +27,9 @@ class FlightResult:
     """One detector's figures on one flight."""
 
     name: str
+    threshold: float | None
+    regions: RegionCount  # of those that the replay raised
+    region_curve: dict[float, RegionCount]  # by threshold, falling
     auc: float
     average_precision: float
     unscored_pixels: int
@@ -34,11 +39,17 @@ class FlightResult:
     object_false_alarm_rates: np.ndarray
 
     @classmethod
-    def measure(cls, name: str, scores: np.ndarray, truth: np.ndarray) -> "FlightResult":
-        """From (lines, samples) scores and a truth map of the same shape."""
+    def measure(
+        cls, name: str, replay: Replayed, truth: np.ndarray, thresholds: Iterable[float]
+    ) -> "FlightResult":
+        """From a replay and a truth map of its shape. The region curve is at `thresholds`."""
+        scores = replay.scores
         objects = find_objects(scores, truth)
         return cls(
             name,
+            replay.threshold,
+            count_regions(replay.boxes, truth),
+            region_curve(replay.boxes_at, thresholds, truth),
             pixel_auc(scores, truth),
             average_precision(scores, truth),
             int(np.isnan(scores).sum()),
@@ -71,14 +82,61 @@ class SizeResult:
 
 
 @dataclass(frozen=True)
+class RegionPoint:
+    """The regions of several flights, at one setting."""
+
+    threshold: float | None  # None where the flights differ in it
+    region_recall: float  # these two are means over the flights
+    false_regions: float
+    total: RegionCount
+
+    @classmethod
+    def of(cls, threshold: float | None, counts: Sequence[RegionCount]) -> "RegionPoint":
+        """From each flight's count. A flight with no target counts only for its false regions."""
+        total = RegionCount(*map(sum, zip(*map(astuple, counts), strict=True)))
+        recall = _mean(count.region_recall for count in counts)
+        return cls(threshold, recall, total.false_regions / len(counts), total)
+
+
+@dataclass(frozen=True)
 class DetectorResult:
-    """One detector's figures over several flights. Those with no target are left out of means."""
+    """One detector's figures over several flights. A mean leaves out those that lack the figure."""
 
     settings: Settings
     flights: list[FlightResult] = field(default_factory=list)
 
+    def add(self, name: str, replay: Replayed, truth: np.ndarray) -> None:
+        """Measure one more flight, at the first one's thresholds so that their curves add up."""
+        thresholds = self.flights[0].region_curve if self.flights else replay.thresholds
+        self.flights.append(FlightResult.measure(name, replay, truth, thresholds))
+
+    def regions(self) -> RegionPoint:
+        """What the replays raised, at the settings given."""
+        used = {flight.threshold for flight in self.flights}
+        threshold = used.pop() if len(used) == 1 else None
+        return RegionPoint.of(threshold, [flight.regions for flight in self.flights])
+
+    def region_curve(self) -> list[RegionPoint]:
+        """One threshold for all flights, falling as far as the one with most false regions.
+
+        Below that, regions only merge. Where there is no curve, it is the one point of `regions`.
+        """
+        points = [
+            RegionPoint.of(threshold, [flight.region_curve[threshold] for flight in self.flights])
+            for threshold in self.flights[0].region_curve
+        ] or [self.regions()]
+        last = max(range(len(points)), key=lambda index: (points[index].false_regions, index))
+        return points[: last + 1]
+
+    def raised_within(self, false_regions: int) -> int:
+        """The most objects that a point of the curve raises with no more false regions in all."""
+        totals = (point.total for point in self.region_curve())
+        return max(
+            (t.objects_raised for t in totals if t.false_regions <= false_regions), default=0
+        )
+
     def mean(self, measure: str) -> float:
-        """The mean over flights of one of `MEASURES`."""
+        """The mean over flights of one of `PIXEL_MEASURES`."""
         return _mean(getattr(flight, measure) for flight in self.flights)
 
     def worst_auc(self) -> float:

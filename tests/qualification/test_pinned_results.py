@@ -94,4 +94,7 @@ def test_a_replay(cli, tmp_path, name):
 def test_an_evaluation(cli):
     scenes = [shared(f"data/scenes/{name}.mat") for name in ("abu-urban-3", "sandiego")]
     outcome = cli("evaluate", *scenes, "--detector", "gmrf,rx,fused", "--json")
-    assert_pinned("evaluation", json.loads(outcome.out))
+    document = json.loads(outcome.out)
+    for entry in (*document["detectors"], document["erx"]):  # a sample of each long curve
+        entry["region_curve"] = entry["region_curve"][::10]
+    assert_pinned("evaluation", document)

@@ -4,10 +4,10 @@ import numpy as np
 import pytest
 
 from swathsift.sim_sensor.bench import compare
-from swathsift.sim_sensor.bench.compare import TunedErx
 from swathsift.sim_sensor.bench.deployment import Plan, Trial, judge
 from swathsift.sim_sensor.bench.subject import Probes, Snapshot
 from swathsift.sim_sensor.bench.workload import recorded_workload, simulated_workload
+from swathsift.sim_sensor.evaluation.erx import TunedErx
 from swathsift.stream import LineDetector
 from swathsift.stream.formats.flight import Flight
 from tests.feeds import as_lines, noise

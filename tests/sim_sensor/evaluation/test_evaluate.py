@@ -1,4 +1,5 @@
 import json
+import re
 
 import numpy as np
 import pytest
@@ -6,6 +7,9 @@ import scipy.io
 from PIL import Image
 
 from swathsift.sim_sensor.evaluation.measures import pixel_auc
+from swathsift.sim_sensor.evaluation.regions import objects_found_by
+from swathsift.stream import read_results
+from swathsift.stream.formats.readers import read_flight
 from swathsift.stream.settings.detection import DETECTORS
 from tests.feeds import summary_in
 from tests.navigation import fix
@@ -36,16 +40,20 @@ def flight(tmp_path, truth):
     return tmp_path / "flight.mat"
 
 
-def figures(cli, *arguments):
-    outcome = cli("evaluate", "--json", "--detector", "rx", *arguments)
+def document(cli, *arguments):
+    outcome = cli("evaluate", "--json", *arguments)
     assert outcome.code == 0, outcome.err
-    return json.loads(outcome.out, parse_constant=pytest.fail)["detectors"]
+    return json.loads(outcome.out, parse_constant=pytest.fail)
+
+
+def figures(cli, *arguments):
+    return document(cli, "--detector", "rx", *arguments)["detectors"]
 
 
 def test_streaming_rx_gives_its_reference_figures(cli):
     (result,) = figures(cli, "--raw", *(shared(f"data/scenes/{name}.mat") for name in SCENES))
     wanted = {"auc": 0.950, "average_precision": 0.300, "object_recall": 0.476}
-    assert result["mean"] == pytest.approx(wanted, abs=6e-4)
+    assert {name: result["mean"][name] for name in wanted} == pytest.approx(wanted, abs=6e-4)
     assert result["worst_auc"] == pytest.approx(0.840, abs=6e-4)
     assert [entry["flight"] for entry in result["flights"]] == SCENES
 
@@ -63,13 +71,21 @@ def test_several_detectors_by_target_size(cli, flight, tmp_path):
         sizes = [(s["least_pixels"], s["objects"], s["recall"]) for s in result["by_size"]]
         assert sizes == [(1, 1, 0), (3, 1, 1)]
     written = {path.name for path in (tmp_path / "out").glob("[!.]*")}
-    assert written == {"evaluation.json", "evaluation.md", "roc.png", "detections.png"}
+    assert written == {
+        "evaluation.json",
+        "evaluation.md",
+        "regions.png",
+        "roc.png",
+        "detections.png",
+    }
 
 
 def test_the_table_holds_the_figures_and_keeps_a_name_in_its_cell(cli, flight):
     odd = flight.rename(flight.with_name("a|b.mat"))
     auc = figures(cli, odd)[0]["mean"]["auc"]
-    assert f"| a\\|b   | {auc:.3f} |" in cli("evaluate", odd, "--detector", "rx").out
+    out = re.sub(" +", " ", cli("evaluate", odd, "--detector", "rx").out)
+    assert out.splitlines()[2].startswith("| rx | 1 of 2 | 0 |")
+    assert f"| a\\|b | 0.500 | 0 | {auc:.3f} |" in out
 
 
 def save_envi(path, values):
@@ -170,3 +186,90 @@ def test_a_recording_is_reported_under_the_detector_that_it_flew_with(cli, tmp_p
     mixed = cli("evaluate", rx, gmrf, *truth, *truth)
     assert mixed.code == 2 and "different detectors" in mixed.err
     assert len(figures(cli, rx, gmrf, *truth, *truth)[0]["flights"]) == 2
+
+
+@pytest.mark.parametrize(
+    "options", ["", "--detector gmrf", "--detector rx --false-alarm-rate 0.01"]
+)
+def test_it_counts_the_regions_that_replay_raises(cli, tmp_path, options):
+    scene = shared("data/scenes/abu-urban-3.mat")
+    cli("replay", scene, "--out", tmp_path, *options.split())
+    regions = read_results(tmp_path).regions
+    boxes = [(r.line_min, r.line_max, r.sample_min, r.sample_max) for r in regions]
+    found = objects_found_by(boxes, read_flight(scene).truth())
+    raised, false = len(set().union(*found)), found.count(())
+    (result,) = document(cli, scene, *options.split())["detectors"]
+    assert raised > 0
+    assert result["total"] == {"objects": 11, "objects_raised": raised, "false_regions": false}
+    for entry in (result["mean"], *result["flights"]):
+        assert (entry["region_recall"], entry["false_regions"]) == (raised / 11, false)
+
+
+def test_targets_that_rank_first_but_lie_under_the_threshold_are_not_counted(cli):
+    case = shared("cases/fused-threshold-above-clear-targets/flight.hdr")
+    (result,) = document(cli, case, "--detector", "fused", "--threshold", 2.4)["detectors"]
+    (entry,) = result["flights"]
+    assert (entry["object_recall"], entry["region_recall"], entry["threshold"]) == (1, 0, 2.4)
+    clean = [p for p in result["region_curve"] if p["region_recall"] == 1 > p["false_regions"]]
+    assert clean and all(1.48 < point["threshold"] < 2.02 for point in clean)
+
+
+def test_a_point_of_the_curve_is_what_that_threshold_gives(cli):
+    scenes = [shared(f"data/scenes/{name}.mat") for name in ("abu-urban-3", "sandiego")]
+    both = document(cli, *scenes, "--detector", "gmrf")
+    point = next(p for p in both["detectors"][0]["region_curve"] if p["false_regions"] > 10)
+    again = document(cli, *scenes, "--detector", "gmrf", "--threshold", point["threshold"])
+    assert again["detectors"][0]["total"] == point["total"]
+    assert again["erx"] == both["erx"] == document(cli, *scenes, "--preset", "drone")["erx"]
+    assert max(each["region_recall"] for each in both["erx"]["region_curve"]) > 0.5
+
+
+def test_a_flight_without_targets_still_has_false_regions(cli, flight, truth):
+    np.save(blank := flight.with_name("blank.npy"), np.zeros_like(truth))
+    (result,) = figures(cli, flight, flight, "--truth", blank, "--truth", flight)
+    counts = [(each["region_recall"], each["false_regions"]) for each in result["flights"]]
+    assert counts == [(None, 1), (0.5, 0)]
+    assert (result["mean"]["region_recall"], result["mean"]["false_regions"]) == (0.5, 0.5)
+    assert figures(cli, flight, "--truth", blank)[0]["mean"]["false_regions"] == 1
+
+
+def test_regions_meet_their_targets_in_a_recording_that_lacks_lines(cli, tmp_path):
+    lines = timed_lines()[5:]
+    path, marked = recording(tmp_path / "air", lines)
+    np.save(tmp_path / "held.npy", marked[5:])
+    (result,) = figures(cli, path, "--truth", tmp_path / "held.npy")
+    assert result["total"] == {"objects": 3, "objects_raised": 3, "false_regions": 0}
+
+
+class Outliner:
+    lag, default_threshold = 0, 1.0
+
+    def __init__(self, samples, bands):
+        self.lines = 0
+
+    def push(self, line):
+        self.lines += 1
+        return np.zeros(len(line))
+
+    def flush(self):
+        return None
+
+    def regions(self):
+        return [(10, 10, 10, 10, 10, 10, 2.0, 1)] * (self.lines == 11)
+
+
+def test_a_detector_that_outlines_its_regions_has_one_point(cli, flight):
+    (result,) = document(cli, flight, "--detector", f"{__name__}:Outliner")["detectors"]
+    (point,) = result["region_curve"]
+    assert (point["threshold"], point["region_recall"], point["false_regions"]) == (1, 0.5, 0)
+
+
+def test_it_takes_a_log_and_geometry_as_replay_does(cli, tmp_path):
+    shape = ("--lines", 60, "--samples", 48, "--bands", 6)
+    cli("simulate", "--out", tmp_path, "--path", "straight", *shape)
+    flight, nav = tmp_path / "flight.hdr", ("--nav", tmp_path / "navigation.csv")
+    assert figures(cli, flight, *nav)[0]["flights"][0]["unscored_pixels"] == 0
+    too_low = figures(cli, flight, flight, *nav, "--min-height", 500)[0]["flights"]
+    assert [each["unscored_pixels"] for each in too_low] == [60 * 48] * 2
+    refused = cli("evaluate", flight, *nav, *nav)
+    assert refused.code == 2 and "--nav once" in refused.err

@@ -1,0 +1,95 @@
+"""A replay kept in memory for evaluation: its scores, and the boxes of its regions."""
+
+import functools
+import itertools
+import operator
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from swathsift.kernels.extract.regions import EXTENT, join_row
+from swathsift.sim_sensor.evaluation.erx import ErxDetector
+from swathsift.sim_sensor.evaluation.regions import BoxesAt, boxes_above
+from swathsift.stream.formats.flight import FlightEvent
+from swathsift.stream.onboard.lines.handover import MAX_REGION_LINES
+from swathsift.stream.onboard.runs import MemorySink
+from swathsift.stream.records import Line, Region
+from swathsift.stream.replay.feeder import replay_flight
+from swathsift.stream.replay.plan import ReplayPlan
+from swathsift.stream.settings.detection import resolve_settings
+
+ERX_SETTINGS = resolve_settings({"detector": ErxDetector, "raw": True})
+_BOUNDS = ("line_min", "line_max", "sample_min", "sample_max")
+# Multiples of a detector's default threshold, from 100 down to a quarter, and closest around 1.
+_THRESHOLD_FACTORS = 2 ** np.sinh(np.arange(42, -24, -1) / 16)
+
+
+@dataclass(frozen=True, eq=False)
+class Replayed:
+    """What a replay gave. Lines count by their place in the file, as a truth map's do."""
+
+    scores: np.ndarray  # (lines, samples)
+    boxes: np.ndarray  # of the regions that it raised
+    threshold: float | None  # that it ended with
+    boxes_at: BoxesAt  # the regions that another threshold would raise
+    thresholds: list[float]  # where to try that, falling; none if it can't be known
+
+
+def replayed(plan: ReplayPlan, on_line: Callable[[], object]) -> Replayed:
+    """Replay a flight just as `replay` would, and call `on_line` as each line is read."""
+    seqs = []
+
+    def events() -> Iterator[FlightEvent]:
+        for event in plan.flight.events():
+            if isinstance(event, Line):
+                seqs.append(event.seq)
+                on_line()
+            yield event
+
+    tracker = plan.tracker(sink := MemorySink())
+    scores = replay_flight(replace(plan.flight, events=events), tracker)
+    assert tracker.pipeline
+    detector = tracker.pipeline.detector
+    if plan.settings is ERX_SETTINGS:  # its authors join no pixels that don't touch
+        boxes_at = functools.partial(boxes_above, scores)
+    else:
+        boxes_at = functools.partial(_joined_boxes, scores, MAX_REGION_LINES * max(detector.scales))
+    # Regions that a detector outlines itself can't be read off its scores.
+    levels = [] if detector.finds_regions else detector.default_threshold * _THRESHOLD_FACTORS
+    return Replayed(
+        scores,
+        _boxes([each.region for each in sink.detections], seqs),
+        tracker.pipeline.threshold.current,
+        boxes_at,
+        [float(f"{level:.3g}") for level in levels],
+    )
+
+
+def with_erx(plan: ReplayPlan) -> ReplayPlan:
+    """The same lines behind the same gate, for ERX as published: one scale, and no corrections."""
+    survey = replace(plan.survey, geometry=replace(plan.survey.geometry, target_size=None))
+    return replace(plan, settings=ERX_SETTINGS, survey=survey)
+
+
+def _joined_boxes(scores: np.ndarray, max_lines: int, threshold: float) -> np.ndarray:
+    """The boxes of the regions that the extract stage makes of these scores."""
+    samples = scores.shape[1]
+    labels, count = np.full(samples, -1, np.int64), 0
+    extents, closed = np.zeros((2, samples + 2), EXTENT)
+    ended = bytearray()  # quicker than joining many small arrays of records
+    for line, row in enumerate(itertools.chain(scores, [np.full(samples, np.nan, np.float32)])):
+        count, new = join_row(row, threshold, line, max_lines, labels, extents, count, closed)
+        if new:
+            ended += closed[:new].tobytes()
+    regions = np.frombuffer(ended, EXTENT)
+    return np.column_stack([regions[name] for name in _BOUNDS])
+
+
+def _boxes(regions: list[Region], seqs: list[int]) -> np.ndarray:
+    """A region's lines are the sensor's, of which a recording may lack some."""
+    boxes = np.array(list(map(operator.attrgetter(*_BOUNDS), regions)), np.int64).reshape(-1, 4)
+    held, places = np.unique(seqs, return_index=True)
+    boxes[:, 0] = places[np.searchsorted(held, boxes[:, 0])]
+    boxes[:, 1] = places[np.searchsorted(held, boxes[:, 1], side="right") - 1]
+    return boxes
