@@ -1,6 +1,8 @@
 """What passes between stages."""
 
-from dataclasses import dataclass, fields
+import math
+from dataclasses import dataclass, field, fields
+from enum import IntEnum
 from typing import Literal
 
 import numpy as np
@@ -57,6 +59,15 @@ class Line:
         return self.time_ns if self.clock_ns is None else self.clock_ns
 
 
+class Datum(IntEnum):
+    """What a height is measured from."""
+
+    UNSTATED = 0  # the user's own, who gives the ground's height on the same
+    SEA = 1
+    ELLIPSOID = 2
+    EITHER = 3  # a recorder's, which doesn't say which of the two
+
+
 @dataclass(frozen=True, slots=True)
 class Fix:
     """Where the aircraft is and how it lies, in degrees and metres on WGS 84.
@@ -67,10 +78,29 @@ class Fix:
     time_ns: int  # on the clock of the lines
     latitude: float
     longitude: float
-    altitude: float  # on the datum of the ground height
+    altitude: float  # on the datum of the ground height, unless another is stated
     roll: float  # positive with the right wing down
     pitch: float  # positive with the nose up
     heading: float  # clockwise from north
+    # These two are NaN where unknown, which would equal nothing.
+    above_ground: float = field(default=math.nan, compare=False)  # that beneath the aircraft
+    above_home: float = field(default=math.nan, compare=False)  # the ground where it took off
+    time_error: float = 0.0  # seconds by which its clock may differ from the lines'
+
+
+@dataclass(frozen=True, slots=True)
+class CheckedFix(Fix):
+    """A fix whose units and signs are a protocol's, or whose whole log was reviewed."""
+
+    datum: Datum = Datum.UNSTATED
+
+    @classmethod
+    def of(cls, fix: Fix, datum: Datum) -> "CheckedFix":
+        """The same values, with the altitude's datum."""
+        return cls(**{each.name: getattr(fix, each.name) for each in _FIX_FIELDS}, datum=datum)
+
+
+_FIX_FIELDS = fields(Fix)
 
 
 @dataclass(frozen=True, slots=True)
@@ -170,8 +200,8 @@ class Region:
         return self.score if self.priority is None else self.priority
 
 
-PLACE_FIELDS = tuple(field.name for field in fields(Place))
-REGION_FIELDS = tuple(field.name for field in fields(Region))
+PLACE_FIELDS = tuple(each.name for each in fields(Place))
+REGION_FIELDS = tuple(each.name for each in fields(Region))
 # `terrain` and all that follow `priority`. No format has a coding of its own for these.
 PLAIN_FIELDS = ("terrain", *REGION_FIELDS[REGION_FIELDS.index("priority") + 1 :])
 

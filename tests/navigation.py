@@ -45,7 +45,7 @@ def swaying(seconds):
 
 
 def pose_of(fix):
-    return dataclasses.astuple(fix)[1:]
+    return dataclasses.astuple(fix)[1:7]
 
 
 def _moment(fix):
@@ -154,25 +154,26 @@ def write_specim(folder, fixes, line_times, attitude="PASHR", first_frame=1):
     return path
 
 
-def telemetry(f, boot_ms, dated=True, system=1):
+def telemetry(f, boot_ms, dated=True, system=1, home=None):
     """The frames in which an autopilot reports a fix."""
     packer = mavlink.MAVLink(None, system, 1)
     angles = map(math.radians, (f.roll, f.pitch, (f.heading + 180) % 360 - 180))
     place = round(f.latitude * 1e7), round(f.longitude * 1e7), round(f.altitude * 1000)
+    above_home = 0 if home is None else round((f.altitude - home) * 1000)
     messages = [
         packer.system_time_encode(f.time_ns // 1000 * dated, boot_ms),
-        packer.global_position_int_encode(boot_ms, *place, 0, 0, 0, 0, 65535),
+        packer.global_position_int_encode(boot_ms, *place, above_home, 0, 0, 0, 65535),
         packer.attitude_encode(boot_ms, *angles, 0, 0, 0),
     ]
     return [message.pack(packer) for message in messages]
 
 
-def write_tlog(folder, fixes, line_times=None):
-    """Its recorder's clock is 1.4 s out, as in a real one."""
+def write_tlog(folder, fixes, line_times=None, stamp_us=1_400_000, home=None):
+    """By default its recorder's clock is 1.4 s out, as in a real one."""
     records = (
-        (f.time_ns // 1000 + 1_400_000).to_bytes(8) + frame
+        (f.time_ns // 1000 + stamp_us).to_bytes(8) + frame
         for f in fixes
-        for frame in telemetry(f, 60_000 + (f.time_ns - fixes[0].time_ns) // 10**6)
+        for frame in telemetry(f, 60_000 + (f.time_ns - fixes[0].time_ns) // 10**6, home=home)
     )
     (path := folder / "flight.tlog").write_bytes(b"".join(records))
     return path

@@ -5,13 +5,16 @@ import contextlib
 import logging
 import time
 from collections import deque
+from collections.abc import Iterator
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
 from swathsift.stream.errors import InputError
-from swathsift.stream.formats.navlogs.log import MISSING, SECOND_NS
+from swathsift.stream.formats.navlogs.log import SECOND_NS, missing_fix
 from swathsift.stream.formats.navlogs.telemetry import MESSAGE_IDS, Telemetry, dialect
+from swathsift.stream.navigation.clocks import MOST_DELAY_NS, ArrivalOffset, Clocks, Tie
+from swathsift.stream.navigation.track import is_valid
 from swathsift.stream.records import Fix, Line
 from swathsift.stream.wire.endpoints import Endpoint, parse_endpoint
 from swathsift.stream.wire.mavlink import MavlinkListener
@@ -21,7 +24,6 @@ log = logging.getLogger(__name__)
 _POLL_S = 0.005
 _WARN_AFTER_S = 10.0
 _KEPT_MESSAGES = 4096
-_OFFSET_MEMORY_NS = 30 * SECOND_NS  # over which two crystals drift apart by a millisecond or two
 
 
 def parse_nav_address(text: str) -> Endpoint:
@@ -35,39 +37,17 @@ def parse_nav_address(text: str) -> Endpoint:
     )
 
 
-class ArrivalOffset:
-    """From a remote clock to this machine's, by the message that was delayed the least."""
-
-    def __init__(self) -> None:
-        self._least: deque[tuple[int, int]] = deque()  # arrivals, with offsets that only rise
-
-    @property
-    def ns(self) -> int | None:
-        """What to add to a remote time; None before the first message."""
-        return self._least[0][1] if self._least else None
-
-    def note(self, remote_ns: int, arrived_ns: int) -> None:
-        """Take a message's own time, and when it arrived on this machine's clock."""
-        least, offset = self._least, arrived_ns - remote_ns
-        while least and least[-1][1] >= offset:
-            least.pop()
-        least.append((arrived_ns, offset))
-        while least[0][0] < arrived_ns - _OFFSET_MEMORY_NS:
-            least.popleft()
-
-
 class Autopilot:
     """Turns an autopilot's messages into fixes. Only `hear` may be called off the event loop."""
 
-    def __init__(self, endpoint: Endpoint, sync: str) -> None:
+    def __init__(self, endpoint: Endpoint, sync: str, clock_offset: float = 0.0) -> None:
         dialect()  # refuse now if pymavlink is absent
         self.endpoint = endpoint
-        self._sync = sync
         self._received: deque[tuple[int, Any]] = deque(maxlen=_KEPT_MESSAGES)
         self._telemetry = Telemetry()
-        self._autopilot_clock, self._camera_clock = ArrivalOffset(), ArrivalOffset()
+        self._clocks = Clocks(sync, clock_offset)
         self._waiting: deque[Fix] = deque(maxlen=_KEPT_MESSAGES)  # on the autopilot's clock
-        self._line: Line | None = None
+        self._tie: Tie | None = None
         self._last_ns: int | None = None
         self._has_fixed = False
 
@@ -108,10 +88,7 @@ class Autopilot:
 
     def note_line(self, line: Line) -> None:
         """Learn the camera's clock from a line that has just arrived."""
-        if self._line is None or line.run != self._line.run:  # the camera may have restarted
-            self._camera_clock = ArrivalOffset()
-        self._line = line
-        self._camera_clock.note(line.navigation_ns or 0, line.arrived_ns)
+        self._clocks.note_line(line)
 
     def fixes(self) -> list[Fix]:
         """The new fixes. They wait for a first line, which shows what clock the camera keeps."""
@@ -121,28 +98,26 @@ class Autopilot:
             boots, boot_ns = telemetry.boots, telemetry.boot_ns
             paired = telemetry.take(message)
             if telemetry.boots != boots:
-                self._autopilot_clock = ArrivalOffset()
+                self._clocks.autopilot, self._tie = ArrivalOffset(), None
                 self._waiting.clear()
                 if self._last_ns is not None:
-                    fixes.append(Fix(self._last_ns + 1, *MISSING))
+                    fixes.append(missing_fix(self._last_ns + 1))
             if telemetry.boot_ns is not None and telemetry.boot_ns != boot_ns:
-                self._autopilot_clock.note(telemetry.boot_ns, arrived_ns)
+                self._clocks.autopilot.note(telemetry.boot_ns, arrived_ns)
             self._waiting += paired
             self._has_fixed |= bool(paired)
-        if self._waiting and (offset := self._offset_ns()) is not None:
-            fixes += [replace(fix, time_ns=fix.time_ns + offset) for fix in self._waiting]
+        if self._waiting and (tie := self._clocks.tie(telemetry.unix_offset_ns)):
+            fixes += self._on_lines_clock(tie)
             self._waiting.clear()
             self._last_ns = fixes[-1].time_ns
         return fixes
 
-    def _offset_ns(self) -> int | None:
-        """From the autopilot's clock to the lines'."""
-        if self._line is None:
-            return None
-        is_unix, stated = self._line.clock_ns is None, self._telemetry.unix_offset_ns
-        if self._sync == "autopilot":
-            return stated if is_unix else 0
-        if self._sync == "auto" and is_unix and stated is not None:
-            return stated
-        autopilot, camera = self._autopilot_clock.ns, self._camera_clock.ns
-        return None if autopilot is None or camera is None else autopilot - camera
+    def _on_lines_clock(self, tie: Tie) -> Iterator[Fix]:
+        step = abs(tie.offset_ns - (self._tie or tie).offset_ns)
+        self._tie = tie
+        if step > 2 * MOST_DELAY_NS:  # a clock was set, so the track must start afresh
+            first_ns = self._waiting[0].time_ns + tie.offset_ns
+            yield replace(missing_fix(first_ns - 1), time_error=step / SECOND_NS)
+        for fix in self._waiting:
+            error = tie.error_ns / SECOND_NS * is_valid(fix)
+            yield replace(fix, time_ns=fix.time_ns + tie.offset_ns, time_error=error)

@@ -1,8 +1,14 @@
 """Between a map grid's pixels and WGS 84."""
 
+import contextlib
+from typing import Any
+
 from swathsift.stream.errors import InputError
 from swathsift.stream.formats.geo.map_grid import MapGrid
-from swathsift.stream.navigation.earth import turn
+from swathsift.stream.navigation.earth import EQUATOR_RADIUS, turn
+
+_OWN_TIE_M = 10.0  # for a shift that the file states itself
+_UNTIED_DATUM_M = 500.0  # PROJ takes a datum that it can't tie for WGS 84 itself
 
 
 class Projection:
@@ -24,6 +30,19 @@ class Projection:
         if not abs(area := a * d - b * c) > 0:
             raise InputError("its pixels have no size")
         self._inverse = d / area, -c / area, -b / area, a / area
+        self.error_m = self._datum_error(crs)
+
+    def _datum_error(self, crs: Any) -> float:
+        """How far off the step from the grid's datum to WGS 84 may be, without PROJ's own grids."""
+        if crs.ellipsoid is None or abs(crs.ellipsoid.semi_major_metre - EQUATOR_RADIUS) < 1e-3:
+            return 0.0  # such datums lie within a metre or two of each other
+        self.to_place(0, 0)
+        accuracy = self._from_map.accuracy
+        with contextlib.suppress(RuntimeError):  # if PROJ had only one way, or the corner none
+            accuracy = self._from_map.get_last_used_operation().accuracy
+        if accuracy >= 0:
+            return float(accuracy)
+        return _OWN_TIE_M if crs.is_bound else _UNTIED_DATUM_M
 
     def to_place(self, x: float, y: float) -> tuple[float, float]:
         """Latitude and longitude, which are not finite outside the projection's domain."""

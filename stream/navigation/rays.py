@@ -1,8 +1,9 @@
 """From a pixel and the aircraft's pose to a place on the ground, and how far off it may be."""
 
 from dataclasses import dataclass
-from math import cos, hypot, radians, sin, tan
+from math import atan, cos, hypot, pi, radians, sin, tan
 
+from swathsift.stream.navigation.doubt import NO_DOUBT
 from swathsift.stream.navigation.earth import moved
 from swathsift.stream.navigation.ground import Ground, Ray
 from swathsift.stream.navigation.track import Pose
@@ -14,6 +15,7 @@ _LEAST_DESCENT = sin(radians(5))  # a flatter ray could land anywhere
 # What an aircraft in rough air may do between two fixes.
 _UNSEEN_ACCELERATION = 3.0  # m/s²
 _UNSEEN_SPIN_UP = radians(30)  # a second, each second
+_UNSEEN_TURN = radians(12)  # a second
 _MOST_UNSEEN_TILT = radians(15)
 
 
@@ -66,7 +68,11 @@ class RayCaster:
         if (hit := self._ground.hit(ray)) is None:
             return None
         drop, grazing = hit
-        return Place(*ray.after(drop), self._radius(pose, drop, ray.slope, grazing))
+        radius = self._radius(pose, drop, ray.slope, grazing)
+        if pose.doubt != NO_DOUBT:
+            farthest = self._radius(pose, drop + pose.doubt.height, ray.slope, grazing)
+            radius = farthest + grazing * _doubt_metres(pose, drop, ray.slope)
+        return Place(*ray.after(drop), radius)
 
     def _radius(self, pose: Pose, drop: float, slope: float, grazing: float) -> float:
         """Independent errors, each carried to the ground and added in squares."""
@@ -86,6 +92,18 @@ class RayCaster:
             _UNSEEN_ACCELERATION * pose.slack,
             self.pixel_pitch * drop / 2,
         )
+
+
+def _doubt_metres(pose: Pose, drop: float, slope: float) -> float:
+    """A doubt is often one of two readings, wrong by its whole size, so these add as they are."""
+    doubt, seconds = pose.doubt, pose.doubt.seconds
+    swayed = radians(pose.spin) * seconds + _UNSEEN_SPIN_UP * seconds**2 / 2
+    tilt = radians(doubt.tilt + 2 * abs(pose.roll) * doubt.roll_sign)
+    tilt += min(swayed, _MOST_UNSEEN_TILT + radians(abs(pose.roll)))
+    swing = min(radians(doubt.heading) + _UNSEEN_TURN * seconds, pi)
+    tilted = tan(min(atan(slope) + tilt, radians(85))) - slope
+    turned = 2 * sin(swing / 2) * slope
+    return doubt.height * slope + (drop + doubt.height) * (tilted + turned) + seconds * pose.speed
 
 
 def _rotation(roll: float, pitch: float, yaw: float) -> tuple[Vector, Vector, Vector]:

@@ -1,20 +1,21 @@
 """A geometry with its files read, so that a bad one is refused before the flight."""
 
-import logging
 from dataclasses import dataclass
 
 from swathsift.stream.errors import InputError
 from swathsift.stream.formats.geo.areas import read_polygons
 from swathsift.stream.formats.geo.elevation import read_elevations
+from swathsift.stream.formats.geo.geoid import load_geoid
 from swathsift.stream.formats.reading import naming
 from swathsift.stream.navigation.area import Area
+from swathsift.stream.navigation.doubt import NO_DOUBT, Doubt
 from swathsift.stream.navigation.ground import Ground, Level, Relief
 from swathsift.stream.navigation.projection import Projection
 from swathsift.stream.navigation.rays import Errors, Mount, RayCaster
+from swathsift.stream.navigation.take_off import Stand
 from swathsift.stream.navigation.track import DEFAULT_GAP_S
+from swathsift.stream.records import Datum
 from swathsift.stream.settings.geometry import Geometry
-
-log = logging.getLogger(__name__)
 
 STOP_WINDOW_NS = 90_000_000  # to see a stop: just under one interval at 10 Hz, whatever its jitter
 _MIN_HEIGHT = 10.0
@@ -40,6 +41,10 @@ class Survey:
     ground: Ground
     limits: Limits
     projection: Projection | None = None  # of a georectified flight, which needs no navigation
+    dem_datum: Datum = Datum.UNSTATED
+    # What a whole log shows, though a replay gives the pipeline only the flight's part of it.
+    take_off: Stand | None = None
+    doubt: Doubt = NO_DOUBT
 
     @property
     def gap_s(self) -> float:
@@ -66,15 +71,17 @@ class Survey:
 
 def load_survey(geometry: Geometry) -> Survey:
     """Read the elevation model and the area, and fill in the gate's default limits."""
-    if geometry.fov is not None and not geometry.knows_ground:
-        log.warning("No --ground-height or --dem: the ground is taken to be at altitude 0.")
+    if geometry.fov is not None:
+        load_geoid()  # now, so that no fix waits for the disk
+    datum = Datum.UNSTATED
     ground: Ground = (level := Level(geometry.ground_height or 0.0))
     if geometry.dem is not None:
         model = read_elevations(geometry.dem)
+        datum = model.datum
         with naming(geometry.dem):
             ground = Relief(model, None if geometry.ground_height is None else level)
     if not geometry.gate:
-        return Survey(geometry, ground, Limits())
+        return Survey(geometry, ground, Limits(), dem_datum=datum)
     area = None if geometry.area is None else Area(read_polygons(geometry.area))
     defaults = implied_limits(geometry)
     limits = Limits(
@@ -83,14 +90,15 @@ def load_survey(geometry: Geometry) -> Survey:
         defaults["min_speed"] if geometry.min_speed is None else geometry.min_speed,
         defaults["max_turn_rate"] if geometry.max_turn_rate is None else geometry.max_turn_rate,
     )
-    return Survey(geometry, ground, limits)
+    return Survey(geometry, ground, limits, dem_datum=datum)
 
 
 def implied_limits(geometry: Geometry) -> dict[str, float]:
     """What these options stand for where they are left as None."""
     return {
         "nav_gap": DEFAULT_GAP_S,
-        # Over unknown ground an altitude says too little for a default to drop lines on.
+        "nav_check": True,
+        # A ground that is only inferred says too little for a default to drop lines on.
         "min_height": _MIN_HEIGHT * geometry.knows_ground,
         "min_speed": _MIN_SPEED,
         "max_turn_rate": _MAX_TURN_RATE,

@@ -4,6 +4,7 @@ import math
 from bisect import bisect_left, bisect_right
 from typing import NamedTuple
 
+from swathsift.stream.navigation.doubt import NO_DOUBT, Doubt
 from swathsift.stream.navigation.earth import metres_between, turn
 from swathsift.stream.records import Fix
 
@@ -27,6 +28,13 @@ class Pose(NamedTuple):
     speed: float = 0.0  # over ground, in metres a second
     spin: float = 0.0  # of roll and pitch together, in degrees a second
     slack: float = 0.0  # an unseen acceleration a would have moved it by a × slack, in s²
+    doubt: Doubt = NO_DOUBT
+
+    @classmethod
+    def of(cls, fix: Fix, doubt: Doubt = NO_DOUBT) -> "Pose":
+        """At a fix itself, which shows no motion."""
+        place = fix.latitude, fix.longitude, fix.altitude
+        return cls(*place, fix.roll, fix.pitch, fix.heading, doubt=doubt)
 
 
 def is_valid(fix: Fix) -> bool:
@@ -41,19 +49,20 @@ class Track:
     def __init__(self, gap_s: float = DEFAULT_GAP_S) -> None:
         self.gap_ns = round(gap_s * 1e9)
         self.times: list[int] = []
-        self._fixes: list[Fix | None] = []  # None for a missing one
+        self._fixes: list[tuple[Fix, Doubt] | None] = []  # None for a missing one
 
-    def add(self, fix: Fix) -> bool:
+    def add(self, fix: Fix, doubt: Doubt = NO_DOUBT) -> bool:
         """False for a fix that repeats a time or comes late, which is ignored."""
-        times, fixes = self.times, self._fixes
+        times, fixes, valid = self.times, self._fixes, is_valid(fix)
         if times and fix.time_ns <= times[-1]:
-            if times[-1] - fix.time_ns <= self.gap_ns:
+            marks_step = fix.time_error and not valid  # from a source that saw its clock set
+            if times[-1] - fix.time_ns <= self.gap_ns and not marks_step:
                 return False
             # The clock was set back, or the newest fix had a wild time.
             kept = bisect_left(times, fix.time_ns - 1)
             times[kept:], fixes[kept:] = [fix.time_ns - 1], [None]
         times.append(fix.time_ns)
-        fixes.append(fix if is_valid(fix) else None)
+        fixes.append((fix, doubt) if valid else None)
         if len(times) > 2 * _KEPT_FIXES:
             del times[:_KEPT_FIXES], fixes[:_KEPT_FIXES]
         return True
@@ -69,13 +78,14 @@ class Track:
             overhang = max(times[0] - time_ns, time_ns - times[-1])
             allowed = min(max(interval, _OVERHANG_NS[0]), _OVERHANG_NS[1])
             if first and second and interval <= self.gap_ns and overhang <= allowed:
-                return _between(first, second, time_ns)
-        if index and times[index - 1] == time_ns and (fix := fixes[index - 1]):
-            return Pose(fix.latitude, fix.longitude, fix.altitude, fix.roll, fix.pitch, fix.heading)
+                doubt = max(first[1], second[1], key=lambda each: (each.height, each.seconds))
+                return _between(first[0], second[0], time_ns, doubt)
+        if index and times[index - 1] == time_ns and (only := fixes[index - 1]):
+            return Pose.of(*only)
         return None
 
 
-def _between(first: Fix, second: Fix, time_ns: int) -> Pose:
+def _between(first: Fix, second: Fix, time_ns: int, doubt: Doubt) -> Pose:
     seconds = (second.time_ns - first.time_ns) * 1e-9
     share = (time_ns - first.time_ns) * 1e-9 / seconds
     rolled, pitched = turn(first.roll, second.roll), turn(first.pitch, second.pitch)
@@ -89,4 +99,5 @@ def _between(first: Fix, second: Fix, time_ns: int) -> Pose:
         metres_between(first, second) / seconds,
         math.hypot(rolled, pitched) / seconds,
         abs(share * (1 - share)) * seconds * seconds / 2,
+        doubt,
     )

@@ -5,16 +5,20 @@ from collections.abc import Iterable, Iterator
 from dataclasses import replace
 from typing import Protocol
 
+from swathsift.stream.navigation.doubt import NO_DOUBT, Doubt
 from swathsift.stream.navigation.earth import metres_between
+from swathsift.stream.navigation.feed_checks import FeedChecks
+from swathsift.stream.navigation.heights import UNKNOWN_GROUND, Heights
 from swathsift.stream.navigation.projection import Projection
 from swathsift.stream.navigation.survey import STOP_WINDOW_NS, Survey
-from swathsift.stream.navigation.track import Pose, Track
-from swathsift.stream.records import Fix, Place
+from swathsift.stream.navigation.track import Pose, Track, is_valid
+from swathsift.stream.records import CheckedFix, Fix, Place
 
 Position = tuple[float, float]
 Swath = tuple[Position, Position | None, Position | None]  # the aircraft, left and right
 
 _MOST_STRETCH = 4.0
+_NOTED_TIME_ERROR_S = 0.25
 
 
 def view_for(survey: Survey, samples: int) -> "View":
@@ -29,6 +33,10 @@ class View(Protocol):
 
     def add(self, fix: Fix) -> Fix | None:
         """Take a fix. Returns it on the lines' clock and the ground's datum, if it is of use."""
+
+    def note_line(self, time_ns: int) -> None:
+        """Take each line's time, in its order among the fixes."""
+        return
 
     def footprint(self, fix: Fix) -> Iterable[Position]:
         """The middle and the edges of the swath, from a fix that `add` returned."""
@@ -50,6 +58,10 @@ class View(Protocol):
     def why_unplaced(self, time_ns: int | None) -> str | None:
         """The end of a sentence on why `place` gave None; None where nobody expects a place."""
 
+    def why_widened(self, time_ns: int) -> str | None:
+        """The end of a sentence on why a place's radius is wider than the stated errors give."""
+        return None
+
 
 class FromAircraft(View):
     """Casts rays from the aircraft's position and attitude to the ground."""
@@ -61,13 +73,43 @@ class FromAircraft(View):
         self._caster = survey.caster(samples)
         self._edges = (samples - 0.5, -0.5) if geometry.flip else (-0.5, samples - 0.5)
         self._track = Track(survey.gap_s)
+        self._heights = Heights(survey)
+        self._checks = FeedChecks(geometry)
 
     def add(self, fix: Fix) -> Fix | None:
-        """Apply --clock-offset and --altitude-offset. None for a repeated or late fix."""
-        if self._offset_ns or self._survey.geometry.altitude_offset:
-            altitude = fix.altitude + self._survey.geometry.altitude_offset
-            fix = replace(fix, time_ns=fix.time_ns - self._offset_ns, altitude=altitude)
-        return fix if self._track.add(fix) else None
+        """None for a repeated or late fix, and for one whose position can't be believed."""
+        if self._offset_ns:
+            fix = replace(fix, time_ns=fix.time_ns - self._offset_ns)
+        if not is_valid(fix):
+            return fix if self._track.add(fix) else None
+        altitude, doubt = self._heights.take(fix)
+        if seconds := fix.time_error:
+            cause = f"the lines' clock may be {seconds:,.1f} s from the navigation's"
+            is_noted = seconds > _NOTED_TIME_ERROR_S
+            doubt = doubt.plus(Doubt(seconds=seconds, cause=cause if is_noted else None))
+        if altitude != fix.altitude:
+            fix = replace(fix, altitude=altitude)
+        if not self._track.add(fix, doubt):
+            return None
+        if not self._survey.geometry.checks_navigation:
+            return fix
+        if not isinstance(fix, CheckedFix):
+            self._checks.add(fix)
+        return None if self._checks.is_misplaced(fix) else self._at_its_highest(fix, doubt)
+
+    def _at_its_highest(self, fix: Fix, doubt: Doubt) -> Fix:
+        """For the gate, whose default must not take a wrong ground height for a low flight."""
+        survey = self._survey
+        if survey.geometry.min_height is not None or not survey.limits.height:
+            return fix
+        ground = survey.ground.height_at(fix.latitude, fix.longitude)
+        if ground is not None and fix.altitude < ground - survey.geometry.height_error:
+            return replace(fix, altitude=ground + 2 * survey.limits.height)
+        return replace(fix, altitude=fix.altitude + doubt.height) if doubt.height else fix
+
+    def note_line(self, time_ns: int) -> None:
+        """Their order shows whether lines and fixes keep one clock."""
+        self._checks.note_line(time_ns)
 
     def is_settled(self, time_ns: int, now_ns: int) -> bool:
         """True once a later fix has come, or none can come in time."""
@@ -81,14 +123,24 @@ class FromAircraft(View):
 
     def place(self, time_ns: int, line: float, sample: float) -> Place | None:
         """Where the sample's ray meets the ground. The time alone tells the line."""
-        pose = self._track.at(time_ns)
+        pose = None if self._checks.fault() else self._pose(time_ns)
         return self._caster.place(pose, sample) if pose and self._caster else None
 
+    def why_widened(self, time_ns: int) -> str | None:
+        """The first cause, if there are several."""
+        return pose.doubt.cause if (pose := self._pose(time_ns)) else None
+
+    def _pose(self, time_ns: int) -> Pose | None:
+        pose, doubt = self._track.at(time_ns), self._survey.doubt.plus(self._checks.doubt())
+        return pose._replace(doubt=pose.doubt.plus(doubt)) if pose and doubt != NO_DOUBT else pose
+
     def swath(self, time_ns: int, line: int) -> Swath | None:
-        """None without a pose. An end is None without --fov, or if its ray misses."""
-        if (pose := self._track.at(time_ns)) is None:
+        """None without a pose. An end is None unless it is known what ground it saw."""
+        if (pose := self._track.at(time_ns)) is None or self._checks.is_misplaced(pose):
             return None
-        places = (self._caster.place(pose, edge) if self._caster else None for edge in self._edges)
+        is_blind = self._checks.fault() or pose.doubt.cause == UNKNOWN_GROUND
+        caster = None if is_blind else self._caster
+        places = (caster.place(pose, edge) if caster else None for edge in self._edges)
         left, right = ((place.latitude, place.longitude) if place else None for place in places)
         return (pose.latitude, pose.longitude), left, right
 
@@ -114,8 +166,10 @@ class FromAircraft(View):
             return "there is navigation, but no --fov"
         if time_ns is None:
             return "its line has no time"
+        if fault := self._checks.fault():
+            return f"{fault} (--no-nav-check takes it as it comes)"
         if self._track.at(time_ns):
-            return "its ray misses the ground (check --ground-height or --dem)"
+            return "its ray misses the ground (check --ground-height or --dem, and their datum)"
         if times[0] <= time_ns <= times[-1]:
             return "the navigation has a gap or no fix there (see --nav-gap)"
         late = (time_ns - (times[-1] if time_ns > times[-1] else times[0])) * 1e-9
@@ -126,7 +180,7 @@ class FromAircraft(View):
 
     def footprint(self, fix: Fix) -> Iterator[Position]:
         """Leaves out a ray that misses the ground, and gives nothing without --fov."""
-        pose = Pose(fix.latitude, fix.longitude, fix.altitude, fix.roll, fix.pitch, fix.heading)
+        pose = Pose.of(fix)
         for sample in (sum(self._edges) / 2, *self._edges):
             if self._caster and (place := self._caster.place(pose, sample)):
                 yield place.latitude, place.longitude
@@ -142,7 +196,7 @@ class FromMap(View):
             Fix(0, *projection.to_place(x, y), 0, 0, 0, 0) for x, y in ((0, 0), (1, 0), (0, 1))
         )
         self._pixel_m = math.sqrt(metres_between(corner, across) * metres_between(corner, down))
-        self._error_m = math.hypot(error_m, self._pixel_m)
+        self._error_m = math.hypot(error_m, self._pixel_m, projection.error_m)
 
     def add(self, fix: Fix) -> None:
         """No fix is of use."""

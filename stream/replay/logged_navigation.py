@@ -10,13 +10,18 @@ from pathlib import Path
 import numpy as np
 
 from swathsift.stream.errors import InputError
+from swathsift.stream.formats.envi.specim import frame_numbers
 from swathsift.stream.formats.flight import Flight, FlightEvent
 from swathsift.stream.formats.geo.map_grid import read_map_info
 from swathsift.stream.formats.navlogs.log import DAY_NS, SECOND_NS, LineTimes, LogContext, NavLog
 from swathsift.stream.formats.navlogs.readers import read_log
+from swathsift.stream.formats.reading import naming
+from swathsift.stream.navigation.doubt import NO_DOUBT, Doubt
 from swathsift.stream.navigation.earth import metres_between
 from swathsift.stream.navigation.projection import Projection
+from swathsift.stream.navigation.review import in_degrees, review
 from swathsift.stream.navigation.survey import Survey, load_survey, require_fov
+from swathsift.stream.navigation.take_off import Stand, TakeOffWatch
 from swathsift.stream.navigation.track import DEFAULT_GAP_S, is_valid
 from swathsift.stream.onboard.gate.gate import Gate
 from swathsift.stream.onboard.lines.counts import Counts
@@ -59,12 +64,17 @@ def _with_log(flight: Flight, path: Path, nav: Path, g: Geometry) -> tuple[Fligh
         raise InputError(f"{nav} holds no fix with both a position and an attitude.")
     log.values[:, [_ANGLES[name] for name in g.nav_invert]] *= -1
     flight, own = _noting(flight, *log.notes), _own_times(flight)
+    has_clock = log.clock != "line" or bool(own or g.line_rate)
+    log, doubt, notes = _reviewed(nav, log, g, g.line_rate or _rate(own), has_clock)
+    flight = _noting(flight, *notes)
     if log.clock == "line":
-        if not (own or g.line_rate):
+        if not has_clock:
             g = _without_clock(g, log)
         log = _timed_by_line(log, g.line_rate or _rate(own))
     elif log.line_times is None and (g.line_rate or own is None):
         log = replace(log, line_times=_assumed_times(flight, nav, log, g.line_rate))
+    elif log.line_times and log.claims.frames:
+        log = replace(log, line_times=_past_lost_frames(flight, log.line_times))
     elif log.line_times is None and own and log.clock == "day":
         days = round((own.at(0) - int(log.times[0])) / DAY_NS)
         log = replace(log, times=log.times + days * DAY_NS)
@@ -78,7 +88,49 @@ def _with_log(flight: Flight, path: Path, nav: Path, g: Geometry) -> tuple[Fligh
     if g.min_speed is None and _is_slow(log, span, _SLOW_SURVEY * survey.limits.speed):
         survey = replace(survey, limits=replace(survey.limits, speed=0.0))
         flight = _noting(flight, "The log shows a slow survey, so the default --min-speed is off.")
+    survey = replace(survey, take_off=_take_off(log, span[0]) if has_clock else None, doubt=doubt)
     return _merged(flight, log, log.line_times, offset_ns), survey
+
+
+def _reviewed(
+    nav: Path, log: NavLog, g: Geometry, rate_hz: float, has_clock: bool
+) -> tuple[NavLog, Doubt, list[str]]:
+    """The log in degrees, what it leaves in doubt, and notes. Refuses one that can't be right."""
+    if g.clock_offset or not g.checks_navigation:
+        log = replace(log, time_error=0.0)
+    if log.claims.conventions or not g.checks_navigation:
+        return log, NO_DOUBT, []
+    claims = replace(
+        log.claims,
+        angle_unit=log.claims.angle_unit or g.nav_radians,
+        roll_sign=log.claims.roll_sign or "roll" in g.nav_invert,
+        clock=has_clock,
+    )
+    valid, per_second = log.valid, rate_hz if log.clock == "line" else SECOND_NS
+    found = review((log.times[valid] - log.times[0]) / per_second, log.values[valid], g, claims)
+    if found.fault:
+        raise InputError(
+            f"{nav} can't be right, since {found.fault} (--no-nav-check takes it as it is)."
+        )
+    notes = [f"{nav.name}: its {found.in_radians} read as radians."] if found.radians else []
+    return replace(log, values=in_degrees(log.values, found.radians)), found.doubt, notes
+
+
+def _take_off(log: NavLog, until_ns: int) -> Stand | None:
+    rows = np.flatnonzero(log.valid & (log.times < until_ns - _LOOK_BACK_NS + SECOND_NS))
+    watch = TakeOffWatch()
+    for row in rows[np.unique(log.times[rows] // (SECOND_NS // 5), return_index=True)[1]]:
+        watch.add(log.fix(row))
+    return watch.lowest
+
+
+def _past_lost_frames(flight: Flight, times: LineTimes) -> LineTimes:
+    """From times by the camera's frames to times by the lines that the file holds."""
+    if not (flight.camera.frame_counter and flight.frames and flight.length):
+        return times
+    with naming(Path(flight.name)):
+        frames = frame_numbers(flight.frames, flight.length)
+    return times.of_lines(frames) if any(line != frames[line] for line in frames) else times
 
 
 def _own_times(flight: Flight) -> LineTimes | None:
@@ -117,7 +169,7 @@ def _without_clock(geometry: Geometry, log: NavLog) -> Geometry:
 
 def _assumed_times(flight: Flight, nav: Path, log: NavLog, rate_hz: float | None) -> LineTimes:
     if rate_hz:
-        return LineTimes.steady(int(log.times[0]), rate_hz)
+        return _past_lost_frames(flight, LineTimes.steady(int(log.times[0]), rate_hz))
     if len(log.times) == flight.length and len(log.times) > 1:
         return LineTimes(np.arange(len(log.times)), log.times)
     advice = {
@@ -184,7 +236,7 @@ def _is_slow(log: NavLog, span: tuple[int, int], speed: float) -> bool:
     rows = rows[np.unique(log.times[rows] // SECOND_NS, return_index=True)[1]]  # one a second
     if not speed or len(rows) < 2:
         return False
-    fixes = [Fix(log.times.item(row), *log.values[row].tolist()) for row in rows]
+    fixes = [log.fix(row) for row in rows.tolist()]
     seconds = np.diff(log.times[rows]) / SECOND_NS
     speeds = np.array([metres_between(*pair) for pair in itertools.pairwise(fixes)]) / seconds
     beside = np.pad(speeds, 1, "reflect")  # a lone step is a jump of the receiver

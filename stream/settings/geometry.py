@@ -21,6 +21,8 @@ from swathsift.stream.settings.options import (
     whole,
 )
 
+_DATUM = one_of(("sea", "ellipsoid"))
+
 
 def _three(parse_item: Parser) -> Parser:
     def parse(value: Any) -> tuple[float, ...]:
@@ -46,9 +48,18 @@ class Geometry:
         None, number(above=0, below=170), "DEGREES", "The field of view across the whole swath."
     )
     ground_height: float | None = option(
-        None, between(-500, 9000), "METRES", "On the datum of the altitudes. Default: 0."
+        None,
+        between(-500, 9000),
+        "METRES",
+        "The height of level ground. Default: from the navigation.",
     )
     dem: Path | None = option(None, path, "FILE.tif", "A GeoTIFF elevation model of the ground.")
+    ground_datum: str | None = option(
+        None, _DATUM, "sea|ellipsoid", "What --ground-height and --dem are measured from."
+    )
+    altitude_datum: str | None = option(
+        None, _DATUM, "sea|ellipsoid", "What the altitudes are measured from, if they don't say."
+    )
     altitude_offset: float = option(
         0.0, between(-9000, 9000), "METRES", "Add this to altitudes, to reach the ground's datum."
     )
@@ -114,6 +125,9 @@ class Geometry:
         "auto|autopilot|arrival",
         "How live MAVLink is tied to the lines' clock. Default: auto.",
     )
+    nav_check: bool | None = option(
+        None, flag, None, "Check the navigation, and learn the ground from it. Default: on."
+    )
     nav_invert: tuple[str, ...] = option(
         (),
         list_of(one_of(("roll", "pitch", "heading"))),
@@ -135,6 +149,11 @@ class Geometry:
     def knows_ground(self) -> bool:
         """Whether the ground's height was given, as a number or as an elevation model."""
         return self.ground_height is not None or self.dem is not None
+
+    @property
+    def checks_navigation(self) -> bool:
+        """Whether fixes are held against themselves and the ground, or taken as they come."""
+        return self.nav_check is not False
 
     def changed(self) -> dict[str, object]:
         """The options that give this geometry back, as plain values for JSON."""

@@ -5,8 +5,10 @@ import re
 
 import numpy as np
 
+from swathsift.stream.errors import InputError
 from swathsift.stream.formats.cubes.raw_cube import RawCube
 from swathsift.stream.formats.envi.layout import EnviFile
+from swathsift.stream.formats.flight import Frames
 
 _COUNTER_PERIOD = 65_536
 _LINES_TO_PROVE_A_COUNTER = 8
@@ -58,6 +60,43 @@ def lost_frame_notes(cube: RawCube, length: int) -> tuple[str, ...]:
     first, last = map(_counter, cube.frames([0, length - 1]))
     lost = (last - first - (length - 1)) % _COUNTER_PERIOD
     return (f"The camera's frame counter shows that it lost {lost:,} frames.",) if lost else ()
+
+
+def frame_numbers(frames: Frames, length: int) -> dict[int, int]:
+    """The camera's count of frames, from 0, at the first and last lines and beside each gap.
+
+    It bisects, since a pass over a whole cube would take minutes.
+    """
+
+    def counts(lines: range) -> list[int]:
+        return list(map(_counter, frames(lines)))
+
+    start = counts(range(min(length, _LINES_TO_PROVE_A_COUNTER)))
+    if not any(after - before == 1 for before, after in itertools.pairwise(start)):
+        return {}
+
+    def lost_before(line: int) -> int:
+        near = range(line - 1, line + 2) if 0 < line < length - 1 else range(line, line + 1)
+        half = _COUNTER_PERIOD // 2
+        lost = [
+            (count - start[0] - each + half) % _COUNTER_PERIOD - half
+            for each, count in zip(near, counts(near), strict=True)
+        ]
+        return sorted(lost)[len(lost) // 2]  # so that one damaged count is no gap
+
+    lost, spans = {0: 0, length - 1: lost_before(length - 1)}, [(0, length - 1)]
+    while spans:
+        first, last = spans.pop()
+        if lost[last] > lost[first] and last - first > 1:
+            middle = (first + last) // 2
+            lost[middle] = lost_before(middle)
+            spans += [(first, middle), (middle, last)]
+        elif lost[last] < lost[first]:
+            raise InputError(
+                f"its frame counter runs backwards between lines {first:,} and {last:,}, "
+                "so its lines' times are unknown"
+            )
+    return {line: line + count for line, count in sorted(lost.items())}
 
 
 def _counter_steps(cube: RawCube, start: int, stop: int) -> list[int]:

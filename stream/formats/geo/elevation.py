@@ -11,11 +11,13 @@ import numpy as np
 from swathsift.stream.errors import InputError, import_extra
 from swathsift.stream.formats.geo.map_grid import MapGrid
 from swathsift.stream.formats.reading import naming, open_file, reading
+from swathsift.stream.records import Datum
 
 MAX_CELLS = 64_000_000  # 256 MB of float32
 _EARTH_HEIGHTS = -500, 9000  # anything else is a no-data value that the file doesn't declare
 _USER_DEFINED = 32767
 _PIXEL_IS_POINT = 2
+_ELLIPSOID_CODES = range(5001, 5034)  # GeoTIFF 1.0's own, for heights above each ellipsoid
 _METRES_IN = {9002: 0.3048, 9003: 1200 / 3937}  # by EPSG unit: the foot and the survey foot
 _GDAL_ITEM = re.compile(r'<Item [^>]*role="(scale|offset|unittype)"[^>]*>([^<]*)<', re.I)
 
@@ -26,6 +28,7 @@ class Elevations:
 
     heights: np.ndarray  # float32 (rows, columns), in metres; NaN where there is no data
     grid: MapGrid
+    datum: Datum = Datum.UNSTATED
 
 
 def read_elevations(path: Path) -> Elevations:
@@ -47,7 +50,7 @@ def read_elevations(path: Path) -> Elevations:
             )
         keys = page.geotiff_tags or {}
         grid = read_grid(page, keys)
-        return Elevations(_heights(page, keys), grid)
+        return Elevations(_heights(page, keys), grid, _datum(keys))
 
 
 def read_grid(page: Any, keys: dict[str, Any]) -> MapGrid:
@@ -67,6 +70,21 @@ def read_grid(page: Any, keys: dict[str, Any]) -> MapGrid:
     if keys.get("GTRasterTypeGeoKey") == _PIXEL_IS_POINT:
         corner = corner[0] - (along[0] + down[0]) / 2, corner[1] - (along[1] + down[1]) / 2
     return MapGrid(f"EPSG:{code}", corner, along, down)
+
+
+def _datum(keys: dict[str, Any]) -> Datum:
+    """A national height system counts as sea level, from which few are over two metres."""
+    import pyproj
+
+    if (code := int(keys.get("VerticalCSTypeGeoKey", 0))) in _ELLIPSOID_CODES:
+        return Datum.ELLIPSOID
+    for each in (code, int(keys.get("GeographicTypeGeoKey", 0))):
+        with contextlib.suppress(pyproj.exceptions.CRSError):
+            if (crs := pyproj.CRS(each)).is_vertical:
+                return Datum.SEA
+            if len(crs.axis_info) == 3:
+                return Datum.ELLIPSOID
+    return Datum.UNSTATED
 
 
 def _heights(page: Any, keys: dict[str, Any]) -> np.ndarray:

@@ -17,6 +17,10 @@ _DATUMS = {
     "etrs89": "+ellps=GRS80 +towgs84=0,0,0",
 }
 _UNITS = {"meters": "m", "metres": "m", "km": "km", "feet": "ft"}
+_METRES_IN = {"m": 1.0, "km": 1000.0, "ft": 0.3048}
+_BAND_S = 3.49e6, 4.48e6  # its northings, with room for a flight that starts just outside it
+# In the south those are 50° to 59°, which is open ocean outside these zones.
+_SOUTHERN_LAND = {*range(18, 27), 31, 42, 43, *range(57, 60)}
 _NAMED = re.compile(r"(units|rotation)[\s=]+(\S+)", re.I)  # one recorder drops the =
 
 
@@ -44,7 +48,7 @@ def read_map_info(header: EnviHeader) -> MapGrid | None:
             raise ValueError
     except ValueError:
         raise InputError("it lacks a reference pixel, its place and two pixel sizes") from None
-    crs = header.entries.get("coordinate system string") or _crs(name, fields[6:], named)
+    crs = header.entries.get("coordinate system string") or _crs(name, fields[6:], named, north)
     corner = east - (x - 1) * width, north + (y - 1) * height
     if abs(rotation) == 180:  # how GDAL marks a grid whose rows run from south to north
         return MapGrid(crs, corner, (width, 0.0), (0.0, height))
@@ -52,20 +56,32 @@ def read_map_info(header: EnviHeader) -> MapGrid | None:
     return MapGrid(crs, corner, (cosine * width, sine * height), (sine * width, -cosine * height))
 
 
-def _crs(name: str, fields: list[str], named: dict[str, str]) -> str:
+def _crs(name: str, fields: list[str], named: dict[str, str], northing: float) -> str:
     if name.lower().startswith("geographic"):
         return f"+proj=longlat {_datum(fields)}"
     if name.lower() != "utm":
         raise InputError(f"{name!r:.40} needs a `coordinate system string`")
     if len(fields) < 2 or not re.fullmatch(r"\d{1,2}(\.0*)?", fields[0]):
         raise InputError("it lacks a UTM zone and hemisphere")
-    # A lone letter other than N or S is a latitude band, and C to M lie south of the equator.
-    half = fields[1].lower()
-    south = half.startswith("s") or (len(half) == 1 and half < "n")
     if (units := _UNITS.get(named.get("units", "meters"))) is None:
         raise InputError(f"its units, {named['units']!r:.40}, are unknown")
     zone = int(float(fields[0]))
+    south = _is_south(fields[1].lower(), zone, northing * _METRES_IN[units])
     return f"+proj=utm +zone={zone}{' +south' * south} {_datum(fields[2:])} +units={units}"
+
+
+def _is_south(half: str, zone: int, northing: float) -> bool:
+    """A lone letter may be a latitude band. C to M lie south of the equator, and S north of it."""
+    if not re.fullmatch(r"[c-x]|(north|south).*", half):
+        raise InputError(f"its hemisphere, {half!r:.40}, is neither North nor South")
+    if half == "s" and _BAND_S[0] <= northing <= _BAND_S[1]:
+        if zone in _SOUTHERN_LAND:
+            raise InputError(
+                "its `S` can mean South or the band from 32° to 40° north: write North or South"
+            )
+        return False
+    # A negative northing is counted from the equator, as in the north.
+    return (half.startswith("s") or half < "n") and northing >= 0
 
 
 def _datum(fields: list[str]) -> str:

@@ -9,6 +9,7 @@ from datetime import datetime
 from swathsift.stream.errors import InputError
 from swathsift.stream.formats.navlogs.log import unix_ns
 from swathsift.stream.formats.tables.table import Row, Table, is_blank, is_number
+from swathsift.stream.records import Datum
 
 _TITLE_ROWS = 100
 _UNITS = {
@@ -22,7 +23,11 @@ _UNITS = {
     "us": 1e-6,
     "ns": 1e-9,
 }
-_FILLERS = {"gps", "gnss", "imu", "ins", "wgs84", "msl", "amsl", "asl", "true", "angle", "in"}
+_DATUMS = {
+    **dict.fromkeys(("msl", "amsl", "asl", "orthometric", "egm96"), Datum.SEA),
+    **dict.fromkeys(("ellipsoid", "ellipsoidal", "hae", "wgs84"), Datum.ELLIPSOID),
+}
+_FILLERS = {"gps", "gnss", "imu", "ins", "true", "angle", "in", *_DATUMS}
 # The first spelling that a file has is taken.
 POSE_SPELLINGS = {
     "latitude": ("latitude", "lat"),
@@ -55,6 +60,11 @@ class Columns:
     def unit(self, name: str) -> float | None:
         """In metres, degrees or seconds, if the header gives one."""
         return self._found[name][1]
+
+    def datum(self, name: str) -> Datum:
+        """What the header says that a column of heights is measured from."""
+        words = _words(self.header.cell(self._found[name][0]))
+        return next((datum for word, datum in _DATUMS.items() if word in words), Datum.UNSTATED)
 
     def require(self, *names: str) -> None:
         """Refuse a table that lacks any of these columns."""
@@ -157,10 +167,14 @@ def _match(row: Row, spellings: Mapping[str, Sequence[str]]) -> dict[str, tuple[
     }
 
 
+def _words(title: str) -> list[str]:
+    spaced = re.sub(r"(?<=[a-z])(?=[A-Z])", " ", title[:100]).replace("°", " deg ").lower()
+    return re.findall(r"[a-z0-9]+", re.sub(r"wgs[ -]84", "wgs84", spaced.replace("µ", "u")))
+
+
 def _name_and_unit(title: str) -> tuple[str, float | None]:
     """ "GPS_Altitude (ft)" is "altitude", in units of 0.3048."""
-    spaced = re.sub(r"(?<=[a-z])(?=[A-Z])", " ", title[:100]).replace("°", " deg ")
-    words = re.findall(r"[a-z0-9]+", spaced.lower().replace("µ", "u").replace("wgs 84", ""))
+    words = _words(title)
     unit = next((_UNITS[word] for word in words if word in _UNITS), None)
     return "".join(word for word in words if word not in _UNITS and word not in _FILLERS), unit
 

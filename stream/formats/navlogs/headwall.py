@@ -15,6 +15,7 @@ from swathsift.stream.formats.navlogs.log import (
     MAX_LOG_BYTES,
     MISSING,
     SECOND_NS,
+    Clock,
     LineTimes,
     LogContext,
     NavLog,
@@ -24,7 +25,7 @@ from swathsift.stream.formats.navlogs.log import (
 )
 from swathsift.stream.formats.tables.table import Row, Table
 from swathsift.stream.formats.tables.text import read_text
-from swathsift.stream.records import Fix
+from swathsift.stream.records import Datum, Fix
 
 _TICKS = {"timestamp": ("timestamp",), "system": ("systemtime",), "gps": ("utc",)}
 _SPELLINGS = {
@@ -77,7 +78,8 @@ def read(table: Table, context: LogContext) -> NavLog:
         times, line_times = _on_shared_clock(table.path, times, in_order, np.array(frames))
         order = np.argsort(times, kind="stable")
         times, values = times[order], values[order]
-    return NavLog("Headwall", "unix" if dated else "day", times, values, line_times)
+    clock: Clock = "unix" if dated else "day"
+    return NavLog("Headwall", clock, times, values, line_times, datum=Datum.EITHER)
 
 
 def _date(columns: Columns, row: Row) -> int | None:

@@ -12,6 +12,8 @@ from swathsift.stream.formats.navlogs.log import (
     DAY_NS,
     GPS_EPOCH_NS,
     SECOND_NS,
+    Claims,
+    Clock,
     LogContext,
     NavLog,
     Rollover,
@@ -19,7 +21,7 @@ from swathsift.stream.formats.navlogs.log import (
     line_times_of,
 )
 from swathsift.stream.formats.tables.table import Table
-from swathsift.stream.records import Fix
+from swathsift.stream.records import Datum, Fix
 
 _WEEK_NS = 7 * DAY_NS
 
@@ -48,4 +50,8 @@ def read(table: Table, context: LogContext) -> NavLog:
             yield Fix(time_ns, latitude, longitude, *rest)
 
     times, values = fix_arrays(fixes())
-    return NavLog("HySpex", "own" if week is None else "unix", times, values, line_times_of(lines))
+    clock: Clock = "own" if week is None else "unix"
+    claims = Claims(angle_unit=True)
+    return NavLog(
+        "HySpex", clock, times, values, line_times_of(lines), datum=Datum.EITHER, claims=claims
+    )

@@ -1,10 +1,11 @@
 """A navigation log, whatever its format, and the tools with which readers build one."""
 
 import math
+import operator
 from array import array
 from collections import deque
-from collections.abc import Iterable, Iterator
-from dataclasses import dataclass
+from collections.abc import Iterable, Iterator, Mapping
+from dataclasses import dataclass, field
 from datetime import UTC, datetime
 from pathlib import Path
 from typing import Literal
@@ -12,7 +13,7 @@ from typing import Literal
 import numpy as np
 
 from swathsift.stream.formats.envi.header import EnviHeader
-from swathsift.stream.records import Fix
+from swathsift.stream.records import CheckedFix, Datum, Fix
 
 MAX_LOG_BYTES = 256 * 2**20
 SECOND_NS = 10**9
@@ -25,6 +26,7 @@ Clock = Literal["unix", "day", "own", "line"]
 
 Triple = tuple[float, float, float]
 
+_POSE = ("latitude", "longitude", "altitude", "roll", "pitch", "heading")
 _POSITION_GAP_NS = 2_500_000_000  # a receiver at 1 Hz may miss one report
 _UNPAIRED_KEPT = 1024
 
@@ -68,6 +70,27 @@ class LineTimes:
         start, span = lines.item(first), times.item(last) - times.item(first)
         return int(times.item(first) + span * (line - start) // (lines.item(last) - start))
 
+    def of_lines(self, frames: Mapping[int, int]) -> "LineTimes":
+        """If these times are by the camera's frames, given the frame at each end of each gap."""
+        lines, numbers = np.array(list(frames.items())).T
+        known = np.rint(np.interp(self.lines, numbers, lines)).astype(np.int64)
+        wanted = np.union1d(lines, known)
+        times = [self.at(round(frame)) for frame in np.interp(wanted, lines, numbers).tolist()]
+        return LineTimes(wanted, np.array(times))
+
+
+@dataclass(frozen=True)
+class Claims:
+    """What a format, or a log's own header, settles about its values."""
+
+    conventions: bool = False  # all of its units and signs
+    angle_unit: bool = False  # whether its angles are in degrees or radians
+    one_angle_unit: bool = True  # its three angles have the same one
+    roll_sign: bool = True
+    clock: bool = True  # False where its times are only nominal
+    frames: bool = False  # its line times count the frames that the recorder lost too
+    top_speed: tuple[float, float] | None = None  # bounds in m/s, by its own column of speeds
+
 
 @dataclass(frozen=True, eq=False)
 class NavLog:
@@ -79,6 +102,10 @@ class NavLog:
     values: np.ndarray  # (rows, 6) in the order, units and signs of a Fix; NaN where missing
     line_times: LineTimes | None = None
     notes: tuple[str, ...] = ()
+    datum: Datum = Datum.UNSTATED
+    heights: np.ndarray | None = None  # (rows, 2): above the ground and above home, or NaN
+    time_error: float = 0.0  # seconds by which its clock may differ from a camera's
+    claims: Claims = field(default_factory=Claims)
 
     @property
     def valid(self) -> np.ndarray:
@@ -90,17 +117,32 @@ class NavLog:
         """The rows as fixes: all, or from the last one at or before `start_ns`."""
         first = 0 if start_ns is None else int(self.times.searchsorted(start_ns, "right")) - 1
         for row in range(max(first, 0), len(self.times)):
-            yield Fix(self.times.item(row), *self.values[row].tolist())
+            yield self.fix(row)
+
+    def fix(self, row: int) -> Fix:
+        """One row. It counts as checked, since a replay reviews the whole log first."""
+        values = self.values[row].tolist()
+        error = self.time_error * math.isfinite(sum(values))
+        values += [math.nan, math.nan] if self.heights is None else self.heights[row].tolist()
+        values.append(error)
+        return CheckedFix.of(Fix(self.times.item(row), *values), self.datum)
 
 
-def fix_arrays(fixes: Iterable[Fix]) -> tuple[np.ndarray, np.ndarray]:
-    """A log's `times` and `values`, in order of time."""
+def missing_fix(time_ns: int) -> Fix:
+    """A fix across which nothing is interpolated."""
+    return Fix(time_ns, *MISSING)
+
+
+def fix_arrays(fixes: Iterable[Fix], heights: bool = False) -> tuple[np.ndarray, np.ndarray]:
+    """A log's `times` and `values` in order of time, with its `heights` beside them if asked."""
     times, values = array("q"), array("d")
+    names = _POSE + ("above_ground", "above_home") * heights
+    row_of = operator.attrgetter(*names)
     for fix in fixes:
         times.append(fix.time_ns)
-        values.extend((fix.latitude, fix.longitude, fix.altitude, fix.roll, fix.pitch, fix.heading))
+        values.extend(row_of(fix))
     order = np.argsort(times, kind="stable")
-    return np.array(times, np.int64)[order], np.array(values).reshape(-1, 6)[order]
+    return np.array(times, np.int64)[order], np.array(values).reshape(-1, len(names))[order]
 
 
 def line_times_of(pairs: Iterable[tuple[int, int]]) -> LineTimes | None:
@@ -163,9 +205,9 @@ class Pairing:
             if time_ns < positions[0][0]:
                 continue
             if broken:
-                yield Fix(time_ns - 1, *MISSING)
+                yield missing_fix(time_ns - 1)
             position = self._position_at(time_ns)
-            yield Fix(time_ns, *position, *attitude) if position else Fix(time_ns, *MISSING)
+            yield Fix(time_ns, *position, *attitude) if position else missing_fix(time_ns)
 
     def _position_at(self, time_ns: int) -> Triple | None:
         start, first = self._positions[0]

@@ -1,6 +1,7 @@
 """A plain table: `line` or `time`, then latitude, longitude, altitude, roll, pitch and heading."""
 
 import math
+from array import array
 from collections.abc import Iterator
 
 import numpy as np
@@ -10,6 +11,7 @@ from swathsift.stream.formats.navlogs.columns import POSE_SPELLINGS, Columns
 from swathsift.stream.formats.navlogs.log import (
     DAY_NS,
     SECOND_NS,
+    Claims,
     Clock,
     LogContext,
     NavLog,
@@ -19,8 +21,24 @@ from swathsift.stream.formats.navlogs.log import (
 from swathsift.stream.formats.tables.table import Row, Table, is_number
 from swathsift.stream.records import Fix
 
+
+def _heights(*endings: str) -> tuple[str, ...]:
+    return tuple(start + end for end in endings for start in ("height", "altitude", "alt", ""))
+
+
+_HEIGHTS = {
+    "above_ground": _heights("agl", "aboveground", "abovegroundlevel", "aboveterrain"),
+    "above_home": (
+        *_heights("abovehome", "abovetakeoff", "relative", "rel"),
+        *("relativealtitude", "relativeheight", "relativealt", "relalt"),
+    ),
+}
+_SPEED_UNITS = ("", "mps", "h", "kmh", "kph", "mph", "kn", "kt", "kts", "knots")  # km/h leaves "h"
 _SPELLINGS = {
     **POSE_SPELLINGS,
+    **_HEIGHTS,
+    "altitude": POSE_SPELLINGS["altitude"] + _HEIGHTS["above_ground"] + _HEIGHTS["above_home"],
+    "speed": tuple(name + unit for name in ("groundspeed", "speed") for unit in _SPEED_UNITS),
     "line": ("line", "seq", "linenumber", "lineno", "lineindex", "scanline", "frame"),
     "time": (
         *("time", "timestamp", "datetime", "utc", "timeutc", "utctime", "timestamputc"),
@@ -46,6 +64,7 @@ def read(table: Table, context: LogContext) -> NavLog:
     if not timed and "line" not in columns:
         raise InputError(f"{table.path} needs a `line` or a `time` column.")
     lines: list[tuple[int, int]] = []
+    speeds = array("d")
 
     def fixes() -> Iterator[Fix]:
         for row in columns.rows():
@@ -55,15 +74,47 @@ def read(table: Table, context: LogContext) -> NavLog:
             if (key := _time_ns(columns, row) if timed else line) is not None:
                 if timed and line is not None:
                     lines.append((line, key))
-                yield Fix(key, *columns.pose(row, context.radians))
+                speeds.append(_optional(columns, row, "speed"))
+                heights = (_optional(columns, row, name) for name in _HEIGHTS)
+                yield Fix(key, *columns.pose(row, context.radians), *heights)
 
-    times, values = fix_arrays(fixes())
+    times, values = fix_arrays(fixes(), heights=True)
     if not times.size:
         raise InputError(f"{table.path} has no rows under its header.")
     if timed and len(times) > 1 and (cause := _implausible(times)):
         raise InputError(f"{table.path} has {cause}: times must be Unix seconds or ISO dates.")
     clock: Clock = "unix" if times[0] > _EARLIEST_UNIX_NS else "own"
-    return NavLog("CSV", clock if timed else "line", times, values, line_times_of(lines))
+    return NavLog(
+        "CSV",
+        clock if timed else "line",
+        times,
+        values[:, :6],
+        line_times_of(lines),
+        datum=columns.datum("altitude"),
+        heights=values[:, 6:],
+        claims=Claims(
+            angle_unit=columns.unit("roll") is not None,
+            one_angle_unit=False,
+            top_speed=_top_speed(columns, np.array(speeds)) if timed else None,
+        ),
+    )
+
+
+def _optional(columns: Columns, row: Row, name: str) -> float:
+    """NaN unless the column is there and the cell a number, since the log serves without it."""
+    if name not in columns or not is_number(columns.text(row, name)):
+        return math.nan
+    value = columns.number(row, name) * (name == "speed" or columns.unit(name) or 1.0)
+    return value if abs(value) < 1e6 else math.nan
+
+
+def _top_speed(columns: Columns, speeds: np.ndarray) -> tuple[float, float] | None:
+    """Without a unit they may be anything from m/s to km/h, or cm/s if too large for that."""
+    if not (speeds > 0).any():
+        return None
+    top = float(np.nanquantile(speeds, 0.9))
+    least = top if columns.unit("speed") == 1 else top / (100 if top > 150 else 3.6)
+    return least / 1.5, top * 1.5
 
 
 def _implausible(times: np.ndarray) -> str | None:

@@ -15,6 +15,7 @@ from swathsift.stream.formats.navlogs.log import (
     GPS_EPOCH_NS,
     MAX_LOG_BYTES,
     SECOND_NS,
+    Claims,
     LineTimes,
     LogContext,
     NavLog,
@@ -23,7 +24,7 @@ from swathsift.stream.formats.navlogs.log import (
 )
 from swathsift.stream.formats.tables.table import Table
 from swathsift.stream.formats.tables.text import read_text
-from swathsift.stream.records import Fix
+from swathsift.stream.records import Datum, Fix
 
 
 def recognises(table: Table) -> bool:
@@ -45,7 +46,8 @@ def read(table: Table, context: LogContext) -> NavLog:
 
     times, values = fix_arrays(fixes())
     line_times = _line_times(table.path, context, int(times[0])) if times.size else None
-    return NavLog("Resonon", "unix", times, values, line_times)
+    claims = Claims(angle_unit=True, roll_sign=False)  # its own users' programs differ on the sign
+    return NavLog("Resonon", "unix", times, values, line_times, datum=Datum.EITHER, claims=claims)
 
 
 def _line_times(log: Path, context: LogContext, start_ns: int) -> LineTimes | None:

@@ -13,6 +13,7 @@ import numpy as np
 from swathsift.stream.formats.navlogs.log import (
     DAY_NS,
     SECOND_NS,
+    Claims,
     LineTimes,
     LogContext,
     NavLog,
@@ -23,7 +24,7 @@ from swathsift.stream.formats.navlogs.log import (
     unix_ns,
 )
 from swathsift.stream.formats.tables.table import Table
-from swathsift.stream.records import Fix
+from swathsift.stream.records import Datum, Fix
 
 _SENTENCE = re.compile(r"\$([A-Z0-9]{5,7},[^$*\n]{0,200})(?:\*([0-9A-Fa-f]{2}))?")
 _FRAME_COUNTER = 10_000
@@ -39,7 +40,16 @@ def read(table: Table, context: LogContext) -> NavLog:
     reader = _Sentences(context.radians)
     times, values = fix_arrays(reader.fixes(table.text))
     notes = (f"{table.path.name}: {reader.damaged:,} damaged sentences are left out.",)
-    log = NavLog("Specim", "day", times, values, notes=notes if reader.damaged else ())
+    log = NavLog(
+        "Specim",
+        "day",
+        times,
+        values,
+        notes=notes if reader.damaged else (),
+        # A receiver that gives no geoid separation may give its height above the ellipsoid.
+        datum=Datum.SEA if reader.has_geoid else Datum.EITHER,
+        claims=Claims(angle_unit=True, frames=True),
+    )
     rate = context.line_rate or (context.header.number("fps") if context.header else None)
     line_times = _line_times(reader.syncs, rate if rate and 0.01 <= rate <= 1e6 else None)
     midnight_ns = reader.midnight_ns or _header_midnight(context)
@@ -52,6 +62,7 @@ def read(table: Table, context: LogContext) -> NavLog:
 class _Sentences:
     def __init__(self, radians: bool) -> None:
         self.damaged = 0
+        self.has_geoid = False
         self.midnight_ns: int | None = None
         self.syncs: list[tuple[int, int]] = []  # a line, and its time
         self._angle = float(np.degrees(1)) if radians else 1.0
@@ -75,6 +86,7 @@ class _Sentences:
     def _take(self, name: str, *fields: str) -> list[Fix]:
         if name.endswith("GGA") and fields[0]:
             self._position_ns = self._time(fields[0])
+            self.has_geoid |= bool(re.search("[1-9]", "".join(fields[10:11])))
             return self._pairing.position(self._position_ns, _position(fields))
         if name == "PASHR" and fields[1]:
             return self._attitude(self._time(fields[0]), fields[3], fields[4], fields[1])

@@ -3,17 +3,27 @@
 import math
 import statistics
 from collections import deque
+from dataclasses import replace
 from typing import Any
 
 from swathsift.stream.errors import import_extra
 from swathsift.stream.formats.navlogs.log import Pairing
-from swathsift.stream.records import Fix
+from swathsift.stream.records import CheckedFix, Datum, Fix
 
-MESSAGE_IDS = {2: "SYSTEM_TIME", 24: "GPS_RAW_INT", 30: "ATTITUDE", 33: "GLOBAL_POSITION_INT"}
+MESSAGE_IDS = {
+    2: "SYSTEM_TIME",
+    24: "GPS_RAW_INT",
+    30: "ATTITUDE",
+    33: "GLOBAL_POSITION_INT",
+    136: "TERRAIN_REPORT",  # ArduPilot's height above the ground
+    141: "ALTITUDE",  # PX4's
+}
 
 _REBOOT_NS = 5_000_000_000  # time that steps back by less is only a radio repeating messages
 _THREE_D_FIX = 3
 _MOST_HEIGHT_GAP_M = 100.0
+_TERRAIN_STALE_NS = 3_000_000_000
+_NEAR_TERRAIN = 10_000  # in 1e-7 degrees: a report of somewhere else answers a ground station
 _TIMES_KEPT = 15  # one SYSTEM_TIME can be tens of milliseconds out
 
 
@@ -29,6 +39,7 @@ class Telemetry:
         self.boots = 0
         self.boot_ns: int | None = None  # of the newest message
         self._receiver: Any = None  # its newest GPS_RAW_INT
+        self._place: Any = None  # its newest GLOBAL_POSITION_INT
         self._source: tuple[int, int] | None = None
         self._early: deque[Any] = deque(maxlen=16)  # from before the source was known
         self._start_afresh()
@@ -55,6 +66,9 @@ class Telemetry:
         if kind == "GPS_RAW_INT":
             self._receiver = message
             return []
+        if kind in ("TERRAIN_REPORT", "ALTITUDE"):
+            self._note_terrain(message)
+            return []
         time_ns = message.time_boot_ms * 1_000_000
         if self.boot_ns is not None and time_ns < self.boot_ns - _REBOOT_NS:
             self.boots += 1
@@ -62,9 +76,10 @@ class Telemetry:
         self.boot_ns = time_ns
         if kind == "ATTITUDE":
             roll, pitch, yaw = map(math.degrees, (message.roll, message.pitch, message.yaw))
-            return self._pairing.attitude(time_ns, (roll, pitch, yaw % 360))
+            return self._described(self._pairing.attitude(time_ns, (roll, pitch, yaw % 360)))
         if kind == "GLOBAL_POSITION_INT":
-            return self._pairing.position(time_ns, self._position(message))
+            self._place = message
+            return self._described(self._pairing.position(time_ns, self._position(message)))
         if 0 < message.time_unix_usec < 4e15:
             self._offsets.append(message.time_unix_usec * 1000 - time_ns)
         return []
@@ -73,6 +88,32 @@ class Telemetry:
         self._pairing = Pairing()
         self._offsets: deque[int] = deque(maxlen=_TIMES_KEPT)
         self._receiver = None
+        self._place = None
+        self._terrain = 0, math.nan  # when the ground's altitude was last told, and that altitude
+
+    def _note_terrain(self, message: Any) -> None:
+        if (place := self._place) is None:
+            return
+        if message.get_type() == "ALTITUDE":
+            height = message.bottom_clearance
+        else:
+            is_here = math.hypot(message.lat - place.lat, message.lon - place.lon) < _NEAR_TERRAIN
+            height = message.current_height if message.spacing and is_here else math.nan
+        if 0 < height < math.inf:
+            self._terrain = place.time_boot_ms * 1_000_000, place.alt / 1000 - height
+
+    def _described(self, fixes: list[Fix]) -> list[Fix]:
+        if not fixes:
+            return fixes
+        place, (told_ns, terrain) = self._place, self._terrain
+        home = (place.alt - place.relative_alt) / 1000 if place.relative_alt else math.nan
+        if fixes[-1].time_ns - told_ns > _TERRAIN_STALE_NS:
+            terrain = math.nan
+        described = (
+            replace(fix, above_ground=fix.altitude - terrain, above_home=fix.altitude - home)
+            for fix in fixes
+        )
+        return [CheckedFix.of(fix, Datum.SEA) for fix in described]
 
     def _position(self, message: Any) -> tuple[float, float, float] | None:
         altitude, receiver = message.alt / 1000, self._receiver

@@ -2,16 +2,19 @@
 
 import dataclasses
 import re
+import statistics
 from collections.abc import Iterator
 from typing import Any
 
-from swathsift.stream.formats.navlogs.log import MISSING, NavLog, fix_arrays
+from swathsift.stream.formats.navlogs.log import SECOND_NS, Claims, NavLog, fix_arrays, missing_fix
 from swathsift.stream.formats.navlogs.telemetry import MESSAGE_IDS, Telemetry, dialect
-from swathsift.stream.records import Fix
+from swathsift.stream.records import Datum, Fix
 
 # Unix microseconds before 2041, big-endian, then a frame's first byte.
 _RECORD = re.compile(rb"\x00[\x00-\x07].{6}[\xfd\xfe]", re.S)
 _STAMP_BYTES = 8
+_UNSET_CLOCK_S = 60.0  # a recorder that is further out tells nothing of the camera's clock
+_RECORDER_ERROR_S = 2.0
 
 
 def recognises(head: bytes) -> bool:
@@ -21,7 +24,19 @@ def recognises(head: bytes) -> bool:
 
 def read(raw: bytes) -> NavLog:
     """The log in Unix time, with a missing fix wherever the autopilot rebooted."""
-    return NavLog("MAVLink", "unix", *fix_arrays(_fixes(raw)))
+    boots = [boot for boot in _boots(raw) if boot.fixes]
+    fixes = [fix for boot in boots for fix in boot.in_unix_time()][:-1]  # no reboot ends the last
+    times, values = fix_arrays(fixes, heights=True)
+    return NavLog(
+        "MAVLink",
+        "unix",
+        times,
+        values[:, :6],
+        datum=Datum.SEA,
+        heights=values[:, 6:],
+        time_error=max(boots, key=lambda boot: len(boot.fixes)).time_error if boots else 0.0,
+        claims=Claims(conventions=True),
+    )
 
 
 @dataclasses.dataclass
@@ -32,18 +47,28 @@ class _Boot:
     stated: list[int] = dataclasses.field(default_factory=list)
     logged: list[int] = dataclasses.field(default_factory=list)
 
+    @property
+    def offset_ns(self) -> int:
+        """The recorder's clock can be seconds out, and stamps a frame after the radio's delay."""
+        return statistics.median_high(self.stated) if self.stated else min(self.logged)
+
+    @property
+    def time_error(self) -> float:
+        """The camera may have kept the autopilot's time or the recorder's."""
+        if not self.stated:
+            return _RECORDER_ERROR_S
+        apart = abs(self.offset_ns - min(self.logged)) / SECOND_NS
+        return apart if apart < _UNSET_CLOCK_S else 0.0
+
     def in_unix_time(self) -> Iterator[Fix]:
         """Its fixes, and then a missing one, so that nothing is interpolated across a reboot."""
-        if not self.fixes:
-            return
-        # The recorder's clock can be seconds out, and it stamps a frame after the radio's delay.
-        offset = sorted(self.stated)[len(self.stated) // 2] if self.stated else min(self.logged)
+        offset = self.offset_ns
         for fix in self.fixes:
             yield dataclasses.replace(fix, time_ns=fix.time_ns + offset)
-        yield Fix(self.fixes[-1].time_ns + offset + 1, *MISSING)
+        yield missing_fix(self.fixes[-1].time_ns + offset + 1)
 
 
-def _fixes(raw: bytes) -> list[Fix]:
+def _boots(raw: bytes) -> list[_Boot]:
     telemetry, boots = Telemetry(), [_Boot()]
     for logged_ns, message in _messages(raw):
         before = telemetry.boot_ns
@@ -55,7 +80,7 @@ def _fixes(raw: bytes) -> list[Fix]:
             boots[-1].logged.append(logged_ns - telemetry.boot_ns)
         if (stated := telemetry.unix_offset_ns) is not None:
             boots[-1].stated.append(stated)
-    return [fix for boot in boots for fix in boot.in_unix_time()][:-1]  # no reboot ends the last
+    return boots
 
 
 def _messages(raw: bytes) -> Iterator[tuple[int, Any]]:

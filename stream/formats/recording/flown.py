@@ -41,6 +41,8 @@ UNSTATED_GEOMETRY: Mapping[str, object] = {
     "fov": None,
     "ground_height": None,
     "dem": None,
+    "ground_datum": None,
+    "altitude_datum": None,
     "altitude_offset": 0.0,
     "boresight": [0.0, 0.0, 0.0],
     "lever_arm": [0.0, 0.0, 0.0],
@@ -59,12 +61,14 @@ UNSTATED_GEOMETRY: Mapping[str, object] = {
     "max_turn_rate": None,
     "target_size": None,
     "nav_sync": "auto",
+    "nav_check": None,
     "nav_invert": [],
     "nav_radians": False,
     "line_rate": None,
     "gps_week": None,
     "leap_seconds": 0,
 }
+UNSTATED_IMPLIED: Mapping[str, object] = {"nav_check": False}  # what None stood for
 
 _V1_PRESETS = {"drone": {"detector": "fused", "bins": 6, "scales": [2, 4, 8, 16], "log": True}}
 _V1_BINS = {"rx": 12, "rx-local": 8, "fused": 12}
@@ -94,6 +98,7 @@ def from_version_1(
     detector = settings["detector"]
     knows_ground = geometry["ground_height"] is not None or geometry["dem"] is not None
     implied: dict[str, object] = {
+        **UNSTATED_IMPLIED,
         "bins": _V1_BINS.get(detector, camera.bands),
         "nav_gap": 2.0,
         "min_height": 10.0 * knows_ground,

@@ -2,6 +2,7 @@
 
 import dataclasses
 import json
+import math
 import os
 import struct
 import zlib
@@ -18,6 +19,7 @@ from swathsift.stream.formats.flight import FlightEvent
 from swathsift.stream.formats.reading import open_file, reading
 from swathsift.stream.formats.recording.flown import (
     UNSTATED_GEOMETRY,
+    UNSTATED_IMPLIED,
     UNSTATED_SETTINGS,
     Flown,
     from_version_1,
@@ -25,6 +27,8 @@ from swathsift.stream.formats.recording.flown import (
 from swathsift.stream.formats.recording.held_files import HeldFile, Member
 from swathsift.stream.records import (
     Camera,
+    CheckedFix,
+    Datum,
     Fix,
     Line,
     References,
@@ -122,7 +126,12 @@ def encode_event(event: FlightEvent | End) -> bytes:
             return _framed("line", *facts, *([] if event.clock_ns is None else [event.clock_ns]))
         case Fix():
             place = event.latitude, event.longitude, event.altitude
-            return _framed("fix", event.time_ns, *place, event.roll, event.pitch, event.heading)
+            values = [*place, event.roll, event.pitch, event.heading]
+            more = [event.above_ground, event.above_home, event.time_error]
+            if isinstance(event, CheckedFix):
+                return _framed("checked", event.time_ns, int(event.datum), *values, *more)
+            is_plain = all(map(math.isnan, more[:2])) and not event.time_error
+            return _framed("fix", event.time_ns, *values, *([] if is_plain else more))
         case SpectrumFeedback():
             return _framed("lesson", event.wanted, event.spectrum)
         case SetThreshold():
@@ -170,6 +179,8 @@ def _decode(fields: Any, version: int, path: Path) -> Record:
             return LineFacts(seq, time, exposure, bool(rest[0]), int(rest[1]) if rest[1:] else None)
         case ("fix", int(time), *values):
             return Fix(time, *map(float, values))
+        case ("checked", int(time), int(datum), *values):
+            return CheckedFix.of(Fix(time, *map(float, values)), Datum(datum))
         case ("lesson", bool(wanted), tuple(spectrum)):
             return SpectrumFeedback(wanted, tuple(map(float, spectrum)))
         case ("retune", int() | float() as threshold):
@@ -205,7 +216,7 @@ def _decode_flown(fields: dict[str, Any], path: Path) -> Flown:
         _shown(fields["version"]),
         {**UNSTATED_SETTINGS, **json.loads(fields["settings"])},
         {**UNSTATED_GEOMETRY, **json.loads(fields["geometry"])},
-        dict(json.loads(fields["implied"])),
+        {**UNSTATED_IMPLIED, **json.loads(fields["implied"])},
         {
             option: tuple(_decode_file(file, path) for file in files)
             for option, files in fields["files"].items()

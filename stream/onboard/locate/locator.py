@@ -36,6 +36,7 @@ class Locator:
         if (now := line.navigation_ns) is not None:
             self._now_ns, self._times[line.seq % _TIMED_LINES] = now, (line.seq, now)
             self._marks.note_line(line, now, seen)
+            self._view.note_line(now)
 
     def note_fix(self, fix: Fix) -> None:
         """Take every fix, since the track needs more points in a turn."""
@@ -64,6 +65,8 @@ class Locator:
         region = detection.region
         if time_ns is not None and (place := self._view.place(time_ns, *_aim(region))):
             self._counts.regions_placed += 1
+            if cause := self._view.why_widened(time_ns):
+                self._counts.note("widened_places", f"A region's radius is wider, since {cause}.")
             return Detection(replace(region, place=place), detection.preview, detection.chip)
         if cause := self._view.why_unplaced(time_ns):
             self._counts.note("unplaced_regions", f"A region has no place: {cause}.")

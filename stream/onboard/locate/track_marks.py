@@ -1,5 +1,6 @@
 """Chooses the lines at which the map gets a point of the track."""
 
+import math
 from collections import deque
 from typing import NamedTuple
 
@@ -10,6 +11,7 @@ _EVERY_NS = 1_000_000_000
 _SOONEST_NS = 200_000_000
 _BEND_DEGREES = 10.0
 _BRIDGED_LINES = 2  # a shorter gap would not show on a map
+_BRIDGED_NS = 200_000_000  # nor would a shorter pause, which jitter in the times may explain
 
 
 class TrackMark(NamedTuple):
@@ -31,13 +33,18 @@ class TrackMarks:
         self._marked_line = self._marked_ns = -1
         self._interval_ns = _EVERY_NS
         self._heading = 0.0
+        self._period_ns = math.inf  # the time between the last two lines
 
     def note_line(self, line: Line, clock_ns: int, seen: bool) -> None:
         """Take every line, in order, and add to `waiting` any marks that are due."""
         here, last = (line.seq, clock_ns, line.time_ns), self._last
+        period_ns = clock_ns - last[1] if last else math.inf
+        # Frames that a recorder lost leave a gap in the times, but none in a file's line numbers.
+        has_paused = period_ns > _BRIDGED_NS + (_BRIDGED_LINES + 1) * abs(self._period_ns)
+        self._period_ns = period_ns
         if last is None:
             self._mark(here, seen)
-        elif seen != self._seen or line.seq - last[0] > _BRIDGED_LINES + 1:
+        elif seen != self._seen or has_paused or line.seq - last[0] > _BRIDGED_LINES + 1:
             self.close()
             self._mark(here, False)
         elif not 0 <= clock_ns - self._marked_ns < self._interval_ns:

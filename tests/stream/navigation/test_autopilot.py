@@ -7,7 +7,7 @@ from pymavlink.dialects.v20 import common as mavlink
 from swathsift.stream.errors import InputError
 from swathsift.stream.navigation import autopilot as module
 from swathsift.stream.navigation.autopilot import Autopilot, parse_nav_address
-from swathsift.stream.navigation.track import is_valid
+from swathsift.stream.navigation.track import Track, is_valid
 from swathsift.stream.wire.mavlink import MavlinkListener
 from tests.navigation import nanoseconds, swaying, telemetry
 from tests.stream.onboard.locate.flights import timed_lines
@@ -82,3 +82,40 @@ def test_a_serial_port_is_read_and_shared_under_any_name(tmp_path):
 def test_a_log_is_no_connection():
     with pytest.raises(InputError, match="replay --nav"):
         parse_nav_address("flight.tlog")
+
+
+def errors_of_time(hear, camera_ahead, seconds=3, rush=False, clock_offset=0.0):
+    """Each fix, and how far its time is from that of a line which was taken with it."""
+    autopilot = Autopilot(parse_nav_address("mavlink:udpin:127.0.0.1:1"), "auto", clock_offset)
+    for ms in range(0, seconds * 1000, 100):
+        arrived_ms, stamp = 5000 + (0 if rush else ms), nanoseconds(ms / 1000 + camera_ahead(ms))
+        autopilot.note_line(
+            dataclasses.replace(LINE, time_ns=stamp, arrived_ns=(arrived_ms + 40) * MS)
+        )
+        for fix in hear(autopilot, ms / 1000, 60_000 + ms, arrived_ms + 10)[-2:]:
+            yield fix, (fix.time_ns - stamp) / 1e9 - clock_offset
+
+
+@pytest.mark.parametrize("ahead", [0, 0.1, -0.4, 1, -3, 20, -1e8])
+def test_arrival_shows_a_camera_whose_clock_is_not_the_autopilots(hear, ahead):
+    *_, (fix, error) = errors_of_time(hear, lambda ms: ahead)
+    assert abs(error) < 0.11 and abs(error) <= fix.time_error + 0.04 < 0.2
+
+
+@pytest.mark.parametrize("given", [-3, -10])
+def test_a_clock_offset_that_was_given_is_not_applied_twice(hear, given):
+    *_, (_, error) = errors_of_time(hear, lambda ms: 3, clock_offset=given)
+    assert abs(error) < 0.05
+
+
+@pytest.mark.parametrize("step", [1, -1, -20])
+def test_a_camera_clock_that_is_set_in_flight_breaks_the_track_once(hear, step):
+    found, track = list(errors_of_time(hear, lambda ms: step * (ms >= 1500))), Track()
+    assert all(track.add(fix) for fix, _ in found)
+    assert sum(not is_valid(fix) for fix, _ in found) == 1
+    assert max(abs(error) for _, error in found) < 0.05
+
+
+def test_messages_that_come_in_a_rush_leave_the_stated_time_with_its_doubt(hear):
+    *_, (fix, error) = errors_of_time(hear, lambda ms: 3, rush=True)
+    assert error == pytest.approx(-3) and fix.time_error == pytest.approx(3, abs=0.05)

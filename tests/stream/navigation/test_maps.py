@@ -10,7 +10,7 @@ import pytest
 from swathsift.stream.errors import InputError
 from swathsift.stream.formats.envi.header import parse_header
 from swathsift.stream.formats.geo import elevation as geotiff
-from swathsift.stream.formats.geo.map_grid import read_map_info
+from swathsift.stream.formats.geo.map_grid import MapGrid, read_map_info
 from swathsift.stream.navigation.ground import Level, Ray, Relief
 from swathsift.stream.navigation.projection import Projection
 from tests.stream.navigation.elevations import write_dem
@@ -112,3 +112,35 @@ def test_resonons_spelling_of_map_info():
     place = "UTM, 1.000, 1.000, 441342.687073, 4855944.81177, 0.04, 0.04, 15"
     own = projection(f"{place}, T, WGS-84, units  meters, rotation  0.000")
     assert own.to_place(5, 9) == projection(f"{place}, North, WGS-84").to_place(5, 9)
+
+
+@pytest.mark.parametrize(
+    ("northing", "zone", "half", "meant"),
+    [
+        (4_260_000, 10, "S", "North"),
+        (3_700_000, 54, "s", "North"),
+        (6_250_000, 56, "S", "South"),
+        (6_250_000, 56, "H", "South"),
+        (-3_750_000, 56, "South", "North"),
+    ],
+)
+def test_a_letter_is_a_hemisphere_or_a_latitude_band(northing, zone, half, meant):
+    place = f"UTM, 1, 1, 500000, {northing}, 1, 1, {zone}"
+    found = projection(f"{place}, {half}, WGS-84").to_place(0, 0)
+    assert found == projection(f"{place}, {meant}, WGS-84").to_place(0, 0)
+    assert 32 < abs(found[0]) < 40
+
+
+@pytest.mark.parametrize(("half", "cause"), [("S", "can mean South or"), ("WGS-84", "neither")])
+def test_an_unclear_hemisphere_is_refused(half, cause):
+    """This is Virginia or Patagonia."""
+    with pytest.raises(InputError, match=cause):
+        projection(f"UTM, 1, 1, 400000, 4200000, 1, 1, 18, {half}")
+
+
+def test_a_datum_that_is_tied_loosely_to_wgs_84_widens_the_radius():
+    place = "UTM, 1, 1, 440720, 3751320, 1, 1, 11, North"
+    assert projection(f"{place}, WGS-84").error_m == 0
+    assert 0 < projection(f"{place}, North America 1927").error_m < 20
+    untied = MapGrid("+proj=utm +zone=11 +ellps=intl", (440720, 3751320), (1, 0), (0, -1))
+    assert Projection(untied).error_m > 100

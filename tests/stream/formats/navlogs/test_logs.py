@@ -10,6 +10,7 @@ from swathsift.stream.errors import InputError
 from swathsift.stream.formats.envi.header import parse_header
 from swathsift.stream.formats.navlogs.log import LogContext
 from swathsift.stream.formats.navlogs.readers import log_beside, read_log
+from swathsift.stream.records import Datum
 from tests import navigation
 from tests.navigation import fix, nanoseconds, offset, sentence, swaying
 
@@ -165,3 +166,20 @@ def test_a_log_that_is_cut_off_gives_only_true_fixes(tmp_path, name):
         assert np.array_equal(log.values[log.valid], whole.values[: log.valid.sum()])
 
     check()
+
+
+@pytest.mark.parametrize(
+    ("title", "datum", "heights"),
+    [
+        ("altitude", Datum.UNSTATED, (np.nan, np.nan)),
+        ("Alt MSL (m)", Datum.SEA, (np.nan, np.nan)),
+        ("Ellipsoid Height", Datum.ELLIPSOID, (np.nan, np.nan)),
+        ("height_WGS 84", Datum.ELLIPSOID, (np.nan, np.nan)),
+        ("Altitude AGL (ft)", Datum.UNSTATED, (1204.5 * 0.3048, np.nan)),
+        ("relative_alt", Datum.UNSTATED, (np.nan, 1204.5)),
+    ],
+)
+def test_a_heights_name_says_what_it_is_measured_from(tmp_path, title, datum, heights):
+    first = read(tmp_path, CLEAN.replace("altitude", title)).fix(0)
+    assert first.datum == datum
+    assert (first.above_ground, first.above_home) == pytest.approx(heights, nan_ok=True)

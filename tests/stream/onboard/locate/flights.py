@@ -32,9 +32,9 @@ def interleaved(lines, fixes):
     return sorted([*fixes, *lines], key=lambda event: event.time_ns)
 
 
-def started(**geometry):
+def started(detection=None, **geometry):
     sink, survey = MemorySink(), load_survey(resolve_geometry(GEOMETRY | geometry))
-    return RunTracker(resolve_settings(), sink, survey=survey), sink
+    return RunTracker(resolve_settings(detection or {}), sink, survey=survey), sink
 
 
 def flown(events, lines_sent=200, **geometry):
