@@ -23,17 +23,19 @@ from swathsift.stream.errors import MissingExtraError, import_extra
 from swathsift.stream.onboard.correct.gains import Binner
 from swathsift.stream.onboard.lines.layout import LineLayout
 from swathsift.stream.onboard.warmup import unlogged
+from swathsift.stream.settings.detection import resolve_settings
 
 log = logging.getLogger(__name__)
 
 _ERX = "tuned ERX"
 _WINDOWED_RX = "Spectral Python's windowed RX, 30 bands"
+# Each row names its detector or preset, so that none changes with the default.
 _OURS: dict[str, dict[str, object]] = {
     "rx": {"detector": "rx"},
     "fused": {"detector": "fused"},
     "--preset drone": {"preset": "drone"},
-    "gmrf --bins 30": {"bins": 30},
-    "gmrf": {},
+    "gmrf --bins 30": {"detector": "gmrf", "bins": 30},
+    "gmrf": {"detector": "gmrf"},
     "rx-local --bins 30": {"detector": "rx-local", "bins": 30},
 }
 _ROUND_LINES = 64  # several cycles of the work that a detector spreads over lines
@@ -63,7 +65,8 @@ def compare(workload: Workload, seconds: float, chosen: Mapping[str, object]) ->
         "one plain pass": _plain_pass(workload),
         _ERX: TunedErx(samples, bands).push,
     }
-    yours = {} if chosen in _OURS.values() else {"your options": dict(chosen)}
+    is_listed = resolve_settings(chosen) in map(resolve_settings, _OURS.values())
+    yours = {} if is_listed else {"your options": dict(chosen)}
     for name, options in (_OURS | yours).items():
         timed[name] = LineDetector(samples, bands, **options)
     with threadpool_limits(1):
@@ -148,7 +151,9 @@ def _seconds_a_line(samples: int, bands: int) -> dict[str, float]:
 
 def two_threads() -> dict[str, float]:
     """Microseconds a line for `gmrf` at 4096 × 224 on one thread and on two, and the speed-up."""
-    detectors = {f"{n} thread(s), µs": LineDetector(4096, 224, threads=n) for n in (1, 2)}
+    detectors = {
+        f"{n} thread(s), µs": LineDetector(4096, 224, detector="gmrf", threads=n) for n in (1, 2)
+    }
     times = _time_in_turns(detectors, simulated_workload(4096, 224), 2 * _GROWTH_SECONDS)
     one, two = times.values()
     return {**{name: seconds * 1e6 for name, seconds in times.items()}, "speed-up": one / two}

@@ -89,12 +89,14 @@ def campaign_scaling(
 
 
 def campaign_seconds(folder: Path, workers: int) -> float:
-    """How long `swathsift campaign` takes. Raises if a flight fails, as that would be quick."""
+    """How long `campaign` takes with `gmrf`. Raises if a flight fails, as that would be quick."""
     with tempfile.TemporaryDirectory(prefix="swathsift-") as out:
         command = [sys.executable, "-m", "swathsift.stream.cli", "campaign", str(folder)]
         start = time.monotonic()
         result = subprocess.run(
-            [*command, f"--out={out}", f"--workers={workers}"], capture_output=True, text=True
+            [*command, "--detector=gmrf", f"--out={out}", f"--workers={workers}"],
+            capture_output=True,
+            text=True,
         )
         if result.returncode or ", 0 failed." not in result.stdout:
             raise RuntimeError(f"The campaign failed: {result.stderr}")

@@ -17,9 +17,9 @@ if TYPE_CHECKING:
 
 FILES = ("gmrf-cost.csv", "figure-6.png")
 DETECTORS = {
-    "AML": {"estimator": "aml"},
-    "LS": {"estimator": "ls"},
-    "ML": {"estimator": "ml"},
+    "AML": {"detector": "gmrf", "estimator": "aml"},
+    "LS": {"detector": "gmrf", "estimator": "ls"},
+    "ML": {"detector": "gmrf", "estimator": "ml"},
     "RX": {"detector": "rx-local"},
 }
 BANDS = (2, 4, 8, 14, 19, 30, 60, 105)

@@ -8,8 +8,10 @@ from swathsift.sim_sensor.bench.deployment import Plan, Trial, judge
 from swathsift.sim_sensor.bench.subject import Probes, Snapshot
 from swathsift.sim_sensor.bench.workload import recorded_workload, simulated_workload
 from swathsift.sim_sensor.evaluation.erx import TunedErx
+from swathsift.sim_sensor.studies import gmrf_cost
 from swathsift.stream import LineDetector
 from swathsift.stream.formats.flight import Flight
+from swathsift.stream.settings.detection import Settings
 from tests.feeds import as_lines, noise
 
 
@@ -56,3 +58,16 @@ def test_a_detector_is_timed_only_once_its_window_is_full(monkeypatch):
     monkeypatch.setattr(detector, "push", lambda line: rows.append(len(push(line))))
     compare._time_in_turns({"slow to fill": detector}, simulated_workload(64, 4), seconds=0)
     assert sum(rows[-5 * 64 :]) == 5 * 64
+
+
+@pytest.mark.parametrize(("chosen", "listed"), [({}, True), ({"bins": 3}, False)])
+def test_the_default_detector_has_one_row_under_its_own_name(monkeypatch, chosen, listed):
+    default = Settings().detector
+    monkeypatch.setattr(compare, "_OURS", {default: {"detector": default}})
+    names = [row.name for row in compare.compare(simulated_workload(32, 4), 0, chosen)]
+    assert default in names and ("your options" not in names) == listed
+
+
+def test_no_row_of_a_comparison_or_of_the_cost_study_goes_by_the_default():
+    for options in (*compare._OURS.values(), *gmrf_cost.DETECTORS.values()):
+        assert options.keys() & {"detector", "preset"}
