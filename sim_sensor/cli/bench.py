@@ -11,9 +11,9 @@ from swathsift.sim_sensor.bench.deployment import Plan, measure
 from swathsift.sim_sensor.bench.parts import PARTS, as_rows, measure_part
 from swathsift.sim_sensor.bench.report import as_text, write_page
 from swathsift.sim_sensor.bench.workload import recorded_workload, simulated_workload
-from swathsift.sim_sensor.scene.spec import DEFAULT_BANDS, SceneSpec
+from swathsift.sim_sensor.scene.spec import DEFAULT_BANDS, PathSpec, SceneSpec
 from swathsift.stream.cli.inputs import announced, command_inputs
-from swathsift.stream.cli.settings_options import detection_options
+from swathsift.stream.cli.settings_options import detection_options, sizing_nav_option
 from swathsift.stream.cli.shared_options import (
     PATH,
     Parsed,
@@ -21,10 +21,14 @@ from swathsift.stream.cli.shared_options import (
     out_folder_option,
     rate_option,
 )
+from swathsift.stream.errors import InputError
 from swathsift.stream.formats.contents import files_saying
 from swathsift.stream.formats.outputs import Outputs
 from swathsift.stream.formats.readers import read_flight
+from swathsift.stream.onboard.detect.sizing import sized_for
+from swathsift.stream.replay.plan import with_size_in_pixels
 from swathsift.stream.settings.detection import resolve_settings
+from swathsift.stream.settings.geometry import resolve_geometry
 from swathsift.stream.settings.options import Sources, between
 
 log = logging.getLogger(__name__)
@@ -65,6 +69,7 @@ _FILES = {
 @click.option(
     "--part", type=click.Choice(list(PARTS)), help="Measure only this part, at its own fixed sizes."
 )
+@sizing_nav_option
 @json_option("the figures")
 @detection_options()
 def bench(
@@ -78,8 +83,10 @@ def bench(
     compare: bool,
     out: Path | None,
     part: str | None,
+    nav: Path | None,
     as_json: bool,
     detection: Sources,
+    geometry: Sources,
 ) -> int:
     """Measure throughput, latency and memory, on simulated ground or on FLIGHT's own lines.
 
@@ -94,13 +101,22 @@ def bench(
         figures = measure_part(part)
         click.echo(json.dumps(figures, indent=2) if as_json else "\n".join(as_rows(figures)))
         return 0
-    settings = resolve_settings(*detection)
+    settings, placing = resolve_settings(*detection), resolve_geometry(*geometry)
+    if nav and not path:
+        raise InputError("--nav is the log of a FLIGHT: give that too.")
     with Outputs(command_inputs()) as outputs:
         drafts = out and outputs.folder(out, "bench", _FILES, lambda: files_saying(out, _FILES))
         if path:
-            workload = recorded_workload(announced(read_flight(path)), samples, bands)
+            flight = announced(read_flight(path))
+            settings = with_size_in_pixels(settings, flight, path, geometry, nav)
+            workload = recorded_workload(flight, samples, bands)
         else:
             workload = simulated_workload(samples or SceneSpec.samples, bands or DEFAULT_BANDS)
+            if placing.target_size:
+                flown = PathSpec(fov=placing.fov or PathSpec.fov)
+                log.info("The simulator flies at %g m with a %g° view.", flown.height, flown.fov)
+                pixel = flown.pixel_m(workload.camera.samples)
+                settings = sized_for(settings, placing.target_size, pixel)
         plan = Plan(rate or SceneSpec.rate, latency_budget, seconds, soak and soak * 3600, compare)
         report = measure(workload, settings, plan)
         document = json.dumps(dataclasses.asdict(report), indent=2)

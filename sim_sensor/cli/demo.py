@@ -1,6 +1,7 @@
 """`swathsift demo`: the whole system on this machine."""
 
 import contextlib
+import dataclasses
 import logging
 import math
 import signal
@@ -15,6 +16,8 @@ from swathsift.sim_sensor.demo.flight import STRAIGHT, SURVEY, describe, page_ad
 from swathsift.sim_sensor.demo.folders import Folders
 from swathsift.sim_sensor.demo.processes import Processes
 from swathsift.stream.cli.shared_options import OUT_FOLDER
+from swathsift.stream.settings.detection import OPTIONS, detection_scales, resolve_settings
+from swathsift.stream.settings.geometry import resolve_geometry, split_options
 
 log = logging.getLogger(__name__)
 
@@ -38,7 +41,12 @@ _LINGER_S = 5.0
     metavar="PORT",
     help="Show the flight live on this port of loopback; at a terminal, until Ctrl-C.",
 )
-def demo(out: Path, sortie: bool, http: int | None) -> None:
+@click.option(
+    "--target-size",
+    metavar=OPTIONS["target_size"].metavar,
+    help="Look for targets of this width, or this range of widths. It may be in metres: 2m.",
+)
+def demo(out: Path, sortie: bool, http: int | None, target_size: str | None) -> None:
     """Fly a simulated camera, the pipeline and a ground station over a 5,760 B/s radio.
 
     \b
@@ -46,8 +54,12 @@ def demo(out: Path, sortie: bool, http: int | None) -> None:
       swathsift demo --out out/demo
       swathsift demo --sortie --http 8080
     """
+    in_pixels, in_metres = split_options({"target_size": target_size})
+    detection_scales(resolve_settings(in_pixels))  # a bad size is refused before anything starts
+    resolve_geometry(in_metres)
+    plan = dataclasses.replace(SURVEY if sortie else STRAIGHT, target_size=target_size)
     folders = Folders(out)
-    with _sigterm_as_ctrl_c(), run_demo(SURVEY if sortie else STRAIGHT, folders, http) as run:
+    with _sigterm_as_ctrl_c(), run_demo(plan, folders, http) as run:
         click.echo(describe(run, folders))
         if http is not None:
             _keep_serving(run.processes)

@@ -77,7 +77,7 @@ class _Case:
 )
 @out_folder_option("Also write the tables, the JSON and the plots here.", required=False)
 @json_option("the figures")
-@detection_options(swept=["detector"], geometry=True)
+@detection_options(swept=["detector"])
 @clutter_options
 def evaluate(
     paths: tuple[Path, ...],

@@ -39,6 +39,7 @@ class DemoPlan:
     path: Mapping[str, Any]
     scene: Mapping[str, Any] = field(default_factory=dict)
     faults: str = ""
+    target_size: str | None = None  # for `run`
 
     def simulation(self) -> Simulation:
         """The flight, with its truth."""
@@ -85,6 +86,8 @@ def run_demo(plan: DemoPlan, folders: Folders, http_port: int | None = None) -> 
         processes.start("ground", "--bind", station, "--out", folders.ground, *page)
         downlink = ("--downlink", radio, "--link-rate", int(RADIO.rate), "--aircraft", AIRCRAFT)
         geometry = _geometry_flags(sortie.aircraft, folders)
+        if plan.target_size:
+            geometry.append(f"--target-size={plan.target_size}")
         processes.start("run", "--sensor", feed, "--out", folders.air, *downlink, *geometry)
         processes.wait_for_log("ground", "Listening")
         if page:

@@ -37,7 +37,7 @@ _MAX_WORKERS = 256
     help="How many local worker processes. Default: one for each core.",
 )
 @json_option("the table")
-@detection_options(swept=SWEPT, geometry=True)
+@detection_options(swept=SWEPT)
 def campaign(
     folder: Path,
     out: Path,

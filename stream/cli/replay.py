@@ -32,7 +32,7 @@ from swathsift.stream.settings.options import Sources
     "--all-lines", is_flag=True, help="Score even the recorded lines that were dropped in flight."
 )
 @json_option("the summary")
-@detection_options(geometry=True)
+@detection_options()
 @clutter_options
 def replay(
     path: Path,

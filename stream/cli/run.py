@@ -51,7 +51,7 @@ log = logging.getLogger(__name__)
     help="Take navigation from an autopilot, not from the sensor's feed. It may be --downlink's.",
 )
 @link_options
-@detection_options(geometry=True)
+@detection_options()
 def run(
     sensor: str,
     out: Path,

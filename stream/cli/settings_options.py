@@ -1,7 +1,6 @@
 """Flags made from the options that `stream.settings` declares, and the `--settings` file."""
 
 import functools
-import logging
 from collections.abc import Callable, Collection, Mapping
 from pathlib import Path
 from typing import Any
@@ -16,14 +15,20 @@ from swathsift.stream.settings.detection import OPTIONS
 from swathsift.stream.settings.geometry import GEOMETRY_OPTIONS, split_options
 from swathsift.stream.settings.options import Option, flag_name, options_of
 
-log = logging.getLogger(__name__)
-
 _settings_option = click.option(
     "--settings",
     "settings_file",
     type=PATH,
     metavar="FILE.toml",
     help="Detection and geometry options as TOML keys; flags override them.",
+)
+
+
+sizing_nav_option = click.option(
+    "--nav",
+    type=PATH,
+    metavar="LOG",
+    help="FLIGHT's navigation. It and the geometry serve only for --target-size in metres.",
 )
 
 
@@ -66,15 +71,13 @@ def clutter_options(command: Command) -> Command:
     return declare_flags(gathered, options, FLAG_PREFIX)
 
 
-def detection_options(
-    *, swept: Collection[str] = (), geometry: bool = False
-) -> Callable[[Command], Command]:
-    """Add the detection flags. The command gets `detection`: the sources for `resolve_settings`.
+def detection_options(*, swept: Collection[str] = ()) -> Callable[[Command], Command]:
+    """Add the detection and geometry flags, and --settings.
 
-    The options named in `swept` come apart from those, as `swept`: the values for `combinations`.
-    With `geometry` it also gets the geometry flags, as `geometry`: sources for `resolve_geometry`.
+    The command gets `detection` and `geometry`: sources for `resolve_settings` and
+    `resolve_geometry`. The options named in `swept` come apart, as `swept`, for `combinations`.
     """
-    options = OPTIONS | GEOMETRY_OPTIONS if geometry else OPTIONS
+    options = OPTIONS | GEOMETRY_OPTIONS
 
     def decorate(command: Command) -> Command:
         @functools.wraps(command)
@@ -84,15 +87,8 @@ def detection_options(
                 arguments["swept"] = {name: flags.pop(name, ()) for name in swept}
             filed = read_options(settings_file, overridden_by=flags) if settings_file else {}
             note_inputs(filed.values())
-            from_file, file_geometry = split_options(filed)
-            if geometry:
-                flags, flag_geometry = split_options(flags)
-                arguments["geometry"] = (file_geometry, flag_geometry)
-            elif "target_size" in file_geometry:
-                log.warning(
-                    "%s: target_size in metres needs navigation, so is unused.", settings_file
-                )
-            return command(detection=(from_file, flags), **arguments)
+            detection, geometry = zip(split_options(filed), split_options(flags), strict=True)
+            return command(detection=detection, geometry=geometry, **arguments)
 
         return _settings_option(declare_flags(gathered, options, swept=swept))
 

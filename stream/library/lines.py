@@ -145,7 +145,9 @@ class LineDetector(_LineByLine):
     """
 
     def __init__(self, samples: int, bands: int, **options: Any) -> None:
-        filed, _ = take_settings_file(options)
+        filed, geometry = take_settings_file(options)
+        if "target_size" in geometry:  # in metres, which must be refused and not dropped
+            filed["target_size"] = geometry["target_size"]
         super().__init__(samples, bands, filed, options)
 
     @property

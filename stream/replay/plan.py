@@ -12,7 +12,8 @@ from swathsift.stream.errors import InputError
 from swathsift.stream.formats.flight import Flight, FlightEvent
 from swathsift.stream.formats.reading import naming
 from swathsift.stream.formats.recording.flown import Flown
-from swathsift.stream.navigation.survey import Survey, implied_limits, require_fov
+from swathsift.stream.navigation.survey import Limits, Survey, implied_limits
+from swathsift.stream.onboard.detect.sizing import sized_for
 from swathsift.stream.onboard.fit import without_misfits
 from swathsift.stream.onboard.flown_options import described, implied_values, restored
 from swathsift.stream.onboard.lines.counts import Counts
@@ -22,6 +23,7 @@ from swathsift.stream.onboard.warmup import unlogged
 from swathsift.stream.records import Line, SetThreshold
 from swathsift.stream.replay.injection import with_clutter
 from swathsift.stream.replay.logged_navigation import navigated
+from swathsift.stream.replay.pixel_size import header_pixel_metres, navigated_pixel_metres
 from swathsift.stream.settings.clutter import ClutterSpec
 from swathsift.stream.settings.correction import CorrectionSettings
 from swathsift.stream.settings.detection import (
@@ -34,7 +36,7 @@ from swathsift.stream.settings.detection import (
     resolve_settings,
 )
 from swathsift.stream.settings.geometry import GEOMETRY_OPTIONS, Geometry
-from swathsift.stream.settings.options import Option, naming_originals, options_of
+from swathsift.stream.settings.options import Option, Sources, naming_originals, options_of
 from swathsift.stream.settings.ranking import RankingSettings
 from swathsift.stream.wire.packing import printable
 
@@ -77,8 +79,7 @@ def plan_replay(flight: Flight, path: Path, options: ReplayOptions) -> ReplayPla
     """Raises `InputError` for options that don't suit the flight, before anything is written."""
     layers = [parse_options(source) for source in options.detection]
     given = dict(ChainMap(*reversed(layers)))
-    placing = [parse_options(source, GEOMETRY_OPTIONS) for source in options.geometry]
-    given_geometry = dict(ChainMap(*reversed(placing)))
+    given_geometry = _given_geometry(options.geometry)
     with naming(path):
         flown, notes = _flown_settings(flight, given)
         geometry = _geometry(flight, given_geometry, bool(given.keys() & SIZES), options.nav)
@@ -100,8 +101,9 @@ def plan_replay(flight: Flight, path: Path, options: ReplayOptions) -> ReplayPla
         settings = _with_flown_detector_defaults(flight, settings, flown, geometry)
     with naming_originals(settings, geometry):
         flight, survey = navigated(flight, path, options.nav, geometry)
-        if geometry.target_size and survey.projection is None:
-            require_fov(geometry, "--target-size in metres")
+        # A size that was flown is left as it was, even if no navigation ever came.
+        if "target_size" in given_geometry:
+            settings, survey = _sized_by_header_if_need_be(flight, settings, survey)
         flight = with_clutter(replace(flight, notes=flight.notes + notes), options.clutter)
         # The tracker builds its own only at the first line, when files are already being written.
         Pipeline("", flight.camera, settings, flight.references, survey, MemorySink(), Counts())
@@ -113,6 +115,35 @@ def plan_replay(flight: Flight, path: Path, options: ReplayOptions) -> ReplayPla
     keep_thresholds = same_detector and not given.keys() & LEVELS
     flight = _with_events(flight, options.all_lines, keep_thresholds)
     return ReplayPlan(flight, settings, survey, options)
+
+
+def with_size_in_pixels(
+    settings: Settings, flight: Flight, path: Path, geometry: Sources, nav: Path | None
+) -> Settings:
+    """A --target-size in metres as it is where the survey begins, to time a few of the lines."""
+    given = _given_geometry(geometry)
+    if "target_size" not in given:
+        return settings
+    with naming(path):
+        placing = _geometry(flight, given, False, nav)
+    flight, survey = navigated(flight, path, nav, placing)
+    pixel = navigated_pixel_metres(flight.events(), survey, flight.camera.samples)
+    return sized_for(settings, given["target_size"], pixel or header_pixel_metres(flight, survey))
+
+
+def _given_geometry(sources: Sources) -> dict[str, Any]:
+    return dict(ChainMap(*(parse_options(each, GEOMETRY_OPTIONS) for each in reversed(sources))))
+
+
+def _sized_by_header_if_need_be(
+    flight: Flight, settings: Settings, survey: Survey
+) -> tuple[Settings, Survey]:
+    """With navigation or a map, the pipeline itself follows the size in metres."""
+    metres, ungated = survey.geometry.target_size, replace(survey, limits=Limits())
+    if not metres or navigated_pixel_metres(flight.events(), ungated, flight.camera.samples):
+        return settings, survey
+    settings = sized_for(settings, metres, header_pixel_metres(flight, survey))
+    return settings, replace(survey, geometry=replace(survey.geometry, target_size=None))
 
 
 def _with_events(flight: Flight, all_lines: bool, keep_thresholds: bool) -> Flight:

@@ -132,7 +132,7 @@ class Settings(CorrectionSettings, RankingSettings):
         _target_size,
         "PIXELS[,PIXELS]",
         "Pick the scales for targets of this width, or this range of widths. "
-        "With navigation and --fov it may be in metres: 2m.",
+        "With navigation and --fov, or a header's pixel size, it may be in metres: 2m.",
     )
     threshold: float | None = option(
         None,
@@ -215,7 +215,10 @@ def resolve_settings(
                 merged = {name: value for name, value in merged.items() if name not in group}
         merged |= layer
     if isinstance(merged.get("target_size"), Metres):
-        raise InputError("--target-size in metres needs navigation: give it in pixels here.")
+        raise InputError(
+            "--target-size in metres needs navigation, which `Pipeline` and `sift` take: "
+            "give it in pixels here."
+        )
     return Settings(**merged)  # type: ignore[arg-type]
 
 

@@ -15,6 +15,18 @@ _MARGIN = 1.15  # a change of scales restarts the detector, so it must not hang 
 _MOST_PIXELS = 400.0
 
 
+def sized_for(settings: Settings, metres: tuple[float, ...], pixel: float) -> Settings:
+    """The settings for targets so many `metres` across, where every pixel is `pixel` metres."""
+    sized = _in_pixels(settings, metres, pixel)
+    scales = ",".join(map(str, detection_scales(sized)))
+    log.info("A pixel is %.2g m, so the scales are %s.", pixel, scales)
+    return sized
+
+
+def _in_pixels(settings: Settings, metres: tuple[float, ...], pixel: float) -> Settings:
+    return replace(settings, target_size=tuple(min(size / pixel, _MOST_PIXELS) for size in metres))
+
+
 class TargetSizer:
     """Chooses the scales for targets so many `metres` across, for one run and camera."""
 
@@ -60,5 +72,4 @@ class TargetSizer:
         return True
 
     def _for(self, pixel: float) -> Settings:
-        sizes = tuple(min(size / pixel, _MOST_PIXELS) for size in self._metres)
-        return replace(self.settings, target_size=sizes)
+        return _in_pixels(self.settings, self._metres, pixel)

@@ -86,7 +86,7 @@ def test_one_settings_file_serves_every_command(replay, cli, tmp_path, bare):
     assert replay(bare, "--nav", by_line(tmp_path, fixes()), "--settings", settings).code == 0
     assert_true_places(tmp_path)
     assert cli("check", bare, "--settings", settings).code == 0
-    assert "in pixels here" in cli("check", bare, "--target-size", "2m").err
+    assert "give the size in pixels" in cli("check", bare, "--target-size", "2m").err
 
 
 def test_a_logs_unsettled_signs_and_units(replay, tmp_path, bare):
@@ -108,7 +108,7 @@ def test_what_cannot_work_is_said_before_any_result_is_replaced(replay, tmp_path
     log = navigation.write_csv(tmp_path, fixes())
     for arguments, cause in [
         ((flight, "--nav", log), "--nav needs --fov"),
-        ((flight, "--target-size", "2m"), "needs --fov"),
+        ((flight, "--target-size", "2m"), "give --nav LOG with --fov"),
         ((bare, "--nav", log, *FLAGS), "no line times"),
         ((flight, "--nav", log, *FLAGS, "--clock-offset", 3600), "runs from 2025-06-29 00:59:58"),
         ((flight, "--nav", tmp_path / "absent", *FLAGS), "does not exist"),

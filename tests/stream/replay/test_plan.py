@@ -30,6 +30,7 @@ from swathsift.stream.settings.geometry import (
     split_options,
 )
 from tests.feeds import as_lines, noise, regions_in, shapes_in, summary_in
+from tests.navigation import fix
 from tests.stream.navigation.elevations import write_dem
 from tests.support import shared
 
@@ -38,12 +39,13 @@ TARGET = np.resize([1300, 900, 1050], 12)
 SQUARE = {"type": "Polygon", "coordinates": [[[0, 0], [1, 0], [1, 1], [0, 1]]]}
 
 
-def record(folder, runs=("run",), first=(), faults=None, **options):
+def record(folder, runs=("run",), first=(), faults=None, time_ns=None, **options):
     detection, geometry = split_options(options)
     flown = resolve_settings(detection), resolve_geometry(geometry)
     with Recorder(folder, *flown, faults or Counts()) as recorder:
         for run in runs:
-            for event in (*first, *as_lines(CUBE, run), RunEnd(run, len(CUBE))):
+            lines = (dataclasses.replace(each, time_ns=time_ns) for each in as_lines(CUBE, run))
+            for event in (*first, *lines, RunEnd(run, len(CUBE))):
                 recorder.put(event)
     return folder / f"{runs[0]}.hdr"
 
@@ -234,7 +236,7 @@ METRES = {"target_size": "2.0m", "fov": 30}
     ],
 )
 def test_a_given_option_replaces_only_what_it_must(tmp_path, flown, given, lost, keeps_orders):
-    path = record(tmp_path, first=[SetThreshold(5.0)], **flown)
+    path = record(tmp_path, first=[SetThreshold(5.0), fix(0)], time_ns=fix(0).time_ns, **flown)
     assert used(path, **given) == {k: v for k, v in flown.items() if k not in lost} | given
     events = plan(path, **given).flight.events()
     assert any(isinstance(each, SetThreshold) for each in events) == keeps_orders
