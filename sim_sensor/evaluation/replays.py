@@ -50,7 +50,7 @@ def replayed(plan: ReplayPlan, on_line: Callable[[], object]) -> Replayed:
     tracker = plan.tracker(sink := MemorySink())
     scores = replay_flight(replace(plan.flight, events=events), tracker)
     assert tracker.pipeline
-    detector = tracker.pipeline.detector
+    detector, threshold = tracker.pipeline.detector, tracker.pipeline.threshold.current
     if plan.settings is ERX_SETTINGS:  # its authors join no pixels that don't touch
         boxes_at = functools.partial(boxes_above, scores)
     else:
@@ -60,7 +60,7 @@ def replayed(plan: ReplayPlan, on_line: Callable[[], object]) -> Replayed:
     return Replayed(
         scores,
         _boxes([each.region for each in sink.detections], seqs),
-        tracker.pipeline.threshold.current,
+        None if threshold is None else float(threshold),
         boxes_at,
         [float(f"{level:.3g}") for level in levels],
     )

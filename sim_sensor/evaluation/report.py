@@ -160,7 +160,7 @@ def _point_entry(point: RegionPoint) -> dict[str, object]:
 def _flight_entry(flight: FlightResult) -> dict[str, object]:
     return {
         "flight": flight.name,
-        "threshold": flight.threshold and float(flight.threshold),
+        "threshold": flight.threshold,
         "region_recall": _plain(flight.regions.region_recall),
         **asdict(flight.regions),
         **{measure: _plain(getattr(flight, measure)) for measure in PIXEL_MEASURES},
