@@ -19,6 +19,10 @@ _GROUND_LIKE = 0.4  # a pixel this much nearer the background than the target is
 _LEAST_SHARE, _SLACK = 0.5, 0.03  # of a band's due of the added light, and of that light's mean
 _SURE = 0.03  # a fit this close stands even so: its ground was unlike the background
 _RICH = 10  # with fewer bands, added light could explain any colour
+LEAST_GROUND = 0.5  # of the ground's light must show in a glint, which adds to it; paint hides it
+_OTHER_COLOUR = 0.15  # of a shadow's difference from the background
+_MOST_PAINT = 6.0  # times the ground: white paint reflects 90% of the light, and land about 15%
+_POINT_PIXELS, _POINT_LEVEL = 9, 0.25  # a blurred point lights no more pixels to this much of it
 _LEAST_BANDS = 3
 
 
@@ -34,9 +38,10 @@ def lighting(
 ) -> tuple[int, float]:
     """GLINT, SHADOW or PLAIN, and the doubt of it: the misfit, as a share of that allowed.
 
-    Spectra are (bands,), NaN where unknown; `around` is (n, bands). A glint is some pixel of the
-    ground at any gain, plus flat light and sunlight. A shadow is one made bluer, plus haze.
-    Clipped bands say nothing, and a `small` region that is clipped in nearly all is a glint.
+    Spectra are (bands,), NaN where unknown; `around` is (n, bands). A glint is a point, in a
+    `small` region: some pixel of the ground, plus flat light and sunlight. A shadow is
+    one made bluer, plus haze, with nothing beside it that may cast it. Few bands can't tell these
+    from paint, so they only give a glint that outshines paint. Clipped bands say nothing.
     """
     known, count = np.empty(len(target), np.int64), 0
     lit = shone = 0.0
@@ -49,12 +54,24 @@ def lighting(
     if count < _LEAST_BANDS or not shone > 0:
         return PLAIN, 1.0
     contrast = lit / shone
+    kind = GLINT if contrast > 1 else SHADOW
     if 1 / LEAST_CONTRAST < contrast < LEAST_CONTRAST:
         return PLAIN, 1.0
-    kind = GLINT if contrast > 1 else SHADOW
-    sound = _drop_clipped(target, known, count, saturation) if kind == GLINT else count
+    if count < _RICH and not _outshines_paint(target, background, sunlight, dark, known[:count]):
+        return PLAIN, 1.0
+    if kind == GLINT:
+        every = known[:count].copy()
+        sound = _drop_clipped(target, known, count, saturation)
+        # A clipped point's true top is higher. With few bands, white paint is often clipped too.
+        level = _POINT_LEVEL * (2 if sound < count >= _RICH else 1)
+        spread = _count_brighter(around, background, every, level * (lit - shone))
+        is_likely = small and spread <= _POINT_PIXELS
+    else:
+        sound, is_likely = count, not _has_other_colour(target, background, around, known[:count])
+    if not is_likely:
+        return PLAIN, 1.0
     if sound < _LEAST_BANDS or (count >= _RICH and sound < 6):
-        return (GLINT, 0.25) if small else (PLAIN, 1.0)
+        return GLINT, 0.25
 
     pixels, rows, difference = _grounds(target, background, around, dark, known[:sound])
     light, dyed = np.zeros(sound), False
@@ -66,10 +83,10 @@ def lighting(
         _remove_flat(light)
         for row in range(rows):
             _remove_flat(pixels[row])
-    misfit, ground, gain = _closest(pixels, light, 0, 1, rows)
+    misfit, ground, gain = _closest(pixels, light, 0, 1, rows, LEAST_GROUND * (kind == GLINT))
     # The ground chosen may be the target's own rim, so the median gives a second opinion.
-    noise = _closest(pixels, light, ground, 2, rows)[0]
-    noise = min(noise, 2 * _closest(pixels, light, 1, 2, rows)[0])
+    noise = _closest(pixels, light, ground, 2, rows, 0.0)[0]
+    noise = min(noise, 2 * _closest(pixels, light, 1, 2, rows, 0.0)[0])
     noise *= max(min(gain, contrast), 1.0) ** 2
     tolerance = min(TOLERANCE + TOLERANCE_PER_CONTRAST * max(contrast, 1.0), MOST_TOLERANCE)
     allowed = min(NOISE_ALLOWANCE**2 * noise, _MOST_NOISE**2 * difference) if rows > 3 else 0.0
@@ -80,6 +97,53 @@ def lighting(
 
 
 @inline
+def _count_brighter(
+    around: np.ndarray, background: np.ndarray, known: np.ndarray, excess: float
+) -> int:
+    """How many pixels send this much more light than the background, over the known bands."""
+    count = 0
+    for pixel in around:
+        added = 0.0
+        for band in known:
+            added += pixel[band] - background[band]
+        count += added > excess
+    return count
+
+
+@inline
+def _has_other_colour(
+    target: np.ndarray, background: np.ndarray, around: np.ndarray, known: np.ndarray
+) -> bool:
+    """Whether a pixel by a shadow is not ground in some depth of shade, and so may cast it."""
+    for pixel in around:
+        depth = along = energy = 0.0
+        for band in known:
+            shade, gap = target[band] - background[band], pixel[band] - background[band]
+            depth, along, energy = depth + shade * shade, along + shade * gap, energy + gap * gap
+        if energy - max(along, 0.0) ** 2 / depth > _OTHER_COLOUR**2 * depth:
+            return True
+    return False
+
+
+@inline
+def _outshines_paint(
+    target: np.ndarray,
+    background: np.ndarray,
+    sunlight: np.ndarray,
+    dark: np.ndarray,
+    known: np.ndarray,
+) -> bool:
+    """Whether it doubles every band, and is brighter than white would be over the usual land."""
+    lit = usual = 0.0
+    for band in known:
+        if target[band] - dark[band] < 2 * (background[band] - dark[band]):
+            return False
+        lit += target[band] - dark[band]
+        usual += sunlight[band] - dark[band]
+    return lit >= _MOST_PAINT * usual
+
+
+@inline
 def _drop_clipped(target: np.ndarray, known: np.ndarray, count: int, saturation: float) -> int:
     """Keep the unclipped bands at the front of `known`. A flat top shows an unstated limit."""
     top, ties = -np.inf, 0
@@ -87,7 +151,7 @@ def _drop_clipped(target: np.ndarray, known: np.ndarray, count: int, saturation:
         value = target[known[i]]
         ties = 1 if value > top else ties + (value == top)
         top = max(top, value)
-    limit = min(top, saturation) if ties > 1 and count >= _RICH else saturation
+    limit = min(top, saturation) if ties > 1 else saturation
     sound = 0
     for i in range(count):
         if target[known[i]] < limit:
@@ -155,23 +219,27 @@ def _remove_flat(spectrum: np.ndarray) -> None:
 
 @kernel
 def _closest(
-    pixels: np.ndarray, light: np.ndarray, of: int, first: int, end: int
+    pixels: np.ndarray, light: np.ndarray, of: int, first: int, end: int, least_gain: float
 ) -> tuple[float, int, float]:
-    """Fit row `of` by another and `light`, neither negative: the least misfit², row and gain."""
+    """Fit row `of` by another, at `least_gain` or more, plus `light`: the misfit², row and gain."""
     target = pixels[of]
-    energy, lit, shine = dot(target, target), max(dot(target, light), 0.0), dot(light, light)
-    least, closest, its_gain = energy - (lit * lit / shine if lit else 0.0), first, 0.0
+    energy, lit, shine = dot(target, target), dot(target, light), dot(light, light)
+    least, closest, its_gain = np.inf, first, 0.0
     for row in range(first, end):
         ground = pixels[row]
         along, own, shared = dot(target, ground), dot(ground, ground), dot(ground, light)
         if of and own == energy:  # itself, or a median that is this very pixel
             continue
-        gain, added = along / own, 0.0
-        apart = shine - shared * shared / own
+        gain, added = along / own if own else 0.0, 0.0
+        apart = shine - shared * shared / own if own else 0.0
         if apart > 1e-9 * shine:
-            added = max((dot(target, light) - gain * shared) / apart, 0.0)
-        misfit = energy - gain * along - added * added * apart
-        gain -= added * shared / own
-        if gain > 0 and misfit < least:
+            added = max((lit - gain * shared) / apart, 0.0)
+            gain -= added * shared / own
+        if not gain > least_gain:
+            gain = least_gain
+            added = max((lit - gain * shared) / shine, 0.0) if shine else 0.0
+        misfit = energy + gain * (gain * own - 2 * along)
+        misfit += added * (added * shine + 2 * (gain * shared - lit))
+        if misfit < least:
             least, closest, its_gain = misfit, row, gain
-    return max(least, 0.0), closest, its_gain
+    return max(min(least, energy) if of else least, 0.0), closest, its_gain

@@ -5,6 +5,7 @@ import math
 import sqlite3
 from collections.abc import Mapping
 
+from swathsift.stream.formats.exports.sheet import for_people
 from swathsift.stream.store.commands import read_commands
 from swathsift.stream.store.fleet import Fleet, Succession
 from swathsift.stream.store.tables import StoredRegion, count_regions, read_regions
@@ -64,9 +65,10 @@ class Console:
 
 def _describe_region(stored: StoredRegion) -> str:
     region = stored.region
-    label = f" ({region.label})" if region.label else ""
+    label = f" ({for_people('label', region.label)})" if region.label else ""
+    score = f"{region.score:.{2 if region.score <= 1 else 1}f}"
     text = (
-        f"{stored.aircraft}: region {stored.id}{label}, score {region.score:.1f}, at line "
+        f"{stored.aircraft}: region {stored.id}{label}, score {score}, at line "
         f"{region.peak_line}, sample {region.peak_sample} of {region.run}"
     )
     if place := region.place:

@@ -13,6 +13,7 @@ import numpy as np
 from PIL import Image
 
 from swathsift.stream.errors import InputError
+from swathsift.stream.formats.exports.sheet import for_people
 from swathsift.stream.records import REGION_FIELDS, Chip, Detection, Preview, Region
 from swathsift.stream.results.derived import region_fields
 from swathsift.stream.results.reader import open_results
@@ -171,9 +172,10 @@ def _table(regions: list[FoundRegion]) -> str:
     rows = ["".join(f"<th>{key}</th>" for key in ("", *keys))]
     for region in regions:
         cells = [_image(region._preview.thumbnail, 48) if region._preview else ""]
-        for value in (getattr(region, key) for key in keys):
+        for key in keys:
+            value = getattr(region, key)
             shown = round(value, 6) if isinstance(value, float) else value
-            cells.append("" if shown is None else html.escape(str(shown)))
+            cells.append("" if shown is None else html.escape(for_people(key, str(shown))))
         rows.append("".join(f"<td>{cell}</td>" for cell in cells))
     return "<table>" + "".join(f"<tr>{row}</tr>" for row in rows) + "</table>"
 

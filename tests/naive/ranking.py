@@ -29,8 +29,8 @@ def drawn_in(pixels, mean, whitener):
 
 def glint_doubt(target, background, sunlight):
     """For an unclipped target of many bands, brighter than its one known ground."""
-    flat = np.ones(len(target))
-    _, misfit = nnls(np.transpose([background, sunlight, flat, -flat]), target)
+    flat, rest = np.ones(len(target)), target - brightness.LEAST_GROUND * background
+    _, misfit = nnls(np.transpose([background, sunlight, flat, -flat]), rest)
     contrast = target.sum() / background.sum()
     tolerance = brightness.TOLERANCE + brightness.TOLERANCE_PER_CONTRAST * contrast
     return misfit / np.linalg.norm(target - background) / min(tolerance, brightness.MOST_TOLERANCE)

@@ -6,13 +6,20 @@ from collections import defaultdict
 import numpy as np
 import pytest
 from scipy import ndimage
+from scipy.io import loadmat
 
 from swathsift.sim_sensor.scene.simulation import Simulation
 from swathsift.sim_sensor.scene.spec import PathSpec, SceneFaults, SceneSpec
+from swathsift.stream.onboard.extract.extractor import Extractor
+from swathsift.stream.onboard.lines.calibration import Calibration
+from swathsift.stream.onboard.rank.ranker import Ranker
+from swathsift.stream.records import References, Region
+from swathsift.stream.settings.detection import resolve_settings
 from swathsift.stream.wire.previews import encode_strip
+from tests.feeds import as_lines
 from tests.planting import rippled, spots
 from tests.stream.onboard.rank.flights import box, covers, flown, ranked, saved
-from tests.support import SCENES, scene
+from tests.support import SCENES, scene, shared
 
 pytestmark = pytest.mark.slow
 
@@ -146,3 +153,50 @@ def test_the_strip_costs_under_2_kb_a_second():
         rates.append(round(len(encode_strip(strip, 1)) * 330 / len(wide)))
     print(f"\nstrip, bytes a second at 330 lines a second: {rates}")
     assert max(rates) < 2000
+
+
+def outlined(cube, truth):
+    """A region for each true object, ranked as if a detector had outlined it."""
+    objects, _ = ndimage.label(truth, np.ones((3, 3)))
+    due = defaultdict(list)
+    for number, (lines, samples) in enumerate(ndimage.find_objects(objects), 1):
+        inside = objects[lines, samples] == number
+        depth = ndimage.distance_transform_edt(np.pad(inside, 1))[1:-1, 1:-1]
+        line, sample = np.unravel_index(depth.argmax(), depth.shape)
+        bounds = lines.start, lines.stop - 1, samples.start, samples.stop - 1
+        peak = int(lines.start + line), int(samples.start + sample)
+        due[min(lines.stop + 7, len(cube) - 1)].append(Region("", *bounds, *peak, 0.9, 1))
+    settings, lines, scales = resolve_settings({}), as_lines(cube), (1, 4, 16)
+    calibration = Calibration(lines[0].camera, settings, References())
+    extractor, ranker = (
+        Extractor("", calibration, 8, scales),
+        Ranker(calibration, settings, scales, False),
+    )
+    for line in lines:
+        extractor.keep(line)
+        ranker.note_line(line)
+        if line is lines[-1]:
+            extractor.finish_coarse_lines()
+        for found in due[line.seq]:
+            closeup = extractor.look(found, extractor.window(found), ranker.peak_scores(found))
+            yield ranker.rank(found, closeup)
+
+
+@pytest.mark.parametrize("folder", ["scenes", "had100", "drone"])
+def test_at_most_one_real_target_in_twenty_is_demoted(folder):
+    ways = {
+        "gmrf": {"detector": "gmrf"},
+        "fused": {"detector": "fused"},
+        "drone": {"preset": "drone"},
+        "default": {},
+    }
+    labels = defaultdict(list)
+    for path in sorted(shared(f"data/{folder}").glob("*.mat")):
+        held = loadmat(path)
+        cube, truth = held["data"], held["map"] > 0
+        labels["outlined"] += [region.label for region in outlined(cube, truth)]
+        for way, options in ways.items():
+            labels[way] += [r.label for r in ranked(cube, **options) if truth[box(r)].any()]
+    counts = {way: (sum(map(bool, each)), len(each)) for way, each in labels.items()}
+    print(f"\n{folder}, regions on targets that are demoted, and all: {counts}")
+    assert all(demoted <= every / 20 for demoted, every in counts.values())

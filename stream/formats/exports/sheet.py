@@ -43,3 +43,10 @@ def as_text(cell: Cell) -> str:
     if isinstance(cell, bool):
         return str(cell).lower()
     return "" if cell is None else _ILLEGIBLE.sub("\ufffd", str(cell))
+
+
+def for_people(name: str, text: str) -> str:
+    """A cell's text, worded as a guess where it is one."""
+    if name == "terrain" and text != "unknown":
+        return f"looks like {text}"
+    return f"possible {text}" if name == "label" and text in ("glint", "shadow") else text

@@ -9,7 +9,7 @@ from pathlib import Path
 from typing import TextIO
 from xml.sax.saxutils import escape, quoteattr
 
-from swathsift.stream.formats.exports.sheet import Cell, Row, Sheet, as_text
+from swathsift.stream.formats.exports.sheet import Cell, Row, Sheet, as_text, for_people
 from swathsift.stream.formats.outputs import Format
 
 _KML_COLOURS = {
@@ -54,7 +54,8 @@ def _write_kml(sheet: Sheet, stream: TextIO) -> None:
 
 def _placemark(kind: str, row: Row) -> str:
     texts = {name: text for name, cell in row.cells.items() if (text := as_text(cell))}
-    description = "<br/>".join(_as_html(f"{name}: {text}") for name, text in texts.items())
+    lines = (f"{name}: {for_people(name, text)}" for name, text in texts.items())
+    description = "<br/>".join(map(_as_html, lines))
     data = "".join(
         f"<Data name={quoteattr(name)}><value>{escape(text)}</value></Data>"
         for name, text in texts.items()

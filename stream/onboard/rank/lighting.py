@@ -17,14 +17,14 @@ _SMALL_CELLS = 8  # the widest region that a point of light raises
 class Lighting:
     """Takes the mean spectrum of the flight so far for the colour of sunlight."""
 
-    def __init__(self, calibration: Calibration, coarsest_scale: int) -> None:
+    def __init__(self, calibration: Calibration, finest_scale: int) -> None:
         camera = calibration.camera
         self._probed = probed_bands(camera.bands)
         self._sampled = slice(camera.samples > 1, None, -(-camera.samples // _SAMPLED_PIXELS))
         self._dark = calibration.dark[self._probed].mean(axis=1, dtype=np.float32)
         self._sunlight = self._dark.copy()
         self._no_data, self._saturation = calibration.no_data, calibration.saturation
-        self._small = _SMALL_CELLS * coarsest_scale
+        self._small = _SMALL_CELLS * finest_scale
         self._lines = self._learnt = 0
 
     def push(self, values: np.ndarray) -> None:
@@ -41,11 +41,12 @@ class Lighting:
     def label(self, region: Region, closeup: Closeup) -> tuple[Label | None, float]:
         """The label, if any, and the doubt of it, from 0 to 1."""
         side = max(region.line_max - region.line_min, region.sample_max - region.sample_min) + 1
+        background = closeup.preview.background[self._probed].copy()
         kind, doubt = lighting(
             closeup.preview.target[self._probed].copy(),
-            closeup.preview.background[self._probed].copy(),
+            background,
             closeup.around,
-            self._sunlight,
+            self._sunlight if self._learnt else background,
             self._dark,
             self._saturation,
             side <= self._small,

@@ -1,5 +1,6 @@
 """The rank stage: gives each region its label, match, terrain and priority."""
 
+import math
 from dataclasses import replace
 
 import numpy as np
@@ -16,7 +17,8 @@ from swathsift.stream.settings.ranking import RankingSettings
 
 # Claims on the link: wanted, then ordinary, then glints and shadows, then ignored.
 _CLASSES: dict[Label, float] = {"wanted": 1e9, "glint": 1e-3, "shadow": 1e-3, "ignored": 1e-6}
-_LEAST_ORDINARY, _MOST_ORDINARY = 0.01, 9e7
+_LEAST_ORDINARY, _MOST_ORDINARY = 0.003, 9e7
+_FAINT = 0.01  # priorities below it are squeezed in above the least, and keep their order
 _NEAR_MATCH, _NEAR_MATCH_CLASS = 0.6, 1e8  # too doubtful for a label, but worth an early look
 _NO_SCORES = np.empty(0, np.float32)
 
@@ -42,23 +44,31 @@ class Ranker:
         camera = replace(calibration.camera, no_data=calibration.no_data)
         lines = MAX_REGION_LINES * max(scales) + 8  # a region closes a line or a gap after its end
         self._search = Search(calibration, settings, lines)
-        self._lighting = Lighting(calibration, max(scales))
-        self._terrain = TerrainMap(settings.terrain, camera) if settings.terrain else None
+        self._lighting = Lighting(calibration, min(scales))
+        self._terrain = TerrainMap(settings.terrain, camera, lines) if settings.terrain else None
         self._weights = _terrain_weights(settings, self._terrain.names if self._terrain else [])
         self._reach = peak_reach(min(scales))
         self._lifts = lifts
         self._rows = [(-1, _NO_SCORES)] * lines  # a ring, by `seq`
+        self._masks = np.zeros(camera.samples, np.float32)  # the last row, for its NaNs
+        self._next_seq = 0
 
     def add_feedback(self, feedback: SpectrumFeedback) -> None:
         """Want or ignore one more spectrum, from the next line on."""
         self._search.add_feedback(feedback)
 
+    def note_line(self, line: Line) -> None:
+        """Take a line as it arrives. A detector's own regions may come long before their rows."""
+        if not self._lifts:
+            self._look_at(line, self._masks, math.inf)
+
     def flag_wanted(self, line: Line, scores: np.ndarray, threshold: float) -> np.ndarray:
         """Take a line's scores, (samples,). Returns them with wanted pixels above the threshold."""
         self._rows[line.seq % len(self._rows)] = line.seq, scores
-        self._lighting.push(line.values)
-        if self._terrain:
-            self._terrain.push(line, scores, threshold)
+        if line.seq >= self._next_seq:
+            self._look_at(line, scores, threshold)
+        elif self._terrain and not np.isnan(scores).all():
+            self._masks = scores
         return self._search.push(line, scores, threshold)
 
     def peak_scores(self, region: Region) -> np.ndarray:
@@ -78,13 +88,19 @@ class Ranker:
         if label is None:
             label, doubt = self._lighting.label(region, closeup)
             merit = doubt if label else likeness.match or 0.0
-        terrain = self._terrain.at(region.sample_min, region.sample_max) if self._terrain else None
+        terrain = self._terrain.around(region) if self._terrain else None
         claim = priority(score, label, merit, self._weights.get(terrain, 1.0))
         if claim is None and likeness.match is None and terrain is None:
             return region
         return replace(
             region, score=score, label=label, match=likeness.match, terrain=terrain, priority=claim
         )
+
+    def _look_at(self, line: Line, scores: np.ndarray, threshold: float) -> None:
+        self._next_seq = line.seq + 1
+        self._lighting.push(line.values)
+        if self._terrain:
+            self._terrain.push(line, scores, threshold)
 
     def _own_score(self, region: Region) -> float:
         return self.peak_scores(region).item(region.peak_sample) if self._lifts else region.score
@@ -100,7 +116,9 @@ def priority(score: float, label: Label | None, merit: float, weight: float) -> 
         return _CLASSES[label] * (1 + merit ** (1 / weight))
     if merit >= _NEAR_MATCH:
         return _NEAR_MATCH_CLASS * (1 + merit ** (1 / weight))
-    weighted = min(max(score * weight, _LEAST_ORDINARY), _MOST_ORDINARY)
+    weighted = min(max(score * weight, 0.0), _MOST_ORDINARY)
+    if weighted < _FAINT:
+        return _LEAST_ORDINARY + weighted * (1 - _LEAST_ORDINARY / _FAINT)
     return None if weighted == score else weighted
 
 

@@ -13,9 +13,11 @@ SUN = 1500 * np.exp(-((PLACE - 0.3) ** 2) * 6)
 PAINT = 2500 + 1500 * np.cos(17 * PLACE)
 
 
-def judged(target, ground=GROUND, sun=SUN, saturation=np.inf, small=True):
+def judged(target, ground=GROUND, sun=SUN, saturation=np.inf, small=True, around=()):
     bands = len(target)
-    spectra = (np.array(s, np.float32) for s in (target, ground, np.empty((0, bands)), sun))
+    spectra = (
+        np.array(s, np.float32) for s in (target, ground, np.reshape(around, (-1, bands)), sun)
+    )
     return lighting(*spectra, np.zeros(bands, np.float32), saturation, small)
 
 
@@ -57,8 +59,39 @@ def test_orange_cloth_on_water_is_no_glint_though_the_land_makes_sunlight_reddis
 def test_a_large_clipped_object_and_one_of_too_few_bands_get_no_label():
     assert judged(np.full(30, 4095), small=False)[0] == PLAIN
     assert judged([900, 600], [300, 200], [1, 1])[0] == PLAIN
-    assert judged([900, 600, 300], [300, 200, 100], [1, 1, 1])[0] == GLINT
-    assert judged([900, 900, 900], [300, 200, 100], [1, 1, 1])[0] == PLAIN
+
+
+@pytest.mark.parametrize(
+    ("target", "kind"),
+    [
+        ([3000, 2000, 1000], GLINT),
+        ([4095, 4095, 4095], GLINT),
+        ([900, 600, 300], PLAIN),  # paint could be as bright
+        ([900, 900, 900], PLAIN),
+        ([4095, 4095, 120], PLAIN),
+        ([90, 60, 30], PLAIN),
+    ],
+)
+def test_few_bands_only_tell_a_glint_that_outshines_paint(target, kind):
+    assert judged(target, [300, 200, 100], [300, 200, 100])[0] == kind
+
+
+def test_a_glint_is_a_point():
+    assert judged(5 * GROUND, around=[5 * GROUND] * 9 + [GROUND] * 26)[0] == GLINT
+    assert judged(5 * GROUND, around=[5 * GROUND] * 12 + [GROUND] * 23)[0] == PLAIN
+    assert judged(5 * GROUND, small=False)[0] == PLAIN
+
+
+def test_a_white_panel_hides_the_ground_that_a_glint_adds_to():
+    ripple = 5 * np.cos(40 * PLACE)  # or its flat top would pass for clipping
+    assert judged(2000 + ripple, sun=GROUND)[0] == PLAIN
+    assert judged(2000 + ripple + GROUND, sun=GROUND)[0] == GLINT
+
+
+def test_a_shadow_beside_what_may_cast_it_is_not_labelled():
+    shaded = [0.3 * GROUND, 0.6 * GROUND, GROUND]
+    assert judged(0.3 * GROUND, around=shaded)[0] == SHADOW
+    assert judged(0.3 * GROUND, around=[*shaded, 0.3 * PAINT])[0] == PLAIN
 
 
 @given(st.integers(0, 2**32), st.integers(1, 8))

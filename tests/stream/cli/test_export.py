@@ -1,6 +1,7 @@
 import contextlib
 import csv
 import html
+import io
 import json
 import os
 import re
@@ -14,6 +15,7 @@ import spectral.io.envi
 
 from swathsift.sim_sensor.link import LinkModel
 from swathsift.stream.formats.envi.writer import write_envi
+from swathsift.stream.formats.exports.sheet import Row, Sheet
 from swathsift.stream.formats.exports.writers import WRITERS
 from swathsift.stream.records import Camera
 from swathsift.stream.wire.items import Tier
@@ -150,3 +152,10 @@ def test_gdal_opens_every_export(exported, tmp_path, flags, count):
         assert len(re.findall(r"POINT \(-(3|2\.9999\d*) 57(\.0)?\)", listing)) == count - 1
         assert "terrain (String) = <i>wood</i>" in listing
     assert "Size is 6, 4" in gdal("gdalinfo", "chips/3.bil")
+
+
+def test_a_kml_balloon_words_guesses_as_guesses():
+    row = Row(1, None, {"label": "glint", "terrain": "wood"})
+    WRITERS["kml"].write(Sheet("region", ("label", "terrain"), [row]), text := io.StringIO())
+    for words in ("label: possible glint", "terrain: looks like wood", "<value>glint</value>"):
+        assert words in text.getvalue()

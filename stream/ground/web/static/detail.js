@@ -25,7 +25,8 @@ export class Detail {
     setText(byId("title"), `${entry.isFind ? "Find" : "Sighting"} #${entry.id}`);
     setText(byId("strength"), `Score ${format.score(region.score)}${match}`);
     const terrain =
-      region.terrain && element("span", { className: "tag", title: "Terrain" }, region.terrain);
+      region.terrain &&
+      element("span", { className: "tag", title: "Terrain" }, format.terrain(region.terrain));
     fill(byId("tags"), [...tagsOf({ ...entry, region }), terrain]);
     fill(byId("place"), placeLines(entry));
     fill(byId("facts"), facts(region));

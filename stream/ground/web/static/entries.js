@@ -1,6 +1,7 @@
 // What the list and the map show: an entry is one sighting, or one find with its best sighting.
 
 import { element } from "./dom.js";
+import * as format from "./format.js";
 
 const ORDERS = {
   priority: (a, b) => b.rank - a.rank || b.region.score - a.region.score,
@@ -30,7 +31,7 @@ export function listEntries(results, { grouping, order, filter }, selected) {
 export function tagsOf({ verdict, added, region }) {
   return [verdict, added && `${added} new`, region.label]
     .filter(Boolean)
-    .map((word) => element("span", { className: `tag ${word}` }, word));
+    .map((word) => element("span", { className: `tag ${word}` }, format.label(word)));
 }
 
 function sightingEntry(results, region) {

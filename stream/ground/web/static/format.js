@@ -37,3 +37,7 @@ export function ticks(low, high, most, finest = 0) {
     decimals: Math.max(0, -Math.floor(Math.log10(step) + 1e-9)),
   };
 }
+
+// Glints, shadows and terrains are guesses, and are worded so.
+export const label = (word) => (word === "glint" || word === "shadow" ? `possible ${word}` : word);
+export const terrain = (name) => (name === "unknown" ? "terrain unknown" : `looks like ${name}`);

@@ -111,7 +111,7 @@ function summary({ region, regions }) {
   const traits = [
     region.match != null && `match ${region.match.toFixed(2)}`,
     regions.length > 1 && `seen ${regions.length}×`,
-    region.terrain,
+    region.terrain && format.terrain(region.terrain),
   ].filter(Boolean);
   return `${when} · ${traits.join(" · ") || `${format.count(region.pixels)} px`}`;
 }

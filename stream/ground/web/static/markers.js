@@ -15,7 +15,7 @@ const KINDS = {
   confirmed: { name: "Confirmed", fill: "#12a14b", corners: 4, turn: 0.5, radius: 9 },
   wanted: { name: "Wanted", fill: "#d51ec9", corners: 4, turn: 0, radius: 9 },
   open: { name: "To review", fill: "#ff6a13", corners: 24, turn: 0, radius: 6.5 },
-  demoted: { name: "Demoted", fill: "#ffe14d", corners: 3, turn: 0, radius: 5.5 },
+  demoted: { name: "Possible clutter", fill: "#ffe14d", corners: 3, turn: 0, radius: 5.5 },
   dismissed: { name: "Dismissed", fill: "#c3cad1", corners: 24, turn: 0, radius: 4 },
 };
 Object.values(KINDS).forEach((kind, precedence) => {

@@ -5,10 +5,21 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 from scipy import ndimage
+from scipy.io import loadmat
 
 from swathsift.stream.onboard.rank.ranker import priority
 from swathsift.stream.settings.detection import resolve_settings
-from tests.stream.onboard.rank.flights import GROUND, NET, TARP, ground, label_at, ranked, saved
+from tests.stream.onboard.rank.flights import (
+    GROUND,
+    NET,
+    TARP,
+    box,
+    ground,
+    label_at,
+    ranked,
+    saved,
+)
+from tests.support import shared
 
 
 def test_glints_and_shadows_are_demoted_but_kept_with_their_scores():
@@ -32,6 +43,19 @@ def test_no_score_or_weight_crosses_a_class(data):
 def test_a_near_match_outranks_any_score_and_a_weight_multiplies_one():
     assert priority(3, None, 0.7, 1) > priority(1e30, None, 0.5, 1)
     assert (priority(6, None, 0, 0.5), priority(6, None, 0, 1)) == (3, None)
+
+
+def test_weighted_confidences_keep_their_order_above_the_glints():
+    ranks = [priority(score, None, 0, 0.001) for score in (0.9, 0.6, 0.0)]
+    assert ranks[0] > ranks[1] > ranks[2] > priority(1.0, "glint", 1, 1)
+
+
+@pytest.mark.parametrize("options", [{}, {"detector": "fused"}, {"preset": "drone"}])
+@pytest.mark.parametrize("name", ["scenes/sandiego", "drone/person_car_1", "had100/had100-001"])
+def test_no_real_target_is_demoted(name, options):
+    held = loadmat(shared(f"data/{name}.mat"))
+    regions = ranked(held["data"], **options)
+    assert not [region for region in regions if region.label and held["map"][box(region)].any()]
 
 
 def test_the_options_survive_json():

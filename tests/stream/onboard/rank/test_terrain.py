@@ -10,7 +10,8 @@ from swathsift.stream.errors import InputError
 from swathsift.stream.formats.images import read_image
 from swathsift.stream.formats.models.model_file import write_model
 from swathsift.stream.onboard.rank.terrain import TerrainMap, read_terrains
-from swathsift.stream.records import Camera, Line
+from swathsift.stream.records import Camera, Line, Region
+from tests.stream.onboard.rank.flights import GROUND, TARP, box
 from tests.support import shared
 
 GREY_TEXTURES = ("grass", "gravel", "brick")
@@ -41,10 +42,17 @@ def ground(*names):
     return (np.hstack(patches)[:, :90] * SPECTRUM).astype(np.uint16)
 
 
+def at(terrain, line, sample_min, sample_max):
+    """The terrain of a region on this line, which then is forgotten."""
+    found = terrain.around(Region("", line, line, sample_min, sample_max, line, sample_min, 1, 1))
+    terrain._with_regions.clear()
+    return found
+
+
 def fly(terrain, cube, seqs, row=CLEAR, threshold=np.inf):
     for seq in seqs:
         terrain.push(Line("", seq, CAMERA, cube[seq % 32].T), row, threshold)
-    return [terrain.at(sample, sample + 2) for sample in (0, 40, 87)]
+    return [at(terrain, seqs[-1] + 3, sample, sample + 2) for sample in (0, 40, 87)]
 
 
 def test_a_region_takes_the_last_finished_patch(models):
@@ -52,9 +60,9 @@ def test_a_region_takes_the_last_finished_patch(models):
     first, second = ["grass", "gravel", "brick"], ["brick", "grass", "gravel"]
     assert fly(terrain, ground(*first), range(31)) == [None] * 3
     assert fly(terrain, ground(*first), [31]) == first
-    assert fly(terrain, ground(*second), range(32, 63)) == first
-    assert fly(terrain, ground(*second), [63]) == second
-    assert [terrain.at(*span) for span in ((20, 35), (30, 45), (0, 89))] == [
+    assert fly(terrain, ground(*second), range(32, 61)) == first
+    assert fly(terrain, ground(*second), range(61, 64)) == second
+    assert [at(terrain, 66, *span) for span in ((20, 35), (30, 45), (0, 89))] == [
         "brick",
         "grass",
         "grass",
@@ -68,7 +76,7 @@ def test_unseen_halves_of_real_textures_are_recognised(models, name):
     for seq, values in enumerate(texture(name)[256:] * SPECTRUM):
         terrain.push(Line("", seq, camera, values.T), np.ones(512, np.float32))
         if seq % 32 == 31:
-            found += [terrain.at(sample, sample) for sample in range(0, 512, 32)]
+            found += [at(terrain, seq + 3, sample, sample) for sample in range(16, 512, 32)]
     assert found.count(name) >= 0.97 * 128
 
 
@@ -78,8 +86,8 @@ def test_masked_pixels_and_lost_lines_are_missing_data(models):
     cube[:, np.isnan(row)] = 65535
     terrain = TerrainMap(models, CAMERA)
     seqs = [*range(1000, 1010), *range(1013, 1020), 1030]
-    assert fly(terrain, cube, seqs, row) == ["brick", "unknown", "gravel"]
-    assert terrain.at(30, 60) == "brick"
+    assert fly(terrain, cube, seqs, row) == ["brick", "brick", "gravel"]
+    assert at(terrain, 1030, 30, 60) == "brick"
     assert fly(terrain, cube, [32 * 10**12], row) == ["unknown"] * 3
     assert fly(terrain, cube, range(32 * 10**12 + 1, 32 * 10**12 + 32), row)[0] == "brick"
 
@@ -115,7 +123,7 @@ def test_fill_values_are_missing_data(models):
     cube = ground("brick", "brick", "brick").astype(np.float32)
     cube[::5, ::7] = cube[:, 64:] = -9999.9
     camera = dataclasses.replace(CAMERA, dtype=cube.dtype, no_data=-9999.9)
-    assert fly(TerrainMap(models, camera), cube, range(32)) == ["brick", "brick", "unknown"]
+    assert fly(TerrainMap(models, camera), cube, range(32)) == ["brick"] * 3
 
 
 def test_models_that_disagree_on_grey_are_refused_before_the_flight(models, tmp_path):
@@ -127,5 +135,39 @@ def test_models_that_disagree_on_grey_are_refused_before_the_flight(models, tmp_
 
 
 def test_another_camera_is_only_warned_of(models, caplog):
-    assert TerrainMap(models, Camera(8, 3, np.dtype(np.uint8))).at(0, 7) is None
+    assert at(TerrainMap(models, Camera(8, 3, np.dtype(np.uint8))), 0, 0, 7) is None
     assert "fitted to 12 bands, and this camera has 3" in caplog.text
+
+
+@pytest.fixture(scope="module")
+def calm_and_rough(tmp_path_factory):
+    folder = tmp_path_factory.mktemp("calm")
+    for name, spread in (("calm", 0.02), ("rough", 0.3)):
+        np.save(folder / "flight.npy", textured(128, spread))
+        model = fit_model(read_image(folder / "flight.npy"), FitOptions("quadtree"))
+        write_model(folder / f"{name}.json", "quadtree", model.parameters())
+    return [folder / "calm.json", folder / "rough.json"]
+
+
+def textured(lines, spread):
+    rng = np.random.default_rng(lines)
+    light = rng.normal(1, spread, (lines, 192, 1)).clip(0.1)
+    return (light * GROUND + rng.normal(0, 10, (lines, 192, 40))).astype(np.float32)
+
+
+@pytest.mark.parametrize(
+    ("side", "options"),
+    [
+        (3, {}),
+        (3, {"detector": "gmrf"}),
+        (12, {"preset": "drone"}),
+        (40, {"preset": "drone"}),
+    ],
+)
+def test_targets_of_any_size_on_calm_ground_are_on_calm_ground(calm_and_rough, side, options):
+    cube = textured(420, 0.02)
+    for line, sample in ((60, 20), (150, 120), (250, 50), (345, 110)):
+        cube[line : line + side, sample : sample + side] += 3 * TARP - GROUND
+    regions = sift(cube, terrain=calm_and_rough, **options).regions
+    on_targets = [r for r in regions if cube[box(r)].mean(axis=2).max() > 2 * GROUND.mean()]
+    assert {region.terrain for region in on_targets} == {"calm"}
