@@ -50,11 +50,18 @@ class Line:
     arrived_ns: int = 0  # time.monotonic_ns() at the pipeline's socket
     index: int = 0  # its place in a replayed file
     clock_ns: int | None = None  # capture time on the navigation's clock, if that isn't `time_ns`
+    pace_ns: int | None = None  # without a `time_ns`: from any origin, to tell how fast lines come
 
     @property
     def navigation_ns(self) -> int | None:
         """The capture time to look up in the navigation's fixes."""
         return self.time_ns if self.clock_ns is None else self.clock_ns
+
+    def paced_ns(self, rate_hz: float | None) -> int | None:
+        """The time to count minutes by: at a stated line rate, or else its own, if it has one."""
+        if rate_hz:
+            return round(self.seq * 1e9 / rate_hz)
+        return self.pace_ns if self.time_ns is None else self.time_ns
 
 
 @dataclass(frozen=True, slots=True)

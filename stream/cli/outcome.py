@@ -6,7 +6,7 @@ from typing import Any
 
 
 def outcome(summary: Mapping[str, Any], out: Path | None) -> str:
-    """Two lines on the counts in a summary, and on where in `out` the regions are."""
+    """The counts in a summary, where in `out` the regions are, and any advice."""
     gated = f", {summary['lines_gated']:,} gated" if summary.get("lines_gated") else ""
     navigation, placed = summary.get("navigation", {}), ""
     if navigation.get("regions_placed") or navigation.get("fixes"):
@@ -15,8 +15,11 @@ def outcome(summary: Mapping[str, Any], out: Path | None) -> str:
         placed = ", none placed for want of navigation"
     regions = summary["regions"]
     listed = out / "regions.jsonl" if out else "none is on this disk"
+    advice = f"\n{summary['advice']}" if summary.get("advice") else ""
+    if summary.get("lines_gated") and not summary["lines_received"]:
+        advice = "\nThe aircraft was never surveying. To score every line, try --no-gate."
     return (
         f"{summary['lines_received']:,} lines scored, {summary['lines_missing']:,} missing, "
         f"{summary['lines_rejected']:,} rejected{gated}.\n"
-        f"{regions:,} region{'s' * (regions != 1)}{placed}: {listed}"
+        f"{regions:,} region{'s' * (regions != 1)}{placed}: {listed}{advice}"
     )

@@ -8,6 +8,7 @@ from swathsift.stream.errors import InputError
 from swathsift.stream.formats.flight import FlightEvent
 from swathsift.stream.navigation.survey import Survey, load_survey
 from swathsift.stream.navigation.track import LEAD_IN_FIXES
+from swathsift.stream.onboard.advice import Adviser
 from swathsift.stream.onboard.fit import without_misfits
 from swathsift.stream.onboard.lines.counts import Counts
 from swathsift.stream.onboard.lines.handover import ScoredLine
@@ -129,11 +130,13 @@ class RunTracker:
         references: References | None = None,
         survey: Survey | None = None,
         live: bool = False,
+        link_rate: float | None = None,
     ) -> None:
         self.settings = settings
         self.survey = survey or load_survey(Geometry())
         self.counts = Counts()
         self.tally = self.counts.tally
+        self.adviser = Adviser(self.survey.geometry.line_rate, link_rate)
         self.pipeline: Pipeline | None = None
         self._sink = sink
         self._references = references or References()
@@ -194,8 +197,7 @@ class RunTracker:
 
     def health(self) -> Health:
         """The run, the counts of lines and the threshold, as they stand."""
-        threshold = self.pipeline.threshold.current if self.pipeline and self._can_score else None
-        return Health(self._run, replace(self.tally), threshold, None, 0, sensor_silent=False)
+        return Health(self._run, replace(self.tally), self._threshold(), None, 0, False)
 
     def defects(self) -> list[str]:
         """A sentence for each kind of defect found in the present camera."""
@@ -203,7 +205,12 @@ class RunTracker:
 
     def details(self) -> dict[str, object]:
         """What the summary says beyond the tally."""
-        return {**self.counts.summary(), "defects": self.defects()}
+        advice = self.adviser.overall()
+        sentence = advice.sentence if advice else None
+        return {**self.counts.summary(), "defects": self.defects(), "advice": sentence}
+
+    def _threshold(self) -> float | None:
+        return self.pipeline.threshold.current if self.pipeline and self._can_score else None
 
     def _take(self, line: Line) -> list[ScoredLine]:
         rows = []
@@ -263,6 +270,7 @@ class RunTracker:
         self.pipeline, self._can_score = pipeline, True  # last, since another thread reads it
 
     def _pass_on(self, output: Output) -> list[ScoredLine]:
+        self.adviser.note(output, self._threshold())
         for detection in output.detections:
             self._sink.add(detection)
         for strip in output.strips:

@@ -21,6 +21,7 @@ from swathsift.stream.navigation.track import DEFAULT_GAP_S, is_valid
 from swathsift.stream.onboard.gate.gate import Gate
 from swathsift.stream.onboard.lines.counts import Counts
 from swathsift.stream.records import Fix, Line
+from swathsift.stream.replay.line_rate import paced
 from swathsift.stream.settings.geometry import Geometry
 
 _NOMINAL_HZ = 50.0  # for lines that have no times at all
@@ -37,6 +38,7 @@ def navigated(
     flight: Flight, path: Path, nav: Path | None, geometry: Geometry
 ) -> tuple[Flight, Survey]:
     """`nav` replaces any navigation that the flight has. The flight's notes gain the log's."""
+    flight = paced(flight, path)
     if nav is not None:
         require_fov(geometry, "--nav")
         return _with_log(flight, path, nav, geometry)
@@ -200,6 +202,8 @@ def _merged(flight: Flight, log: NavLog | None, times: LineTimes | None, offset_
             if isinstance(event, Line):
                 if times:
                     event.clock_ns = times.at(event.seq)
+                    if log and log.clock != "line":  # otherwise its rate may be only nominal
+                        event.pace_ns = event.clock_ns
                     if event.time_ns is None and log and log.clock == "unix":
                         event.time_ns = event.clock_ns + offset_ns
                 if log and (now := event.navigation_ns) is not None:

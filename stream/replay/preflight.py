@@ -11,11 +11,11 @@ import numpy as np
 from swathsift.stream.errors import InputError
 from swathsift.stream.formats.flight import Flight
 from swathsift.stream.navigation.track import DEFAULT_GAP_S, is_valid
+from swathsift.stream.onboard.lines.clock import ASSUMED_LINE_RATE
 from swathsift.stream.onboard.lines.counts import Counts
 from swathsift.stream.onboard.lines.sequencer import Sequencer
 from swathsift.stream.onboard.live.feed.receiver import Receiver
 from swathsift.stream.onboard.runs import MemorySink, RunTracker
-from swathsift.stream.onboard.threshold.levels import ASSUMED_LINE_RATE
 from swathsift.stream.onboard.warmup import unlogged
 from swathsift.stream.records import Camera, Fix, Line, References, RunEnd
 from swathsift.stream.settings.detection import Settings

@@ -100,7 +100,7 @@ class SensorDecoder:
             run, seq, self._camera(values, known), values, time_ns, known.get("exposure_us")
         )
         if known.get("clock") == "boot":
-            line.time_ns, line.clock_ns = None, time_ns
+            line.time_ns, line.clock_ns, line.pace_ns = None, time_ns, time_ns
         return line
 
     def _remember(self, run: str, header: dict[str, Any]) -> dict[str, Any]:

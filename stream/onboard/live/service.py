@@ -45,7 +45,9 @@ class OnboardService:
         survey = survey or load_survey(Geometry())
         geometry = survey.geometry
         self._autopilot = Autopilot(feed.autopilot, geometry.nav_sync) if feed.autopilot else None
-        self._runs = RunTracker(settings, spooler, survey=survey, live=True)
+        link_rate = link.rate if link else None
+        self._runs = RunTracker(settings, spooler, survey=survey, live=True, link_rate=link_rate)
+        self._advised: set[str] = set()
         self._saved_progress = SavedProgress(spooler)
         self._runs.resume(self._saved_progress.start)
         self._recorder = None
@@ -94,6 +96,9 @@ class OnboardService:
         while True:
             await asyncio.sleep(REPORT_EVERY_S)
             self._report()
+            if (advice := self._runs.adviser.in_flight()) and advice.kind not in self._advised:
+                self._advised.add(advice.kind)
+                log.warning("%s", advice.sentence)
 
     async def _keep_saving_progress(self) -> None:
         while True:

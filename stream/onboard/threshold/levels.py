@@ -1,15 +1,17 @@
 """The level above which a pixel is flagged: fixed, or moved to hold a rate of alarms."""
 
+import logging
 from typing import Protocol
 
 import numpy as np
 
+from swathsift.stream.onboard.lines.clock import ASSUMED_LINE_RATE, LineClock
 from swathsift.stream.onboard.threshold.tail import Tail
 from swathsift.stream.settings.detection import Settings
 
-ASSUMED_LINE_RATE = 330.0  # lines a second, where capture times are absent or implausible
-_PLAUSIBLE_PERIOD_S = (1e-5, 2.0)
-_PERIOD_LINES = 64
+log = logging.getLogger(__name__)
+
+_UNTIMED_ROWS, _STUCK_ROWS = 32, 2000  # after which a line rate is said to be assumed
 _PIXELS_PER_REGION = 4  # only a first guess: the steering counts real regions
 
 
@@ -80,11 +82,12 @@ class RegionRateThreshold:
         self._samples = samples
         self._tail = Tail(default, samples)
         self._clock = LineClock()
-        self._closed = 0
+        self._closed = self._untimed = 0
+        self._has_warned = False
 
     def level(self, row: np.ndarray, time_ns: int | None) -> float:
         """This row's level, moved by the regions that closed since the row before."""
-        expected = self._per_second * self._clock.period_s(time_ns)
+        expected = self._per_second * self._period_s(time_ns)
         # With much more flagged, regions would merge, and a lower threshold would give fewer.
         share = min(max(expected * _PIXELS_PER_REGION / self._samples, 1e-15), 0.05)
         level, _, scored = self._tail.place(row, share)
@@ -97,22 +100,16 @@ class RegionRateThreshold:
         """Count them towards the next row's level."""
         self._closed += count
 
-
-class LineClock:
-    """The mean time between lines, from capture times that may be coarse, absent or wrong."""
-
-    def __init__(self) -> None:
-        self._last_ns: int | None = None
-        self._mean_s = 0.0
-        self._steps = 0
-
-    def period_s(self, time_ns: int | None) -> float:
-        """Take the next line's capture time. Returns the mean, or else the assumed period."""
-        shortest, longest = _PLAUSIBLE_PERIOD_S
-        if time_ns is not None and self._last_ns is not None:
-            step_s = (time_ns - self._last_ns) * 1e-9
-            if 0 <= step_s <= longest:  # otherwise the clock was set, or the sensor paused
-                self._steps = min(self._steps + 1, _PERIOD_LINES)
-                self._mean_s += (step_s - self._mean_s) / self._steps
-        self._last_ns = time_ns
-        return self._mean_s if self._mean_s >= shortest else 1 / ASSUMED_LINE_RATE
+    def _period_s(self, time_ns: int | None) -> float:
+        if period_s := self._clock.period_s(time_ns):
+            return period_s
+        self._untimed += 1
+        patience = _UNTIMED_ROWS if time_ns is None else _STUCK_ROWS
+        if self._untimed >= patience and not self._has_warned:
+            self._has_warned = True
+            log.warning(
+                "Nothing tells how fast the lines come, so --regions-per-minute assumes %.0f a "
+                "second: give --line-rate HZ.",
+                ASSUMED_LINE_RATE,
+            )
+        return 1 / ASSUMED_LINE_RATE

@@ -6,8 +6,9 @@ from hypothesis import given
 from hypothesis import strategies as st
 from hypothesis.extra.numpy import arrays
 
+from swathsift.stream.onboard.lines.clock import LineClock
 from swathsift.stream.onboard.threshold.crowding import PATIENCE_LINES
-from swathsift.stream.onboard.threshold.levels import LineClock, build_threshold
+from swathsift.stream.onboard.threshold.levels import build_threshold
 from swathsift.stream.settings.detection import Settings
 
 DEFAULT = 99.0
