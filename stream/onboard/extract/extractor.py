@@ -1,5 +1,7 @@
 """The extract stage: regions and strips from rows of scores, previews and chips from raw lines."""
 
+import math
+
 import numpy as np
 
 from swathsift.kernels.extract.regions import EXTENT, join_row
@@ -24,6 +26,7 @@ class Extractor:
         chips = ChipCutter(camera, lag, scales)
         self.keep, self.finish_coarse_lines = chips.push, chips.flush
         self.regions, self.strips = self._tracker.push, self._strip_maker.push
+        self.open_from = self._tracker.open_from
         self.window, self.chip_bytes, self.cut_chip = chips.window, chips.size_bytes, chips.cut
         self.look = Previewer(calibration, min(scales)).look
 
@@ -57,6 +60,13 @@ class RegionTracker:
     def flush(self) -> list[Region]:
         """End the regions that are still open, and return them."""
         return self._join(self._blank, 1.0)
+
+    def open_from(self) -> float:
+        """The first line of any region that is still open, or infinity."""
+        if not self._open_count:
+            return math.inf
+        extents = self._extents[: self._open_count]
+        return min(extents["line_min"][extents["pixels"] > 0].tolist(), default=math.inf)
 
     def _join(self, row: np.ndarray, threshold: float) -> list[Region]:
         self._open_count, closed_count = join_row(

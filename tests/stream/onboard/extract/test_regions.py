@@ -71,3 +71,11 @@ def test_a_region_records_the_threshold_of_its_peaks_line():
     for seq, (score, threshold) in enumerate([(7, 5.0), (9, 6.5), (8, 7.0)]):
         tracker.push(Line("run", seq, None, None), np.float32([0, score, 0]), threshold)
     assert [region.threshold for region in tracker.flush()] == [6.5]
+
+
+def test_it_tells_from_which_line_a_region_is_still_open():
+    tracker, seen = RegionTracker("run", 3), []
+    for seq, score in enumerate([0, 9, 9, 0]):
+        tracker.push(Line("run", seq, None, None), np.float32([0, score, 0]), 5.0)
+        seen.append(tracker.open_from())
+    assert seen == [np.inf, 1, 1, np.inf]
