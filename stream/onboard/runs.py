@@ -8,8 +8,8 @@ from swathsift.stream.errors import InputError
 from swathsift.stream.formats.flight import FlightEvent
 from swathsift.stream.navigation.survey import Survey, load_survey
 from swathsift.stream.navigation.track import LEAD_IN_FIXES
-from swathsift.stream.onboard.advice import Adviser
 from swathsift.stream.onboard.fit import without_misfits
+from swathsift.stream.onboard.lines.advice import Adviser
 from swathsift.stream.onboard.lines.counts import Counts
 from swathsift.stream.onboard.lines.handover import ScoredLine
 from swathsift.stream.onboard.pipeline import ChipBudget, Order, Output, Pipeline
@@ -270,7 +270,7 @@ class RunTracker:
         self.pipeline, self._can_score = pipeline, True  # last, since another thread reads it
 
     def _pass_on(self, output: Output) -> list[ScoredLine]:
-        self.adviser.note(output, self._threshold())
+        self.adviser.note(output.rows, output.detections, self._threshold())
         for detection in output.detections:
             self._sink.add(detection)
         for strip in output.strips:

@@ -7,7 +7,8 @@ from typing import NamedTuple
 import numpy as np
 
 from swathsift.stream.onboard.lines.clock import ASSUMED_LINE_RATE, LineClock
-from swathsift.stream.onboard.pipeline import Output
+from swathsift.stream.onboard.lines.handover import ScoredLine
+from swathsift.stream.records import Detection
 
 _RADIO_RATE = 5760.0  # bytes a second, where no link states its own
 _REGION_BYTES = 1000  # its alert and its preview
@@ -36,16 +37,16 @@ class Adviser:
         self._threshold: float | None = None
         self._recent: deque[tuple[float, float]] = deque(maxlen=_RECENT_REGIONS)  # when, and score
 
-    def note(self, output: Output, threshold: float | None) -> None:
+    def note(self, rows: list[ScoredLine], found: list[Detection], threshold: float | None) -> None:
         """Take one step's rows and regions, and the threshold that holds now."""
         self._threshold = threshold or self._threshold
-        for row in output.rows:
+        for row in rows:
             self._period_s = self._clock.period_s(row.line.paced_ns(self._line_rate))
             self._seconds += self._period_s or 1 / ASSUMED_LINE_RATE
             self._lines += 1
             if not self._regions:  # NaN never comes out of `max` as its second value
                 self._highest = max(self._highest, float(np.fmax.reduce(row.scores)))
-        for detection in output.detections:
+        for detection in found:
             self._regions += 1
             self._recent.append((self._seconds, detection.region.score))
 
