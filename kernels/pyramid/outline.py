@@ -1,13 +1,27 @@
 """A candidate's outline at full resolution."""
 
+import math
+
 import numpy as np
 
-from swathsift.kernels.jit import brief_kernel, inline
+from swathsift.kernels.extract.outlines import (
+    LINE_MAX,
+    LINE_MIN,
+    PEAK_LINE,
+    PEAK_SAMPLE,
+    PIXELS,
+    SAMPLE_MAX,
+    SAMPLE_MIN,
+    SCORE,
+)
+from swathsift.kernels.jit import brief_kernel, inline, line_kernel
 from swathsift.kernels.pyramid.cells import PADDING, compress
 from swathsift.kernels.pyramid.window import RADIUS, flood
+from swathsift.kernels.simd.extremes import greater
 
-# The columns of an outline: a region's fields, in their order.
-LINE_MIN, LINE_MAX, SAMPLE_MIN, SAMPLE_MAX, PEAK_LINE, PEAK_SAMPLE, CONFIDENCE, PIXELS = range(8)
+LEAST_CONFIDENCE = 0.02  # a candidate with less is not outlined
+_MOST_ODDS = 14.0  # so that float32 still tells a confidence from 1
+_HALF_SCORE = 2.5  # the screen's score that is mapped to half of that
 
 
 @brief_kernel
@@ -16,17 +30,20 @@ def outline_seeds(
     lines: int,
     scale: int,
     seeds: np.ndarray,
-    confidences: np.ndarray,
+    odds: np.ndarray,
     scores: np.ndarray,
 ) -> np.ndarray:
-    """Outline each seed in the ring of scale 1, (n, 8), and paint it into the ring of `scores`.
+    """Outline each likely seed in the ring of scale 1, (n, 8), and paint it into the ring of `scores`.
 
     An outline is the joined pixels that pass the seed's filter, once that is averaged over about
     half a cell. It stays within a cell of the cells that the seed fills, and within its window.
     """
-    outlines, samples = np.empty((len(seeds), 8)), ring.shape[2] - PADDING
+    outlines, count, samples = np.empty((len(seeds), 8)), 0, ring.shape[2] - PADDING
     for index in range(len(seeds)):
-        seed, outline = seeds[index], outlines[index]
+        confidence = np.float32(1 / (1 + math.exp(-min(odds[index], _MOST_ODDS))))
+        if not confidence > LEAST_CONFIDENCE:
+            continue
+        seed, outline, count = seeds[index], outlines[count], count + 1
         top, bottom = _span(seed.row, seed.box[0], seed.box[1], scale, lines)
         left, right = _span(seed.column, seed.box[2], seed.box[3], scale, samples)
         matched = np.full((bottom - top, right - left), seed.offset, np.float32)
@@ -44,15 +61,38 @@ def outline_seeds(
         members = flood(matched.reshape(-1), width, width, peak)
         outline[LINE_MIN] = outline[LINE_MAX] = outline[PEAK_LINE] = top + peak // width
         outline[SAMPLE_MIN] = outline[SAMPLE_MAX] = outline[PEAK_SAMPLE] = left + peak % width
-        outline[CONFIDENCE], outline[PIXELS] = confidences[index], len(members)
+        outline[SCORE], outline[PIXELS] = confidence, len(members)
         for member in members:
             line, sample = top + member // width, left + member % width
             outline[LINE_MIN], outline[LINE_MAX] = min(outline[LINE_MIN], line), max(outline[LINE_MAX], line)
             outline[SAMPLE_MIN] = min(outline[SAMPLE_MIN], sample)
             outline[SAMPLE_MAX] = max(outline[SAMPLE_MAX], sample)
             row = scores[line % len(scores)]
-            row[sample] = max(row[sample], confidences[index])
-    return outlines
+            row[sample] = max(row[sample], confidence)
+    return outlines[:count]
+
+
+@line_kernel
+def fill_background(
+    screen: np.ndarray, rows: int, scale: int, first: int, stop: int, scores: np.ndarray
+) -> None:
+    """Raise lines `first` to `stop` of `scores` to the screen's, squeezed below any outline's."""
+    last = screen.shape[1] - PADDING - 1
+    for line in range(first, stop if rows else first):
+        cells, into = screen[min(line // scale, rows - 1) % len(screen)], scores[line % len(scores)]
+        if scale == 1:
+            for j in range(len(into)):
+                into[j] = greater(into[j], _squeezed(cells[j]))
+        else:
+            for j in range(len(into)):
+                into[j] = greater(into[j], _squeezed(cells[min(j // scale, last)]))
+
+
+@inline
+def _squeezed(score: np.float32) -> np.float32:
+    """The fourth power makes the tail about as steep as that of the outlines' odds."""
+    power = (min(score, np.float32(60)) * np.float32(1 / _HALF_SCORE)) ** 4
+    return np.float32(LEAST_CONFIDENCE) * power / (power + np.float32(1))
 
 
 @inline

@@ -9,11 +9,12 @@ from pathlib import Path
 from typing import Any
 
 from swathsift.stream.errors import InputError
+from swathsift.stream.formats.envi.pixel_size import read_pixel_metres
 from swathsift.stream.formats.flight import Flight, FlightEvent
 from swathsift.stream.formats.reading import naming
 from swathsift.stream.formats.recording.flown import Flown
 from swathsift.stream.navigation.survey import Limits, Survey, implied_limits
-from swathsift.stream.onboard.detect.sizing import sized_for
+from swathsift.stream.onboard.detect.sizing import sized_for, without_large_scales
 from swathsift.stream.onboard.fit import without_misfits
 from swathsift.stream.onboard.flown_options import described, implied_values, restored
 from swathsift.stream.onboard.lines.counts import Counts
@@ -30,8 +31,10 @@ from swathsift.stream.settings.detection import (
     DETECTORS,
     LEVELS,
     OPTIONS,
+    PYRAMID,
     SIZES,
     Settings,
+    asked_detector,
     parse_options,
     resolve_settings,
 )
@@ -83,6 +86,8 @@ def plan_replay(flight: Flight, path: Path, options: ReplayOptions) -> ReplayPla
     with naming(path):
         flown, notes = _flown_settings(flight, given)
         geometry = _geometry(flight, given_geometry, bool(given.keys() & SIZES), options.nav)
+    if flown.detector == PYRAMID:
+        given["detector"] = asked_detector(layers)
     same_detector = all(
         given.get(name) in (None, getattr(flown, name)) for name in ("detector", "preset")
     )
@@ -104,6 +109,8 @@ def plan_replay(flight: Flight, path: Path, options: ReplayOptions) -> ReplayPla
         # A size that was flown is left as it was, even if no navigation ever came.
         if "target_size" in given_geometry:
             settings, survey = _sized_by_header_if_need_be(flight, settings, survey)
+        elif not (flight.flown or survey.geometry.fov or survey.projection) and flight.header:
+            settings = without_large_scales(settings, read_pixel_metres(flight.header))
         flight = with_clutter(replace(flight, notes=flight.notes + notes), options.clutter)
         # The tracker builds its own only at the first line, when files are already being written.
         Pipeline("", flight.camera, settings, flight.references, survey, MemorySink(), Counts())

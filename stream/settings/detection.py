@@ -6,6 +6,7 @@ import math
 import re
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
+from pathlib import Path
 
 from swathsift.stream.errors import InputError
 from swathsift.stream.limits import MAX_BANDS
@@ -21,13 +22,16 @@ from swathsift.stream.settings.options import (
     option,
     options_of,
     parse_value,
+    path,
     plain_values,
     whole,
 )
 from swathsift.stream.settings.ranking import RankingSettings
 
 # Each scorer's module is imported only when it is chosen.
+PYRAMID = "pyramid"
 DETECTORS = {
+    PYRAMID: "swathsift.stream.onboard.detect.pyramid.scorer:PyramidScorer",
     "gmrf": "swathsift.stream.onboard.detect.gmrf:GmrfScorer",
     "rx": "swathsift.stream.onboard.detect.rx:RxScorer",
     "rx-local": "swathsift.stream.onboard.detect.rx_local:LocalRxScorer",
@@ -38,6 +42,9 @@ PRESETS: dict[str, dict[str, object]] = {
     # For targets about 6 to 80 pixels across. docs/fused.md says when to use it.
     "drone": {"detector": "fused", "bins": 6, "scales": (2, 4, 8, 16), "log": True},
 }
+PYRAMID_SCALES = (1, 2, 4, 8, 16)
+# With no detector named, one of these options asks for gmrf, since pyramid has none of them.
+_OF_GMRF = {"estimator", "guard", "window", "target_window", "markov_window"}
 _COARSEST_OCTAVE = 6  # scale 64
 _WIDEST_TARGET = 400  # about 6 cells at scale 64
 _USERS_CLASS = re.compile(r"[\w.]+:[\w.]+")
@@ -99,11 +106,14 @@ class Settings(CorrectionSettings, RankingSettings):
         None, one_of(PRESETS), "|".join(PRESETS), "A named set of options; others override it."
     )
     detector: str = option(
-        "gmrf",
+        PYRAMID,
         _detector,
         "|".join(DETECTORS),
-        "The detector, or MODULE:CLASS for your own. Default: gmrf.",
+        "The detector, or MODULE:CLASS for your own. Default: pyramid.",
         sweeps=True,
+    )
+    weights: Path | None = option(
+        None, path, "FILE", "Weights for pyramid, from `swathsift fit`. Default: its own."
     )
     estimator: str = option(
         "aml", one_of(ESTIMATORS), "|".join(ESTIMATORS), "How gmrf fits clutter. Default: aml."
@@ -125,7 +135,10 @@ class Settings(CorrectionSettings, RankingSettings):
     )
     log: bool = option(False, flag, None, "Score logarithms, so that shadow counts for less.")
     scales: tuple[int, ...] = option(
-        (1,), list_of(whole(1, 64)), "1,4,16", "Score at these pixel binnings. Default: 1."
+        (),
+        list_of(whole(1, 64)),
+        "1,4,16",
+        "Score at these pixel binnings. Default: 1 to 16 for pyramid, and 1 for the others.",
     )
     target_size: tuple[float, ...] | None = option(
         None,
@@ -138,7 +151,7 @@ class Settings(CorrectionSettings, RankingSettings):
         None,
         number(above=0),
         "X",
-        "Flag pixels that score above X. Default: by detector.",
+        "Raise what scores above X: for pyramid, a confidence below 1. Default: by detector.",
         sweeps=True,
     )
     false_alarm_rate: float | None = option(
@@ -182,7 +195,7 @@ def detection_scales(settings: Settings) -> tuple[int, ...]:
     and for a range of sizes every power of two between those of its ends.
     """
     if settings.target_size is None:
-        return settings.scales
+        return settings.scales or (PYRAMID_SCALES if settings.detector == PYRAMID else (1,))
     smallest, largest = settings.target_size[0], settings.target_size[-1]
     if largest > _WIDEST_TARGET:
         raise InputError(
@@ -214,12 +227,30 @@ def resolve_settings(
             if given:
                 merged = {name: value for name, value in merged.items() if name not in group}
         merged |= layer
+    if merged.get("detector", PYRAMID) == PYRAMID:
+        merged["detector"] = asked_detector(layers) or PYRAMID
     if isinstance(merged.get("target_size"), Metres):
         raise InputError(
             "--target-size in metres needs navigation, which `Pipeline` and `sift` take: "
             "give it in pixels here."
         )
-    return Settings(**merged)  # type: ignore[arg-type]
+    settings = Settings(**merged)  # type: ignore[arg-type]
+    if settings.threshold and (refusal := unreachable(settings, settings.threshold)):
+        raise InputError(f"{refusal} Give a lower --threshold, or --detector gmrf for its scores.")
+    return settings
+
+
+def asked_detector(layers: Sequence[Mapping[str, object]]) -> object:
+    """The detector that parsed options name, or imply by an option of its own; or else None."""
+    named = next((layer["detector"] for layer in reversed(layers) if "detector" in layer), None)
+    return named or ("gmrf" if any(layer.keys() & _OF_GMRF for layer in layers) else None)
+
+
+def unreachable(settings: Settings, threshold: float) -> str | None:
+    """A sentence that says so, if no score of this detector can pass the threshold."""
+    if settings.detector != PYRAMID or threshold < 1:
+        return None
+    return f"pyramid's scores are confidences from 0 to 1, so none can pass {threshold:g}."
 
 
 def parse_options(

@@ -23,6 +23,7 @@ UNSTATED_SETTINGS: Mapping[str, object] = {
     "no_data": None,
     "preset": None,
     "detector": "gmrf",
+    "weights": None,
     "estimator": "aml",
     "guard": 0,
     "window": 15,

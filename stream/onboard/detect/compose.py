@@ -18,12 +18,14 @@ from swathsift.stream.errors import InputError
 from swathsift.stream.onboard.detect.logarithm import LogScorer
 from swathsift.stream.onboard.detect.multiscale import MultiScale
 from swathsift.stream.onboard.detect.scorer import Scorer, ScorerClass
-from swathsift.stream.settings.detection import DETECTORS, ClassName, Settings, detection_scales
+from swathsift.stream.settings.detection import DETECTORS, PYRAMID, ClassName, Settings, detection_scales
 
 
 def build_scorer(samples: int, bands: int, settings: Settings) -> Scorer:
     """The chosen method, at several scales and on logarithms where the settings ask for them."""
     method, scales = detector_class(settings), detection_scales(settings)
+    if settings.detector == PYRAMID:
+        return method(samples, bands, settings)
 
     def at_scale(cells: int, scale: int) -> Scorer:
         own = dataclasses.replace(settings, scales=(scale,), target_size=None)
@@ -36,6 +38,14 @@ def build_scorer(samples: int, bands: int, settings: Settings) -> Scorer:
     else:
         scorer = MultiScale(at_scale, scales, samples, bands, method.precision)
     return LogScorer(scorer, samples, bands, method.precision) if settings.log else scorer
+
+
+def scored_bins(settings: Settings) -> int | None:
+    """How many groups the bands are averaged into; None for all bands."""
+    default = detector_class(settings).default_bins
+    if default and settings.detector == PYRAMID:  # its weights know no more
+        return min(settings.bins or default, default)
+    return settings.bins or default
 
 
 def detector_class(settings: Settings) -> type[ScorerClass]:

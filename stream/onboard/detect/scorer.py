@@ -15,6 +15,10 @@ class Scorer(Protocol):
     as (line_min, line_max, sample_min, sample_max, peak_line, peak_sample, score, pixels). Lines
     count from the first that it was ever given. A region may come before its rows do, but no more
     than `lag` lines after its last line, so each scale can have a lag of its own.
+
+    If its `early_rows()` gives blocks of provisional rows, soon enough to reach each region's peak,
+    the search for wanted spectra goes by those, and waits for no coarse scale. Its scores below
+    `least_outlined` are in no outline, and are joined into regions as any detector's are.
     """
 
     lag: int

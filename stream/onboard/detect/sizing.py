@@ -1,11 +1,11 @@
-"""--target-size in metres: the same targets in pixels, as height and speed change."""
+"""The scales that suit a pixel's size on the ground, as height and speed change."""
 
 import logging
 from dataclasses import replace
 
 from swathsift.stream.navigation.views import View
 from swathsift.stream.records import Line
-from swathsift.stream.settings.detection import Settings, detection_scales
+from swathsift.stream.settings.detection import PYRAMID, PYRAMID_SCALES, Settings, detection_scales
 
 log = logging.getLogger(__name__)
 
@@ -13,6 +13,20 @@ _FIRST_CHECK_LINES = 8  # enough to know the line rate
 _CHECK_EVERY_LINES = 64
 _MARGIN = 1.15  # a change of scales restarts the detector, so it must not hang on a gust
 _MOST_PIXELS = 400.0
+_LARGEST_TARGET_M = 50.0  # anything larger is a building or a field
+_LEAST_SIDE = 1.6  # in cells: a smaller thing is left to a finer scale
+
+
+def without_large_scales(settings: Settings, pixel: float | None) -> Settings:
+    """Less those of pyramid's default scales that hold only very large things, at `pixel` metres."""
+    if not (pixel and _has_default_scales(settings)):
+        return settings
+    scales = tuple(s for s in PYRAMID_SCALES if s == 1 or _LEAST_SIDE * s * pixel <= _LARGEST_TARGET_M)
+    return settings if scales == PYRAMID_SCALES else replace(settings, scales=scales)
+
+
+def _has_default_scales(settings: Settings) -> bool:
+    return settings.detector == PYRAMID and not (settings.scales or settings.target_size)
 
 
 def sized_for(settings: Settings, metres: tuple[float, ...], pixel: float) -> Settings:
@@ -28,10 +42,11 @@ def _in_pixels(settings: Settings, metres: tuple[float, ...], pixel: float) -> S
 
 
 class TargetSizer:
-    """Chooses the scales for targets so many `metres` across, for one run and camera."""
+    """Chooses one run's scales: for targets so many `metres` across, or else pyramid's own."""
 
     def __init__(self, metres: tuple[float, ...] | None, settings: Settings, view: View) -> None:
-        self.settings = settings
+        self.settings = self._given = settings
+        self._follows_pixel = bool(metres) or _has_default_scales(settings)
         self._metres = metres or ()
         self._view = view
         self._sized = False
@@ -41,7 +56,7 @@ class TargetSizer:
 
     def resizes(self, line: Line) -> bool:
         """Whether `settings` changes its scales from this line on."""
-        if not self._metres or line.seq < self._next_check:
+        if not self._follows_pixel or line.seq < self._next_check:
             return False
         now, earlier, pixel = line.navigation_ns, self._checked, None
         first = not self._next_check
@@ -51,7 +66,7 @@ class TargetSizer:
             period = (now - earlier[1]) * 1e-9 / (line.seq - earlier[0]) if earlier else None
             pixel = self._view.pixel_metres(now, period)
         if pixel is None:
-            if not (first or self._sized or self._warned):
+            if self._metres and not (first or self._sized or self._warned):
                 self._warned = True
                 log.warning(
                     "--target-size in metres waits for navigation; until then it is unused."
@@ -72,4 +87,6 @@ class TargetSizer:
         return True
 
     def _for(self, pixel: float) -> Settings:
-        return _in_pixels(self.settings, self._metres, pixel)
+        if self._metres:
+            return _in_pixels(self._given, self._metres, pixel)
+        return without_large_scales(self._given, pixel)

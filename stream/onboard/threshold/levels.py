@@ -7,11 +7,12 @@ import numpy as np
 
 from swathsift.stream.onboard.lines.clock import ASSUMED_LINE_RATE, LineClock
 from swathsift.stream.onboard.threshold.tail import Tail
-from swathsift.stream.settings.detection import Settings
+from swathsift.stream.settings.detection import PYRAMID, Settings
 
 log = logging.getLogger(__name__)
 
 _UNTIMED_ROWS, _STUCK_ROWS = 32, 2000  # after which a line rate is said to be assumed
+_MOST_ODDS = 1e5
 _PIXELS_PER_REGION = 4  # only a first guess: the steering counts real regions
 
 
@@ -31,11 +32,31 @@ class Threshold(Protocol):
 
 def build_threshold(settings: Settings, default: float, samples: int) -> Threshold:
     """The threshold that the settings ask for. `default` is the detector's own."""
-    if settings.false_alarm_rate is not None:
-        return FalseAlarmThreshold(settings.false_alarm_rate, default, samples)
+    if settings.false_alarm_rate is None and settings.regions_per_minute is None:
+        return FixedThreshold(default if settings.threshold is None else settings.threshold)
+    if settings.detector == PYRAMID:
+        return _OnOdds(_moving_threshold(settings, default / (1 - default), samples))
+    return _moving_threshold(settings, default, samples)
+
+
+def _moving_threshold(settings: Settings, default: float, samples: int) -> Threshold:
     if settings.regions_per_minute is not None:
         return RegionRateThreshold(settings.regions_per_minute, default, samples)
-    return FixedThreshold(default if settings.threshold is None else settings.threshold)
+    assert settings.false_alarm_rate is not None
+    return FalseAlarmThreshold(settings.false_alarm_rate, default, samples)
+
+
+class _OnOdds:
+    """Moves a threshold on confidences by their odds, which have a tail with no end."""
+
+    def __init__(self, inner: Threshold) -> None:
+        self.current: float | None = None
+        self._inner, self.note_regions = inner, inner.note_regions
+
+    def level(self, row: np.ndarray, time_ns: int | None) -> float:
+        odds = min(self._inner.level(row / (1 - row), time_ns), _MOST_ODDS)
+        self.current = level = odds / (1 + odds)
+        return level
 
 
 class FixedThreshold:

@@ -39,7 +39,8 @@ class Level:
         self._ground = np.zeros(1, GROUND)
         radii, floor = _SCREENS[min(scale, 3)]
         self._rays_and_floor = screen.ray_offsets(8, radii), floor
-        most = int(_MOST_PEAKS * self._step_rows * self.cells) + 64
+        self.step_cells = self._step_rows * self.cells
+        most = int(_MOST_PEAKS * self.step_cells) + 64
         self._peaks = np.zeros((most, 2), np.intp)
         remembered = max(_REMEMBERED, 3 * most)
         self._memory = aligned_zeros((context.REMEMBERED, remembered), np.float32)
@@ -81,6 +82,11 @@ class Level:
         return describe_windows(self.ring, self.rows, *ground, self._memory, self._contrasts, places)
 
     @property
+    def judged_rows(self) -> int:
+        """How many rows have no candidate still to come."""
+        return max(self._screened - screen.LAG - self._wait_rows, 0)
+
+    @property
     def screen_scores(self) -> np.ndarray:
         """The ring of the screen's scores, (rows, cells + PADDING)."""
         return self._measures[screen.SCORE]
@@ -111,7 +117,7 @@ class Pyramid:
         coarsest = max(self.scales)
         # An outline starts a window's radius before its candidate, which waits for as many rows
         # after it, and then for the step to end. The finer scales wait a step more.
-        self.lag = max((2 * RADIUS + 1) * coarsest + 2 * STEP, self._first_lines)
+        self.lag = max((RADIUS + screen.LAG + 1) * coarsest + 2 * STEP, self._first_lines)
         self.pixels = Level(1, samples, bands, self.lag + 2 * STEP)
         levels = [self.pixels]
         self._pooled: list[tuple[Level, Level]] = []

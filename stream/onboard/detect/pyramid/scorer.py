@@ -1,0 +1,112 @@
+"""Weighs each scale's candidates into confidences, outlines them, and keeps the map of scores."""
+
+from typing import ClassVar
+
+import numpy as np
+
+from swathsift.kernels.extract.outlines import LINES, SCORE
+from swathsift.kernels.pyramid.cells import BINS
+from swathsift.kernels.pyramid.network import log_odds
+from swathsift.kernels.pyramid.outline import LEAST_CONFIDENCE, fill_background, outline_seeds
+from swathsift.stream.formats.models.pyramid_weights import Weights, shipped_weights
+from swathsift.stream.onboard.detect.pyramid.levels import STEP, Level, Pyramid
+from swathsift.stream.settings.detection import Settings, detection_scales
+
+QUICK_FLOOR = -5.0  # the least log-odds, from the cheap evidence, that earn a window
+_MOST_WINDOWS = 1 / 128  # of a step's cells, so that no ground is too busy to keep up with
+_NO_OUTLINES = np.empty((0, 8))
+
+
+class PyramidScorer:
+    """Scores are confidences, from 0 to 1. docs/pyramid.md gives the method.
+
+    It takes care of scales and logarithms itself. A pixel's score is the confidence of the
+    likeliest outline that it lies in, or else the screen's score, squeezed below any of those.
+    """
+
+    default_threshold = 0.35
+    default_bins: ClassVar[int | None] = BINS
+    precision: ClassVar[type[np.floating]] = np.float32
+    takes_narrow_types: ClassVar[bool] = False
+    edge_doubt: ClassVar[float] = 1.0
+    least_outlined = LEAST_CONFIDENCE
+
+    def __init__(self, samples: int, bands: int, settings: Settings) -> None:
+        self._weights = Weights.read(settings.weights) if settings.weights else shipped_weights()
+        self._pyramid = Pyramid(samples, bands, detection_scales(settings))
+        self.lag = self._pyramid.lag
+        self._scores = np.zeros((self.lag + 2 * STEP, samples), np.float32)  # a ring, by line
+        self._no_rows = self._scores[:0]
+        self._outlines: list[np.ndarray] = []
+        self._early: list[np.ndarray] = []
+        self._earlier_lines = 0  # of the stretches before this one
+        self._filled = self._given = 0
+
+    def push(self, line: np.ndarray) -> np.ndarray:
+        """Take a (bands, samples) line; return the float32 (n, samples) rows that became final."""
+        pyramid = self._pyramid
+        if pyramid.push(line):
+            self._step(ended=False)
+        if pyramid.pixels.rows <= self.lag:
+            return self._no_rows
+        slot, self._given = self._given % len(self._scores), self._given + 1
+        row = self._scores[slot : slot + 1].copy()
+        self._scores[slot] = 0
+        return row
+
+    def flush(self) -> np.ndarray:
+        """End the stretch of lines, and return its last rows."""
+        if not (lines := self._pyramid.pixels.rows):
+            return self._no_rows
+        self._step(ended=True)
+        rows = self._rows(self._given, lines)
+        self._scores.fill(0)
+        self._pyramid.restart()
+        self._earlier_lines += lines
+        self._filled = self._given = 0
+        return rows
+
+    def regions(self) -> np.ndarray:
+        """The new outlines, (n, 8), with each step's likeliest first. They may overlap."""
+        outlines, self._outlines = self._outlines, []
+        return np.concatenate(outlines) if outlines else _NO_OUTLINES
+
+    def early_rows(self) -> list[np.ndarray]:
+        """The rows that the finest scale has newly finished with, in blocks of (n, samples)."""
+        rows, self._early = self._early, []
+        return rows
+
+    def _step(self, ended: bool) -> None:
+        pyramid, finest = self._pyramid, self._pyramid.searched[0]
+        found = [self._judge(level, places) for level, places in pyramid.candidates(ended)]
+        if found := [outlines for outlines in found if len(outlines)]:
+            outlines = np.concatenate(found)
+            outlines[:, LINES] += self._earlier_lines
+            self._outlines.append(outlines[np.argsort(-outlines[:, SCORE], kind="stable")])
+        stop = pyramid.pixels.rows if ended else finest.judged_rows * finest.scale
+        if stop > self._filled:
+            screen = finest.screen_scores, finest.rows, finest.scale
+            fill_background(*screen, self._filled, stop, self._scores)
+            self._early.append(self._rows(self._filled, stop))
+            self._filled = stop
+
+    def _judge(self, level: Level, places: np.ndarray) -> np.ndarray:
+        odds = log_odds(level.contrasts(places), *self._weights.quick)
+        places = places[likeliest(odds, level.step_cells)]
+        if not len(places):
+            return _NO_OUTLINES
+        evidence, seeds = level.describe(places)
+        odds = log_odds(evidence, *self._weights.full)
+        pixels = self._pyramid.pixels
+        return outline_seeds(pixels.ring, pixels.rows, level.scale, seeds, odds, self._scores)
+
+    def _rows(self, first: int, stop: int) -> np.ndarray:
+        return self._scores.take(np.arange(first, stop), axis=0, mode="wrap")
+
+
+def likeliest(odds: np.ndarray, cells: int) -> np.ndarray:
+    """Which of the candidates among so many cells earn a window, by their quick log-odds."""
+    chosen = odds > QUICK_FLOOR
+    if len(odds) > (most := int(_MOST_WINDOWS * cells) + 48) and np.count_nonzero(chosen) > most:
+        return np.argsort(-odds, kind="stable")[:most]
+    return chosen
