@@ -1,6 +1,7 @@
 """Evidence from a candidate's 15 × 15 window: how it differs from its surroundings, and its shape.
 
-A window is float32 (bands, AREA): 15 rows of 16 cells, of which the last is unused. Maps of it are
+A window is float32 (bands, AREA): 16 × 16 cells, which fill whole vectors, with the last row and
+column unused. Maps of it are
 summed up ring by ring, so the evidence is the same whichever way the aircraft flies.
 """
 
@@ -30,11 +31,11 @@ from swathsift.kernels.pyramid.ground import (
     squared_lengths,
     whiten,
 )
-from swathsift.kernels.pyramid.screen import ray_offsets
 from swathsift.kernels.simd.extremes import greater, lesser
+from swathsift.kernels.simd.lanes import copy
 
 RADIUS, WIDTH = 7, 16
-AREA = (2 * RADIUS + 1) * WIDTH
+AREA = WIDTH**2
 CENTRE = RADIUS * WIDTH + RADIUS
 RING_EDGES = 0.5, 1.5, 2.5, 3.6, 5.3, 7.6
 LOCAL_RIDGE = 0.1  # of the mean variance, since about 100 cells give the window's own covariance
@@ -52,13 +53,12 @@ _BLOCK = np.maximum(abs((_DOWN + 1) // 3), abs((_ACROSS + 1) // 3))
 _PAIRS = np.array([_RING >= 0, (_ACROSS + 1) % 3 < 2, (_DOWN + 1) % 3 < 2, _RING >= 0])
 _TERMS = np.array([_PAIRS & (_BLOCK == ring) for ring in (0, 2)], np.float32)
 
-# The maps: three matched filters, two distances from the target, and one from the background.
-_PLAIN, _TEXTURE, _LOCAL, _PLAIN_DISTANCE, _TEXTURE_DISTANCE, _ODDNESS = range(6)
-_MAPS = 6
+# The maps: three matched filters, and two distances from the target.
+_PLAIN, _TEXTURE, _LOCAL, _PLAIN_DISTANCE, _TEXTURE_DISTANCE = range(5)
+_MAPS = 5
 
 GMRF_EVIDENCE, MATCH_EVIDENCE, SHAPE_EVIDENCE = 2, 7, 7
-RING_EVIDENCE, RAY_EVIDENCE = _RINGS * 5 * _MAPS, 5 * _MAPS
-_RAYS = (CENTRE + ray_offsets(16, (2, 3, 4, 5.5, 7)) @ [WIDTH, 1]).T.astype(np.uint32).copy()
+RING_EVIDENCE = _RINGS * 5 * _MAPS
 _SIZES = {
     "contrast": CONTRAST_EVIDENCE,
     "crowd": CROWD_EVIDENCE,
@@ -67,9 +67,8 @@ _SIZES = {
     "match": MATCH_EVIDENCE,
     "shape": SHAPE_EVIDENCE,
     "rings": RING_EVIDENCE,
-    "rays": RAY_EVIDENCE,
 }
-_, _CROWD, _RARITY, _GMRF, _MATCH, _SHAPE, _RINGS_AT, _RAYS_AT, EVIDENCE = _STARTS = [
+_, _CROWD, _RARITY, _GMRF, _MATCH, _SHAPE, _RINGS_AT, EVIDENCE = _STARTS = [
     int(start) for start in np.cumsum([0, *_SIZES.values()])
 ]
 # Where each kind of evidence lies in a candidate's row.
@@ -113,11 +112,10 @@ def describe_windows(
         row = seed.row = rows - (rows - int(memory[ROW, at])) % ROW_PERIOD
         column = seed.column = int(memory[COLUMN, at])
         _gather(ring, rows, row, column, ground, window)
-        _gmrf(window, white, found[_GMRF:])
+        _gmrf(window, found[_GMRF:])
         weights = _centre_on_background(window, ground, white, background)
         _fill_maps(window, white, weights, ground, target, maps, seed.weights, found[_MATCH:])
         _describe_rings(maps, found[_RINGS_AT:])
-        _describe_rays(maps, found[_RAYS_AT:])
         _describe_shape(maps, seed.box, found[_SHAPE:])
         for band in range(bands):
             target[band] += background[band]
@@ -138,13 +136,14 @@ def _gather(
     """Fill `window` with y, less the ground's mean."""
     cells = ring.shape[2] - PADDING
     clear = RADIUS <= column < cells - RADIUS
-    for i in range(2 * RADIUS + 1):
-        source = ring[inside(row, i - RADIUS, rows) % len(ring)]
+    for i in range(WIDTH):
+        source = ring[inside(row, min(i - RADIUS, RADIUS), rows) % len(ring)]
         for band in range(len(window)):
-            values, into = source[band], window[band]
-            for j in range(WIDTH):
-                at = column + j - RADIUS if clear else inside(column, j - RADIUS, cells)
-                into[np.uintp(i * WIDTH + j)] = values[np.uintp(at)]
+            if clear:
+                copy(source, (band, column - RADIUS), window, (band, i * WIDTH), WIDTH)
+            else:
+                for j in range(WIDTH):
+                    window[band, i * WIDTH + j] = source[band, inside(column, j - RADIUS, cells)]
     for band in range(len(window)):
         into, inverse, mean = window[band], ground.inverse_knee[band], ground.mean[band]
         for p in range(AREA):
@@ -152,21 +151,21 @@ def _gather(
 
 
 @kernel
-def _gmrf(window: np.ndarray, centred: np.ndarray, evidence: np.ndarray) -> None:
+def _gmrf(window: np.ndarray, evidence: np.ndarray) -> None:
     """The AML-GMRF's score with guard 1 (Schweizer and Moura, eq. 51), and the plain ratio."""
     bands, outer = len(window), _TERMS[1, 0]
     products = np.zeros((4, AREA), np.float32)
+    centred = np.zeros((2, AREA + WIDTH), np.float32)
     for band in range(bands):
-        values, x, before = window[band], centred[band], centred[max(band - 1, 0)]
-        mean, follows = _dot(outer, values) / np.float32(144), np.float32(band > 0)
+        values, x, before = window[band], centred[band % 2], centred[1 - band % 2]
+        mean = _dot(outer, values) / np.float32(144)
         for p in range(AREA):
             x[p] = values[p] - mean
         for p in range(AREA):
             products[0, p] += x[p] * x[p]
-            products[3, p] += follows * x[p] * before[p]
-        for p in range(AREA - 1):
+            products[3, p] += x[p] * before[p]
+        for p in range(AREA):  # the pairs that run off the window are no terms
             products[1, p] += x[p] * x[p + 1]
-        for p in range(AREA - WIDTH):
             products[2, p] += x[p] * x[p + WIDTH]
     sums, betas = np.zeros((SUMS, 1)), np.zeros((3, 1))
     for kind in range(4):
@@ -252,14 +251,8 @@ def _fill_maps(
     for i in range(bands):
         for k in range(BINS):
             outliner[k] += step[i] * ground.texture[i, k] / textured
-    plain_squares, squares, one = squared_lengths(window), squared_lengths(white), np.float32(1)
-    for p in range(AREA):
-        oddness = squares[p] / textured
-        maps[_ODDNESS, p] = math.sqrt(oddness)
-        maps[_TEXTURE_DISTANCE, p] = math.sqrt(abs(oddness - maps[_TEXTURE, p] - maps[_TEXTURE, p] + one))
-    for p in range(AREA):
-        apart = plain_squares[p] / plain - maps[_PLAIN, p] - maps[_PLAIN, p] + one
-        maps[_PLAIN_DISTANCE, p] = math.sqrt(abs(apart))
+    _fill_distances(window, maps[_PLAIN], plain, maps[_PLAIN_DISTANCE])
+    _fill_distances(white, maps[_TEXTURE], textured, maps[_TEXTURE_DISTANCE])
     grey = np.float32(0)
     for band in range(bands):
         grey += target[band]
@@ -267,6 +260,16 @@ def _fill_maps(
     evidence[2], evidence[3] = math.sqrt(adapted / bands), math.sqrt(variance)
     evidence[4] = math.sqrt(max(1 - grey * grey / (bands * plain), 0.0))
     evidence[5], evidence[6] = 3 * grey / bands, centre
+
+
+@inline
+def _fill_distances(
+    vectors: np.ndarray, matched: np.ndarray, response: np.float32, into: np.ndarray
+) -> None:
+    """|y − d|² / |d|² = |y|² / |d|² − 2 matched + 1."""
+    squares = squared_lengths(vectors)
+    for p in range(AREA):
+        into[p] = math.sqrt(abs(squares[p] / response - matched[p] - matched[p] + np.float32(1)))
 
 
 @inline
@@ -324,25 +327,10 @@ def _describe_rings(maps: np.ndarray, evidence: np.ndarray) -> None:
 
 
 @kernel
-def _describe_rays(maps: np.ndarray, evidence: np.ndarray) -> None:
-    """Of each map's means along 16 rays: the least, the quartiles and the greatest."""
-    means = np.empty(16, np.float32)
-    for kind in range(_MAPS):
-        for ray in range(16):
-            total = np.float32(0)
-            for radius in range(5):
-                total += maps[kind, _RAYS[radius, ray]]
-            means[ray] = total / 5
-        means.sort()
-        for place, rank in enumerate((0, 3, 8, 12, 15)):
-            evidence[5 * kind + place] = means[rank]
-
-
-@kernel
 def _describe_shape(maps: np.ndarray, box: np.ndarray, evidence: np.ndarray) -> None:
     """The cells of the target that are joined to the centre: their box, area, form and rim."""
     matched = maps[_TEXTURE]
-    members = flood(matched, WIDTH, 2 * RADIUS + 1, CENTRE)
+    members = flood(matched[:-WIDTH], WIDTH, 2 * RADIUS + 1, CENTRE)
     down = across = down2 = across2 = both = own = rim = 0.0
     for p in members:
         i, j = _DOWN[p], _ACROSS[p]

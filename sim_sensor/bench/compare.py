@@ -31,6 +31,7 @@ _ERX = "tuned ERX"
 _WINDOWED_RX = "Spectral Python's windowed RX, 30 bands"
 # Each row names its detector or preset, so that none changes with the default.
 _OURS: dict[str, dict[str, object]] = {
+    "pyramid": {"detector": "pyramid"},
     "rx": {"detector": "rx"},
     "fused": {"detector": "fused"},
     "--preset drone": {"preset": "drone"},

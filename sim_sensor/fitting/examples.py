@@ -24,7 +24,7 @@ from swathsift.sim_sensor.fitting.real import (
 from swathsift.stream.onboard.detect.pyramid.levels import Pyramid
 
 SCALES = 1, 2, 4, 8, 16
-_SIDES = 0.9, 6.0  # in cells: a scale should raise the objects of these sizes, and scale 1 all below
+_SIDES = 1.6, 6.0  # in cells: a scale should raise the objects of these sizes, and scale 1 all below
 # What a candidate is. A part is on an object too large for its scale, and should leave it to another.
 CLUTTER, TARGET, PART, UNSURE = range(4)
 
@@ -154,8 +154,7 @@ def _labels(
     labels[distance <= np.maximum(1.5 * scales + 0.8, 0.3 * sides[owners])] = UNSURE
     on = distance <= np.where(scales == 1, 1, 0.4 * scales)
     labels[on & (side > 1.3 * _SIDES[1])] = PART
-    labels[on & (side <= _SIDES[1]) & (side >= _SIDES[0])] = TARGET
-    labels[(labels == TARGET) & (scales > 1) & (side < 1.6)] = 4
+    labels[on & (side <= _SIDES[1]) & ((side >= _SIDES[0]) | (scales == 1))] = TARGET
     for label in TARGET, PART:
         chosen = labels == label
         groups = owners[chosen] * 128 + scales[chosen]

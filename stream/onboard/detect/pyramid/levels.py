@@ -42,7 +42,8 @@ class Level:
         self.step_cells = self._step_rows * self.cells
         most = int(_MOST_PEAKS * self.step_cells) + 64
         self._peaks = np.zeros((most, 2), np.intp)
-        remembered = max(_REMEMBERED, 3 * most)
+        remembered = _REMEMBERED * -(-2 * most // (2 * _REMEMBERED))
+        self._peaks = self._peaks[: remembered // 2]
         self._memory = aligned_zeros((context.REMEMBERED, remembered), np.float32)
         self._contrasts = np.zeros((remembered, context.CONTRAST_EVIDENCE), np.float32)
         self.restart()
