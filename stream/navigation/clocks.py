@@ -11,6 +11,7 @@ log = logging.getLogger(__name__)
 
 MOST_DELAY_NS = 150_000_000  # by which the quickest line and the quickest fix may differ
 _MEMORY_NS = 30 * SECOND_NS  # over which two crystals drift apart by a millisecond or two
+_MOST_DRIFT = 1e-3
 _STEP_BACK_NS = 50_000_000
 _PACE_NS = 250_000_000
 _MOST_PACE = 40
@@ -36,7 +37,9 @@ class ArrivalOffset:
             least.pop()
         least.append((arrived_ns, offset))
         while least[0][0] < arrived_ns - _MEMORY_NS:
-            least.popleft()
+            then_ns, old = least.popleft()
+            next_ns, new = least[0]  # if it rose faster than clocks drift, that is a backlog
+            least[0] = next_ns, min(new, old + round((next_ns - then_ns) * _MOST_DRIFT))
         began_ns, first_offset = self._stretch = self._stretch or (remote_ns, offset)
         if (span := remote_ns - began_ns) >= _PACE_NS:
             # A backlog also comes in a rush, but it ends at the least offset and not below it.

@@ -10,6 +10,7 @@ class Doubt(NamedTuple):
     tilt: float = 0.0  # in degrees
     heading: float = 0.0
     seconds: float = 0.0
+    metres: float = 0.0  # of the position
     roll_sign: bool = False  # the roll may be reversed
     cause: str | None = None  # the end of a sentence, if the user can do something about it
 
@@ -22,6 +23,7 @@ class Doubt(NamedTuple):
             self.tilt + other.tilt,
             self.heading + other.heading,
             self.seconds + other.seconds,
+            self.metres + other.metres,
             self.roll_sign or other.roll_sign,
             self.cause or other.cause,
         )

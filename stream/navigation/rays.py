@@ -103,7 +103,8 @@ def _doubt_metres(pose: Pose, drop: float, slope: float) -> float:
     swing = min(radians(doubt.heading) + _UNSEEN_TURN * seconds, pi)
     tilted = tan(min(atan(slope) + tilt, radians(85))) - slope
     turned = 2 * sin(swing / 2) * slope
-    return doubt.height * slope + (drop + doubt.height) * (tilted + turned) + seconds * pose.speed
+    along = doubt.metres + seconds * pose.speed
+    return along + doubt.height * slope + (drop + doubt.height) * (tilted + turned)
 
 
 def _rotation(roll: float, pitch: float, yaw: float) -> tuple[Vector, Vector, Vector]:

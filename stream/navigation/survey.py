@@ -1,5 +1,6 @@
 """A geometry with its files read, so that a bad one is refused before the flight."""
 
+import logging
 from dataclasses import dataclass
 
 from swathsift.stream.errors import InputError
@@ -16,6 +17,8 @@ from swathsift.stream.navigation.take_off import Stand
 from swathsift.stream.navigation.track import DEFAULT_GAP_S
 from swathsift.stream.records import Datum
 from swathsift.stream.settings.geometry import Geometry
+
+log = logging.getLogger(__name__)
 
 STOP_WINDOW_NS = 90_000_000  # to see a stop: just under one interval at 10 Hz, whatever its jitter
 _MIN_HEIGHT = 10.0
@@ -73,6 +76,8 @@ def load_survey(geometry: Geometry) -> Survey:
     """Read the elevation model and the area, and fill in the gate's default limits."""
     if geometry.fov is not None:
         load_geoid()  # now, so that no fix waits for the disk
+        if not (geometry.knows_ground or geometry.checks_navigation):
+            log.warning("Unchecked and with no --ground-height or --dem, the ground is at 0 m.")
     datum = Datum.UNSTATED
     ground: Ground = (level := Level(geometry.ground_height or 0.0))
     if geometry.dem is not None:

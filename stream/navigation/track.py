@@ -12,6 +12,7 @@ DEFAULT_GAP_S = 2.0
 LEAD_IN_FIXES = 4096  # a run starts from this many earlier fixes, and its recording holds them
 
 _KEPT_FIXES = 32_768  # 160 s at 200 Hz: longer than a region stays open
+_SLOWEST_RECEIVER_NS = 2_500_000_000
 # Lines often begin or end a moment beyond their navigation.
 _OVERHANG_NS = 50_000_000, 250_000_000  # at least and at most; between them, one interval
 
@@ -41,6 +42,25 @@ def is_valid(fix: Fix) -> bool:
     """Receivers give 0, 0 until they have a fix."""
     total = fix.latitude + fix.longitude + fix.altitude + fix.roll + fix.pitch + fix.heading
     return math.isfinite(total) and abs(fix.latitude) <= 90 and bool(fix.latitude or fix.longitude)
+
+
+class RepeatedPosition:
+    """Some sources repeat a slow receiver's last position in every fix of a fast IMU's."""
+
+    def __init__(self) -> None:
+        self._update: Fix | None = None
+        self._speed = 0.0
+
+    def metres(self, fix: Fix) -> float:
+        """How far the aircraft may have flown since this valid fix's position was new."""
+        update = self._update
+        age_ns = fix.time_ns - update.time_ns if update else 0
+        is_recent = 0 < age_ns <= _SLOWEST_RECEIVER_NS
+        if update and (update.latitude, update.longitude) == (fix.latitude, fix.longitude):
+            return self._speed * age_ns * 1e-9 * is_recent
+        self._speed = metres_between(update, fix) / age_ns * 1e9 if update and is_recent else 0.0
+        self._update = fix
+        return 0.0
 
 
 class Track:
@@ -78,7 +98,7 @@ class Track:
             overhang = max(times[0] - time_ns, time_ns - times[-1])
             allowed = min(max(interval, _OVERHANG_NS[0]), _OVERHANG_NS[1])
             if first and second and interval <= self.gap_ns and overhang <= allowed:
-                doubt = max(first[1], second[1], key=lambda each: (each.height, each.seconds))
+                doubt = max(first[1], second[1], key=lambda each: each.metres + each.height)
                 return _between(first[0], second[0], time_ns, doubt)
         if index and times[index - 1] == time_ns and (only := fixes[index - 1]):
             return Pose.of(*only)

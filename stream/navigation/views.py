@@ -11,7 +11,7 @@ from swathsift.stream.navigation.feed_checks import FeedChecks
 from swathsift.stream.navigation.heights import UNKNOWN_GROUND, Heights
 from swathsift.stream.navigation.projection import Projection
 from swathsift.stream.navigation.survey import STOP_WINDOW_NS, Survey
-from swathsift.stream.navigation.track import Pose, Track, is_valid
+from swathsift.stream.navigation.track import Pose, RepeatedPosition, Track, is_valid
 from swathsift.stream.records import CheckedFix, Fix, Place
 
 Position = tuple[float, float]
@@ -75,6 +75,7 @@ class FromAircraft(View):
         self._track = Track(survey.gap_s)
         self._heights = Heights(survey)
         self._checks = FeedChecks(geometry)
+        self._repeats = RepeatedPosition()
 
     def add(self, fix: Fix) -> Fix | None:
         """None for a repeated or late fix, and for one whose position can't be believed."""
@@ -87,6 +88,8 @@ class FromAircraft(View):
             cause = f"the lines' clock may be {seconds:,.1f} s from the navigation's"
             is_noted = seconds > _NOTED_TIME_ERROR_S
             doubt = doubt.plus(Doubt(seconds=seconds, cause=cause if is_noted else None))
+        if self._survey.geometry.checks_navigation and (metres := self._repeats.metres(fix)):
+            doubt = doubt.plus(Doubt(metres=metres))
         if altitude != fix.altitude:
             fix = replace(fix, altitude=altitude)
         if not self._track.add(fix, doubt):

@@ -14,7 +14,7 @@ from swathsift.stream.formats.envi.specim import frame_numbers
 from swathsift.stream.formats.flight import Flight, FlightEvent
 from swathsift.stream.formats.geo.map_grid import read_map_info
 from swathsift.stream.formats.navlogs.log import DAY_NS, SECOND_NS, LineTimes, LogContext, NavLog
-from swathsift.stream.formats.navlogs.readers import read_log
+from swathsift.stream.formats.navlogs.readers import between_updates, read_log
 from swathsift.stream.formats.reading import naming
 from swathsift.stream.navigation.doubt import NO_DOUBT, Doubt
 from swathsift.stream.navigation.earth import metres_between
@@ -72,7 +72,7 @@ def _with_log(flight: Flight, path: Path, nav: Path, g: Geometry) -> tuple[Fligh
     if log.clock == "line":
         if not has_clock:
             g = _without_clock(g, log)
-        log = _timed_by_line(log, g.line_rate or _rate(own))
+        log = between_updates(_timed_by_line(log, g.line_rate or _rate(own)))
     elif log.line_times is None and (g.line_rate or own is None):
         log = replace(log, line_times=_assumed_times(flight, nav, log, g.line_rate))
     elif log.line_times and log.claims.frames:

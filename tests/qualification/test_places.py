@@ -2,7 +2,7 @@
 
 The truth comes from the simulator's geometry, over a slope. No option is given to help. Left out
 are faults of which the input holds no trace: a plain log on another clock than the camera's, and a
-wrong ground height or unit of altitude where the navigation tells nothing of the ground.
+wrong --ground-height, datum or unit of altitude where the navigation tells nothing of the ground.
 """
 
 import dataclasses

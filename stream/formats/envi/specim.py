@@ -84,7 +84,8 @@ def frame_numbers(frames: Frames, length: int) -> dict[int, int]:
         ]
         return sorted(lost)[len(lost) // 2]  # so that one damaged count is no gap
 
-    lost, spans = {0: 0, length - 1: lost_before(length - 1)}, [(0, length - 1)]
+    total = max(lost_before(length - 2), lost_before(length - 1))
+    lost, spans = {0: 0, length - 1: total}, [(0, length - 1)]
     while spans:
         first, last = spans.pop()
         if lost[last] > lost[first] and last - first > 1:

@@ -28,7 +28,7 @@ def read_log(path: Path, context: LogContext | None = None) -> NavLog:
     """Read a log of any format, or raise an `InputError` that names it."""
     with reading(path, "a navigation log"):
         log = _parse(path, context or LogContext())
-    return log if log.clock == "line" else _between_updates(log)
+    return log if log.clock == "line" else between_updates(log)
 
 
 def log_beside(flight: Path) -> Path | None:
@@ -64,7 +64,7 @@ def _parse(path: Path, context: LogContext) -> NavLog:
     )
 
 
-def _between_updates(log: NavLog) -> NavLog:
+def between_updates(log: NavLog) -> NavLog:
     """Some loggers repeat a slow receiver's last position in every row of a fast IMU's."""
     place, valid = log.values[:, :2], log.valid
     updates = np.flatnonzero(np.r_[True, (place[1:] != place[:-1]).any(axis=1)])

@@ -10,6 +10,7 @@ from datetime import datetime
 
 import numpy as np
 
+from swathsift.stream.errors import InputError
 from swathsift.stream.formats.navlogs.log import (
     DAY_NS,
     SECOND_NS,
@@ -28,6 +29,7 @@ from swathsift.stream.records import Datum, Fix
 
 _SENTENCE = re.compile(r"\$([A-Z0-9]{5,7},[^$*\n]{0,200})(?:\*([0-9A-Fa-f]{2}))?")
 _FRAME_COUNTER = 10_000
+_MOST_START_GAP_NS = 30 * SECOND_NS
 
 
 def recognises(table: Table) -> bool:
@@ -51,7 +53,10 @@ def read(table: Table, context: LogContext) -> NavLog:
         claims=Claims(angle_unit=True, frames=True),
     )
     rate = context.line_rate or (context.header.number("fps") if context.header else None)
-    line_times = _line_times(reader.syncs, rate if rate and 0.01 <= rate <= 1e6 else None)
+    syncs = reader.syncs
+    if len(reader.starts) > 1:
+        syncs = [(0, _own_start(reader.starts, table, context))]
+    line_times = _line_times(syncs, rate if rate and 0.01 <= rate <= 1e6 else None)
     midnight_ns = reader.midnight_ns or _header_midnight(context)
     if midnight_ns is None:
         return dataclasses.replace(log, line_times=line_times)
@@ -65,6 +70,7 @@ class _Sentences:
         self.has_geoid = False
         self.midnight_ns: int | None = None
         self.syncs: list[tuple[int, int]] = []  # a line, and its time
+        self.starts: list[int] = []  # the first frame of each recording that the log spans
         self._angle = float(np.degrees(1)) if radians else 1.0
         self._pairing = Pairing()
         self._past_midnight = Rollover(DAY_NS)
@@ -101,8 +107,10 @@ class _Sentences:
         if name == "SPTSMP":
             self._frame += (int(fields[1]) - self._frame) % _FRAME_COUNTER
             self.syncs.append((self._frame - 1, second_ns + int(fields[0]) * 100_000))
-        elif name == "SPTSMP2" and not self.syncs:
-            self.syncs.append((0, second_ns + SECOND_NS - round(float(fields[0]) * 1e6)))
+        elif name == "SPTSMP2":
+            start_ns = second_ns + SECOND_NS - round(float(fields[0]) * 1e6)
+            self.starts += [start_ns] * (start_ns not in self.starts)
+            self.syncs = self.syncs or [(0, start_ns)]
         return []
 
     def _attitude(self, time_ns: int, *angles: str) -> list[Fix]:
@@ -135,6 +143,24 @@ def _line_times(syncs: list[tuple[int, int]], rate: float | None) -> LineTimes |
     slips = np.concatenate([[0], np.cumsum(np.rint((gaps - frames * period) / SECOND_NS))])
     seconds = (slips - np.sort(slips)[len(slips) // 2]).astype(np.int64)
     return LineTimes(known.lines, known.times_ns - seconds * SECOND_NS)
+
+
+def _own_start(starts: list[int], table: Table, context: LogContext) -> int:
+    """Of several recordings' starts, the one nearest to the time in the flight's header."""
+    entries = context.header.entries if context.header else {}
+    text = entries.get("gps start time") or entries.get("start time", "")
+    if found := re.search(r"(\d\d?):(\d\d):(\d\d)", text):
+        stated = (int(found[1]) * 3600 + int(found[2]) * 60 + int(found[3])) * SECOND_NS
+        half = DAY_NS // 2
+        apart, start = min((abs((each - stated + half) % DAY_NS - half), each) for each in starts)
+        if apart <= _MOST_START_GAP_NS:
+            return start
+    if context.flight is None:  # no lines to time
+        return starts[0]
+    raise InputError(
+        f"{table.path} spans {len(starts)} recordings, and the flight's header has no "
+        "`GPS Start Time` near the start of any: cut the log down to this flight's."
+    )
 
 
 def _header_midnight(context: LogContext) -> int | None:

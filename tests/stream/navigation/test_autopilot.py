@@ -7,6 +7,7 @@ from pymavlink.dialects.v20 import common as mavlink
 from swathsift.stream.errors import InputError
 from swathsift.stream.navigation import autopilot as module
 from swathsift.stream.navigation.autopilot import Autopilot, parse_nav_address
+from swathsift.stream.navigation.clocks import ArrivalOffset
 from swathsift.stream.navigation.track import Track, is_valid
 from swathsift.stream.wire.mavlink import MavlinkListener
 from tests.navigation import nanoseconds, swaying, telemetry
@@ -119,3 +120,10 @@ def test_a_camera_clock_that_is_set_in_flight_breaks_the_track_once(hear, step):
 def test_messages_that_come_in_a_rush_leave_the_stated_time_with_its_doubt(hear):
     *_, (fix, error) = errors_of_time(hear, lambda ms: 3, rush=True)
     assert error == pytest.approx(-3) and fix.time_error == pytest.approx(3, abs=0.05)
+
+
+def test_a_backlog_that_grows_for_minutes_is_not_taken_for_a_clock():
+    clock = ArrivalOffset()
+    for ms in range(0, 100_000, 100):
+        clock.note(ms * MS, (5000 + ms + ms // 10) * MS)
+    assert clock.ns == pytest.approx(5000 * MS, abs=100 * MS)

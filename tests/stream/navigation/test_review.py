@@ -113,3 +113,15 @@ def test_fixes_that_arrive_with_lines_of_another_time_widen_the_radius(caplog):
     for place, truth in zip(found, true, strict=True):
         assert 9 < math.dist(offset(place), offset(truth)) < place.error_m
     assert "1.0 s apart" in caplog.text
+
+
+def test_a_position_that_is_repeated_between_a_slow_receivers_updates_widens_the_radius():
+    def found(north):
+        path = fixes(lambda t: fix(t - 2, north(t - 2)), 6)
+        _, sink = flown(interleaved(timed_lines(), path))
+        return [each.region.place for each in sink.detections]
+
+    pairs = list(zip(found(lambda t: 20 * math.floor(t)), found(lambda t: 20 * t), strict=True))
+    misses = [math.dist(offset(place), offset(truth)) for place, truth in pairs]
+    assert max(misses) > 10
+    assert all(miss < place.error_m for miss, (place, _) in zip(misses, pairs, strict=True))

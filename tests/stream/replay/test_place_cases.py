@@ -129,3 +129,20 @@ def test_a_recording_keeps_all_that_a_fix_tells(tmp_path):
     assert json.dumps([*map(dataclasses.astuple, stored)]) == json.dumps(
         [*map(dataclasses.astuple, path)]
     )
+
+
+def test_a_specim_log_that_spans_two_recordings(places, cli, tmp_path):
+    case = shared("cases/specim-lost-frames-misplaced")
+    flags = "--fov", 22, "--ground-height", 0, "--nav"
+    expected = places(case / "whole.hdr", *flags, case / "flight.nav")
+    earlier = navigation.sentence(
+        "GPGGA", "095500.00", 6000, "N", 2500, "E", 1, 12, 1, 100, "M", 18
+    )
+    earlier += navigation.sentence("SPTSMP2", 300)
+    (log := tmp_path / "two.nav").write_text(earlier + (case / "flight.nav").read_text())
+    result = cli("replay", case / "whole.hdr", "--out", tmp_path / "no", *flags, log)
+    assert result.code == 2 and "spans 2 recordings" in result.err
+    shutil.copy(case / "whole.raw", tmp_path)
+    header = (case / "whole.hdr").read_text() + "GPS Start Time = UTC TIME: 10:00:01.2\n"
+    (tmp_path / "whole.hdr").write_text(header)
+    assert np.array_equal(places(tmp_path / "whole.hdr", *flags, log), expected)
