@@ -3,6 +3,7 @@
 from collections import deque
 
 import numpy as np
+import numpy.ma  # or the first median would load it in flight
 
 from swathsift.stream.formats.navlogs.log import Claims
 from swathsift.stream.navigation.doubt import NO_DOUBT, Doubt

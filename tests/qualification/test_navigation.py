@@ -2,6 +2,8 @@
 
 import signal
 import socket
+import time
+from dataclasses import replace
 
 import numpy as np
 import pytest
@@ -163,4 +165,34 @@ def test_live_mavlink(cli, tmp_path, shared_port):
             finished(run)
     pairs = zip(places_in(air), true_places(), strict=True)
     assert max(np.hypot(*offset(found, truth)) for found, truth in pairs) < 0.03
+    assert_replay_agrees(cli, air)
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("ahead_s", [1, -3, 20])
+def test_live_mavlink_with_a_wrong_camera_clock_and_no_ground_height(cli, tmp_path, ahead_s):
+    air, events = tmp_path / "air", interleaved(timed_lines(), fixes(seconds=4.5))
+    with socket.socket(type=socket.SOCK_DGRAM) as autopilot, contract_camera() as camera:
+        autopilot.bind(("127.0.0.1", 0))
+        autopilot.settimeout(200)
+        address = f"mavlink:udpout:127.0.0.1:{autopilot.getsockname()[1]}"
+        options = ("--out", air, "--once", "--record", "--nav", address, "--fov", 30)
+        with command("run", "--sensor", camera.address, *options) as run:
+            _, payload = autopilot.recvfrom(999)
+            camera.await_subscriber()
+            began_ns = time.monotonic_ns()
+            for event in events:
+                since_ns = event.time_ns - events[0].time_ns
+                time.sleep(max(began_ns + since_ns - time.monotonic_ns(), 0) / 1e9)
+                if isinstance(event, Fix):
+                    raised = replace(event, altitude=event.altitude + 800)
+                    frames = telemetry(raised, 60_000 + since_ns // 10**6, home=800)
+                    autopilot.sendto(b"".join(frames), payload)
+                else:
+                    send(camera, [replace(event, time_ns=event.time_ns + ahead_s * 10**9)])
+            camera.send(end_message(200))
+            assert "tied by arrival" in finished(run)
+    for region, truth in zip(regions_in(air), true_places(), strict=True):
+        miss = np.hypot(*offset((region["latitude"], region["longitude"]), truth))
+        assert miss < 3 < region["error_m"] < 30
     assert_replay_agrees(cli, air)
