@@ -12,6 +12,7 @@ import numpy as np
 from swathsift.stream.cli.settings_options import detection_options
 from swathsift.stream.cli.shared_options import PATH, json_option, rate_option, timeout_option
 from swathsift.stream.errors import InputError
+from swathsift.stream.formats.cubes.misread import check_lines
 from swathsift.stream.formats.readers import read_flight
 from swathsift.stream.onboard.live.feed.receiver import DEFAULT_TIMEOUT_S
 from swathsift.stream.settings.detection import resolve_settings
@@ -53,6 +54,8 @@ def check(
     from swathsift.stream.replay.preflight import inspect, sample_feed, sample_flight
 
     sample = sample_flight(flight) if flight else asyncio.run(sample_feed(str(sensor), timeout))
+    if flight is None:
+        check_lines(sample.lines, str(sensor))
     findings = inspect(sample, settings, rate)
     if as_json:
         click.echo(json.dumps(dataclasses.asdict(findings), indent=2))

@@ -44,6 +44,7 @@ class Flight:
     # Of a finished file or an array, as stored: whatever later changes `events` leaves these be.
     frames: Frames | None = None
     times_ns: Callable[[], Iterable[int | None]] = tuple  # line by line; it may end early
+    scattered: bool = False  # whether `frames` reads much more of the file than it is asked for
 
     def lines(self) -> Iterator[Line]:
         """The lines among `events()`, from the top."""

@@ -8,8 +8,10 @@ import numpy as np
 import numpy.typing as npt
 
 from swathsift.stream.errors import InputError
-from swathsift.stream.formats.cubes.cube import flight_from_array, mean_line, require_a_line
+from swathsift.stream.formats.cubes import cube
+from swathsift.stream.formats.cubes.cube import mean_line, require_a_line
 from swathsift.stream.formats.cubes.mat import read_mat
+from swathsift.stream.formats.cubes.misread import checked
 from swathsift.stream.formats.cubes.netcdf import read_netcdf
 from swathsift.stream.formats.cubes.npy import read_npy
 from swathsift.stream.formats.cubes.tiff import read_tiff
@@ -52,7 +54,7 @@ def read_flight(
         if follow:
             if reader not in (None, read_envi):
                 raise InputError(f"{path} can't be followed: only ENVI BIL and BIP files can.")
-            return follow_envi(path, quiet_seconds)
+            return checked(follow_envi(path, quiet_seconds), path)
         path.stat()
         if not path.is_dir() and not path.is_file():
             raise InputError(f"{path} is not a regular file.")
@@ -61,7 +63,13 @@ def read_flight(
                 f"{path} is not a flight: it has no ENVI header ({path.stem}.hdr) beside it, "
                 f"and its name ends in none of {', '.join(READERS)}."
             )
-        return (reader or read_envi)(path)
+        flight = (reader or read_envi)(path)
+    return checked(flight, path)
+
+
+def flight_from_array(values: npt.ArrayLike, name: str = "array") -> Flight:
+    """A flight over a (lines, samples, bands) array, whose layout is checked as a file's is."""
+    return checked(cube.flight_from_array(values, name), name)
 
 
 def open_flight(path: str | Path) -> FlightCube:

@@ -10,6 +10,7 @@ import numpy as np
 from swathsift.kernels.fields.separable.classifier import PATTERNS, Classifier
 from swathsift.kernels.fields.separable.label_field import LabelField
 from swathsift.kernels.fields.separable.model import CASES, SITES, Field, Structure, kronecker_parts
+from swathsift.stream.analysis.landcover.checks import require_fit
 from swathsift.stream.analysis.landcover.features import MAX_FEATURES, Features
 from swathsift.stream.analysis.landcover.stack import MAX_CLASSES, Stack, with_margins
 from swathsift.stream.errors import InputError
@@ -37,6 +38,7 @@ class LandCoverModel:
         if (found := (len(stack.dates), stack.bands)) != wanted:
             shapes = ["{} dates of {} bands".format(*shape) for shape in (found, wanted)]
             raise InputError(f"{stack} has {shapes[0]}, but the model is for {shapes[1]}.")
+        require_fit(stack, self.features, self.classifier)
         strips = with_margins(self._modelled(stack, missing), np.nan)
         labels = np.append(self.labels, 0)  # for UNKNOWN, which is -1
         return (labels[indices] for indices in self.classifier.classify(strips))

@@ -13,12 +13,16 @@ from swathsift.stream.formats.geo.georeferencing import Georeferencing
 from swathsift.stream.formats.geo.rasters import Raster, read_labels, read_rasters
 from swathsift.stream.formats.reading import naming
 from swathsift.stream.navigation.projection import Projection
+from swathsift.stream.navigation.track import is_valid
+from swathsift.stream.records import Fix
 
 MAX_DATES = 64
 MAX_CLASSES = 64
 STRIP_VALUES = 2**22  # in the largest array that is made for a strip
 
 _MOST_SHIFT = 0.5  # pixels, between rasters that share a grid
+_MOST_METRES_APART = 1000  # between the first fixes of two dates
+_EVENTS_SEARCHED = 256
 
 
 @dataclass(frozen=True, eq=False)
@@ -101,6 +105,7 @@ def open_stack(paths: Sequence[Path], mask_paths: Sequence[Path] = ()) -> Stack:
     stack = Stack(dates, masks)
     for raster in (*dates, *masks):
         stack.check_grid(raster)
+    _require_one_site(dates)
     for date in dates:
         if date.bands != stack.bands:
             raise InputError(
@@ -130,6 +135,28 @@ def with_margins(strips: Iterable[np.ndarray], outside: float) -> Iterator[np.nd
         yield np.concatenate([above, strip, following[:1]])
         above, strip = strip[-1:].copy(), following
     yield np.concatenate([above, strip, edge])
+
+
+def _require_one_site(dates: Sequence[Raster]) -> None:
+    """A recording has no grid, but its first fix says roughly where it starts."""
+    starts = [(date, fix) for date in dates if (fix := _first_fix(date))]
+    for date, fix in starts[1:]:
+        import pyproj
+
+        first, origin = starts[0]
+        ends = origin.longitude, origin.latitude, fix.longitude, fix.latitude
+        if (apart_m := pyproj.Geod(ellps="WGS84").inv(*ends)[2]) > _MOST_METRES_APART:
+            raise InputError(
+                f"{date.path} starts {apart_m / 1000:,.1f} km from {first.path}, by their "
+                "navigation: give dates of one place, on one grid."
+            )
+
+
+def _first_fix(date: Raster) -> Fix | None:
+    if date.flight.header is None:  # recordings are ENVI
+        return None
+    events = itertools.islice(date.flight.events(), _EVENTS_SEARCHED)
+    return next((event for event in events if isinstance(event, Fix) and is_valid(event)), None)
 
 
 def _shift(raster: Raster, reference: Raster) -> float:

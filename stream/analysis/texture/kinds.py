@@ -8,6 +8,7 @@ from typing import Any, Protocol, Self
 
 import numpy as np
 
+from swathsift.stream.analysis.texture.checks import require_same_units, without_dead_columns
 from swathsift.stream.errors import InputError
 from swathsift.stream.formats.images import Image
 from swathsift.stream.formats.models.model_file import ModelFile, read_model
@@ -77,7 +78,7 @@ def fit_model(image: Image, options: FitOptions) -> TextureModel:
     for option, value in vars(options).items():
         if value is not None and option not in ("kind", *KINDS[options.kind].options):
             raise InputError(f"--{option} does not apply to --model {options.kind}.")
-    return _model_class(options.kind).fit(image, options)
+    return _model_class(options.kind).fit(without_dead_columns(image), options)
 
 
 def load_model(path: str | Path) -> tuple[str, TextureModel]:
@@ -93,7 +94,9 @@ def classify(models: Sequence[TextureModel], image: Image, patch: int) -> np.nda
             "Quadtree models describe a grey image, and MSAR and MMRF models all its bands, "
             "so their likelihoods can't be compared: give models of one sort."
         )
-    likelihoods = type(models[0]).patch_log_likelihoods(models, image, patch)
+    likelihoods = type(models[0]).patch_log_likelihoods(models, without_dead_columns(image), patch)
+    random = np.random.default_rng(0)
+    require_same_units(image, [model.synthesize((16, 16), random) for model in models])
     known = np.isfinite(likelihoods)
     best = np.where(known, likelihoods, -np.inf).argmax(axis=0)
     return np.where(known.any(axis=0), best, UNKNOWN).astype(np.int32)

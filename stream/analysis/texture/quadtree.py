@@ -1,7 +1,6 @@
 """Quadtree texture models of grey images, flights and polarimetric SAR."""
 
 import itertools
-import logging
 from collections.abc import Iterator, Sequence
 from typing import Self
 
@@ -20,8 +19,6 @@ from swathsift.stream.formats.models.quadtree import (
     QuadtreeParameters,
     shared_grey,
 )
-
-log = logging.getLogger(__name__)
 
 _NEIGHBOURS = 24
 _ORDER = 2
@@ -132,7 +129,9 @@ def _check_source(models: Sequence[QuadtreeModel], image: Image) -> None:
         if model.polarimetry and not is_sar and bands > 1:
             raise InputError(f"Model {number} was fitted to complex SAR, and {image.path} is not.")
         if fitted != bands and min(fitted, bands) > 1:
-            log.warning("Model %d was fitted to %d bands, not %d.", number, fitted, bands)
+            raise InputError(
+                f"Model {number} was fitted to {fitted} bands, and {image.path} has {bands}."
+            )
 
 
 def _patches(

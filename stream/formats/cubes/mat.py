@@ -8,7 +8,7 @@ import dataclasses
 import math
 import struct
 import zlib
-from collections.abc import Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass
 from pathlib import Path
 from typing import BinaryIO
@@ -25,11 +25,16 @@ from swathsift.stream.formats.cubes.cube import (
     truth_map,
 )
 from swathsift.stream.formats.cubes.hdf5 import describe_dataset, is_hdf5, open_hdf5
+from swathsift.stream.formats.cubes.smoothness import are_spectra
 from swathsift.stream.formats.flight import Flight
 from swathsift.stream.formats.reading import open_file, reading
 
 MAX_ARRAY_BYTES = 2**30
 _MAX_VARIABLES = 10_000
+_LEAST_TABLE = 400  # pixels, in a table that is told from a picture by its values
+
+_Shapes = Mapping[str, tuple[int, ...]]
+_Load = Callable[..., np.ndarray]  # an array by name, in MATLAB's shape: whole, or some slices
 
 _KIND = "a MATLAB file"
 _FILE_HEADER_BYTES = 128
@@ -61,46 +66,103 @@ def read_mat(path: Path) -> Flight:
 
 def _read_v73(path: Path) -> Flight:
     """MATLAB's arrays are in Fortran order, so HDF5 sees their axes reversed."""
+
+    def load(name: str, part: tuple[slice, ...] = ()) -> np.ndarray:
+        with open_hdf5(path) as file:
+            if not part:
+                _check_size(path, name, file[name].nbytes, "save it with three axes")
+            return file[name][part[::-1]].T
+
     with open_hdf5(path) as file:
         shapes = {name: item.shape[::-1] for name, item in file.items() if hasattr(item, "shape")}
-        cube = describe_dataset(path, file[_cube_name(path, shapes)], "bsl")
-    shape = (cube.lines, cube.camera.samples)
-
-    def truth() -> np.ndarray:
-        check_truth_shape(path, shapes["map"], shape)
-        with open_hdf5(path) as file:
-            return truth_map(path, file["map"][()].T, shape, cube.lines)
-
-    known = truth if "map" in shapes else None
-    return stored_flight(path.stem, cube.camera, cube.lines, cube.frames, truth=known)
+        if table := _folded_table(path, shapes, load):
+            return _with_truth(table, path, shapes, load)
+        cube = describe_dataset(path, file[_cube_name(path, shapes, load)], "bsl")
+    flight = stored_flight(path.stem, cube.camera, cube.lines, cube.frames, scattered=True)
+    return _with_truth(flight, path, shapes, load)
 
 
 def _read_v5(path: Path) -> Flight:
     variables = list_variables(path)
-    data = variables[_cube_name(path, {name: item.shape for name, item in variables.items()})]
-    lines, samples, bands = (*data.shape, 1)[:3]
-    plain_camera(path, samples, bands, data.stored)  # refuse a bad shape before loading it
-    require_a_line(path, lines)
-    flight = flight_from_array(np.atleast_3d(data.load()), path.stem)
+    shapes = {name: item.shape for name, item in variables.items()}
+
+    def load(name: str, part: tuple[slice, ...] = ()) -> np.ndarray:
+        return variables[name].load()[part]
+
+    if not (flight := _folded_table(path, shapes, load)):
+        data = variables[_cube_name(path, shapes, load)]
+        lines, samples, bands = (*data.shape, 1)[:3]
+        plain_camera(path, samples, bands, data.stored)  # refuse a bad shape before loading it
+        require_a_line(path, lines)
+        flight = flight_from_array(np.atleast_3d(data.load()), path.stem)
+    return _with_truth(flight, path, shapes, load)
+
+
+def _with_truth(flight: Flight, path: Path, shapes: _Shapes, load: _Load) -> Flight:
+    shape = flight.length or 0, flight.camera.samples
 
     def truth() -> np.ndarray:
-        return truth_map(path, variables["map"].load(), (lines, samples), lines)
+        check_truth_shape(path, shapes["map"], shape)
+        return truth_map(path, load("map"), shape, shape[0])
 
-    return dataclasses.replace(flight, truth=truth if "map" in variables else None)
+    return dataclasses.replace(flight, truth=truth if "map" in shapes else None)
 
 
-def _cube_name(path: Path, shapes: Mapping[str, tuple[int, ...]]) -> str:
+def _picture_size(shapes: _Shapes, load: _Load) -> tuple[int, int] | None:
+    """`nRow` and `nCol`, in any letter case, if the file has both."""
+    names = {name.lower(): name for name, shape in shapes.items() if math.prod(shape) == 1}
+    if not {"nrow", "ncol"} <= names.keys():
+        return None
+    lines, samples = (float(load(names[name]).item()) for name in ("nrow", "ncol"))
+    whole = all(size >= 1 and size.is_integer() for size in (lines, samples))
+    return (int(lines), int(samples)) if whole else None
+
+
+def _folded_table(path: Path, shapes: _Shapes, load: _Load) -> Flight | None:
+    """A table of bands by pixels, or pixels by bands, as benchmarks of unmixing are published."""
+    if "data" in shapes:
+        shapes_tried: _Shapes = {"data": shapes["data"]}
+    else:
+        shapes_tried = {} if any(len(shape) == 3 for shape in shapes.values()) else shapes
+    tables = {name: shape for name, shape in shapes_tried.items() if len(shape) == 2}
+    if not tables or not (size := _picture_size(shapes, load)):
+        return None
+    pixels = math.prod(size)
+    if not (names := [name for name, shape in tables.items() if pixels in shape]):
+        return None
+    table = load(max(names, key=lambda name: math.prod(tables[name])))  # others hold abundances
+    spectra = table.T if table.shape[1] == pixels else table
+    return flight_from_array(spectra.reshape(size[1], size[0], -1).swapaxes(0, 1), path.stem)
+
+
+def _cube_name(path: Path, shapes: _Shapes, load: _Load) -> str:
     """`data`, or else the only array with three axes. MATLAB drops the third from a single band."""
-    if len(shapes.get("data", ())) in (2, 3):
+    shape = shapes.get("data", ())
+    if len(shape) == 2 and max(shape) >= _LEAST_TABLE and shape != _picture_size(shapes, load):
+        corner = load("data", np.s_[:_LEAST_TABLE, :_LEAST_TABLE])
+        if corner.dtype.kind in "uif" and are_spectra(corner.T if shape[0] > shape[1] else corner):
+            raise InputError(
+                f"{path}: `data` {shape} is a table of bands and pixels, not a picture: save "
+                "`nRow` and `nCol` with it, to say how many lines and samples the picture has."
+            )
+    if len(shape) in (2, 3):
         return "data"
     cubes = [name for name, shape in shapes.items() if len(shape) == 3]
     if len(cubes) != 1:
         held = ", ".join(f"{name!r:.40} {shape}" for name, shape in list(shapes.items())[:8])
         raise InputError(
-            f"{path} needs an array `data` shaped (lines, samples, bands); "
-            f"its arrays of real numbers are: {held or 'none'}."
+            f"{path} needs an array `data` shaped (lines, samples, bands), or one of bands by "
+            f"pixels with `nRow` and `nCol`; its arrays of real numbers are: {held or 'none'}."
         )
     return cubes[0]
+
+
+def _check_size(path: Path, name: str, size: int, advice: str) -> None:
+    if size > MAX_ARRAY_BYTES:
+        raise InputError(
+            f"{path}: {name!r:.40} takes {size:,} bytes, past the limit of "
+            f"{MAX_ARRAY_BYTES:,} for a format that is loaded whole; {advice}."
+        )
 
 
 @dataclass(frozen=True)
@@ -118,11 +180,7 @@ class Variable:
     def load(self) -> np.ndarray:
         """The values, in MATLAB's shape and the stored type."""
         size = math.prod(self.shape) * self.stored.itemsize
-        if size > MAX_ARRAY_BYTES:
-            raise InputError(
-                f"{self.path}: {self.name!r:.40} takes {size:,} bytes, past the limit of "
-                f"{MAX_ARRAY_BYTES:,} for a format that is loaded whole; save it with -v7.3."
-            )
+        _check_size(self.path, self.name, size, "save it with -v7.3")
         element = bytearray()
         with reading(self.path, _KIND), open_file(self.path) as file:
             for piece in _unpacked(file, self.extent, self.compressed):

@@ -45,7 +45,12 @@ def read_netcdf(path: Path) -> Flight:
             no_data=_fill_value(dataset),
         )
     return stored_flight(
-        path.stem, camera, cube.lines, cube.frames, lambda: _times_ns(path, cube.lines)
+        path.stem,
+        camera,
+        cube.lines,
+        cube.frames,
+        lambda: _times_ns(path, cube.lines),
+        scattered=True,
     )
 
 

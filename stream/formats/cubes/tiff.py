@@ -53,7 +53,8 @@ def read_tiff(path: Path) -> Flight:
         length = min(plane.whole_rows(size) for plane in planes)
         notes = cut_off_notes(path, length, page.imagelength)
     frames = functools.partial(_frames, path, camera)
-    return stored_flight(path.stem, camera, length, frames, notes=notes)
+    scattered = not planes[0].plain
+    return stored_flight(path.stem, camera, length, frames, notes=notes, scattered=scattered)
 
 
 def _frames(path: Path, camera: Camera, lines: Sequence[int]) -> Iterator[np.ndarray]:
@@ -85,7 +86,10 @@ def _band_pages(path: Path, file: Any) -> list[Any]:
         if not page.is_reduced and not page.is_mask:
             pages.append(page)
         if len(pages) > MAX_BANDS or count > 4 * MAX_BANDS:
-            raise InputError(f"{path} has more pages than the limit of {MAX_BANDS:,} bands.")
+            raise InputError(
+                f"{path} has more pages than the limit of {MAX_BANDS:,} bands; if they are "
+                'lines, save it with tifffile\'s `planarconfig="contig", photometric="minisblack"`.'
+            )
     if not pages or not _last_page_is_marked(file):
         raise InputError(f"{path} is cut off or damaged: some of its pages are missing.")
     if len(pages) == 1 and (file.imagej_metadata or {}).get("images", 1) > pages[0].samplesperpixel:
@@ -146,12 +150,12 @@ class _Plane:
         self._first_segment = index * self._down * self._across
         self._row_bytes = self._width * self.bands * page.dtype.itemsize
         # Plain strips are read by the row, since one of them may hold the whole flight.
-        self._plain = (
+        self.plain = (
             (page.compression, page.predictor, page.fillorder) == (1, 1, 1)
             and page.bitspersample == 8 * page.dtype.itemsize
             and not (page.is_tiled or page.is_subsampled)
         )
-        if not self._plain:
+        if not self.plain:
             check_tile_size(path, self._height * self._row_bytes)
 
     def whole_rows(self, file_size: int) -> int:
@@ -164,15 +168,15 @@ class _Plane:
                 return top
             held = max(0, min(counts[segment], file_size - offsets[segment]))
             rows = min(self._height, self.page.imagelength - top)
-            if self._plain and counts[segment] and held < rows * self._row_bytes:
+            if self.plain and counts[segment] and held < rows * self._row_bytes:
                 return top + held // self._row_bytes
-            if not self._plain and held < counts[segment]:
+            if not self.plain and held < counts[segment]:
                 return top
         return self.page.imagelength
 
     def stripe_heights(self, camera: Camera) -> tuple[int, int]:
         """For `in_stripes`: rows that are read together stay within one segment, and in memory."""
-        return self._height, max(1, slab_lines(camera) // 2) if self._plain else self._height
+        return self._height, max(1, slab_lines(camera) // 2) if self.plain else self._height
 
     def tiles(self, rows: range) -> Iterator[Tile]:
         """This plane's part of some rows, which lie within one row of segments."""
@@ -187,7 +191,7 @@ class _Plane:
         offset, count = page.dataoffsets[segment], page.databytecounts[segment]
         if not count:  # GDAL leaves out segments that hold no data
             return np.full(shape, page.nodata, page.dtype)
-        if self._plain:
+        if self.plain:
             skipped = rows.start % self._height * self._row_bytes
             raw = self._read(offset + skipped, len(rows) * self._row_bytes)
             stored = page.dtype.newbyteorder(page.parent.byteorder)

@@ -41,3 +41,12 @@ def test_a_feed_is_described_with_its_faults():
 def test_a_silent_feed_is_an_error(cli):
     result = cli("check", "--sensor", free_address(), "--timeout", "0.2")
     assert result.code == 2 and "nothing in 0.2 s" in result.err
+
+
+def test_a_feed_in_the_wrong_byte_order_is_refused():
+    cube = np.random.default_rng(0).normal(1000, 50, (600, 48, 12)).astype("u2").byteswap()
+    with contract_camera() as camera, command("check", "--sensor", camera.address) as check:
+        camera.await_subscriber()
+        camera.send(*(message(line, seq) for seq, line in enumerate(cube)))
+        assert "other byte order" in check.communicate(timeout=240)[1]
+    assert check.returncode == 2

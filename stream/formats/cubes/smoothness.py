@@ -1,0 +1,318 @@
+"""Which reading of a cube's values looks like ground, judged from a few of its lines.
+
+Ground is smooth along and across track and from band to band, and its fine detail is the same in
+every band. Each test answers only if another reading is clearly better than the given one, so
+noise, flat frames and tiny cubes, which fit no reading, pass.
+"""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from swathsift.stream.formats.flight import Frames
+from swathsift.stream.records import Camera
+
+LEAST_PLACES = 500  # fewer values than this prove nothing
+
+_READ_BYTES = 16 * 2**20  # of lines that a test starts from; their neighbours come on top
+_PLACES = 8192  # at which rows are compared
+_PAIRS = 24  # of neighbouring places along each axis of a grid
+_STRETCH = 2**16  # of values, searched for the length of their rows
+
+_LEAST_DISTINCT = 32  # fewer values can make more sense either way round, by chance
+_LEAST_GAIN = 1.02  # the ratio of two mismatches that counts
+_LEAST_SIGMAS = 5.0
+_LEAST_PICTURE_SIDE = 20
+_LEAST_PERSISTENCE = 0.24, 0.15  # along lines, where ground may persist, and along samples
+_TAPS = (2, 4)  # a sensor that is read through several taps has a pattern of that period
+
+
+@dataclass(frozen=True, eq=False)
+class Cube:
+    """Lines that can be read in any order. `order` is that of the file, as `RawCube.axes`."""
+
+    frames: Frames
+    camera: Camera
+    lines: int
+    order: str = "lsb"
+
+    @property
+    def sizes(self) -> dict[str, int]:
+        """The length of each axis, by its initial."""
+        return {"l": self.lines, "s": self.camera.samples, "b": self.camera.bands}
+
+    @property
+    def most_lines(self) -> int:
+        """How many lines a test may start from."""
+        return max(1, _READ_BYTES // self.camera.line_bytes)
+
+    def grid(self) -> "Grid":
+        """Pairs of neighbours, spread along each axis."""
+        counts = min(_PAIRS, max(3, self.most_lines)), _PAIRS, _PAIRS
+        lines, samples, bands = map(_spread_pairs, self.sizes.values(), counts)
+        frames = self.frames(lines.tolist())
+        values = np.stack([frame[np.ix_(bands, samples)].T for frame in frames])
+        return Grid(values, (lines, samples, bands), self.camera.no_data)
+
+    def at(self, places: np.ndarray) -> np.ndarray:
+        """The values at these places in the stored order, which wrap round at the end."""
+        shape = [self.sizes[axis] for axis in self.order]
+        indices = np.unravel_index(places.ravel() % np.prod(shape), shape)
+        line, band, sample = (indices[self.order.index(axis)] for axis in "lbs")
+        by_line = np.argsort(line)
+        lines, starts = np.unique(line[by_line], return_index=True)
+        values = np.empty(places.size, self.camera.dtype)
+        frames = self.frames(lines.tolist())
+        for frame, part in zip(frames, np.split(by_line, starts[1:]), strict=True):
+            values[part] = frame[band[part], sample[part]]
+        return _tamed(values, self.camera.no_data).reshape(places.shape)
+
+    def random_places(self) -> np.ndarray:
+        """Places in the stored order, on a few lines. Every call gives the same."""
+        random, sizes = np.random.default_rng(0), self.sizes
+        lines = random.choice(self.lines, min(self.lines, 16, self.most_lines // 4 + 1), False)
+        drawn = {axis: random.integers(size, size=_PLACES) for axis, size in sizes.items()}
+        drawn["l"] = random.choice(lines, _PLACES)
+        shape = [sizes[axis] for axis in self.order]
+        return np.unique(np.ravel_multi_index([drawn[axis] for axis in self.order], shape))
+
+
+@dataclass(frozen=True, eq=False)
+class Grid:
+    """A cube's values, (lines, samples, bands), at some `places` along each axis."""
+
+    values: np.ndarray
+    places: tuple[np.ndarray, ...]
+    no_data: float | None
+
+
+def is_byte_swapped(grid: Grid) -> bool:
+    """Whether the values make clearly more sense in the other byte order."""
+    words = grid.values.view(f"i{grid.values.itemsize}")
+    distinct = np.unique(words).view(grid.values.dtype)
+    if len(distinct) < _LEAST_DISTINCT:
+        return False
+    if distinct.dtype.kind == "f" and distinct.itemsize > 2:
+        return _absurd_share(distinct) > 0.2 and _absurd_share(distinct.byteswap()) < 0.02
+    given, swapped = _steps(words), _steps(words.byteswap())
+    # Each pair of values counts once, however often a flat or resampled scene repeats it.
+    _, once = np.unique(given + 1j * swapped, return_index=True)
+    given, swapped = given[once], swapped[once]
+    is_smaller = _clearly_less(*(np.log2(np.abs(each.astype(float))) for each in (swapped, given)))
+    return is_smaller and _clearly_less(_bits(swapped), _bits(given))
+
+
+def stored_order(cube: Cube, whole: bool) -> str:
+    """The order of axes that the values are in: `cube.order`, unless another is clearly better.
+
+    Without `whole`, the cube is a run of lines, and only its fastest axis can be judged.
+    """
+    sizes, given = cube.sizes, cube.order
+    if min(sizes["l"], sizes["s"]) == 1:
+        return given
+    rivals = [axis for axis in given[:2] if whole or axis != "l"]
+    fastest = _next_axis(cube, 1, given[2], rivals)
+    slow, middle = given.replace(fastest, "")
+    if whole and _next_axis(cube, sizes[fastest], middle, [slow]) == slow:
+        slow, middle = middle, slow
+    if whole and slow + middle + fastest == given and given[0] != "b" and sizes["b"] > 1:
+        # Open water has no likeness from pixel to pixel, but its bands still agree.
+        lengths = sizes[fastest], sizes["s"] * sizes["b"], sizes["s"] * sizes["l"]
+        *own, band_after_band = _rows(cube, 1, lengths)
+        if band_after_band.beats_all(own):
+            return "bls"
+    return slow + middle + fastest
+
+
+def row_length(cube: Cube) -> int | None:
+    """How long the fastest axis really is, if it is clearly none of the cube's own lengths."""
+    given, total = cube.sizes[cube.order[2]], np.prod(list(cube.sizes.values()))
+    count = min(_STRETCH, total)
+    lags = np.arange(8, min(4 * given, count // 8))
+    if cube.camera.bands <= max(_TAPS) or not len(lags := lags[lags % given != 0]):
+        return None
+    start = (total - count) // 2
+    steps = np.nan_to_num(np.diff(cube.at(start + np.arange(count))))
+    alike = np.fft.irfft(np.abs(np.fft.rfft(np.sign(steps), 2 * count)) ** 2)
+    length = int(lags[alike[lags].argmax()])
+    # Slanting stripes line up too, but only the real rows end in a jump.
+    at_ends = [np.abs(steps[(-1 - start) % each :: each]).sum() * each for each in (length, given)]
+    if at_ends[0] <= at_ends[1]:
+        return None
+    rival, *own = _rows(cube, 1, [length, given, given * cube.sizes[cube.order[1]]])
+    return length if rival.fade and rival.beats_all(own) else None
+
+
+def band_axis(grid: Grid, candidates: Sequence[int]) -> int:
+    """The axis that holds the bands: 2, unless one of the `candidates` clearly does.
+
+    Along that axis the fine detail persists, and across it lies a picture.
+    """
+    values = np.nan_to_num(_tamed(grid.values, grid.no_data))
+    moving = values - values.mean(axis=0)  # a sensor's fixed pattern persists along the lines too
+    if moving.std() <= 0.01 * values.std():
+        return 2
+    for axis in candidates:
+        rows, bands = grid.places[1 - axis], grid.places[2]
+        if len(grid.places[axis]) < 2 or min(len(rows), len(bands)) < _LEAST_PICTURE_SIDE:
+            continue
+        own, rival = (_persistence(moving, grid.places, each) for each in (2, axis))
+        edges = np.moveaxis(_differences(values, rows, 1 - axis), 2, 0)
+        if (
+            rival > max(_LEAST_PERSISTENCE[axis], 2 * own)
+            and _far_likeness(edges, bands) < 0.28  # or they are spectra, of a frozen camera
+            and _is_picture(np.moveaxis(moving, axis, 0), rows, bands)
+        ):
+            return axis
+    return 2
+
+
+def are_spectra(table: np.ndarray) -> bool:
+    """Whether an array's columns are pixels' spectra: then all its rows share their detail."""
+    detail = np.diff(np.nan_to_num(_tamed(table, None)), axis=1)
+    if len(table) < 2 or _far_likeness(detail, np.arange(len(table))) < 0.3:
+        return False
+    # Stripes in a picture are shared too, but are equally strong in every row.
+    return _far_likeness(detail - detail.mean(axis=0), np.arange(len(table))) > 0.2
+
+
+def _spread_pairs(size: int, count: int) -> np.ndarray:
+    firsts = np.linspace(0, max(0, size - 2), count).round().astype(int)
+    return np.union1d(firsts, np.minimum(firsts + 1, size - 1))
+
+
+def _tamed(values: np.ndarray, no_data: float | None) -> np.ndarray:
+    """Float64 from -1 to 1 with the extremes clipped, and NaN where there is no data."""
+    real = np.isfinite(values)
+    if no_data is not None:
+        real &= values != no_data
+    tamed = np.full(values.shape, np.nan)
+    if real.any():
+        halves = values[real].astype(float) / 2  # so that no difference overflows
+        low, middle, high = np.percentile(halves, (1, 50, 99), method="nearest")
+        tamed[real] = (halves.clip(low, high) - middle) / (high - low or 1)
+    return tamed
+
+
+def _differences(values: np.ndarray, places: np.ndarray, axis: int) -> np.ndarray:
+    """Between those places along an axis that are neighbours."""
+    return np.diff(values, axis=axis).compress(np.diff(places) == 1, axis)
+
+
+def _absurd_share(values: np.ndarray) -> float:
+    """Reversed bytes make a float's exponent out of its last digits."""
+    with np.errstate(invalid="ignore"):
+        return float(np.mean((np.abs(values) < 1e-24) | (np.abs(values) > 1e24)))
+
+
+def _steps(words: np.ndarray) -> np.ndarray:
+    steps = np.concatenate([np.diff(words, axis=axis).ravel() for axis in range(3)])
+    return steps[steps != 0]
+
+
+def _bits(steps: np.ndarray) -> np.ndarray:
+    """Trailing zeros are free: some cameras put their 12 bits at the top of 16."""
+    return 1 + np.log2(np.abs(steps.astype(float) / (steps & -steps)))
+
+
+def _next_axis(cube: Cube, stride: int, given: str, rivals: Sequence[str]) -> str:
+    """Which axis has its neighbours `stride` values apart in the file."""
+    sizes = cube.sizes
+    rivals = [axis for axis in rivals if sizes[axis] > 1 and sizes[axis] != sizes[given]]
+    if not rivals or sizes[given] == 1:
+        return given
+    own, *others = _rows(cube, stride, [sizes[axis] for axis in (given, *rivals)])
+    better = {
+        axis: rows.mismatch.mean()
+        for axis, rows in zip(rivals, others, strict=True)
+        if rows.beats(own)
+        # Where both fit, only a spectrum is likelier than a scene that is tiled.
+        and not (own.line_up and (axis == "l" or "b" not in (axis, given)))
+        and not (axis == "l" and stride == 1 and (rows.length % own.length == 0 or not rows.fade))
+    }
+    return min(better, key=lambda axis: (better[axis], axis == "l")) if better else given
+
+
+@dataclass(frozen=True, eq=False)
+class _Rows:
+    """The stored values cut into rows of `length`, and how each row's detail fits the next's."""
+
+    length: int
+    mismatch: np.ndarray  # at each of the places that were tried
+    line_up: bool  # they fit clearly better than slightly longer or shorter rows would
+    fade: bool  # and better than every second row does, which a repeating pattern's wouldn't
+
+    def beats(self, given: "_Rows") -> bool:
+        least = max(len(self.mismatch) / 5, np.count_nonzero(given.mismatch) / 2)
+        if np.count_nonzero(self.mismatch) < least:
+            return False  # flat or tiled: measurements would not agree exactly
+        if not (self.line_up and _clearly_less(self.mismatch, given.mismatch)):
+            return False
+        # Rows that line up too can only be several real rows, joined.
+        if given.line_up:
+            return self.fade and given.length % self.length == 0
+        shortest = given.length if self.length % given.length == 0 else self.length
+        return self.fade or shortest not in _TAPS
+
+    def beats_all(self, given: Sequence["_Rows"]) -> bool:
+        return all(self.beats(rows) and not rows.line_up for rows in given)
+
+
+def _rows(cube: Cube, stride: int, lengths: Sequence[int]) -> list[_Rows]:
+    lags = np.array([[0, n, 2 * n, n + 1, n - 1, n - 2, n - 4, n // 2] for n in lengths])
+    lags[:, 1:] = np.maximum(lags[:, 1:], 1)
+    places = cube.random_places()[:, None, None, None] + stride * (lags[..., None] + [0, 1])
+    detail = np.diff(cube.at(places))[..., 0]
+    detail = detail[~np.isnan(detail).any(axis=(1, 2))]
+    mismatches = np.sqrt(np.abs(detail[..., 1:] - detail[..., :1]))  # no few places decide
+    return [
+        _Rows(
+            length,
+            mismatch,
+            all(_clearly_less(mismatch, other) for other in near),
+            len(mismatch) > 0 and np.median(mismatch) * _LEAST_GAIN < np.median(second),
+        )
+        for length, (mismatch, second, *near) in zip(
+            lengths, mismatches.transpose(1, 2, 0), strict=True
+        )
+    ]
+
+
+def _clearly_less(errors: np.ndarray, others: np.ndarray) -> bool:
+    if len(errors) < LEAST_PLACES:
+        return False
+    doubt = _LEAST_SIGMAS * np.std(others - errors) / np.sqrt(len(errors))
+    return bool(others.mean() > max(_LEAST_GAIN * errors.mean(), errors.mean() + doubt))
+
+
+def _persistence(values: np.ndarray, places: Sequence[np.ndarray], axis: int) -> float:
+    """How alike the fine detail is in slices that lie far apart along an axis: 0 to 1."""
+    for other in {0, 1, 2} - {axis}:
+        values = _differences(values, places[other], other)
+    return _far_likeness(np.moveaxis(values, axis, 0), places[axis])
+
+
+def _far_likeness(slices: np.ndarray, places: np.ndarray) -> float:
+    rows = slices.reshape(len(slices), -1)
+    limits = np.percentile(np.abs(rows), 90, axis=1, keepdims=True)  # a few edges count for little
+    rows = rows.clip(-limits, limits)
+    lengths = np.linalg.norm(rows, axis=1)
+    rows, places = rows[lengths > 0] / lengths[lengths > 0, None], places[lengths > 0]
+    far = np.abs(places[:, None] - places) > places.max(initial=0) / 4
+    return float(np.abs(rows @ rows.T)[far].mean()) if far.any() else 0.0
+
+
+def _is_picture(slices: np.ndarray, rows: np.ndarray, columns: np.ndarray) -> bool:
+    """Whether the slices' common pattern is smooth both ways, and is no mix of a few spectra."""
+    flat = slices - slices.mean(axis=1, keepdims=True)
+    flat = (flat - flat.mean(axis=2, keepdims=True)).reshape(len(slices), -1)
+    pattern = (np.linalg.eigh(flat @ flat.T)[1][:, -1] @ flat).reshape(slices.shape[1:])
+    left, strengths, right = np.linalg.svd(pattern, full_matrices=False)
+    rest = left[:, 2:] * strengths[2:] @ right[2:]
+    steps = _differences(rest, rows, 0), _differences(rest, columns, 1)
+    roughness = max(np.median(np.abs(step)) for step in steps)
+    return bool(
+        np.mean(rest**2) > 0.08 * np.mean(pattern**2)
+        and roughness < 1.2 * np.median(np.abs(rest))  # white noise gives √2
+    )
