@@ -25,7 +25,8 @@ export class Detail {
     setText(byId("title"), `${entry.isFind ? "Find" : "Sighting"} #${entry.id}`);
     setText(byId("strength"), `Score ${format.score(region.score)}${match}`);
     const terrain =
-      region.terrain && element("span", { className: "tag", title: "Terrain" }, region.terrain);
+      region.terrain &&
+      element("span", { className: "tag", title: "Terrain" }, format.terrain(region.terrain));
     fill(byId("tags"), [...tagsOf({ ...entry, region }), terrain]);
     fill(byId("place"), placeLines(entry));
     fill(byId("facts"), facts(region));
@@ -86,6 +87,7 @@ function facts(region) {
     Run: region.run,
     Time: region.time_ns != null && format.date(region.time_ns),
     Peak: `line ${format.count(region.peak_line)}, sample ${region.peak_sample}`,
+    Threshold: region.threshold != null && format.score(region.threshold),
     Size: `${format.counted(region.pixels, "pixel")} in ${lines} × ${samples}`,
   };
   return Object.entries(rows).flatMap(([name, text]) =>
