@@ -5,6 +5,7 @@ every band. Each test answers only if another reading is clearly better than the
 noise, flat frames and tiny cubes, which fit no reading, pass.
 """
 
+import math
 from collections.abc import Sequence
 from dataclasses import dataclass
 
@@ -127,7 +128,7 @@ def stored_order(cube: Cube, whole: bool) -> str:
 
 def row_length(cube: Cube) -> int | None:
     """How long the fastest axis really is, if it is clearly none of the cube's own lengths."""
-    given, total = cube.sizes[cube.order[2]], np.prod(list(cube.sizes.values()))
+    given, total = cube.sizes[cube.order[2]], math.prod(cube.sizes.values())
     count = min(_STRETCH, total)
     lags = np.arange(8, min(4 * given, count // 8))
     if cube.camera.bands <= max(_TAPS) or not len(lags := lags[lags % given != 0]):

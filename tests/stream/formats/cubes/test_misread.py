@@ -125,7 +125,7 @@ def test_a_long_picture_of_one_band_is_no_table(tmp_path):
 
 
 @pytest.mark.parametrize("shape", [(70, 50, 24), (64, 64, 16), (48, 48, 48), (90, 60, 3)])
-@pytest.mark.parametrize(("stored", "stated"), itertools.permutations(ENVI_AXES, 2))
+@pytest.mark.parametrize(("stored", "stated"), list(itertools.permutations(ENVI_AXES, 2)))
 def test_each_wrong_interleave_is_refused_with_the_right_one(tmp_path, shape, stored, stated):
     path = save_misdescribed(tmp_path / "a.hdr", ground(shape), stored, interleave=stated)
     with pytest.raises(InputError, match=f"set `interleave = {stored}` in its header"):
