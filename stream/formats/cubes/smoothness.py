@@ -114,7 +114,7 @@ def stored_order(cube: Cube, whole: bool) -> str:
         return given
     rivals = [axis for axis in given[:2] if whole or axis != "l"]
     fastest = _next_axis(cube, 1, given[2], rivals)
-    slow, middle = given.replace(fastest, "")
+    slow, middle = (axis for axis in given if axis != fastest)
     if whole and _next_axis(cube, sizes[fastest], middle, [slow]) == slow:
         slow, middle = middle, slow
     if whole and slow + middle + fastest == given and given[0] != "b" and sizes["b"] > 1:
