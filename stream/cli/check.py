@@ -12,6 +12,7 @@ import numpy as np
 from swathsift.stream.cli.settings_options import detection_options, sizing_nav_option
 from swathsift.stream.cli.shared_options import PATH, json_option, rate_option, timeout_option
 from swathsift.stream.errors import InputError
+from swathsift.stream.formats.cubes.misread import check_lines
 from swathsift.stream.formats.readers import read_flight
 from swathsift.stream.navigation.survey import load_survey, require_fov
 from swathsift.stream.onboard.live.feed.receiver import DEFAULT_TIMEOUT_S
@@ -67,6 +68,7 @@ def check(
         sample = sample_flight(flight)
     else:
         sample = asyncio.run(sample_feed(str(sensor), timeout))
+        check_lines(sample.lines, str(sensor))
         settings = _sized_by_feed(sample, settings, placing)
     findings = inspect(sample, settings, rate)
     if as_json:
