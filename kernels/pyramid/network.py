@@ -1,4 +1,4 @@
-"""Weighs evidence: the mean of a few small perceptrons, each with two hidden layers."""
+"""Weighs evidence: a small perceptron with two hidden layers."""
 
 import numpy as np
 
@@ -16,20 +16,19 @@ def log_odds(
     """For each row of (n, inputs) evidence, the log-odds that it is a target's.
 
     Inputs are held within `limits`, (2, inputs), past which the fit saw nothing. Each layer is
-    float32 (perceptrons, its inputs + 1, its outputs), with the biases in the last row.
+    float32 (its inputs + 1, its outputs), with the biases in the last row.
     """
     odds = np.zeros(len(evidence), np.float32)
-    inputs, hidden = np.ones(first.shape[1], np.float32), np.ones(second.shape[1], np.float32)
-    deeper = np.ones(last.shape[1], np.float32)
+    inputs, hidden = np.ones(len(first), np.float32), np.ones(len(second), np.float32)
+    deeper = np.ones(len(last), np.float32)
     for index in range(len(evidence)):
         for k in range(len(inputs) - 1):
             value = compress(np.float32(GAIN) * evidence[index, k])
             inputs[k] = min(max(value, limits[0, k]), limits[1, k])
-        for net in range(len(first)):
-            _rectified(inputs, first[net], hidden)
-            _rectified(hidden, second[net], deeper)
-            for k in range(len(deeper)):
-                odds[index] += deeper[k] * last[net, k, 0] / np.float32(len(first))
+        _rectified(inputs, first, hidden)
+        _rectified(hidden, second, deeper)
+        for k in range(len(deeper)):
+            odds[index] += deeper[k] * last[k, 0]
     return odds
 
 

@@ -3,7 +3,7 @@
 import numpy as np
 from scipy import fft, ndimage, special, stats
 
-from swathsift.sim_sensor.fitting.real import Random, binned, log_uniform
+from swathsift.sim_sensor.fitting.real import Random, Scene, binned, log_uniform
 from swathsift.sim_sensor.scene.simulation import Simulation
 from swathsift.sim_sensor.scene.spec import SceneFaults, SceneSpec
 from swathsift.stream.settings.clutter import ClutterSpec
@@ -121,8 +121,8 @@ def sparkling_water(shape: Shape, bands: int, random: Random) -> np.ndarray:
     return cube.clip(0, log_uniform(random, 3, 12) if random.random() < 0.7 else None).astype(np.float32)
 
 
-def simulated_flight(shape: Shape, bands: int, random: Random) -> tuple[np.ndarray, np.ndarray]:
-    """One of the simulator's own flights, and its truth map."""
+def simulated_flight(shape: Shape, bands: int, random: Random) -> Scene:
+    """One of the simulator's own flights."""
     rough = ClutterSpec(-log_uniform(random, 1.5, 12), random.choice([1, 2, 4]), random.uniform(0, 0.7))
     clutter = rough if random.random() < 0.25 else None
     spec = SceneSpec(
@@ -138,4 +138,4 @@ def simulated_flight(shape: Shape, bands: int, random: Random) -> tuple[np.ndarr
     flight = Simulation(spec).flight
     assert flight.truth
     cube = np.array([line.values.T for line in flight.lines()], np.float32)
-    return binned(cube), flight.truth()
+    return Scene(binned(cube), flight.truth())

@@ -28,8 +28,8 @@ def planted(scene: Scene, count: int, random: Random, tinted: bool = False) -> S
     return Scene(cube, truth)
 
 
-def moorings(shape: Shape, bands: int, random: Random) -> tuple[np.ndarray, np.ndarray]:
-    """Calm ground with one crowd of small, bright things, such as boats or tanks; and their map."""
+def moorings(shape: Shape, bands: int, random: Random) -> Scene:
+    """Calm ground with one crowd of small, bright things, such as boats or tanks."""
     shape = max(shape[0] // 2, 64), max(shape[1] // 2, 64)
     calm = log_uniform(random, 0.005, 0.08)
     ground = np.exp(calm * field(shape, log_uniform(random, 1, 20), random))[..., None]
@@ -50,7 +50,7 @@ def moorings(shape: Shape, bands: int, random: Random) -> tuple[np.ndarray, np.n
             own = colour * spectrum(bands, random, uneven / 3) * random.lognormal(0, uneven)
             cube[place] += cover[..., None] * own
             truth[place] |= cover >= 0.45 * cover.max()
-    return cube.astype(np.float32), truth
+    return Scene(cube.astype(np.float32), truth)
 
 
 def _ground_metric(logs: np.ndarray, side: float, random: Random) -> np.ndarray:

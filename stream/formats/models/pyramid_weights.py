@@ -27,11 +27,10 @@ class Network(NamedTuple):
 
     def takes(self, inputs: int) -> bool:
         """Whether its layers fit together, and take so many inputs."""
-        nets, _, hidden = self.first.shape
-        deeper = self.second.shape[2]
-        shapes = (2, inputs), (nets, inputs + 1, hidden), (nets, hidden + 1, deeper)
-        fit = tuple(array.shape for array in self) == (*shapes, (nets, deeper + 1, 1))
-        return fit and nets > 0 and all(np.isfinite(array).all() for array in self)
+        hidden, deeper = self.first.shape[1], self.second.shape[1]
+        shapes = (2, inputs), (inputs + 1, hidden), (hidden + 1, deeper), (deeper + 1, 1)
+        fit = tuple(array.shape for array in self) == shapes
+        return fit and all(np.isfinite(array).all() for array in self)
 
 
 @dataclass(frozen=True, eq=False)
