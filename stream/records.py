@@ -250,6 +250,24 @@ class Unseen:
     line_max: int
 
 
+@dataclass(frozen=True, slots=True)
+class Covered:
+    """Lines that showed ground and were scored, and whose regions are all stored, inclusive."""
+
+    run: str
+    line_min: int
+    line_max: int
+
+
+Blindness = Literal["blank", "saturated", "frozen", "dark"]
+BLINDNESS_PHRASES: dict[str, str] = {
+    "blank": "every value is the same",
+    "saturated": "it is saturated",
+    "frozen": "it repeats a line",
+    "dark": "it gives only noise, as if capped",
+}
+
+
 @dataclass(slots=True)
 class Tally:
     """What the feed has brought so far."""
@@ -259,6 +277,7 @@ class Tally:
     lines_rejected: int = 0  # malformed, repeated or late
     bytes_in: int = 0
     lines_gated: int = 0  # left unscored on purpose, since the aircraft was not surveying
+    lines_blind: int = 0  # of those received: they came, but showed no ground
 
 
 @dataclass(frozen=True, slots=True)
@@ -271,3 +290,6 @@ class Health:
     latency_ms: float | None  # recent worst, from a line's arrival to the end of the work on it
     backlog_lines: int
     sensor_silent: bool
+    blind: Blindness | None = None
+    recording_stopped: bool = False
+    navigation_stopped: bool = False

@@ -1,5 +1,6 @@
 """`swathsift export`"""
 
+import json
 from collections.abc import Callable
 from pathlib import Path
 
@@ -13,6 +14,7 @@ from swathsift.stream.formats.contents import DERIVED_FILES, STORE_FILES
 from swathsift.stream.formats.exports.sheet import Sheet
 from swathsift.stream.formats.exports.writers import WRITERS
 from swathsift.stream.formats.outputs import Format, Outputs
+from swathsift.stream.results.cover import cover_features
 from swathsift.stream.results.exports import chip_files, chips_in, export_chip, export_rows
 from swathsift.stream.results.reader import Results, open_results
 
@@ -42,6 +44,9 @@ def _sheet_options(command: Callable[..., None]) -> Callable[..., None]:
 @click.option(
     "--html", type=OUT_FILE, metavar="FILE", help="Write a report that opens in a browser."
 )
+@click.option(
+    "--cover", type=OUT_FILE, metavar="F.geojson", help="Write the covered ground as polygons."
+)
 @click.option("--partial", is_flag=True, help="Export even a replay that stopped early.")
 def export(
     folder: Path,
@@ -49,6 +54,7 @@ def export(
     landcover: Path | None,
     chips: Path | None,
     html: Path | None,
+    cover: Path | None,
     partial: bool,
     **sheet_files: Path | None,
 ) -> None:
@@ -63,8 +69,8 @@ def export(
     flags = ", ".join(f"--{name}" for name in WRITERS)
     if not sheets and (finds or landcover):
         raise InputError(f"--finds and --landcover go with one of {flags}.")
-    if not (sheets or chips or html):
-        raise InputError(f"Say what to export: {flags}, --chips or --html.")
+    if not (sheets or chips or html or cover):
+        raise InputError(f"Say what to export: {flags}, --cover, --chips or --html.")
     inputs = [path for path in command_inputs() if path != folder]  # only its results are read
     inputs += [folder / name for name in (*STORE_FILES, *DERIVED_FILES)]
     said = []
@@ -76,6 +82,10 @@ def export(
             )
         drafts = {name: outputs.file(file, WRITERS[name].format) for name, file in sheets.items()}
         report = html and outputs.file(html, _REPORT)
+        if cover:
+            said.append(
+                _write_cover(results, outputs.file(cover, WRITERS["geojson"].format), cover)
+            )
         if chips:
             said += _write_chips(results, chips, outputs)
         if sheets:
@@ -104,6 +114,13 @@ def _about_sheets(sheet: Sheet, files: dict[str, Path]) -> list[str]:
     if unplaced and files.keys() != {"csv"}:
         said.append(f"{unplaced:,} of them have no place, so a map will not show them.")
     return said
+
+
+def _write_cover(results: Results, draft: Path, file: Path) -> str:
+    features = cover_features(results)
+    draft.write_text(json.dumps({"type": "FeatureCollection", "features": features}) + "\n")
+    said = f"Wrote {len(features):,} polygons of covered ground to {file}."
+    return said if features else f"{said} No covered line has a place."
 
 
 def _write_chips(results: Results, folder: Path, outputs: Outputs) -> list[str]:

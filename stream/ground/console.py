@@ -6,6 +6,7 @@ import sqlite3
 from collections.abc import Mapping
 
 from swathsift.stream.formats.exports.sheet import for_people
+from swathsift.stream.records import BLINDNESS_PHRASES
 from swathsift.stream.store.commands import read_commands
 from swathsift.stream.store.fleet import Fleet, Succession
 from swathsift.stream.store.tables import StoredRegion, count_regions, read_regions
@@ -28,6 +29,7 @@ class Console:
         self._answered = {command.id for command in read_commands(db) if command.outcome}
         self._silent: set[int] = set()  # aircraft go by their first source, as labels can change
         self._health_at: dict[int, float] = {}
+        self._alarms: dict[int, list[str]] = {}
 
     def update(self, heard_at: Mapping[int, float], now: float) -> None:
         """Log new regions, replies and health. `heard_at` is by source, on the clock of `now`."""
@@ -58,9 +60,26 @@ class Console:
         if key in self._silent:
             self._silent.remove(key)
             _log(f"{name} is heard again.")
+        before, self._alarms[key] = self._alarms.get(key, []), alarms_of(aircraft.status)
+        for alarm in self._alarms[key]:
+            if alarm not in before:
+                _log(f"{name}: {alarm}", logging.WARNING)
         if aircraft.status and now >= self._health_at.get(key, -math.inf) + _HEALTH_SECONDS:
             self._health_at[key] = now
             _log(f"{name}: {_describe_status(aircraft.status)}")
+
+
+def alarms_of(status: Status | None) -> list[str]:
+    """What the operator must know at once of the camera, the navigation and the recording."""
+    alarms = []
+    if status and status.blind:
+        cause = BLINDNESS_PHRASES.get(status.blind, "it shows no ground")
+        alarms.append(f"the camera is blind: {cause}.")
+    if status and status.navigation_stopped:
+        alarms.append("navigation has stopped, so regions have no place.")
+    if status and status.recording_stopped:
+        alarms.append("recording has stopped.")
+    return alarms
 
 
 def _describe_region(stored: StoredRegion) -> str:
@@ -87,6 +106,8 @@ def _describe_status(status: Status) -> str:
         parts.append(f"shed {status.chips_shed:,} chips, {status.previews_shed:,} previews")
     if status.lines_gated:
         parts.append(f"{status.lines_gated:,} lines gated")
+    if status.lines_blind:
+        parts.append(f"{status.lines_blind:,} lines blind")
     if status.threshold is not None:
         parts.append(f"threshold {status.threshold:.3g}")
     if status.latency_ms is not None:
@@ -96,9 +117,13 @@ def _describe_status(status: Status) -> str:
     parts.append("DISK FAILING" if status.disk_failing else f"{status.disk_free_mb:,} MB free")
     if status.version:
         parts.append(f"version {status.version}")
-    if status.sensor_silent:
-        parts.append("SENSOR SILENT")
-    return "; ".join(parts)
+    flags = {
+        "SENSOR SILENT": status.sensor_silent,
+        "CAMERA BLIND": status.blind,
+        "NAVIGATION STOPPED": status.navigation_stopped,
+        "RECORDING STOPPED": status.recording_stopped,
+    }
+    return "; ".join(parts + [flag for flag, is_raised in flags.items() if is_raised])
 
 
 def _log(text: str, level: int = logging.INFO) -> None:

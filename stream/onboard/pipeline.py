@@ -6,6 +6,7 @@ Each stage is a plain object in the folder of its name. It knows no other stage,
 sockets or stores: it returns what it made, and this module hands that to the next.
 """
 
+import math
 from collections.abc import Iterable
 from dataclasses import dataclass, field
 from typing import Protocol
@@ -19,10 +20,11 @@ from swathsift.stream.onboard.correct.corrector import Corrector
 from swathsift.stream.onboard.detect.detector import Detector
 from swathsift.stream.onboard.detect.sizing import TargetSizer
 from swathsift.stream.onboard.extract.extractor import Extractor
+from swathsift.stream.onboard.gate.blindness import BlindnessWatch
 from swathsift.stream.onboard.gate.gate import Gate
 from swathsift.stream.onboard.lines.calibration import Calibration
 from swathsift.stream.onboard.lines.counts import Counts
-from swathsift.stream.onboard.lines.handover import ScoredLine
+from swathsift.stream.onboard.lines.handover import MAX_REGION_LINES, ScoredLine
 from swathsift.stream.onboard.locate.locator import Locator
 from swathsift.stream.onboard.rank.ranker import Ranker
 from swathsift.stream.onboard.threshold.levels import FixedThreshold, build_threshold
@@ -59,6 +61,8 @@ class Output:
     strips: list[Strip] = field(default_factory=list)
     track: list[TrackPoint] = field(default_factory=list)
     gated: bool = False  # the step's line was left unscored, since the aircraft wasn't surveying
+    blind: list[int] = field(default_factory=list)  # lines that are now known to show no ground
+    dropped: list[Region] = field(default_factory=list)  # by the gate, on later fixes
 
 
 class Pipeline:
@@ -80,11 +84,12 @@ class Pipeline:
     ) -> None:
         self._run, self._chip_budget, self._counts = run, chip_budget, counts
         self._orders: list[Order] = []
-        self._is_scoring = False
+        self._is_scoring, self._rate = False, survey.geometry.line_rate
         self._calibration = Calibration(camera, settings, references)
         self._view = view = view_for(survey, camera.samples)
         self._sizer = TargetSizer(survey.geometry.target_size, settings, view)
         self.gate = Gate(survey, view.footprint, counts)
+        self.blindness = BlindnessWatch(self._calibration)
         self._build_scoring_stages(settings)
         self.locator = Locator(run, view, counts)
         for fix in earlier_fixes:
@@ -94,7 +99,8 @@ class Pipeline:
     def push(self, line: Line) -> Output:
         """Take a raw line through every stage. Its own results come `detector.lag` lines later."""
         output = Output(gated=not self.gate.is_open(line))
-        self.locator.note_line(line, seen=not output.gated)
+        output.blind = [] if output.gated else self.blindness.push(line)
+        self.locator.note_line(line, seen=not (output.gated or output.blind))
         if output.gated:
             self._empty_window(output)
             return self._locate(output)
@@ -105,6 +111,7 @@ class Pipeline:
             self._empty_window(output)
         self._is_scoring = True
         self.extractor.keep(line)
+        self.ranker.note_line(line)
         corrected = self.corrector.push(line.values, line.exposure_us)
         self._extract(self.detector.push(corrected), output)
         return self._locate(output)
@@ -133,10 +140,18 @@ class Pipeline:
         self.locator.flush()
         return self._locate(output)
 
+    def unfinished_from(self, next_row: int) -> float:
+        """The first line that may yet give a region or prove blind, given the first with no row."""
+        first = min(next_row, self.extractor.open_from(), self.locator.held_from())
+        if not self._is_scoring:
+            return first
+        outlined = next_row - MAX_REGION_LINES if self.detector.finds_regions else math.inf
+        return min(first, outlined, self.blindness.unsure_from())
+
     def _extract(self, rows: list[ScoredLine], output: Output) -> None:
         output.rows += rows
         for row in rows:
-            level = self.threshold.level(row.scores, row.line.time_ns) * row.doubt
+            level = self.threshold.level(row.scores, row.line.paced_ns(self._rate)) * row.doubt
             if row.follows_gap:
                 self._close_regions(output)
             flagged = self.ranker.flag_wanted(row.line, row.scores, level)
@@ -161,6 +176,8 @@ class Pipeline:
         for time_ns, detection in self.locator.ready():
             if self.gate.keeps_region(time_ns):  # later fixes may show that it was in a turn
                 output.detections.append(self.locator.place(time_ns, detection))
+            else:
+                output.dropped.append(detection.region)
         output.track = self.locator.track()
         return output
 

@@ -7,14 +7,17 @@ from typing import NamedTuple, Protocol, Self
 from swathsift.stream.errors import InputError
 from swathsift.stream.formats.flight import FlightEvent
 from swathsift.stream.navigation.survey import Survey, load_survey
-from swathsift.stream.navigation.track import LEAD_IN_FIXES
+from swathsift.stream.navigation.track import LEAD_IN_FIXES, is_valid
 from swathsift.stream.onboard.fit import without_misfits
 from swathsift.stream.onboard.lines.advice import Adviser
 from swathsift.stream.onboard.lines.counts import Counts
+from swathsift.stream.onboard.lines.covered import CoveredLines
 from swathsift.stream.onboard.lines.handover import ScoredLine
 from swathsift.stream.onboard.pipeline import ChipBudget, Order, Output, Pipeline
 from swathsift.stream.records import (
+    BLINDNESS_PHRASES,
     Camera,
+    Covered,
     Detection,
     Fix,
     Health,
@@ -35,6 +38,8 @@ from swathsift.stream.settings.geometry import Geometry
 FeedEvent = FlightEvent | RunEnd
 
 _FOR_ANY_CAMERA = Settings(detector="rx", raw=True)
+_SETTLE_EVERY = 8  # lines
+_LEAST_NAVIGATION_GAP_NS = 2_000_000_000  # before it is said to have stopped
 
 
 class Sink(ChipBudget, Protocol):
@@ -55,6 +60,9 @@ class Sink(ChipBudget, Protocol):
     def note_unseen(self, span: Unseen) -> None:
         """These lines were never scored."""
 
+    def note_covered(self, span: Covered) -> None:
+        """These lines showed ground, and every region of theirs has been added."""
+
     def end_run(self, end: RunEnd) -> None:
         """No more lines of this run are expected."""
 
@@ -66,6 +74,7 @@ class MemorySink:
     keeps_chips: bool = False
     detections: list[Detection] = field(default_factory=list)
     unseen: list[Unseen] = field(default_factory=list)
+    covered: list[Covered] = field(default_factory=list)
     track: list[TrackPoint] = field(default_factory=list)
 
     def wants_chip(self, rank: float, size_bytes: int) -> bool:
@@ -96,6 +105,10 @@ class MemorySink:
         """Append it to `unseen`."""
         self.unseen.append(span)
 
+    def note_covered(self, span: Covered) -> None:
+        """Append it to `covered`."""
+        self.covered.append(span)
+
 
 class Progress(NamedTuple):
     """How far a feed has come: every line before `next_seq` is scored, missing or gated."""
@@ -106,6 +119,7 @@ class Progress(NamedTuple):
     received: int = 0
     missing: int = 0
     gated: int = 0
+    blind: int = 0
 
     def plus(self, tally: Tally, sign: int = 1) -> Self:
         """With the tally's counts of lines added, or taken away if `sign` is -1."""
@@ -113,6 +127,7 @@ class Progress(NamedTuple):
             received=self.received + sign * tally.lines_received,
             missing=self.missing + sign * tally.lines_missing,
             gated=self.gated + sign * tally.lines_gated,
+            blind=self.blind + sign * tally.lines_blind,
         )
 
 
@@ -149,7 +164,11 @@ class RunTracker:
         self._next_seq = 0  # lines before it are scored, or counted as unseen
         self._last_seq = -1
         self._gated_from: int | None = None
-        self._in_window: deque[Progress] = deque()  # as it was before each line that has no row yet
+        self._in_window: deque[Progress] = deque()  # as it was before each unfinished line
+        self._covered = CoveredLines()
+        self._next_row = self._unsettled = 0
+        self._line_ns: int | None = None
+        self._fix_came_ns: int | None = None  # by the lines' clock, which a fix's may not match
 
     def push(self, event: FeedEvent) -> list[ScoredLine]:
         """Take a line, a fix, an order or the end of a run. Returns the rows that became final."""
@@ -160,6 +179,8 @@ class RunTracker:
             case Fix():
                 self.counts.fixes += 1
                 self._recent_fixes.append(event)
+                if is_valid(event):
+                    self._fix_came_ns = self._line_ns
                 if self.pipeline:
                     self._pass_on(self.pipeline.add_fix(event))
             case SetThreshold() | SpectrumFeedback():
@@ -181,23 +202,31 @@ class RunTracker:
     def flush(self) -> list[ScoredLine]:
         """Leave no line unscored and no region open. Returns the last rows."""
         rows = self._pass_on(self.pipeline.flush()) if self.pipeline else []
+        self._settle(at_once=True)
         self._end_gated_stretch()
         self._count_missing(before=self._last_seq + 1)
         return rows
 
     def progress(self) -> Progress:
         """Between events: what would stand if the process died now, and its window with it."""
-        return self._in_window[0] if self._in_window else self._position()
+        first = self._unfinished_from()
+        return next((was for was in self._in_window if was.next_seq >= first), self._position())
 
     def resume(self, earlier: Progress) -> None:
         """Before any event, take up where another process stopped."""
         tally = self.tally
         self._run, self._next_seq, self._gated_from = earlier[:3]
-        tally.lines_received, tally.lines_missing, tally.lines_gated = earlier[3:]
+        tally.lines_received, tally.lines_missing, tally.lines_gated, tally.lines_blind = earlier[
+            3:
+        ]
 
     def health(self) -> Health:
-        """The run, the counts of lines and the threshold, as they stand."""
-        return Health(self._run, replace(self.tally), self._threshold(), None, 0, False)
+        """The run, the counts of lines, the threshold and the alarms, as they stand."""
+        health = Health(self._run, replace(self.tally), self._threshold(), None, 0, False)
+        if self._run is None or self._is_silent or self.pipeline is None:
+            return health
+        blind = self.pipeline.blindness.kind if self._gated_from is None else None
+        return replace(health, blind=blind, navigation_stopped=self._navigation_has_stopped())
 
     def defects(self) -> list[str]:
         """A sentence for each kind of defect found in the present camera."""
@@ -212,6 +241,12 @@ class RunTracker:
     def _threshold(self) -> float | None:
         return self.pipeline.threshold.current if self.pipeline and self._can_score else None
 
+    def _navigation_has_stopped(self) -> bool:
+        now, came = self._line_ns, self._fix_came_ns
+        if now is None or came is None or not (self.counts.fixes or self.survey.geometry.fov):
+            return False
+        return now - came > max(self.survey.gap_ns, _LEAST_NAVIGATION_GAP_NS)
+
     def _take(self, line: Line) -> list[ScoredLine]:
         rows = []
         is_same_camera = line.camera is self._camera or line.camera == self._camera
@@ -221,12 +256,20 @@ class RunTracker:
         elif self._is_silent:
             self._sink.begin_run(line.run, line.camera)
         self._is_silent, self._last_seq = False, line.seq
+        self._line_ns = line.navigation_ns
+        if self._fix_came_ns is None or (self._line_ns or 0) < self._fix_came_ns:
+            self._fix_came_ns = self._line_ns
         assert self.pipeline
         if not (line.scored and self._can_score):
             return rows + self._pass_on(self.pipeline.skip(line))
         output = self.pipeline.push(line)
         self._count(line, output.gated)
-        return rows + self._pass_on(output)
+        self._count_blind(output.blind, self.pipeline.blindness.kind)
+        rows += self._pass_on(output)
+        self._unsettled += 1
+        if self._unsettled >= _SETTLE_EVERY:
+            self._settle(at_once=output.gated)
+        return rows
 
     def _start(self, line: Line) -> None:
         if line.run != self._run:
@@ -242,6 +285,8 @@ class RunTracker:
             self._build_fitting_pipeline(line)
         self._must_go_on = True
         self._sink.begin_run(line.run, line.camera)
+        self._covered, self._next_row, self._fix_came_ns = CoveredLines(), line.seq, None
+        self._sink.note_covered(Covered(line.run, line.seq, line.seq - 1))
 
     def _build_fitting_pipeline(self, line: Line) -> None:
         settings, misfits = without_misfits(line.camera, self.settings, self._references)
@@ -277,9 +322,31 @@ class RunTracker:
             self._sink.add_strip(strip)
         for point in output.track:
             self._sink.note_track(point)
-        for _ in output.rows:
-            self._in_window.popleft()
+        self._covered.note(output.rows, output.blind, output.dropped)
+        if output.rows:
+            self._next_row = output.rows[-1].line.seq + 1
         return output.rows
+
+    def _unfinished_from(self) -> float:
+        return self.pipeline.unfinished_from(self._next_row) if self.pipeline else 0
+
+    def _settle(self, at_once: bool) -> None:
+        """Pass on the cover of the lines that are finished, after all of their regions."""
+        self._unsettled = 0
+        before = self._unfinished_from()
+        for span in self._covered.take(before, at_once):
+            self._sink.note_covered(span)
+        while self._in_window and self._in_window[0].next_seq < before:
+            self._in_window.popleft()
+
+    def _count_blind(self, lines: list[int], kind: str | None) -> None:
+        self.tally.lines_blind += len(lines)
+        if kind and len(lines) > 1:  # a spell begins
+            self.counts.note(
+                "blind_spells",
+                f"From line {lines[0]} the camera is blind: {BLINDNESS_PHRASES[kind]}. "
+                "That ground is not covered.",
+            )
 
     def _count(self, line: Line, gated: bool) -> None:
         self._count_missing(before=line.seq)
@@ -293,7 +360,8 @@ class RunTracker:
         self._next_seq = line.seq + 1
 
     def _position(self) -> Progress:
-        counts = self.tally.lines_received, self.tally.lines_missing, self.tally.lines_gated
+        tally = self.tally
+        counts = tally.lines_received, tally.lines_missing, tally.lines_gated, tally.lines_blind
         return Progress(self._run, self._next_seq, self._gated_from, *counts)
 
     def _end_gated_stretch(self) -> None:

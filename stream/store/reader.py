@@ -74,6 +74,7 @@ class StoredRun(NamedTuple):
     camera: Camera | None
     lines_sent: int | None
     unseen: list[tuple[int, int]]  # first and last lines
+    covered: list[tuple[int, int]]  # likewise; none if it was flown by a version that noted none
 
 
 class StoreReader:
@@ -132,14 +133,15 @@ class StoreReader:
             """SELECT runs.id, aircraft, name, camera, lines_sent
             FROM runs JOIN sources ON sources.id = source ORDER BY runs.id"""
         ).fetchall()
-        gaps = "SELECT line_min, line_max FROM unseen WHERE run = ? ORDER BY line_min"
+        spans = "SELECT line_min, line_max FROM {} WHERE run = ? ORDER BY line_min"
         return [
             StoredRun(
                 aircraft,
                 name,
                 camera_from_json(camera) if camera else None,
                 lines_sent,
-                self.db.execute(gaps, (id,)).fetchall(),
+                self.db.execute(spans.format("unseen"), (id,)).fetchall(),
+                self.db.execute(spans.format("covered"), (id,)).fetchall(),
             )
             for id, aircraft, name, camera, lines_sent in rows
         ]

@@ -170,6 +170,14 @@ MIGRATIONS = (
     """,
     """
     ALTER TABLE regions ADD COLUMN threshold REAL;
+
+    -- Lines that showed ground, and whose regions are all stored. Earlier runs have no rows here.
+    CREATE TABLE covered (
+        run INTEGER NOT NULL,
+        line_min INTEGER NOT NULL,
+        line_max INTEGER NOT NULL,
+        PRIMARY KEY (run, line_min, line_max)
+    ) WITHOUT ROWID;
     """,
 )
 VERSION = len(MIGRATIONS)

@@ -8,7 +8,7 @@ from collections import Counter
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass
 
-from swathsift.stream.records import Camera, Region, RunEnd, Strip, TrackPoint, Unseen
+from swathsift.stream.records import Camera, Covered, Region, RunEnd, Strip, TrackPoint, Unseen
 from swathsift.stream.store.database import fact, set_fact
 from swathsift.stream.store.quota import Ranked, SpoolQuota
 from swathsift.stream.store.tables import (
@@ -22,6 +22,7 @@ from swathsift.stream.store.tables import (
 from swathsift.stream.wire.alerts import encode_alert, encode_track
 from swathsift.stream.wire.items import (
     CameraNote,
+    CoveredNote,
     EndNote,
     Item,
     Key,
@@ -108,6 +109,10 @@ class Spool:
         """Record lines that were never scored, and queue a note of them."""
         self._add_run_note(UnseenNote(run, int(span.line_min), int(span.line_max)))
 
+    def note_covered(self, run: int, span: Covered) -> None:
+        """Record lines that are covered, and queue a note of them."""
+        self._add_run_note(CoveredNote(run, int(span.line_min), int(span.line_max)))
+
     def note_track(self, run: int, point: TrackPoint) -> None:
         """Queue a point of the track. The newest is sent first."""
         self._enqueue([self._newest_first(Tier.TRACK, encode_track(point, run))])
@@ -187,7 +192,7 @@ class Spool:
         query = "SELECT aircraft FROM runs JOIN sources ON sources.id = source WHERE runs.id = ?"
         return self.db.execute(query, (run,)).fetchone()[0]
 
-    def _add_run_note(self, note: CameraNote | EndNote | UnseenNote) -> None:
+    def _add_run_note(self, note: CameraNote | EndNote | UnseenNote | CoveredNote) -> None:
         apply_note(self.db, note, note.run)
         self._add_note(note)
 

@@ -17,6 +17,7 @@ from swathsift.stream.store.database import Kind, fact
 from swathsift.stream.store.schema import IDS_PER_BLOCK
 from swathsift.stream.wire.items import (
     CameraNote,
+    CoveredNote,
     EndNote,
     Note,
     Tier,
@@ -115,6 +116,11 @@ def count_regions(db: sqlite3.Connection) -> int:
     return db.execute("SELECT count(*) FROM regions").fetchone()[0]
 
 
+def count_placed(db: sqlite3.Connection) -> int:
+    """How many of the store's regions have a place."""
+    return db.execute("SELECT count(latitude) FROM regions").fetchone()[0]
+
+
 def read_region(db: sqlite3.Connection, id: int) -> StoredRegion | None:
     """The region with this id, if there is one."""
     return next(iter(_select_regions(db, "regions.id = ?", id)), None) if 0 < id < 2**63 else None
@@ -181,6 +187,8 @@ def apply_note(db: sqlite3.Connection, note: Note, run: int) -> None:
             )
         case UnseenNote(_, line_min, line_max):
             db.execute("INSERT OR IGNORE INTO unseen VALUES (?, ?, ?)", (run, line_min, line_max))
+        case CoveredNote(_, line_min, line_max):
+            db.execute("INSERT OR IGNORE INTO covered VALUES (?, ?, ?)", (run, line_min, line_max))
 
 
 def add_totals(db: sqlite3.Connection, tier: Tier, change: Totals) -> None:

@@ -113,6 +113,10 @@ class Status:
     disk_failing: bool = False  # the spool can't be written, so new regions wait in memory
     lines_gated: int = 0
     version: str | None = None  # of the aircraft's swathsift
+    lines_blind: int = 0
+    blind: str | None = None  # the way in which the camera is blind now
+    recording_stopped: bool = False
+    navigation_stopped: bool = False
 
 
 @dataclass(frozen=True, slots=True)
@@ -157,6 +161,15 @@ class UnseenNote:
 
 
 @dataclass(frozen=True, slots=True)
+class CoveredNote:
+    """Lines of a run that are covered, inclusive. An empty span says that such notes will come."""
+
+    run: int
+    line_min: int
+    line_max: int
+
+
+@dataclass(frozen=True, slots=True)
 class Reply:
     """What came of a command. `ground` is the token of the store that gave it."""
 
@@ -170,10 +183,10 @@ class _OfRun:
     run: int
 
 
-Note = CameraNote | EndNote | UnseenNote | Reply
+Note = CameraNote | EndNote | UnseenNote | Reply | CoveredNote
 
 # A note's first byte is its place here, so new kinds go at the end.
-_KINDS: tuple[type[Note], ...] = (CameraNote, EndNote, UnseenNote, Reply)
+_KINDS: tuple[type[Note], ...] = (CameraNote, EndNote, UnseenNote, Reply, CoveredNote)
 
 
 def encode_note(note: Note) -> bytes:

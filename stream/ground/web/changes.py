@@ -9,13 +9,15 @@ import math
 import secrets
 import time
 import zlib
+from collections.abc import Iterable
 from typing import Any, NamedTuple
 
 import numpy as np
 from PIL import Image
 
-from swathsift.stream.ground.console import SILENCE_SECONDS
+from swathsift.stream.ground.console import SILENCE_SECONDS, alarms_of
 from swathsift.stream.records import Camera, Preview
+from swathsift.stream.results.cover import Cover, Patch, RunCover
 from swathsift.stream.results.derived import region_fields
 from swathsift.stream.results.finds import Find
 from swathsift.stream.results.reader import Results
@@ -60,6 +62,7 @@ class _Position(NamedTuple):
     strips: int = 0
     marks: int = 0
     finds: int = 0
+    patches: int = 0
     runs: int = 0  # a checksum, since they are sent whole
 
 
@@ -75,6 +78,9 @@ class Changes:
         self._runs_checksum = 0
         self._finds: dict[int, Find] = {}
         self._find_log: list[int] = []  # ids, as they appear, change or are merged away
+        self._cover = Cover()
+        self._patches: dict[str, Patch] = {}
+        self._patch_log: list[str] = []  # likewise
 
     def since(self, cursor: str) -> Row:
         """The next page after a cursor. One that this object did not give starts afresh."""
@@ -92,9 +98,11 @@ class Changes:
                 strips[-1].position if len(strips) == PAGE_STRIPS else now.items,
                 now.marks,
                 start.finds + len(find_ids),
+                len(self._patch_log),
                 self._runs_checksum,
             )
             finds = {id: self._finds.get(id) for id in find_ids}
+            patches = {id: self._patches.get(id) for id in self._patch_log[start.patches :]}
             return {
                 "cursor": "-".join(map(str, end)),
                 "reset": known is None,
@@ -109,6 +117,8 @@ class Changes:
                 "previews": results.arrivals(Tier.PREVIEW, start.items),
                 "chips": results.arrivals(Tier.CHIP, start.items),
                 "track": [_track_row(stored) for stored in results.track(start.items)],
+                "cover": [{"id": id} | patch._asdict() for id, patch in patches.items() if patch],
+                "cover_gone": [id for id, patch in patches.items() if not patch],
                 "strips": [_strip_row(stored) for stored in strips],
             }
 
@@ -122,12 +132,21 @@ class Changes:
     def _catch_up(self, now: Cursor) -> None:
         if now == self._at:
             return
-        self._runs = [_run_row(run) for run in self._results.runs()]
+        runs = self._results.runs()
+        covers = self._cover.update(self._results, runs)
+        self._runs = [_run_row(run, covers[run.aircraft, run.name]) for run in runs]
+        self._log_patches(covers.values())
         self._runs_checksum = zlib.crc32(json.dumps(self._runs).encode())
         before, self._finds = self._finds, {find.id: find for find in self._results.finds()}
         self._find_log += [id for id, find in self._finds.items() if before.get(id) is not find]
         self._find_log += before.keys() - self._finds.keys()
         self._at = now
+
+    def _log_patches(self, covers: Iterable[RunCover]) -> None:
+        before = self._patches
+        self._patches = {patch.id: patch for cover in covers for patch in cover.patches}
+        self._patch_log += [id for id, patch in self._patches.items() if before.get(id) != patch]
+        self._patch_log += before.keys() - self._patches.keys()
 
     def _health(self, aircraft: Succession) -> Row:
         link = quiet = None
@@ -141,6 +160,7 @@ class Changes:
             "quiet_s": quiet,
             "link_bytes": aircraft.link_bytes,
             "status": aircraft.status and dataclasses.asdict(aircraft.status),
+            "alarms": alarms_of(aircraft.status),
         }
 
 
@@ -185,13 +205,14 @@ def command_row(command: StoredCommand) -> Row:
     return row | {"region": command.region_id, "outcome": command.outcome}
 
 
-def _run_row(run: StoredRun) -> Row:
+def _run_row(run: StoredRun, cover: RunCover) -> Row:
     return {
         "aircraft": run.aircraft,
         "run": run.name,
         "samples": run.camera and run.camera.samples,
         "lines": run.lines_sent,
-        "unseen": run.unseen,
+        "covered": cover.covered,
+        "unseen": cover.unseen,
     }
 
 

@@ -3,6 +3,8 @@
 import logging
 import re
 from collections import Counter
+from collections.abc import Mapping
+from typing import Any
 
 from swathsift.stream.records import Camera, Tally
 
@@ -37,6 +39,14 @@ class Counts:
     def log_afresh(self) -> None:
         """Log each kind of fault once more, as for a new run."""
         self._logged.clear()
+
+    def resume(self, earlier: Mapping[str, Any]) -> None:
+        """Go on from another process's `summary`."""
+        navigation = earlier.get("navigation", {})
+        self.faults.update(earlier.get("faults", {}))
+        self.lines_gated_by.update(navigation.get("lines_gated_by", {}))
+        self.fixes = navigation.get("fixes", 0)
+        self.regions_gated = navigation.get("regions_gated", 0)
 
     def summary(self) -> dict[str, object]:
         """The `faults` and `navigation` of summary.json."""

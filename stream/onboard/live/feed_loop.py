@@ -113,12 +113,13 @@ class LiveFeed:
         return self._backlog.is_behind()
 
     def health(self) -> Health:
-        """The counts and the threshold, with the latency, the backlog and any silence."""
+        """The counts and the threshold, with the latency, the backlog and the alarms."""
         return replace(
             self._runs.health(),
             latency_ms=self.latencies.recent_worst_ms(),
             backlog_lines=len(self._backlog),
             sensor_silent=self._receiver is None or self._receiver.quiet_s > _SILENT_AFTER_S,
+            recording_stopped=self._recorder is not None and self._recorder.has_stopped,
         )
 
     async def _take_lines(self, executor: ThreadPoolExecutor, stop: asyncio.Event) -> None:

@@ -48,7 +48,7 @@ class OnboardService:
         link_rate = link.rate if link else None
         self._runs = RunTracker(settings, spooler, survey=survey, live=True, link_rate=link_rate)
         self._advised: set[str] = set()
-        self._saved_progress = SavedProgress(spooler)
+        self._saved_progress = SavedProgress(spooler, self._runs.counts)
         self._runs.resume(self._saved_progress.start)
         self._recorder = None
         if recordings is not None:
@@ -107,6 +107,7 @@ class OnboardService:
 
     def _report(self) -> None:
         self._saved_progress.save(self.feed.progress)
+        self._saved_progress.save_counts()
         details = {**self._runs.details(), "latency_ms": self.feed.latencies.summary_ms()}
         self._spooler.report(self.feed.health(), details)
 

@@ -49,6 +49,10 @@ class Locator:
         time_ns = None if before is None or after is None else (before + after) // 2
         self._held.append((time_ns, detection))
 
+    def held_from(self) -> float:
+        """The first line of any region that is held, or infinity."""
+        return min((detection.region.line_min for _, detection in self._held), default=math.inf)
+
     def flush(self) -> None:
         """End the track at the newest line, and make all that is held ready."""
         self._marks.close()

@@ -43,7 +43,7 @@ class TrackMarks:
         has_paused = period_ns > _BRIDGED_NS + (_BRIDGED_LINES + 1) * abs(self._period_ns)
         self._period_ns = period_ns
         if last is None:
-            self._mark(here, seen)
+            self._mark(here, seen and not line.seq)  # an earlier point is from before a restart
         elif seen != self._seen or has_paused or line.seq - last[0] > _BRIDGED_LINES + 1:
             self.close()
             self._mark(here, False)

@@ -46,6 +46,19 @@ def test_a_real_headwall_capture():
     assert stated_rate(read_flight(path), path) == pytest.approx(18, rel=1e-3)
 
 
+def test_a_header_a_log_and_the_option_give_the_same_regions(tmp_path, caplog):
+    rows = (f"{at},{at / RATE},{57 + at * 5e-6},-3,100,0,0,0\n" for at in range(LINES))
+    log = tmp_path / "nav.csv"
+    log.write_text("line,time,latitude,longitude,altitude,roll,pitch,heading\n" + "".join(rows))
+    results = [
+        sift(flight_with(tmp_path, "fps = 20"), **OPTIONS),
+        sift(CUBE, line_rate=RATE, **OPTIONS),
+        sift(CUBE, nav=log, fov=30, ground_height=0, **OPTIONS),
+    ]
+    (count,) = {len(result.regions) for result in results}
+    assert count == pytest.approx(100, rel=0.3) and "assumes" not in caplog.text
+
+
 def test_a_loop_that_times_only_some_lines():
     pipeline, regions = Pipeline(64, 6, **OPTIONS), []
     for at, line in enumerate(CUBE):

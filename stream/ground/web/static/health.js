@@ -73,6 +73,7 @@ function waiting({ alerts_waiting, previews_waiting, chips_waiting }) {
 function particulars(status) {
   return [
     `${counted(status.lines_received, "line")}, ${count(status.lines_missing)} missed`,
+    status.lines_blind && `${count(status.lines_blind)} blind`,
     status.lines_gated && `${count(status.lines_gated)} gated`,
     status.backlog_lines && `${count(status.backlog_lines)} behind`,
     status.threshold != null && `threshold ${figure(status.threshold)}`,
@@ -86,12 +87,13 @@ function particulars(status) {
     .join(" · ");
 }
 
-function warningsOf({ name, link, quiet_s, status }) {
+function warningsOf({ name, link, quiet_s, status, alarms }) {
   if (link === "silent")
     return [`${name} has gone silent: nothing heard for ${duration(quiet_s)}.`];
   if (link !== "heard" || !status) return [];
   return [
     status.sensor_silent && `${name}: the link is up, but the sensor sends no lines.`,
+    ...alarms.map((alarm) => `${name}: ${alarm}`),
     status.disk_failing && `${name} can't write to its disk.`,
     !status.disk_failing &&
       status.disk_free_mb < LOW_DISK_MB &&

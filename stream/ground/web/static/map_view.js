@@ -5,8 +5,6 @@ import { ACCENT, COVERED, INK, drawLabel, strokeWithHalo, unseenPattern } from "
 
 const EQUATOR_M = 40_075_017;
 const WORLD_PX = 256;
-// Track points come each second. Across a longer gap, it is not known what was covered.
-const LONGEST_STRETCH_NS = 5e9;
 
 export class MapView {
   options = { minZoom: 1, maxZoom: 24 };
@@ -23,32 +21,34 @@ export class MapView {
   bounds({ entries }) {
     const bounds = L.bounds([]);
     const extend = (point) => point && bounds.extend(point);
-    for (const run of this.results.runs.values()) {
-      // In a turn the swath is unseen, and may reach to the horizon.
-      for (const point of run.track)
-        this.#corners(point)
-          .slice(0, point.seen ? 3 : 1)
-          .forEach(extend);
-    }
+    for (const run of this.results.runs.values())
+      for (const point of run.track) extend(this.#position(point));
+    // In a turn the swath is unseen, and may reach to the horizon.
+    for (const patch of this.results.cover.values())
+      if (patch.covered) this.#corners(patch).forEach(extend);
     for (const entry of entries) extend(this.locate(entry));
     return bounds;
   }
 
   draw(context, frame, { selected, layer }) {
     const runs = this.results.flownRuns();
-    const stretches = runs.flatMap((run) => this.#stretches(run, frame));
-    const seen = stretches.filter((stretch) => stretch.seen);
+    const patches = this.#patchesInView(frame);
+    const covered = patches.filter(({ patch }) => patch.covered);
     // Unseen ground goes underneath, since another pass may have covered it.
-    fillStretches(
+    fillPatches(
       context,
-      stretches.filter((stretch) => !stretch.seen),
+      patches.filter(({ patch }) => !patch.covered),
       unseenPattern(context),
     );
-    fillStretches(context, seen, `${COVERED}bb`);
-    for (const { run, from, to, start, end } of seen) {
-      const edges = (line) =>
-        start.map((point, side) => between(point, end[side], (line - from) / (to - from)));
-      this.pictures.paint(context, run, layer, from, to, edges);
+    fillPatches(context, covered, `${COVERED}bb`);
+    for (const { patch, corners } of covered) {
+      const { first, last } = patch;
+      const [a, b, c, d] = corners;
+      const edges = (line) => {
+        const share = (line - first) / (last - first);
+        return [between(a, d, share), between(b, c, share)];
+      };
+      this.pictures.paint(context, this.results.runOf(patch), layer, first, last, edges);
     }
     drawGraticule(context, frame);
     for (const run of runs) this.#drawTrack(context, frame, run);
@@ -56,31 +56,18 @@ export class MapView {
     if (selected?.place) this.#drawError(context, frame, selected);
   }
 
-  // The swath between each pair of track points, where it is in view.
-  #stretches(run, { toCanvas, width, height }) {
-    const edges = run.track.map((point) => this.#corners(point).slice(1).map(toCanvas));
-    return run.track.flatMap((point, index) => {
-      const [start, end] = [edges[index - 1], edges[index]];
-      const corners = start && [...start, ...end];
-      if (!corners?.every(Boolean)) return [];
-      const before = run.track[index - 1];
-      if (point.seen && before.time_ns && point.time_ns - before.time_ns > LONGEST_STRETCH_NS)
-        return [];
-      const beyond = [
-        ({ x }) => x < 0,
-        ({ y }) => y < 0,
-        ({ x }) => x > width,
-        ({ y }) => y > height,
-      ];
-      if (beyond.some((test) => corners.every(test))) return [];
-      return [{ run, start, end, from: before.line, to: point.line, seen: point.seen }];
-    });
+  #patchesInView({ toCanvas, width, height }) {
+    const beyond = [({ x }) => x < 0, ({ y }) => y < 0, ({ x }) => x > width, ({ y }) => y > height];
+    return Array.from(this.results.cover.values(), (patch) => ({
+      patch,
+      corners: this.#corners(patch).map(toCanvas),
+    })).filter(({ corners }) => !beyond.some((test) => corners.every(test)));
   }
 
   #drawTrack(context, { toCanvas }, run) {
     context.beginPath();
     for (const point of run.track) {
-      const { x, y } = toCanvas(this.#corners(point)[0]);
+      const { x, y } = toCanvas(this.#position(point));
       context.lineTo(x, y);
     }
     strokeWithHalo(context, INK, 1.2);
@@ -89,7 +76,7 @@ export class MapView {
   #drawAircraft(context, { toCanvas }, run) {
     const [before, here = before] = run.track
       .slice(-2)
-      .map((point) => toCanvas(this.#corners(point)[0]));
+      .map((point) => toCanvas(this.#position(point)));
     context.save();
     context.translate(here.x, here.y);
     drawLabel(context, run.aircraft, 0, -16, "center");
@@ -119,11 +106,12 @@ export class MapView {
     strokeWithHalo(context, ACCENT, 1);
   }
 
-  #corners(point) {
-    point.projected ??= [[point.latitude, point.longitude], point.left, point.right].map(
-      (place) => place && this.#project(...place),
-    );
-    return point.projected;
+  #position(point) {
+    return (point.projected ??= this.#project(point.latitude, point.longitude));
+  }
+
+  #corners(patch) {
+    return (patch.projected ??= patch.corners.map((corner) => this.#project(...corner)));
   }
 
   // Longitudes stay near the first one met, so that a flight over the date line stays in one piece.
@@ -142,13 +130,16 @@ function between(a, b, share) {
   return { x: a.x + (b.x - a.x) * share, y: a.y + (b.y - a.y) * share };
 }
 
-// One path for each unbroken ribbon, so that no seams show and overlapping passes add up.
-function fillStretches(context, stretches, style) {
+// One path for each run's cover, so that no seams show and overlapping passes add up. Unseen ground
+// takes a path for each patch, since those in a turn wind both ways and would cancel.
+function fillPatches(context, patches, style) {
+  const paths = new Map();
+  for (const { patch, corners } of patches) {
+    const key = patch.covered ? `${patch.aircraft}\n${patch.run}` : patch.id;
+    const path = paths.get(key) ?? paths.set(key, new Path2D()).get(key);
+    path.moveTo(corners[0].x, corners[0].y);
+    for (const { x, y } of corners.slice(1)) path.lineTo(x, y);
+  }
   context.fillStyle = style;
-  stretches.forEach(({ start, end }, index) => {
-    if (stretches[index - 1]?.end !== start) context.beginPath();
-    context.moveTo(start[0].x, start[0].y);
-    for (const { x, y } of [start[1], end[1], end[0]]) context.lineTo(x, y);
-    if (stretches[index + 1]?.start !== end) context.fill();
-  });
+  for (const path of paths.values()) context.fill(path);
 }

@@ -28,7 +28,7 @@ export class Pictures {
     }
   }
 
-  // Paint lines `from` up to `to` as a level band, with its unseen lines. `x(line)` places them.
+  // Paint lines `from` up to `to` as a level band, hatched unless covered. `x(line)` places them.
   paintBand(context, run, layer, [from, to], x, [top, bottom]) {
     const band = (first, end) =>
       context.fillRect(x(first), top, Math.max(1, x(end) - x(first)), bottom - top);
@@ -39,9 +39,10 @@ export class Pictures {
       { x: x(line), y: bottom },
     ]);
     context.fillStyle = unseenPattern(context);
-    for (const [line_min, line_max] of run.unseen) {
-      if (line_max >= from && line_min < to)
-        band(Math.max(from, line_min), Math.min(to, line_max + 1));
+    let next = from;
+    for (const [line_min, line_max] of [...run.covered, [to, to]]) {
+      if (next < Math.min(line_min, to)) band(next, Math.min(line_min, to));
+      next = Math.max(next, line_max + 1);
     }
   }
 

@@ -14,12 +14,13 @@ export class Results {
     if (changes.reset) this.#clear();
     const { station, aircraft, commands } = changes;
     Object.assign(this, { station, aircraft, commands });
-    if (changes.runs.length) for (const run of this.runs.values()) run.unseen = []; // they come whole
     for (const row of changes.runs) this.#addRun(row);
     for (const region of changes.regions) this.#addRegion(region);
     for (const point of changes.track)
       insert(this.#reach(point, point.line, point.line).track, point, "line");
     for (const strip of changes.strips) insert(this.#reach(strip).strips, strip, "line_min");
+    for (const id of changes.cover_gone) this.cover.delete(id);
+    for (const patch of changes.cover) this.cover.set(patch.id, patch);
     for (const id of changes.previews) this.previews.add(id);
     for (const id of changes.chips) this.chips.add(id);
     for (const mark of changes.marks) this.marks.set(mark.region, mark);
@@ -39,7 +40,7 @@ export class Results {
         last: -Infinity,
         track: [],
         strips: [],
-        unseen: [],
+        covered: [],
       };
       this.runs.set(key, { key, aircraft, name: run, ...empty });
     }
@@ -57,6 +58,7 @@ export class Results {
     this.findOf = new Map(); // by region
     this.marks = new Map();
     this.runs = new Map();
+    this.cover = new Map();
     this.previews = new Set();
     this.chips = new Set();
     this.isPlaced = false;
@@ -65,7 +67,8 @@ export class Results {
   #addRun(row) {
     const run = row.lines ? this.#reach(row, 0, row.lines - 1) : this.runOf(row);
     run.samples = Math.max(run.samples, row.samples ?? 1);
-    for (const span of row.unseen) this.#reach(row, ...span).unseen.push(span);
+    run.covered = row.covered;
+    for (const span of [...row.covered, ...row.unseen]) this.#reach(row, ...span);
   }
 
   #addRegion(region) {

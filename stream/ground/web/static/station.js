@@ -1,6 +1,6 @@
 // The live station's API.
 
-const POLL_MS = 1000;
+const POLL_MS = 500;
 const POLL_PATIENCE_MS = 10_000;
 const FIRST_PATIENCE_MS = 120_000; // the station merges a whole store's sightings before it answers
 const ACTION_PATIENCE_MS = 20_000;

@@ -61,6 +61,7 @@ class Recorder:
         self._feedback: list[SpectrumFeedback] = []
         self._lead_in: deque[Fix] = deque(maxlen=LEAD_IN_FIXES)
         self._failure: str | None = None
+        self._is_dropping = False
         self._thread = threading.Thread(target=self._work, name="recorder")
         self._flown: Flown | None = None
         try:
@@ -76,10 +77,16 @@ class Recorder:
         """Whether the disk is so far behind that the next line would be left out."""
         return self._bytes_queued - self._bytes_taken >= _QUEUE_BYTES
 
+    @property
+    def has_stopped(self) -> bool:
+        """Whether lines are being left out, for a disk that has failed or is too slow."""
+        return self._failure is not None or self._is_dropping
+
     def put(self, event: FeedEvent) -> None:
         """Queue an event for the disk, without waiting."""
         if isinstance(event, Line):
-            if cause := self._failure or (self.is_full and "the disk is too slow"):
+            self._is_dropping = self.is_full
+            if cause := self._failure or (self._is_dropping and "the disk is too slow"):
                 self._counts.note("unrecorded_lines", f"Lines are not being recorded: {cause}.")
                 return
             self._bytes_queued += event.values.nbytes

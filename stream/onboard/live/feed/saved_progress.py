@@ -2,12 +2,14 @@
 
 import json
 
+from swathsift.stream.onboard.lines.counts import Counts
 from swathsift.stream.onboard.live.spool.spooler import Spooler
 from swathsift.stream.onboard.runs import Progress
 from swathsift.stream.records import Tally
 from swathsift.stream.store.database import fact, set_fact
+from swathsift.stream.store.tables import count_placed
 
-_FACT = "progress"
+_FACT, _COUNTS_FACT = "progress", "counts"
 
 
 class SavedProgress:
@@ -16,16 +18,26 @@ class SavedProgress:
     So the counts of `start` are the difference, which makes the sum right again after a kill.
     """
 
-    def __init__(self, spooler: Spooler) -> None:
-        self._spooler = spooler
+    def __init__(self, spooler: Spooler, counts: Counts) -> None:
+        """`counts` takes up the spool's own, and is saved with the progress from then on."""
+        self._spooler, self._counts = spooler, counts
+        db = spooler.writer.spool.db
+        counts.resume(json.loads(fact(db, _COUNTS_FACT, "{}")))
+        counts.regions_placed = count_placed(db)
         self._earlier = spooler.lifetime(Tally())
-        saved = fact(spooler.writer.spool.db, _FACT)
+        saved = fact(db, _FACT)
         self.start = Progress(**json.loads(saved)).plus(self._earlier, -1) if saved else Progress()
-        self._latest: Progress | None = None
+        self._latest: dict[str, str] = {}
 
     def save(self, progress: Progress) -> None:
         """It reaches the disk after the detections that came before it."""
-        if progress != self._latest:
-            self._latest = progress
-            text = json.dumps(progress.plus(self._earlier)._asdict())
-            self._spooler.post(lambda spool: set_fact(spool.db, _FACT, text))
+        self._save_fact(_FACT, progress.plus(self._earlier)._asdict())
+
+    def save_counts(self) -> None:
+        """Keep the counts of faults and navigation, as they stand."""
+        self._save_fact(_COUNTS_FACT, self._counts.summary())
+
+    def _save_fact(self, name: str, value: object) -> None:
+        if (text := json.dumps(value)) != self._latest.get(name):
+            self._latest[name] = text
+            self._spooler.post(lambda spool: set_fact(spool.db, name, text))

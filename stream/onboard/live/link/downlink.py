@@ -24,7 +24,7 @@ from swathsift.stream.wire.loop import LinkLoop, open_carrier
 
 Value = TypeVar("Value")
 
-_HEALTH_SECONDS = 0.5
+_HEALTH_SECONDS = 0.25
 _POLL_SECONDS = 0.02
 _LAST_STRIPS_SECONDS = 2.0
 # A cloned card keeps the first. An ARM board's own serial number is in the second.
@@ -132,7 +132,10 @@ class Downlink:
     async def _sample_health(self) -> None:
         while True:
             await asyncio.sleep(_HEALTH_SECONDS)
-            self._health = self._read_health()
+            before, self._health = self._health, self._read_health()
+            if self._sender and _alarms(self._health) - _alarms(before):  # it can't wait its turn
+                self._sender.request_status()
+                self._loop.wake()
 
     def _is_drained(self) -> bool:
         totals = self._spooler.writer.totals
@@ -157,7 +160,15 @@ class Downlink:
             disk_free_mb=writer.disk_free_bytes // 10**6,
             disk_failing=writer.failures > 0 or self._spooler.is_in_memory,
             version=VERSION,
+            blind=health.blind,
+            recording_stopped=health.recording_stopped,
+            navigation_stopped=health.navigation_stopped,
         )
+
+
+def _alarms(health: Health) -> set[str]:
+    names = ("sensor_silent", "blind", "recording_stopped", "navigation_stopped")
+    return {name for name in names if getattr(health, name)}
 
 
 def _machine_token() -> bytes:

@@ -24,6 +24,7 @@ from swathsift.stream.onboard.live.spool.queue import (
 from swathsift.stream.onboard.live.spool.writer import QUICK_TRIES, Batch, SpoolWriter, pack
 from swathsift.stream.records import (
     Camera,
+    Covered,
     Detection,
     Health,
     RunEnd,
@@ -68,7 +69,7 @@ _EDIT_SECONDS = 0.2  # between looks for an operator's edits, when there is noth
 _MAX_ENTRIES_BEFORE_A_STRIP = 2000
 _CHIP_COST_WHEN_BEHIND = 8  # times its size, since cutting it takes the detector's time
 
-OfRun = TypeVar("OfRun", RunEnd, Strip, TrackPoint, Unseen)
+OfRun = TypeVar("OfRun", Covered, RunEnd, Strip, TrackPoint, Unseen)
 
 
 @dataclass(frozen=True)
@@ -113,6 +114,7 @@ class Spooler:
         self._link_bytes: int | None = None
         self._changed = threading.Condition()
         self._alerts_lost = self._strips_dropped = 0
+        self._lost_until: dict[str, int] = {}  # by run: the last line of a region that was lost
         self._tally = Tally()
         self._extra: Mapping[str, object] = {}
         self._report_due = self._closing = False
@@ -173,6 +175,11 @@ class Spooler:
         if len(self._queue) < MAX_ENTRIES:
             self._post_for_run(Spool.note_unseen, span)
 
+    def note_covered(self, span: Covered) -> None:
+        """Record lines as covered, behind their regions, unless one of those may have been lost."""
+        if len(self._queue) < MAX_ENTRIES and span.line_min > self._lost_until.get(span.run, -1):
+            self._post_for_run(Spool.note_covered, span)
+
     def note_track(self, point: TrackPoint) -> None:
         """Record a point of the track, unless it has no place or the queue is full."""
         if is_on_earth(point.latitude, point.longitude) and len(self._queue) < MAX_ENTRIES:
@@ -204,6 +211,8 @@ class Spooler:
                 self._changed.wait_for(lambda: self._queue.free_share > 0.5 or self._failure)
             if len(self._queue) >= MAX_ENTRIES:
                 self._alerts_lost += 1
+                name = detection.region.run
+                self._lost_until[name] = max(self._lost_until.get(name, -1), region.line_max)
                 return
             numbered = self.numbering.region(region)
             self.post(QueuedDetection(numbered, detection.preview, detection.chip))

@@ -52,7 +52,8 @@ async def test_the_first_answer_holds_everything_and_the_next_nothing(connect, r
     assert sorted(find["regions"] for find in first["finds"]) == [[1, 2], [3], [4]]
     assert (sorted(first["previews"]), first["chips"]) == ([1, 2, 3, 4], [1])
     run = {"aircraft": "kite", "run": "line-1", "samples": 100, "lines": 100, "unseen": [[21, 39]]}
-    assert first["runs"][0] == run
+    assert first["runs"][0] == run | {"covered": [[0, 20], [40, 99]]}
+    assert [patch["covered"] for patch in first["cover"]] == [True, False, True, True]
     assert [point["seen"] for point in first["track"]] == [True, True, False, True, True]
     assert np.array_equal(pixels(first["strips"][1]["picture"]), strip(1).picture)
     assert np.array_equal(pixels(first["strips"][1]["scores"]), strip(1).scores)

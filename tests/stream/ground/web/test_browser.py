@@ -24,6 +24,8 @@ from swathsift.stream.ground.web.server import serve_page
 from swathsift.stream.records import Place
 from swathsift.stream.results.reader import open_results
 from swathsift.stream.wire.endpoints import parse_endpoint
+from tests.blinding import blinded
+from tests.feeds import command, contract_camera, noise
 from tests.finds import set_mark
 from tests.qualification.downlink_processes import start_ground
 from tests.stream.ground.web.flights import MARKUP, flying, on_a_thread, sighting, write_replay
@@ -320,3 +322,23 @@ def test_a_page_of_another_origin_can_neither_command_nor_read(browser, tmp_path
         other.shutdown()
         assert page.evaluate(script, link) == [0, 0, 0]
     assert len(stored(tmp_path / "ground", "commands")) == 1
+
+
+def test_a_blind_camera_raises_the_banner_and_covers_no_ground(visit, tmp_path):
+    cube = blinded(noise(900, 64), "capped", 300, 900)
+    options = ("--out", tmp_path / "air", "--detector", "gmrf", "--aircraft", "kite")
+    with station_with_page(tmp_path / "ground") as (address, link), contract_camera() as camera:
+        page = visit(link)
+        with command("run", "--sensor", camera.address, "--downlink", address, *options):
+            camera.await_subscriber()
+            camera.send_lines(cube, range(300))
+            expect(page.locator("#aircraft")).to_contain_text("300 lines, 0 missed")
+            for seq in range(300, 900):  # slowly, since a sensor that falls silent is not blind
+                camera.send_lines(cube, [seq])
+                if "the camera is blind" in page.locator("#warnings").inner_text():
+                    break
+                time.sleep(0.05)
+            expect(page.locator("#warnings")).to_contain_text("kite: the camera is blind")
+            expect(page.locator("#aircraft")).to_contain_text(" blind")
+        (run,) = page.request.get(f"{link}api/v1/changes").json()["runs"]
+    assert run["covered"] == [[0, 298]]

@@ -171,3 +171,33 @@ def test_targets_of_any_size_on_calm_ground_are_on_calm_ground(calm_and_rough, s
     regions = sift(cube, terrain=calm_and_rough, **options).regions
     on_targets = [r for r in regions if cube[box(r)].mean(axis=2).max() > 2 * GROUND.mean()]
     assert {region.terrain for region in on_targets} == {"calm"}
+
+
+def test_a_detectors_own_region_gets_its_terrain_long_before_its_row(calm_and_rough):
+    class Outliner:
+        lag, default_threshold = 300, 0.5
+
+        def __init__(self, samples, bands):
+            self.lines, self.given = 0, 0
+
+        def rows(self, held):
+            count = max(self.lines - held - self.given, 0)
+            self.given += count
+            return np.zeros((count, 192), np.float32)
+
+        def push(self, line):
+            self.lines += 1
+            return self.rows(self.lag)
+
+        def flush(self):
+            return self.rows(0)
+
+        def regions(self):
+            top = self.lines - 40
+            return [(top, top + 19, 40, 59, top, 50, 0.9, 400)] * (top in (120, 400))
+
+    cube = textured(500, 0.02)
+    cube[:200] = textured(200, 0.3)
+    cube[120:140, 40:60] = cube[400:420, 40:60] = 3 * TARP
+    regions = sift(cube, detector=Outliner, raw=True, terrain=calm_and_rough).regions
+    assert [region.terrain for region in regions] == ["rough", "calm"]

@@ -1,0 +1,198 @@
+"""The ground that was covered, by line and as polygons: for the map, the strip and the exports.
+
+Only lines that the aircraft has said are covered count, so whatever is lost shows as unseen.
+"""
+
+import bisect
+import itertools
+import math
+import statistics
+from collections import defaultdict
+from collections.abc import Iterable, Iterator
+from typing import Any, NamedTuple
+
+from swathsift.stream.records import TrackPoint
+from swathsift.stream.store.reader import StoredRun, StoreReader
+
+Span = tuple[int, int]  # the first line and the last
+Position = tuple[float, float]  # latitude, longitude
+RunKey = tuple[str, str]  # aircraft, run
+
+# Track points come each second. Across a longer gap, it is not known where the lines lay.
+_LONGEST_STEP_NS = 2_500_000_000
+_LONG_STEPS = 8  # times the usual count of lines, for a track with no times
+
+
+class Patch(NamedTuple):
+    """The swath from one line to another, between two points of the track."""
+
+    aircraft: str
+    run: str
+    first: int
+    last: int
+    covered: bool
+    corners: tuple[Position, ...]  # the first line's left and right, then the last's right and left
+
+    @property
+    def id(self) -> str:
+        """It stays the same as the patch grows."""
+        return f"{self.aircraft}\n{self.run}\n{self.first}"
+
+
+class RunCover(NamedTuple):
+    """`covered` and `unseen` are in order, and make up all of the run's known lines."""
+
+    covered: list[Span]
+    unseen: list[Span]
+    patches: list[Patch]
+
+
+class Cover:
+    """Follows a store. Each update reads only the new part of the track."""
+
+    def __init__(self) -> None:
+        self._tracks: defaultdict[RunKey, dict[int, TrackPoint]] = defaultdict(dict)
+        self._strips_reach: dict[RunKey, int] = {}
+        self._track_at = self._strips_at = 0
+        self._derived: dict[RunKey, tuple[object, RunCover]] = {}  # after what it came from
+
+    def update(self, store: StoreReader, runs: list[StoredRun]) -> dict[RunKey, RunCover]:
+        """The cover of each of the store's `runs`, by its aircraft and name."""
+        for position, aircraft, point in store.track(self._track_at):
+            self._tracks[aircraft, point.run][point.line], self._track_at = point, position
+        if any(not run.covered and run.lines_sent is None for run in runs):
+            for position, aircraft, strip in store.strips(self._strips_at):
+                key, self._strips_at = (aircraft, strip.run), position
+                self._strips_reach[key] = max(self._strips_reach.get(key, -1), strip.line_max)
+        shapes = defaultdict(list)
+        for run in runs:
+            shapes[run.aircraft, run.name].append(run)
+        for key, rows in shapes.items():
+            track, reach = self._tracks[key], self._strips_reach.get(key, -1)
+            source = rows, len(track), reach
+            if key not in self._derived or self._derived[key][0] != source:
+                points = [track[line] for line in sorted(track)]
+                self._derived[key] = source, _run_cover(rows, points, reach)
+        return {key: self._derived[key][1] for key in shapes}
+
+
+def cover_features(store: StoreReader) -> list[dict[str, Any]]:
+    """The covered ground as GeoJSON features, each a simple polygon."""
+    with store.snapshot():
+        covers = Cover().update(store, store.runs())
+    return [
+        {
+            "type": "Feature",
+            "geometry": {"type": "Polygon", "coordinates": [ring]},
+            "properties": dict(
+                zip(("aircraft", "run", "line_min", "line_max"), patch, strict=False)
+            ),
+        }
+        for cover in covers.values()
+        for patch in cover.patches
+        if patch.covered
+        for ring in _rings(patch.corners)
+    ]
+
+
+def _run_cover(rows: list[StoredRun], track: list[TrackPoint], reach: int) -> RunCover:
+    claimed = [span for row in rows for span in row.covered]
+    lost = [span for row in rows for span in row.unseen]
+    ends = [(row.lines_sent or 0) - 1 for row in rows] + [point.line for point in track[-1:]]
+    last = max(reach, *ends, *(line for _, line in claimed + lost))
+    # An earlier version noted only what it knew that it had missed.
+    unseen = _merged(lost + (_others(_merged(claimed), last) if claimed else []))
+    covered = _others(unseen, last)
+    return RunCover(covered, unseen, list(_patches(rows[0].aircraft, track, covered)))
+
+
+def _merged(spans: Iterable[Span]) -> list[Span]:
+    merged: list[Span] = []
+    for first, last in sorted(span for span in spans if span[0] <= span[1]):
+        if merged and first <= merged[-1][1] + 1:
+            merged[-1] = merged[-1][0], max(merged[-1][1], last)
+        else:
+            merged.append((first, last))
+    return merged
+
+
+def _others(spans: list[Span], last: int) -> list[Span]:
+    """The lines from 0 to `last` that merged spans leave out."""
+    steps = itertools.pairwise([(-1, -1), *spans, (last + 1, last + 1)])
+    return [(one[1] + 1, other[0] - 1) for one, other in steps if other[0] - one[1] > 1]
+
+
+def _patches(aircraft: str, track: list[TrackPoint], covered: list[Span]) -> Iterator[Patch]:
+    """Where a ray missed the ground there are no edges, and the gap is bridged as unseen."""
+    steps = [after.line - before.line for before, after in itertools.pairwise(track)]
+    usual = statistics.median(steps or [0])
+    edged = [(index, point) for index, point in enumerate(track) if point.left and point.right]
+    for (index, start), (next_index, end) in itertools.pairwise(edged):
+        lines = end.line - start.line
+        if start.time_ns is None or end.time_ns is None:
+            is_near = lines <= _LONG_STEPS * usual
+        else:
+            is_near = end.time_ns - start.time_ns <= _LONGEST_STEP_NS or lines == 1
+        is_placed = end.seen and is_near and next_index == index + 1
+        for first, last, is_covered in _pieces(start.line, end.line, covered if is_placed else []):
+            corners = *_edges(start, end, first), *reversed(_edges(start, end, last))
+            yield Patch(aircraft, end.run, first, last, is_covered, corners)
+
+
+def _pieces(start: int, end: int, covered: list[Span]) -> Iterator[tuple[int, int, bool]]:
+    """Ground is covered only between two covered lines."""
+    index = bisect.bisect_right(covered, start, key=lambda span: span[1])
+    while index < len(covered) and covered[index][0] < end:
+        first, last = max(covered[index][0], start), min(covered[index][1], end)
+        if first < last:
+            if start < first:
+                yield start, first, False
+            yield first, last, True
+            start = last
+        index += 1
+    if start < end:
+        yield start, end, False
+
+
+def _edges(start: TrackPoint, end: TrackPoint, line: int) -> list[Position]:
+    share = (line - start.line) / (end.line - start.line)
+    return [
+        (
+            round(one[0] + share * (other[0] - one[0]), 7),
+            round(math.remainder(one[1] + share * math.remainder(other[1] - one[1], 360), 360), 7),
+        )
+        for one, other in ((start.left, end.left), (start.right, end.right))
+        if one and other
+    ]
+
+
+def _rings(corners: tuple[Position, ...]) -> Iterator[list[list[float]]]:
+    """Anticlockwise, as longitude and latitude. A swath that turned about a point gives two."""
+    meridian = corners[0][1]
+    a, b, c, d = (
+        complex(meridian + math.remainder(east - meridian, 360), north) for north, east in corners
+    )
+    parts = [[a, b, c, d]]
+    if (point := _crossing(a, b, c, d)) is not None:
+        parts = [[a, point, d], [point, b, c]]
+    elif (point := _crossing(b, c, d, a)) is not None:
+        parts = [[a, b, point], [point, c, d]]
+    for part in parts:
+        area = sum(
+            _cross(one - part[0], other - part[0]) for one, other in itertools.pairwise(part)
+        )
+        ring = part if area > 0 else part[::-1]
+        if area:
+            yield [[round(each.real, 9), round(each.imag, 9)] for each in (*ring, ring[0])]
+
+
+def _crossing(a: complex, b: complex, c: complex, d: complex) -> complex | None:
+    """Where the segment from `a` to `b` crosses that from `c` to `d`."""
+    if not (slant := _cross(b - a, d - c)):
+        return None
+    along, other = _cross(c - a, d - c) / slant, _cross(c - a, b - a) / slant
+    return a + along * (b - a) if 0 < along < 1 and 0 < other < 1 else None
+
+
+def _cross(one: complex, other: complex) -> float:
+    return (one.conjugate() * other).imag
