@@ -43,7 +43,7 @@ def touches(boxes: np.ndarray, others: np.ndarray) -> np.ndarray:
     """For each of `others`, whether its box shares a pixel with any of `boxes`."""
     a, b = boxes[:, None], others[None]
     apart = (a[..., [0, 2]] > b[..., [1, 3]]) | (b[..., [0, 2]] > a[..., [1, 3]])
-    return ~apart.any(axis=2).all(axis=0)
+    return np.logical_not(apart.any(axis=2).all(axis=0))
 
 
 def holds_peaks(boxes: np.ndarray, others: np.ndarray) -> np.ndarray:

@@ -29,7 +29,9 @@ def compress(value: np.float32) -> np.float32:
     series = np.float32(2) + zz * (
         np.float32(2 / 3) + zz * (np.float32(2 / 5) + zz * np.float32(2 / 7))
     )
-    return np.float32(math.copysign(np.float32(exponent) * np.float32(math.log(2)) + z * series, value))
+    return np.float32(
+        math.copysign(np.float32(exponent) * np.float32(math.log(2)) + z * series, value)
+    )
 
 
 @line_kernel
@@ -59,7 +61,7 @@ def pool_rows(
     A last row that would be short reaches back instead, so that it is no noisier than the rest.
     """
     cells, finer_cells = ring.shape[2] - PADDING, finer.shape[2] - PADDING
-    share = np.float32(1 / factor)
+    share = 1 / factor
     for row in range(first, stop):
         end = min((row + 1) * factor, finer_rows)
         for plane in range(ring.shape[1]):

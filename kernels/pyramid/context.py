@@ -10,7 +10,7 @@ import numpy as np
 
 from swathsift.kernels.jit import brief_kernel, inline, kernel
 from swathsift.kernels.pyramid.cells import BINS, PADDING, compress
-from swathsift.kernels.pyramid.ground import combine
+from swathsift.kernels.pyramid.ground import Ground, combine
 from swathsift.kernels.pyramid.screen import CLUTTER, SCORE, isolation_at, ray_offsets
 
 # The rows of `memory`: a unit vector from the ground around it to the candidate, and then these.
@@ -173,7 +173,12 @@ def describe_crowd(
     for band in range(bands):
         direction[band] = memory[band, at]
     combine(direction, memory, bands, cosines)
-    rows, columns, strengths, lengths = memory[ROW], memory[COLUMN], memory[STRENGTH], memory[LENGTH]
+    rows, columns, strengths, lengths = (
+        memory[ROW],
+        memory[COLUMN],
+        memory[STRENGTH],
+        memory[LENGTH],
+    )
     row, column = rows[at], columns[at]
     strength, length = np.float32(RIVAL) * strengths[at], np.float32(RIVAL) * lengths[at]
     zero, one = np.float32(0), np.float32(1)
@@ -184,8 +189,9 @@ def describe_crowd(
     for i in range(len(cosines)):
         apart = max(abs(rows[i] - row), abs(columns[i] - column))
         other = one if apart > np.float32(2) else zero
-        far, near = (other if apart < np.float32(FAR) else zero), (
-            other if apart < np.float32(NEAR) else zero
+        far, near = (
+            (other if apart < np.float32(FAR) else zero),
+            (other if apart < np.float32(NEAR) else zero),
         )
         rival = one if strengths[i] > strength else zero
         longer = one if lengths[i] > length else zero
@@ -206,18 +212,33 @@ def describe_crowd(
         rarer += other if rarities[i] > rarity else zero
         half += other if strengths[i] > np.float32(0.7) * strength else zero
         seen += rival * twin * other
-    counts = rivals, rivals_far, longer_far, twins, twins_far, twins_near, faint, faint_far, faint_near, both, plainer, rarer, half, seen
+    counts = (
+        rivals,
+        rivals_far,
+        longer_far,
+        twins,
+        twins_far,
+        twins_near,
+        faint,
+        faint_far,
+        faint_near,
+        both,
+        plainer,
+        rarer,
+        half,
+        seen,
+    )
     for place in range(CROWD_EVIDENCE):
         evidence[place] = np.float32(0.05) * counts[place]
 
 
 @kernel
 def describe_rarity(
-    ground: np.ndarray,
+    ground: Ground,
     bands: int,
     place: tuple[int, int],
     target: np.ndarray,
-    background: np.ndarray,
+    background: Ground,
     evidence: np.ndarray,
 ) -> None:
     """How near the sampled cells come to a target's spectrum: the nearest, and shares within reach.

@@ -5,6 +5,7 @@ apart, and each metric is scaled so that the median residual has length 1.
 """
 
 import math
+from typing import Any
 
 import numpy as np
 
@@ -21,6 +22,7 @@ SCREEN_RIDGE, TEXTURE_RIDGE, SPREAD_RIDGE = 0.02, 0.001, 0.005
 LEAST_LENGTH = 1e-4  # in y: flatter ground than this is taken to be this rough
 OUTLIER = 4.0  # times the median: a longer residual is shortened to this before it is learnt
 
+Ground = Any  # one record of `GROUND`, whose fields Numba reads as attributes
 GROUND = np.dtype(
     [
         ("inverse_knee", "f4", BINS),
@@ -109,7 +111,7 @@ def _mean_magnitude(values: np.ndarray) -> float:
 @kernel
 def _robust_covariance(vectors: np.ndarray, white: np.ndarray) -> np.ndarray:
     """Second moments, taken again with outliers shortened, so targets don't hide themselves."""
-    bands, count = vectors.shape
+    count = vectors.shape[1]
     metric = np.zeros((BINS, BINS), np.float32)
     fill_metric(second_moments(vectors, np.ones(count, np.float32)), TEXTURE_RIDGE, metric)
     whiten(metric, vectors, white)
@@ -209,7 +211,10 @@ def combine(weights: np.ndarray, vectors: np.ndarray, bands: int, into: np.ndarr
         a, b = vectors[k], vectors[min(k + 1, last)]
         c, d = vectors[min(k + 2, last)], vectors[min(k + 3, last)]
         wa, wb = weights[k], weights[k + 1] if k + 1 < bands else zero
-        wc, wd = weights[k + 2] if k + 2 < bands else zero, weights[k + 3] if k + 3 < bands else zero
+        wc, wd = (
+            weights[k + 2] if k + 2 < bands else zero,
+            weights[k + 3] if k + 3 < bands else zero,
+        )
         for p in range(vectors.shape[1]):
             into[p] += wa * a[p] + wb * b[p] + wc * c[p] + wd * d[p]
 

@@ -11,7 +11,11 @@ GAIN = 10  # an input is compress(GAIN × evidence): a logarithm, but for the le
 
 @brief_kernel
 def log_odds(
-    evidence: np.ndarray, limits: np.ndarray, first: np.ndarray, second: np.ndarray, last: np.ndarray
+    evidence: np.ndarray,
+    limits: np.ndarray,
+    first: np.ndarray,
+    second: np.ndarray,
+    last: np.ndarray,
 ) -> np.ndarray:
     """For each row of (n, inputs) evidence, the log-odds that it is a target's.
 

@@ -33,7 +33,7 @@ def outline_seeds(
     odds: np.ndarray,
     scores: np.ndarray,
 ) -> np.ndarray:
-    """Outline each likely seed in the ring of scale 1, (n, 8), and paint it into the ring of `scores`.
+    """Outline each likely seed, (n, 8), in the ring of scale 1, and paint it into `scores`.
 
     An outline is the joined pixels that pass the seed's filter, once that is averaged over about
     half a cell. It stays within a cell of the cells that the seed fills, and within its window.
@@ -64,7 +64,10 @@ def outline_seeds(
         outline[SCORE], outline[PIXELS] = confidence, len(members)
         for member in members:
             line, sample = top + member // width, left + member % width
-            outline[LINE_MIN], outline[LINE_MAX] = min(outline[LINE_MIN], line), max(outline[LINE_MAX], line)
+            outline[LINE_MIN], outline[LINE_MAX] = (
+                min(outline[LINE_MIN], line),
+                max(outline[LINE_MAX], line),
+            )
             outline[SAMPLE_MIN] = min(outline[SAMPLE_MIN], sample)
             outline[SAMPLE_MAX] = max(outline[SAMPLE_MAX], sample)
             row = scores[line % len(scores)]

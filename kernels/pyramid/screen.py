@@ -12,12 +12,14 @@ import numpy as np
 from swathsift.kernels.detect.mirror import reflected
 from swathsift.kernels.jit import inline, line_kernel
 from swathsift.kernels.pyramid.cells import PADDING, compress
-from swathsift.kernels.pyramid.ground import combine
+from swathsift.kernels.pyramid.ground import Ground, combine
 from swathsift.kernels.simd.extremes import lesser
 
 REACH = 6
 LAG = REACH + 2  # a row to smooth, and a row to tell a peak
-MOST_CLUTTER = 2.5  # times the clutter so far: no more of a cell counts, or a target would hide itself
+MOST_CLUTTER = (
+    2.5  # times the clutter so far: no more of a cell counts, or a target would hide itself
+)
 GROUND_SHARE = 0.25  # of the clutter that is the whole ground's, and not the neighbourhood's
 USUAL_ISOLATION = 0.7  # of plain ground, whose residuals have length 1
 CLUTTER_ROWS = 10
@@ -78,7 +80,7 @@ def screen_rows(
 
 
 @line_kernel
-def _whiten_row(cells: np.ndarray, ground: np.ndarray, logs: np.ndarray, white: np.ndarray) -> None:
+def _whiten_row(cells: np.ndarray, ground: Ground, logs: np.ndarray, white: np.ndarray) -> None:
     bands = len(cells) - 1
     for band in range(bands):
         values, into = cells[band], logs[band]
@@ -90,7 +92,12 @@ def _whiten_row(cells: np.ndarray, ground: np.ndarray, logs: np.ndarray, white: 
 
 @line_kernel
 def _isolate_row(
-    white: np.ndarray, row: int, rows: int, offsets: np.ndarray, scratch: np.ndarray, measures: np.ndarray
+    white: np.ndarray,
+    row: int,
+    rows: int,
+    offsets: np.ndarray,
+    scratch: np.ndarray,
+    measures: np.ndarray,
 ) -> None:
     """Fill the row's isolation: the least, over directions, RMS distance along one."""
     slots, planes, width = white.shape
@@ -150,7 +157,11 @@ def _score_row(row: int, rows: int, measures: np.ndarray) -> None:
     scores = measures[SCORE, row % slots]
     floor = np.float32(GROUND_SHARE * USUAL_ISOLATION)
     for j in range(len(scores) - PADDING):
-        left, own, right = np.uintp(_MARGIN + j - 1), np.uintp(_MARGIN + j), np.uintp(_MARGIN + j + 1)
+        left, own, right = (
+            np.uintp(_MARGIN + j - 1),
+            np.uintp(_MARGIN + j),
+            np.uintp(_MARGIN + j + 1),
+        )
         smooth = _smooth(
             _smooth(a[left], b[left], c[left]),
             _smooth(a[own], b[own], c[own]),
@@ -160,7 +171,9 @@ def _score_row(row: int, rows: int, measures: np.ndarray) -> None:
 
 
 @inline
-def _add_peaks(scores: np.ndarray, row: int, rows: int, floor: float, peaks: np.ndarray, count: int) -> int:
+def _add_peaks(
+    scores: np.ndarray, row: int, rows: int, floor: float, peaks: np.ndarray, count: int
+) -> int:
     """Of equal neighbours, as on a flat target, only the first is a peak."""
     slots, cells = len(scores), scores.shape[1] - PADDING
     own = scores[row % slots]

@@ -25,6 +25,7 @@ from swathsift.kernels.pyramid.context import (
     inside,
 )
 from swathsift.kernels.pyramid.ground import (
+    Ground,
     combine,
     fill_metric,
     second_moments,
@@ -51,7 +52,7 @@ _RINGS = len(RING_EDGES) - 1
 # For the GMRF: (target or clutter, sum, cell) is 1 where that sum has a term. The guard is 1.
 _BLOCK = np.maximum(abs((_DOWN + 1) // 3), abs((_ACROSS + 1) // 3))
 _PAIRS = np.array([_RING >= 0, (_ACROSS + 1) % 3 < 2, (_DOWN + 1) % 3 < 2, _RING >= 0])
-_TERMS = np.array([_PAIRS & (_BLOCK == ring) for ring in (0, 2)], np.float32)
+_TERMS = np.array([_PAIRS & (ring == _BLOCK) for ring in (0, 2)], np.float32)
 
 # The maps: three matched filters, and two distances from the target.
 _PLAIN, _TEXTURE, _LOCAL, _PLAIN_DISTANCE, _TEXTURE_DISTANCE = range(5)
@@ -124,14 +125,14 @@ def describe_windows(
         for place in range(CONTRAST_EVIDENCE):
             found[place] = contrasts[at, place]
         describe_crowd(memory, bands, at, cosines, found[_CROWD:])
-        place = row - learnt_at, column
-        describe_rarity(ground, bands, place, target, background, found[_RARITY:])
+        where = row - learnt_at, column
+        describe_rarity(ground, bands, where, target, background, found[_RARITY:])
     return evidence, seeds
 
 
 @kernel
 def _gather(
-    ring: np.ndarray, rows: int, row: int, column: int, ground: np.ndarray, window: np.ndarray
+    ring: np.ndarray, rows: int, row: int, column: int, ground: Ground, window: np.ndarray
 ) -> None:
     """Fill `window` with y, less the ground's mean."""
     cells = ring.shape[2] - PADDING
@@ -182,7 +183,7 @@ def _gmrf(window: np.ndarray, evidence: np.ndarray) -> None:
 
 @kernel
 def _centre_on_background(
-    window: np.ndarray, ground: np.ndarray, white: np.ndarray, background: np.ndarray
+    window: np.ndarray, ground: Ground, white: np.ndarray, background: Ground
 ) -> np.ndarray:
     """Take the surround's mean off `window`, and fill `white`. Returns each cell's weight in it.
 
@@ -223,7 +224,7 @@ def _fill_maps(
     window: np.ndarray,
     white: np.ndarray,
     weights: np.ndarray,
-    ground: np.ndarray,
+    ground: Ground,
     target: np.ndarray,
     maps: np.ndarray,
     outliner: np.ndarray,
@@ -258,7 +259,7 @@ def _fill_maps(
         grey += target[band]
     evidence[0], evidence[1] = math.sqrt(plain) / ground.plain, math.sqrt(textured)
     evidence[2], evidence[3] = math.sqrt(adapted / bands), math.sqrt(variance)
-    evidence[4] = math.sqrt(max(1 - grey * grey / (bands * plain), 0.0))
+    evidence[4] = math.sqrt(abs(1 - grey * grey / (bands * plain)))
     evidence[5], evidence[6] = 3 * grey / bands, centre
 
 
@@ -275,7 +276,7 @@ def _fill_distances(
 @inline
 def _estimate_target(
     window: np.ndarray, white: np.ndarray, target: np.ndarray, step: np.ndarray
-) -> float:
+) -> np.float32:
     """Average the middle nine cells, each by its likeness to the centre. Returns their weight."""
     squares, total = np.float32(1e-12), np.float32(0)
     for band in range(len(white)):
@@ -321,7 +322,10 @@ def _describe_rings(maps: np.ndarray, evidence: np.ndarray) -> None:
                 least, most = lesser(least, value), greater(most, value)
                 roots += math.sqrt(abs(value))
             mean, at = total / (stop - first), 5 * (kind * _RINGS + ring)
-            evidence[at], evidence[at + 1] = mean, math.sqrt(abs(squares / (stop - first) - mean**2))
+            evidence[at], evidence[at + 1] = (
+                mean,
+                math.sqrt(abs(squares / (stop - first) - mean**2)),
+            )
             evidence[at + 2], evidence[at + 3] = least, most
             evidence[at + 4] = (roots / (stop - first)) ** 2
 
@@ -334,8 +338,19 @@ def _describe_shape(maps: np.ndarray, box: np.ndarray, evidence: np.ndarray) -> 
     down = across = down2 = across2 = both = own = rim = 0.0
     for p in members:
         i, j = _DOWN[p], _ACROSS[p]
-        box[0], box[1], box[2], box[3] = min(box[0], i), max(box[1], i), min(box[2], j), max(box[3], j)
-        down, across, down2, across2, both = down + i, across + j, down2 + i * i, across2 + j * j, both + i * j
+        box[0], box[1], box[2], box[3] = (
+            min(box[0], i),
+            max(box[1], i),
+            min(box[2], j),
+            max(box[3], j),
+        )
+        down, across, down2, across2, both = (
+            down + i,
+            across + j,
+            down2 + i * i,
+            across2 + j * j,
+            both + i * j,
+        )
         own += maps[_TEXTURE_DISTANCE, p]
         rim += max(abs(i), abs(j)) == RADIUS
     area = len(members)

@@ -8,16 +8,17 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from swathsift.kernels.extract.outlines import SCORE, first_of_each
 from swathsift.kernels.extract.regions import EXTENT, join_row
 from swathsift.sim_sensor.evaluation.erx import ErxDetector
 from swathsift.sim_sensor.evaluation.regions import BoxesAt, boxes_above
 from swathsift.stream.formats.flight import FlightEvent
 from swathsift.stream.onboard.lines.handover import MAX_REGION_LINES
 from swathsift.stream.onboard.runs import MemorySink
-from swathsift.stream.records import Line, Region
+from swathsift.stream.records import Line
 from swathsift.stream.replay.feeder import replay_flight
 from swathsift.stream.replay.plan import ReplayPlan
-from swathsift.stream.settings.detection import resolve_settings
+from swathsift.stream.settings.detection import PYRAMID, resolve_settings
 
 ERX_SETTINGS = resolve_settings({"detector": ErxDetector, "raw": True})
 _BOUNDS = ("line_min", "line_max", "sample_min", "sample_max")
@@ -33,7 +34,7 @@ class Replayed:
     boxes: np.ndarray  # of the regions that it raised
     threshold: float | None  # that it ended with
     boxes_at: BoxesAt  # the regions that another threshold would raise
-    thresholds: list[float]  # where to try that, falling; none if it can't be known
+    thresholds: list[float]  # where to try that, falling
 
 
 def replayed(plan: ReplayPlan, on_line: Callable[[], object]) -> Replayed:
@@ -48,18 +49,23 @@ def replayed(plan: ReplayPlan, on_line: Callable[[], object]) -> Replayed:
             yield event
 
     tracker = plan.tracker(sink := MemorySink())
+    tracker.outlines = lots = [np.empty((0, 8))]
     scores = replay_flight(replace(plan.flight, events=events), tracker)
     assert tracker.pipeline
     detector, threshold = tracker.pipeline.detector, tracker.pipeline.threshold.current
     if plan.settings is ERX_SETTINGS:  # its authors join no pixels that don't touch
         boxes_at = functools.partial(boxes_above, scores)
+    elif detector.finds_regions:
+        boxes_at = functools.partial(_outlined_boxes, np.concatenate(lots), detector.lag, seqs)
     else:
         boxes_at = functools.partial(_joined_boxes, scores, MAX_REGION_LINES * max(detector.scales))
-    # Regions that a detector outlines itself can't be read off its scores.
-    levels = [] if detector.finds_regions else detector.default_threshold * _THRESHOLD_FACTORS
+    levels = detector.default_threshold * _THRESHOLD_FACTORS
+    if plan.settings.detector == PYRAMID:
+        levels = levels / (levels + 1 - detector.default_threshold)  # the same factors on the odds
+    raised = [operator.attrgetter(*_BOUNDS)(each.region) for each in sink.detections]
     return Replayed(
         scores,
-        _boxes([each.region for each in sink.detections], seqs),
+        _boxes(np.array(raised), seqs),
         None if threshold is None else float(threshold),
         boxes_at,
         [float(f"{level:.3g}") for level in levels],
@@ -86,9 +92,17 @@ def _joined_boxes(scores: np.ndarray, max_lines: int, threshold: float) -> np.nd
     return np.column_stack([regions[name] for name in _BOUNDS])
 
 
-def _boxes(regions: list[Region], seqs: list[int]) -> np.ndarray:
+def _outlined_boxes(
+    outlines: np.ndarray, lag: int, seqs: list[int], threshold: float
+) -> np.ndarray:
+    """The boxes that the extract stage keeps of a detector's own outlines."""
+    above = outlines[outlines[:, SCORE] > threshold]
+    return _boxes(above[first_of_each(above, 0, lag), :4], seqs)
+
+
+def _boxes(bounds: np.ndarray, seqs: list[int]) -> np.ndarray:
     """A region's lines are the sensor's, of which a recording may lack some."""
-    boxes = np.array(list(map(operator.attrgetter(*_BOUNDS), regions)), np.int64).reshape(-1, 4)
+    boxes = bounds.astype(np.int64).reshape(-1, 4)
     held, places = np.unique(seqs, return_index=True)
     boxes[:, 0] = places[np.searchsorted(held, boxes[:, 0])]
     boxes[:, 1] = places[np.searchsorted(held, boxes[:, 1], side="right") - 1]

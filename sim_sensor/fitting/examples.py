@@ -28,9 +28,12 @@ from swathsift.stream.errors import InputError
 from swathsift.stream.onboard.detect.pyramid.levels import Pyramid
 from swathsift.stream.settings.detection import PYRAMID_SCALES
 
-_SIDES = 1.6, 6.0  # in cells: a scale should raise the objects of these sizes, and scale 1 all below
+_SIDES = (
+    1.6,
+    6.0,
+)  # in cells: a scale should raise the objects of these sizes, and scale 1 all below
 _WORKERS = 2
-# What a candidate is. A part is on an object too large for its scale, and should leave it to another.
+# What a candidate is. A part is on an object too large for its scale, which another should raise.
 CLUTTER, TARGET, PART, UNSURE = range(4)
 
 
@@ -121,7 +124,9 @@ def _factors(own: Examples, everything: list[Examples]) -> np.ndarray:
     total = max(sum(float(each.weights.sum()) for each in alike), 1.0)
     if own.is_planted:
         return np.float32(LABELLED[own.set_name].planted_share / total) * np.ones_like(own.weights)
-    return (np.where(own.labels == TARGET, usage.target_weight, 1) * usage.share / total).astype("f4")
+    return (np.where(own.labels == TARGET, usage.target_weight, 1) * usage.share / total).astype(
+        "f4"
+    )
 
 
 @threadpool_limits.wrap(1)

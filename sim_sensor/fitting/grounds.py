@@ -23,7 +23,11 @@ def field(shape: Shape, width: float, random: Random) -> np.ndarray:
     stretch = log_uniform(random, 0.4, 2.5) if random.random() < 0.4 else 1.0
     along, across = fft.fftfreq(shape[0])[:, None] * stretch, fft.rfftfreq(shape[1]) / stretch
     squares = (2 * np.pi * width) ** 2 * (along**2 + across**2)
-    gain = np.exp(-squares / 2) if random.random() < 0.55 else (1 + squares) ** -random.uniform(0.4, 1.2)
+    gain = (
+        np.exp(-squares / 2)
+        if random.random() < 0.55
+        else (1 + squares) ** -random.uniform(0.4, 1.2)
+    )
     noise = fft.rfft2(random.standard_normal(shape, np.float32))
     values = fft.irfft2(noise * gain.astype(np.float32), shape)
     return (values - values.mean()) / (values.std() + 1e-12)
@@ -74,9 +78,14 @@ def fields_and_roads(shape: Shape, bands: int, random: Random) -> np.ndarray:
         a, b = down - random.uniform(0, shape[0]), across - random.uniform(0, shape[1])
         side, along = a * np.cos(angle) + b * np.sin(angle), b * np.cos(angle) - a * np.sin(angle)
         road = np.abs(side) < log_uniform(random, 0.5, 8)
-        cube[(side > 0, side > 0, road)[random.integers(3)] & (along > random.choice([-1e9, -1e9, 0]))] = spectrum(bands, random)
+        cube[
+            (side > 0, side > 0, road)[random.integers(3)]
+            & (along > random.choice([-1e9, -1e9, 0]))
+        ] = spectrum(bands, random)
     cube = ndimage.gaussian_filter(cube, (*[random.choice([0, 0.6])] * 2, 0))
-    cube *= np.exp(log_uniform(random, 0.003, 0.2) * field(shape, log_uniform(random, 0.3, 8), random))[..., None]
+    cube *= np.exp(
+        log_uniform(random, 0.003, 0.2) * field(shape, log_uniform(random, 0.3, 8), random)
+    )[..., None]
     return cube + log_uniform(random, 1e-3, 0.03) * random.standard_normal(cube.shape, np.float32)
 
 
@@ -87,14 +96,18 @@ def leaves(shape: Shape, bands: int, random: Random) -> np.ndarray:
     width = log_uniform(random, 0.6, 6)
     for _ in range(random.integers(2, 6)):
         own = width * log_uniform(random, 0.5, 4)
-        patches = field(shape, own, random) + random.uniform(0, 0.7) * field(shape, 4 * own + 10, random)
+        patches = field(shape, own, random) + random.uniform(0, 0.7) * field(
+            shape, 4 * own + 10, random
+        )
         cover = ((patches - random.uniform(0, 1.5)) * log_uniform(random, 0.7, 6)).clip(0, 1)
         colour = materials[random.integers(len(materials))] * log_uniform(random, 0.4, 2)
         cube += cover[..., None] * (colour - cube)
     roughness = np.exp(random.uniform(0, 0.5) * field(shape, log_uniform(random, 3, 30), random))
     shade = field(shape, log_uniform(random, 0.5, 4), random) * roughness
     cube *= np.exp(log_uniform(random, 0.03, 0.35) * shade.clip(None, 4))[..., None]
-    grain = ndimage.gaussian_filter(random.standard_normal(cube.shape, np.float32), (*[random.choice([0, 0.7, 1.2])] * 2, 0))
+    grain = ndimage.gaussian_filter(
+        random.standard_normal(cube.shape, np.float32), (*[random.choice([0, 0.7, 1.2])] * 2, 0)
+    )
     return cube + log_uniform(random, 3e-3, 0.05) * grain / grain.std()
 
 
@@ -104,9 +117,13 @@ def sparkling_water(shape: Shape, bands: int, random: Random) -> np.ndarray:
     water = 1 + log_uniform(random, 0.02, 0.3) * waves * spectrum(bands, random, 0.15)
     water *= np.exp(random.uniform(0, 0.3) * field(shape, 60, random))[..., None]
     slope = np.linspace(-1, 1, shape[0])[:, None] * random.uniform(-2, 4)
-    density = np.exp(slope + random.uniform(0, 1) * field(shape, log_uniform(random, 4, 50), random))
+    density = np.exp(
+        slope + random.uniform(0, 1) * field(shape, log_uniform(random, 4, 50), random)
+    )
     density *= log_uniform(random, 1.5e-3, 0.02) / density.mean()
-    flashes = (random.random(shape) < density) * random.lognormal(0, random.uniform(0.2, 1.3), shape)
+    flashes = (random.random(shape) < density) * random.lognormal(
+        0, random.uniform(0.2, 1.3), shape
+    )
     sparkles, size = np.zeros(shape), log_uniform(random, 0.2, 1.3)
     sizes = random.integers(3, size=shape)
     for kind in range(3):
@@ -118,12 +135,16 @@ def sparkling_water(shape: Shape, bands: int, random: Random) -> np.ndarray:
     if random.random() < 0.5:  # a camera's sharpening leaves a dark rim
         cube += random.uniform(0, 1.5) * (cube - ndimage.gaussian_filter(cube, (1.2, 1.2, 0)))
     cube += log_uniform(random, 3e-3, 0.05) * random.standard_normal(cube.shape, np.float32)
-    return cube.clip(0, log_uniform(random, 3, 12) if random.random() < 0.7 else None).astype(np.float32)
+    return cube.clip(0, log_uniform(random, 3, 12) if random.random() < 0.7 else None).astype(
+        np.float32
+    )
 
 
 def simulated_flight(shape: Shape, bands: int, random: Random) -> Scene:
     """One of the simulator's own flights."""
-    rough = ClutterSpec(-log_uniform(random, 1.5, 12), random.choice([1, 2, 4]), random.uniform(0, 0.7))
+    rough = ClutterSpec(
+        -log_uniform(random, 1.5, 12), random.choice([1, 2, 4]), random.uniform(0, 0.7)
+    )
     clutter = rough if random.random() < 0.25 else None
     spec = SceneSpec(
         *shape,

@@ -17,7 +17,7 @@ _NOISE_ROWS = 16_384
 
 @dataclass(frozen=True)
 class Recipe:
-    """`noise`, added to the standardised inputs, and `decay` keep it from learning scenes by heart."""
+    """`noise` on the standardised inputs, and `decay`, keep it from learning scenes by heart."""
 
     hidden: tuple[int, int]
     steps: int
@@ -43,7 +43,9 @@ def fit_perceptron(
     means, squares = ([np.zeros_like(layer) for layer in layers] for _ in range(2))
     total = np.cumsum(weights, dtype=float)
     batches = np.searchsorted(total, random.random((recipe.steps, _BATCH)) * total[-1])
-    noise = recipe.noise * random.standard_normal((_NOISE_ROWS + _BATCH, inputs.shape[1]), np.float32)
+    noise = recipe.noise * random.standard_normal(
+        (_NOISE_ROWS + _BATCH, inputs.shape[1]), np.float32
+    )
     for step, batch in enumerate(batches):
         start = random.integers(_NOISE_ROWS)
         *values, odds = forward(layers, inputs[batch] + noise[start : start + _BATCH])

@@ -13,12 +13,14 @@ _LEAST_CONTRAST, _MOST_CONTRAST = 1.25, 6.0
 def planted(scene: Scene, count: int, random: Random, tinted: bool = False) -> Scene:
     """Up to `count` more targets, alike or not. `tinted` ones differ in more than brightness."""
     cube, truth = scene.cube.copy(), scene.truth.copy()
-    lines, samples, bands = cube.shape
+    lines, samples = truth.shape
     knee = 0.35 * np.abs(cube).mean() + 1e-20
     logs = np.arcsinh(cube / knee)
     largest = min(lines, samples) / 4.5
     while count > 0:
-        side = min(random.choice([1, 2, 3, 3, *(log_uniform(random, 1.5, 90) for _ in range(7))]), largest)
+        side = min(
+            random.choice([1, 2, 3, 3, *(log_uniform(random, 1.5, 90) for _ in range(7))]), largest
+        )
         metric = _ground_metric(logs, side, random)
         for _ in range(alike := random.choice([1, 2, 3, 6 if side < 8 else 1])):
             if _ == 0 or random.random() < 0.3:
@@ -41,7 +43,10 @@ def moorings(shape: Shape, bands: int, random: Random) -> Scene:
     places = np.array(np.divmod(np.arange(count), columns)) + random.normal(0, 0.12, (2, count))
     places = (places - places.mean(axis=1, keepdims=True)) * spacing
     turned = np.array([[np.cos(angle), np.sin(angle)], [-np.sin(angle), np.cos(angle)]]) @ places
-    colour, uneven = log_uniform(random, 10 * calm, 5) * spectrum(bands, random), random.uniform(0, 0.6)
+    colour, uneven = (
+        log_uniform(random, 10 * calm, 5) * spectrum(bands, random),
+        random.uniform(0, 0.6),
+    )
     for top, left in (turned.T + random.uniform(0.3, 0.7, 2) * shape).astype(int):
         cover = _shape(side * log_uniform(random, 0.75, 1.3), random)
         cover = ndimage.gaussian_filter(cover, 0.5, mode="constant")
@@ -79,10 +84,14 @@ def _plant(
 ) -> None:
     cover = _shape(side, style)
     corner = [
-        random.choice([-1, length - size + 1]) if random.random() < 0.08 else random.integers(length - size + 1)
+        random.choice([-1, length - size + 1])
+        if random.random() < 0.08
+        else random.integers(length - size + 1)
         for length, size in zip(truth.shape, cover.shape, strict=True)
     ]
-    place = tuple(slice(max(at, 0), at + size) for at, size in zip(corner, cover.shape, strict=True))
+    place = tuple(
+        slice(max(at, 0), at + size) for at, size in zip(corner, cover.shape, strict=True)
+    )
     ground, gap = cube[place], 3 + int(side)
     cover = cover[max(-corner[0], 0) :, max(-corner[1], 0) :][: ground.shape[0], : ground.shape[1]]
     if truth[tuple(slice(max(cut.start - gap, 0), cut.stop + gap) for cut in place)].any():
@@ -100,7 +109,9 @@ def _plant(
     # The share of the way to that spectrum which gives the wanted contrast.
     shares = np.geomspace(1e-4, 1, 60)
     mixed = usual + shares[:, None] * (own - usual)
-    contrasts = np.linalg.norm((np.arcsinh(mixed / knee) - np.arcsinh(usual / knee)) @ metric.T, axis=1)
+    contrasts = np.linalg.norm(
+        (np.arcsinh(mixed / knee) - np.arcsinh(usual / knee)) @ metric.T, axis=1
+    )
     if contrasts[-1] < _LEAST_CONTRAST:
         return
     wanted = log_uniform(style, _LEAST_CONTRAST, _MOST_CONTRAST) if style.random() < 0.7 else np.inf
@@ -129,10 +140,14 @@ def _shape(side: float, random: Random) -> np.ndarray:
     else:
         aspect, angle = log_uniform(random, 1, 1.8), random.uniform(0, np.pi)
         reach = int(side * aspect * 0.7) + 1
-        a, b = np.mgrid[-reach : reach + 1, -reach : reach + 1] + random.uniform(-0.5, 0.5, (2, 1, 1))
+        a, b = np.mgrid[-reach : reach + 1, -reach : reach + 1] + random.uniform(
+            -0.5, 0.5, (2, 1, 1)
+        )
         along = np.abs(a * np.cos(angle) + b * np.sin(angle)) / aspect
         across = np.abs(b * np.cos(angle) - a * np.sin(angle)) * aspect
-        radius = np.maximum(along, across) if random.random() < 0.5 else 0.9 * np.hypot(along, across)
+        radius = (
+            np.maximum(along, across) if random.random() < 0.5 else 0.9 * np.hypot(along, across)
+        )
         ragged = ndimage.gaussian_filter(random.standard_normal(a.shape), side / 6)
         radius *= np.exp(random.choice([0, 0.1, 0.25]) * ragged / ragged.std())
         cover = (side / 2 - radius + 0.5).clip(0, 1)

@@ -55,7 +55,7 @@ def varied(scene: Scene, zooms: tuple[float, float], random: Random) -> Scene:
 
 
 def _reframed(scene: Scene, random: Random) -> Scene:
-    cube, truth, turns = scene.cube, scene.truth, random.integers(4)
+    cube, truth, turns = scene.cube, scene.truth, int(random.integers(4))
     cube, truth = np.rot90(cube, turns), np.rot90(truth, turns)
     if random.random() < 0.5:
         cube, truth = cube[::-1], truth[::-1]
@@ -74,7 +74,7 @@ def _in_other_bands(cube: np.ndarray, random: Random) -> np.ndarray:
     bands, choice = cube.shape[2], random.random()
     if bands > BINS and choice < 0.55:  # a part of the spectrum, finely or in a few broad bands
         part = cube[..., random.integers(bands // 10) : random.integers(bands // 6, bands)]
-        cube = binned(part, BINS if choice < 0.3 else random.integers(3, 9))
+        cube = binned(part, BINS if choice < 0.3 else int(random.integers(3, 9)))
     elif bands <= BINS and choice < 0.3:  # many bands that say no more than these few
         places = np.linspace(0, bands - 1, BINS)
         mixing = np.array([np.interp(places, np.arange(bands), row) for row in np.eye(bands)])
@@ -121,4 +121,6 @@ def repeated(scene: Scene, random: Random) -> Scene:
     """The scene mirrored into a swath several times as wide."""
     lines, samples = scene.truth.shape
     more = (0, random.integers(lines + 1)), (0, random.integers(samples, 5 * samples))
-    return Scene(np.pad(scene.cube, (*more, (0, 0)), "symmetric"), np.pad(scene.truth, more, "symmetric"))
+    return Scene(
+        np.pad(scene.cube, (*more, (0, 0)), "symmetric"), np.pad(scene.truth, more, "symmetric")
+    )

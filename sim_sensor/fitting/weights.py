@@ -17,7 +17,9 @@ _QUICK = Recipe((32, 16), steps=3000, noise=0.15, decay=0.02)
 _TEACHERS, _TEACHER = 4, Recipe((64, 16), steps=1500, noise=0.35, decay=0.1)
 _STUDENT = Recipe((64, 16), steps=4000, noise=0.1, decay=0.02)
 _PART_WEIGHT = 0.5
-_OVERSAMPLING = 3.0  # targets are rare, so they are drawn this much more often, which is then undone
+_OVERSAMPLING = (
+    3.0  # targets are rare, so they are drawn this much more often, which is then undone
+)
 _LIMIT_PERCENTILES = 0.01, 99.99
 
 
@@ -43,7 +45,9 @@ def fit_weights(examples: Sequence[Examples], seed: int, without: Collection[str
     for kind in without:
         scaling.gain[KINDS[kind]] = 0
     inputs, chances, weights = scaling.apply(evidence), chances[passed], weights[passed]
-    teachers = [fit_perceptron(inputs, chances, weights, _TEACHER, random) for _ in range(_TEACHERS)]
+    teachers = [
+        fit_perceptron(inputs, chances, weights, _TEACHER, random) for _ in range(_TEACHERS)
+    ]
     odds = np.mean([forward(teacher, inputs)[-1][:, 0] for teacher in teachers], axis=0)
     student = fit_perceptron(inputs, expit(odds), weights, _STUDENT, random)
     return Weights(quick, scaling.network(student, -np.log(_OVERSAMPLING)))
@@ -52,7 +56,9 @@ def fit_weights(examples: Sequence[Examples], seed: int, without: Collection[str
 class _Scaling:
     """Brings each input to zero mean and unit variance, among targets and clutter alike."""
 
-    def __init__(self, inputs: np.ndarray, is_target: np.ndarray, random: np.random.Generator) -> None:
+    def __init__(
+        self, inputs: np.ndarray, is_target: np.ndarray, random: np.random.Generator
+    ) -> None:
         drawn = random.random(len(inputs)) < np.where(is_target, 1, 0.05)
         sample = inputs[drawn].astype(np.float32)
         self.limits = np.percentile(sample, _LIMIT_PERCENTILES, axis=0).astype(np.float32)

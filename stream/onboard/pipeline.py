@@ -40,7 +40,7 @@ from swathsift.stream.records import (
     Strip,
     TrackPoint,
 )
-from swathsift.stream.settings.detection import Settings
+from swathsift.stream.settings.detection import Settings, unreachable
 
 Order = SetThreshold | SpectrumFeedback
 
@@ -60,6 +60,7 @@ class Output:
     detections: list[Detection] = field(default_factory=list)
     strips: list[Strip] = field(default_factory=list)
     track: list[TrackPoint] = field(default_factory=list)
+    outlines: list[np.ndarray] = field(default_factory=list)  # a detector's own, raised or not
     gated: bool = False  # the step's line was left unscored, since the aircraft wasn't surveying
     blind: list[int] = field(default_factory=list)  # lines that are now known to show no ground
     dropped: list[Region] = field(default_factory=list)  # by the gate, on later fixes
@@ -150,20 +151,57 @@ class Pipeline:
 
     def _extract(self, rows: list[ScoredLine], output: Output) -> None:
         output.rows += rows
+        if self.detector.finds_regions:
+            self._extract_outlined(rows, output)
+            return
         for row in rows:
-            level = self.threshold.level(row.scores, row.line.paced_ns(self._rate)) * row.doubt
+            level, flagged = self._flag(row)
             if row.follows_gap:
                 self._close_regions(output)
-            flagged = self.ranker.flag_wanted(row.line, row.scores, level)
             output.strips += self.extractor.strips(row.line, flagged, level)
-            if not self.detector.finds_regions:
-                self._rank(self.extractor.regions(row.line, flagged, level), output)
+            self._rank_joined(self.extractor.regions(row.line, flagged, level), output)
+
+    def _extract_outlined(self, rows: list[ScoredLine], output: Output) -> None:
+        """The detector's own regions, then those that only the search or a low threshold gives."""
+        detector, extractor, joined = self.detector, self.extractor, []
+        for row in detector.early_rows(rows):
+            level, flagged = self._flag(row)
+            if row.follows_gap:
+                joined += extractor.end_regions()
+            if flagged is not row.scores or level < detector.least_outlined:
+                flagged = np.where(row.scores > max(level, detector.least_outlined), 0, flagged)
+                joined += extractor.regions(row.line, flagged, level)
+            else:
+                joined += extractor.end_regions()
+        level = self.threshold.current or detector.default_threshold
+        if len(outlines := detector.outlines()):
+            output.outlines.append(outlines)
+            new = extractor.new_outlines(outlines, level)
+            found = [detector.as_region(self._run, outline, level) for outline in new]
+            found = [region for region in found if not self.ranker.is_masked(region)]
+            self.threshold.note_regions(len(found))
+            self._rank(found, output)
+        self._rank_joined(joined, output)
+        for row in rows:
+            if row.follows_gap:
+                output.strips += extractor.end_strip()
+            output.strips += extractor.strips(row.line, row.scores, level)
+
+    def _flag(self, row: ScoredLine) -> tuple[float, np.ndarray]:
+        level = self.threshold.level(row.scores, row.line.paced_ns(self._rate)) * row.doubt
+        return level, self.ranker.flag_wanted(row.line, row.scores, level)
+
+    def _rank_joined(self, regions: list[Region], output: Output) -> None:
+        if not regions:
+            return
         if self.detector.finds_regions:
-            self._rank(self.detector.regions(self.threshold.current), output)
+            regions = self.extractor.new_regions(regions, self.ranker.is_searching)
+        own = [self.ranker.with_own_score(region) for region in regions]
+        # The count of those that the detector raised steers a threshold that aims at a rate.
+        self.threshold.note_regions(sum(a is b for a, b in zip(own, regions, strict=True)))
+        self._rank(own, output)
 
     def _rank(self, regions: list[Region], output: Output) -> None:
-        if regions:  # their count steers a threshold that aims at so many a minute
-            self.threshold.note_regions(self.ranker.count_anomalies(regions))
         for found in regions:
             window = self.extractor.window(found)
             closeup = self.extractor.look(found, window, self.ranker.peak_scores(found))
@@ -189,9 +227,8 @@ class Pipeline:
             self._close_regions(output)
 
     def _close_regions(self, output: Output) -> None:
-        regions, strips = self.extractor.flush()
-        self._rank(regions, output)
-        output.strips += strips
+        self._rank_joined(self.extractor.end_regions(), output)
+        output.strips += self.extractor.end_strip()
 
     def _navigate(self, fix: Fix) -> None:
         if accepted := self._view.add(fix):
@@ -206,7 +243,7 @@ class Pipeline:
             detector,
             build_threshold(settings, detector.default_threshold, calibration.camera.samples),
             Extractor(self._run, calibration, detector.lag, detector.scales),
-            Ranker(calibration, settings, detector.scales, lifts=not detector.finds_regions),
+            Ranker(calibration, settings, detector.scales, looks_ahead=detector.finds_regions),
         )
         for order in self._orders:
             self._apply(order)
@@ -218,7 +255,9 @@ class Pipeline:
             self._counts.note_unusable(self._calibration.camera, error)
 
     def _apply(self, order: Order) -> None:
-        if isinstance(order, SetThreshold):
-            self.threshold = FixedThreshold(order.threshold)
-        else:
+        if isinstance(order, SpectrumFeedback):
             self.ranker.add_feedback(order)
+        elif refusal := unreachable(self._sizer.settings, order.threshold):
+            self._counts.note("unused_options", f"The operator's threshold is not used: {refusal}")
+        else:
+            self.threshold = FixedThreshold(order.threshold)

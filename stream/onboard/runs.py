@@ -4,6 +4,8 @@ from collections import deque
 from dataclasses import dataclass, field, replace
 from typing import NamedTuple, Protocol, Self
 
+import numpy as np
+
 from swathsift.stream.errors import InputError
 from swathsift.stream.formats.flight import FlightEvent
 from swathsift.stream.navigation.survey import Survey, load_survey
@@ -153,6 +155,7 @@ class RunTracker:
         self.tally = self.counts.tally
         self.adviser = Adviser(self.survey.geometry.line_rate, link_rate)
         self.pipeline: Pipeline | None = None
+        self.outlines: list[np.ndarray] | None = None  # set it to gather a detector's own
         self._sink = sink
         self._references = references or References()
         self._must_go_on = live
@@ -316,6 +319,8 @@ class RunTracker:
 
     def _pass_on(self, output: Output) -> list[ScoredLine]:
         self.adviser.note(output.rows, output.detections, self._threshold())
+        if self.outlines is not None:
+            self.outlines += output.outlines
         for detection in output.detections:
             self._sink.add(detection)
         for strip in output.strips:

@@ -32,6 +32,7 @@ _FIX_LIMITS = {
     "pitch": 360,
     "heading": 720,
 }
+_OPTIONAL_FIX_LIMITS = {"above_ground": 1_000_000, "above_home": 1_000_000}
 _REMEMBERED_RUNS = 8  # so that a stray message from another run erases nothing
 
 
@@ -66,6 +67,8 @@ def encode_line(line: Line, run: str, time_ns: int, waits: bool) -> tuple[bytes,
 def encode_fix(fix: Fix, run: str) -> tuple[bytes, bytes]:
     """The two parts of a navigation message."""
     nav = {key: float(getattr(fix, key)) for key in _FIX_LIMITS}
+    told = {key: float(getattr(fix, key)) for key in _OPTIONAL_FIX_LIMITS}
+    nav |= {key: value for key, value in told.items() if math.isfinite(value)}
     return msgpack.packb({"v": VERSION, "run": run, "time_ns": int(fix.time_ns), "nav": nav}), b""
 
 
@@ -155,8 +158,8 @@ def _fix(header: dict[str, Any]) -> Fix:
     nav = header["nav"]
     if not isinstance(nav, dict):
         raise _wrong(header, "nav", "a map")
-    values = []
-    for key, limit in _FIX_LIMITS.items():
+    values, nav = [], dict.fromkeys(_OPTIONAL_FIX_LIMITS) | nav
+    for key, limit in (_FIX_LIMITS | _OPTIONAL_FIX_LIMITS).items():
         value = math.nan if key in nav and nav[key] is None else nav.get(key)
         if isinstance(value, bool) or not isinstance(value, int | float) or abs(value) > limit:
             raise _wrong(nav, key, f"a number from -{limit:,} to {limit:,}, or nil")

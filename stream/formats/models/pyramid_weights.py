@@ -5,6 +5,7 @@ from dataclasses import dataclass
 from importlib import resources
 from pathlib import Path
 from typing import BinaryIO, NamedTuple, Self
+from zipfile import ZipFile
 
 import numpy as np
 
@@ -45,15 +46,21 @@ class Weights:
         """Raises `InputError` for any other file, or for weights of other evidence."""
         with reading(path, "pyramid's weights"), open_file(path) as file:
             archive = np.lib.npyio.NpzFile(file)
-            if sum(member.file_size for member in archive.zip.infolist()) > _MOST_BYTES:
+            if sum(member.file_size for member in ZipFile(file).infolist()) > _MOST_BYTES:
                 raise ValueError(f"it holds more than {_MOST_BYTES // 2**20} MB")
             quick, full = (
                 Network(*(archive[f"{name}_{part}"].astype("f4", "C") for part in Network._fields))
                 for name in ("quick", "full")
             )
-            if archive["version"] == VERSION and quick.takes(CONTRAST_EVIDENCE) and full.takes(EVIDENCE):
+            if (
+                archive["version"] == VERSION
+                and quick.takes(CONTRAST_EVIDENCE)
+                and full.takes(EVIDENCE)
+            ):
                 return cls(quick, full)
-        raise InputError(f"{path} doesn't hold weights for this release: run `swathsift fit` again.")
+        raise InputError(
+            f"{path} doesn't hold weights for this release: run `swathsift fit` again."
+        )
 
     def write(self, file: BinaryIO) -> None:
         """As `read` takes them."""

@@ -18,7 +18,13 @@ from swathsift.stream.errors import InputError
 from swathsift.stream.onboard.detect.logarithm import LogScorer
 from swathsift.stream.onboard.detect.multiscale import MultiScale
 from swathsift.stream.onboard.detect.scorer import Scorer, ScorerClass
-from swathsift.stream.settings.detection import DETECTORS, PYRAMID, ClassName, Settings, detection_scales
+from swathsift.stream.settings.detection import (
+    DETECTORS,
+    PYRAMID,
+    ClassName,
+    Settings,
+    detection_scales,
+)
 
 
 def build_scorer(samples: int, bands: int, settings: Settings) -> Scorer:

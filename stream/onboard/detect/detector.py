@@ -83,7 +83,7 @@ class Detector:
         return self._rows.scores()
 
     def early_rows(self, final: list[ScoredLine]) -> list[ScoredLine]:
-        """The rows that have reached its own regions' lines: the `final` ones, if none is sooner."""
+        """The new provisional rows, or the `final` ones if the scorer has none sooner."""
         return self._early.scored_lines() if self._early_rows else final
 
     def outlines(self) -> np.ndarray:

@@ -18,10 +18,12 @@ _LEAST_SIDE = 1.6  # in cells: a smaller thing is left to a finer scale
 
 
 def without_large_scales(settings: Settings, pixel: float | None) -> Settings:
-    """Less those of pyramid's default scales that hold only very large things, at `pixel` metres."""
+    """Less pyramid's default scales that hold only very large things, at `pixel` metres."""
     if not (pixel and _has_default_scales(settings)):
         return settings
-    scales = tuple(s for s in PYRAMID_SCALES if s == 1 or _LEAST_SIDE * s * pixel <= _LARGEST_TARGET_M)
+    scales = tuple(
+        s for s in PYRAMID_SCALES if s == 1 or _LEAST_SIDE * s * pixel <= _LARGEST_TARGET_M
+    )
     return settings if scales == PYRAMID_SCALES else replace(settings, scales=scales)
 
 

@@ -7,14 +7,15 @@ import numpy as np
 from swathsift.kernels.extract.regions import EXTENT, join_row
 from swathsift.stream.onboard.extract.chips import ChipCutter
 from swathsift.stream.onboard.extract.previews import Previewer
+from swathsift.stream.onboard.extract.repeats import RepeatFilter
 from swathsift.stream.onboard.extract.strips import StripMaker
 from swathsift.stream.onboard.lines.calibration import Calibration
 from swathsift.stream.onboard.lines.handover import MAX_REGION_LINES
-from swathsift.stream.records import Line, Region, Strip
+from swathsift.stream.records import Line, Region
 
 
 class Extractor:
-    """The stage's four parts under one name. Each attribute is a method of one of them."""
+    """The stage's parts under one name. Each attribute is a method of one of them."""
 
     def __init__(
         self, run: str, calibration: Calibration, lag: int, scales: tuple[int, ...]
@@ -29,10 +30,9 @@ class Extractor:
         self.open_from = self._tracker.open_from
         self.window, self.chip_bytes, self.cut_chip = chips.window, chips.size_bytes, chips.cut
         self.look = Previewer(calibration, min(scales)).look
-
-    def flush(self) -> tuple[list[Region], list[Strip]]:
-        """End every open region, and the strip, as at a gap in the lines."""
-        return self._tracker.flush(), self._strip_maker.flush()
+        self.end_regions, self.end_strip = self._tracker.flush, self._strip_maker.flush
+        repeats = RepeatFilter(lag)
+        self.new_outlines, self.new_regions = repeats.new_outlines, repeats.new_regions
 
 
 class RegionTracker:
@@ -59,7 +59,7 @@ class RegionTracker:
 
     def flush(self) -> list[Region]:
         """End the regions that are still open, and return them."""
-        return self._join(self._blank, 1.0)
+        return self._join(self._blank, 1.0) if self._open_count else []
 
     def open_from(self) -> float:
         """The first line of any region that is still open, or infinity."""

@@ -1,4 +1,4 @@
-"""One region for one object, where a detector's own outlines overlap, or the search finds it too."""
+"""One region for one object, where a detector's outlines overlap, or the search finds it too."""
 
 import numpy as np
 
@@ -40,4 +40,6 @@ class RepeatFilter:
         return [region for region, is_clear in zip(regions, clear, strict=True) if is_clear]
 
     def _recent(self, raised: np.ndarray, new: np.ndarray) -> np.ndarray:
-        return raised[raised[:, LINE_MAX] > new[:, LINE_MAX].min(initial=np.inf) - 2 * self._lag - 2]
+        return raised[
+            raised[:, LINE_MAX] > new[:, LINE_MAX].min(initial=np.inf) - 2 * self._lag - 2
+        ]

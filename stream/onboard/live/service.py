@@ -2,6 +2,7 @@
 
 import asyncio
 import contextlib
+import functools
 import logging
 import sys
 from collections.abc import Awaitable
@@ -16,7 +17,7 @@ from swathsift.stream.onboard.live.feed_loop import FeedOptions, LiveFeed
 from swathsift.stream.onboard.live.link.downlink import Downlink, LinkOptions
 from swathsift.stream.onboard.live.spool.spooler import REPORT_EVERY_S, Spooler
 from swathsift.stream.onboard.runs import RunTracker
-from swathsift.stream.settings.detection import Settings
+from swathsift.stream.settings.detection import Settings, unreachable
 from swathsift.stream.settings.geometry import Geometry
 
 log = logging.getLogger(__name__)
@@ -44,7 +45,9 @@ class OnboardService:
         self._link = link
         survey = survey or load_survey(Geometry())
         geometry = survey.geometry
-        self._autopilot = Autopilot(feed.autopilot, geometry.nav_sync) if feed.autopilot else None
+        self._autopilot = None
+        if feed.autopilot:
+            self._autopilot = Autopilot(feed.autopilot, geometry.nav_sync, geometry.clock_offset)
         link_rate = link.rate if link else None
         self._runs = RunTracker(settings, spooler, survey=survey, live=True, link_rate=link_rate)
         self._advised: set[str] = set()
@@ -69,6 +72,7 @@ class OnboardService:
                 self.feed.health,
                 self.feed.set_threshold,
                 self.feed.add_feedback,
+                functools.partial(unreachable, self._runs.settings),
             )
         services = [self._keep_reporting(), self._keep_saving_progress()]
         if downlink:

@@ -38,9 +38,9 @@ class Ranker:
         calibration: Calibration,
         settings: RankingSettings,
         scales: tuple[int, ...],
-        lifts: bool = True,
+        looks_ahead: bool = False,
     ) -> None:
-        """`lifts` says that regions come from the rows of `flag_wanted`, not from the detector."""
+        """`looks_ahead` is for a detector whose own regions may come before their rows."""
         camera = replace(calibration.camera, no_data=calibration.no_data)
         lines = MAX_REGION_LINES * max(scales) + 8  # a region closes a line or a gap after its end
         self._search = Search(calibration, settings, lines)
@@ -48,7 +48,7 @@ class Ranker:
         self._terrain = TerrainMap(settings.terrain, camera, lines) if settings.terrain else None
         self._weights = _terrain_weights(settings, self._terrain.names if self._terrain else [])
         self._reach = peak_reach(min(scales))
-        self._lifts = lifts
+        self._looks_ahead = looks_ahead
         self._rows = [(-1, _NO_SCORES)] * lines  # a ring, by `seq`
         self._masks = np.zeros(camera.samples, np.float32)  # the last row, for its NaNs
         self._next_seq = 0
@@ -59,7 +59,7 @@ class Ranker:
 
     def note_line(self, line: Line) -> None:
         """Take a line as it arrives. A detector's own regions may come long before their rows."""
-        if not self._lifts:
+        if self._looks_ahead:
             self._look_at(line, self._masks, math.inf)
 
     def flag_wanted(self, line: Line, scores: np.ndarray, threshold: float) -> np.ndarray:
@@ -74,36 +74,41 @@ class Ranker:
     def peak_scores(self, region: Region) -> np.ndarray:
         """The detector's scores on the line of a region's peak; none if that row is to come."""
         seq, scores = self._rows[region.peak_line % len(self._rows)]
-        return scores if seq == region.peak_line or self._lifts else _NO_SCORES
+        return scores if seq == region.peak_line else _NO_SCORES
 
-    def count_anomalies(self, regions: list[Region]) -> int:
-        """How many of these unranked regions the detector raised, and not just the search."""
-        return sum(self._own_score(region) == region.score for region in regions)
+    @property
+    def is_searching(self) -> bool:
+        """Whether any spectrum is wanted."""
+        return self._search.wants_any
+
+    def is_masked(self, region: Region) -> bool:
+        """Whether the region holds only made-up pixels on the line of its peak."""
+        scores = self.peak_scores(region)[region.sample_min : region.sample_max + 1]
+        return bool(len(scores) and np.isnan(scores).all())
+
+    def with_own_score(self, region: Region) -> Region:
+        """A region joined from the rows of `flag_wanted`: itself, unless its peak was lifted."""
+        score = self.peak_scores(region).item(region.peak_sample)
+        return region if score == region.score else replace(region, score=score)
 
     def rank(self, region: Region, closeup: Closeup) -> Region:
         """The region with its label, match, terrain and priority."""
-        score = self._own_score(region)
         likeness = self._search.likeness(region, self._reach)
         label, merit = likeness.label, likeness.merit
         if label is None:
             label, doubt = self._lighting.label(region, closeup)
             merit = doubt if label else likeness.match or 0.0
         terrain = self._terrain.around(region) if self._terrain else None
-        claim = priority(score, label, merit, self._weights.get(terrain, 1.0))
+        claim = priority(region.score, label, merit, self._weights.get(terrain, 1.0))
         if claim is None and likeness.match is None and terrain is None:
             return region
-        return replace(
-            region, score=score, label=label, match=likeness.match, terrain=terrain, priority=claim
-        )
+        return replace(region, label=label, match=likeness.match, terrain=terrain, priority=claim)
 
     def _look_at(self, line: Line, scores: np.ndarray, threshold: float) -> None:
         self._next_seq = line.seq + 1
         self._lighting.push(line.values)
         if self._terrain:
             self._terrain.push(line, scores, threshold)
-
-    def _own_score(self, region: Region) -> float:
-        return self.peak_scores(region).item(region.peak_sample) if self._lifts else region.score
 
 
 def priority(score: float, label: Label | None, merit: float, weight: float) -> float | None:

@@ -46,6 +46,11 @@ class Search:
         self._next_seq = 0
         self._reload_spectra()
 
+    @property
+    def wants_any(self) -> bool:
+        """Whether any spectrum is wanted."""
+        return bool(self._wanted)
+
     def add_feedback(self, feedback: SpectrumFeedback) -> None:
         """Want or ignore one more spectrum, if it suits this camera."""
         if self._library.add_feedback(feedback):

@@ -80,7 +80,9 @@ class Level:
     def describe(self, places: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """All their evidence, (n, EVIDENCE), and the seeds of their outlines."""
         ground = self._ground, self._learnt_at
-        return describe_windows(self.ring, self.rows, *ground, self._memory, self._contrasts, places)
+        return describe_windows(
+            self.ring, self.rows, *ground, self._memory, self._contrasts, places
+        )
 
     @property
     def judged_rows(self) -> int:
@@ -96,7 +98,15 @@ class Level:
         ring, ground, measures, peaks = self.ring, self._ground, self._measures, self._peaks
         span = self._screened, stop, self.rows
         count = screen.screen_rows(
-            ring, ground, *span, renewed, *self._rays_and_floor, self._white, self._scratch, measures, peaks
+            ring,
+            ground,
+            *span,
+            renewed,
+            *self._rays_and_floor,
+            self._white,
+            self._scratch,
+            measures,
+            peaks,
         )
         self._screened = stop
         if count:

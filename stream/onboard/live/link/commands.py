@@ -27,6 +27,7 @@ class Controls:
 
     set_threshold: Callable[[float], None]
     add_feedback: Callable[[SpectrumFeedback], None]
+    refusal: Callable[[float], str | None] = lambda threshold: None  # why it can't be used
 
 
 class Commands:
@@ -73,6 +74,8 @@ class Commands:
         self._outbox.post(lambda spool: spool.reply(reply, obeyed))
 
     def _set_threshold(self, threshold: float) -> str:
+        if refusal := self._controls.refusal(threshold):
+            return f"refused: {refusal}"
         log.info("The operator set the threshold to %g.", threshold)
         self._controls.set_threshold(threshold)
         self._outbox.post(lambda spool: set_fact(spool.db, "threshold", threshold))

@@ -52,7 +52,10 @@ class Downlink:
         health: Callable[[], Health],
         on_threshold: Callable[[float], None],
         on_feedback: Callable[[SpectrumFeedback], None],
+        refusal: Callable[[float], str | None] = lambda threshold: None,
     ) -> None:
+        """`refusal` says why a threshold can't be used, if so. Any thread may call it."""
+        self._refusal = refusal
         self._spooler = spooler
         self._options = options
         self._read_health = health
@@ -74,7 +77,8 @@ class Downlink:
         self._health = self._read_health()
         sampling = asyncio.create_task(self._sample_health())
         try:
-            await self._loop.run(lambda: self._serve(Controls(set_threshold, add_feedback)))
+            controls = Controls(set_threshold, add_feedback, self._refusal)
+            await self._loop.run(lambda: self._serve(controls))
         except asyncio.CancelledError:
             self._spooler.post(forget_commands)
             raise

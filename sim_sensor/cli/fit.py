@@ -1,0 +1,34 @@
+"""`swathsift fit`: the default detector's weights, from labelled scenes."""
+
+from pathlib import Path
+
+import click
+
+from swathsift.stream.cli.inputs import command_inputs
+from swathsift.stream.cli.shared_options import OUT_FILE, PATH, seed_option
+from swathsift.stream.formats.outputs import Format, Outputs
+
+
+@click.command()
+@click.argument("data", type=PATH)
+@click.option("--out", required=True, type=OUT_FILE, metavar="F.npz", help="For --weights.")
+@seed_option
+@click.option("--quick", is_flag=True, help="A twentieth of the examples: a rough look.")
+def fit(data: Path, out: Path, seed: int, quick: bool) -> None:
+    """Fit pyramid's weights to the public labelled scenes in DATA, and to made-up ones.
+
+    \b
+    Example:
+      swathsift fit data --out weights.npz
+    """
+    from swathsift.sim_sensor.fitting.examples import gather_examples
+    from swathsift.sim_sensor.fitting.weights import fit_weights
+
+    with Outputs(command_inputs()) as outputs:
+        draft = outputs.file(out, Format((".npz",)))
+        examples = gather_examples(data, seed, 0.05 if quick else 1.0)
+        count = sum(len(each.labels) for each in examples)
+        click.echo(f"Fitting to {count:,} candidates.", err=True)
+        with draft.open("wb") as file:
+            fit_weights(examples, seed).write(file)
+    click.echo(f"Weights: {out}")
