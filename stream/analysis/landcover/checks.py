@@ -21,15 +21,14 @@ _STEP = 4  # pixels: far enough for dates that are a pixel or two apart to agree
 _FREEDOM = 4  # of the Student's t by which fits are judged
 _LEAST_GAIN = 0.5  # in a pixel's log-likelihood, by another order of the dates
 _MOST_SWAPPED_DATES = 8
-_MOST_DEVIATIONS = 2.0  # from the nearest class, as the root mean square over the bands
+_MOST_MISFIT = 2.0  # times that of training, or times one deviation if that is more
 _BRIGHTEST_CLOUD = 30  # times the classes' ceiling
 
 
-def require_same_ground(stack: Stack, features: Features) -> None:
+def require_same_ground(stack: Stack, sample: np.ndarray, features: Features) -> None:
     """Refuse dates whose edges and texture have nothing in common with the others'."""
     if features.shape[0] == 1 or is_trusted():
         return
-    sample = _sample(stack)
     values = features.of(sample).reshape(len(sample), 3, *features.shape).astype(float)
     # Dates can differ widely by season, so it is enough that each agrees with one of the rest.
     apart = [date for date in range(features.shape[0]) if _has_texture(values[:, :, date])]
@@ -45,27 +44,28 @@ def require_same_ground(stack: Stack, features: Features) -> None:
         )
 
 
-def require_fit(stack: Stack, features: Features, classifier: Classifier) -> None:
-    """Refuse dates that are in another order, or in other units, than those of training."""
+def own_misfit(sample: np.ndarray, features: Features, classifier: Classifier) -> float:
+    """How far the stack of training lies from its own classes. It is more with few labels."""
+    values, clear = _clear_dates(sample[:_SCORED, 0], features)
+    return max(_misfits(values, clear, classifier)) if len(values) else 1.0
+
+
+def require_fit(stack: Stack, features: Features, classifier: Classifier, misfit: float) -> None:
+    """Refuse dates in another order or other units than in training, whose `misfit` is given."""
     if is_trusted():
         return
-    pixels, (dates, bands) = _sample(stack)[:_SCORED, 0], features.shape
+    pixels, dates = sample_stack(stack)[:_SCORED, 0], features.shape[0]
     raw = pixels[:, features.dates][..., features.bands]
     for date in range(dates):
         if np.mean(raw[:, date] > _BRIGHTEST_CLOUD * np.abs(features.ceilings).max()) > 0.5:
             raise _unlike(stack, features, classifier, date, raw[:, date])
-    # What counts as cloud must not depend on the order.
-    ceilings = np.broadcast_to(features.ceilings.max(axis=0), features.ceilings.shape)
-    values = dataclasses.replace(features, ceilings=ceilings).of(pixels).astype(float)
-    values = values.reshape(len(pixels), dates, bands)
-    clear = np.flatnonzero(np.isnan(values[..., 0]).mean(axis=0) < 0.5)
-    if not len(clear) or len(values := _complete(values[:, clear])) < _LEAST_SCORED:
+    values, clear = _clear_dates(pixels, features)
+    if not len(values):
         return
     order = _likeliest_order(values, clear, classifier)
-    misfits = [_misfit(values[:, [at]], order[[date]], classifier) for at, date in enumerate(clear)]
-    worst = max(*misfits, _misfit(values, order[clear], classifier))
-    if worst > _MOST_DEVIATIONS * (2 if classifier.plain else 1):  # plain classes are narrower
-        date = clear[np.argmax(misfits)]
+    misfits = _misfits(values, order[clear], classifier)
+    if max(misfits) > _MOST_MISFIT * max(1, misfit):
+        date = clear[np.argmax(misfits[:-1])]
         raise _unlike(stack, features, classifier, date, raw[:, date])
     if (order != np.arange(dates)).any():
         given = np.arange(1, len(stack.dates) + 1)
@@ -76,7 +76,7 @@ def require_fit(stack: Stack, features: Features, classifier: Classifier) -> Non
         )
 
 
-def _sample(stack: Stack) -> np.ndarray:
+def sample_stack(stack: Stack) -> np.ndarray:
     """(pixels, 3, dates, bands): each pixel, and those 1 and `_STEP` down its diagonal."""
     (lines, samples), random = stack.size, np.random.default_rng(0)
     step = min(_STEP, lines - 1, samples - 1)
@@ -149,6 +149,17 @@ def _whitened(date: np.ndarray) -> np.ndarray:
     return centred @ mixes[kept].T / strengths[kept]
 
 
+def _clear_dates(pixels: np.ndarray, features: Features) -> tuple[np.ndarray, np.ndarray]:
+    """(pixels, dates, bands) on the dates that are mostly clear, or too few pixels and so none;
+    and which those dates are. What counts as cloud here does not depend on their order."""
+    ceilings = np.broadcast_to(features.ceilings.max(axis=0), features.ceilings.shape)
+    values = dataclasses.replace(features, ceilings=ceilings).of(pixels).astype(float)
+    values = values.reshape(len(pixels), *features.shape)
+    clear = np.flatnonzero(np.isnan(values[..., 0]).mean(axis=0) < 0.5)
+    values = _complete(values[:, clear])
+    return values if len(clear) and len(values) >= _LEAST_SCORED else values[:0], clear
+
+
 def _likeliest_order(values: np.ndarray, clear: np.ndarray, classifier: Classifier) -> np.ndarray:
     """Each date's place in the model, from the (pixels, dates, bands) of the `clear` ones."""
     from scipy.optimize import linear_sum_assignment
@@ -170,10 +181,16 @@ def _likeliest_order(values: np.ndarray, clear: np.ndarray, classifier: Classifi
     return orders[best] if is_clear else given
 
 
-def _misfit(values: np.ndarray, places: np.ndarray, classifier: Classifier) -> float:
-    """In deviations. Much of the ground may be of no class, so the best quarter is judged."""
-    nearest = _distances(values, places, classifier)[0].min(axis=0)
-    return math.sqrt(np.quantile(nearest, 0.25) / values[0].size)
+def _misfits(values: np.ndarray, places: np.ndarray, classifier: Classifier) -> list[float]:
+    """Deviations from the nearest class, for each date and then for all together.
+
+    Much of the ground may be of no class, so the best quarter of it is judged.
+    """
+    misfits = []
+    for dates in [*([date] for date in range(len(places))), list(range(len(places)))]:
+        nearest = _distances(values[:, dates], places[dates], classifier)[0].min(axis=0)
+        misfits.append(math.sqrt(np.quantile(nearest, 0.25) / values[0, dates].size))
+    return misfits
 
 
 def _log_likelihoods(values: np.ndarray, places: np.ndarray, classifier: Classifier) -> np.ndarray:

@@ -28,6 +28,7 @@ class LandCoverModel:
     labels: np.ndarray  # of each class, as the user numbered them
     features: Features
     classifier: Classifier
+    misfit: float  # of the stack that it was trained on, in deviations from the nearest class
 
     def classify(self, stack: Stack, missing: np.ndarray | None = None) -> Iterator[np.ndarray]:
         """The map in strips of (lines, samples) labels, 0 where there is no data.
@@ -38,7 +39,7 @@ class LandCoverModel:
         if (found := (len(stack.dates), stack.bands)) != wanted:
             shapes = ["{} dates of {} bands".format(*shape) for shape in (found, wanted)]
             raise InputError(f"{stack} has {shapes[0]}, but the model is for {shapes[1]}.")
-        require_fit(stack, self.features, self.classifier)
+        require_fit(stack, self.features, self.classifier, self.misfit)
         strips = with_margins(self._modelled(stack, missing), np.nan)
         labels = np.append(self.labels, 0)  # for UNKNOWN, which is -1
         return (labels[indices] for indices in self.classifier.classify(strips))
@@ -67,6 +68,7 @@ def save_model(path: Path, model: LandCoverModel) -> None:
         "singles": classifier.label_field.singles,
         "pairs": classifier.label_field.pairs,
         "weight": classifier.weight,
+        "misfit": model.misfit,
     }
     covariance_dates, interaction_dates = _date_parts(CASES[model.case], classifier.dates)
     for name, fields in (("spectral", classifier.spectra), ("field", classifier.fields)):
@@ -92,7 +94,9 @@ def load_model(path: Path) -> LandCoverModel:
     classifier = Classifier(
         features.shape[0], spectra, fields, shares, label_field, file.number("weight", 0), plain
     )
-    return LandCoverModel(case, labels, features, classifier)
+    # A model that doesn't say may have had very few labels, and plain classes are then narrow.
+    misfit = file.number("misfit", 0) if "misfit" in file.parameters else 4.0 if plain else 2.0
+    return LandCoverModel(case, labels, features, classifier, misfit)
 
 
 def _date_parts(structure: Structure, dates: int) -> tuple[int, int]:

@@ -11,7 +11,7 @@ import numpy as np
 from swathsift.kernels.fields.separable.classifier import fit_classifier
 from swathsift.kernels.fields.separable.label_field import UNKNOWN, Patterns, count_patterns
 from swathsift.kernels.fields.separable.model import CASES, SITES, Moments
-from swathsift.stream.analysis.landcover.checks import require_same_ground
+from swathsift.stream.analysis.landcover.checks import own_misfit, require_same_ground, sample_stack
 from swathsift.stream.analysis.landcover.features import Features, choose_features
 from swathsift.stream.analysis.landcover.model import LandCoverModel
 from swathsift.stream.analysis.landcover.stack import MAX_CLASSES, Stack, label_strips, with_margins
@@ -64,7 +64,8 @@ def train(stack: Stack, labels: Raster, options: TrainingOptions) -> LandCoverMo
         raise InputError(f"{labels.path} labels no pixel at which {stack} has data.")
     with naming(labels.path):
         features = choose_features(seen, options.bins, options.components)
-    require_same_ground(stack, features)
+    anywhere = sample_stack(stack)
+    require_same_ground(stack, anywhere, features)
     found = np.array([label for label in samples if label])
     moments, patterns = _moments_and_patterns(stack, labels, features, found)
     kept = _large_enough(found, moments, *features.shape)
@@ -79,7 +80,8 @@ def train(stack: Stack, labels: Raster, options: TrainingOptions) -> LandCoverMo
         CASES[options.case],
         options.plain,
     )
-    return LandCoverModel(options.case, found[kept], features, classifier)
+    misfit = own_misfit(anywhere, features, classifier)
+    return LandCoverModel(options.case, found[kept], features, classifier, misfit)
 
 
 def _sample_labels(

@@ -229,7 +229,7 @@ def _next_axis(cube: Cube, stride: int, given: str, rivals: Sequence[str]) -> st
         for axis, rows in zip(rivals, others, strict=True)
         if rows.beats(own)
         # Where both fit, only a spectrum is likelier than a scene that is tiled.
-        and not (own.line_up and (axis == "l" or "b" not in (axis, given)))
+        and not (own.meet and (axis == "l" or "b" not in (axis, given)))
         and not (axis == "l" and stride == 1 and (rows.length % own.length == 0 or not rows.fade))
     }
     return min(better, key=lambda axis: (better[axis], axis == "l")) if better else given
@@ -241,7 +241,8 @@ class _Rows:
 
     length: int
     mismatch: np.ndarray  # at each of the places that were tried
-    line_up: bool  # they fit clearly better than slightly longer or shorter rows would
+    meet: bool  # they fit clearly better than rows one longer or one shorter would
+    line_up: bool  # and than rows a few shorter, or half as long
     fade: bool  # and better than every second row does, which a repeating pattern's wouldn't
 
     def beats(self, given: "_Rows") -> bool:
@@ -257,7 +258,7 @@ class _Rows:
         return self.fade or shortest not in _TAPS
 
     def beats_all(self, given: Sequence["_Rows"]) -> bool:
-        return all(self.beats(rows) and not rows.line_up for rows in given)
+        return all(self.beats(rows) and not rows.meet for rows in given)
 
 
 def _rows(cube: Cube, stride: int, lengths: Sequence[int]) -> list[_Rows]:
@@ -271,6 +272,7 @@ def _rows(cube: Cube, stride: int, lengths: Sequence[int]) -> list[_Rows]:
         _Rows(
             length,
             mismatch,
+            all(_clearly_less(mismatch, other) for other in near[:2]),
             all(_clearly_less(mismatch, other) for other in near),
             len(mismatch) > 0 and np.median(mismatch) * _LEAST_GAIN < np.median(second),
         )

@@ -78,3 +78,12 @@ def test_flights_whose_navigation_is_far_apart_are_refused(landcover, cli, tmp_p
     labels = np.tile(1 + np.arange(32) // 16, (40, 1))
     outcome = landcover.train([tmp_path / name / "flight.hdr" for name in "ab"], labels)
     assert outcome.code == 2 and "km from" in outcome.err
+
+
+@pytest.mark.parametrize("flags", [(), ("--case", "full", "--plain")])
+def test_a_model_of_very_few_labels_takes_its_own_stack(landcover, flags):
+    labels, few = real("labels"), np.zeros((101, 100), "u1")
+    for label in (2, 3):
+        few.flat[np.flatnonzero(labels == label)[:16]] = label
+    assert landcover.train(real("stack"), few, *flags).code == 0
+    assert set(np.unique(landcover.mapped(real("stack")))) == {2, 3}

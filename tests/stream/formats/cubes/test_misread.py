@@ -222,6 +222,8 @@ def sound_cubes():
         "faulty": faulty,
         "frozen": frozen,
         "tiled": np.tile(ground((32, 32, 32)), (4, 4, 1)),
+        "tiled, with noise": np.tile(ground((32, 32, 20)), (3, 4, 1))
+        + random.normal(0, 5, (96, 128, 20)),
         "top 12 bits": ground(shape) * 16,
         "top 8 bits": ground(shape) // 16 * 256,
         "unrelated bands": 1000 + 900 * gaussian_filter(noise, (2, 2, 0)),
