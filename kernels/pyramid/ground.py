@@ -19,6 +19,7 @@ KNEE = 0.35  # of a band's mean magnitude: below it, a logarithm would magnify n
 OWN_KNEE = 0.75  # the share that is the band's own, so that a dim, noisy band isn't lifted in full
 # Ridges, as shares of the mean variance.
 SCREEN_RIDGE, TEXTURE_RIDGE, SPREAD_RIDGE = 0.02, 0.001, 0.005
+_BELOW_ZERO = 40.0
 LEAST_LENGTH = 1e-4  # in y: flatter ground than this is taken to be this rough
 OUTLIER = 4.0  # times the median: a longer residual is shortened to this before it is learnt
 
@@ -48,7 +49,7 @@ def learn_ground(ring: np.ndarray, first: int, stop: int, into: np.ndarray) -> N
     ground, bands = into[0], ring.shape[1] - 1
     cells, others = _draw(ring, first, stop, ground.places)
     ground.count = count = cells.shape[1]
-    levels = np.array([_mean_magnitude(cells[band]) for band in range(bands)])
+    levels = np.array([_level(cells[band]) for band in range(bands)])
     for band in range(bands):
         knee = KNEE * (OWN_KNEE * levels[band] + (1 - OWN_KNEE) * levels.mean())
         ground.inverse_knee[band] = inverse = np.float32(1 / max(knee, 1e-30))
@@ -101,10 +102,11 @@ def _partner(index: int, length: int) -> int:
 
 
 @inline
-def _mean_magnitude(values: np.ndarray) -> float:
+def _level(values: np.ndarray) -> float:
+    """The mean magnitude; or far more for data about zero, which a logarithm would distort."""
     total = 0.0
     for i in range(len(values)):
-        total += abs(values[i])
+        total += abs(values[i]) - _BELOW_ZERO * min(values[i], 0.0)
     return total / len(values)
 
 

@@ -16,10 +16,11 @@ from swathsift.kernels.extract.outlines import (
 )
 from swathsift.kernels.jit import brief_kernel, inline, line_kernel
 from swathsift.kernels.pyramid.cells import PADDING, compress
-from swathsift.kernels.pyramid.window import RADIUS, flood
+from swathsift.kernels.pyramid.window import MEMBER, RADIUS, flood
 from swathsift.kernels.simd.extremes import greater
 
 LEAST_CONFIDENCE = 0.02  # a candidate with less is not outlined
+_SMALL_PEAK = 1.5  # a higher match is of a thing smaller than its cell, which is then outlined
 _MOST_ODDS = 14.0  # so that float32 still tells a confidence from 1
 _HALF_SCORE = 2.5  # the screen's score that is mapped to half of that
 
@@ -55,10 +56,10 @@ def outline_seeds(
                 for j in range(len(into)):
                     into[j] += weight * compress(values[j] * inverse)
         if scale > 1:
-            matched = _averaged_down(_averaged_down(matched, scale).T.copy(), scale).T.copy()
+            _smooth(matched, scale)
         peak = _peak(matched, seed.row * scale - top, seed.column * scale - left, scale)
-        width = right - left
-        members = flood(matched.reshape(-1), width, width, peak)
+        width, flat = right - left, matched.reshape(-1)
+        members = flood(flat, width, width, peak, MEMBER * max(flat[peak] / _SMALL_PEAK, 1.0))
         outline[LINE_MIN] = outline[LINE_MAX] = outline[PEAK_LINE] = top + peak // width
         outline[SAMPLE_MIN] = outline[SAMPLE_MAX] = outline[PEAK_SAMPLE] = left + peak % width
         outline[SCORE], outline[PIXELS] = confidence, len(members)
@@ -103,6 +104,15 @@ def _span(centre: int, before: int, after: int, scale: int, length: int) -> tupl
     """The pixels of the cells from `before` to `after` the centre, and of one more each way."""
     first, last = centre + max(before - 1, -RADIUS), centre + min(after + 1, RADIUS)
     return max(first * scale, 0), min((last + 1) * scale, length)
+
+
+@inline
+def _smooth(matched: np.ndarray, scale: int) -> None:
+    """A little of each pixel's own value stays, which keeps the peak on a small thing."""
+    means = _averaged_down(_averaged_down(matched, scale).T.copy(), scale)
+    for i in range(len(matched)):
+        for j in range(matched.shape[1]):
+            matched[i, j] = means[j, i] + np.float32(0.8 / scale) * (matched[i, j] - means[j, i])
 
 
 @inline

@@ -334,7 +334,7 @@ def _describe_rings(maps: np.ndarray, evidence: np.ndarray) -> None:
 def _describe_shape(maps: np.ndarray, box: np.ndarray, evidence: np.ndarray) -> None:
     """The cells of the target that are joined to the centre: their box, area, form and rim."""
     matched = maps[_TEXTURE]
-    members = flood(matched[:-WIDTH], WIDTH, 2 * RADIUS + 1, CENTRE)
+    members = flood(matched[:-WIDTH], WIDTH, 2 * RADIUS + 1, CENTRE, MEMBER)
     down = across = down2 = across2 = both = own = rim = 0.0
     for p in members:
         i, j = _DOWN[p], _ACROSS[p]
@@ -364,8 +364,8 @@ def _describe_shape(maps: np.ndarray, box: np.ndarray, evidence: np.ndarray) -> 
 
 
 @kernel
-def flood(matched: np.ndarray, stride: int, columns: int, start: int) -> np.ndarray:
-    """The flat indices joined to `start` by values over `MEMBER`, which are overwritten."""
+def flood(matched: np.ndarray, stride: int, columns: int, start: int, level: float) -> np.ndarray:
+    """The flat indices joined to `start` by values over `level`, which are overwritten."""
     members, count, done = np.empty(len(matched), np.intp), 1, 0
     members[0], matched[start] = start, 0
     while done < count:
@@ -373,7 +373,7 @@ def flood(matched: np.ndarray, stride: int, columns: int, start: int) -> np.ndar
         done += 1
         for i in range(max(row - 1, 0), min(row + 2, len(matched) // stride)):
             for p in range(i * stride + max(column - 1, 0), i * stride + min(column + 2, columns)):
-                if matched[p] > MEMBER:
+                if matched[p] > level:
                     members[count], matched[p] = p, 0
                     count += 1
     return members[:count]

@@ -20,6 +20,7 @@ from swathsift.sim_sensor.fitting.real import (
     Random,
     Scene,
     log_uniform,
+    photographed,
     read_scene,
     repeated,
     varied,
@@ -68,6 +69,7 @@ class MadeUpSet:
     share: float
     target_weight: float = 1.0
     sides: tuple[int, int] = (48, 400)
+    is_natural: bool = False  # so it is more often seen by a colour camera
 
 
 # The patterns leave out glint.mat, whose licence allows only tests, and a texture of bricks.
@@ -81,13 +83,13 @@ LABELLED = {
 }
 MADE_UP = {
     "white noise": MadeUpSet(grounds.white_noise, 240, 0.3, 4),
-    "blotches": MadeUpSet(grounds.blotches, 320, 0.7, 2),
+    "blotches": MadeUpSet(grounds.blotches, 400, 0.7, 2),
     "speckle": MadeUpSet(grounds.speckle, 120, 0.7, 2),
     "fields and roads": MadeUpSet(grounds.fields_and_roads, 100, 0.2),
-    "leaves": MadeUpSet(grounds.leaves, 160, 2),
+    "leaves": MadeUpSet(grounds.leaves, 160, 2, is_natural=True),
     "moorings": MadeUpSet(moorings, 120, 0.1),
-    "sparkling water": MadeUpSet(grounds.sparkling_water, 70, 2, sides=(200, 600)),
-    "simulated flights": MadeUpSet(grounds.simulated_flight, 60, 0.15, 2),
+    "sparkling water": MadeUpSet(grounds.sparkling_water, 90, 2, sides=(200, 600), is_natural=True),
+    "simulated flights": MadeUpSet(grounds.simulated_flight, 100, 0.15, 2),
 }
 
 
@@ -162,13 +164,14 @@ def _examples_of(name: str, path: Path | None, seed: int, effort: float) -> list
 def made_up_scene(kind: MadeUpSet, random: Random) -> Scene:
     """One scene of a kind of ground, of any size and count of bands. Most have targets."""
     shape = int(log_uniform(random, *kind.sides)), int(log_uniform(random, *kind.sides))
-    made = kind.ground(shape, int(random.choice([1, 3, 3, 4, 5, 8, 12, 12, 12, 12])), random)
+    bands = random.choice([1, 3, 3, 4, 5, 8, 12, 12, 12, 12, *[3] * 6 * kind.is_natural])
+    made = kind.ground(shape, int(bands), random)
     if isinstance(made, Scene):
         return made
     scene, is_water = Scene(made, np.zeros(shape, bool)), kind.ground is grounds.sparkling_water
-    if random.random() < 0.25 or (is_water and made.shape[2] < 3):
-        return scene
-    return planted(scene, int(random.integers(1, 10)), random, tinted=is_water)
+    if random.random() < 0.75 and not (is_water and made.shape[2] < 3):
+        scene = planted(scene, int(random.integers(1, 14)), random, tinted=is_water)
+    return photographed(scene, random) if kind.is_natural else scene
 
 
 def describe(cube: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:

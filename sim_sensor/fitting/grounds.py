@@ -49,6 +49,10 @@ def blotches(shape: Shape, bands: int, random: Random) -> np.ndarray:
         own = width if random.random() < 0.6 else log_uniform(random, 0.5, 30)
         colour = spectrum(bands, random) - (random.random() < 0.6 and part > 0)
         cube += field(shape, own, random)[..., None] * colour * log_uniform(random, 0.3, 1)
+    if random.random() < 0.35:  # or each band has blotches of its own
+        cube = random.standard_normal(cube.shape, np.float32)
+        cube = ndimage.gaussian_filter(cube, (width, width, random.choice([0, 0.5, 2])))
+        cube /= cube.std()
     cube += log_uniform(random, 1e-3, 0.5) * random.standard_normal(cube.shape, np.float32)
     cube *= log_uniform(random, 0.01, 0.35) / cube.std()
     if random.random() < 0.1:

@@ -14,16 +14,17 @@ def planted(scene: Scene, count: int, random: Random, tinted: bool = False) -> S
     """Up to `count` more targets, alike or not. `tinted` ones differ in more than brightness."""
     cube, truth = scene.cube.copy(), scene.truth.copy()
     lines, samples = truth.shape
-    knee = 0.35 * np.abs(cube).mean() + 1e-20
+    knee = 0.35 * np.abs(cube).mean() - 14 * cube.clip(max=0).mean() + 1e-20
     logs = np.arcsinh(cube / knee)
     largest = min(lines, samples) / 4.5
     while count > 0:
         side = min(
             random.choice([1, 2, 3, 3, *(log_uniform(random, 1.5, 90) for _ in range(7))]), largest
         )
-        metric = _ground_metric(logs, side, random)
-        for _ in range(alike := random.choice([1, 2, 3, 6 if side < 8 else 1])):
-            if _ == 0 or random.random() < 0.3:
+        # Few cells tell little of a tail, and a sparkle's coloured fringe is no target.
+        metric = _ground_metric(logs, side) / (1.4 if side > 4 else 1) / (1.5 if tinted else 1)
+        for _ in range(alike := random.choice([1, 2, 3, 6 if side < 8 else 1, 12 if side < 5 else 1])):
+            if _ == 0 or random.random() < 0.15:
                 style = random.integers(2**32)
             _plant(cube, truth, side, metric, knee, tinted, np.random.default_rng(style), random)
         count -= alike
@@ -58,7 +59,7 @@ def moorings(shape: Shape, bands: int, random: Random) -> Scene:
     return Scene(cube.astype(np.float32), truth)
 
 
-def _ground_metric(logs: np.ndarray, side: float, random: Random) -> np.ndarray:
+def _ground_metric(logs: np.ndarray, side: float) -> np.ndarray:
     """Whitens the contrast of a patch with its surroundings, so that the ground's tail is at 1."""
     scale = max(int(side * 0.8), 1)
     lines, samples, bands = logs.shape[0] // scale, logs.shape[1] // scale, logs.shape[2]
@@ -85,7 +86,7 @@ def _plant(
     cover = _shape(side, style)
     corner = [
         random.choice([-1, length - size + 1])
-        if random.random() < 0.08
+        if random.random() < (0.12 if side < 5 else 0.02)
         else random.integers(length - size + 1)
         for length, size in zip(truth.shape, cover.shape, strict=True)
     ]
@@ -97,7 +98,7 @@ def _plant(
     if truth[tuple(slice(max(cut.start - gap, 0), cut.stop + gap) for cut in place)].any():
         return
     usual, bands = ground.mean(axis=(0, 1)), cube.shape[2]
-    level, kind = max(np.abs(usual).mean(), 3 * knee * style.random()), style.random()
+    level, kind = max(np.abs(usual).mean(), knee * style.uniform(0, 3)), style.random()
     if kind < 0.25 and not tinted:  # only brighter or darker
         own = usual * style.choice([0.15, 3, 5]) + 0.1 * level
     elif kind < 0.4 and not tinted:

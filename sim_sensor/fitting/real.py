@@ -1,5 +1,6 @@
 """Labelled scenes, and each as other cameras on other flights might have seen it."""
 
+import io
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -50,8 +51,22 @@ def varied(scene: Scene, zooms: tuple[float, float], random: Random) -> Scene:
     scene = _reframed(scene, random)
     cube = _in_other_bands(scene.cube, random)
     if random.random() < 0.6:
-        return _resized(Scene(cube, scene.truth), log_uniform(random, *zooms), random)
-    return Scene(cube, scene.truth)
+        return photographed(_resized(Scene(cube, scene.truth), log_uniform(random, *zooms), random), random)
+    return photographed(Scene(cube, scene.truth), random)
+
+
+def photographed(scene: Scene, random: Random) -> Scene:
+    """Half of the large scenes in three bands, as a colour camera would store them: as JPEG."""
+    if scene.cube.shape[2] != 3 or scene.truth.size < 20_000 or random.random() < 0.5:
+        return scene
+    white = np.percentile(scene.cube, random.choice([98, 99.7, 100])) * random.uniform(1, 1.5)
+    if not scene.cube.mean() > 0.05 * white:
+        return scene
+    cube, fringe = scene.cube.copy(), np.float32(random.uniform(0, 0.4))
+    cube[..., 0] += fringe * (np.roll(cube[..., 0], 1, random.integers(2)) - cube[..., 0])  # a lens
+    picture, stored = (cube * (255 / white)).clip(0, 255).astype(np.uint8), io.BytesIO()
+    Image.fromarray(picture).save(stored, "JPEG", quality=int(random.integers(75, 98)))
+    return Scene(np.asarray(Image.open(stored), np.float32), scene.truth)
 
 
 def _reframed(scene: Scene, random: Random) -> Scene:
@@ -81,7 +96,9 @@ def _in_other_bands(cube: np.ndarray, random: Random) -> np.ndarray:
         cube = cube @ mixing.astype(np.float32)
         if random.random() < 0.7:
             cube += _noise(cube, log_uniform(random, 1e-3, 0.02), random)
-    elif 3 < bands <= BINS and choice < 0.4:
+    elif 3 < bands <= BINS and choice < 0.5:  # the visible ones
+        cube = cube[..., :3]
+    elif 3 < bands <= BINS and choice < 0.55:
         cube = cube[..., np.sort(random.permutation(bands)[: random.integers(3, bands)])]
     cube = binned(cube)
     level = np.abs(cube).mean()
