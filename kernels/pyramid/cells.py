@@ -11,7 +11,7 @@ import numpy as np
 from swathsift.kernels.jit import inline, line_kernel
 from swathsift.kernels.pyramid.scales import add_row_means
 
-BINS = 12  # the most bands that a cell has
+BINS = 8  # the most bands that a cell has
 PADDING = 16  # or a swath of 1024 would put every plane in the same sets of the cache
 _ROOT_HALF_BITS = 0x3F3504F3
 _LARGEST = 1e30
@@ -32,6 +32,14 @@ def compress(value: np.float32) -> np.float32:
     return np.float32(
         math.copysign(np.float32(exponent) * np.float32(math.log(2)) + z * series, value)
     )
+
+
+@inline
+def inside(centre: int, step: int, length: int) -> int:
+    """centre + step; or, past an edge, as far to the other side, so that it is no nearer."""
+    if 0 <= centre + step < length:
+        return centre + step
+    return min(max(centre - step, 0), length - 1)
 
 
 @line_kernel

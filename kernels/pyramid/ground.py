@@ -11,7 +11,8 @@ import numpy as np
 
 from swathsift.kernels.jit import brief_kernel, inline, kernel
 from swathsift.kernels.pyramid.cells import BINS, PADDING, compress
-from swathsift.kernels.rx.whitening import invert_factor
+from swathsift.kernels.pyramid.vectors import second_moments, square_lengths, whiten
+from swathsift.kernels.rx.whitening import fill_weights
 
 SAMPLE = 512
 STEP = 3
@@ -23,10 +24,11 @@ _BELOW_ZERO = 40.0
 LEAST_LENGTH = 1e-4  # in y: flatter ground than this is taken to be this rough
 OUTLIER = 4.0  # times the median: a longer residual is shortened to this before it is learnt
 
-Ground = Any  # one record of `GROUND`, whose fields Numba reads as attributes
+Record = Any  # one element of a structured array, whose fields Numba reads as attributes
 GROUND = np.dtype(
     [
         ("inverse_knee", "f4", BINS),
+        ("mean_knee", "f4"),
         ("mean", "f4", BINS),
         ("screen", "f4", (BINS, BINS)),  # whitens residuals, but not their faintest directions
         ("texture", "f4", (BINS, BINS)),  # whitens residuals
@@ -50,6 +52,7 @@ def learn_ground(ring: np.ndarray, first: int, stop: int, into: np.ndarray) -> N
     cells, others = _draw(ring, first, stop, ground.places)
     ground.count = count = cells.shape[1]
     levels = np.array([_level(cells[band]) for band in range(bands)])
+    ground.mean_knee = max(KNEE * levels.mean(), 1e-30)
     for band in range(bands):
         knee = KNEE * (OWN_KNEE * levels[band] + (1 - OWN_KNEE) * levels.mean())
         ground.inverse_knee[band] = inverse = np.float32(1 / max(knee, 1e-30))
@@ -65,13 +68,12 @@ def learn_ground(ring: np.ndarray, first: int, stop: int, into: np.ndarray) -> N
     ground.plain, ground.plain_tail = _median_and_tail(others, LEAST_LENGTH)
     covariance = _robust_covariance(others, white)
     _fit_metric(covariance, SCREEN_RIDGE, others, ground.screen, white)
-    ground.texture_tail = _fit_metric(covariance, TEXTURE_RIDGE, others, ground.texture, white)
+    _, ground.texture_tail = _fit_metric(covariance, TEXTURE_RIDGE, others, ground.texture, white)
     covariance = _robust_covariance(cells, white)
-    ground.spread_tail = _fit_metric(covariance, SPREAD_RIDGE, cells, ground.spread, white)
-    whiten(ground.spread, cells, white)
+    median, ground.spread_tail = _fit_metric(covariance, SPREAD_RIDGE, cells, ground.spread, white)
     for band in range(bands):
         for i in range(count):
-            ground.sample[band, i] = white[band, i]
+            ground.sample[band, i] = white[band, i] / np.float32(median)
 
 
 @inline
@@ -113,34 +115,49 @@ def _level(values: np.ndarray) -> float:
 @kernel
 def _robust_covariance(vectors: np.ndarray, white: np.ndarray) -> np.ndarray:
     """Second moments, taken again with outliers shortened, so targets don't hide themselves."""
-    count = vectors.shape[1]
-    metric = np.zeros((BINS, BINS), np.float32)
-    fill_metric(second_moments(vectors, np.ones(count, np.float32)), TEXTURE_RIDGE, metric)
-    whiten(metric, vectors, white)
-    squares = squared_lengths(white)
-    limit = np.float32(OUTLIER**2) * _at_share(squares.copy(), 0.5) + np.float32(1e-6)
+    bands, count = vectors.shape
+    metric, weights = np.zeros((BINS, BINS), np.float32), np.ones(count, np.float32)
+    covariance = np.zeros((bands, bands))
+    second_moments(vectors, bands, weights, covariance)
+    _whiten_by(covariance, TEXTURE_RIDGE, vectors, metric, white)
+    square_lengths(white, bands, weights)
+    limit = np.float32(OUTLIER**2) * _at_share(weights, 0.5) + np.float32(1e-6)
     for i in range(count):
-        squares[i] = limit / max(squares[i], limit)
-    return second_moments(vectors, squares)
+        weights[i] = limit / max(weights[i], limit)
+    second_moments(vectors, bands, weights, covariance)
+    return covariance
 
 
 @kernel
 def _fit_metric(
     covariance: np.ndarray, ridge: float, vectors: np.ndarray, metric: np.ndarray, white: np.ndarray
-) -> float:
-    """Fill `metric` so that the vectors' median length is 1. Returns the 90th percentile."""
-    fill_metric(covariance, ridge, metric)
-    whiten(metric, vectors, white)
+) -> tuple[float, float]:
+    """Fill `metric` so that the vectors' median length is 1. Returns `_median_and_tail` of `white`."""
+    _whiten_by(covariance, ridge, vectors, metric, white)
     median, tail = _median_and_tail(white, 0.3)
     for i in range(BINS):
         for j in range(BINS):
             metric[i, j] /= median
-    return tail
+    return median, tail
+
+
+@kernel
+def _whiten_by(
+    covariance: np.ndarray, ridge: float, vectors: np.ndarray, metric: np.ndarray, white: np.ndarray
+) -> None:
+    """Fill `metric`, with `ridge` of the mean variance added, and `white` with the vectors in it."""
+    bands, trace = len(covariance), 0.0
+    for band in range(bands):
+        trace += covariance[band, band]
+    fill_weights(covariance, (ridge * trace + LEAST_LENGTH**2) / bands, np.empty((bands, bands)), metric)
+    whiten(metric, vectors, bands, white)
 
 
 @kernel
 def _median_and_tail(vectors: np.ndarray, least: float) -> tuple[float, float]:
-    squares = squared_lengths(vectors)
+    """The median length, but at least `least`, and the 90th percentile over that."""
+    squares = np.empty(vectors.shape[1], np.float32)
+    square_lengths(vectors, len(vectors), squares)
     median = max(math.sqrt(_at_share(squares, 0.5)), least)
     return median, max(math.sqrt(_at_share(squares, 0.9)) / median, 1.0)
 
@@ -157,76 +174,3 @@ def _at_share(values: np.ndarray, share: float) -> np.float32:
         if below <= rank:
             found = trial
     return np.int32(found).view(np.float32)
-
-
-@kernel
-def fill_metric(covariance: np.ndarray, ridge: float, metric: np.ndarray) -> None:
-    """The lower triangle that whitens a covariance, with `ridge` of its mean variance added."""
-    bands, trace = len(covariance), 0.0
-    for band in range(bands):
-        trace += covariance[band, band]
-    factor = np.empty((bands, bands))
-    invert_factor(covariance, (ridge * trace + LEAST_LENGTH**2) / bands, factor)
-    for i in range(bands):
-        for j in range(i + 1):
-            metric[i, j] = factor[i, j]
-
-
-@kernel
-def second_moments(vectors: np.ndarray, weights: np.ndarray) -> np.ndarray:
-    """The weighted mean of v vᵀ over the columns of `vectors`: its lower triangle, as float64."""
-    bands, count = vectors.shape
-    moments, total = np.empty((bands, bands)), np.float32(0)
-    for p in range(count):
-        total += weights[p]
-    for i in range(bands):
-        x = vectors[i]
-        for first in range(0, i + 1, 4):  # loads set the pace, and four products share row i's
-            a, b = vectors[first], vectors[min(first + 1, i)]
-            c, d = vectors[min(first + 2, i)], vectors[min(first + 3, i)]
-            xa = xb = xc = xd = np.float32(0)
-            for p in range(count):
-                weighted = weights[p] * x[p]
-                xa += weighted * a[p]
-                xb += weighted * b[p]
-                xc += weighted * c[p]
-                xd += weighted * d[p]
-            for j in range(first, min(first + 4, i + 1)):
-                moments[i, j] = (xa, xb, xc, xd)[j - first] / total
-    return moments
-
-
-@kernel
-def whiten(metric: np.ndarray, vectors: np.ndarray, white: np.ndarray) -> None:
-    """white = metric × vectors, for a lower triangle and (bands, n) vectors."""
-    for i in range(len(vectors)):
-        combine(metric[i], vectors, i + 1, white[i])
-
-
-@inline
-def combine(weights: np.ndarray, vectors: np.ndarray, bands: int, into: np.ndarray) -> None:
-    """into = Σ weights[k] vectors[k] over the first `bands`, four to a pass."""
-    zero, last = np.float32(0), bands - 1
-    for p in range(vectors.shape[1]):
-        into[p] = zero
-    for k in range(0, bands, 4):
-        a, b = vectors[k], vectors[min(k + 1, last)]
-        c, d = vectors[min(k + 2, last)], vectors[min(k + 3, last)]
-        wa, wb = weights[k], weights[k + 1] if k + 1 < bands else zero
-        wc, wd = (
-            weights[k + 2] if k + 2 < bands else zero,
-            weights[k + 3] if k + 3 < bands else zero,
-        )
-        for p in range(vectors.shape[1]):
-            into[p] += wa * a[p] + wb * b[p] + wc * c[p] + wd * d[p]
-
-
-@kernel
-def squared_lengths(vectors: np.ndarray) -> np.ndarray:
-    """Of each column of (bands, n) vectors."""
-    squares = np.zeros(vectors.shape[1], np.float32)
-    for band in range(len(vectors)):
-        values = vectors[band]
-        for p in range(len(squares)):
-            squares[p] += values[p] * values[p]
-    return squares

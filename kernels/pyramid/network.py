@@ -4,7 +4,7 @@ import numpy as np
 
 from swathsift.kernels.jit import brief_kernel, inline
 from swathsift.kernels.pyramid.cells import compress
-from swathsift.kernels.pyramid.ground import combine
+from swathsift.kernels.pyramid.vectors import combine
 
 GAIN = 10  # an input is compress(GAIN × evidence): a logarithm, but for the least values
 

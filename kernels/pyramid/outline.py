@@ -16,7 +16,8 @@ from swathsift.kernels.extract.outlines import (
 )
 from swathsift.kernels.jit import brief_kernel, inline, line_kernel
 from swathsift.kernels.pyramid.cells import PADDING, compress
-from swathsift.kernels.pyramid.window import MEMBER, RADIUS, flood
+from swathsift.kernels.pyramid.shape import MEMBER, flood, widen
+from swathsift.kernels.pyramid.window import RADIUS
 from swathsift.kernels.simd.extremes import greater
 
 LEAST_CONFIDENCE = 0.02  # a candidate with less is not outlined
@@ -59,18 +60,14 @@ def outline_seeds(
             _smooth(matched, scale)
         peak = _peak(matched, seed.row * scale - top, seed.column * scale - left, scale)
         width, flat = right - left, matched.reshape(-1)
-        members = flood(flat, width, width, peak, MEMBER * max(flat[peak] / _SMALL_PEAK, 1.0))
+        members, level = np.empty(len(flat), np.intp), MEMBER * max(flat[peak] / _SMALL_PEAK, 1.0)
+        pixels = flood(flat, width, width, peak, level, members)
         outline[LINE_MIN] = outline[LINE_MAX] = outline[PEAK_LINE] = top + peak // width
         outline[SAMPLE_MIN] = outline[SAMPLE_MAX] = outline[PEAK_SAMPLE] = left + peak % width
-        outline[SCORE], outline[PIXELS] = confidence, len(members)
-        for member in members:
+        outline[SCORE], outline[PIXELS] = confidence, pixels
+        for member in members[:pixels]:
             line, sample = top + member // width, left + member % width
-            outline[LINE_MIN], outline[LINE_MAX] = (
-                min(outline[LINE_MIN], line),
-                max(outline[LINE_MAX], line),
-            )
-            outline[SAMPLE_MIN] = min(outline[SAMPLE_MIN], sample)
-            outline[SAMPLE_MAX] = max(outline[SAMPLE_MAX], sample)
+            widen(outline, line, sample)
             row = scores[line % len(scores)]
             row[sample] = max(row[sample], confidence)
     return outlines[:count]

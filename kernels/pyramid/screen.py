@@ -12,7 +12,8 @@ import numpy as np
 from swathsift.kernels.detect.mirror import reflected
 from swathsift.kernels.jit import inline, line_kernel
 from swathsift.kernels.pyramid.cells import PADDING, compress
-from swathsift.kernels.pyramid.ground import Ground, combine
+from swathsift.kernels.pyramid.ground import Record
+from swathsift.kernels.pyramid.vectors import combine
 from swathsift.kernels.simd.extremes import lesser
 
 REACH = 6
@@ -80,7 +81,7 @@ def screen_rows(
 
 
 @line_kernel
-def _whiten_row(cells: np.ndarray, ground: Ground, logs: np.ndarray, white: np.ndarray) -> None:
+def _whiten_row(cells: np.ndarray, ground: Record, logs: np.ndarray, white: np.ndarray) -> None:
     bands = len(cells) - 1
     for band in range(bands):
         values, into = cells[band], logs[band]
@@ -178,7 +179,7 @@ def _add_peaks(
     slots, cells = len(scores), scores.shape[1] - PADDING
     own = scores[row % slots]
     for j in range(cells):
-        if own[j] > np.float32(floor) and count < len(peaks):
+        if own[j] > np.float32(floor):
             is_peak = True
             for i in range(max(row - 1, 0), min(row + 2, rows)):
                 others = scores[i % slots]
@@ -189,6 +190,12 @@ def _add_peaks(
                 peaks[count, 0], peaks[count, 1] = row, j
                 count += 1
     return count
+
+
+def strongest(peaks: np.ndarray, measures: np.ndarray, count: int) -> np.ndarray:
+    """So many of the peaks with the highest scores, in their order."""
+    scores = measures[SCORE, peaks[:, 0] % measures.shape[1], peaks[:, 1]]
+    return peaks[np.sort(np.argsort(-scores, kind="stable")[:count])]
 
 
 @inline

@@ -13,12 +13,15 @@ from threadpoolctl import threadpool_limits
 from tqdm import tqdm
 
 from swathsift.kernels.pyramid.network import GAIN
-from swathsift.kernels.pyramid.window import EVIDENCE, SEED
+from swathsift.kernels.pyramid.cells import BINS
+from swathsift.kernels.pyramid.evidence import EVIDENCE, SEED
 from swathsift.sim_sensor.fitting import grounds
 from swathsift.sim_sensor.fitting.planting import moorings, planted
 from swathsift.sim_sensor.fitting.real import (
     Random,
     Scene,
+    binned,
+    cut_up,
     log_uniform,
     photographed,
     read_scene,
@@ -36,6 +39,7 @@ _SIDES = (
 _WORKERS = 2
 # What a candidate is. A part is on an object too large for its scale, which another should raise.
 CLUTTER, TARGET, PART, UNSURE = range(4)
+AS_LABELLED, RESIZED, PLANTED = "as labelled", "resized", "planted"
 
 
 @dataclass(frozen=True)
@@ -99,7 +103,7 @@ class Examples:
 
     set_name: str
     scene: str | None
-    is_planted: bool
+    use: str
     inputs: np.ndarray  # float16 (n, EVIDENCE), compressed as the networks take them
     labels: np.ndarray
     weights: np.ndarray
@@ -139,32 +143,30 @@ def _examples_of(name: str, path: Path | None, seed: int, effort: float) -> list
         return range(max(round(count * effort), 1))
 
     if path is None:
-        made = ((made_up_scene(MADE_UP[name], random), 1.0) for _ in times(MADE_UP[name].scenes))
-        return [Examples(name, None, False, *_labelled_candidates(made))]
+        made = (made_up_scene(MADE_UP[name], random) for _ in times(MADE_UP[name].scenes))
+        return [Examples(name, None, AS_LABELLED, *_labelled_candidates(made))]
     usage, scene = LABELLED[name], read_scene(path)
 
-    def as_labelled() -> Iterator[tuple[Scene, float]]:
-        for _ in times(usage.variants):
-            variant = varied(scene, usage.zooms, random)
-            is_repeated = variant.truth.size < 20_000 and random.random() < 0.08
-            wide = repeated(variant, random) if is_repeated else variant
-            yield wide, variant.truth.size / wide.truth.size
+    def variants(count: int) -> Iterator[Scene]:
+        return (varied(scene, usage.zooms, random) for _ in times(count))
 
-    def with_planted() -> Iterator[tuple[Scene, float]]:
-        for _ in times(usage.planted_variants):
-            variant = varied(scene, usage.zooms, random)
-            yield planted(variant, 2 + variant.truth.size // 20_000, random), 1.0
-
-    return [
-        Examples(name, path.stem, False, *_labelled_candidates(as_labelled())),
-        Examples(name, path.stem, True, *_labelled_candidates(with_planted())),
-    ]
+    # A small scene is repeated and a large one cut up, so that size says nothing of the labels.
+    resize = repeated if scene.truth.size < 40_000 else cut_up
+    uses = {
+        AS_LABELLED: variants(usage.variants),
+        RESIZED: (part for each in variants(usage.variants // 6) for part in resize(each, random)),
+        PLANTED: (
+            planted(each, 2 + each.truth.size // 20_000, random)
+            for each in variants(usage.planted_variants)
+        ),
+    }
+    return [Examples(name, path.stem, use, *_labelled_candidates(made)) for use, made in uses.items()]
 
 
 def made_up_scene(kind: MadeUpSet, random: Random) -> Scene:
     """One scene of a kind of ground, of any size and count of bands. Most have targets."""
     shape = int(log_uniform(random, *kind.sides)), int(log_uniform(random, *kind.sides))
-    bands = random.choice([1, 3, 3, 4, 5, 8, 12, 12, 12, 12, *[3] * 6 * kind.is_natural])
+    bands = random.choice([1, 3, 3, 4, 5, 6, *[BINS] * 4, *[3] * 6 * kind.is_natural])
     made = kind.ground(shape, int(bands), random)
     if isinstance(made, Scene):
         return made
@@ -175,8 +177,8 @@ def made_up_scene(kind: MadeUpSet, random: Random) -> Scene:
 
 
 def describe(cube: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-    """The evidence on every candidate in a cube of at most 12 bands, with its seed and scale."""
-    lines = np.ascontiguousarray(cube.transpose(0, 2, 1), np.float32)
+    """The evidence on every candidate in a cube, with its seed and scale."""
+    lines = np.ascontiguousarray(binned(cube).transpose(0, 2, 1), np.float32)
     pyramid = Pyramid(lines.shape[2], lines.shape[1], PYRAMID_SCALES)
     found = [(np.empty((0, EVIDENCE), np.float32), np.empty(0, SEED), np.empty(0, int))]
     for line in [*lines, None]:
@@ -187,14 +189,14 @@ def describe(cube: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     return evidence, seeds, scales
 
 
-def _labelled_candidates(scenes: Iterator[tuple[Scene, float]]) -> list[np.ndarray]:
+def _labelled_candidates(scenes: Iterator[Scene]) -> list[np.ndarray]:
     found = []
-    for scene, weight in scenes:
+    for scene in scenes:
         evidence, seeds, scales = describe(scene.cube)
         labels, weights = _labels(scene.truth, seeds["row"], seeds["column"], scales)
         sure = labels != UNSURE
         inputs = np.copysign(np.log1p(GAIN * np.abs(evidence[sure])), evidence[sure])
-        found.append((inputs.astype(np.float16), labels[sure], weight * weights[sure]))
+        found.append((inputs.astype(np.float16), labels[sure], weights[sure]))
     return list(map(np.concatenate, zip(*found, strict=True)))
 
 

@@ -1,6 +1,7 @@
 """Labelled scenes, and each as other cameras on other flights might have seen it."""
 
 import io
+import itertools
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -89,7 +90,7 @@ def _in_other_bands(cube: np.ndarray, random: Random) -> np.ndarray:
     bands, choice = cube.shape[2], random.random()
     if bands > BINS and choice < 0.55:  # a part of the spectrum, finely or in a few broad bands
         part = cube[..., random.integers(bands // 10) : random.integers(bands // 6, bands)]
-        cube = binned(part, BINS if choice < 0.3 else int(random.integers(3, 9)))
+        cube = binned(part, BINS if choice < 0.3 else int(random.integers(3, BINS)))
     elif bands <= BINS and choice < 0.3:  # many bands that say no more than these few
         places = np.linspace(0, bands - 1, BINS)
         mixing = np.array([np.interp(places, np.arange(bands), row) for row in np.eye(bands)])
@@ -134,10 +135,18 @@ def _resampled(values: np.ndarray, axis: int, factor: float) -> np.ndarray:
     return np.moveaxis(np.tensordot(weights, values, (1, axis)), 0, axis)
 
 
-def repeated(scene: Scene, random: Random) -> Scene:
-    """The scene mirrored into a swath several times as wide."""
+def repeated(scene: Scene, random: Random) -> list[Scene]:
+    """The scene mirrored into a longer flight, with a swath several times as wide."""
     lines, samples = scene.truth.shape
-    more = (0, random.integers(lines + 1)), (0, random.integers(samples, 5 * samples))
-    return Scene(
-        np.pad(scene.cube, (*more, (0, 0)), "symmetric"), np.pad(scene.truth, more, "symmetric")
-    )
+    more = (0, random.integers(2 * lines)), (0, int(samples * log_uniform(random, 1, 9)))
+    cube = np.pad(scene.cube, (*more, (0, 0)), "symmetric")
+    cube = cube + _noise(cube, log_uniform(random, 1e-3, 0.01), random)
+    return [Scene(cube, np.pad(scene.truth, more, "symmetric"))]
+
+
+def cut_up(scene: Scene, random: Random) -> list[Scene]:
+    """The scene as many small ones."""
+    side = int(log_uniform(random, 64, 160))
+    starts = (range(0, max(length - side // 2, 1), side) for length in scene.truth.shape)
+    parts = [np.s_[i : i + side, j : j + side] for i, j in itertools.product(*starts)]
+    return [Scene(scene.cube[part], scene.truth[part]) for part in parts]

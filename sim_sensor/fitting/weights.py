@@ -5,8 +5,8 @@ from collections.abc import Collection, Sequence
 import numpy as np
 from scipy.special import expit
 
-from swathsift.kernels.pyramid.context import CONTRAST_EVIDENCE
-from swathsift.kernels.pyramid.window import KINDS
+from swathsift.kernels.pyramid.contrast import CONTRAST_EVIDENCE
+from swathsift.kernels.pyramid.evidence import KINDS
 from swathsift.sim_sensor.fitting.examples import PART, TARGET, Examples
 from swathsift.sim_sensor.fitting.perceptron import Layers, Recipe, fit_perceptron, forward
 from swathsift.stream.formats.models.pyramid_weights import Network, Weights

@@ -9,8 +9,8 @@ from zipfile import ZipFile
 
 import numpy as np
 
-from swathsift.kernels.pyramid.context import CONTRAST_EVIDENCE
-from swathsift.kernels.pyramid.window import EVIDENCE
+from swathsift.kernels.pyramid.contrast import CONTRAST_EVIDENCE
+from swathsift.kernels.pyramid.evidence import EVIDENCE
 from swathsift.stream.errors import InputError
 from swathsift.stream.formats.reading import open_file, reading
 

@@ -5,10 +5,13 @@ from collections.abc import Iterator, Sequence
 
 import numpy as np
 
-from swathsift.kernels.pyramid import context, screen
+from swathsift.kernels.pyramid import screen
 from swathsift.kernels.pyramid.cells import PADDING, pool_rows, store_line
+from swathsift.kernels.pyramid.company import REMEMBERED
+from swathsift.kernels.pyramid.contrast import CONTRAST_EVIDENCE, CONTRAST_SCRATCH, describe_contrasts
+from swathsift.kernels.pyramid.evidence import EVIDENCE, SEED, describe_candidates
 from swathsift.kernels.pyramid.ground import GROUND, learn_ground
-from swathsift.kernels.pyramid.window import RADIUS, describe_windows
+from swathsift.kernels.pyramid.window import AREA, RADIUS, WINDOW
 from swathsift.kernels.simd.lanes import aligned_zeros
 
 STEP = 16  # lines are taken this many at a time, which spreads the cost of each call
@@ -16,10 +19,11 @@ _LEAST_CELLS = 5  # across the swath: with fewer, a scale has no background to c
 _FIRST_PIXELS, _FIRST_LINES = 16_384, (32, 128)  # a stretch's first lines wait to be learnt from
 _LEARNT_LINES, _LEARNT_ROWS = 256, 48  # the ground is learnt from the longer of these
 _RENEWAL_LINES, _RENEWAL_ROWS = 128, 24
-_REMEMBERED = 1024  # candidates, or more on a swath so wide that two steps could hold as many
+_REMEMBERED = 1024  # candidates, or more on a swath so wide that three steps could hold as many
 # The screen's radii and least score, by scale. Coarse cells are few, so more can be looked at.
 _SCREENS = {1: ((2, 5), 1.8), 2: ((3, 6), 1.6), 3: ((3, 6), 1.35)}
-_MOST_PEAKS = 1 / 24  # of a step's cells. Real ground has a quarter of that.
+# Past this share of a step's cells, only the strongest peaks are candidates.
+_CELLS_A_CANDIDATE, _LEAST_CANDIDATES = 200, 64
 
 
 class Level:
@@ -40,12 +44,14 @@ class Level:
         radii, floor = _SCREENS[min(scale, 3)]
         self._rays_and_floor = screen.ray_offsets(8, radii), floor
         self.step_cells = self._step_rows * self.cells
-        most = int(_MOST_PEAKS * self.step_cells) + 64
-        self._peaks = np.zeros((most, 2), np.intp)
-        remembered = _REMEMBERED * -(-2 * most // (2 * _REMEMBERED))
-        self._peaks = self._peaks[: remembered // 2]
-        self._memory = aligned_zeros((context.REMEMBERED, remembered), np.float32)
-        self._contrasts = np.zeros((remembered, context.CONTRAST_EVIDENCE), np.float32)
+        self._peaks = np.zeros((self._step_rows * (self.cells + 1) // 2, 2), np.intp)
+        self._most_peaks = self.step_cells // _CELLS_A_CANDIDATE + _LEAST_CANDIDATES // scale + 8
+        remembered = max(_REMEMBERED, 3 * self._most_peaks)
+        self._memory = aligned_zeros((REMEMBERED, remembered), np.float32)
+        self._contrasts = np.zeros((remembered, CONTRAST_EVIDENCE), np.float32)
+        self._contrast_scratch = np.zeros(1, CONTRAST_SCRATCH)
+        floats = aligned_zeros((remembered,), np.float32)
+        self._window_scratch = aligned_zeros((1,), WINDOW), floats, np.zeros(AREA, np.intp)
         self.restart()
 
     def restart(self) -> None:
@@ -79,10 +85,10 @@ class Level:
 
     def describe(self, places: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """All their evidence, (n, EVIDENCE), and the seeds of their outlines."""
-        ground = self._ground, self._learnt_at
-        return describe_windows(
-            self.ring, self.rows, *ground, self._memory, self._contrasts, places
-        )
+        found = np.empty((len(places), EVIDENCE), np.float32), np.empty(len(places), SEED)
+        known = self._ground, self._learnt_at, self._memory, self._contrasts
+        describe_candidates(self.ring, self.rows, *known, places, *self._window_scratch, *found)
+        return found
 
     @property
     def judged_rows(self) -> int:
@@ -95,26 +101,18 @@ class Level:
         return self._measures[screen.SCORE]
 
     def _screen(self, stop: int, renewed: bool) -> None:
-        ring, ground, measures, peaks = self.ring, self._ground, self._measures, self._peaks
-        span = self._screened, stop, self.rows
+        ring, ground, measures = self.ring, self._ground, self._measures
+        span, work = (self._screened, stop, self.rows, renewed), (self._white, self._scratch)
         count = screen.screen_rows(
-            ring,
-            ground,
-            *span,
-            renewed,
-            *self._rays_and_floor,
-            self._white,
-            self._scratch,
-            measures,
-            peaks,
+            ring, ground, *span, *self._rays_and_floor, *work, measures, self._peaks
         )
-        self._screened = stop
+        self._screened, peaks = stop, self._peaks[:count]
+        if count > self._most_peaks:
+            peaks = screen.strongest(peaks, measures, self._most_peaks)
         if count:
-            kept = self._found, self._memory, self._contrasts
-            context.describe_contrast(
-                ring, self.rows, self.scale, ground, measures, peaks[:count], *kept
-            )
-            self._found += count
+            kept = self._found, self._memory, self._contrast_scratch, self._contrasts
+            describe_contrasts(ring, self.rows, self.scale, ground, measures, peaks, *kept)
+            self._found += len(peaks)
             self._waiting.append((stop, self._found))
 
 

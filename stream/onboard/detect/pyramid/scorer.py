@@ -13,7 +13,8 @@ from swathsift.stream.onboard.detect.pyramid.levels import STEP, Level, Pyramid
 from swathsift.stream.settings.detection import Settings, detection_scales
 
 QUICK_FLOOR = -5.0  # the least log-odds, from the cheap evidence, that earn a window
-_MOST_WINDOWS = 1 / 128  # of a step's cells, so that no ground is too busy to keep up with
+_LIKELY = -2.0  # and the least that earn one on busy ground too
+_CELLS_A_WINDOW, _LEAST_WINDOWS, _MOST_TIMES_USUAL = 640, 22, 6
 _NO_OUTLINES = np.empty((0, 8))
 
 
@@ -92,7 +93,7 @@ class PyramidScorer:
 
     def _judge(self, level: Level, places: np.ndarray) -> np.ndarray:
         odds = log_odds(level.contrasts(places), *self._weights.quick)
-        places = places[likeliest(odds, level.step_cells)]
+        places = places[likeliest(odds, level)]
         if not len(places):
             return _NO_OUTLINES
         evidence, seeds = level.describe(places)
@@ -104,9 +105,14 @@ class PyramidScorer:
         return self._scores.take(np.arange(first, stop), axis=0, mode="wrap")
 
 
-def likeliest(odds: np.ndarray, cells: int) -> np.ndarray:
-    """Which of the candidates among so many cells earn a window, by their quick log-odds."""
-    chosen = odds > QUICK_FLOOR
-    if len(odds) > (most := int(_MOST_WINDOWS * cells) + 48) and np.count_nonzero(chosen) > most:
-        return np.argsort(-odds, kind="stable")[:most]
-    return chosen
+def likeliest(odds: np.ndarray, level: Level) -> np.ndarray:
+    """Which of a step's candidates earn a window, by their quick log-odds.
+
+    Busy ground has more than there is time for, so there the doubtful ones give way.
+    """
+    usual = max(level.step_cells // _CELLS_A_WINDOW, _LEAST_WINDOWS // level.scale + 3)
+    if len(odds) <= usual:
+        return odds > QUICK_FLOOR
+    order = np.argsort(-odds, kind="stable")[: _MOST_TIMES_USUAL * usual]
+    falling = odds[order]
+    return order[: max(np.count_nonzero(falling[:usual] > QUICK_FLOOR), np.count_nonzero(falling > _LIKELY))]
