@@ -5,6 +5,7 @@ The pipeline runs in another process (`subject.py`), and this one feeds it as a 
 
 import logging
 import pickle
+import statistics
 import subprocess
 import sys
 import time
@@ -44,7 +45,7 @@ class Trial:
     @property
     def lines_per_second(self) -> float:
         """The rate at which lines were scored."""
-        return (self.probes.lines - 1) / self.probes.seconds
+        return (self.probes.timed_lines - 1) / self.probes.seconds
 
     @property
     def kept_up(self) -> bool:
@@ -69,9 +70,9 @@ class _TrialRunner:
         With none, the sender goes as fast as the pipeline takes them.
         """
         publisher = FeedPublisher("tcp://127.0.0.1:*", waits=rate_hz is None)
-        lag_ns = round(self.lag * 1e9 / rate_hz) if rate_hz else 0
         dtype = self.workload.camera.dtype.name
-        order = Order(publisher.address, self.settings, dtype, lag_ns, seconds / _SNAPSHOTS)
+        snapshot_s = seconds / _SNAPSHOTS
+        order = Order(publisher.address, self.settings, dtype, self.lag, rate_hz, snapshot_s)
         launched_ns = time.time_ns()
         arguments = [sys.executable, "-c", _SUBJECT]
         with subprocess.Popen(arguments, stdin=subprocess.PIPE, stdout=subprocess.PIPE) as subject:
@@ -89,7 +90,8 @@ class _TrialRunner:
         result = pickle.loads(answer) if answer else InputError("The pipeline's process died.")
         if isinstance(result, InputError):
             raise result
-        return Trial(rate_hz, result, (result.first_score_ns - launched_ns - lag_ns) / 1e9)
+        start_up_ns = result.first_score_ns - launched_ns - order.delay_ns(self.lag)
+        return Trial(rate_hz, result, start_up_ns / 1e9)
 
     def highest_rate(self, ceiling_hz: float, seconds: float) -> float:
         """Steps down from what a waiting sender achieved until an open loop loses nothing."""
@@ -161,8 +163,10 @@ class Report:
     lines_missing: int
     regions_per_second: float
     chips_shed: int
-    lag_lines: int
+    lag_lines: int  # of the map of scores
     lag_ms: float
+    small_target_lag_lines: int | None  # the median, from its peak to its region; None if none came
+    small_target_lag_ms: float | None
     latency_ms: dict[str, Percentiles]
     cpu_cores: float
     peak_memory_mb: float
@@ -197,8 +201,9 @@ def measure(workload: Workload, settings: Settings, plan: Plan) -> Report:
     probes = paced.probes
     if paced.kept_up:
         highest_hz = max(highest_hz, plan.rate_hz)
-    busy_us = probes.cpu_seconds / probes.lines * 1e6
+    busy_us = probes.cpu_seconds / probes.timed_lines * 1e6
     rest_us = max(busy_us - sum(stages.microseconds.values()), 0)
+    small_lag = statistics.median_high(probes.small_lags.elements()) if probes.small_lags else None
     return Report(
         machine=describe_machine(),
         workload=workload.name,
@@ -214,10 +219,12 @@ def measure(workload: Workload, settings: Settings, plan: Plan) -> Report:
         rate_hz=plan.rate_hz,
         lines=probes.lines,
         lines_missing=probes.lines_missing,
-        regions_per_second=probes.regions / probes.seconds,
+        regions_per_second=probes.regions * plan.rate_hz / probes.lines,
         chips_shed=probes.chips_shed,
         lag_lines=stages.lag_lines,
         lag_ms=stages.lag_lines * 1e3 / plan.rate_hz,
+        small_target_lag_lines=small_lag,
+        small_target_lag_ms=small_lag and small_lag * 1e3 / plan.rate_hz,
         latency_ms={
             "arrival_to_score": probes.arrival_to_score.summary_ms(),
             "arrival_to_regions": probes.arrival_to_regions.summary_ms(),

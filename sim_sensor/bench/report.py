@@ -7,6 +7,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING
 
 from swathsift.sim_sensor.bench.deployment import Report
+from swathsift.sim_sensor.bench.subject import SMALL_PIXELS
 from swathsift.sim_sensor.reporting import save_plot
 
 if TYPE_CHECKING:
@@ -73,11 +74,16 @@ def _stages(r: Report) -> list[str]:
 
 
 def _latency(r: Report) -> list[str]:
+    small = "none was raised"
+    if r.small_target_lag_lines is not None:
+        small = f"{r.small_target_lag_lines} lines, {r.small_target_lag_ms:.1f} ms (median)"
     rows = [
         f"At {r.rate_hz:g} lines a second: {r.lines:,} lines, {r.lines_missing:,} dropped, "
         f"{r.regions_per_second:,.1f} regions a second, {r.chips_shed:,} chips shed",
-        f"  The window's fixed lag is {r.lag_lines} lines, {r.lag_ms:.1f} ms. Beyond it, in ms:",
-        f"  {'':<26}" + "".join(f"{name:>9}" for name in ("median", "p99", "p99.9", "worst")),
+        f"  Lag of the map of scores: {r.lag_lines} lines, {r.lag_ms:.1f} ms",
+        f"  Lag of a target up to {SMALL_PIXELS} pixels across: {small}",
+        f"  {'Beyond the lag, in ms':<26}"
+        + "".join(f"{name:>9}" for name in ("median", "p99", "p99.9", "worst")),
     ]
     for key, label in _LATENCIES.items():
         figures = "".join(f"{value:>9.2f}" for value in (r.latency_ms[key] or {}).values())

@@ -51,6 +51,7 @@ def time_stages(workload: Workload, settings: Settings, seconds: float) -> Stage
         _probe(pipeline.detector, "push", "detect", spent)
         _probe(pipeline.threshold, "level", "threshold", spent)
         _probe(pipeline.extractor, "regions", "regions", spent)
+        _probe(pipeline.extractor, "new_outlines", "regions", spent)
         _probe(pipeline, "push", "all", spent)
         count = 0
         while spent["all"] < seconds * 1e9:

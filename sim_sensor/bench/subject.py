@@ -9,7 +9,7 @@ import pickle
 import sys
 import tempfile
 import time
-from collections import deque
+from collections import Counter, deque
 from dataclasses import dataclass, field
 from pathlib import Path
 
@@ -27,6 +27,7 @@ from swathsift.stream.settings.detection import Settings
 from swathsift.stream.wire.items import Tier
 
 _SPOOL_CAP_BYTES = 512 * 2**20
+SMALL_PIXELS = 5  # a side
 
 
 @dataclass(frozen=True)
@@ -36,8 +37,13 @@ class Order:
     address: str
     settings: Settings | None  # None for a bare receiver, which only counts messages
     dtype: str
-    lag_ns: int  # the window's fixed delay at this rate, taken off capture latencies
+    lag_lines: int  # the fixed delay of the scores, taken off capture latencies
+    rate_hz: float | None  # None from a sender that waits
     snapshot_s: float
+
+    def delay_ns(self, lines: int) -> int:
+        """How long the camera takes to give so many lines."""
+        return round(lines * 1e9 / self.rate_hz) if self.rate_hz else 0
 
 
 @dataclass(frozen=True)
@@ -53,9 +59,14 @@ class Snapshot:
 
 @dataclass
 class Probes:
-    """All that was measured in this process, from its first score to its last."""
+    """All that was measured in this process.
+
+    Times run from the first score to the last line's arrival. The rows still in the window then
+    come all at once, and would flatter every figure.
+    """
 
     lines: int = 0
+    timed_lines: int = 0
     lines_missing: int = 0
     regions: int = 0
     chips_shed: int = 0
@@ -67,51 +78,63 @@ class Probes:
     arrival_to_regions: Latencies = field(default_factory=Latencies)
     capture_to_score: Latencies = field(default_factory=Latencies)
     capture_to_alert: Latencies = field(default_factory=Latencies)
+    small_lags: Counter[int] = field(default_factory=Counter)  # lines from peak to region
     snapshots: list[Snapshot] = field(default_factory=list)
 
 
 class _TimedSpooler(Spooler):
     """Notes when each region is on disk, which is when its alert may be sent."""
 
-    def __init__(self, out: Path, order: Order, latencies: Latencies) -> None:
+    def __init__(self, out: Path, order: Order, probes: Probes) -> None:
         super().__init__(out, "bench", SpoolLimits(cap_bytes=_SPOOL_CAP_BYTES), live=True)
         self.on_commit = self._note_commit
-        self._lag_ns = order.lag_ns
-        self._latencies = latencies
-        self._captured: deque[int] = deque()
+        self.arriving_seq = 0
+        self._order, self._probes = order, probes
+        self._due_ns: deque[int] = deque()
         self._committed = 0
 
     def add(self, detection: Detection) -> None:
-        self._captured.append(detection.region.time_ns or 0)
+        region, order = detection.region, self._order
+        lag = self.arriving_seq - region.peak_line
+        sides = region.line_max - region.line_min, region.sample_max - region.sample_min
+        if max(sides) < SMALL_PIXELS:
+            self._probes.small_lags[lag] += 1
+        # A detector's own regions may come long before their rows.
+        self._due_ns.append((region.time_ns or 0) + order.delay_ns(min(lag, order.lag_lines)))
         super().add(detection)
 
     def _note_commit(self) -> None:
-        while self._captured and self._committed < self.writer.totals[Tier.ALERT].stored:
+        while self._due_ns and self._committed < self.writer.totals[Tier.ALERT].stored:
             self._committed += 1
-            self._latencies.add(time.time_ns() - self._captured.popleft() - self._lag_ns)
+            self._probes.capture_to_alert.add(time.time_ns() - self._due_ns.popleft())
 
 
 class _RowWatcher:
-    def __init__(self, order: Order, probes: Probes) -> None:
+    def __init__(self, order: Order, probes: Probes, spooler: _TimedSpooler) -> None:
         self._order = order
+        self._spooler = spooler
         self._probes = probes
         self._recent = Latencies()
         self._first_cpu_s = self._next_snapshot_s = 0.0
 
     def __call__(self, completing: Line | None, rows: list[ScoredLine]) -> None:
+        self._probes.lines += len(rows)
+        if completing is None:
+            return
+        self._spooler.arriving_seq = completing.seq + 1
         for row in rows:
-            if completing:
-                self._probes.arrival_to_score.add(row.scored_ns - completing.arrived_ns)
+            self._probes.arrival_to_score.add(row.scored_ns - completing.arrived_ns)
             self._note(row.line, time.time_ns() - (time.monotonic_ns() - row.scored_ns))
 
     def _note(self, line: Line, now_ns: int) -> None:
         probes = self._probes
-        if not probes.lines:
+        if not probes.timed_lines:
             probes.first_score_ns, self._first_cpu_s = now_ns, time.process_time()
             self._next_snapshot_s = self._order.snapshot_s
-        probes.lines += 1
+        probes.timed_lines += 1
         probes.seconds = (now_ns - probes.first_score_ns) / 1e9
-        delay_ns = now_ns - (line.time_ns or 0) - self._order.lag_ns
+        probes.cpu_seconds = time.process_time() - self._first_cpu_s
+        delay_ns = now_ns - (line.time_ns or 0) - self._order.delay_ns(self._order.lag_lines)
         probes.capture_to_score.add(delay_ns)
         self._recent.add(delay_ns)
         if probes.seconds >= self._next_snapshot_s and (recent := self._recent.summary_ms()):
@@ -120,13 +143,9 @@ class _RowWatcher:
             self._next_snapshot_s = probes.seconds + self._order.snapshot_s
             self._recent = Latencies()
 
-    def cpu_seconds(self) -> float:
-        return time.process_time() - self._first_cpu_s
-
 
 def _run_pipeline(order: Order, settings: Settings) -> Probes:
     probes = Probes()
-    watcher = _RowWatcher(order, probes)
 
     async def fly(service: OnboardService) -> None:
         flight = asyncio.create_task(service.run(asyncio.Event()))
@@ -137,16 +156,15 @@ def _run_pipeline(order: Order, settings: Settings) -> Probes:
 
     with (
         tempfile.TemporaryDirectory(prefix="swathsift-bench-") as folder,
-        _TimedSpooler(Path(folder), order, probes.capture_to_alert) as spooler,
+        _TimedSpooler(Path(folder), order, probes) as spooler,
     ):
         service = OnboardService(
             FeedOptions(order.address, once=True, dtype=order.dtype),
             settings,
             spooler,
         )
-        service.feed.on_scored = watcher
+        service.feed.on_scored = _RowWatcher(order, probes, spooler)
         asyncio.run(fly(service))
-        probes.cpu_seconds = watcher.cpu_seconds()
     summary = spooler.summary()
     for name in ("lines_missing", "regions", "chips_shed"):
         setattr(probes, name, summary[name])
@@ -164,7 +182,7 @@ def _run_bare_receiver(order: Order) -> Probes:
         socket.poll()
         start = time.monotonic()
         while len(socket.recv_multipart(copy=False)[1]):
-            probes.lines += 1
+            probes.timed_lines += 1
         probes.seconds = time.monotonic() - start
     return probes
 

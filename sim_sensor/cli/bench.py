@@ -52,7 +52,7 @@ _FILES = {
     "--latency-budget",
     type=Parsed(between(0)),
     metavar="MS",
-    help="Exit with 1 if p99 from capture to score, beyond the window's lag, is over this.",
+    help="Exit with 1 if p99 from capture to score, beyond the detector's lag, is over this.",
 )
 @click.option(
     "--seconds",

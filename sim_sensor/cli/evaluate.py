@@ -17,7 +17,11 @@ from swathsift.sim_sensor.evaluation.report import as_document, as_tables, save_
 from swathsift.sim_sensor.evaluation.results import DetectorResult
 from swathsift.sim_sensor.evaluation.truth import truth_for
 from swathsift.stream.cli.inputs import command_inputs
-from swathsift.stream.cli.settings_options import clutter_options, detection_options
+from swathsift.stream.cli.settings_options import (
+    check_before_reading,
+    clutter_options,
+    detection_options,
+)
 from swathsift.stream.cli.shared_options import PATH, json_option, out_folder_option
 from swathsift.stream.errors import InputError
 from swathsift.stream.formats.contents import files_saying
@@ -99,11 +103,12 @@ def evaluate(
     Example:
       swathsift evaluate scenes/*.mat --detector gmrf,rx,fused --out out/roc
     """
-    resolve_settings(*detection)  # a bad option is refused before any file is opened
     options = [
         ReplayOptions((*detection, each), geometry, None, clutter, all_lines)
         for each in combinations(swept)
     ]
+    for own in options:
+        check_before_reading(own.detection)
     with Outputs(command_inputs()) as outputs:
         drafts = out and outputs.folder(out, "evaluate", _FILES, lambda: files_saying(out, _FILES))
         *results, erx = _measure(_cases(paths, truths, navs), options)

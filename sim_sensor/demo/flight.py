@@ -30,6 +30,7 @@ log = logging.getLogger(__name__)
 
 RADIO = LinkModel(rate=5760, delay=0.02)
 _BEHIND_S = 1.5  # a region that is spooled later than this shows a machine too slow for the camera
+_PROMPT_PIXELS = 12  # a larger region may wait for a coarse scale, on any machine
 
 
 @dataclass(frozen=True)
@@ -185,7 +186,7 @@ def describe(run: DemoRun, folders: Folders) -> str:
         f"1/{air['bytes_in'] // max(preview_bytes, 1):,} of the bytes in",
         "Radio": f"{radio_bytes:,} bytes in all, at {RADIO.rate:,.0f} a second; {chips} of "
         f"{len(stored)} lossless chips are down, and the rest wait in the spool",
-        "Latency": f"line to score {scoring['median']:.1f} ms (p99 {scoring['p99']:.1f}); "
+        "Latency": f"{scoring['median']:.1f} ms of work for a line (p99 {scoring['p99']:.1f}); "
         f"capture to alert on the ground {statistics.median(delays_ms):,.0f} ms "
         f"(worst {max(delays_ms):,.0f}){_lateness(folders)}",
         "Regions": str(folders.ground / "regions.jsonl"),
@@ -198,7 +199,8 @@ def describe(run: DemoRun, folders: Folders) -> str:
 def _lateness(folders: Folders) -> str:
     """A sensor that falls behind keeps its flight's clock, so its delay counts as latency."""
     with open_results(folders.air) as results:
-        waits_ns = [each.stored_ns - (each.region.time_ns or 0) for each in results.regions()]
+        small = [each for each in results.regions() if each.region.pixels <= _PROMPT_PIXELS]
+    waits_ns = [each.stored_ns - (each.region.time_ns or 0) for each in small]
     behind_s = max(waits_ns, default=0) / 1e9
     return f"; this machine fell up to {behind_s:.0f} s behind the camera" * (behind_s > _BEHIND_S)
 

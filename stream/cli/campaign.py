@@ -55,7 +55,7 @@ def campaign(
     \b
     Examples:
       swathsift campaign flights --out out/season --fov 30 --ground-height 212
-      swathsift campaign flights --out out/sweep --detector gmrf,fused --threshold 4,6,8
+      swathsift campaign flights --out out/sweep --threshold 0.2,0.5,0.8
     """
     if scheduler and workers:
         raise InputError("--workers is for local processes: give it or --scheduler, not both.")

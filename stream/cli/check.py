@@ -16,7 +16,7 @@ from swathsift.stream.formats.cubes.misread import check_lines
 from swathsift.stream.formats.readers import read_flight
 from swathsift.stream.navigation.survey import load_survey, require_fov
 from swathsift.stream.onboard.live.feed.receiver import DEFAULT_TIMEOUT_S
-from swathsift.stream.settings.detection import Settings, resolve_settings
+from swathsift.stream.settings.detection import PYRAMID, Settings, resolve_settings
 from swathsift.stream.settings.geometry import Geometry, resolve_geometry
 from swathsift.stream.settings.options import Sources
 
@@ -99,9 +99,12 @@ def _sized_by_feed(sample: "Sample", settings: Settings, geometry: Geometry) -> 
 def _report(found: "Inspection", detector: str) -> str:
     length = "" if found.lines is None else f"{found.lines:,} lines × "
     megabytes = found.rate_hz * found.samples * found.bands * np.dtype(found.dtype).itemsize / 1e6
-    verdict = (
-        "keeps up" if found.keeps_up else "DOES NOT KEEP UP (try --bins 30, or another detector)"
-    )
+    lighter = {
+        PYRAMID: "--target-size, or --detector fused",
+        "gmrf": "--bins 30, or --detector fused",
+    }
+    advice = lighter.get(detector, "fewer --bins, or another detector")
+    verdict = "keeps up" if found.keeps_up else f"DOES NOT KEEP UP (try {advice})"
     rows = {
         "Source": [f"{found.source} (checked {found.lines_checked:,} lines)"],
         "Shape": [f"{length}{found.samples} samples × {found.bands} bands"],

@@ -26,7 +26,7 @@ REPLY_SECONDS = 5.0
     "--threshold",
     type=Parsed(OPTIONS["threshold"].parse),
     metavar="X",
-    help="Flag pixels that score above X.",
+    help="Raise what scores above X: for pyramid, a confidence below 1.",
 )
 @click.option("--aircraft", metavar="NAME", help="Whose threshold, if several have been heard.")
 def command(
@@ -60,4 +60,7 @@ def command(
                 break
             time.sleep(0.05)
     for each in commands:
-        click.echo(each.report())
+        if not each.is_refused:
+            click.echo(each.report())
+    if refusals := [each.report() for each in commands if each.is_refused]:
+        raise InputError(" ".join(refusals))

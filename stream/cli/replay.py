@@ -9,7 +9,11 @@ from tqdm.contrib.logging import logging_redirect_tqdm
 
 from swathsift.stream.cli.inputs import command_inputs
 from swathsift.stream.cli.outcome import outcome
-from swathsift.stream.cli.settings_options import clutter_options, detection_options
+from swathsift.stream.cli.settings_options import (
+    check_before_reading,
+    clutter_options,
+    detection_options,
+)
 from swathsift.stream.cli.shared_options import OUT_FILE, PATH, json_option, out_folder_option
 from swathsift.stream.cli.signals import stop_signals
 from swathsift.stream.formats.flight import Flight
@@ -17,7 +21,6 @@ from swathsift.stream.formats.navlogs.readers import LOG_KINDS
 from swathsift.stream.formats.readers import read_flight
 from swathsift.stream.records import Line
 from swathsift.stream.settings.clutter import ClutterSpec
-from swathsift.stream.settings.detection import resolve_settings
 from swathsift.stream.settings.options import Sources
 
 
@@ -55,7 +58,7 @@ def replay(
       swathsift replay flight.hdr --out out/flight --detector fused
       swathsift replay flight.hdr --out out/flight --nav nav.csv --fov 30 --ground-height 212
     """
-    resolve_settings(*detection)
+    check_before_reading(detection)
     opened = read_flight(path)
     # Only now, so that bad input is refused without the wait for Numba.
     from swathsift.stream.replay.job import replay_into

@@ -11,9 +11,9 @@ from swathsift.stream.cli.inputs import note_inputs
 from swathsift.stream.cli.shared_options import PATH, Command
 from swathsift.stream.formats.tables.settings_file import read_options
 from swathsift.stream.settings.clutter import FLAG_PREFIX, ClutterSpec
-from swathsift.stream.settings.detection import OPTIONS
+from swathsift.stream.settings.detection import OPTIONS, resolve_settings
 from swathsift.stream.settings.geometry import GEOMETRY_OPTIONS, split_options
-from swathsift.stream.settings.options import Option, flag_name, options_of
+from swathsift.stream.settings.options import Option, Sources, flag_name, options_of
 
 _settings_option = click.option(
     "--settings",
@@ -57,6 +57,11 @@ def take_flags(
     """Remove these options from a command's arguments; return those that were given, unparsed."""
     taken = {name: arguments.pop(prefix + name) for name in names}
     return {name: value for name, value in taken.items() if value not in (None, ())}
+
+
+def check_before_reading(detection: Sources) -> None:
+    """Refuse what is wrong with any flight. A recording may bring a detector for any threshold."""
+    resolve_settings(*detection, beneath={"detector": "gmrf"})
 
 
 def clutter_options(command: Command) -> Command:

@@ -85,7 +85,7 @@ def alarms_of(status: Status | None) -> list[str]:
 def _describe_region(stored: StoredRegion) -> str:
     region = stored.region
     label = f" ({for_people('label', region.label)})" if region.label else ""
-    score = f"{region.score:.{2 if region.score <= 1 else 1}f}"
+    score = f"{min(region.score, 0.999):.3f}" if region.score < 1 else f"{region.score:.1f}"
     text = (
         f"{stored.aircraft}: region {stored.id}{label}, score {score}, at line "
         f"{region.peak_line}, sample {region.peak_sample} of {region.run}"
@@ -109,7 +109,7 @@ def _describe_status(status: Status) -> str:
     if status.lines_blind:
         parts.append(f"{status.lines_blind:,} lines blind")
     if status.threshold is not None:
-        parts.append(f"threshold {status.threshold:.3g}")
+        parts.append(f"threshold {status.threshold:.{6 if 0.99 < status.threshold < 1 else 3}g}")
     if status.latency_ms is not None:
         parts.append(f"latency {status.latency_ms:,} ms")
     if status.backlog_lines:

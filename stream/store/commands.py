@@ -36,6 +36,11 @@ class StoredCommand:
         """The region that it is about, or None for a threshold."""
         return int(self.argument) if self.verb in _REQUESTS else None
 
+    @property
+    def is_refused(self) -> bool:
+        """Whether the aircraft replied that it can't be carried out."""
+        return (self.outcome or "").startswith("refused")
+
     def report(self) -> str:
         """A sentence for the operator: what was asked, and what came of it."""
         if self.verb in _REQUESTS:
@@ -43,7 +48,7 @@ class StoredCommand:
         else:
             asked = f"set the {self.verb} to {self.argument:g}"
         outcome = self.outcome or "no reply yet; it stays queued"
-        return printable(f"{self.aircraft}: {asked}: {outcome}.")
+        return printable(f"{self.aircraft}: {asked}: {outcome.removesuffix('.')}.")
 
 
 def add_command(

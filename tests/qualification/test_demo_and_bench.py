@@ -30,21 +30,27 @@ def test_the_demo_leaves_a_real_flights_folder_alone(cli, tmp_path):
 def test_bench_needs_no_option(cli):
     result = cli("bench", "--seconds", 0.1)
     assert result.code == 0
-    assert "gmrf on simulated ground, 1024 × 224 uint16" in result.out
+    assert "pyramid on simulated ground, 1024 × 224 uint16" in result.out
+    whole, small = map(int, re.findall(r"Lag of .*: (\d+) lines", result.out))
+    assert 0 < small < 64 < whole
+    medians = re.findall(r"(?:arrival|capture) to [a-z ]+ ([\d.]+)", result.out)
+    assert len(medians) == 4 and all(float(median) > 0 for median in medians)
 
 
 def test_bench_reports_every_figure_and_fails_a_budget_that_none_can_meet(cli, tmp_path):
     flight = tmp_path / "<b>.npy"
     np.save(flight, noise(targets=[(20, 20)]))
     options = ("--seconds", 0.2, "--rate", 200, "--latency-budget", 0, "--compare", "--json")
-    result = cli("bench", flight, "--samples", 96, *options, "--out", tmp_path)
+    result = cli("bench", flight, "--samples", 96, *options, "--detector=gmrf", "--out", tmp_path)
     report = json.loads(result.out)
     assert (result.code, report["verdict"]["passed"]) == (1, False)
     assert "over the budget" in report["verdict"]["reasons"][-1]
     assert (report["samples"], report["lines"], report["lag_ms"]) == (96, 80, 35)
     for figures in report["latency_ms"].values():
         assert 0 < figures["median"] <= figures["p99"] <= figures["p99.9"] <= figures["worst"]
-    assert {"tuned ERX", "fused", "gmrf"} <= {row["name"] for row in report["comparison"]}
+    assert {"tuned ERX", "pyramid", "fused", "gmrf"} <= {
+        row["name"] for row in report["comparison"]
+    }
     assert json.loads((tmp_path / "bench.json").read_text()) == report
     page = (tmp_path / "report.html").read_text()
     assert "&lt;b&gt;" in page and "<b>" not in page and "data:image/png" in page

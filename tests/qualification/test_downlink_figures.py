@@ -103,7 +103,8 @@ def test_real_chips_shrink_without_loss(cli, tmp_path):
     sizes = []
     for name in SCENES:
         out = tmp_path / name
-        assert cli("replay", shared(f"data/scenes/{name}.mat"), "--out", out).code == 0
+        flight = shared(f"data/scenes/{name}.mat")
+        assert cli("replay", flight, "--out", out, "--detector=gmrf").code == 0
         raw = assert_chips_are_the_scenes(out, name)
         sizes.append((raw, summary_in(out)["bytes_by_tier"]["chips"]))
     raw, packed = np.array(sizes).T

@@ -28,10 +28,12 @@ def cube():
 @pytest.mark.parametrize("line", [0, 3, 50])
 def test_lines_beyond_the_lag_change_no_score(cube, detector, raw, line):
     lag = LineDetector(*cube.shape[1:], detector=detector, raw=raw).lag
+    if detector == "pyramid":  # whose coarse scales take long
+        cube = np.tile(cube, (lag // len(cube) + 2, 1, 1))
     changed = cube.copy()
     changed[line + lag + 1 :] = changed[line + lag + 1 :, ::-1, ::-1] * 1.1
     before, after = (score_cube(c, detector=detector, raw=raw) for c in (cube, changed))
-    assert lag <= 15
+    assert lag <= (300 if detector == "pyramid" else 15)
     np.testing.assert_array_equal(after[: line + 1], before[: line + 1])
     assert not np.array_equal(after[-1], before[-1])
 

@@ -9,9 +9,10 @@ import sys
 import numpy as np
 import pytest
 
-from swathsift.stream import open_flight
+from swathsift.stream import LineDetector, open_flight
 from swathsift.stream.limits import MAX_LINE_BYTES
 from swathsift.stream.records import Unseen
+from swathsift.stream.results.cover import Cover
 from swathsift.stream.results.reader import open_results
 from tests.feeds import (
     command,
@@ -20,6 +21,7 @@ from tests.feeds import (
     finished,
     message,
     noise,
+    peaks_in,
     regions_in,
     shapes_in,
     summary_in,
@@ -30,6 +32,7 @@ from tests.processes import Process
 from tests.support import SWATHSIFT, free_address, shared
 
 CUBE = noise(120, targets=[(20, 20), (70, 30), (117, 10)])
+GMRF = "--detector=gmrf"  # where a test counts on its lag of 7 lines
 
 
 def counts(folder):
@@ -55,9 +58,10 @@ def test_a_real_scene_through_three_processes_gives_the_replays_regions(cli, tmp
     assert counts(ground) == counts(air) == counts(tmp_path / "replay")
 
 
-def test_a_faulty_feed_is_counted_and_its_recording_replays_the_same(cli, tmp_path):
+@pytest.mark.parametrize("detection", [(), ("--guard", 1)], ids=["default", "gmrf"])
+def test_a_faulty_feed_is_counted_and_its_recording_replays_the_same(cli, tmp_path, detection):
     air = tmp_path / "air"
-    options = ("--out", air, "--once", "--record", "--guard", 1)
+    options = ("--out", air, "--once", "--record", *detection)
     with contract_camera() as camera, command("run", "--sensor", camera.address, *options) as run:
         camera.await_subscriber()
         camera.send_lines(CUBE, [*range(30), 29, 31, 30, *range(32, 40)])
@@ -79,7 +83,7 @@ def test_a_faulty_feed_is_counted_and_its_recording_replays_the_same(cli, tmp_pa
 @pytest.mark.parametrize("sensor_goes_on", [True, False])
 def test_a_killed_run_resumes_its_flight(tmp_path, sensor_goes_on):
     with contract_camera() as camera:
-        arguments = ("run", "--sensor", camera.address, "--out", tmp_path, "--once")
+        arguments = ("run", "--sensor", camera.address, "--out", tmp_path, "--once", GMRF)
         with command(*arguments):
             camera.await_subscriber()
             camera.send_lines(CUBE, range(50))
@@ -93,6 +97,55 @@ def test_a_killed_run_resumes_its_flight(tmp_path, sensor_goes_on):
     assert counts(tmp_path) == ((108, 12, 0, 3) if sensor_goes_on else (43, 0, 0, 1))
     with open_results(tmp_path) as results:
         assert unseen_lines(results) == [Unseen("run", 43, 54)] * sensor_goes_on
+
+
+def test_a_kill_loses_no_region_that_came_before_its_scores_and_covers_no_unscored_line(tmp_path):
+    places = [(100, 20), (300, 60), (520, 30), (700, 70), (1000, 40)]
+    cube, link = noise(1100, 96, targets=places), free_address()
+    air, ground = tmp_path / "air", tmp_path / "ground"
+    with contract_camera() as camera, command("ground", "--bind", link, "--out", ground) as station:
+        arguments = ("run", "--sensor", camera.address, "--downlink", link, "--out", air, "--once")
+        with command(*arguments):
+            camera.await_subscriber()
+            camera.send_lines(cube, range(600))
+            wait_until(lambda: counts(air) == (600, 0, 0, 3))
+        with command(*arguments, "--timeout", 200) as run:
+            camera.await_subscriber()
+            camera.send_lines(cube, range(610, 1100))
+            camera.send(end_message(1100))
+            finished(run)
+        station.terminate()
+        finished(station)
+    np.testing.assert_allclose(sorted(peaks_in(ground)), places, atol=1)
+    with open_results(ground) as results:
+        (unseen,) = unseen_lines(results)
+        (cover,) = Cover().update(results, results.runs()).values()
+    lag = LineDetector(96, 12).lag
+    assert 0 < unseen.line_min <= 600 - lag < 520 and unseen.line_max == 609
+    *before, after = cover.covered
+    assert after == (610, 1099) and all(last < unseen.line_min for _, last in before)
+    assert counts(ground) == (490 + unseen.line_min, 610 - unseen.line_min, 0, 5)
+
+
+def test_a_threshold_that_no_confidence_can_pass_is_refused_in_flight(cli, tmp_path, monkeypatch):
+    monkeypatch.setattr("swathsift.stream.cli.command.REPLY_SECONDS", 200)
+    air, ground, link = tmp_path / "air", tmp_path / "ground", free_address()
+    with (
+        contract_camera() as camera,
+        command("ground", "--bind", link, "--out", ground),
+        command(
+            "run", "--sensor", camera.address, "--downlink", link, "--out", air, "--once"
+        ) as run,
+    ):
+        wait_until(lambda: summary_in(ground).get("aircraft"))
+        taken, refused = (cli("command", ground, "--threshold", level) for level in (0.25, 8))
+        camera.await_subscriber()
+        camera.send_lines(CUBE)
+        camera.send(end_message(120))
+        finished(run)
+    assert (taken.code, refused.code) == (0, 2)
+    assert "refused: " in refused.err and refused.err.endswith("none can pass 8.\n")
+    assert [region["threshold"] for region in regions_in(air)] == [0.25] * 3
 
 
 def test_a_recording_holds_the_references_that_it_was_flown_with(cli, tmp_path):
@@ -187,6 +240,7 @@ def test_a_signal_ends_it_in_the_middle_of_warming_up(tmp_path, monkeypatch, sto
 def test_a_closed_terminal_ends_neither_end_and_loses_nothing(tmp_path, monkeypatch, outlet):
     monkeypatch.delenv("PYTHONUNBUFFERED", raising=False)
     air, ground, link = tmp_path / "air", tmp_path / "ground", free_address()
+    options = "--out", air, "--once", GMRF
     reader, writer = outlet()
 
     def start(*words):
@@ -195,7 +249,7 @@ def test_a_closed_terminal_ends_neither_end_and_loses_nothing(tmp_path, monkeypa
     with (
         contract_camera() as camera,
         start("ground", "--bind", link, "--out", ground) as station,
-        start("run", "--sensor", camera.address, "--downlink", link, "--out", air, "--once") as run,
+        start("run", "--sensor", camera.address, "--downlink", link, *options) as run,
     ):
         try:
             camera.await_subscriber()
@@ -225,7 +279,8 @@ def test_a_signal_flushes_the_last_lines(tmp_path, stop):
     ):
         camera.await_subscriber()
         camera.send_lines(CUBE)
-        wait_until(lambda: counts(tmp_path) == (120, 0, 0, 2))
+        wait_until(lambda: counts(tmp_path)[0] == 120)
+        assert counts(tmp_path)[-1] < 3
         run.send_signal(stop)
         finished(run)
     assert counts(tmp_path) == (120, 0, 0, 3)

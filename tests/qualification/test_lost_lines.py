@@ -51,13 +51,25 @@ def test_a_gap_costs_little_and_seldom_raises_a_region(detector):
     assert new <= {"gmrf": 5, "fused": 0}[detector]
 
 
-def test_a_clear_target_right_beside_a_gap_is_still_found():
+@pytest.mark.parametrize("detector", ["pyramid", "gmrf"])
+def test_a_clear_target_right_beside_a_gap_is_still_found(detector):
     cube = noise(100, targets=[(38, 10), (51, 30)])
-    regions, _, _ = fly(cube, [*range(40), *range(50, 100)])
-    assert [region.peak_sample for region in regions] == [10, 30]
+    regions, _, _ = fly(cube, [*range(40), *range(50, 100)], detector)
+    regions.sort(key=lambda region: region.peak_line)
+    slack = detector == "pyramid"  # whose peak is any pixel of an even target
+    assert [region.peak_sample for region in regions] == pytest.approx([10, 30], abs=slack)
 
 
-@pytest.mark.parametrize("options", [{}, {"bins": 4}, {"detector": "rx"}, {"preset": "drone"}])
+@pytest.mark.parametrize(
+    "options",
+    [
+        {},
+        {"detector": "gmrf"},
+        {"detector": "gmrf", "bins": 4},
+        {"detector": "rx"},
+        {"preset": "drone"},
+    ],
+)
 def test_every_line_that_arrives_gets_one_row_whatever_the_gaps(options):
     steps = np.random.default_rng(0).choice([1, 1, 1, 1, 2, 4, 15, 16, 40], 120)
     seqs = np.cumsum(steps).tolist()

@@ -41,9 +41,9 @@ from tests.stream.onboard.locate.flights import (
 )
 
 
-def fly(simulated, **geometry):
+def fly(simulated, detector=None, **geometry):
     sink, survey = MemorySink(), load_survey(resolve_geometry(simulated.flight.geometry, geometry))
-    sortie = RunTracker(resolve_settings(), sink, survey=survey)
+    sortie = RunTracker(resolve_settings({"detector": detector}), sink, survey=survey)
     replay_flight(simulated.flight, sortie)
     return sortie, [each.region for each in sink.detections]
 
@@ -61,11 +61,11 @@ def misses_in_pixels(simulated, regions):
     ]
 
 
-@pytest.mark.parametrize("side", [1, 3])
-def test_targets_are_placed_within_a_pixel_through_roll_pitch_and_a_turn(side):
+@pytest.mark.parametrize(("detector", "side"), [("gmrf", 1), ("gmrf", 3), (None, 3)])
+def test_targets_are_placed_within_a_pixel_through_roll_pitch_and_a_turn(detector, side):
     scene = SceneSpec(1500, 256, 16, terrain="grass", targets=40, target_side=(side,))
     simulated = Simulation(scene, PathSpec("turn", roll=10, pitch=5))
-    misses = np.array(misses_in_pixels(simulated, fly(simulated, gate=False)[1]))
+    misses = np.array(misses_in_pixels(simulated, fly(simulated, detector, gate=False)[1]))
     print(f"{len(misses)} targets, {(misses <= 1).sum()} within; {np.quantile(misses, [0.5, 1])}")
     assert len(misses) >= 10 and np.quantile(misses, 0.9) < 1
 
@@ -102,7 +102,7 @@ def test_a_survey_raises_regions_only_on_its_passes():
             if stretch.line_min <= region.peak_line <= stretch.line_max
         ]
 
-    gated, ungated = (phases(fly(simulated, gate=gate)[1]) for gate in (True, False))
+    gated, ungated = (phases(fly(simulated, "gmrf", gate=gate)[1]) for gate in (True, False))
     print(*({phase: found.count(phase) for phase in found} for found in (gated, ungated)))
     assert not {"take-off", "hover", "turn"} & set(gated) and "turn" in ungated
     assert gated.count("pass") >= 0.9 * ungated.count("pass")

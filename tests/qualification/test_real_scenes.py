@@ -7,7 +7,7 @@ from tests.feeds import regions_in
 from tests.support import SCENES, scene, shared
 
 
-@pytest.mark.parametrize("detector", ["gmrf", "rx", "fused"])
+@pytest.mark.parametrize("detector", ["pyramid", "gmrf", "rx", "fused"])
 def test_default_regions_hit_true_targets_and_cover_little(cli, tmp_path, detector):
     hits, shares = 0, []
     for name in SCENES:

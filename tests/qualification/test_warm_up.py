@@ -10,6 +10,9 @@ from tests.support import ROOT
 @pytest.mark.parametrize(
     "options",
     [
+        {},
+        pytest.param({"dark": "dark.npy"}, marks=pytest.mark.slow),
+        pytest.param({"regions_per_minute": 600, "target_size": 12}, marks=pytest.mark.slow),
         {"detector": "gmrf"},
         {"detector": "gmrf", "dark": "dark.npy"},
         pytest.param({"detector": "gmrf", "bins": 100}, marks=pytest.mark.slow),  # it has 62 bands

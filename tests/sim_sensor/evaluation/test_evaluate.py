@@ -188,6 +188,17 @@ def test_a_recording_is_reported_under_the_detector_that_it_flew_with(cli, tmp_p
     assert len(figures(cli, rx, gmrf, *truth, *truth)[0]["flights"]) == 2
 
 
+@pytest.mark.parametrize("command", ["evaluate --truth marked.npy", "replay --out out"])
+def test_a_threshold_is_judged_by_the_detector_that_will_score(cli, tmp_path, monkeypatch, command):
+    path, _ = recording(tmp_path / "air", timed_lines(), settings={"detector": "gmrf"})
+    monkeypatch.chdir(path.parent)
+    np.save("plain.npy", CUBE)
+    assert cli(*command.split(), path, "--threshold", 8).code == 0
+    for flight in (["plain.npy"], [path, "--detector", "pyramid"]):
+        refused = cli(*command.split(), *flight, "--threshold", 8)
+        assert refused.code == 2 and "--detector gmrf" in refused.err
+
+
 @pytest.mark.parametrize(
     "options", ["", "--detector gmrf", "--detector rx --false-alarm-rate 0.01"]
 )
@@ -212,6 +223,16 @@ def test_targets_that_rank_first_but_lie_under_the_threshold_are_not_counted(cli
     assert (entry["object_recall"], entry["region_recall"], entry["threshold"]) == (1, 0, 2.4)
     clean = [p for p in result["region_curve"] if p["region_recall"] == 1 > p["false_regions"]]
     assert clean and all(1.48 < point["threshold"] < 2.02 for point in clean)
+
+
+def test_the_defaults_curve_passes_through_what_its_replays_raise(cli):
+    scenes = [shared(f"data/scenes/{name}.mat") for name in ("abu-beach-2", "sandiego")]
+    (result,) = document(cli, *scenes)["detectors"]
+    curve = {point["threshold"]: point["total"] for point in result["region_curve"]}
+    assert 0 < min(curve) < 0.9 < max(curve) < 1
+    assert curve[result["flights"][0]["threshold"]] == result["total"]
+    for level in (min(curve), max(curve)):
+        assert document(cli, *scenes, "--threshold", level)["detectors"][0]["total"] == curve[level]
 
 
 def test_a_point_of_the_curve_is_what_that_threshold_gives(cli):
@@ -258,10 +279,13 @@ class Outliner:
         return [(10, 10, 10, 10, 10, 10, 2.0, 1)] * (self.lines == 11)
 
 
-def test_a_detector_that_outlines_its_regions_has_one_point(cli, flight):
+def test_a_detector_that_outlines_its_regions_is_counted_by_them(cli, flight):
     (result,) = document(cli, flight, "--detector", f"{__name__}:Outliner")["detectors"]
-    (point,) = result["region_curve"]
-    assert (point["threshold"], point["region_recall"], point["false_regions"]) == (1, 0.5, 0)
+    curve = {
+        p["threshold"]: (p["region_recall"], p["false_regions"]) for p in result["region_curve"]
+    }
+    assert curve[1] == (0.5, 0)
+    assert all(point == (0.5 * (threshold < 2), 0) for threshold, point in curve.items())
 
 
 def test_it_takes_a_log_and_geometry_as_replay_does(cli, tmp_path):

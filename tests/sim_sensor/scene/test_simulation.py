@@ -12,11 +12,12 @@ from swathsift.kernels.clutter.law import fit_likelihood
 from swathsift.sim_sensor.scene.ground import BLACK_LEVEL
 from swathsift.sim_sensor.scene.simulation import Simulation
 from swathsift.sim_sensor.scene.spec import SceneFaults, SceneSpec
+from swathsift.stream import sift
 from swathsift.stream.errors import InputError
 from swathsift.stream.formats.readers import read_flight
 from swathsift.stream.settings.clutter import ClutterSpec
 from tests.sim_sensor.scene.flights import SMALL, SMOOTH, cube_of, small
-from tests.support import scene, score_cube, shared
+from tests.support import scene, shared
 
 
 def test_lines_are_what_a_camera_gives():
@@ -103,10 +104,12 @@ def test_an_endless_flight_keeps_planting_in_flat_memory():
     assert held[1] - held[0] < 50_000
 
 
-def test_the_default_detector_finds_the_default_targets_and_little_else():
+@pytest.mark.parametrize("detector", [None, "gmrf"])
+def test_a_detector_finds_the_default_targets_and_little_else(detector):
     made = Simulation(SceneSpec(lines=400, samples=256, targets=12))
     cube = np.stack([line.values.T for line in made.flight.lines()])
-    regions, count = ndimage.label(score_cube(cube) > 5, np.ones((3, 3)))
+    result = sift(cube, detector=detector)
+    regions, count = ndimage.label(result.scores > result.regions[0].threshold, np.ones((3, 3)))
     assert len(made.sightings) == 12
     for seen in made.sightings:
         assert regions[

@@ -29,7 +29,9 @@ def test_replay_writes_regions_scores_chips_and_a_picture(cli, flight, tmp_path)
     assert summary["bytes_in"] == CUBE.nbytes > summary["bytes_out"] > 0
     scores = np.load(tmp_path / "s.npy")
     np.testing.assert_array_equal(scores, score_cube(CUBE), strict=True)
-    assert sum(region["pixels"] for region in regions_in(out)) == (scores > 5).sum()
+    regions = regions_in(out)
+    flagged = scores > regions[0]["threshold"]
+    assert sum(region["pixels"] for region in regions) == flagged.sum()
     with open_results(out) as results:
         chip = results.chip(regions_in(out)[0]["id"])
     lines, _, samples = chip.values.shape

@@ -87,7 +87,7 @@ function facts(region) {
     Run: region.run,
     Time: region.time_ns != null && format.date(region.time_ns),
     Peak: `line ${format.count(region.peak_line)}, sample ${region.peak_sample}`,
-    Threshold: region.threshold != null && format.score(region.threshold),
+    Threshold: region.threshold != null && format.threshold(region.threshold),
     Size: `${format.counted(region.pixels, "pixel")} in ${lines} × ${samples}`,
   };
   return Object.entries(rows).flatMap(([name, text]) =>

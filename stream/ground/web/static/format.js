@@ -9,9 +9,13 @@ export const count = (number) => whole.format(number);
 export const counted = (number, noun) => `${count(number)} ${noun}${number === 1 ? "" : "s"}`;
 export const figure = (number) =>
   Math.abs(number) < 1e15 ? brief.format(number) : number.toExponential(1);
-// A confidence, from 0 to 1, needs a second decimal.
-export const score = (number) =>
-  Math.abs(number) < 100 ? number.toFixed(Math.abs(number) <= 1 ? 2 : 1) : figure(number);
+// Confidences crowd towards 1, and none may be rounded up to a certainty.
+export function score(number) {
+  if (Math.abs(number) < 1) return Math.min(number, 0.999).toFixed(3);
+  return Math.abs(number) < 100 ? number.toFixed(1) : figure(number);
+}
+export const threshold = (number) =>
+  number > 0.99 && number < 1 ? String(Number(number.toPrecision(6))) : figure(number);
 export const time = (ns) => clock.format(ns / 1e6);
 export const date = (ns) => calendar.format(ns / 1e6);
 export const degrees = ({ latitude, longitude }) =>

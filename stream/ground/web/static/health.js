@@ -1,7 +1,7 @@
 // Each aircraft's link and health, and the warnings that must not be missed.
 
 import { byId, element, fill } from "./dom.js";
-import { count, counted, duration, figure } from "./format.js";
+import { count, counted, duration, figure, threshold } from "./format.js";
 
 const RATE_WINDOW_MS = 10_000;
 const LOW_DISK_MB = 500;
@@ -76,7 +76,7 @@ function particulars(status) {
     status.lines_blind && `${count(status.lines_blind)} blind`,
     status.lines_gated && `${count(status.lines_gated)} gated`,
     status.backlog_lines && `${count(status.backlog_lines)} behind`,
-    status.threshold != null && `threshold ${figure(status.threshold)}`,
+    status.threshold != null && `threshold ${threshold(status.threshold)}`,
     status.latency_ms != null && `latency ${count(status.latency_ms)} ms`,
     status.chips_shed && `${counted(status.chips_shed, "chip")} shed`,
     status.previews_shed && `${counted(status.previews_shed, "preview")} shed`,

@@ -1,7 +1,7 @@
 // Setting an aircraft's threshold, and how the last such command went.
 
 import { byId, element, fill, setText } from "./dom.js";
-import { figure } from "./format.js";
+import { threshold } from "./format.js";
 import { attempt } from "./toast.js";
 
 export class Threshold {
@@ -35,10 +35,12 @@ export class Threshold {
     this.#choice.hidden = aircraft.length < 2;
     const name = this.#choice.value;
     const present = aircraft.find((each) => each.name === name)?.status?.threshold;
-    this.#value.placeholder = present == null ? "" : figure(present);
+    this.#value.placeholder = present == null ? "" : threshold(present);
     const last = commands.findLast(
       (command) => command.verb === "threshold" && command.aircraft === name,
     );
-    setText(byId("threshold-state"), last ? `${last.threshold}: ${last.outcome ?? "pending"}` : "");
+    const state = byId("threshold-state");
+    setText(state, last ? `${last.threshold}: ${last.outcome ?? "pending"}` : "");
+    state.classList.toggle("refused", Boolean(last?.outcome?.startsWith("refused")));
   }
 }

@@ -38,8 +38,11 @@ class Commands:
         self._controls = controls
         self._obeyed: list[int] = json.loads(fact(outbox.db, "obeyed", "[]"))
         if (threshold := fact(outbox.db, "threshold")) is not None:
-            log.info("Resuming with the threshold that the operator set, %g.", threshold)
-            controls.set_threshold(threshold)
+            if refusal := controls.refusal(threshold):  # it was set for another detector
+                log.warning("The threshold that the operator set is dropped: %s", refusal)
+            else:
+                log.info("Resuming with the threshold that the operator set, %g.", threshold)
+                controls.set_threshold(threshold)
         stored = json.loads(fact(outbox.db, _FEEDBACK_FACT) or "[]")
         self._feedback = [SpectrumFeedback(wanted, tuple(spectrum)) for wanted, spectrum in stored]
         if stored:

@@ -64,13 +64,13 @@ class Aircraft:
 
 
 @contextlib.contextmanager
-def flying(spool, address, name="kite"):
+def flying(spool, address, name="kite", refusal=lambda threshold: None):
     with Spooler(spool, name, SpoolLimits(), live=True) as spooler:
         aircraft = Aircraft(spooler)
         spooler.begin_run("line-1", CAMERA)
         options = LinkOptions(parse_endpoint(address))
         controls = aircraft.health, aircraft.thresholds.append, aircraft.feedback.append
-        with on_a_thread(Downlink(spooler, options, *controls).run()):
+        with on_a_thread(Downlink(spooler, options, *controls, refusal).run()):
             yield aircraft
 
 

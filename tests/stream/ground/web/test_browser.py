@@ -23,6 +23,7 @@ from swathsift.stream.ground.web.report import write_report
 from swathsift.stream.ground.web.server import serve_page
 from swathsift.stream.records import Place
 from swathsift.stream.results.reader import open_results
+from swathsift.stream.settings.detection import Settings, unreachable
 from swathsift.stream.wire.endpoints import parse_endpoint
 from tests.blinding import blinded
 from tests.feeds import command, contract_camera, noise
@@ -146,6 +147,28 @@ def test_commands_show_as_pending_and_then_done(visit, tmp_path, monkeypatch):
             expect(page.locator("#threshold-state")).not_to_contain_text("pending")
             expect(page.locator("#warnings")).not_to_contain_text("silent")
     assert aircraft.thresholds == [7.5] and [each.wanted for each in aircraft.feedback] == [True]
+
+
+def test_confidences_keep_their_order_near_one_and_a_threshold_above_it_is_refused(visit, tmp_path):
+    refusal = functools.partial(unreachable, Settings())
+    with (
+        station_with_page(tmp_path / "ground") as (address, link),
+        flying(tmp_path / "air", address, refusal=refusal) as aircraft,
+    ):
+        for index, score in enumerate([0.9964, 0.999998, 0.36, 0.999999]):
+            aircraft.spooler.add(sighting(index, score))
+        page = visit(link)
+        expect_listed(page, 4, 2, 1, 3)
+        for id, shown in {1: "0.996", 3: "0.360", 4: "0.999"}.items():
+            expect(page.locator(f"#row-{id} [title=Score]")).to_have_text(shown)
+        for value, outcome in [("0.9995", "done"), ("5", "refused")]:
+            page.locator("#threshold-value").fill(value)
+            page.get_by_role("button", name="Set").click()
+            expect(page.locator("#threshold-state")).to_contain_text(f"{value}: {outcome}")
+        expect(page.locator("#threshold-state.refused")).to_contain_text("from 0 to 1")
+        expect(page.locator("#aircraft")).to_contain_text("threshold 0.9995")
+        page.screenshot(path="/tmp/c_refused.png")
+    assert aircraft.thresholds == [0.9995]
 
 
 def test_reviewing_by_keyboard(visit, replay):
