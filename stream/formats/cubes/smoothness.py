@@ -72,7 +72,8 @@ class Cube:
     def random_places(self) -> np.ndarray:
         """Places in the stored order, on a few lines. Every call gives the same."""
         random, sizes = np.random.default_rng(0), self.sizes
-        lines = random.choice(self.lines, min(self.lines, 16, self.most_lines // 4 + 1), False)
+        count = min(self.lines, 32, max(4, self.most_lines // 2))
+        lines = random.choice(self.lines, count, replace=False)
         drawn = {axis: random.integers(size, size=_PLACES) for axis, size in sizes.items()}
         drawn["l"] = random.choice(lines, _PLACES)
         shape = [sizes[axis] for axis in self.order]
@@ -241,6 +242,7 @@ class _Rows:
 
     length: int
     mismatch: np.ndarray  # at each of the places that were tried
+    groups: np.ndarray | None  # of places that are not independent; most groups must agree
     meet: bool  # they fit clearly better than rows one longer or one shorter would
     line_up: bool  # and than rows a few shorter, or half as long
     fade: bool  # and better than every second row does, which a repeating pattern's wouldn't
@@ -249,7 +251,7 @@ class _Rows:
         least = max(len(self.mismatch) / 5, np.count_nonzero(given.mismatch) / 2)
         if np.count_nonzero(self.mismatch) < least:
             return False  # flat or tiled: measurements would not agree exactly
-        if not (self.line_up and _clearly_less(self.mismatch, given.mismatch)):
+        if not (self.line_up and _clearly_less(self.mismatch, given.mismatch, self.groups)):
             return False
         # Rows that line up too can only be several real rows, joined.
         if given.line_up:
@@ -264,16 +266,21 @@ class _Rows:
 def _rows(cube: Cube, stride: int, lengths: Sequence[int]) -> list[_Rows]:
     lags = np.array([[0, n, 2 * n, n + 1, n - 1, n - 2, n - 4, n // 2] for n in lengths])
     lags[:, 1:] = np.maximum(lags[:, 1:], 1)
-    places = cube.random_places()[:, None, None, None] + stride * (lags[..., None] + [0, 1])
+    starts = cube.random_places()
+    places = starts[:, None, None, None] + stride * (lags[..., None] + [0, 1])
     detail = np.diff(cube.at(places))[..., 0]
-    detail = detail[~np.isnan(detail).any(axis=(1, 2))]
+    known = ~np.isnan(detail).any(axis=(1, 2))
+    detail, starts = detail[known], starts[known]
+    # Along track, all the places on a line meet the same edges and changes of light.
+    groups = starts // stride % cube.lines if stride > 1 and cube.order[1] == "l" else None
     mismatches = np.sqrt(np.abs(detail[..., 1:] - detail[..., :1]))  # no few places decide
     return [
         _Rows(
             length,
             mismatch,
-            all(_clearly_less(mismatch, other) for other in near[:2]),
-            all(_clearly_less(mismatch, other) for other in near),
+            groups,
+            all(_clearly_less(mismatch, other, groups) for other in near[:2]),
+            all(_clearly_less(mismatch, other, groups) for other in near),
             len(mismatch) > 0 and np.median(mismatch) * _LEAST_GAIN < np.median(second),
         )
         for length, (mismatch, second, *near) in zip(
@@ -282,10 +289,15 @@ def _rows(cube: Cube, stride: int, lengths: Sequence[int]) -> list[_Rows]:
     ]
 
 
-def _clearly_less(errors: np.ndarray, others: np.ndarray) -> bool:
+def _clearly_less(errors: np.ndarray, others: np.ndarray, groups: np.ndarray | None = None) -> bool:
     if len(errors) < LEAST_PLACES:
         return False
-    doubt = _LEAST_SIGMAS * np.std(others - errors) / np.sqrt(len(errors))
+    gains = others - errors
+    if groups is not None:
+        grouped = np.bincount(np.unique(groups, return_inverse=True)[1], gains)
+        if np.mean(grouped > 0) < 0.7:
+            return False
+    doubt = _LEAST_SIGMAS * gains.std() / np.sqrt(len(errors))
     return bool(others.mean() > max(_LEAST_GAIN * errors.mean(), errors.mean() + doubt))
 
 

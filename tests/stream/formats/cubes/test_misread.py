@@ -214,6 +214,7 @@ def sound_cubes():
     return {
         "noise": 1000 + 30 * noise,
         "all bits noise": random.integers(2**16, size=shape),
+        "noise in two bands": random.normal([500, 1500], 30, (32, 48, 2)),
         "flat": np.full(shape, 700),
         "ramp": np.arange(np.prod(shape)).reshape(shape),
         "tiny": ground((3, 4, 5)),
