@@ -3,7 +3,7 @@
 import asyncio
 import itertools
 import time
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, field
 
 import numpy as np
@@ -11,6 +11,7 @@ import numpy as np
 from swathsift.stream.errors import InputError
 from swathsift.stream.formats.flight import Flight
 from swathsift.stream.navigation.track import DEFAULT_GAP_S, is_valid
+from swathsift.stream.onboard.lines.calibration import Calibration
 from swathsift.stream.onboard.lines.clock import ASSUMED_LINE_RATE
 from swathsift.stream.onboard.lines.counts import Counts
 from swathsift.stream.onboard.lines.sequencer import Sequencer
@@ -18,6 +19,7 @@ from swathsift.stream.onboard.live.feed.receiver import Receiver
 from swathsift.stream.onboard.runs import MemorySink, RunTracker
 from swathsift.stream.onboard.warmup import unlogged
 from swathsift.stream.records import Camera, Fix, Line, References, RunEnd
+from swathsift.stream.replay.blind_lines import blind_problems, later_stretches
 from swathsift.stream.settings.detection import Settings
 
 _MAX_LINES = 512
@@ -38,6 +40,7 @@ class Sample:
     counts: Counts = field(default_factory=Counts)
     notes: list[str] = field(default_factory=list)
     fixes: list[Fix] = field(default_factory=list)
+    later: Iterable[Line] = ()  # a few from the rest of a file, read as they are used
 
 
 @dataclass(frozen=True)
@@ -82,6 +85,7 @@ def sample_flight(flight: Flight) -> Sample:
     sample.lines = [event for event in events if isinstance(event, Line)]
     if not sample.lines:
         raise InputError(f"{flight.name} holds no whole line.")
+    sample.later = later_stretches(flight, len(sample.lines))
     return sample
 
 
@@ -121,7 +125,9 @@ def inspect(sample: Sample, settings: Settings, rate_hz: float | None) -> Inspec
     lines_per_second = len(lines) / seconds
     problems = sample.notes + _feed_problems(sample, lines) + _navigation_problems(sample)
     values = _value_range(lines)
-    if values is None or values[0] == values[1]:
+    blind = blind_problems(Calibration(camera, settings, sample.references), lines, sample.later)
+    problems += blind
+    if not blind and (values is None or values[0] == values[1]):
         problems.append("Every value is the same or missing: is the lens cap on?")
     wavelengths = camera.wavelengths_nm
     return Inspection(
