@@ -42,7 +42,7 @@ COMMANDS = {
     "evaluate": (f"in/sim/flight.hdr --truth in/sim/truth.npy {DETECTION}", "--out o"),
     "export": (
         "in/results --landcover in/cover.hdr",
-        "--csv o.csv --kml o.kml --geojson o.geojson --html o.html --chips o",
+        "--csv o.csv --kml o.kml --geojson o.geojson --cover c.geojson --html o.html --chips o",
     ),
     "ground": ("--bind ADDR --keys in/keys/ground.keys --http 0 --tiles in/tiles", "--out o"),
     "keys": ("", "--out o"),
