@@ -18,6 +18,9 @@ class Camera:
     no_data: float | None = None
     bad_bands: tuple[int, ...] = ()  # counted from 0
     frame_counter: bool = False  # band 0 of sample 0 counts frames and is no measurement
+    # A value stands for raw × gain + offset, with one of each for every band.
+    gains: tuple[float, ...] | None = None
+    offsets: tuple[float, ...] | None = None
 
     @property
     def line_bytes(self) -> int:

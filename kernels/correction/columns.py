@@ -15,10 +15,12 @@ from swathsift.kernels.jit import inline, kernel, line_kernel
 SCRATCH_ROWS = 5
 MARGIN = 4
 
+_SUSPECT = np.float32(0.66)  # the share of lines from which a ridge is worth a closer look
 _NOISY = np.float32(0.45)  # the share of its bands in which a noisy column is rough
 _ZERO, _ONE = np.float32(0), np.float32(1)
 
 _FLOOR = np.float32(0.05)  # of a pixel's brightness: darker bins are mostly noise
+_SHADOW = np.float32(0.2)  # of the line's brightness: in darker places a few counts repeat
 _LEAST_HEIGHT = np.float32(0.09)
 _TYPICAL_STEPS = np.float32(1.3)  # on rough ground a ridge is this many mean steps high
 _TYPICAL_RIDGES = np.float32(4.5)  # and on speckled ground, this many mean ridges
@@ -41,11 +43,12 @@ def weigh_columns(
     freezing_counts: bool,
     scratch: np.ndarray,
     evidence: np.ndarray,
-    bars: np.ndarray,
+    to_fail: float,
+    to_pass: float,
     stuck_repeats: int,
     verdicts: np.ndarray,
-) -> int:
-    """Add a `coarse` line, (bins, samples), to the evidence; return how many `verdicts` change.
+) -> tuple[int, int]:
+    """Add a `coarse` line, (bins, samples), to the evidence; count changed `verdicts` and suspects.
 
     `sound` (1 unless masked), `flat`, `roughness` and `verdicts` are (samples,). `weight` is this
     line's in the running shares. `scratch` is (SCRATCH_ROWS, samples + 2 MARGIN).
@@ -53,7 +56,8 @@ def weigh_columns(
     The four rows of `evidence` are the last line's brightness; the running share of lines in which
     a column was a bright ridge, less a dark one; the share in which it was noisy or frozen; and the
     number of lines for which a narrow ridge has repeated one value in every band. A column becomes
-    bad when a share reaches bars[0], and stays so down to bars[1].
+    bad when its noisy share reaches `to_fail`, and stays so while either share is `to_pass`. A
+    ridge is only ever a suspect, since the ground has ridges too.
     """
     bins, samples = coarse.shape
     brightness, steps, narrow, wide = scratch[0], scratch[1], scratch[2], scratch[3]
@@ -66,8 +70,9 @@ def weigh_columns(
     mark_single_columns(coarse, brightness, scratch[4], steps, narrow)
     _mark_wider_ridges(steps, narrow, wide)
 
-    repeats = _ZERO
+    repeats = total = _ZERO
     for s in range(samples):
+        total += brightness[s]
         repeats += np.float32(brightness[s] == last[s]) * sound[s]
     moving, rate = freezing_counts and 2 * repeats < samples, np.float32(weight)
     for s in range(samples):
@@ -77,18 +82,22 @@ def weigh_columns(
         noisy = roughness[s] > _NOISY
         frozen = (brightness[s] == last[s]) & moving
         wild[s] += rate * (sound[s] * np.float32(noisy | frozen) - wild[s])
+    shadow = _SHADOW * total / np.float32(samples)
     for s in range(samples):
-        stuck = flat[s] & (brightness[s] == last[s]) & (narrow[s + 4] != 0)
+        lit = max(brightness[s], brightness[abs(s - 1)], brightness[s + 1]) > shadow
+        stuck = flat[s] & (brightness[s] == last[s]) & (narrow[s + 4] != 0) & lit
         run[s] = run[s] + sound[s] if stuck else _ZERO
         last[s] = brightness[s]
 
-    changes, to_fail, to_pass, repeated = _ZERO, bars[0], bars[1], np.float32(stuck_repeats)
+    changes = suspects = _ZERO
+    fails, passes, repeated = np.float32(to_fail), np.float32(to_pass), np.float32(stuck_repeats)
     for s in range(samples):
-        share = max(abs(lean[s]), wild[s])
-        bad = (share >= (to_pass if verdicts[s] else to_fail)) | (run[s] >= repeated)
+        kept = verdicts[s] & (max(abs(lean[s]), wild[s]) >= passes)
+        bad = kept | (wild[s] >= fails) | (run[s] >= repeated)
         changes += np.float32(bad != verdicts[s])
+        suspects += np.float32((abs(lean[s]) >= _SUSPECT) & (not bad))
         verdicts[s] = bad
-    return int(changes)
+    return int(changes), int(suspects)
 
 
 @kernel

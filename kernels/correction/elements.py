@@ -1,4 +1,4 @@
-"""A close look at a few bands of a line, for bad elements, noisy columns and noisy bands.
+"""A close look at a few bands of a line, for bad elements and noisy columns.
 
 An element is one band of one column. Ground changes all of a pixel's bands together, so a
 value that departs from its neighbours both across track and across bands is the sensor's doing. An
@@ -11,13 +11,15 @@ from swathsift.kernels.correction.values import HUGE, TINY, agreed
 from swathsift.kernels.jit import inline, kernel, line_kernel
 
 PAD = 2
-SCRATCH_ROWS = 4
+SCRATCH_ROWS = 5
 MOST_STRIKES = 100
 
 _SPIKE_SHARE = np.float32(0.3)  # of the neighbours' value
 _SPIKE_ROUGHNESSES = np.float32(6)
 _STUCK_CONTRAST = np.float32(0.5)
 _NOISY = np.float32(3)  # times the roughness of the columns around, and of the whole row
+_SIGNS = 32  # bands over which the likeness of a column's jolts to its last ones is averaged
+_ALIKE = np.float32(0.4)
 
 
 @inline
@@ -33,31 +35,6 @@ def _load(row: np.ndarray, padded: np.ndarray) -> None:
 
 
 @kernel
-def _describe(row: np.ndarray, sound: np.ndarray, character: np.ndarray) -> None:
-    """Set `character`: the mean |value|; the mean |difference| of adjacent samples, and of distant
-    ones; and the share of adjacent differences that are not far below their mean.
-    """
-    level = near = far = count = np.float32(0)
-    half = len(sound) // 2
-    # Slices, since an index that might be negative is fetched a value at a time.
-    distant, distant_sound = row[half + PAD - 1 :], sound[half - 1 :]
-    for s in range(half):
-        here, there = row[s + PAD], distant[s + 1]
-        weight = sound[s] * sound[s + 1] * distant_sound[s + 1] * distant_sound[s]
-        level += weight * (abs(here) + abs(there))
-        near += weight * (abs(row[s + PAD + 1] - here) + abs(distant[s] - there))
-        far += weight * abs(there - here)
-        count += weight
-    character[0] = level / (2 * count + TINY)
-    character[1] = near / (2 * count + TINY)
-    character[2] = far / (count + TINY)
-    small, spread = np.float32(0.25) * character[1], np.float32(0)
-    for s in range(len(sound)):
-        spread += sound[s] * np.float32(abs(row[s + PAD + 1] - row[s + PAD]) > small)
-    character[3] = spread / np.float32(len(sound))
-
-
-@kernel
 def _strike(
     rows: np.ndarray,
     sound: np.ndarray,
@@ -65,16 +42,21 @@ def _strike(
     share: np.float32,
     last: np.ndarray,
     strikes: np.ndarray,
+    signs: np.ndarray,
     roughness: np.ndarray,
 ) -> None:
     """Count a strike for each spike or stuck value in rows[1], and clear the others' strikes."""
     below, row, above, jolts = rows[0], rows[1], rows[2], rows[3]
+    likeness = rows[4]
     total = count = np.float32(0)
     for s in range(len(sound)):
         bend = (row[s + 2] + row[s + 2]) - below[s + 2] - above[s + 2]
         left = (row[s + 1] + row[s + 1]) - below[s + 1] - above[s + 1]
         right = (row[s + 3] + row[s + 3]) - below[s + 3] - above[s + 3]
         jolts[s + 2] = min(abs(bend - left), abs(bend - right))
+        sign = np.float32(bend + bend > left + right) - np.float32(bend + bend < left + right)
+        likeness[s] += np.float32(1 / _SIGNS) * (sign * np.float32(signs[s]) - likeness[s])
+        signs[s] = np.int8(sign)
         total += sound[s] * jolts[s + 2]
         count += sound[s]
     typical = total / (count + TINY) + TINY
@@ -97,6 +79,9 @@ def _strike(
         )
         apart = abs(agreed(value - row[s], value - row[s + 4]))
         stuck = (value == last[s]) & (apart > _STUCK_CONTRAST * abs(value)) & (apart > least)
+        # Dark water repeats its few counts too, but is as dark in the bands beside this one.
+        beside = max(abs(value - below[s + 2]), abs(value - above[s + 2]))
+        stuck &= (beside > least) | (beside == 0)
         hit = ((spiked & (spike > least)) | stuck) & (sound[s] > 0)
         more = min(np.int8(strikes[s] + np.int8(1)), np.int8(MOST_STRIKES))
         strikes[s] = more & -np.int8(hit)  # as a branch, it would keep the loop from vectorising
@@ -110,18 +95,18 @@ def inspect_bands(
     sound: np.ndarray,
     least: float,
     scratch: np.ndarray,
-    characters: np.ndarray,
     last: np.ndarray,
     strikes: np.ndarray,
+    signs: np.ndarray,
     roughness: np.ndarray,
 ) -> int:
-    """Update the `characters` and `strikes` of `bands`; return their most strikes.
+    """Update the `strikes` of `bands`; return their most strikes.
 
-    `values`, `strikes` and `last` (each element at its last inspection) are (bands, samples).
-    `characters` is (bands, 4): see `_describe`. `sound`, (samples,), is 1 for a pixel to look at
-    and 0 for a masked one. Departures under `least`, in the values' units, are ignored. `roughness`
-    gets the share of `bands` in which each column is noisy. `scratch` is (SCRATCH_ROWS, samples + 2
-    PAD).
+    `values`, `strikes`, and `last` and `signs`, which keep each element and the sign of its jolt
+    from its last inspection, are (bands, samples).
+    `sound`, (samples,), is 1 for a pixel to look at and 0 for a masked one. Departures under
+    `least`, in the values' units, are ignored. `roughness` gets the share of `bands` in which each
+    column is noisy. `scratch` is (SCRATCH_ROWS, samples + 2 PAD), and must be kept.
     """
     top, most, share = len(values) - 1, np.int8(0), np.float32(1 / len(bands))
     for s in range(len(roughness)):
@@ -130,9 +115,10 @@ def inspect_bands(
         _load(values[band - 1 if band > 0 else 2], scratch[0])
         _load(values[band], scratch[1])
         _load(values[band + 1 if band < top else top - 2], scratch[2])
-        _describe(scratch[1], sound, characters[band])
         row = strikes[band]
-        _strike(scratch, sound, np.float32(least), share, last[band], row, roughness)
+        _strike(scratch, sound, np.float32(least), share, last[band], row, signs[band], roughness)
         for s in range(len(row)):
             most = max(most, row[s])
+    for s in range(len(roughness)):  # a thing of another colour jolts the same way every time
+        roughness[s] *= np.float32(scratch[4, s] < _ALIKE)
     return int(most)

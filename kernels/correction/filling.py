@@ -2,10 +2,13 @@
 
 import numpy as np
 
-from swathsift.kernels.correction.values import Limits, is_measured, storable
+from swathsift.kernels.correction.values import Limits, agreed, is_measured, storable
 from swathsift.kernels.jit import inline, kernel
 
 NARROW = 2  # gaps up to this wide are bridged; wider ones would show as smooth strips
+INWARD = 17  # pixels beside a wide gap, from which it is filled
+
+_EDGE = 2.5  # times the median step: a greater one is an edge, and no texture
 
 
 @kernel
@@ -51,66 +54,103 @@ def _good_neighbours(bad: np.ndarray, usable: np.ndarray, band: int) -> tuple[in
 
 @kernel
 def fill_values(
-    line: np.ndarray, bad: np.ndarray, usable: np.ndarray, pixels: np.ndarray, limits: Limits
+    line: np.ndarray, bad: np.ndarray, usable: np.ndarray, places: np.ndarray, limits: Limits
 ) -> None:
-    """Fill the bad values of `pixels` from their neighbouring bands.
+    """Fill the bad values at `places`, flat indices into the line, from their neighbouring bands.
 
     A straight line between bands misses absorption features, so the more alike of the two
     adjacent pixels lends its own departure from that line.
     """
-    bands, samples = line.shape
-    for s in pixels:
-        for band in range(bands):
-            if not (bad[band, s] and usable[band]):
+    samples = line.shape[1]
+    for place in places:
+        band, s = place // samples, place % samples
+        below, above, weight = _good_neighbours(bad[:, s], usable, band)
+        low, high = np.float64(line[below, s]), np.float64(line[above, s])
+        straight = low + weight * (high - low)
+        value, nearest = straight, np.inf
+        for n in range(max(s - 1, 0), min(s + 2, samples)):
+            if bad[band, n] or bad[below, n] or bad[above, n]:
                 continue
-            below, above, weight = _good_neighbours(bad[:, s], usable, band)
-            low, high = np.float64(line[below, s]), np.float64(line[above, s])
-            straight = low + weight * (high - low)
-            value, nearest = straight, np.inf
-            for n in range(max(s - 1, 0), min(s + 2, samples)):
-                if bad[band, n] or bad[below, n] or bad[above, n]:
-                    continue
-                its_low, its_high = np.float64(line[below, n]), np.float64(line[above, n])
-                its_straight = its_low + weight * (its_high - its_low)
-                distance = abs(its_low - low) + abs(its_high - high)
-                if distance < nearest and its_straight != 0:
-                    brightness = min(max(straight / its_straight, 0.0), 4.0)
-                    value = straight + brightness * (line[band, n] - its_straight)
-                    nearest = distance
-            line[band, s] = storable(value, limits)
+            its_low, its_high = np.float64(line[below, n]), np.float64(line[above, n])
+            its_straight = its_low + weight * (its_high - its_low)
+            distance = abs(its_low - low) + abs(its_high - high)
+            if distance < nearest and its_straight != 0:
+                brightness = min(max(straight / its_straight, 0.0), 4.0)
+                value = straight + brightness * (line[band, n] - its_straight)
+                nearest = distance
+        line[band, s] = storable(value, limits)
 
 
 @kernel
 def fill_bands(line: np.ndarray, bad: np.ndarray, limits: Limits) -> None:
-    """Replace each bad band by the straight line between the nearest good ones."""
-    usable = ~bad
+    """Replace each bad band by the straight line between the nearest good ones.
+
+    Beyond the last good band the spectrum is mirrored, since copies would multiply its noise.
+    """
+    usable, good = ~bad, np.flatnonzero(~bad)
     for band in range(len(line)):
         if bad[band]:
             below, above, weight = _good_neighbours(bad, usable, band)
+            if below == above:
+                inwards = (abs(band - below) - 1) % len(good)
+                below = above = good[inwards if band < below else -1 - inwards]
             low, high, row = line[below], line[above], line[band]
             for s in range(len(row)):
                 row[s] = storable((1 - weight) * low[s] + weight * high[s], limits)
 
 
 @kernel
-def make_up_pixels(line: np.ndarray, mask: np.ndarray, sound: np.ndarray, limits: Limits) -> None:
-    """Give masked pixels values like the ground beside them. `sound` lists the other pixels.
-
-    Narrow gaps are bridged. Wide ones and margins mirror the nearer side, as detectors do at
-    the swath's edge, which keeps the ground's texture and covariance.
-    """
-    period = max(2 * len(sound) - 2, 1)
-    passed = 0
-    for s in range(len(mask)):
-        if not mask[s]:
-            passed += 1
-            continue
-        left = sound[passed - 1] if passed else -2 * len(mask) - NARROW
-        right = sound[passed] if passed < len(sound) else 3 * len(mask) + NARROW
-        weight = (s - left) / (right - left)
+def bridge_gaps(line: np.ndarray, sound: np.ndarray, limits: Limits) -> bool:
+    """Interpolate across narrow gaps between the `sound` pixels; say whether any gap is left."""
+    left_over = sound[0] > 0 or sound[-1] < line.shape[1] - 1
+    for index in range(len(sound) - 1):
+        left, right = sound[index], sound[index + 1]
         if right - left > NARROW + 1:
-            place = (passed - 1 - (s - left) if weight <= 0.5 else passed + right - s) % period
-            left = right = sound[min(place, period - place)]
-        for band in range(len(line)):
-            low = np.float64(line[band, left])
-            line[band, s] = storable(low + weight * (line[band, right] - low), limits)
+            left_over = True
+            continue
+        for s in range(left + 1, right):
+            weight = (s - left) / (right - left)
+            for band in range(len(line)):
+                low = np.float64(line[band, left])
+                line[band, s] = storable(low + weight * (line[band, right] - low), limits)
+    return bool(left_over)
+
+
+@kernel
+def extend_ground(
+    line: np.ndarray,
+    inward: np.ndarray,
+    direction: int,
+    width: int,
+    rate: float,
+    level: np.ndarray,
+    limits: Limits,
+) -> None:
+    """Fill `width` pixels beyond inward[0] with a `level` for each band, and the ground's texture.
+
+    `inward` lists sound pixels from the border inwards. The level moves at `rate` towards the
+    border's pixel, and past it where the ground is changing, since that pixel is then a mixture.
+    """
+    count = len(inward) - 1
+    sizes, kept, texture = np.zeros(count), np.zeros(count), np.zeros(count)
+    for row in line:
+        for j in range(count):
+            sizes[j] += abs(np.float64(row[inward[j + 1]]) - np.float64(row[inward[j]]))
+    for j in range(count):
+        as_large = 0
+        for size in sizes:
+            as_large += _EDGE * size >= sizes[j]
+        kept[j] = 0.7 * (2 * as_large >= count)  # a step has twice a pixel's variance
+    for band in range(len(line)):
+        row, least = line[band], np.inf
+        for j in range(count):
+            texture[j] = kept[j] * (np.float64(row[inward[j + 1]]) - np.float64(row[inward[j]]))
+            least = min(least, np.float64(row[inward[j]]))
+        least = least / 2 if least > 0 else -np.inf  # a detector may take logarithms
+        edge = np.float64(row[inward[0]])
+        trend = agreed(np.float32(edge - row[inward[2]]), np.float32(edge - row[inward[5]]))
+        level[band] += rate * (max(edge + trend, least) - level[band])
+        for j in range(count):
+            texture[j] = storable(max(level[band] + texture[j], least), limits)
+        for step in range(1, width + 1):
+            row[inward[0] + direction * step] = texture[step % (INWARD - 1)]

@@ -5,12 +5,23 @@ On sound data these loops stop almost at once.
 
 import numpy as np
 
-from swathsift.kernels.correction.values import is_measured
+from swathsift.kernels.correction.values import HUGE, is_measured
 from swathsift.kernels.jit import inline, line_kernel
-from swathsift.kernels.simd.lanes import prefetch, prefetch_row
+from swathsift.kernels.simd.lanes import prefetch_row
 
-_TURNS = 4
 _STAGGER = 32  # samples between the probes of successive bands, so that they share no cache set
+_PROBE = 16  # samples
+_HUGE = np.float32(HUGE)
+
+
+@inline
+def _first_probe(turn: int, samples: int) -> int:
+    return turn * 7 % max(samples // _STAGGER, 1) * _STAGGER
+
+
+@inline
+def _next_probe(start: int, samples: int) -> int:
+    return start + _STAGGER if start + _STAGGER + _PROBE < samples else 0
 
 
 @inline
@@ -66,25 +77,25 @@ def screen_line(
 
     A pixel is `flat` if it holds one value in every band, and `black` if that is zero or less.
     A band is `constant` if it holds one measured value or none, outside black and `ignored`
-    pixels. The bands take turns at that test, except those that were constant last time.
+    pixels. `turn` moves the place at which that test starts.
     """
     for band in (bands[0], bands[len(bands) // 2], bands[-1]):
         prefetch_row(values, band)
-    start = 0
-    for band in range(-turn % _TURNS, len(values), _TURNS):
-        start = start + _STAGGER if start + _STAGGER < len(flat) else 0
-        prefetch(values, (band, start))
     flat_count, black_count = _find_flat_pixels(values, bands, flat), np.int32(0)
     first = values[bands[0]]
     for s in range(len(flat)):
         black[s] = flat[s] & (first[s] <= 0)
         black_count += np.int32(black[s])
-    constant_count = start = 0
+    reach = min(_PROBE, len(flat)) - 1
+    second, third = np.uintp(reach // 2), np.uintp(reach)
+    constant_count, start = 0, _first_probe(turn, len(flat))
     for band in range(len(values)):
-        if constant[band] or (band + turn) % _TURNS == 0:
-            start = start + _STAGGER if start + _STAGGER < len(flat) else 0
-            constant[band] = _is_constant(values[band], start, black, ignored, no_data)
-            constant_count += constant[band]
+        start = _next_probe(start, len(flat))
+        s = np.uintp(start)
+        a, b, c = values[band, s], values[band, s + second], values[band, s + third]
+        varies = ((a < b) | (a > b)) & ((a < c) | (a > c)) & (b != c)  # one may be a bad column
+        constant[band] = not varies and _is_constant(values[band], start, black, ignored, no_data)
+        constant_count += constant[band]
     return flat_count, int(black_count), constant_count
 
 
@@ -101,14 +112,71 @@ def any_unmeasured(values: np.ndarray, usable: np.ndarray, no_data: float) -> bo
     return False
 
 
+@inline
+def _rough_pairs(values: np.ndarray, band: int, start: int, bar: np.float32) -> int:
+    over = 0
+    for offset in (0, _PROBE // 2):
+        s = np.uintp(start + offset)  # unsigned, or each load would check for a negative index
+        over += abs(np.float32(values[band, s + np.uintp(1)]) - np.float32(values[band, s])) > bar
+    return over
+
+
+@inline
+def _count_steps(row: np.ndarray, count: int, bar: np.float32) -> np.int32:
+    over = np.int32(0)
+    for s in range(count):
+        over = np.int32(over + np.int32(abs(np.float32(row[s + 1]) - np.float32(row[s])) > bar))
+    return over
+
+
 @line_kernel
-def any_saturated(
-    values: np.ndarray, first: int, stop: int, saturation: float, no_data: float
+def any_rougher(values: np.ndarray, bars: np.ndarray, turn: int) -> bool:
+    """Whether in some band most steps between adjacent samples, zeros aside, exceed its bar.
+
+    A row is read only if a short probe of it says so, where `screen_line` has just been.
+    """
+    samples = values.shape[1]
+    start = _first_probe(turn, samples)
+    for band in range(len(values)):
+        start = _next_probe(start, samples)
+        if samples > _PROBE:
+            rough = _rough_pairs(values, band, start, bars[band])
+            if not rough or rough + _rough_pairs(values, band, start + _PROBE // 4, bars[band]) < 3:
+                continue
+        over = _count_steps(values[band], samples - 1, bars[band])
+        moving = _count_steps(values[band], samples - 1, np.float32(0))
+        if 2 * over > moving and 8 * over > samples:
+            return True
+    return False
+
+
+@line_kernel
+def any_reaches(
+    values: np.ndarray, one: int, other: int, sound: np.ndarray, top: float, no_data: float
 ) -> bool:
-    """Whether a measured value in bands `first` up to `stop` reaches `saturation`."""
-    found = False
-    for band in range(first, stop):
+    """Whether a measured value of two bands reaches `top`, in a pixel whose `sound` is above 0."""
+    found, least, missing = False, np.float32(top), np.float32(no_data)
+    for band in (one, other):
         row = values[band]
         for s in range(len(row)):
-            found |= (row[s] >= saturation) & is_measured(row[s], no_data)
+            value = np.float32(row[s])
+            found |= (value >= least) & (value < _HUGE) & (value != missing) & (sound[s] > 0)
     return found
+
+
+@line_kernel
+def margin_widths(values: np.ndarray, bands: np.ndarray) -> tuple[int, int]:
+    """How many pixels from each end of the swath are the same as the outermost, in `bands`."""
+    samples = values.shape[1]
+    left = right = samples
+    for band in bands:
+        row, width = values[band], 1
+        while width < left and row[width] == row[0]:
+            width += 1
+        left, width = width, 1
+        while width < right and row[samples - 1 - width] == row[samples - 1]:
+            width += 1
+        right = width
+        if left == 1 and right == 1:
+            break
+    return left, right

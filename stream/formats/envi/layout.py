@@ -93,6 +93,8 @@ def _with_details(header: EnviHeader, camera: Camera) -> tuple[Camera, list[str]
     details: dict[str, Callable[[], Any]] = {
         "wavelengths_nm": lambda: _wavelengths(header, camera.bands),
         "bad_bands": lambda: _bad_bands(header, camera.bands),
+        "gains": lambda: _scaling(header, "data gain values", camera.bands, 1),
+        "offsets": lambda: _scaling(header, "data offset values", camera.bands, 0),
         "no_data": lambda: as_value_of(header.number("data ignore value"), camera.dtype),
         "saturation": lambda: as_value_of(_saturation(header, camera), camera.dtype),
     }
@@ -110,6 +112,16 @@ def _per_band(header: EnviHeader, key: str, bands: int) -> list[float]:
     if values and len(values) != bands:
         raise InputError(f"`{key}` lists {len(values):,} values for {bands:,} bands")
     return values
+
+
+def _scaling(header: EnviHeader, key: str, bands: int, idle: float) -> tuple[float, ...] | None:
+    values = header.numbers(key)
+    values = values * bands if len(values) == 1 else _per_band(header, key, bands)
+    if not all(abs(value) < 1e30 for value in values):
+        raise InputError(f"`{key}` holds a value that is not a usable number")
+    if idle and values and 2 * sum(value > 1e-30 for value in values) < bands:
+        raise InputError(f"`{key}` is not above zero for most bands")
+    return tuple(values) if any(value != idle for value in values) else None
 
 
 def _bad_bands(header: EnviHeader, bands: int) -> tuple[int, ...]:

@@ -63,6 +63,8 @@ def header_text(
         "byte order": 0,
         "data ignore value": camera.no_data,
         "saturation value": camera.saturation,
+        "data gain values": camera.gains,
+        "data offset values": camera.offsets,
         "wavelength units": "Nanometers" if camera.wavelengths_nm else None,
         "wavelength": camera.wavelengths_nm or None,
         "bbl": [int(band not in bad) for band in range(bands)] if bad else None,

@@ -4,17 +4,23 @@ import math
 
 import numpy as np
 
+from swathsift.kernels.correction.screening import any_unmeasured
 from swathsift.stream.errors import InputError
+from swathsift.stream.onboard.correct.bands import BandWatch, noise_in
+from swathsift.stream.onboard.correct.clipping import ClipWatch, missing_at_top
 from swathsift.stream.onboard.correct.elements import ElementWatch
 from swathsift.stream.onboard.correct.filler import Filler
 from swathsift.stream.onboard.correct.findings import Defect, Findings
 from swathsift.stream.onboard.correct.gains import SoundPixels
 from swathsift.stream.onboard.correct.screen import MANY_SAMPLES, Screen
+from swathsift.stream.onboard.correct.weak import WeakElements
 from swathsift.stream.onboard.lines.calibration import Calibration
 from swathsift.stream.onboard.lines.handover import either
 from swathsift.stream.onboard.lines.layout import read_only
 
 _LEAST_BANDS = 3  # for an element to have neighbours to disagree with
+_LEAST = 0.05  # of the mean level: smaller departures harm no detector
+_CONSTANT_LINES = 32  # for which a constant band stays filled, so that one that flickers is too
 
 
 class BadValueRepair:
@@ -33,13 +39,20 @@ class BadValueRepair:
             self._lent_calibrated = read_only(self._calibrated)
 
         self._listed_bands = self._bad_bands = listed if listed.any() else None
+        self._good_bands = np.flatnonzero(~listed)
         self._listed_elements = calibration.unlit.copy()
         self._listed_elements[0, 0] |= camera.frame_counter
+        self._weak = WeakElements(calibration) if calibration.has_white else None
         self._filler = Filler(shape, self.dtype, no_data, findings)
         self._filler.set_elements(self._listed_elements)
 
         self._screen = Screen(~listed, camera, calibration.no_data, calibration.saturation)
         self.flat = self._screen.flat
+        self._clipping: ClipWatch | None = ClipWatch(calibration)  # until it has found any
+        self._bands = BandWatch(camera.bands)
+        self._least = 0.0
+        self._constant_until, self._any_constant_until = np.zeros(camera.bands, int), 0
+        self._faint_bands = np.zeros(camera.bands, bool)
         watchable = camera.bands >= _LEAST_BANDS and camera.samples >= MANY_SAMPLES
         self.roughness = np.zeros(camera.samples, np.float32)  # as the element watch last saw it
         self._elements = ElementWatch(~listed, self.roughness) if watchable else None
@@ -50,19 +63,37 @@ class BadValueRepair:
         """Whether the last line has a pixel that holds one value, above zero, in every band."""
         return self._screen.any_flat
 
+    @property
+    def noise(self) -> float:
+        """The sensor's noise in a usual band, as the band watch last saw it."""
+        return self._bands.noise
+
     def apply(
-        self, values: np.ndarray, bad_columns: np.ndarray | None, note: bool
+        self, values: np.ndarray, bad_columns: np.ndarray | None, note: bool, is_new: bool = False
     ) -> tuple[np.ndarray, np.ndarray | None]:
-        """The repaired line, which is `values` itself if that is sound, and its empty pixels."""
-        padding, constant = self._screen.check(values, bad_columns)
+        """The repaired line, which is `values` itself if that is sound, and its empty pixels.
+
+        A flight's first lines come several times: first as `is_new`, and last with `note`.
+        """
+        padding, constant = self._screen.check(values, bad_columns, is_new)
         if note and padding is not None:
             self._findings.note(Defect.PADDING, padding)
-        bad_bands = self._bad_bands
-        if constant is not None:
-            bad_bands = self._bad_bands_with(constant, values, note)
+        missing = None if self._calibration.clips_at_no_data is None else self._missing(values)
         if self._calibration.has_references:
             self._calibration.apply(values, self._calibrated)
-        return self._filler.fill(self._unfilled(values), bad_bands, padding, note)
+        unfilled, bad_bands = self._unfilled(values), self._bad_bands_with(constant, values, note)
+        line, mask = self._filler.fill(unfilled, bad_bands, padding, note, missing)
+        if not (note or is_new):
+            return line, mask
+        sound = self._sound.of(mask if bad_columns is None else either(mask, bad_columns))
+        if self._bands.wants_look(unfilled) and self._judge_bands(unfilled, sound):
+            self.adopt_verdicts(bad_columns, note)
+            bad_bands = self._bad_bands_with(constant, values, note)
+            line, mask = self._filler.fill(unfilled, bad_bands, padding, False, missing)
+        if note and self._clipping and self._clipping.clips(values, self._good_bands, sound):
+            self._findings.note(Defect.SATURATED)
+            self._clipping = None
+        return line, mask
 
     def note_known_faults(self) -> None:
         """Report what is known before any line: listed bands and unlit elements."""
@@ -74,51 +105,86 @@ class BadValueRepair:
 
     def survey(self, values: np.ndarray) -> np.ndarray:
         """Learn from every band of one of a flight's first lines; return its `roughness`."""
-        _, mask = self.apply(values, None, note=False)
-        if self._screen.any_saturated(values):
-            self._findings.note(Defect.SATURATED)
+        _, mask = self.apply(values, None, note=False, is_new=True)
         if self._elements is not None:
-            self._elements.survey(self._unfilled(values), self._sound.of(mask))
+            self._elements.survey(self._unfilled(values), self._sound.of(mask), self._least)
         return self.roughness.copy()
 
     def watch(
         self, values: np.ndarray, mask: np.ndarray | None, bad_columns: np.ndarray | None
     ) -> None:
         """Learn from a few bands of the line that was repaired last."""
-        if Defect.SATURATED not in self._findings and self._screen.next_band_saturated(values):
-            self._findings.note(Defect.SATURATED)
         # A pixel that is clipped in every band is a glint, or else the column watch's matter.
         clipped = self.flat if self.any_flat else None
         sound = self._sound.of(either(either(mask, bad_columns), clipped))
-        if self._elements is not None and self._elements.watch(self._unfilled(values), sound):
+        if self._elements and self._elements.watch(self._unfilled(values), sound, self._least):
             self.adopt_verdicts(bad_columns, note=True)
 
+    def noise_of(self, values: np.ndarray, mask: np.ndarray | None) -> float:
+        """What `noise` is in the line that was repaired last."""
+        return noise_in(self._unfilled(values), self._sound.of(mask), self._good_bands)
+
     def adopt_verdicts(self, bad_columns: np.ndarray | None, note: bool) -> None:
-        """Fill from now on what the element watch has found, outside columns masked anyway."""
-        if self._elements is None:
-            return
-        found, noise = self._elements.bad & ~self._listed_elements, self._elements.noise_bands
+        """Fill from now on what the watches have found, outside columns that are masked anyway."""
+        noise, known = self._bands.noise_bands, self._listed_elements
+        weak = np.zeros_like(noise)
+        if self._weak:
+            weak, known = self._weak.bands, known | self._weak.elements
+        bad = noise | weak | ~self._calibration.good
+        if not bad.all():
+            self._bad_bands, self._good_bands = bad if bad.any() else None, np.flatnonzero(~bad)
+        found = np.zeros_like(self._listed_elements)
+        if self._elements is not None:
+            found = self._elements.bad & ~known
         if bad_columns is not None:
             found[:, bad_columns] = False
-        found[noise] = False
+        found[noise | weak] = False
         found[:, found.mean(axis=0) > 0.5] = False  # left as they are for the column watch to see
-        self._filler.set_elements(self._listed_elements | found)
-        self._bad_bands = either(self._listed_bands, noise if noise.any() else None)
+        self._filler.set_elements(known | found)
         if note:
             self._findings.note(Defect.ELEMENTS, np.count_nonzero(found, axis=0) > 0)
-            self._findings.note(Defect.NOISE_BANDS, noise)
+            self._findings.note(Defect.NOISE_BANDS, noise & ~weak)
+            if self._weak:
+                self._findings.note(Defect.WEAK_BANDS, weak)
+                self._findings.note(Defect.UNLIT, self._weak.elements[~bad].any(axis=0))
 
     def _unfilled(self, values: np.ndarray) -> np.ndarray:
         return self._lent_calibrated if self._calibration.has_references else values
 
+    def _missing(self, values: np.ndarray) -> np.ndarray | None:
+        """Of the values that could be either clipped or missing, the missing ones."""
+        top = self._calibration.clips_at_no_data
+        if top is None or not any_unmeasured(values, self._calibration.good, top):
+            return None
+        missing = missing_at_top(values, top)
+        return missing if missing.any() else None
+
+    def _judge_bands(self, unfilled: np.ndarray, sound: np.ndarray) -> bool:
+        """Give the band watch a look. Returns whether more or less is to be filled."""
+        bands, was = self._bands, self._bands.noise_bands.copy()
+        if not bands.look(unfilled, sound, self._calibration.good):
+            return False
+        good = np.flatnonzero(self._calibration.good & ~bands.noise_bands)
+        self._least = _LEAST * float(bands.levels[good].mean())
+        if len(varying := good[bands.roughness[good] > 0]):
+            expected = np.interp(np.arange(len(was)), varying, bands.levels[varying])
+            self._faint_bands = expected < self._least
+        weaker = self._weak is not None and self._weak.look(unfilled, sound, bands.usual_step)
+        return weaker or not np.array_equal(was, bands.noise_bands)
+
     def _bad_bands_with(
-        self, constant: np.ndarray, values: np.ndarray, note: bool
+        self, constant: np.ndarray | None, values: np.ndarray, note: bool
     ) -> np.ndarray | None:
         """The bad bands, with those of the `constant` ones that should hold something."""
-        if self._elements is not None:
-            constant = constant & ~self._elements.faint_bands(values[:, values.shape[1] // 2])
+        line = self._screen.lines
+        if constant is not None:
+            constant = constant & ~(self._faint_bands & (values[:, values.shape[1] // 2] == 0))
+            self._constant_until[constant] = self._any_constant_until = line + _CONSTANT_LINES
+        if line >= self._any_constant_until:
+            return self._bad_bands
+        constant = self._constant_until > line
         new = constant if self._bad_bands is None else constant & ~self._bad_bands
-        bad = constant.copy() if self._bad_bands is None else constant | self._bad_bands
+        bad = constant if self._bad_bands is None else constant | self._bad_bands
         if bad.all() or not new.any():
             return self._bad_bands
         if note:

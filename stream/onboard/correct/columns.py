@@ -5,16 +5,20 @@ import numpy as np
 from swathsift.kernels.correction.columns import MARGIN, SCRATCH_ROWS, weigh_columns
 from swathsift.stream.onboard.correct.screen import MANY_BANDS
 
-_LEAST_LOOKS = 8
-_MEMORY = 64  # lines; a column that goes wrong in mid-flight is proven after about 85
-_SHARES = np.array([0.74, 0.4], np.float32)  # of recent lines: to mask a column, and keep it so
+_LOOKS = 8  # that are kept, and that any verdict needs
+_MEMORY = 64  # lines
+_LONG = 85  # lines, in which a ridge that starts in mid-flight reaches `_SUSPECT`
+# Shares of recent lines in which a column was a ridge, noisy or frozen.
+_SUSPECT, _FIRST_SUSPECT, _FIRST_NOISY = 0.74, 0.49, 0.85
+_KEPT, _EARLY_KEPT = 0.4, 0.55
 _EARLY_LOOKS = 24  # until then a verdict rests on little, so it takes more to keep one
-_EARLY_SHARES = np.array([_SHARES[0], 0.55], np.float32)
-_TOO_EARLY = np.full(2, np.inf, np.float32)
 _STUCK_REPEATS = 6  # so that the proof comes before a lag of 7 lines lets out the first score
 _REACH = np.ones(5)  # a wild pixel raises the scores of two more on each side
-_SUSPECT, _CERTAIN = 0.49, 0.8  # shares of the lines in which a column was a ridge
-_LEVEL, _PLAIN = 0.01, 0.15  # contrasts in its weakest line: ratios of 1.02 and 1.35
+
+# What each sign of real ground adds to a ridge's doubt; see `_signs_of_ground`. They were fitted so
+# that no start in any of the real scenes masks a column. A few bands show little of a colour.
+_WEIGHTS = np.array([3.3, 0.9, 1.05, 0.7, 0.2, 0.4, 0.1, 0.58])
+_FEW_BANDS_WEIGHTS = np.array([10, 9, 1.5, 0.7, 2, 5, 0.7, 0.7])
 _TINY = np.finfo(np.float32).tiny
 
 
@@ -23,17 +27,17 @@ class ColumnWatch:
 
     def __init__(self, bands: int, samples: int) -> None:
         self.bad: np.ndarray | None = None  # replaced when it changes
-        self._looks = self._skipped = 0
-        self._freezing_counts = bands >= MANY_BANDS
+        self._looks = self._lines = self._skipped = 0
+        self._many_bands = bands >= MANY_BANDS
         self._scratch = np.zeros((SCRATCH_ROWS, samples + 2 * MARGIN), np.float32)
         self._evidence = np.zeros((4, samples), np.float32)
         self._verdicts = np.zeros(samples, bool)
-        self._first_looks = np.zeros((2, _LEAST_LOOKS, samples), np.float32)  # brightness, sound
+        self._recent: list[tuple[np.ndarray, np.ndarray]] = []  # coarse lines, and `sound`
 
     @property
     def has_seen_enough(self) -> bool:
         """Whether it has watched enough lines to call a column bad."""
-        return self._looks >= _LEAST_LOOKS
+        return self._looks >= _LOOKS
 
     def skip(self) -> None:
         """Let a line pass unseen."""
@@ -44,26 +48,32 @@ class ColumnWatch:
     ) -> np.ndarray | None:
         """Take a line. If it proves a column newly stuck, return the pixels that it has spoilt."""
         self._looks += 1
+        self._lines += 1 + self._skipped
         # The first looks count double, which protects a road that starts soon after them.
-        weight = 1 / (self._looks + _LEAST_LOOKS * (self._looks > _LEAST_LOOKS))
+        weight = 1 / (self._looks + _LOOKS * (self._looks > _LOOKS))
         weight, self._skipped = max(weight, (1 + self._skipped) / _MEMORY), 0
-        changes = weigh_columns(
+        early = self._looks <= _EARLY_LOOKS
+        may_be_noisy = self.has_seen_enough and (self._many_bands or self._lines >= _LONG)
+        changes, suspects = weigh_columns(
             coarse,
             sound,
             flat,
             roughness,
             weight,
-            self._freezing_counts,
+            self._many_bands,
             self._scratch,
             self._evidence,
-            self._shares(),
+            (_FIRST_NOISY if early else _SUSPECT) if may_be_noisy else np.inf,
+            _EARLY_KEPT if early else _KEPT,
             _STUCK_REPEATS,
             self._verdicts,
         )
-        if self._looks <= _LEAST_LOOKS:
-            self._first_looks[:, self._looks - 1] = self._evidence[0], sound
-            if self.has_seen_enough:
-                changes += self._review()
+        if suspects or self._looks <= _LOOKS:
+            self._recent.append((coarse.copy(), sound))
+            if len(self._recent) == _LOOKS:
+                changes += self._judge_ridges()
+        else:
+            self._recent.clear()
         if not changes:
             return None
         stuck = self._evidence[3] >= _STUCK_REPEATS
@@ -72,48 +82,58 @@ class ColumnWatch:
         self.bad = self._verdicts.copy() if self._verdicts.any() else None
         return np.convolve(stuck, _REACH, "same") > 0 if stuck.any() else None
 
-    def _shares(self) -> np.ndarray:
-        if not self.has_seen_enough:
-            return _TOO_EARLY
-        return _EARLY_SHARES if self._looks <= _EARLY_LOOKS else _SHARES
+    def _judge_ridges(self) -> int:
+        """Mask the ridges that the recent looks show to be the sensor's; return how many."""
+        looks, sound = map(np.array, zip(*self._recent, strict=True))
+        self._recent.clear()
+        leans, found = self._evidence[1], 0
+        bar = _FIRST_SUSPECT if self._looks == _LOOKS else _SUSPECT
+        weights = _WEIGHTS if self._many_bands else _FEW_BANDS_WEIGHTS
+        ground = np.flatnonzero((np.abs(leans) < _SUSPECT) & ~self._verdicts & sound.all(axis=0))
+        for sign in (1, -1):
+            suspects = (sign * leans >= bar) & ~self._verdicts
+            edges = np.flatnonzero(np.diff(suspects, prepend=False, append=False))
+            for start, stop in edges.reshape(-1, 2).tolist():
+                left, right = ground[ground < start][:-3:-1], ground[ground >= stop][:2]
+                if not (len(left) or len(right)):
+                    continue
+                sides = [np.resize(side, 2) for side in (left, right) if len(side)]
+                own = looks[:, :, start:stop].mean(axis=2, keepdims=True)
+                strip = np.concatenate([own, looks[:, :, sides[0]], looks[:, :, sides[-1]]], axis=2)
+                share = np.abs(leans[start:stop]).min()
+                # By now a real thing has had its regions, so a fault may be of any colour.
+                signs = _signs_of_ground(strip, any_colour=self._lines >= _LONG)
+                if weights @ (*signs, 1 - share, len(sides) == 1, stop - start > 1) < 1:
+                    self._verdicts[start:stop] = True
+                    leans[start:stop] = sign * max(share, _SUSPECT)
+                    found += 1
+        return found
 
-    def _review(self) -> int:
-        """Weigh the first looks as a whole; return how many verdicts that changes."""
-        _, leans, wild, repeats = self._evidence
-        leans[:] = _reviewed_leans(leans, _SHARES[0], *self._first_looks)
-        before = self._verdicts
-        stands_out = np.maximum(np.abs(leans), wild) >= _SHARES[0]
-        self._verdicts = stands_out | (repeats >= _STUCK_REPEATS)
-        return int(np.count_nonzero(before != self._verdicts))
 
+def _signs_of_ground(strip: np.ndarray, any_colour: bool) -> tuple[float, ...]:
+    """How a ridge differs from a faulty column, which has one gain or offset in all lines and bins.
 
-def _reviewed_leans(
-    leans: np.ndarray, bad_share: float, brightness: np.ndarray, sound: np.ndarray
-) -> np.ndarray:
-    """`leans`, raised to `bad_share` for steady suspects and halved for unsteady ones.
-
-    A flight's first lines are too few for a count of ridges alone.
-    A faulty column stands out from a neighbour in every line, even where busy ground hides its
-    ridge. A real thing that runs along track has a line in which it is level with both.
-    `brightness` and `sound` are (lines, samples).
+    `strip` is (lines, bins, 5): the ridge, then the two nearest sound columns on each side. The
+    signs are shares of the ridge's height: its colour, its change from line to line, the flanks
+    that optics give it, what its weakest line lacks, and a contrast that the ground often has.
     """
-    shares, reviewed = np.abs(leans), leans.copy()
-    for column in np.flatnonzero((shares >= _SUSPECT) & (shares < _CERTAIN)).tolist():
-        sides = _neighbours(column, shares >= bad_share)
-        lines = brightness[sound[:, column] > 0]
-        own, beside = lines[:, [column]], lines[:, sides]
-        contrasts = np.sign(leans[column]) * (own - beside) / (own + beside + _TINY)
-        if not contrasts.size:
-            continue
-        weakest = contrasts.max(axis=1).min()
-        if weakest < _LEVEL:
-            reviewed[column] /= 2
-        elif weakest > _PLAIN:
-            reviewed[column] = np.copysign(max(shares[column], bad_share), leans[column])
-    return reviewed
+    strip = strip / (np.abs(strip[:, :, 1:]).mean(dtype=float) + _TINY)
+    if any_colour:
+        departures = np.abs(np.median(2 * strip[..., 0] - strip[..., 1] - strip[..., 3], axis=0))
+        strip = strip[:, [departures.argmax()]]
+    light = np.abs(strip[:, :, 1:]).mean(axis=(0, 2)) + _TINY
+    as_gain = _signs(np.log(np.maximum(strip, 0) + 1e-4), light / light.sum())
+    as_offset = _signs(strip, np.full(len(light), 1 / len(light)))
+    return min(as_gain, as_offset, key=lambda signs: sum(signs[:2]))
 
 
-def _neighbours(column: int, bad: np.ndarray) -> np.ndarray:
-    """The nearest sound column on each side that has one."""
-    sound = np.flatnonzero(~bad)
-    return np.concatenate([sound[sound < column][-1:], sound[sound > column][:1]])
+def _signs(strip: np.ndarray, weights: np.ndarray) -> tuple[float, ...]:
+    own, left, far_left, right, far_right = np.moveaxis(strip, 2, 0)
+    rises = own - (left + right) / 2
+    heights = rises @ weights
+    height = float(np.median(heights)) or float(_TINY)
+    colour = np.abs(np.median(rises - heights[:, None], axis=0)) @ weights / abs(height)
+    change = np.abs(heights / height - 1).mean()
+    flanks = np.median((left + right - far_left - far_right) @ weights) / (2 * height)
+    weakest = np.maximum((own - left) @ weights / height, (own - right) @ weights / height).min()
+    return colour, change, max(flanks, 0), max(1 - weakest, 0), 0.1 / abs(height)

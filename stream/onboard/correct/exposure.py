@@ -1,7 +1,8 @@
 """Exposure steps, declared by the camera or seen in the data."""
 
 import math
-from dataclasses import dataclass
+from collections.abc import Callable
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -17,15 +18,23 @@ _BANDS_AGREE = 0.35  # a change of ground or light differs from band to band by 
 _FITS = 0.02  # the share of the level that a gain may leave unexplained
 _MOST_DARK = 0.7  # of the level
 _SHOWS = 0.08  # more than this shows as an edge, so the detector starts afresh
+_PARTS, _LEAST_PART = 12, 8  # of the swath, and pixels in one
+_EVERYWHERE = 0.3  # of the step, in every part: a field's edge leaves some part as it was
+_NOISIER = 1.4  # times the noise that the detector is used to: a gain must not lift it further
+_SPELL = 100  # lines in which a detector gets used to another level
 
 
 @dataclass(frozen=True, slots=True)
-class _Step:
+class Step:
     """earlier = gain × later + offset"""
 
     gain: float
     offset: float = 0.0
     exact: bool = True
+
+    def then(self, later: "Step") -> "Step":
+        """This step and the next as one."""
+        return Step(self.gain * later.gain, self.offset + self.gain * later.offset, later.exact)
 
 
 class ExposureWatch:
@@ -40,20 +49,43 @@ class ExposureWatch:
         self._bands: np.ndarray | None = None
         self._previous = self._current = np.empty((0, 0), np.float32)  # those bands of two lines
         self._mask: np.ndarray | None = None
+        self._unfollowed: Step | None = None  # into a dark spell
+        self._noise = 0.0  # as the detector is used to it
+        self._lines_since_step = _SPELL
 
-    def watch(self, line: np.ndarray, mask: np.ndarray | None, exposure_us: float | None) -> None:
-        """Take the next line, as it is before any change of level."""
+    def watch(
+        self, line: np.ndarray, mask: np.ndarray | None, exposure_us: float | None, noise: float
+    ) -> Step | None:
+        """Take the next line, before any change of level, and the sensor's recent `noise`.
+
+        Pass any step that it returns to `follow`.
+        """
         declared = self._declared_ratio(exposure_us)
         step = self._seen_step(line, mask, declared) if self._reads_data else None
-        if step is None and declared == 1:
-            self.stepped, self.exact = False, True
+        if step is not None or declared != 1:
+            return step or Step(1 / declared)
+        self.stepped, self.exact = False, True
+        self._lines_since_step += 1
+        if self._lines_since_step > _SPELL:
+            self._unfollowed, self._noise = None, self.gain * noise
+        return None
+
+    def follow(self, step: Step, noise: Callable[[], float]) -> None:
+        """Undo a step, unless that would multiply the line's `noise`: then it stays dark."""
+        self.stepped = abs(math.log(step.gain)) > _LEAST_STEP
+        if self.stepped:
+            self._lines_since_step = 0
+            if self._unfollowed:
+                step, self._unfollowed = replace(self._unfollowed.then(step), exact=False), None
+        if step.gain > _NOISIER and self.gain * step.gain * noise() > _NOISIER * self._noise > 0:
+            self._unfollowed, self.exact = step, False
             return
-        step = step or _Step(1 / declared)
-        self.gain, self.offset = self.gain * step.gain, self.offset + self.gain * step.offset
-        self.stepped, self.exact = abs(math.log(step.gain)) > _LEAST_STEP, step.exact
+        level = Step(self.gain, self.offset).then(step)
+        self.gain, self.offset, self.exact = level.gain, level.offset, level.exact
 
     def rebase(self) -> None:
         """Take the present level for the flight's own."""
+        self._noise /= self.gain
         self.gain, self.offset = 1.0, 0.0
 
     def _declared_ratio(self, exposure_us: float | None) -> float:
@@ -63,9 +95,7 @@ class ExposureWatch:
         ratio = exposure_us / earlier if earlier else 1.0
         return ratio if 1e-6 < ratio < 1e6 else 1.0
 
-    def _seen_step(
-        self, line: np.ndarray, mask: np.ndarray | None, declared: float
-    ) -> _Step | None:
+    def _seen_step(self, line: np.ndarray, mask: np.ndarray | None, declared: float) -> Step | None:
         """The step in the data, where it is not the declared one: a camera may declare it late."""
         if self._bands is None:
             self._bands = _bright_bands(line, mask)
@@ -89,7 +119,7 @@ def _bright_bands(line: np.ndarray, mask: np.ndarray | None) -> np.ndarray:
     return np.array([part[levels[part].argmax()] for part in parts])
 
 
-def _fit_step(earlier: np.ndarray, later: np.ndarray, declared: float) -> _Step | None:
+def _fit_step(earlier: np.ndarray, later: np.ndarray, declared: float) -> Step | None:
     """Fit the pixels that changed most alike, which are those of even ground."""
     earlier, later = earlier.astype(float), later.astype(float)
     changes = np.log(later.sum(axis=0) / earlier.sum(axis=0))
@@ -98,17 +128,22 @@ def _fit_step(earlier: np.ndarray, later: np.ndarray, declared: float) -> _Step 
     surprise, spread = abs(change - math.log(declared)), np.median(departures)
     if surprise < max(_LEAST_STEP, _STEP_SPREADS * spread):
         return None
+    moved = (changes - math.log(declared))[(earlier != later).any(axis=0)]  # or else it is clipped
+    parts = np.array_split(moved, max(1, min(_PARTS, len(moved) // _LEAST_PART)))
+    sign = math.copysign(1, change - math.log(declared))
+    if len(moved) and min(sign * np.median(part) for part in parts) < _EVERYWHERE * surprise:
+        return None
     alike = departures <= spread
     before, after = earlier[:, alike].mean(axis=1), later[:, alike].mean(axis=1)
     gain, size = float(before.sum() / after.sum()), np.abs(before).sum()
     misfit = np.abs(before - gain * after).sum() / size
     if misfit < _FITS:
-        return _Step(gain)
+        return Step(gain)
     if len(before) > 2 and np.ptp(after) > 0:
         # A dark level that no reference took off does not scale with the exposure.
         slope, offset = map(float, np.polyfit(after, before, 1))
         dark = offset / (1 - slope) if slope > 0 and slope != 1 else -1
         possible = 0 < dark < _MOST_DARK * min(before.mean(), after.mean())
         if possible and np.abs(before - slope * after - offset).sum() < _FITS / 2 * size:
-            return _Step(slope, offset)
-    return _Step(gain, exact=misfit < _SHOWS) if misfit < _BANDS_AGREE * surprise else None
+            return Step(slope, offset)
+    return Step(gain, exact=misfit < _SHOWS) if misfit < _BANDS_AGREE * surprise else None

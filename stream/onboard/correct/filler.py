@@ -18,7 +18,7 @@ class _Plan:
     """What to fill in any line that has these bad bands and lacks no value."""
 
     bad_bands: np.ndarray | None
-    mendable: np.ndarray  # sample numbers
+    mendable: np.ndarray  # flat indices into the line
     lost: np.ndarray | None  # bool (samples,)
 
 
@@ -43,15 +43,26 @@ class Filler:
         self._plan: _Plan | None = None
 
     def fill(
-        self, values: np.ndarray, bad_bands: np.ndarray | None, mask: np.ndarray | None, note: bool
+        self,
+        values: np.ndarray,
+        bad_bands: np.ndarray | None,
+        mask: np.ndarray | None,
+        note: bool,
+        missing: np.ndarray | None = None,
     ) -> tuple[np.ndarray, np.ndarray | None]:
-        """A finite, read-only line, and `mask` with the pixels added that are mostly bad."""
+        """A finite, read-only line, and `mask` with the pixels added that are mostly bad.
+
+        `missing` marks further values of this line that are no measurements.
+        """
         usable = self._every_band if bad_bands is None else ~bad_bands
-        lacking = self._may_lack_values and any_unmeasured(values, usable, self._no_data)
+        lacking = missing is not None or (
+            self._may_lack_values and any_unmeasured(values, usable, self._no_data)
+        )
         if lacking and note:
             self._findings.note(Defect.UNMEASURED)
         if lacking or self._any_elements:
-            mask = either(mask, self._fill_values(values, bad_bands, usable, lacking))
+            known = self._elements if missing is None else self._elements | missing
+            mask = either(mask, self._fill_values(values, known, bad_bands, usable, lacking))
         elif bad_bands is not None:
             self._line[...] = values
         else:
@@ -61,14 +72,20 @@ class Filler:
         return self._lent, mask
 
     def _fill_values(
-        self, values: np.ndarray, bad_bands: np.ndarray | None, usable: np.ndarray, lacking: bool
+        self,
+        values: np.ndarray,
+        known: np.ndarray,
+        bad_bands: np.ndarray | None,
+        usable: np.ndarray,
+        lacking: bool,
     ) -> np.ndarray | None:
         plan, counts = self._plan, self._counts
         if plan is None or lacking or plan.bad_bands is not bad_bands:
             line, bad = self._line, self._bad
-            clear_bad_values(values, self._elements, usable, self._no_data, line, bad, counts)
+            clear_bad_values(values, known, usable, self._no_data, line, bad, counts)
             lost = counts > np.count_nonzero(usable) // 2
-            mendable = np.flatnonzero((counts > 0) & ~lost)
+            wanted = (counts > 0) & ~lost
+            mendable = np.flatnonzero(bad & wanted if wanted.any() else False)
             plan = _Plan(bad_bands, mendable, lost if lost.any() else None)
             self._plan = None if lacking else plan
         else:

@@ -1,6 +1,7 @@
 """What was found wrong with the sensor, in words."""
 
 import logging
+import re
 from dataclasses import dataclass
 from enum import Enum
 
@@ -11,19 +12,26 @@ _MOST_LISTED = 12
 
 
 class Defect(Enum):
-    """Each kind's sentence. `where` lists bands or samples, and `count` counts occurrences."""
+    """Each kind's sentence. `where` lists bands or samples; the log leaves out a `count`."""
 
     LISTED_BANDS = "Bands listed as bad are filled from their neighbours: {where}."
     CONSTANT_BANDS = "Bands that are constant or empty are filled from their neighbours: {where}."
-    NOISE_BANDS = "Bands that hold only noise are filled from their neighbours: {where}."
+    NOISE_BANDS = (
+        "Bands that hold only noise are left out, and filled from their neighbours: {where}."
+    )
     UNLIT = "The white reference is little or no brighter than the dark at samples {where}."
+    WEAK_BANDS = "Bands whose white reference is too weak for their noise are filled: {where}."
     ELEMENTS = "Dead or hot elements are filled from neighbouring bands, at samples {where}."
     COLUMNS = "Dead, hot or noisy columns are masked: samples {where}."
     UNMEASURED = "NaN, infinite or no-data values were filled or masked (lines: {count:,})."
-    PADDING = "Dead columns or padding, with no signal in any band, are masked: samples {where}."
+    PADDING = (
+        "Dead columns or padding, which show no ground in any band, are masked: samples {where}."
+    )
     SATURATED = "Some values are saturated; they are scored as they are."
     STRIPES = "Columns differ in gain, so the stripes are evened out."
-    EXPOSURE = "The exposure changed, and later lines were matched to earlier (steps: {count:,})."
+    EXPOSURE = (
+        "The exposure or the light changed in a step, which was allowed for (steps: {count:,})."
+    )
 
 
 @dataclass(slots=True)
@@ -48,10 +56,13 @@ class Findings:
             return
         finding = self._found.get(defect) or self._found.setdefault(defect, _Finding())
         finding.count += 1
+        is_news = finding.count == 1
         if where is not None:
+            if defect is Defect.NOISE_BANDS and finding.where is not None:
+                is_news = bool((where & ~finding.where).any())
             finding.where = where.copy() if finding.where is None else finding.where | where
-        if finding.count == 1 and self._logs:
-            _log.warning("%s", _sentence(defect, finding))
+        if is_news and self._logs:
+            _log.warning("%s", re.sub(r" \(\w+: 1\)", "", _sentence(defect, finding)))
 
     def sentences(self) -> list[str]:
         """One for each kind of defect found so far. Any thread may ask."""

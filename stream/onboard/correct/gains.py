@@ -5,10 +5,10 @@ from collections.abc import Callable
 import numpy as np
 
 from swathsift.kernels.correction.binning import bin_bands, group_edges, sum_type, whole_scale
-from swathsift.kernels.correction.filling import make_up_pixels
 from swathsift.kernels.correction.gains import rescale
 from swathsift.kernels.correction.values import limits_of
 from swathsift.kernels.simd.lanes import aligned_zeros
+from swathsift.stream.onboard.correct.masked_pixels import MaskedPixels
 from swathsift.stream.onboard.lines.handover import LineFormat
 from swathsift.stream.onboard.lines.layout import read_only
 from swathsift.stream.records import Camera
@@ -71,6 +71,7 @@ class GainCorrector:
         self._result = read_only(self._out) if reducer.passes_through else self._out
         self._limits = (-_MOST_INT32, _MOST_INT32, True) if dtype == np.int32 else limits_of(dtype)
         self._ones = np.ones((1, samples), np.float32)
+        self._masked = MaskedPixels(self._limits)
 
     def holds(self, line: np.ndarray, mask: np.ndarray | None, gain: float, offset: float) -> bool:
         """Whether the line's type has the range and the precision for this change of level."""
@@ -91,6 +92,8 @@ class GainCorrector:
         offset: float = 0.0,
     ) -> np.ndarray:
         """line × gains × gain + offset, with its masked pixels made up from the others."""
+        if mask is None:
+            self._masked.forget()
         if gains is not None or gain != 1 or offset != 0:
             gains = self._ones if gains is None else gains
             rescale(line, gains, gain, offset, self._limits, self._out)
@@ -99,5 +102,5 @@ class GainCorrector:
         else:
             return line
         if mask is not None:
-            make_up_pixels(self._out, mask, np.flatnonzero(~mask), self._limits)
+            self._masked.make_up(self._out, mask)
         return self._result

@@ -1,8 +1,9 @@
-"""Checks of a raw line that need no history: padding, constant bands and saturation."""
+"""Checks of every raw line: padding and constant bands."""
 
 import numpy as np
 
-from swathsift.kernels.correction.screening import any_saturated, screen_line
+from swathsift.kernels.correction.screening import margin_widths, screen_line
+from swathsift.stream.onboard.lines.handover import either
 from swathsift.stream.records import Camera
 
 # With fewer bands than this, black, white and unchanging pixels are part of ordinary pictures.
@@ -11,6 +12,12 @@ MANY_BANDS = 8
 MANY_SAMPLES = 16
 
 _ABRUPT = 0.5  # of the line's mean: beside padding the ground is bright, beside shadow it is not
+
+# Lines in a row in which a bright margin must stay the same, to be padding and no clipped target.
+_FIRST_PROOF, _PROOF = 8, 16
+_LEAST_MARGIN = 3  # pixels
+_BRIGHTER = 1.25  # times the ground beside it
+_MEMORY = 64  # lines
 
 
 class Screen:
@@ -27,40 +34,35 @@ class Screen:
             self._bands = self._bands[self._bands > 0]
         self._few_bands = len(self._bands) < MANY_BANDS
         self._black = np.zeros(camera.samples, bool)
-        self._constant = np.ones(camera.bands, bool)  # so that the first line tests them all
+        self._constant = np.zeros(camera.bands, bool)
         self._no_columns = np.zeros(camera.samples, bool)
         self._no_data, self._saturation = no_data, saturation
-        self._lines = self._saturation_looks = 0
+        self.lines = 0  # new ones, so far
+        self._margins = _Margins(self._bands)
 
     def check(
-        self, values: np.ndarray, bad_columns: np.ndarray | None
+        self, values: np.ndarray, bad_columns: np.ndarray | None, is_new: bool
     ) -> tuple[np.ndarray | None, np.ndarray | None]:
-        """The pixels that are padding, and the bands that are constant while most others vary."""
+        """The pixels that are padding, and the bands that are constant while most others vary.
+
+        A line `is_new` only the first time that it is checked.
+        """
         ignored = self._no_columns if bad_columns is None else bad_columns
-        self._lines += 1
+        self.lines += is_new
         flat, black, constant = screen_line(
             values,
             self._bands,
             ignored,
             self._no_data,
-            self._lines,
+            self.lines,
             self.flat,
             self._black,
             self._constant,
         )
         self.any_flat = flat > black
         padding = self._padding(values, black) if black else None
+        padding = either(padding, self._margins.check(values, self.lines if is_new else None))
         return padding, self._constant_bands(values, black) if constant else None
-
-    def any_saturated(self, values: np.ndarray) -> bool:
-        """Whether any measured value of the line, in any band, has reached saturation."""
-        return any_saturated(values, 0, len(values), self._saturation, self._no_data)
-
-    def next_band_saturated(self, values: np.ndarray) -> bool:
-        """Look at one band, a different one each time."""
-        self._saturation_looks += 1
-        band = self._bands.item(self._saturation_looks % len(self._bands))
-        return any_saturated(values, band, band + 1, self._saturation, self._no_data)
 
     def _padding(self, values: np.ndarray, count: int) -> np.ndarray | None:
         if not self._few_bands or count == len(self._black):
@@ -86,3 +88,55 @@ class Screen:
         if self._few_bands:
             return constant & ~(values[:, values.shape[1] // 2] >= self._saturation)
         return constant
+
+
+class _Margins:
+    """Padding that nobody declared, and that isn't plain black: one spectrum, out to the edge."""
+
+    def __init__(self, bands: np.ndarray) -> None:
+        self._bands = bands
+        self._padding: np.ndarray | None = None  # its spectrum
+        self._suspect: np.ndarray | None = None
+        self._since = self._last = self._seen = 0  # the suspect's lines, and the padding's last
+
+    def check(self, values: np.ndarray, number: int | None) -> np.ndarray | None:
+        """The padding's pixels. It learns from a line that has a `number`, counted from 1."""
+        left, right = margin_widths(values, self._bands)
+        if self._padding is None and left < _LEAST_MARGIN and right < _LEAST_MARGIN:
+            return None
+        ends = values[self._bands, 0], values[self._bands, -1]
+        if number is not None:
+            self._learn(values, left, right, number)
+        if self._padding is None:
+            return None
+        mask = np.zeros(values.shape[1], bool)
+        mask[:left] = np.array_equal(ends[0], self._padding)
+        mask[-right:] |= np.array_equal(ends[1], self._padding)
+        if number is not None and (mask[0] or mask[-1]):
+            self._seen = number
+        elif number is not None and number > self._seen + _MEMORY:
+            self._padding = None
+        return mask if mask[0] or mask[-1] else None
+
+    def _learn(self, values: np.ndarray, left: int, right: int, number: int) -> None:
+        if max(left, right) < _LEAST_MARGIN or values.shape[1] - left - right < MANY_SAMPLES:
+            return
+        spectrum = values[self._bands, 0 if left >= right else -1]
+        if not spectrum.any() or (self._padding is not None and (spectrum == self._padding).all()):
+            return
+        probed = self._bands[:: -(-len(self._bands) // MANY_BANDS)]
+        with np.errstate(invalid="ignore", over="ignore"):
+            brightness = values[probed].sum(axis=0, dtype=float)
+        own, ground = brightness[0 if left >= right else -1], brightness[left:-right]
+        beside = ground[0 if left >= right else -1]
+        if 2 * np.count_nonzero(ground[1:] != ground[:-1]) < len(ground):  # all of it is made up
+            return
+        if own >= ground.max() and own > _BRIGHTER * beside > 0:
+            if self._last != number - 1 or not np.array_equal(spectrum, self._suspect):  # type: ignore[arg-type]
+                self._suspect, self._since = spectrum, number
+            self._last = number
+            if number - self._since + 1 < (_FIRST_PROOF if self._since == 1 else _PROOF):
+                return
+        elif not (spectrum.max() <= 0 and own < ground.min()):
+            return
+        self._padding, self._seen = spectrum, number

@@ -92,7 +92,7 @@ class CorrectionSteps:
         if not self._started:
             self._started = True
             self._repair.note_known_faults()
-        line, mask = self._load(values, note=True)
+        line, mask = self._load(values, note=True, is_new=not surveyed)
         if _is_blank(mask):
             return CorrectedLine(line, mask, blank=True)
         retracted = None
@@ -102,7 +102,7 @@ class CorrectionSteps:
             mask = either(mask, self._columns.bad.copy())
             if _is_blank(mask):
                 return CorrectedLine(line, mask, blank=True)
-        restart = self._follow_exposure(line, mask, exposure_us)
+        restart = self._follow_exposure(values, line, mask, exposure_us)
         gains = self._stripes.gains
         if self._stripes.proven:
             self._findings.note(Defect.STRIPES)
@@ -111,10 +111,12 @@ class CorrectionSteps:
         )
         return CorrectedLine(line, either(mask, retracted), restart, False, retracted)
 
-    def _load(self, values: np.ndarray, note: bool) -> tuple[np.ndarray, np.ndarray | None]:
+    def _load(
+        self, values: np.ndarray, note: bool, is_new: bool = False
+    ) -> tuple[np.ndarray, np.ndarray | None]:
         # Binning first fetches the line in order, which makes the repair's probes of it cheap.
         line = self._reducer.reduce(values) if self._was_sound else None
-        repaired, mask = self._repair.apply(values, self._columns.bad, note)
+        repaired, mask = self._repair.apply(values, self._columns.bad, note, is_new)
         self._was_sound = repaired is values
         if line is None or repaired is not values:
             line = self._reducer.reduce(repaired)
@@ -147,11 +149,16 @@ class CorrectionSteps:
         return retracted
 
     def _follow_exposure(
-        self, line: np.ndarray, mask: np.ndarray | None, exposure_us: float | None
+        self,
+        values: np.ndarray,
+        line: np.ndarray,
+        mask: np.ndarray | None,
+        exposure_us: float | None,
     ) -> bool:
         """Returns whether the line can't be matched to the one before."""
         exposure = self._exposure
-        exposure.watch(line, mask, exposure_us)
+        if step := exposure.watch(line, mask, exposure_us, self._repair.noise):
+            exposure.follow(step, lambda: self._repair.noise_of(values, mask))
         if exposure.stepped:
             self._findings.note(Defect.EXPOSURE)
         if exposure.gain == 1 or self._gain_corrector.holds(

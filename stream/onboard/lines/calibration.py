@@ -1,6 +1,7 @@
 """What a camera's raw values mean. Every stage that reads them goes by this one calibration."""
 
 import math
+import re
 from pathlib import Path
 
 import numpy as np
@@ -13,6 +14,7 @@ from swathsift.stream.records import Camera, References
 from swathsift.stream.settings.correction import CorrectionSettings, select_bands
 
 _UNLIT = 0.05  # of the band's median response: a gain to match would only amplify noise
+_ALL_ONES = re.compile("1{8,}0*")
 
 
 class Calibration:
@@ -20,6 +22,9 @@ class Calibration:
 
     `dark`, `response` and `unlit` are (bands, samples). An unlit element has a response of 0.
     `good` is (bands,): False for a band that is listed as bad, or mostly unlit.
+
+    Where the camera's no-data value is also the one at which it may clip, that value is
+    `clips_at_no_data`, and `no_data` is NaN: only the corrector tells the two apart.
     """
 
     def __init__(self, camera: Camera, settings: CorrectionSettings, own: References) -> None:
@@ -28,25 +33,40 @@ class Calibration:
         top = math.inf if camera.dtype.kind == "f" else float(np.iinfo(camera.dtype).max)
         self.no_data = _stated(settings.no_data, camera.no_data, camera, math.nan)
         self.saturation = _stated(settings.saturation, camera.saturation, camera, top)
+        self.clips_at_no_data: float | None = None
+        is_top = self.no_data == self.saturation or (
+            camera.dtype.kind != "f"
+            and self.no_data < self.saturation
+            and is_full_scale(self.no_data)
+        )
+        if is_top and settings.no_data is None:
+            self.clips_at_no_data, self.no_data = self.no_data, math.nan
         dark = None if settings.raw else _frame("dark", settings.dark, own.dark, camera)
         white = None if settings.raw else _frame("white", settings.white, own.white, camera)
-        self.has_references = dark is not None or white is not None
+        gains = None if settings.raw or white is not None else camera.gains
+        offsets = None if settings.raw or white is not None or dark is not None else camera.offsets
+        self.has_white = white is not None
+        self.has_references = any(each is not None for each in (dark, white, gains, offsets))
         shape = camera.bands, camera.samples
         self.dark = np.broadcast_to(np.float32(0), shape)
         self.response = np.broadcast_to(np.float32(1), shape)
         self.unlit = np.broadcast_to(False, shape)
         self.good = ~select_bands(() if settings.raw else settings.bad_bands, camera)
         self.good[list(camera.bad_bands)] = False
-        if self.has_references:
-            self._use_references(self.dark if dark is None else dark, white)
+        dark = self.dark if dark is None else dark
+        if white is not None:
+            with np.errstate(invalid="ignore"):
+                self._use(dark, white - dark.astype(float))
+        elif self.has_references:
+            gain = np.array(gains or [1.0] * camera.bands)[:, None]
+            response = np.divide(1, gain, out=np.zeros(shape), where=gain > 1e-30)
+            self._use(dark - np.array(offsets or [0.0])[:, None] * response, response)
 
     def apply(self, values: np.ndarray, out: np.ndarray) -> None:
         """Calibrate a raw (bands, samples) line into float32 `out`, with NaN for no data."""
         calibrate(values, self.dark, self._gains, self.no_data, out)
 
-    def _use_references(self, dark: np.ndarray, white: np.ndarray | None) -> None:
-        with np.errstate(invalid="ignore"):
-            response = np.ones(dark.shape) if white is None else white - dark.astype(float)
+    def _use(self, dark: np.ndarray, response: np.ndarray) -> None:
         response[~(np.isfinite(response) & np.isfinite(dark))] = 0
         self.unlit = response <= np.maximum(_UNLIT * np.median(response, axis=1, keepdims=True), 0)
         if self.unlit.mean() > 0.5:
@@ -58,6 +78,15 @@ class Calibration:
         self.response = np.where(self.unlit, 0, response).astype(np.float32)
         self._gains = np.ascontiguousarray(1 / np.where(self.unlit, np.inf, response), np.float32)
         self.good &= self.unlit.mean(axis=1) <= 0.5
+
+
+def is_full_scale(value: float) -> bool:
+    """Whether a converter of 8 bits or more tops out at it, such as 4095, or 65520 if shifted."""
+    return (
+        0 < value < 2**32
+        and value == int(value)
+        and _ALL_ONES.fullmatch(f"{int(value):b}") is not None
+    )
 
 
 def _frame(
