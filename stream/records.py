@@ -1,6 +1,8 @@
 """What passes between stages."""
 
-from dataclasses import dataclass, fields
+import math
+from dataclasses import dataclass, field, fields
+from enum import IntEnum
 from typing import Literal
 
 import numpy as np
@@ -53,11 +55,27 @@ class Line:
     arrived_ns: int = 0  # time.monotonic_ns() at the pipeline's socket
     index: int = 0  # its place in a replayed file
     clock_ns: int | None = None  # capture time on the navigation's clock, if that isn't `time_ns`
+    pace_ns: int | None = None  # without a `time_ns`: from any origin, to tell how fast lines come
 
     @property
     def navigation_ns(self) -> int | None:
         """The capture time to look up in the navigation's fixes."""
         return self.time_ns if self.clock_ns is None else self.clock_ns
+
+    def paced_ns(self, rate_hz: float | None) -> int | None:
+        """The time to count minutes by: at a stated line rate, or else its own, if it has one."""
+        if rate_hz:
+            return round(self.seq * 1e9 / rate_hz)
+        return self.pace_ns if self.time_ns is None else self.time_ns
+
+
+class Datum(IntEnum):
+    """What a height is measured from."""
+
+    UNSTATED = 0  # the user's own, who gives the ground's height on the same
+    SEA = 1
+    ELLIPSOID = 2
+    EITHER = 3  # a recorder's, which doesn't say which of the two
 
 
 @dataclass(frozen=True, slots=True)
@@ -70,10 +88,29 @@ class Fix:
     time_ns: int  # on the clock of the lines
     latitude: float
     longitude: float
-    altitude: float  # on the datum of the ground height
+    altitude: float  # on the datum of the ground height, unless another is stated
     roll: float  # positive with the right wing down
     pitch: float  # positive with the nose up
     heading: float  # clockwise from north
+    # These two are NaN where unknown, which would equal nothing.
+    above_ground: float = field(default=math.nan, compare=False)  # that beneath the aircraft
+    above_home: float = field(default=math.nan, compare=False)  # the ground where it took off
+    time_error: float = 0.0  # seconds by which its clock may differ from the lines'
+
+
+@dataclass(frozen=True, slots=True)
+class CheckedFix(Fix):
+    """A fix whose units and signs are a protocol's, or whose whole log was reviewed."""
+
+    datum: Datum = Datum.UNSTATED
+
+    @classmethod
+    def of(cls, fix: Fix, datum: Datum) -> "CheckedFix":
+        """The same values, with the altitude's datum."""
+        return cls(**{each.name: getattr(fix, each.name) for each in _FIX_FIELDS}, datum=datum)
+
+
+_FIX_FIELDS = fields(Fix)
 
 
 @dataclass(frozen=True, slots=True)
@@ -165,6 +202,7 @@ class Region:
     match: float | None = None  # 0 to 1, with the closest wanted spectrum
     terrain: str | None = None
     priority: float | None = None  # its claim on the link and the disk, where that isn't its score
+    threshold: float | None = None  # that its peak passed, on the scale of `score`
 
     @property
     def rank(self) -> float:
@@ -172,8 +210,8 @@ class Region:
         return self.score if self.priority is None else self.priority
 
 
-PLACE_FIELDS = tuple(field.name for field in fields(Place))
-REGION_FIELDS = tuple(field.name for field in fields(Region))
+PLACE_FIELDS = tuple(each.name for each in fields(Place))
+REGION_FIELDS = tuple(each.name for each in fields(Region))
 # `terrain` and all that follow `priority`. No format has a coding of its own for these.
 PLAIN_FIELDS = ("terrain", *REGION_FIELDS[REGION_FIELDS.index("priority") + 1 :])
 

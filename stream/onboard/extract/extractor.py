@@ -1,5 +1,7 @@
 """The extract stage: regions and strips from rows of scores, previews and chips from raw lines."""
 
+import math
+
 import numpy as np
 
 from swathsift.kernels.extract.regions import EXTENT, join_row
@@ -24,6 +26,7 @@ class Extractor:
         chips = ChipCutter(camera, lag, scales)
         self.keep, self.finish_coarse_lines = chips.push, chips.flush
         self.regions, self.strips = self._tracker.push, self._strip_maker.push
+        self.open_from = self._tracker.open_from
         self.window, self.chip_bytes, self.cut_chip = chips.window, chips.size_bytes, chips.cut
         self.look = Previewer(calibration, min(scales)).look
 
@@ -43,19 +46,27 @@ class RegionTracker:
         self._closed = np.zeros(samples + 2, EXTENT)
         self._open_count = 0
         self._blank = np.full(samples, np.nan, np.float32)
-        self._times: list[int | None] = [None] * (max_lines + 1)  # a ring, by `seq`
+        # Each line's time and threshold, in a ring by `seq`.
+        self._lines: list[tuple[int | None, float]] = [(None, 0.0)] * (max_lines + 1)
         self._seq = 0
 
     def push(self, line: Line, row: np.ndarray, threshold: float) -> list[Region]:
         """Take a line's scores, float32 (samples,). Returns the regions that ended before it."""
         self._seq = line.seq
         regions = self._join(row, threshold)
-        self._times[line.seq % len(self._times)] = line.time_ns
+        self._lines[line.seq % len(self._lines)] = line.time_ns, float(threshold)
         return regions
 
     def flush(self) -> list[Region]:
         """End the regions that are still open, and return them."""
         return self._join(self._blank, 1.0)
+
+    def open_from(self) -> float:
+        """The first line of any region that is still open, or infinity."""
+        if not self._open_count:
+            return math.inf
+        extents = self._extents[: self._open_count]
+        return min(extents["line_min"][extents["pixels"] > 0].tolist(), default=math.inf)
 
     def _join(self, row: np.ndarray, threshold: float) -> list[Region]:
         self._open_count, closed_count = join_row(
@@ -70,8 +81,9 @@ class RegionTracker:
         )
         if not closed_count:
             return []
-        times = self._times
-        # An extent's fields are a region's, from `line_min` to `pixels`; the fifth is `peak_line`.
-        extents = self._closed[:closed_count].tolist()
-        rows = ((*each, times[each[4] % len(times)]) for each in extents)
-        return [Region(self._run, *row) for row in rows]
+        regions = []
+        for extent in self._closed[:closed_count].tolist():
+            fields = dict(zip(EXTENT.names or (), extent, strict=True))
+            time_ns, passed = self._lines[fields["peak_line"] % len(self._lines)]
+            regions.append(Region(self._run, **fields, time_ns=time_ns, threshold=passed))
+        return regions
