@@ -1,5 +1,7 @@
 """Plain twins of the correction kernels. Lines are (bands, samples)."""
 
+import itertools
+
 import numpy as np
 
 
@@ -8,8 +10,12 @@ def bin_bands(line, bins):
 
 
 def fill_bands(line, bad):
-    index = np.arange(len(line))
-    return np.stack([np.interp(index, index[~bad], pixel[~bad]) for pixel in line.T], axis=1)
+    """Straight lines between good bands, and the good bands mirrored beyond the outermost."""
+    index, good = np.arange(len(line)), np.flatnonzero(~bad)
+    filled = np.stack([np.interp(index, good, pixel[good]) for pixel in line.T], axis=1)
+    filled[: good[0]] = line[np.resize(good, good[0])[::-1]]
+    filled[good[-1] + 1 :] = line[np.resize(good[::-1], len(line) - 1 - good[-1])]
+    return filled
 
 
 def fill_values(line, bad):
@@ -29,19 +35,41 @@ def fill_values(line, bad):
     return filled
 
 
-def make_up_pixels(line, mask):
-    sound, made, reach = np.flatnonzero(~mask), line.astype(float), len(mask) + 1
-    mirrored = np.pad(sound, reach, mode="reflect")
-    for sample in np.flatnonzero(mask):
-        before, after = sound[sound < sample], sound[sound > sample]
-        left = sample - before[-1] if len(before) else np.inf
-        right = after[0] - sample if len(after) else np.inf
-        if left + right <= 3:
-            made[:, sample] = [np.interp(sample, sound, row[sound]) for row in line]
-        else:
-            place = len(before) - 1 - left if left <= right else len(before) + right
-            made[:, sample] = line[:, mirrored[reach + place]]
+def bridge_gaps(line, mask):
+    sound, made = np.flatnonzero(~mask), line.astype(float)
+    for left, right in itertools.pairwise(sound):
+        if right - left <= 3:
+            made[:, left : right + 1] = np.linspace(
+                line[:, left], line[:, right], right - left + 1
+            ).T
     return made
+
+
+def extend_ground(inward, width, rate, level):
+    """From (bands, 17) pixels, the border's first: the next `width` outwards, and the new level."""
+    steps = np.diff(inward, axis=1)
+    sizes = abs(steps).sum(axis=0)
+    texture = 0.7 * steps * (sizes <= 2.5 * np.sort(sizes)[8])
+    least = inward[:, :-1].min(axis=1)
+    least = np.where(least > 0, least / 2, -np.inf)
+    edge = inward[:, 0]
+    aim = np.maximum(edge + agreed(edge - inward[:, 2], edge - inward[:, 5]), least)
+    level = level + rate * (aim - level)
+    made = level[:, None] + texture[:, np.arange(1, width + 1) % 16]
+    return np.maximum(made, least[:, None]), level
+
+
+def rougher_bands(line, bars):
+    steps = abs(np.diff(line.astype(float), axis=1))
+    over = (steps > bars[:, None]).sum(axis=1)
+    return (2 * over > (steps > 0).sum(axis=1)) & (8 * over > line.shape[1])
+
+
+def margin_widths(line):
+    def width(line):
+        return np.cumprod((line == line[:, :1]).all(axis=0)).sum()
+
+    return width(line), width(line[:, ::-1])
 
 
 def screen_line(line):

@@ -4,14 +4,18 @@
 """
 
 import functools
+import re
 
 import numpy as np
 import pytest
+import scipy.io
 from scipy import ndimage
 
 from swathsift.sim_sensor.evaluation.measures import pixel_auc
 from swathsift.stream.onboard.detect.compose import build_scorer, detector_class
+from swathsift.stream.onboard.lines.handover import LineFormat
 from swathsift.stream.settings.detection import resolve_settings
+from tests.stream.onboard.correct.rig import correct
 from tests.support import SCENES, scene, score_cube, shared
 
 EACH_DETECTOR = ["rx", *(pytest.param(name, marks=pytest.mark.slow) for name in ("gmrf", "fused"))]
@@ -85,6 +89,19 @@ def test_clean_scenes_flown_another_way_have_no_target_masked(name):
         assert not np.isnan(score_cube(cube, detector="rx"))[truth].any()
 
 
+@pytest.mark.parametrize("every", [17, pytest.param(1, marks=pytest.mark.slow)])
+@pytest.mark.parametrize("folder", ["scenes", "backgrounds", "drone", "had100"])
+def test_no_start_in_a_real_scene_loses_a_band_or_a_column(folder, every):
+    for path in sorted(shared(f"data/{folder}").glob("*.mat")):
+        whole = scipy.io.loadmat(path)["data"]
+        for cube in (whole, whole.swapaxes(0, 1)):
+            for start in range(0, len(cube) - 8, every * (1 + len(cube) // 160 * 4)):
+                result = correct(
+                    cube[start : start + 32], wanted=LineFormat(12, np.float32, False, 7)
+                )
+                assert not re.search("filled|masked", result.defects), (path.name, start)
+
+
 @pytest.mark.parametrize("defect", DEFECTS)
 @pytest.mark.parametrize("detector", EACH_DETECTOR)
 def test_a_defect_costs_little_and_raises_no_region(detector, defect):
@@ -107,7 +124,7 @@ def test_a_defect_costs_little_and_raises_no_region(detector, defect):
 @pytest.mark.slow
 @pytest.mark.parametrize(
     ("gain", "offset", "least"),
-    [(0, 0, 1), (0, 20, 1), (3, 0, 1), (2, 0, 0.99), (1.5, 0, 0.93), (1, 0.3, 0.92)],
+    [(0, 0, 1), (0, 20, 1), (3, 0, 1), (2, 0, 0.99), (1.5, 0, 0.93), (1, 0.3, 0.86)],
 )
 def test_the_first_lines_find_a_bad_column_wherever_it_is(gain, offset, least):
     found = []

@@ -169,6 +169,7 @@ class BadValueRepair:
         if len(varying := good[bands.roughness[good] > 0]):
             expected = np.interp(np.arange(len(was)), varying, bands.levels[varying])
             self._faint_bands = expected < self._least
+            self._constant_until[self._faint_bands] = 0
         weaker = self._weak is not None and self._weak.look(unfilled, sound, bands.usual_step)
         return weaker or not np.array_equal(was, bands.noise_bands)
 
@@ -187,6 +188,6 @@ class BadValueRepair:
         bad = constant if self._bad_bands is None else constant | self._bad_bands
         if bad.all() or not new.any():
             return self._bad_bands
-        if note:
+        if note and self._least:  # before the first look it can't tell the faint ones
             self._findings.note(Defect.CONSTANT_BANDS, new)
         return bad

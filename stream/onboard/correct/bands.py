@@ -11,7 +11,7 @@ import numpy as np
 from swathsift.kernels.correction.screening import any_rougher
 from swathsift.kernels.correction.values import HUGE
 
-_STEPS, _LEAST_STEPS = 256, 6  # in a whole look, and for any verdict
+_STEPS, _MANY_STEPS, _LEAST_STEPS = 256, 24, 6  # in a whole look; for a close verdict; for any
 _PERIOD = 1024  # lines between looks, unless a band turns rough
 _ROUGHER = 2.5  # times its last roughness, which calls for a look at once
 
@@ -99,6 +99,7 @@ class BandWatch:
         suspects = audible & alone
         loud = suspects & (loudness > _LOUD)
         drowned = (rough[loud] ** 2).sum() > _DROWNS * chance * (means[~loud] ** 2).sum()
+        drowned &= steps.shape[1] >= _MANY_STEPS
         found = noise | (loud & (drowned | (loudness > _VERY_LOUD)))
         while (more := suspects & ~found & _near(found)).any():
             found |= more

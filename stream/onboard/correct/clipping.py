@@ -5,6 +5,7 @@ import math
 import numpy as np
 
 from swathsift.kernels.correction.screening import any_reaches
+from swathsift.stream.onboard.correct.findings import runs_of
 from swathsift.stream.onboard.lines.calibration import Calibration, is_full_scale
 
 _LEAST_AT_FULL_SCALE, _LEAST_ELSEWHERE = 3, 24  # values that are the greatest so far
@@ -70,8 +71,7 @@ def missing_at_top(values: np.ndarray, top: float) -> np.ndarray:
     whole_pixels = missing.all(axis=0)
     high = np.pad(values > top / 2, ((1, 1), (0, 0)))
     missing &= ~(high[:-2] | high[2:] | whole_pixels)
-    edges = np.flatnonzero(np.diff(whole_pixels, prepend=False, append=False))
-    for start, stop in edges.reshape(-1, 2).tolist():
+    for start, stop in runs_of(whole_pixels):
         sides = [side for side in (start - 1, stop) if 0 <= side < len(whole_pixels)]
         abrupt = values[:, sides].max(initial=0) < top / _FAR_BELOW
         wide, lone = stop - start > _WIDE, stop - start == 1

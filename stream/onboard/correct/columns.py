@@ -1,8 +1,11 @@
 """Verdicts on whole columns."""
 
+from collections.abc import Callable, Iterator
+
 import numpy as np
 
 from swathsift.kernels.correction.columns import MARGIN, SCRATCH_ROWS, weigh_columns
+from swathsift.stream.onboard.correct.findings import runs_of
 from swathsift.stream.onboard.correct.screen import MANY_BANDS
 
 _LOOKS = 8  # that are kept, and that any verdict needs
@@ -17,8 +20,9 @@ _REACH = np.ones(5)  # a wild pixel raises the scores of two more on each side
 
 # What each sign of real ground adds to a ridge's doubt; see `_signs_of_ground`. They were fitted so
 # that no start in any of the real scenes masks a column. A few bands show little of a colour.
-_WEIGHTS = np.array([3.3, 0.9, 1.05, 0.7, 0.2, 0.4, 0.1, 0.58])
-_FEW_BANDS_WEIGHTS = np.array([10, 9, 1.5, 0.7, 2, 5, 0.7, 0.7])
+_WEIGHTS = np.array([4.8, 0.76, 0.87, 0.85, 0.05, 0.47, 0.02, 0.51])
+_FEW_BANDS_WEIGHTS = np.array([10, 9, 1.5, 0.85, 2, 5, 0.7, 0.7])
+_ALIKE_SHARES = 0.2  # a column that is a ridge less often is ground beside the fault
 _TINY = np.finfo(np.float32).tiny
 
 
@@ -32,7 +36,7 @@ class ColumnWatch:
         self._scratch = np.zeros((SCRATCH_ROWS, samples + 2 * MARGIN), np.float32)
         self._evidence = np.zeros((4, samples), np.float32)
         self._verdicts = np.zeros(samples, bool)
-        self._recent: list[tuple[np.ndarray, np.ndarray]] = []  # coarse lines, and `sound`
+        self._recent: list[tuple[np.ndarray, np.ndarray]] = []  # lines of fine bins, and `sound`
 
     @property
     def has_seen_enough(self) -> bool:
@@ -44,9 +48,17 @@ class ColumnWatch:
         self._skipped += 1
 
     def watch(
-        self, coarse: np.ndarray, sound: np.ndarray, flat: np.ndarray, roughness: np.ndarray
+        self,
+        coarse: np.ndarray,
+        fine: Callable[[], np.ndarray],
+        sound: np.ndarray,
+        flat: np.ndarray,
+        roughness: np.ndarray,
     ) -> np.ndarray | None:
-        """Take a line. If it proves a column newly stuck, return the pixels that it has spoilt."""
+        """Take a line, in `coarse` bins and on demand in `fine` ones.
+
+        If it proves a column newly stuck, return the pixels that it has spoilt.
+        """
         self._looks += 1
         self._lines += 1 + self._skipped
         # The first looks count double, which protects a road that starts soon after them.
@@ -69,7 +81,7 @@ class ColumnWatch:
             self._verdicts,
         )
         if suspects or self._looks <= _LOOKS:
-            self._recent.append((coarse.copy(), sound))
+            self._recent.append((fine().copy(), sound))
             if len(self._recent) == _LOOKS:
                 changes += self._judge_ridges()
         else:
@@ -89,11 +101,11 @@ class ColumnWatch:
         leans, found = self._evidence[1], 0
         bar = _FIRST_SUSPECT if self._looks == _LOOKS else _SUSPECT
         weights = _WEIGHTS if self._many_bands else _FEW_BANDS_WEIGHTS
-        ground = np.flatnonzero((np.abs(leans) < _SUSPECT) & ~self._verdicts & sound.all(axis=0))
+        seen = ~self._verdicts & sound.all(axis=0)
         for sign in (1, -1):
-            suspects = (sign * leans >= bar) & ~self._verdicts
-            edges = np.flatnonzero(np.diff(suspects, prepend=False, append=False))
-            for start, stop in edges.reshape(-1, 2).tolist():
+            shares = sign * leans * ~self._verdicts
+            ground = np.flatnonzero(seen & (shares < _SUSPECT))
+            for start, stop in _ridges(shares, bar):
                 left, right = ground[ground < start][:-3:-1], ground[ground >= stop][:2]
                 if not (len(left) or len(right)):
                     continue
@@ -110,12 +122,18 @@ class ColumnWatch:
         return found
 
 
+def _ridges(shares: np.ndarray, bar: float) -> Iterator[tuple[int, int]]:
+    for start, stop in runs_of(shares >= bar):
+        run = shares[start:stop]
+        yield from ((start + a, start + b) for a, b in runs_of(run >= run.max() - _ALIKE_SHARES))
+
+
 def _signs_of_ground(strip: np.ndarray, any_colour: bool) -> tuple[float, ...]:
     """How a ridge differs from a faulty column, which has one gain or offset in all lines and bins.
 
     `strip` is (lines, bins, 5): the ridge, then the two nearest sound columns on each side. The
     signs are shares of the ridge's height: its colour, its change from line to line, the flanks
-    that optics give it, what its weakest line lacks, and a contrast that the ground often has.
+    that optics give it, how nearly it vanishes in some line, and a contrast that the ground often has.
     """
     strip = strip / (np.abs(strip[:, :, 1:]).mean(dtype=float) + _TINY)
     if any_colour:
@@ -136,4 +154,4 @@ def _signs(strip: np.ndarray, weights: np.ndarray) -> tuple[float, ...]:
     change = np.abs(heights / height - 1).mean()
     flanks = np.median((left + right - far_left - far_right) @ weights) / (2 * height)
     weakest = np.maximum((own - left) @ weights / height, (own - right) @ weights / height).min()
-    return colour, change, max(flanks, 0), max(1 - weakest, 0), 0.1 / abs(height)
+    return colour, change, max(flanks, 0), min(max(1 - weakest, 0), 9) ** 4, 0.1 / abs(height)

@@ -19,7 +19,8 @@ _FITS = 0.02  # the share of the level that a gain may leave unexplained
 _MOST_DARK = 0.7  # of the level
 _SHOWS = 0.08  # more than this shows as an edge, so the detector starts afresh
 _PARTS, _LEAST_PART = 12, 8  # of the swath, and pixels in one
-_EVERYWHERE = 0.3  # of the step, in every part: a field's edge leaves some part as it was
+_UNMOVED = 0.35  # of the step: a field's edge leaves some part of the swath as it was
+_GREAT_STEP = 0.45  # which the ground may undo in one part by chance
 _NOISIER = 1.4  # times the noise that the detector is used to: a gain must not lift it further
 _SPELL = 100  # lines in which a detector gets used to another level
 
@@ -130,8 +131,8 @@ def _fit_step(earlier: np.ndarray, later: np.ndarray, declared: float) -> Step |
         return None
     moved = (changes - math.log(declared))[(earlier != later).any(axis=0)]  # or else it is clipped
     parts = np.array_split(moved, max(1, min(_PARTS, len(moved) // _LEAST_PART)))
-    sign = math.copysign(1, change - math.log(declared))
-    if len(moved) and min(sign * np.median(part) for part in parts) < _EVERYWHERE * surprise:
+    unmoved = sum(np.median(np.abs(part)) < _UNMOVED * surprise for part in parts if len(part))
+    if unmoved > (surprise > _GREAT_STEP):
         return None
     alike = departures <= spread
     before, after = earlier[:, alike].mean(axis=1), later[:, alike].mean(axis=1)

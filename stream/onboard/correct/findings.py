@@ -74,8 +74,13 @@ def _sentence(defect: Defect, finding: _Finding) -> str:
     return defect.value.format(count=finding.count, where=where)
 
 
+def runs_of(chosen: np.ndarray) -> list[list[int]]:
+    """The start and stop of each run of True."""
+    return np.flatnonzero(np.diff(chosen, prepend=False, append=False)).reshape(-1, 2).tolist()
+
+
 def _ranges(chosen: np.ndarray) -> str:
-    runs = np.flatnonzero(np.diff(chosen, prepend=False, append=False)).reshape(-1, 2)
+    runs = runs_of(chosen)
     listed = [f"{a}-{b - 1}" if b - a > 1 else f"{a}" for a, b in runs[:_MOST_LISTED]]
-    rest = int(np.diff(runs[_MOST_LISTED:]).sum())
+    rest = sum(b - a for a, b in runs[_MOST_LISTED:])
     return ", ".join(listed) + (f" and {rest:,} more" if rest else "")

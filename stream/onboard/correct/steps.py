@@ -1,5 +1,7 @@
 """The order in which a line is corrected, and in which the watches get their turns."""
 
+import functools
+
 import numpy as np
 
 from swathsift.kernels.correction.binning import sum_type
@@ -13,7 +15,7 @@ from swathsift.stream.onboard.correct.stripes import StripeWatch
 from swathsift.stream.onboard.lines.handover import CorrectedLine, LineFormat, either
 from swathsift.stream.records import Camera
 
-_COARSE_BINS = 4
+_COARSE_BINS, _FINE_BINS = 4, 12
 # The slow watches all see a flight's first lines. Then they take turns, to keep each line cheap.
 _EAGER_LINES = 24
 _ELEMENTS, _COLUMNS, _STRIPES = 1, 2, 4
@@ -42,6 +44,9 @@ class CorrectionSteps:
         self._coarse = Binner(
             bins, samples, min(_COARSE_BINS, bins), sum_type(self._reducer.dtype), np.float32
         )
+        fine_bins = min(_FINE_BINS, camera.bands)
+        self._fine = Binner(camera.bands, samples, fine_bins, sum_type(repair.dtype), np.float32)
+        self._repaired = np.empty((0, 0))  # the last line, in all its bands
         self._columns = ColumnWatch(camera.bands, samples)
         self._stripes = StripeWatch(bins, samples)
         self._exposure = ExposureWatch(reads_data=self._watchable)
@@ -76,7 +81,7 @@ class CorrectionSteps:
         for values, rough in lines:
             line, mask = self._load(values, note=False)
             if not _is_blank(mask):
-                columns.watch(self._coarse.bin(line), self._sound.of(mask), repair.flat, rough)
+                self._watch_columns(line, mask, rough)
         repair.adopt_verdicts(columns.bad, note=True)
         self._note_columns()
         for values, _ in lines:
@@ -117,7 +122,7 @@ class CorrectionSteps:
         # Binning first fetches the line in order, which makes the repair's probes of it cheap.
         line = self._reducer.reduce(values) if self._was_sound else None
         repaired, mask = self._repair.apply(values, self._columns.bad, note, is_new)
-        self._was_sound = repaired is values
+        self._repaired, self._was_sound = repaired, repaired is values
         if line is None or repaired is not values:
             line = self._reducer.reduce(repaired)
         return line, mask
@@ -138,8 +143,8 @@ class CorrectionSteps:
         if turn & _ELEMENTS:
             repair.watch(values, mask, columns.bad)
         if turn & _COLUMNS or repair.any_flat:  # a stuck column must be proven without a pause
-            known, coarse = columns.bad, self._coarse.bin(line)
-            retracted = columns.watch(coarse, self._sound.of(mask), repair.flat, repair.roughness)
+            known = columns.bad
+            retracted = self._watch_columns(line, mask, repair.roughness)
             if columns.bad is not known:
                 self._note_columns()
         else:
@@ -147,6 +152,13 @@ class CorrectionSteps:
         if turn & _STRIPES:
             self._stripes.watch(line, self._sound.of(either(mask, columns.bad)))
         return retracted
+
+    def _watch_columns(
+        self, line: np.ndarray, mask: np.ndarray | None, roughness: np.ndarray
+    ) -> np.ndarray | None:
+        coarse, sound = self._coarse.bin(line), self._sound.of(mask)
+        fine = functools.partial(self._fine.bin, self._repaired)
+        return self._columns.watch(coarse, fine, sound, self._repair.flat, roughness)
 
     def _follow_exposure(
         self,

@@ -5,8 +5,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from swathsift.kernels.correction import binning, columns, elements, filling, gains
-from swathsift.kernels.correction.screening import any_saturated, screen_line
+from swathsift.kernels.correction import binning, columns, elements, filling, gains, screening
 from swathsift.kernels.correction.values import limits_of
 from swathsift.kernels.simd.transpose import transpose
 from swathsift.stream.onboard.lines.layout import read_only
@@ -65,7 +64,7 @@ def test_filling_values(random, bands, samples):
     usable, known = np.ones(bands, bool), np.zeros_like(lost)
     damaged = read_only(damaged.astype(np.float32))
     filling.clear_bad_values(damaged, known, usable, -9999.0, out, bad, counts)
-    filling.fill_values(out, bad, usable, np.flatnonzero(counts), FLOATS)
+    filling.fill_values(out, bad, usable, np.flatnonzero(bad), FLOATS)
     np.testing.assert_array_equal(counts, lost.sum(axis=0))
     np.testing.assert_allclose(out, naive.fill_values(line.astype(float), lost), rtol=1e-6)
 
@@ -80,12 +79,38 @@ def test_filling_bands(random, bands, samples):
 
 
 @given(generators, sizes, st.floats(0, 1))
-def test_making_up_pixels(random, samples, share):
+def test_bridging_gaps(random, samples, share):
     line, mask = ground(random, 3, samples), random.random(samples) < share
     mask[random.integers(samples)] = False
-    expected = naive.make_up_pixels(line, mask)
-    filling.make_up_pixels(line, mask, np.flatnonzero(~mask), FLOATS)
+    expected, before = naive.bridge_gaps(line, mask), line.copy()
+    left_over = filling.bridge_gaps(line, np.flatnonzero(~mask), FLOATS)
     np.testing.assert_allclose(line, expected, rtol=1e-6)
+    assert left_over == (line == before).all(axis=0)[mask].any()
+
+
+@given(generators, sizes, st.sampled_from([1, -1]), st.sampled_from([0, 490, 600]))
+def test_extending_the_ground(random, width, direction, dark):
+    line, level = ground(random, 3, 100) - dark, random.uniform(0, 500, 3)
+    inward = 50 - direction * np.arange(filling.INWARD)
+    expected = naive.extend_ground(line[:, inward].astype(float), width, 0.25, level)
+    filling.extend_ground(line, inward, direction, width, 0.25, level, FLOATS)
+    outward = 50 + direction * np.arange(1, width + 1)
+    np.testing.assert_allclose(line[:, outward], expected[0], atol=1e-3)
+    np.testing.assert_allclose(level, expected[1], atol=1e-3)
+
+
+@given(generators, st.integers(2, 200), st.sampled_from([1, 1000]))
+def test_probing_for_a_rough_band(random, samples, loudness):
+    line, bars = ground(random, 9, samples), np.full(9, 150, np.float32)
+    line[random.integers(9)] *= loudness
+    found = [screening.any_rougher(read_only(line), bars, turn) for turn in range(4)]
+    assert any(found) == naive.rougher_bands(line, bars).any()
+
+
+@given(generators, st.integers(1, 4), sizes, st.floats(0, 0.3))
+def test_margin_widths(random, bands, samples, share):
+    line = (random.random((bands, samples)) < share).astype(np.uint16)
+    assert screening.margin_widths(read_only(line), np.arange(bands)) == naive.margin_widths(line)
 
 
 @given(generators, st.integers(1, 6), st.integers(1, 80), st.floats(0, 0.5))
@@ -94,7 +119,7 @@ def test_screening(random, bands, samples, share):
     line[:, random.random(samples) < 0.2] = 1
     found = np.empty(samples, bool), np.empty(samples, bool), np.ones(bands, bool)
     ignored = np.zeros(samples, bool)
-    counts = screen_line(read_only(line), np.arange(bands), ignored, np.nan, 0, *found)
+    counts = screening.screen_line(read_only(line), np.arange(bands), ignored, np.nan, 0, *found)
     for marks, count, expected in zip(found, counts, naive.screen_line(line), strict=True):
         np.testing.assert_array_equal(marks, expected)
         assert count == expected.sum()
@@ -133,7 +158,7 @@ def test_spikes(random, samples):
     strikes, last = np.zeros(line.shape, np.int8), np.full_like(line, np.nan)
     scratch = np.zeros((elements.SCRATCH_ROWS, samples + 2 * elements.PAD), np.float32)
     sound, roughness = np.ones((2, samples), np.float32)
-    state = scratch, np.zeros((3, 4), np.float32), last, strikes, roughness
+    state = scratch, last, strikes, strikes.copy(), roughness
     elements.inspect_bands(read_only(line), np.array([1]), sound, 0.0, *state)
     np.testing.assert_array_equal(strikes[1, 1:-1], naive.spikes(line.astype(float), 1))
 
@@ -159,5 +184,7 @@ def test_integrating_solves_the_least_squares_problem(random, memory):
 def test_saturation(random, samples, no_data):
     odd = np.array([np.nan, np.inf, 8, 9], np.float32)
     line = np.where(random.random((4, samples)) < 1 / samples, random.choice(odd), np.float32(7))
-    expected = ((line[1:3] >= 8) & np.isfinite(line[1:3]) & (line[1:3] != no_data)).any()
-    assert any_saturated(read_only(line), 1, 3, 8.0, no_data) == expected
+    sound = (random.random(samples) < 0.8).astype(np.float32)
+    seen = line[1:3, sound > 0]
+    expected = ((seen >= 8) & np.isfinite(seen) & (seen != no_data)).any()
+    assert screening.any_reaches(read_only(line), 1, 2, sound, 8.0, no_data) == expected

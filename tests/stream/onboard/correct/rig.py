@@ -3,6 +3,7 @@
 from dataclasses import dataclass
 
 import numpy as np
+import pytest
 from scipy.ndimage import gaussian_filter
 
 from swathsift.stream.onboard.correct.corrector import Corrector
@@ -13,6 +14,9 @@ from swathsift.stream.settings.detection import resolve_settings
 
 ALL_BANDS = LineFormat(None, np.float32, False, 7)
 NARROW_TYPES = LineFormat(None, np.float64, True, 7)
+EACH_DETECTOR = pytest.mark.parametrize(
+    "options", [{}, {"detector": "gmrf"}], ids=["default", "gmrf"]
+)
 
 
 def ground(lines=40, samples=64, bands=24, dtype=np.uint16):
@@ -24,6 +28,13 @@ def ground(lines=40, samples=64, bands=24, dtype=np.uint16):
     return (np.exp(0.5 * patches) @ spectra + random.normal(0, 8, (lines, samples, bands))).astype(
         dtype
     )
+
+
+def assert_finds(regions, targets):
+    """One region on each (line, sample), and no other."""
+    boxes = [(r.line_min, r.line_max, r.sample_min, r.sample_max) for r in regions]
+    hits = [[a <= y <= b and c <= x <= d for a, b, c, d in boxes] for y, x in targets]
+    assert len(boxes) == len(targets) and all(map(any, hits)), boxes
 
 
 @dataclass

@@ -45,6 +45,21 @@ def test_a_narrow_target_in_most_of_the_first_lines_is_kept(gain):
     assert not correct(cube).masks.any()
 
 
+@pytest.mark.parametrize(("lines", "width"), [(7, 1), (8, 1), (8, 2), (12, 3), (40, 1)])
+@pytest.mark.parametrize("colour", [np.linspace(2.5, 1.2, 24), 1.6 + np.sin(np.arange(24) / 2)])
+def test_a_coloured_target_that_fills_the_first_lines_is_kept(lines, width, colour):
+    cube = ground(60)
+    cube[:lines, 30 : 30 + width] = cube[:lines, 30 : 30 + width] * colour
+    assert not correct(cube).masks.any()
+
+
+def test_a_column_of_another_colour_is_masked_once_it_has_lasted():
+    cube = ground(200)
+    cube[:, 30] = cube[:, 30] * np.linspace(2.5, 1.2, 24)
+    result = correct(cube)
+    assert result.masked_columns == [30] and result.masks[120:, 30].all()
+
+
 def test_a_thing_that_filled_the_first_lines_is_soon_cleared():
     cube = ground()
     cube[:8, 30] *= 2

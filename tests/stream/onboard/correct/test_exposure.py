@@ -1,7 +1,12 @@
+import itertools
+
 import numpy as np
 import pytest
 
+from swathsift.sim_sensor.scene.simulation import Simulation
+from swathsift.sim_sensor.scene.spec import PathSpec, SceneSpec
 from tests.stream.onboard.correct.rig import NARROW_TYPES, correct, ground
+from tests.support import score_cube
 
 
 def stepped(ratio, dark=0, line=20):
@@ -49,3 +54,32 @@ def test_a_change_of_ground_across_the_swath_is_no_step():
     cube = ground()
     cube[20:] = cube[20:] * np.linspace(0.8, 2.5, 24)
     np.testing.assert_array_equal(correct(cube).cube, cube)
+
+
+def test_a_field_that_spans_most_of_the_swath_is_no_step():
+    cube = ground(dtype=np.float32)
+    cube[20:, :50] *= 1.4
+    result = correct(cube)
+    np.testing.assert_array_equal(result.cube, cube)
+    assert not result.defects
+
+
+def test_a_faultless_survey_has_no_step():
+    scene = SceneSpec(lines=600, samples=96, bands=16, seed=6)
+    lines = itertools.islice(Simulation(scene, PathSpec("survey")).flight.lines(), 1300)
+    assert not correct(np.array([line.values.T for line in lines])).defects
+
+
+@pytest.mark.parametrize(("light", "lines"), [(0.3, 15), (0.1, 15), (0.3, 150)])
+@pytest.mark.parametrize("declared", [False, True])
+def test_a_dark_spell_is_not_lifted_with_its_noise(light, lines, declared):
+    cube, lights = ground(400, 200, dtype=float), np.ones(400)
+    lights[200 : 200 + lines] = light
+    noise = np.random.default_rng(1).normal(0, 30, cube.shape)
+    cube = (cube * lights[:, None, None] + noise).astype(np.float32)
+    result = correct(cube, (1000 * lights).tolist() if declared else None)
+    np.testing.assert_array_equal(result.cube[: 200 + lines], cube[: 200 + lines])
+    assert 200 in result.restarts
+    assert score_cube(cube, detector="rx").max() < 99
+    if lines == 15:
+        np.testing.assert_allclose(result.cube[215:].mean(), cube[215:].mean(), rtol=0.06)

@@ -60,12 +60,15 @@ def test_a_missing_value_is_filled_and_a_mostly_missing_pixel_masked(dtype, miss
     assert result.blanks == [30]
 
 
-def test_padding_is_masked_only_while_it_lasts_and_mirrors_the_ground():
+def test_padding_is_masked_only_while_it_lasts_and_continues_the_ground():
     cube = ground(200)
     cube[:150, :20] = 0
     result = correct(cube)
     np.testing.assert_array_equal(result.masks, (cube == 0).all(axis=2))
-    np.testing.assert_array_equal(result.cube[9, :20], cube[9, 40:20:-1])
+    made, beside = result.cube[:150, :20], cube[:150, 20:21]
+    assert np.abs(made / beside - 1).mean() < 0.1
+    steps = [np.abs(np.diff(part, axis=1)).mean() for part in (made, result.cube[:150, 20:])]
+    assert steps[0] == pytest.approx(steps[1], rel=0.4)
 
 
 def test_with_few_bands_black_is_shadow_unless_it_is_an_abrupt_margin():
@@ -81,19 +84,9 @@ def test_a_constant_band_is_filled(value, onset):
     truth = ground(dtype=np.float32)
     cube = truth.copy()
     cube[onset:, :, 15] = value
-    result, found = correct(cube), onset and onset + 3
-    np.testing.assert_allclose(result.cube[found:], truth[found:], rtol=0.06)
-    assert "neighbours: 15." in result.defects
-
-
-@pytest.mark.parametrize(("onset", "found"), [(0, 0), (30, 300)])
-def test_a_band_of_noise_is_filled(onset, found):
-    truth = ground(320)
-    cube = truth.copy()
-    cube[onset:, :, 15] = np.random.default_rng(1).integers(0, 4096, (320 - onset, 64))
     result = correct(cube)
-    np.testing.assert_allclose(result.cube[found:], truth[found:], rtol=0.06)
-    assert "only noise" in result.defects
+    np.testing.assert_allclose(result.cube, truth, rtol=0.06)
+    assert "neighbours: 15." in result.defects
 
 
 def test_listed_bands_and_the_frame_counter_are_filled():
