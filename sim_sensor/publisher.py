@@ -8,11 +8,12 @@ from typing import Literal
 
 from swathsift.stream.formats.flight import Flight
 from swathsift.stream.records import Fix, Line
-from swathsift.stream.wire.sensor import encode_end, encode_fix, encode_line
+from swathsift.stream.wire.sensor import encode_end, encode_fix, encode_line, encode_references
 from swathsift.stream.wire.sensor_sockets import FeedPublisher
 
 _END_PATIENCE_S = 2.0
 _MAX_CATCH_UP_NS = 100_000_000
+_REFERENCES_EVERY = 256  # lines, for a pipeline that joins late
 
 # A line's stamp: when it is due; its own time; or its own, moved so that the flight starts now.
 Times = Literal["due", "kept", "shifted"]
@@ -31,7 +32,8 @@ def publish(
     flight: Flight, publisher: FeedPublisher, how: Publication, stopped: Callable[[], bool]
 ) -> int:
     """Send the flight's lines, its fixes and its end; return the count that the end gave."""
-    count = 0
+    count = lines = told = 0
+    references = encode_references(flight.references)
     if not publisher.await_subscriber(stopped):
         return count
     schedule = _Schedule(how.rate_hz, may_slip=publisher.waits)
@@ -39,7 +41,10 @@ def publish(
         for event, time_ns in _stamped(flight, how.times, lambda: schedule.wait(stopped)):
             parts: tuple[object, object]
             if isinstance(event, Line):
-                parts = encode_line(event, how.run, time_ns, publisher.waits)
+                is_due = lines % _REFERENCES_EVERY == 0 or told != publisher.subscriptions
+                lines, told = lines + 1, publisher.subscriptions
+                frames = references if is_due else None
+                parts = encode_line(event, how.run, time_ns, publisher.waits, frames)
             else:
                 parts = encode_fix(dataclasses.replace(event, time_ns=time_ns), how.run)
             if stopped() or not publisher.send(parts, stopped):

@@ -56,6 +56,7 @@ class Line:
     index: int = 0  # its place in a replayed file
     clock_ns: int | None = None  # capture time on the navigation's clock, if that isn't `time_ns`
     pace_ns: int | None = None  # without a `time_ns`: from any origin, to tell how fast lines come
+    references: References | None = None  # from a feed; one object for as long as they hold
 
     @property
     def navigation_ns(self) -> int | None:

@@ -91,8 +91,8 @@ def screen_line(
     constant_count, start = 0, _first_probe(turn, len(flat))
     for band in range(len(values)):
         start = _next_probe(start, len(flat))
-        s = np.uintp(start)
-        a, b, c = values[band, s], values[band, s + second], values[band, s + third]
+        at = np.uintp(start)
+        a, b, c = values[band, at], values[band, at + second], values[band, at + third]
         varies = ((a < b) | (a > b)) & ((a < c) | (a > c)) & (b != c)  # one may be a bad column
         constant[band] = not varies and _is_constant(values[band], start, black, ignored, no_data)
         constant_count += constant[band]
@@ -113,11 +113,12 @@ def any_unmeasured(values: np.ndarray, usable: np.ndarray, no_data: float) -> bo
 
 
 @inline
-def _rough_pairs(values: np.ndarray, band: int, start: int, bar: np.float32) -> int:
-    over = 0
+def _rough_pairs(values: np.ndarray, band: int, start: int, bar: np.float32) -> np.int32:
+    over = np.int32(0)
     for offset in (0, _PROBE // 2):
         s = np.uintp(start + offset)  # unsigned, or each load would check for a negative index
-        over += abs(np.float32(values[band, s + np.uintp(1)]) - np.float32(values[band, s])) > bar
+        step = np.float32(values[band, s + np.uintp(1)]) - np.float32(values[band, s])
+        over += np.int32(abs(step) > bar)
     return over
 
 

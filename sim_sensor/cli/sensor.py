@@ -92,10 +92,6 @@ def _interrupt(stop: threading.Event, waiting_on_a_file: bool) -> None:
 
 def _recorded(path: Path, follow: bool, timeout: float, scene: SceneSpec) -> Flight:
     flight = announced(read_flight(path, follow=follow, quiet_seconds=timeout))
-    if flight.references.dark is not None or flight.references.white is not None:
-        log.warning(
-            "Its dark and white frames aren't sent: give them to `run` as --dark and --white."
-        )
     if scene.targets is None and scene.faults == SceneFaults() and not scene.background:
         return with_clutter(flight, scene.clutter)
     return Simulation(dataclasses.replace(scene, targets=scene.targets or 0), over=flight).flight

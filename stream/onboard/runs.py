@@ -154,7 +154,7 @@ class RunTracker:
         self.adviser = Adviser(self.survey.geometry.line_rate, link_rate)
         self.pipeline: Pipeline | None = None
         self._sink = sink
-        self._references = references or References()
+        self._references = self._flights_references = references or References()
         self._must_go_on = live
         self._run: str | None = None
         self._camera: Camera | None = None
@@ -250,6 +250,7 @@ class RunTracker:
     def _take(self, line: Line) -> list[ScoredLine]:
         rows = []
         is_same_camera = line.camera is self._camera or line.camera == self._camera
+        is_same_camera &= (line.references or self._flights_references) is self._references
         if line.run != self._run or not is_same_camera or self.pipeline is None:
             rows = self.flush()
             self._start(line)
@@ -277,6 +278,7 @@ class RunTracker:
         elif self._camera and str(line.camera) != str(self._camera):
             self.counts.note("shape_changes", f"From line {line.seq} the shape is {line.camera}.")
         self._run, self._camera = line.run, line.camera
+        self._references = line.references or self._flights_references
         try:
             self._build_pipeline(line, self.settings)
         except InputError:

@@ -105,6 +105,7 @@ async def sample_feed(address: str, timeout_s: float) -> Sample:
     if not sample.lines:
         heard = f"only {tally.lines_rejected} bad messages" if tally.lines_rejected else "nothing"
         raise InputError(f"No line came from {address}: {heard} in {timeout_s:g} s.")
+    sample.references = sample.lines[0].references or sample.references
     sample.notes += _clock_problems(sample.lines[-1])
     del sample.lines[_line_budget(sample.lines[0].camera) :]  # they come in batches
     return sample

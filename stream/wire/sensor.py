@@ -1,5 +1,6 @@
 """The sensor feed's messages: a msgpack header, and a line's raw values. See docs/camera.md."""
 
+import contextlib
 import math
 import reprlib
 from collections.abc import Callable, Sequence
@@ -9,8 +10,8 @@ import msgpack
 import numpy as np
 
 from swathsift.stream.errors import InputError
-from swathsift.stream.limits import MAX_BANDS, check_line_shape
-from swathsift.stream.records import Camera, Fix, Line, RunEnd
+from swathsift.stream.limits import MAX_BANDS, MAX_LINE_BYTES, check_line_shape
+from swathsift.stream.records import Camera, Fix, Line, References, RunEnd
 
 VERSION = 1
 MAX_HEADER_BYTES = 256 * 1024
@@ -32,10 +33,23 @@ _FIX_LIMITS = {
     "pitch": 360,
     "heading": 720,
 }
+_FRAMES = ("dark", "white")  # they don't count towards a header's limit
+_MOST_KEYS = 256  # among which they are looked for
 _REMEMBERED_RUNS = 8  # so that a stray message from another run erases nothing
 
 
-def encode_line(line: Line, run: str, time_ns: int, waits: bool) -> tuple[bytes, np.ndarray]:
+def encode_references(references: References) -> dict[str, bytes]:
+    """The header's keys for a flight's dark and white frames. Raises InputError if too large."""
+    frames = {key: getattr(references, key) for key in _FRAMES}
+    keys = {key: each.astype("<f4").tobytes() for key, each in frames.items() if each is not None}
+    if sum(map(len, keys.values())) > MAX_LINE_BYTES - MAX_HEADER_BYTES:
+        raise InputError("The flight's dark and white frames are too large to be sent.")
+    return keys
+
+
+def encode_line(
+    line: Line, run: str, time_ns: int, waits: bool, references: dict[str, bytes] | None = None
+) -> tuple[bytes, np.ndarray]:
     """The two parts of a line's message. `waits` promises to block rather than drop."""
     camera = line.camera
     by_pixel = line.values.flags.f_contiguous and not line.values.flags.c_contiguous
@@ -56,7 +70,10 @@ def encode_line(line: Line, run: str, time_ns: int, waits: bool) -> tuple[bytes,
         "no_data": camera.no_data,
         "bad_bands": camera.bad_bands or None,
         "frame_counter": camera.frame_counter or None,
+        "gains": camera.gains,
+        "offsets": camera.offsets,
         "waits": waits or None,
+        **(references or {}),
     }
     header |= {key: value for key, value in optional.items() if value is not None}
     values = np.ascontiguousarray(line.values.T if by_pixel else line.values)
@@ -81,6 +98,7 @@ class SensorDecoder:
         self.sender_waits = False
         self._remembered: dict[str, dict[str, Any]] = {}
         self._last: tuple[tuple[object, ...], Camera] | None = None
+        self._last_references: tuple[tuple[object, ...], References] | None = None
 
     def decode(self, parts: Sequence[Any]) -> Line | Fix | RunEnd:
         """Read a message's buffers, which a line keeps. Raises InputError for a bad one."""
@@ -99,6 +117,8 @@ class SensorDecoder:
         line = Line(
             run, seq, self._camera(values, known), values, time_ns, known.get("exposure_us")
         )
+        if "dark" in known or "white" in known:
+            line.references = self._references(header, values.shape, known)
         if known.get("clock") == "boot":
             line.time_ns, line.clock_ns, line.pace_ns = None, time_ns, time_ns
         return line
@@ -120,25 +140,51 @@ class SensorDecoder:
     def _camera(self, values: np.ndarray, known: dict[str, Any]) -> Camera:
         """The same object while nothing changes, which spares the stages a comparison."""
         bands, samples = values.shape
-        wavelengths = known.get("wavelengths_nm")
+        wavelengths, gains, offsets = (
+            each if each and len(each) == bands else None
+            for each in (known.get("wavelengths_nm"), known.get("gains"), known.get("offsets"))
+        )
         description = (
             samples,
             bands,
             values.dtype,
-            wavelengths if wavelengths and len(wavelengths) == bands else None,
+            wavelengths,
             known.get("saturation"),
             known.get("no_data"),
             tuple(band for band in known.get("bad_bands", ()) if 0 <= band < bands),
             known.get("frame_counter", False),
+            gains,
+            offsets,
         )
         if self._last is None or self._last[0] != description:
             self._last = description, Camera(*description)
         return self._last[1]
 
+    def _references(
+        self, header: dict[str, Any], shape: tuple[int, ...], known: dict[str, Any]
+    ) -> References | None:
+        """The same object while nothing changes. Frames of an earlier shape no longer hold."""
+        size = 4 * math.prod(shape)
+        for key in _FRAMES:
+            if key in known and len(known[key]) != size:
+                del known[key]
+                if header.get(key) is not None:
+                    raise InputError(f"its `{key}` must be {size:,} bytes: a line of float32")
+        stored = tuple(known.get(key) for key in _FRAMES)
+        if not any(stored):
+            return None
+        if self._last_references and self._last_references[0] == (shape, *stored):
+            references = self._last_references[1]
+        else:
+            frames = (each and np.frombuffer(each, "<f4").reshape(shape) for each in stored)
+            references = References(*frames)
+        self._last_references = (shape, *stored), references  # the newest bytes compare at once
+        return references
+
 
 def _unpack(part: Any) -> dict[str, Any]:
     size = memoryview(part).nbytes
-    if size > MAX_HEADER_BYTES:
+    if size > MAX_HEADER_BYTES and size - _frame_bytes(part) > MAX_HEADER_BYTES:
         raise InputError(f"its header of {size:,} bytes is past the limit of {MAX_HEADER_BYTES:,}")
     try:
         header = msgpack.unpackb(part, use_list=False, strict_map_key=False)
@@ -149,6 +195,20 @@ def _unpack(part: Any) -> dict[str, Any]:
     if type(header.get("v")) is not int or header["v"] != VERSION:
         raise _wrong(header, "v", str(VERSION))
     return header
+
+
+def _frame_bytes(part: Any) -> int:
+    """How much of a large header is its frames, found without building the rest of it."""
+    unpacker, total = msgpack.Unpacker(max_array_len=0, max_map_len=0), 0
+    with contextlib.suppress(ValueError, TypeError, msgpack.UnpackException):
+        unpacker.feed(part)
+        for _ in range(min(unpacker.read_map_header(), _MOST_KEYS)):
+            if unpacker.unpack() in _FRAMES:
+                frame = unpacker.unpack()
+                total += len(frame) if isinstance(frame, bytes) else 0
+            else:
+                unpacker.skip()
+    return total
 
 
 def _fix(header: dict[str, Any]) -> Fix:
@@ -225,6 +285,12 @@ def _exposure(value: Any) -> float | None:
     return exposure if exposure and exposure > 0 else None
 
 
+def _bytes(value: Any) -> bytes:
+    if not isinstance(value, bytes):
+        raise TypeError
+    return value
+
+
 def _band_list(kind: Callable[[Any], Any], types: set[type]) -> Callable[[Any], tuple[Any, ...]]:
     def parse(value: Any) -> tuple[Any, ...]:
         if not isinstance(value, tuple) or len(value) > MAX_BANDS:
@@ -248,5 +314,9 @@ _OPTIONAL: dict[str, tuple[Callable[[Any], Any], str]] = {
     "no_data": (_number, "a number"),
     "bad_bands": (_band_list(int, {int}), "a list of band numbers"),
     "frame_counter": (_one_of(False, True), "true or false"),
+    "gains": (_band_list(float, {int, float}), "a list of numbers, one a band"),
+    "offsets": (_band_list(float, {int, float}), "a list of numbers, one a band"),
+    "dark": (_bytes, "binary: a line of float32"),
+    "white": (_bytes, "binary: a line of float32"),
     "waits": (_one_of(False, True), "true or false"),
 }

@@ -141,6 +141,7 @@ class FeedPublisher:
 
     def __init__(self, address: str, waits: bool) -> None:
         self.waits = waits
+        self.subscriptions = 0  # how many it has waited for
         self._subscribed = False
         self._context = zmq.Context()
         self._socket = self._context.socket(zmq.XPUB)
@@ -160,6 +161,7 @@ class FeedPublisher:
         while self._socket.poll(0 if self._subscribed else _POLL_MS) or not self._subscribed:
             if self._socket.poll(0):
                 self._subscribed = self._socket.recv().startswith(b"\x01")
+                self.subscriptions += self._subscribed
             elif stopped():
                 return False
         return True

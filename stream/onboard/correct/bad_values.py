@@ -165,11 +165,13 @@ class BadValueRepair:
         if not bands.look(unfilled, sound, self._calibration.good):
             return False
         good = np.flatnonzero(self._calibration.good & ~bands.noise_bands)
+        is_first = not self._least
         self._least = _LEAST * float(bands.levels[good].mean())
         if len(varying := good[bands.roughness[good] > 0]):
             expected = np.interp(np.arange(len(was)), varying, bands.levels[varying])
             self._faint_bands = expected < self._least
-            self._constant_until[self._faint_bands] = 0
+            if is_first:  # until now a faint band's zeros were taken for a fault
+                self._constant_until[self._faint_bands] = 0
         weaker = self._weak is not None and self._weak.look(unfilled, sound, bands.usual_step)
         return weaker or not np.array_equal(was, bands.noise_bands)
 

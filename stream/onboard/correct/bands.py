@@ -60,9 +60,11 @@ class BandWatch:
         self._steps.append(steps)
         count = sum(each.shape[1] for each in self._steps)
         whole = count >= _STEPS or len(self._steps) >= _STEPS // _LEAST_STEPS
+        if steps.size:  # the least in this look, since a target may add to one line's
+            levels = sizes.mean(axis=1, dtype=float)
+            self.levels = np.minimum(self.levels, levels) if self._steps[1:] else levels
         judges = count >= _LEAST_STEPS and steps.size > 0 and (whole or self._urgent)
         if judges:
-            self.levels = sizes.mean(axis=1, dtype=float)
             self._judge(np.concatenate(self._steps, axis=1), np.flatnonzero(usable))
         if whole:
             self._steps.clear()

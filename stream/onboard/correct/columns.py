@@ -133,7 +133,7 @@ def _signs_of_ground(strip: np.ndarray, any_colour: bool) -> tuple[float, ...]:
 
     `strip` is (lines, bins, 5): the ridge, then the two nearest sound columns on each side. The
     signs are shares of the ridge's height: its colour, its change from line to line, the flanks
-    that optics give it, how nearly it vanishes in some line, and a contrast that the ground often has.
+    that optics give it, how nearly it vanishes in some line, and a contrast that ground often has.
     """
     strip = strip / (np.abs(strip[:, :, 1:]).mean(dtype=float) + _TINY)
     if any_colour:

@@ -56,4 +56,4 @@ class WeakElements:
         kept = lacking[self._good].mean(axis=0) <= 0.5
         shares = np.count_nonzero(lacking[:, kept], axis=1) / max(np.count_nonzero(kept), 1)
         self.bands = self.bands | ((shares > _WEAK_BAND) & self._good)
-        return np.count_nonzero(self.elements) > before
+        return bool(np.count_nonzero(self.elements) > before)

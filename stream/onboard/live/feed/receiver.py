@@ -6,9 +6,11 @@ from typing import Self
 
 from swathsift.stream.errors import InputError
 from swathsift.stream.limits import MAX_LINE_BYTES
+from swathsift.stream.onboard.lines.calibration import Calibration
 from swathsift.stream.onboard.lines.counts import Counts
 from swathsift.stream.onboard.lines.sequencer import Sequencer
-from swathsift.stream.records import Fix, Line, RunEnd, Silence
+from swathsift.stream.records import Fix, Line, References, RunEnd, Silence
+from swathsift.stream.settings.correction import CorrectionSettings
 from swathsift.stream.wire.sensor import SensorDecoder
 from swathsift.stream.wire.sensor_sockets import FeedSubscriber
 
@@ -27,6 +29,8 @@ class Receiver:
         self._subscriber = FeedSubscriber(address, self._reject_oversized)
         self._heard_at = time.monotonic()
         self._in_run = False
+        self._checked: References | None = None
+        self._usable: References | None = None
 
     @property
     def sender_waits(self) -> bool:
@@ -81,12 +85,25 @@ class Receiver:
             if isinstance(event, Line):
                 event.arrived_ns = time.monotonic_ns()
                 self._in_run = True
+                if event.references:
+                    event.references = self._usable_references(event)
             ordered = self._sequencer.push(event)
             events += ordered
             if ordered and isinstance(ordered[-1], RunEnd):
                 self._in_run = False
                 break
         return events
+
+    def _usable_references(self, line: Line) -> References | None:
+        """Frames that can't calibrate the camera must not keep its lines from being scored."""
+        if line.references and line.references is not self._checked:
+            self._checked = self._usable = line.references
+            try:
+                Calibration(line.camera, CorrectionSettings(), line.references)
+            except InputError as error:
+                self._usable = None
+                self._counts.note("unused_options", f"The feed's references are not used. {error}")
+        return self._usable
 
     def _reject_oversized(self) -> None:
         self._reject(f"it is larger than the limit of {MAX_LINE_BYTES:,} bytes, or not ZeroMQ's")

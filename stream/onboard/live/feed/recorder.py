@@ -56,7 +56,7 @@ class Recorder:
         self._queue: queue.SimpleQueue[FeedEvent | None] = queue.SimpleQueue()
         self._bytes_queued = self._bytes_taken = 0  # each has one writing thread
         self._writer: FlightWriter | None = None
-        self._source: tuple[str, Camera] | None = None
+        self._source: tuple[str, Camera, References | None] | None = None
         self._threshold: SetThreshold | None = None
         self._feedback: list[SpectrumFeedback] = []
         self._lead_in: deque[Fix] = deque(maxlen=LEAD_IN_FIXES)
@@ -135,8 +135,8 @@ class Recorder:
             return
         if isinstance(event, Line):
             self._bytes_taken += event.values.nbytes
-            if self._source != (event.run, event.camera):
-                self._open_flight(event.run, event.camera)
+            if self._source != (event.run, event.camera, event.references):
+                self._open_flight(event.run, event.camera, event.references)
         elif isinstance(event, SetThreshold):
             self._threshold = event
         elif isinstance(event, SpectrumFeedback):
@@ -146,24 +146,28 @@ class Recorder:
         if self._writer:
             self._writer.write(event)
 
-    def _open_flight(self, run: str, camera: Camera) -> None:
+    def _open_flight(self, run: str, camera: Camera, sent: References | None) -> None:
         self._close_flight()
         stem = re.sub(r"[^A-Za-z0-9_-]+", "_", run).strip("_-")[:100] or "run"
         names = itertools.chain([stem], (f"{stem}-{count}" for count in itertools.count(2)))
         name = next(name for name in names if not any(self._folder.glob(f"{name}.*")))
         path = self._folder / f"{name}.hdr"
-        frames, shape = (
-            (self._references.dark, self._references.white),
-            (camera.bands, camera.samples),
+        given, own = self._references, sent or References()
+        fitting = References(
+            *(
+                frame
+                if frame is not None and frame.shape == (camera.bands, camera.samples)
+                else other
+                for frame, other in ((given.dark, own.dark), (given.white, own.white))
+            )
         )
-        fitting = References(*(f if f is not None and f.shape == shape else None for f in frames))
         settings, geometry = self._settings, self._geometry
         assert self._flown, "without it no line is queued"
         flown = replace(self._flown, implied=implied_values(camera, settings, geometry))
         self._writer = FlightWriter(
             path, camera, run, settings.changed(), fitting, geometry=geometry.changed(), flown=flown
         )
-        self._source = run, camera
+        self._source = run, camera, sent
         for earlier in (self._threshold, *self._feedback, *self._lead_in):
             if earlier:
                 self._writer.write(earlier)
