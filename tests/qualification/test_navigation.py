@@ -138,7 +138,8 @@ def test_fixes_on_the_feed_with_a_hover_and_a_dropout_replay_the_same(cli, tmp_p
         send(camera, interleaved(timed_lines(), path))
         camera.send(end_message(200))
         assert "slower than --min-speed" in finished(run)
-    assert [latitude is not None for latitude, _ in places_in(air)] == [True, True, False]
+    regions = sorted(regions_in(air), key=lambda region: region["peak_line"])
+    assert [region.get("latitude") is not None for region in regions] == [True, True, False]
     assert_replay_agrees(cli, air)
 
 

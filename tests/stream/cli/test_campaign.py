@@ -31,7 +31,7 @@ def test_a_campaign_equals_single_replays_reports_bad_flights_and_resumes(cli, t
     logged, plain = save(folder / "may/a.hdr", 1), save(folder / "=b.npy", 2)
     log = save_log(folder / "may/a.nav.csv")
     (folder / "bad.hdr").write_text("ENVI\nsamples = lots\n")
-    options = ("--fov", 30, "--ground-height", 0, "--threshold", 6)
+    options = ("--fov", 30, "--ground-height", 0, "--threshold", 0.25)
     code, season, errors = campaign(folder, "--out", out, *options)
     assert (code, season["done"], season["failed"]) == (0, 2, 1)
     assert "bad failed: " in errors
@@ -56,10 +56,10 @@ def test_a_campaign_equals_single_replays_reports_bad_flights_and_resumes(cli, t
     save(plain, 3, lines=70)
     _, season, _ = campaign(folder, "--out", out, *options)
     assert (season["skipped"], season["entries"][0]["lines_received"]) == (1, 70)
-    _, season, _ = campaign(folder, "--out", out, "--threshold", "6,7", "--threshold", 8)
+    _, season, _ = campaign(folder, "--out", out, "--threshold", "0.6,0.7", "--threshold", 0.8)
     assert (season["skipped"], len(season["entries"])) == (0, 6)
     assert "needs --fov" in season["entries"][-1]["warnings"]
-    assert (out / "may/a/gmrf-threshold-8/regions.jsonl").exists()
+    assert (out / "may/a/pyramid-threshold-0.8/regions.jsonl").exists()
 
 
 def test_a_campaign_in_which_no_flight_works_fails(cli, tmp_path):

@@ -21,6 +21,7 @@ from swathsift.stream.errors import InputError
 from swathsift.stream.formats.envi.writer import write_envi
 from swathsift.stream.formats.exports.writers import WRITERS
 from swathsift.stream.formats.locks import folder_lock
+from swathsift.stream.formats.models.pyramid_weights import shipped_weights
 from swathsift.stream.records import Camera
 from tests.feeds import regions_in
 from tests.stream.navigation.elevations import write_dem
@@ -29,21 +30,26 @@ from tests.support import SWATHSIFT, free_address, shared
 SIMULATE = "simulate --path survey --lines 60 --samples 64 --bands 8 --targets 2"
 DETECTION = (
     "--settings in/settings.toml --dark in/dark.hdr --white in/white.bil --want in/want.csv "
-    "--ignore in/ignore.csv --terrain in/quadtree.json"
+    "--ignore in/ignore.csv --terrain in/quadtree.json --weights in/weights.npz"
 )
 GEOMETRY = "--fov 30 --dem in/dem.tif --area in/sim/area.geojson"
+NAV = "--nav in/sim/navigation.csv"
 STACK = "in/may.bil.hdr in/july.tif --mask in/cloud.npy"
 # Each writing command, with every input that it takes, and with its outputs.
 COMMANDS = {
-    "bench": (f"in/sim/flight.hdr --seconds 0.1 {DETECTION}", "--out o"),
+    "bench": (f"in/sim/flight.hdr --seconds 0.1 {DETECTION} {NAV} {GEOMETRY}", "--out o"),
     "campaign": (f"in/sim --workers 1 {DETECTION} {GEOMETRY}", "--out o"),
     "clutter": ("--like in/grey.npy --alpha -3 --rho 0.5 --shape 16x16", "--out o.npy"),
     "demo": ("", "--out o"),
-    "evaluate": (f"in/sim/flight.hdr --truth in/sim/truth.npy {DETECTION}", "--out o"),
+    "evaluate": (
+        f"in/sim/flight.hdr --truth in/sim/truth.npy {DETECTION} {NAV} {GEOMETRY}",
+        "--out o",
+    ),
     "export": (
         "in/results --landcover in/cover.hdr",
         "--csv o.csv --kml o.kml --geojson o.geojson --cover c.geojson --html o.html --chips o",
     ),
+    "fit": ("data", "--out o.npz"),  # it takes minutes, so it is not run here
     "ground": ("--bind ADDR --keys in/keys/ground.keys --http 0 --tiles in/tiles", "--out o"),
     "keys": ("", "--out o"),
     "landcover classify": (
@@ -52,7 +58,7 @@ COMMANDS = {
     ),
     "landcover train": (f"{STACK} --labels in/labels.npy", "--out o.json"),
     "replay": (
-        f"in/sim/flight.hdr --nav in/sim/navigation.csv {DETECTION} {GEOMETRY}",
+        f"in/sim/flight.hdr {NAV} {DETECTION} {GEOMETRY}",
         "--out o --scores o.npy",
     ),
     "run": (
@@ -119,6 +125,8 @@ def stock(tmp_path_factory):
     scipy.io.savemat(top / "scene.mat", {"data": np.ones((4, 4, 4))})
     for name in ("want", "ignore", "named"):
         np.savetxt(top / f"{name}.csv", random.uniform(1, 9, 8))
+    with (top / "weights.npz").open("wb") as file:
+        shipped_weights().write(file)
     (top / "settings.toml").write_text('want = "named.csv"\n')
     (top / "tiles/0/0").mkdir(parents=True)
     Image.new("RGB", (4, 4)).save(top / "tiles/0/0/0.png")
@@ -405,7 +413,7 @@ def test_old_chips_go_and_nothing_else_does(do):
     do("export in/results --chips chips")
     write_cube(Path("chips/9000.hdr"), np.ones((2, 2, 2), "u1"))
     assert len(contents("chips")) == 2 * len(regions_in(Path("in/results"))) + 2 > 2
-    do("replay in/sim/flight.hdr --out none --threshold 1e9")
+    do("replay in/sim/flight.hdr --out none --detector rx --threshold 1e9")
     assert do("export none --chips chips").code == 0
     assert sorted(os.listdir("chips")) == ["9000.bil", "9000.hdr"]  # noqa: PTH208
 
@@ -414,7 +422,7 @@ def test_old_chips_go_and_nothing_else_does(do):
 def test_an_exports_files_are_replaced_together_or_not_at_all(do, monkeypatch, failing):
     flags = "--csv o/r.csv --kml o/r.kml --chips o/chips --html o/r.html"
     do(f"export in/results {flags}")
-    do("replay in/sim/flight.hdr --out none --threshold 1e9")
+    do("replay in/sim/flight.hdr --out none --detector rx --threshold 1e9")
     before, replace = contents("o"), Path.replace
 
     def refuse(draft, path):

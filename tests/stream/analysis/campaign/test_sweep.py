@@ -45,7 +45,7 @@ def test_a_recording_with_gaps_silences_and_orders_sweeps_as_it_replays(tmp_path
         for event in (*lines[:41], SetThreshold(9.0), *lines[41:70], Silence(), *lines[70:]):
             writer.write(event)
         writer.close(125)
-    job = job_for(tmp_path / "f.hdr", tmp_path, threshold=[1.5, 2, 30])
+    job = job_for(tmp_path / "f.hdr", tmp_path, detector=["gmrf"], threshold=[1.5, 2, 30])
     sweeping.sweep(job, job.targets, lambda: None)
     check_equal_to_replays(job, tmp_path)
 

@@ -35,7 +35,7 @@ def test_a_replay_follows_the_flights_drops_and_thresholds_unless_told_not_to(cl
     lines = as_lines(noise(150, targets=[(20, 20), (60, 20), (130, 20)]))
     for line in lines[50:70]:
         line.scored = False
-    with Recorder(tmp_path, Settings(guard=1), Geometry(), Counts()) as recorder:
+    with Recorder(tmp_path, Settings(detector="gmrf", guard=1), Geometry(), Counts()) as recorder:
         for event in [*lines[:100], SetThreshold(1e9), *lines[100:]]:
             recorder.put(event)
 
@@ -44,9 +44,10 @@ def test_a_replay_follows_the_flights_drops_and_thresholds_unless_told_not_to(cl
         summary = summary_in(tmp_path / "out")
         return len(peaks_in(tmp_path / "out")), summary["lines_missing"], summary["settings"]
 
-    assert replayed() == (1, 20, {"guard": 1})
-    assert replayed("--all-lines") == (2, 0, {"guard": 1})
-    assert replayed("--all-lines", "--threshold", 6) == (3, 0, {"guard": 1, "threshold": 6})
+    flown = {"detector": "gmrf", "guard": 1}
+    assert replayed() == (1, 20, flown)
+    assert replayed("--all-lines") == (2, 0, flown)
+    assert replayed("--all-lines", "--threshold", 6) == (3, 0, flown | {"threshold": 6})
 
 
 def test_a_nearly_full_disk_stops_the_recording_and_nothing_else(tmp_path, monkeypatch):
