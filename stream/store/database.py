@@ -170,7 +170,9 @@ def check_kind(folder: Path, kind: Kind) -> int:
                     "move it, or give --out another folder."
                 )
         return 0
-    with explained(folder), contextlib.closing(connect(folder, "mode=ro")) as db:
+    # A kill as the store is being made leaves a journal, which only a writer can roll back.
+    access = "mode=rw" if (folder / f"{STORE_NAME}-journal").exists() else "mode=ro"
+    with explained(folder), contextlib.closing(connect(folder, access)) as db:
         if not stored_version(db):
             return 0
         _require_kind(db, folder, kind)

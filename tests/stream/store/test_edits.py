@@ -1,6 +1,8 @@
 """Only one connection writes to a store, whoever asks for a change."""
 
 import sqlite3
+import subprocess
+import sys
 import threading
 from concurrent.futures import ThreadPoolExecutor
 
@@ -13,6 +15,15 @@ from swathsift.stream.store import edits
 from swathsift.stream.store.database import write_lock
 from tests.finds import make_find, set_mark, store_finds
 from tests.waiting import wait_until
+
+
+def test_a_store_whose_maker_was_killed_is_made_again(tmp_path):
+    script = "PRAGMA cache_size = 1; BEGIN; CREATE TABLE t AS SELECT zeroblob(99999)"
+    code = f"import os, sqlite3; (db := sqlite3.connect('store.sqlite')).executescript({script!r})"
+    subprocess.run([sys.executable, "-c", f"{code}; os._exit(0)"], cwd=tmp_path, check=True)
+    assert (tmp_path / "store.sqlite-journal").exists()
+    with Spooler(tmp_path, "kite", SpoolLimits(), live=True):
+        assert notes_in(tmp_path) == {}
 
 
 def notes_in(folder):
