@@ -167,7 +167,6 @@ def test_confidences_keep_their_order_near_one_and_a_threshold_above_it_is_refus
             expect(page.locator("#threshold-state")).to_contain_text(f"{value}: {outcome}")
         expect(page.locator("#threshold-state.refused")).to_contain_text("from 0 to 1")
         expect(page.locator("#aircraft")).to_contain_text("threshold 0.9995")
-        page.screenshot(path="/tmp/c_refused.png")
     assert aircraft.thresholds == [0.9995]
 
 
