@@ -30,7 +30,7 @@ log = logging.getLogger(__name__)
 
 RADIO = LinkModel(rate=5760, delay=0.02)
 _BEHIND_S = 1.5  # a region that is spooled later than this shows a machine too slow for the camera
-_PROMPT_PIXELS = 12  # a larger region may wait for a coarse scale, on any machine
+_PROMPT_PIXELS = 25  # a larger region may wait for a coarse scale, on any machine
 
 
 @dataclass(frozen=True)
@@ -73,7 +73,7 @@ class DemoRun:
 
 @contextlib.contextmanager
 def run_demo(plan: DemoPlan, folders: Folders, http_port: int | None = None) -> Iterator[DemoRun]:
-    """Fly the plan. It enters once alerts, previews and track are down and the report is made."""
+    """Fly the plan. It enters once all but the chips are down and the report is made."""
     sortie = plan.simulation()
     assert sortie.aircraft
     feed, radio, station = free_addresses(3)
@@ -148,11 +148,11 @@ def _await_last_line(processes: Processes, folders: Folders, lines: int) -> None
 
 
 def _previews_have_arrived(folders: Folders) -> bool:
-    """Every alert, preview and point of the track; and the ground's summary has counted them."""
+    """Every alert, preview, strip and point of the track; and the ground's summary has them."""
 
     def counts(results: Results) -> tuple[int, ...]:
         with results.snapshot() as cursor:
-            tiers = (Tier.PREVIEW, Tier.TRACK)
+            tiers = (Tier.PREVIEW, Tier.TRACK, Tier.STRIP)
             return cursor.regions, *(len(results.arrivals(tier)) for tier in tiers)
 
     with open_results(folders.air) as air, open_results(folders.ground) as ground:

@@ -4,6 +4,7 @@ import re
 import numpy as np
 from PIL import Image
 
+from swathsift.stream.results.reader import open_results
 from tests.feeds import noise, regions_in
 
 
@@ -13,6 +14,10 @@ def test_the_demo_ends_by_itself_and_tells_the_whole_story(cli, tmp_path):
     assert "2,000 lines" in result.out and ", 0 missing" in result.out
     found, planted = map(int, re.search(r"Found: +(\d+) of (\d+)", result.out).groups())
     assert found == planted == 12
+    others = int(re.search(r"and (\d+) other regions", result.out)[1])
+    assert len(regions_in(tmp_path / "ground")) == planted + others  # one for each
+    with open_results(tmp_path / "ground") as results:
+        assert max(each.strip.line_max for each in results.strips()) == 1999
     assert int(re.search(r"1/([\d,]+) of the bytes in", result.out)[1].replace(",", "")) > 1000
     assert "Latency" in result.out and str(tmp_path / "flight.png") in result.out
     assert len(regions_in(tmp_path / "ground")) == len(regions_in(tmp_path / "air"))

@@ -10,7 +10,7 @@ from swathsift.stream.formats.readers import read_flight
 from swathsift.stream.onboard.detect.compose import detector_sources
 from swathsift.stream.replay.job import replay_plan
 from swathsift.stream.replay.plan import ReplayOptions, plan_replay
-from swathsift.stream.settings.detection import Settings, resolve_settings
+from swathsift.stream.settings.detection import Settings, parse_options
 from swathsift.stream.settings.geometry import Geometry, resolve_geometry
 from swathsift.stream.settings.options import paths_among
 
@@ -25,7 +25,9 @@ def sweep(
     Returns, for each, the files that its options named, given or flown, with their stamps.
     """
     flight, nav = read_flight(job.path), job.log
-    flown = _files_of(resolve_settings(flight.settings), resolve_geometry(flight.geometry))
+    # Not resolved: an older recording's threshold may be for a default that has since changed.
+    flown = {path.absolute() for path in paths_among(parse_options(flight.settings).values())}
+    flown |= _files_of(resolve_geometry(flight.geometry))
     # Stamped before they are read, so that an edit in between leaves the results out of date.
     stamps = {path: option_stamp(path) for path in (*flown, *targets[0].variant.files())}
     geometry = targets[0].variant.geometry

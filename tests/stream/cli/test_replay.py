@@ -29,9 +29,9 @@ def test_replay_writes_regions_scores_chips_and_a_picture(cli, flight, tmp_path)
     assert summary["bytes_in"] == CUBE.nbytes > summary["bytes_out"] > 0
     scores = np.load(tmp_path / "s.npy")
     np.testing.assert_array_equal(scores, score_cube(CUBE), strict=True)
-    regions = regions_in(out)
-    flagged = scores > regions[0]["threshold"]
-    assert sum(region["pixels"] for region in regions) == flagged.sum()
+    for region in regions_in(out):
+        assert scores[region["peak_line"], region["peak_sample"]] >= region["score"]
+        assert region["threshold"] < region["score"] < 1
     with open_results(out) as results:
         chip = results.chip(regions_in(out)[0]["id"])
     lines, _, samples = chip.values.shape
@@ -39,6 +39,12 @@ def test_replay_writes_regions_scores_chips_and_a_picture(cli, flight, tmp_path)
     np.testing.assert_array_equal(chip.values.transpose(0, 2, 1), expected)
     with Image.open(out / "flight.png") as picture:
         assert (255, 45, 85) in dict(map(reversed, picture.getcolors(2**24)))
+
+
+def test_the_regions_of_gmrf_hold_every_pixel_above_its_threshold(cli, flight, tmp_path):
+    out, scores = tmp_path / "out", tmp_path / "s.npy"
+    cli("replay", flight, "--out", out, "--scores", scores, "--detector", "gmrf")
+    assert sum(region["pixels"] for region in regions_in(out)) == (np.load(scores) > 5).sum() > 0
 
 
 @pytest.mark.parametrize("command", [["replay", "--out", "out"], ["check"]])

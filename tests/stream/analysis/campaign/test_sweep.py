@@ -40,7 +40,7 @@ def test_a_sweep_equals_single_replays(tmp_path):
 
 def test_a_recording_with_gaps_silences_and_orders_sweeps_as_it_replays(tmp_path):
     lines = as_lines(noise(120, targets=[(20, 9), (100, 30)]), seqs=[*range(40), *range(60, 120)])
-    flown = {"threshold": 2.0}
+    flown = {"detector": "gmrf", "threshold": 2.0}
     with FlightWriter(tmp_path / "f.hdr", lines[0].camera, "run", flown, References()) as writer:
         for event in (*lines[:41], SetThreshold(9.0), *lines[41:70], Silence(), *lines[70:]):
             writer.write(event)
