@@ -22,6 +22,7 @@ _REACH = np.ones(5)  # a wild pixel raises the scores of two more on each side
 # that no start in any of the real scenes masks a column. A few bands show little of a colour.
 _WEIGHTS = np.array([4.8, 0.76, 0.87, 0.85, 0.05, 0.47, 0.02, 0.51])
 _FEW_BANDS_WEIGHTS = np.array([10, 9, 1.5, 0.85, 2, 5, 0.7, 0.7])
+_BLACK = 0.02  # of the mean level: in deep shadow, one count is a ridge
 _ALIKE_SHARES = 0.2  # a column that is a ridge less often is ground beside the fault
 _TINY = np.finfo(np.float32).tiny
 
@@ -101,6 +102,7 @@ class ColumnWatch:
         leans, found = self._evidence[1], 0
         bar = _FIRST_SUSPECT if self._looks == _LOOKS else _SUSPECT
         weights = _WEIGHTS if self._many_bands else _FEW_BANDS_WEIGHTS
+        black = _BLACK * np.abs(looks).mean()
         seen = ~self._verdicts & sound.all(axis=0)
         for sign in (1, -1):
             shares = sign * leans * ~self._verdicts
@@ -112,6 +114,8 @@ class ColumnWatch:
                 sides = [np.resize(side, 2) for side in (left, right) if len(side)]
                 own = looks[:, :, start:stop].mean(axis=2, keepdims=True)
                 strip = np.concatenate([own, looks[:, :, sides[0]], looks[:, :, sides[-1]]], axis=2)
+                if np.abs(strip).mean(axis=(0, 1)).max() < black:
+                    continue
                 share = np.abs(leans[start:stop]).min()
                 # By now a real thing has had its regions, so a fault may be of any colour.
                 signs = _signs_of_ground(strip, any_colour=self._lines >= _LONG)

@@ -30,11 +30,12 @@ class ElementWatch:
         self._strikes = np.zeros((bands, samples), np.int8)
         self._signs = np.zeros((bands, samples), np.int8)
         self._convicted = [False] * turns
+        self._knows_all = False  # whether it has seen each band once
 
     def survey(self, values: np.ndarray, sound: np.ndarray, least: float) -> None:
         """Look at every band of one of a flight's first lines. Ignore departures under `least`."""
         self._inspect(values, self._watched, sound, least)
-        self.bad = self._strikes >= _FIRST_PROOF
+        self.bad, self._knows_all = self._strikes >= _FIRST_PROOF, True
         guilty = set(np.flatnonzero(self.bad.any(axis=1)).tolist())
         self._convicted = [not guilty.isdisjoint(bands.tolist()) for bands in self._turns]
 
@@ -48,9 +49,12 @@ class ElementWatch:
             changed = not np.array_equal(bad, was)
             settled = np.count_nonzero(strikes) == np.count_nonzero(bad)
             self.bad[bands], self._convicted[turn] = bad, bool(bad.any())
+        if not self._knows_all:  # noise is told from a coloured thing by a band's second look
+            self._roughness[:] = 0
         self._stayed += 1
         if settled or self._stayed > self._proof:
             self._turn, self._stayed = (turn + 1) % len(self._turns), 0
+            self._knows_all |= self._turn == 0
         return changed
 
     def _inspect(

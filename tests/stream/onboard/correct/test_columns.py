@@ -3,6 +3,7 @@
 import numpy as np
 import pytest
 
+from swathsift.stream.onboard.lines.handover import LineFormat
 from tests.stream.onboard.correct.rig import correct, ground
 from tests.support import score_cube
 
@@ -51,6 +52,12 @@ def test_a_coloured_target_that_fills_the_first_lines_is_kept(lines, width, colo
     cube = ground(60)
     cube[:lines, 30 : 30 + width] = cube[:lines, 30 : 30 + width] * colour
     assert not correct(cube).masks.any()
+
+
+def test_a_coloured_target_is_not_taken_for_noise_when_no_line_can_wait():
+    cube = ground(60, bands=200)
+    cube[:30, 30] = cube[:30, 30] * (1.6 + np.sin(2 * np.arange(200)) / 2 + np.linspace(0, 1, 200))
+    assert not correct(cube, wanted=LineFormat(None, np.float32, False, 0)).masks.any()
 
 
 def test_a_column_of_another_colour_is_masked_once_it_has_lasted():
