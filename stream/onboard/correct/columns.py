@@ -23,6 +23,7 @@ _REACH = np.ones(5)  # a wild pixel raises the scores of two more on each side
 _WEIGHTS = np.array([4.8, 0.76, 0.87, 0.85, 0.05, 0.47, 0.02, 0.51])
 _FEW_BANDS_WEIGHTS = np.array([10, 9, 1.5, 0.85, 2, 5, 0.7, 0.7])
 _BLACK = 0.02  # of the mean level: in deep shadow, one count is a ridge
+_PLAIN, _LEAST_COLOUR = 2.0, 0.03  # a colour this far beyond the ground's own settles the matter
 _ALIKE_SHARES = 0.2  # a column that is a ridge less often is ground beside the fault
 _TINY = np.finfo(np.float32).tiny
 
@@ -154,8 +155,17 @@ def _signs(strip: np.ndarray, weights: np.ndarray) -> tuple[float, ...]:
     rises = own - (left + right) / 2
     heights = rises @ weights
     height = float(np.median(heights)) or float(_TINY)
-    colour = np.abs(np.median(rises - heights[:, None], axis=0)) @ weights / abs(height)
+    colour = _colour(rises, weights)
+    grounds = max(_colour(left - far_left, weights), _colour(right - far_right, weights))
+    is_plain = colour > _PLAIN * max(grounds, _colour(left - right, weights)) + _LEAST_COLOUR
+    colour = max(colour / abs(height), is_plain)
     change = np.abs(heights / height - 1).mean()
     flanks = np.median((left + right - far_left - far_right) @ weights) / (2 * height)
     weakest = np.maximum((own - left) @ weights / height, (own - right) @ weights / height).min()
     return colour, change, max(flanks, 0), min(max(1 - weakest, 0), 9) ** 4, 0.1 / abs(height)
+
+
+def _colour(differences: np.ndarray, weights: np.ndarray) -> float:
+    """How much of the (lines, bins) differences lasts, and is not common to the bins."""
+    own = differences - (differences @ weights)[:, None]
+    return float(np.abs(np.median(own, axis=0)) @ weights)

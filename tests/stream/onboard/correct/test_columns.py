@@ -47,7 +47,10 @@ def test_a_narrow_target_in_most_of_the_first_lines_is_kept(gain):
 
 
 @pytest.mark.parametrize(("lines", "width"), [(7, 1), (8, 1), (8, 2), (12, 3), (40, 1)])
-@pytest.mark.parametrize("colour", [np.linspace(2.5, 1.2, 24), 1.6 + np.sin(np.arange(24) / 2)])
+@pytest.mark.parametrize(
+    "colour",
+    [np.linspace(2.5, 1.2, 24), np.linspace(2.6, 3.4, 24), 1.6 + np.sin(np.arange(24) / 2)],
+)
 def test_a_coloured_target_that_fills_the_first_lines_is_kept(lines, width, colour):
     cube = ground(60)
     cube[:lines, 30 : 30 + width] = cube[:lines, 30 : 30 + width] * colour
