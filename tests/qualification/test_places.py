@@ -232,7 +232,12 @@ def figures(placed):
     [
         pytest.param(range(0, 24, 2), {}, id="quick"),
         pytest.param(range(1, 24, 2), {"detector": "gmrf"}, id="quick-gmrf"),
-        pytest.param(range(200), {}, id="all", marks=[pytest.mark.slow, pytest.mark.timeout(900)]),
+        pytest.param(
+            range(200),
+            {"detector": "gmrf"},
+            id="all",
+            marks=[pytest.mark.slow, pytest.mark.timeout(900)],
+        ),
     ],
 )
 def test_places_lie_within_their_radius_or_are_withheld_with_the_cause(tmp_path, seeds, detection):

@@ -79,17 +79,18 @@ def assert_searched_well(verdict):
     assert verdict.found >= 0.9 * SURVEY.scene["targets"], verdict
 
 
+@pytest.mark.parametrize("detector", ["pyramid", pytest.param("gmrf", marks=pytest.mark.slow)])
 @pytest.mark.parametrize(
     "seed", [0, *(pytest.param(seed, marks=pytest.mark.slow) for seed in range(1, 20))]
 )
-def test_a_replayed_search_finds_each_target_once(cli, tmp_path, seed):
-    plan = survey(seed)
-    with replayed(cli, tmp_path, plan, "--area", tmp_path / "area.geojson") as results:
+def test_a_replayed_search_finds_each_target_once(cli, tmp_path, seed, detector):
+    plan, area = survey(seed), tmp_path / "area.geojson"
+    with replayed(cli, tmp_path, plan, "--area", area, "--detector", detector) as results:
         assert_searched_well(judge(plan.simulation(), results))
 
 
 def test_it_is_the_gate_that_keeps_the_hover_and_the_turns_quiet(cli, tmp_path):
-    with replayed(cli, tmp_path, SURVEY, "--no-gate") as results:
+    with replayed(cli, tmp_path, SURVEY, "--no-gate", "--detector", "gmrf") as results:
         assert judge(SURVEY.simulation(), results).off_survey > 10
 
 
