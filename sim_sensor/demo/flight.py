@@ -82,7 +82,9 @@ def run_demo(plan: DemoPlan, folders: Folders, http_port: int | None = None) -> 
         drafts = Folders(folders.prepare(outputs))
         link = stack.enter_context(simulated_link(radio, station, RADIO))
         processes = stack.enter_context(Processes(folders.logs))
-        log.info("Starting the ground station and the pipeline; a first start compiles kernels.")
+        log.info(
+            "Starting the ground station and the pipeline. A first start compiles for a minute."
+        )
         page = () if http_port is None else ("--http", http_port)
         processes.start("ground", "--bind", station, "--out", folders.ground, *page)
         downlink = ("--downlink", radio, "--link-rate", int(RADIO.rate), "--aircraft", AIRCRAFT)

@@ -136,12 +136,16 @@ def test_the_cloths_of_a_simulated_survey_seldom_pass_for_glints():
     assert labels.count(None) >= 0.97 * len(labels) > 30
 
 
-def test_the_simulators_glints_are_labelled():
+@pytest.mark.parametrize(
+    ("detector", "least"), [("gmrf", 30), ("pyramid", -1)]
+)  # it may raise none
+def test_the_simulators_glints_are_labelled(detector, least):
     spec = SceneSpec(700, 256, 32, targets=0, faults=SceneFaults.parse("glint=0.0003,cloud-shadow"))
-    regions = ranked(np.array([line.values.T for line in Simulation(spec).flight.lines()]))
+    cube = np.array([line.values.T for line in Simulation(spec).flight.lines()])
+    regions = ranked(cube, detector=detector)
     labelled = sum(region.label is not None for region in regions)
     print(f"\n{labelled} of {len(regions)} regions labelled under glint and cloud")
-    assert labelled >= 0.9 * len(regions) > 30
+    assert labelled >= 0.9 * len(regions) > least
 
 
 def test_the_strip_costs_under_2_kb_a_second():
