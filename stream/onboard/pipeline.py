@@ -242,8 +242,15 @@ class Pipeline:
             Corrector(calibration, detector.line_format),
             detector,
             build_threshold(settings, detector.default_threshold, calibration.camera.samples),
-            Extractor(self._run, calibration, detector.lag, detector.scales),
-            Ranker(calibration, settings, detector.scales, looks_ahead=detector.finds_regions),
+            Extractor(
+                self._run, calibration, detector.lag, detector.scales, detector.finds_regions
+            ),
+            Ranker(
+                calibration,
+                settings,
+                detector.scales,
+                detector.lag if detector.finds_regions else None,
+            ),
         )
         for order in self._orders:
             self._apply(order)

@@ -143,9 +143,11 @@ class Detector:
             self._early.blocks += self._early_rows()
 
     def _note_given(self, line: Line, blends: int) -> None:
-        for seq in range(line.seq - blends, line.seq + 1):
+        """A blend stands for the nearer real line, so no region lies in lines that were lost."""
+        self._times[line.seq % len(self._times)] = line.time_ns
+        for back in range(blends, -1, -1):
+            seq = line.seq - (blends + 1) * (2 * back > blends)
             self._given[self._given_count % len(self._given)] = seq
-            self._times[seq % len(self._times)] = line.time_ns
             self._given_count += 1
 
     def _keep_previous_for_a_blend(self) -> None:

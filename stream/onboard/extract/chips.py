@@ -1,5 +1,6 @@
-"""Cuts each region's chip from the finest ring of lines that holds it."""
+"""Cuts each region's chip from recent lines, at the finest scale that holds it."""
 
+import math
 from dataclasses import dataclass
 
 import numpy as np
@@ -23,15 +24,32 @@ class Window:
     ring: LineRing
     lines: range
     samples: range
+    left: int  # where the ring's first column lies in the swath, at its scale
 
 
 class ChipCutter:
-    """Keeps a ring of recent lines at each scale, long enough for regions `lag` lines late."""
+    """Keeps a ring of recent lines at each scale, long enough for regions `lag` lines late.
 
-    def __init__(self, camera: Camera, lag: int, scales: tuple[int, ...]) -> None:
-        self._camera = camera
+    A coarse scale's `outlined` regions begin within the lag, for which raw lines are held anyway.
+    They need no other ring, and the few that are large are binned when they come.
+    """
+
+    def __init__(
+        self,
+        camera: Camera,
+        lag: int,
+        scales: tuple[int, ...],
+        outlined: bool = False,
+        no_data: float = math.nan,
+    ) -> None:
+        self._camera, self._no_data = camera, no_data
         self._rings: list[LineRing] = []
         self._binners: list[RingBinner] = []
+        self._most_on_demand = max(scales) if outlined else 1
+        if outlined:
+            length = lag + 2 * MARGIN + MAX_REGION_LINES // max(scales)
+            self._rings.append(LineRing(1, length, camera))
+            return
         by_scale: dict[int, RingBinner] = {}
         for scale in _ring_scales(camera, lag, scales):
             length = _ring_length(lag, scale)
@@ -57,21 +75,19 @@ class ChipCutter:
     def window(self, region: Region) -> Window:
         """The box to cut: the region and its margin, cropped to `MAX_CHIP_SAMPLES` across."""
         ring = next((ring for ring in self._rings if _holds(ring, region)), self._rings[-1])
-        scale, present = ring.scale, ring.lines
+        scale = ring.scale
+        while scale < self._most_on_demand and not _fits(scale, region):
+            scale *= 2
         first, last = region.line_min // scale - MARGIN, region.line_max // scale + MARGIN
-        while first < last and first not in present:
+        samples, left = self._columns(region, scale), 0
+        if scale != ring.scale:
+            ring = ring.binned(scale, range(first, last + 1), samples, self._no_data)
+            samples, left = range(len(samples)), samples.start
+        while first < last and first not in ring.lines:
             first += 1
-        while last > first and last not in present:
+        while last > first and last not in ring.lines:
             last -= 1
-        left = max(region.sample_min // scale - MARGIN, 0)
-        right = min(region.sample_max // scale + MARGIN, (self._camera.samples - 1) // scale) + 1
-        if right - left > MAX_CHIP_SAMPLES:
-            narrow = region.sample_max // scale - region.sample_min // scale < MAX_CHIP_SAMPLES
-            twice_centre = region.sample_min // scale + region.sample_max // scale + 1
-            centre = twice_centre // 2 if narrow else region.peak_sample // scale
-            left = min(max(centre - MAX_CHIP_SAMPLES // 2, left), right - MAX_CHIP_SAMPLES)
-            right = left + MAX_CHIP_SAMPLES
-        return Window(ring, range(first, last + 1), range(left, right))
+        return Window(ring, range(first, last + 1), samples, left)
 
     def size_bytes(self, window: Window) -> int:
         """The size of the chip that `cut` would give, before it is compressed."""
@@ -87,7 +103,19 @@ class ChipCutter:
         values = box.view(ring.dtype).reshape(shape)
         if ring.dtype != dtype:
             values = (values if dtype.kind == "f" else np.rint(values)).astype(dtype)
-        return Chip(values, lines.start * ring.scale, samples.start * ring.scale, ring.scale)
+        first_sample = (window.left + samples.start) * ring.scale
+        return Chip(values, lines.start * ring.scale, first_sample, ring.scale)
+
+    def _columns(self, region: Region, scale: int) -> range:
+        low, high = region.sample_min // scale, region.sample_max // scale
+        left = max(low - MARGIN, 0)
+        right = min(high + MARGIN, (self._camera.samples - 1) // scale) + 1
+        if right - left <= MAX_CHIP_SAMPLES:
+            return range(left, right)
+        narrow = high - low < MAX_CHIP_SAMPLES
+        centre = (low + high + 1) // 2 if narrow else region.peak_sample // scale
+        left = min(max(centre - MAX_CHIP_SAMPLES // 2, left), right - MAX_CHIP_SAMPLES)
+        return range(left, left + MAX_CHIP_SAMPLES)
 
 
 def _ring_length(lag: int, scale: int) -> int:
@@ -102,9 +130,11 @@ def _ring_scales(camera: Camera, lag: int, scales: tuple[int, ...]) -> list[int]
 
 
 def _holds(ring: LineRing, region: Region) -> bool:
-    scale = ring.scale
+    return region.line_min // ring.scale > ring.forgotten and _fits(ring.scale, region)
+
+
+def _fits(scale: int, region: Region) -> bool:
     return (
-        region.line_min // scale > ring.forgotten
-        and region.line_max - region.line_min < MAX_REGION_LINES * scale
+        region.line_max - region.line_min < MAX_REGION_LINES * scale
         and region.sample_max - region.sample_min < MAX_CHIP_SAMPLES * scale
     )

@@ -18,13 +18,23 @@ class Extractor:
     """The stage's parts under one name. Each attribute is a method of one of them."""
 
     def __init__(
-        self, run: str, calibration: Calibration, lag: int, scales: tuple[int, ...]
+        self,
+        run: str,
+        calibration: Calibration,
+        lag: int,
+        scales: tuple[int, ...],
+        outlined: bool = False,
     ) -> None:
-        """It keeps raw lines for as long as a region that comes `lag` lines late needs them."""
-        camera = calibration.camera
-        self._tracker = RegionTracker(run, camera.samples, MAX_REGION_LINES * max(scales))
+        """It keeps raw lines for as long as a region that comes `lag` lines late needs them.
+
+        If the detector's regions come `outlined`, any others are cut at a length that those hold.
+        """
+        camera, longest = calibration.camera, MAX_REGION_LINES * max(scales)
+        if outlined:
+            longest = min(max(lag - MAX_REGION_LINES, MAX_REGION_LINES), longest)
+        self._tracker = RegionTracker(run, camera.samples, longest)
         self._strip_maker = StripMaker(run, calibration)
-        chips = ChipCutter(camera, lag, scales)
+        chips = ChipCutter(camera, lag, scales, outlined, calibration.no_data)
         self.keep, self.finish_coarse_lines = chips.push, chips.flush
         self.regions, self.strips = self._tracker.push, self._strip_maker.push
         self.open_from = self._tracker.open_from

@@ -34,7 +34,7 @@ class Previewer:
             ring.oldest,
             ring.kind,
             (lines.start, lines.stop, samples.start, samples.stop),
-            (region.peak_line // scale, region.peak_sample // scale),
+            (region.peak_line // scale, region.peak_sample // scale - window.left),
             self._reach if scale == 1 else 1,
             peak_scores if scale == 1 else peak_scores[:0],
             *self._of_camera,

@@ -1,5 +1,8 @@
 """Recent lines, raw and binned, for chips and previews to be cut from."""
 
+import math
+from dataclasses import replace
+
 import numpy as np
 
 from swathsift.kernels.extract.held_lines import NUMBER, empty_table, kind_of, table_row
@@ -11,7 +14,7 @@ class LineRing:
     """The newest lines of one scale, by number. It copies none: kernels read them by `table`."""
 
     def __init__(self, scale: int, length: int, camera: Camera) -> None:
-        self.scale = scale
+        self.scale, self._camera = scale, camera
         self.shape = camera.bands, -(-camera.samples // scale)
         # Rounding halves a 16-bit camera's coarse rings, but would show in an 8-bit one's previews.
         self.dtype = (
@@ -34,6 +37,37 @@ class LineRing:
             del self.lines[self.forgotten]
         self.lines[number], self.table[self.oldest] = values, table_row(number, values)
         self.oldest = (self.oldest + 1) % len(self.table)
+
+    def binned(self, scale: int, lines: range, cells: range, no_data: float) -> "LineRing":
+        """Of a raw ring: a new one with just these coarse lines, whose first column is `cells[0]`.
+
+        Each cell is the mean of the pixels that are held, or `no_data` if any of them is.
+        """
+        columns = slice(cells.start * scale, min(cells.stop * scale, self.shape[1]))
+        width = columns.stop - columns.start
+        ring = LineRing(scale, len(lines), replace(self._camera, samples=width))
+        widths = _cell_sums(np.ones((1, width)), scale)
+        for number in lines:
+            seqs = range(number * scale, (number + 1) * scale)
+            if not (held := [self.lines[seq][:, columns] for seq in seqs if seq in self.lines]):
+                continue
+            block = np.array(held)
+            with np.errstate(invalid="ignore", over="ignore"):
+                sums = _cell_sums(block.sum(axis=0, dtype=np.float32), scale)
+            means = sums / (len(held) * widths)
+            if not math.isnan(no_data):
+                means[_cell_sums((block == no_data).any(axis=0), scale) > 0] = no_data
+            ring.add(number, means if ring.dtype.kind == "f" else np.rint(means))
+        return ring
+
+
+def _cell_sums(values: np.ndarray, scale: int) -> np.ndarray:
+    """Across the swath. With so few samples to a cell, this is far quicker than `reduceat`."""
+    sums = values[:, ::scale].astype(np.float32)
+    for offset in range(1, scale):
+        part = values[:, offset::scale]
+        sums[:, : part.shape[1]] += part
+    return sums
 
 
 class RingBinner:

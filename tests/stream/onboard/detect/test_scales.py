@@ -7,7 +7,7 @@ from hypothesis import strategies as st
 
 from swathsift.stream.errors import InputError
 from swathsift.stream.onboard.detect.logarithm import LogScorer
-from swathsift.stream.onboard.detect.pyramid import Pyramid
+from swathsift.stream.onboard.detect.multiscale import MultiScale
 from swathsift.stream.settings.detection import detection_scales, resolve_settings
 from tests.naive.fused import fused_scores, logarithms, pyramid_scores
 from tests.stream.onboard.detect.scorers import ground, run, scorer_for, scores_of
@@ -37,7 +37,7 @@ SCALES = st.lists(st.integers(1, 9), min_size=1, max_size=3, unique=True).map(so
 
 @given(st.integers(1, 120), st.integers(1, 40), SCALES, st.integers(0, 3))
 def test_the_pyramid_matches_its_twin_in_every_stretch(lines, samples, scales, lag):
-    pyramid = Pyramid(lambda cells, scale: FirstBand(lag), scales, samples, 2, np.float32)
+    pyramid = MultiScale(lambda cells, scale: FirstBand(lag), scales, samples, 2, np.float32)
     for seed in range(2):
         cube = ground(lines, 2, samples, seed)
         expected = pyramid_scores(cube, scales, lambda cells, scale: cells[:, 0])
