@@ -7,7 +7,7 @@ from swathsift.kernels.jit import brief_kernel, inline
 # The columns are a region's fields, in their order.
 LINE_MIN, LINE_MAX, SAMPLE_MIN, SAMPLE_MAX, PEAK_LINE, PEAK_SAMPLE, SCORE, PIXELS = range(8)
 LINES = [LINE_MIN, LINE_MAX, PEAK_LINE]
-MARGIN = 0.25  # of a box's side: a peak this near is taken for another part of the same object
+MARGIN = 0.25  # of a box's side, or a pixel: a peak this near is another part of the same object
 
 
 @brief_kernel
@@ -31,8 +31,8 @@ def first_of_each(outlines: np.ndarray, raised: int, lag: int) -> np.ndarray:
 
 @inline
 def _is_near(box: np.ndarray, other: np.ndarray) -> bool:
-    lines = np.rint(MARGIN * (box[LINE_MAX] - box[LINE_MIN] + 1) + 0.1)
-    samples = np.rint(MARGIN * (box[SAMPLE_MAX] - box[SAMPLE_MIN] + 1) + 0.1)
+    lines = max(np.rint(MARGIN * (box[LINE_MAX] - box[LINE_MIN] + 1) + 0.1), 1.0)
+    samples = max(np.rint(MARGIN * (box[SAMPLE_MAX] - box[SAMPLE_MIN] + 1) + 0.1), 1.0)
     return bool(
         box[LINE_MIN] - lines <= other[PEAK_LINE] <= box[LINE_MAX] + lines
         and box[SAMPLE_MIN] - samples <= other[PEAK_SAMPLE] <= box[SAMPLE_MAX] + samples

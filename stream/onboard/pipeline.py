@@ -27,7 +27,11 @@ from swathsift.stream.onboard.lines.counts import Counts
 from swathsift.stream.onboard.lines.handover import MAX_REGION_LINES, ScoredLine
 from swathsift.stream.onboard.locate.locator import Locator
 from swathsift.stream.onboard.rank.ranker import Ranker
-from swathsift.stream.onboard.threshold.levels import FixedThreshold, build_threshold
+from swathsift.stream.onboard.threshold.levels import (
+    ConfidenceThreshold,
+    FixedThreshold,
+    build_threshold,
+)
 from swathsift.stream.records import (
     Camera,
     Detection,
@@ -159,47 +163,59 @@ class Pipeline:
             if row.follows_gap:
                 self._close_regions(output)
             output.strips += self.extractor.strips(row.line, flagged, level)
-            self._rank_joined(self.extractor.regions(row.line, flagged, level), output)
+            self._rank(self._new_of(self.extractor.regions(row.line, flagged, level)), output)
 
     def _extract_outlined(self, rows: list[ScoredLine], output: Output) -> None:
-        """The detector's own regions, then those that only the search or a low threshold gives."""
-        detector, extractor, joined = self.detector, self.extractor, []
-        for row in detector.early_rows(rows):
-            level, flagged = self._flag(row)
-            if row.follows_gap:
-                joined += extractor.end_regions()
-            if flagged is not row.scores or level < detector.least_outlined:
-                flagged = np.where(row.scores > max(level, detector.least_outlined), 0, flagged)
-                joined += extractor.regions(row.line, flagged, level)
-            else:
-                joined += extractor.end_regions()
-        level = self.threshold.current or detector.default_threshold
-        if len(outlines := detector.outlines()):
-            output.outlines.append(outlines)
-            new = extractor.new_outlines(outlines, level)
-            found = [detector.as_region(self._run, outline, level) for outline in new]
-            found = [region for region in found if not self.ranker.is_masked(region)]
-            self.threshold.note_regions(len(found))
-            self._rank(found, output)
-        self._rank_joined(joined, output)
+        """The detector's own regions, and those that only the search or a low threshold gives."""
+        early, outlines = self.detector.early_rows(rows), self.detector.outlines()
+        if early or len(outlines):  # pyramid has them only once in 16 lines
+            if isinstance(self.threshold, ConfidenceThreshold):
+                self.threshold.note_outlines(outlines, sum(len(row.scores) for row in early))
+            joined = [region for row in early for region in self._join_the_rest(row)]
+            found = self._raised(outlines, output) + self._new_of(joined)
+            self._rank(sorted(found, key=lambda each: (each.line_max, each.sample_min)), output)
+        level = self.threshold.current or self.detector.default_threshold
         for row in rows:
             if row.follows_gap:
-                output.strips += extractor.end_strip()
-            output.strips += extractor.strips(row.line, row.scores, level)
+                output.strips += self.extractor.end_strip()
+            flagged = self.ranker.with_wanted(row.line, row.scores, level)
+            output.strips += self.extractor.strips(row.line, flagged, level)
+
+    def _join_the_rest(self, row: ScoredLine) -> list[Region]:
+        """Joins the pixels that are wanted, or pass the threshold though they are in no outline."""
+        level, least = self._flag(row)[0], self.detector.least_outlined
+        if not (self.ranker.is_searching or level < least):
+            return self.extractor.end_regions()
+        ended = self.extractor.end_regions() if row.follows_gap else []
+        rest = np.where(row.scores > max(level, least), np.float32(0), row.scores)
+        flagged = self.ranker.with_wanted(row.line, rest, level)
+        return ended + self.extractor.regions(row.line, flagged, level)
+
+    def _raised(self, outlines: np.ndarray, output: Output) -> list[Region]:
+        if not len(outlines):
+            return []
+        output.outlines.append(outlines)
+        level = self.threshold.current or self.detector.default_threshold
+        new = self.extractor.new_outlines(outlines, level)
+        regions = (self.detector.as_region(self._run, outline, level) for outline in new)
+        raised = list(filter(None, map(self.ranker.measured, regions)))
+        self.threshold.note_regions(len(raised))
+        return raised
 
     def _flag(self, row: ScoredLine) -> tuple[float, np.ndarray]:
         level = self.threshold.level(row.scores, row.line.paced_ns(self._rate)) * row.doubt
         return level, self.ranker.flag_wanted(row.line, row.scores, level)
 
-    def _rank_joined(self, regions: list[Region], output: Output) -> None:
+    def _new_of(self, regions: list[Region]) -> list[Region]:
+        """Of regions joined from pixels, those not outlined already, with the detector's scores."""
         if not regions:
-            return
+            return regions
         if self.detector.finds_regions:
             regions = self.extractor.new_regions(regions, self.ranker.is_searching)
         own = [self.ranker.with_own_score(region) for region in regions]
         # The count of those that the detector raised steers a threshold that aims at a rate.
         self.threshold.note_regions(sum(a is b for a, b in zip(own, regions, strict=True)))
-        self._rank(own, output)
+        return own
 
     def _rank(self, regions: list[Region], output: Output) -> None:
         for found in regions:
@@ -227,7 +243,7 @@ class Pipeline:
             self._close_regions(output)
 
     def _close_regions(self, output: Output) -> None:
-        self._rank_joined(self.extractor.end_regions(), output)
+        self._rank(self._new_of(self.extractor.end_regions()), output)
         output.strips += self.extractor.end_strip()
 
     def _navigate(self, fix: Fix) -> None:

@@ -178,6 +178,8 @@ class Settings(CorrectionSettings, RankingSettings):
         plain = plain_values(self)
         if self.target_size:
             del plain["scales"]
+        if any(plain[name] != baseline[name] for name in _OF_GMRF) and self.detector == PYRAMID:
+            baseline["detector"] = None  # it must be named, or those options would ask for gmrf
         return {
             name: value
             for name, value in plain.items()
@@ -227,8 +229,8 @@ def resolve_settings(
             if given:
                 merged = {name: value for name, value in merged.items() if name not in group}
         merged |= layer
-    if merged.get("detector", PYRAMID) == PYRAMID:
-        merged["detector"] = asked_detector(layers) or PYRAMID
+    if merged.get("detector", PYRAMID) == PYRAMID and (asked := asked_detector(layers)):
+        merged["detector"] = asked
     if isinstance(merged.get("target_size"), Metres):
         raise InputError(
             "--target-size in metres needs navigation, which `Pipeline` and `sift` take: "

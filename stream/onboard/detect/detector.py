@@ -8,7 +8,7 @@ import numpy as np
 from swathsift.kernels.extract.outlines import LINES
 from swathsift.stream.errors import InputError
 from swathsift.stream.onboard.detect.compose import build_scorer, detector_class, scored_bins
-from swathsift.stream.onboard.detect.rows import RowQueue
+from swathsift.stream.onboard.detect.rows import ADJOINING, RowQueue
 from swathsift.stream.onboard.lines.handover import (
     MAX_REGION_LINES,
     CorrectedLine,
@@ -16,7 +16,7 @@ from swathsift.stream.onboard.lines.handover import (
     ScoredLine,
 )
 from swathsift.stream.records import Camera, Line, Region
-from swathsift.stream.settings.detection import Settings, detection_scales
+from swathsift.stream.settings.detection import PYRAMID, Settings, detection_scales
 
 _NO_OUTLINES = np.empty((0, 8))
 
@@ -45,6 +45,9 @@ class Detector:
         self._early = RowQueue(camera.samples, method.edge_doubt)
         self._expected: deque[tuple[Line, int]] = deque()  # with how many were lost before each
         self._previous: np.ndarray | None = None
+        # Pyramid takes the streaks in blended lines for objects, and a restart costs it large ones.
+        self._abuts = settings.detector == PYRAMID
+        self._blanks = 0  # in a row
         # The `seq` and time of the lines that the scorer was given last, and their count.
         self._given = np.zeros(self.lag + MAX_REGION_LINES**2, np.int64)
         self._times: list[int | None] = [None] * len(self._given)
@@ -54,12 +57,12 @@ class Detector:
         """Learn of a raw line before it is corrected. False if `flush` must come first.
 
         For a few lost lines the scorer gets blends of those on each side, which keep its window
-        true to the ground's scale and give no rows. No window can span more.
+        true to the ground's scale and give no rows. No window can span more. Pyramid gets none.
         """
         lost = self._rows.expect(line)
         if self._early_rows:
             self._early.expect(line)
-        self._expected.append((line, lost or 0))
+        self._expected.append((line, 0 if self._abuts else lost or 0))
         if lost:
             self._keep_previous_for_a_blend()
         return lost is not None
@@ -113,7 +116,10 @@ class Detector:
         scorer, rows = self._scorer, self._rows
         for line in lines:
             raw, lost = self._expected.popleft() if self._expected else (None, 0)
-            blends = 0
+            blends, self._blanks = 0, (self._blanks + 1) * line.blank
+            if self._abuts and 0 < self._blanks <= ADJOINING and self._previous is not None:
+                self._repeat_previous(self._previous, line, raw)
+                continue
             if line.restart or line.blank:
                 self._take(scorer.flush())
             elif raw and lost and self._previous is not None:
@@ -130,6 +136,9 @@ class Detector:
                 self._take(scorer.push(line.values))
                 if raw and self.finds_regions:
                     self._note_given(raw, blends)
+            if self._abuts:
+                self._previous = None if line.blank else line.values.copy()
+                continue
             self._previous = line.values if raw and not line.blank else None
             if self._expected:
                 self._keep_previous_for_a_blend()
@@ -137,8 +146,19 @@ class Detector:
             self._take(scorer.flush())
             self._previous = None
 
+    def _repeat_previous(self, values: np.ndarray, blank: CorrectedLine, raw: Line | None) -> None:
+        """In place of a blank line. Its row is masked, and in an outline it is the line before."""
+        masked = np.ones(self._samples, bool)
+        self._rows.note(0, masked, blank.retracted)
+        self._take(self._scorer.push(values))
+        if raw:
+            self._early.note(0, masked, blank.retracted)
+            count, self._given_count = self._given_count, self._given_count + 1
+            self._given[count % len(self._given)] = self._given[(count - 1) % len(self._given)]
+
     def _take(self, rows: np.ndarray) -> None:
-        self._rows.blocks.append(rows)
+        if len(rows):
+            self._rows.blocks.append(rows)
         if self._early_rows:
             self._early.blocks += self._early_rows()
 

@@ -8,7 +8,7 @@ import numpy as np
 from swathsift.stream.onboard.lines.handover import ScoredLine, either
 from swathsift.stream.records import Line
 
-_ADJOINING = 2  # lost lines after which the ground still adjoins
+ADJOINING = 2  # lost lines after which the ground still adjoins
 _BLENDED = 14  # lost lines that a window can span; after more, it starts afresh
 _DOUBTFUL = 7  # lines on each side of a gap, whose windows reach into it
 _STAND_IN = np.zeros(0, bool)  # in place of a mask, for a line that was made up
@@ -31,7 +31,7 @@ class RowQueue:
         self._lines.append(line)
         lost = line.seq - self._next_seq if self._next_seq else 0
         self._next_seq = line.seq + 1
-        if lost <= _ADJOINING:
+        if lost <= ADJOINING:
             return 0
         self._doubtful.append(range(line.seq - lost - _DOUBTFUL, line.seq + _DOUBTFUL))
         return lost if lost <= _BLENDED else None

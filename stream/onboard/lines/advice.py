@@ -87,6 +87,7 @@ class Adviser:
             return None
         scores = [score for _, score in self._recent.copy()][-regions:]
         fitting = np.quantile(scores, 1 - seconds / needed_s, method="lower")
+        digits = 7 if 0.999 < fitting < 1 else 4  # a confidence must not be rounded up to 1
         link = "the link's" if self._link_rate else "a radio's"
         assumed = "" if self._period_s else f" (if lines come at {ASSUMED_LINE_RATE:.0f} a second)"
         return Advice(
@@ -94,6 +95,6 @@ class Adviser:
             f"{60 * regions / seconds:,.0f} regions a minute{assumed}: with their previews, "
             f"{needed_s / seconds:,.0f} times what {link} {rate:,.0f} bytes a second carry. The "
             f"highest score was {max(scores):.3g}, and the threshold {self._threshold or 0:.3g}: "
-            f"try --threshold {fitting:.4g}, or "
+            f"try --threshold {fitting:.{digits}g}, or "
             f"--regions-per-minute {math.ceil(60 * rate / _REGION_BYTES)}.",
         )

@@ -8,7 +8,11 @@ import numpy as np
 from swathsift.stream.errors import InputError
 from swathsift.stream.formats.spectra.reader import read_spectra
 from swathsift.stream.onboard.lines.calibration import Calibration
-from swathsift.stream.onboard.lines.handover import MAX_REGION_LINES, Closeup, peak_reach
+from swathsift.stream.onboard.lines.handover import (
+    MAX_REGION_LINES,
+    Closeup,
+    peak_reach,
+)
 from swathsift.stream.onboard.rank.lighting import Lighting
 from swathsift.stream.onboard.rank.search import Search
 from swathsift.stream.onboard.rank.terrain import UNKNOWN, TerrainMap, read_terrains
@@ -82,14 +86,30 @@ class Ranker:
         """Whether any spectrum is wanted."""
         return self._search.wants_any
 
-    def is_masked(self, region: Region) -> bool:
-        """Whether the region holds only made-up pixels on the line of its peak."""
-        scores = self.peak_scores(region)[region.sample_min : region.sample_max + 1]
-        return bool(len(scores) and np.isnan(scores).all())
+    def with_wanted(self, line: Line, scores: np.ndarray, threshold: float) -> np.ndarray:
+        """As `flag_wanted`, for other scores of a line that it has taken already."""
+        return self._search.lifted_again(line.seq, scores, threshold)
+
+    def measured(self, region: Region) -> Region | None:
+        """An outline less its columns that are made up on the line of its peak; None if all are."""
+        masked = np.isnan(self.peak_scores(region)[region.sample_min : region.sample_max + 1])
+        if not masked.any():
+            return region
+        if not len(columns := region.sample_min + np.flatnonzero(~masked)):
+            return None
+        left, right = int(columns[0]), int(columns[-1])
+        return replace(
+            region,
+            sample_min=left,
+            sample_max=right,
+            peak_sample=int(columns[np.abs(columns - region.peak_sample).argmin()]),
+            pixels=max(region.pixels * len(columns) // len(masked), 1),
+        )
 
     def with_own_score(self, region: Region) -> Region:
         """A region joined from the rows of `flag_wanted`: itself, unless its peak was lifted."""
-        score = self.peak_scores(region).item(region.peak_sample)
+        scores = self.peak_scores(region)
+        score = scores.item(region.peak_sample) if len(scores) else region.score
         return region if score == region.score else replace(region, score=score)
 
     def rank(self, region: Region, closeup: Closeup) -> Region:

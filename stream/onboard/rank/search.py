@@ -75,6 +75,14 @@ class Search:
             self._matcher = None
         return self._lifted
 
+    def lifted_again(self, seq: int, scores: np.ndarray, threshold: float) -> np.ndarray:
+        """As `push` gives them, for other scores of a line that was pushed before."""
+        if not (self._wanted and 0 < self._next_seq - seq <= self._lines):
+            return scores
+        matches = self._matches[seq % self._lines]
+        lift_matches(scores, float(threshold), matches, MATCH_LEVEL, self._lifted, self._ordinary)
+        return self._lifted
+
     def likeness(self, region: Region, reach: int) -> Likeness:
         """One wanted pixel anywhere counts. An ignored one must be within `reach` of the peak."""
         # A detector's own region may come before its lines have been matched.

@@ -6,6 +6,7 @@ from typing import Protocol
 import numpy as np
 
 from swathsift.stream.onboard.lines.clock import ASSUMED_LINE_RATE, LineClock
+from swathsift.stream.onboard.threshold.quota import OutlineQuota
 from swathsift.stream.onboard.threshold.tail import Tail
 from swathsift.stream.settings.detection import PYRAMID, Settings
 
@@ -35,7 +36,9 @@ def build_threshold(settings: Settings, default: float, samples: int) -> Thresho
     if settings.false_alarm_rate is None and settings.regions_per_minute is None:
         return FixedThreshold(default if settings.threshold is None else settings.threshold)
     if settings.detector == PYRAMID:
-        return _OnOdds(_moving_threshold(settings, default / (1 - default), samples))
+        on_odds = _moving_threshold(settings, default / (1 - default), samples)
+        rate = settings.false_alarm_rate
+        return ConfidenceThreshold(on_odds, OutlineQuota(rate, default) if rate else None)
     return _moving_threshold(settings, default, samples)
 
 
@@ -46,17 +49,25 @@ def _moving_threshold(settings: Settings, default: float, samples: int) -> Thres
     return FalseAlarmThreshold(settings.false_alarm_rate, default, samples)
 
 
-class _OnOdds:
+class ConfidenceThreshold:
     """Moves a threshold on confidences by their odds, which have a tail with no end."""
 
-    def __init__(self, inner: Threshold) -> None:
+    def __init__(self, inner: Threshold, quota: OutlineQuota | None) -> None:
         self.current: float | None = None
         self._inner, self.note_regions = inner, inner.note_regions
+        self._quota = quota
 
     def level(self, row: np.ndarray, time_ns: int | None) -> float:
+        """The confidence that this row's must pass."""
         odds = min(self._inner.level(row / (1 - row), time_ns), _MOST_ODDS)
-        self.current = level = odds / (1 + odds)
+        self.current = level = max(odds / (1 + odds), self._quota.level if self._quota else 0.0)
         return level
+
+    def note_outlines(self, outlines: np.ndarray, pixels: int) -> None:
+        """Learn from the (n, 8) outlines that come with so many pixels, before their rows."""
+        if self._quota:
+            self._quota.note(outlines, pixels)
+            self.current = self.current and max(self.current, self._quota.level)
 
 
 class FixedThreshold:

@@ -30,11 +30,11 @@ def test_memory_order_and_byte_order_change_nothing():
         np.testing.assert_array_equal(score_cube(variant), score_cube(cube))
 
 
-@pytest.mark.parametrize("threads", [1, 2])
+@pytest.mark.parametrize("options", [{}, {"detector": "gmrf"}, {"detector": "gmrf", "threads": 2}])
 @pytest.mark.parametrize("dtype", [np.uint16, np.float32])
-def test_the_caller_may_resize_the_buffer_that_held_a_line(dtype, threads):
-    lines = np.random.default_rng(0).normal(500, 9, (30, 12, 300)).astype(dtype)
-    detector, received, rows = LineDetector(300, 12, threads=threads), bytearray(), 0
+def test_the_caller_may_resize_the_buffer_that_held_a_line(dtype, options):
+    lines = np.random.default_rng(0).normal(500, 9, (300, 12, 300)).astype(dtype)
+    detector, received, rows = LineDetector(300, 12, **options), bytearray(), 0
     for line in lines:
         received += line.tobytes()
         rows += len(detector.push(np.frombuffer(received, dtype).reshape(12, 300).T))

@@ -103,6 +103,7 @@ def test_a_region_pickles_with_its_own_chip_alone():
 def test_a_time_may_be_any_number_of_nanoseconds(time_ns):
     pipeline = Pipeline(48, 12)
     found = [region for line in CUBE for region in pipeline.push(line, time_ns)]
+    found += pipeline.flush()
     assert found[0].time_ns == pytest.approx(2**60, abs=10**6)
 
 
@@ -125,8 +126,8 @@ def test_a_loop_places_regions_by_fixes_and_gates_a_hover():
 def test_past_the_memory_for_chips_the_weakest_go(monkeypatch):
     cube = CUBE.copy()
     cube[69:72, 29:32] += 500
-    monkeypatch.setattr(flights, "CHIP_BYTES", sift(cube).regions[1].chip.nbytes)
-    weak, strong = sift(cube).regions
+    monkeypatch.setattr(flights, "CHIP_BYTES", sift(cube, detector="gmrf").regions[1].chip.nbytes)
+    weak, strong = sift(cube, detector="gmrf").regions
     assert (weak.chip, weak.spectrum.shape, strong.chip.ndim) == (None, (12,), 3)
 
 

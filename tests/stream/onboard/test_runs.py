@@ -7,7 +7,7 @@ from swathsift.stream.records import RunEnd, SetThreshold, Silence, Unseen
 from swathsift.stream.settings.detection import resolve_settings
 from tests.feeds import as_lines, noise
 
-DETECTORS = ["gmrf", "rx", "fused"]
+DETECTORS = ["pyramid", "gmrf", "rx", "fused"]
 
 
 def fly(events, live=False, **options):
@@ -25,7 +25,7 @@ def boxes(sink):
 
 
 def test_a_resumed_run_counts_each_line_once_and_the_lost_window_as_unseen():
-    lines, settings = as_lines(noise(100)), resolve_settings()
+    lines, settings = as_lines(noise(100)), resolve_settings({"detector": "gmrf"})
     killed = RunTracker(settings, MemorySink())
     for line in lines[:20] + lines[25:50]:
         killed.push(line)
@@ -131,12 +131,15 @@ def test_in_flight_lines_that_nothing_can_score_are_unseen():
     assert runs.counts.faults["unusable_shapes"] == 1
 
 
-def test_an_operators_threshold_holds_for_later_runs():
+@pytest.mark.parametrize(("detector", "threshold"), [(None, 0.999999999), ("gmrf", 1e9)])
+def test_an_operators_threshold_holds_for_later_runs(detector, threshold):
     cube = noise(targets=[(20, 20)])
     first, second = as_lines(cube, "first"), as_lines(cube, "second")
-    runs, sink = fly([*first, SetThreshold(1e9), RunEnd("first", 60), *second])
+    runs, sink = fly(
+        [*first, RunEnd("first", 60), SetThreshold(threshold), *second], detector=detector
+    )
     assert [each.region.run for each in sink.detections] == ["first"]
-    assert runs.health().threshold == 1e9
+    assert runs.health().threshold == threshold
 
 
 def test_each_kind_of_fault_is_logged_once(caplog):

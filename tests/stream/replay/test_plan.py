@@ -18,6 +18,7 @@ from swathsift.stream.formats.recording.writer import FlightWriter
 from swathsift.stream.navigation import survey
 from swathsift.stream.onboard.detect.fused import FusedScorer
 from swathsift.stream.onboard.detect.gmrf import GmrfScorer
+from swathsift.stream.onboard.detect.pyramid.scorer import PyramidScorer
 from swathsift.stream.onboard.lines.counts import Counts
 from swathsift.stream.onboard.live.feed.recorder import Recorder
 from swathsift.stream.records import RunEnd, SetThreshold, SpectrumFeedback
@@ -210,6 +211,7 @@ def test_a_flown_value_that_this_release_cannot_take_is_refused(tmp_path, values
 
 
 DRONE = {"preset": "drone"}
+GMRF = {"detector": "gmrf"}
 CAMERAS = {"bad_bands": ["3"], "saturation": 4000, "fov": 30, "ground_height": 9}
 METRES = {"target_size": "2.0m", "fov": 30}
 
@@ -221,23 +223,26 @@ METRES = {"target_size": "2.0m", "fov": 30}
         (DRONE | CAMERAS | {"bins": 4, "threshold": 2}, {"threshold": 3}, (), False),
         (DRONE | {"bins": 4, "threshold": 2}, DRONE, (), True),
         ({"detector": "rx", "threshold": 40}, {"detector": "rx", "fov": 20}, (), True),
-        ({"guard": 1, "threshold": 2}, {"bins": 4}, (), True),
-        ({"guard": 1, "threshold": 2}, {"false_alarm_rate": 0.01}, ["threshold"], False),
-        ({"regions_per_minute": 9}, {"threshold": 3}, ["regions_per_minute"], False),
+        (GMRF | {"guard": 1, "threshold": 2}, {"bins": 4}, (), True),
+        (GMRF | {"guard": 1, "threshold": 2}, {"false_alarm_rate": 0.01}, ["threshold"], False),
+        ({"regions_per_minute": 9}, {"threshold": 0.3}, ["regions_per_minute"], False),
         ({"scales": [2]}, {"target_size": [6]}, ["scales"], True),
         ({"target_size": [6]}, {"scales": [2]}, ["target_size"], True),
         (METRES, {"scales": [2]}, ["target_size"], True),
-        (METRES, {"threshold": 3}, (), False),
+        (METRES, {"threshold": 0.3}, (), False),
         ({"scales": [2]}, METRES, ["scales"], True),
         (DRONE | CAMERAS | {"threshold": 2}, {"detector": "rx"}, ["preset", "threshold"], False),
         ({"bins": 4, "false_alarm_rate": 0.01}, {"detector": "rx"}, (), False),
         (CAMERAS | {"detector": "rx", "bins": 4}, DRONE, ["detector", "bins"], False),
-        ({"target_size": [6], "threshold": 2}, DRONE, ["threshold"], False),
+        ({"target_size": [6], "threshold": 0.2}, DRONE, ["threshold"], False),
+        ({"threshold": 0.2, "bins": 4}, GMRF, ["threshold"], False),
+        (GMRF | {"threshold": 7, "bins": 4}, {"detector": "pyramid"}, ["threshold"], False),
     ],
 )
 def test_a_given_option_replaces_only_what_it_must(tmp_path, flown, given, lost, keeps_orders):
     path = record(tmp_path, first=[SetThreshold(5.0), fix(0)], time_ns=fix(0).time_ns, **flown)
-    assert used(path, **given) == {k: v for k, v in flown.items() if k not in lost} | given
+    expected = {k: v for k, v in flown.items() if k not in lost} | given
+    assert used(path, **given) == {k: v for k, v in expected.items() if v != "pyramid"}
     events = plan(path, **given).flight.events()
     assert any(isinstance(each, SetThreshold) for each in events) == keeps_orders
 
@@ -248,20 +253,23 @@ def test_a_settings_file_overrides_as_flags_do_and_the_log_says_what_is_used(cli
     path = record(tmp_path / "air", guard=1, want=tmp_path / "want.csv")
     (tmp_path / "s.toml").write_text("threshold = 3\nwant = []\n")
     cli("replay", path, "--out", tmp_path / "out", "--settings", tmp_path / "s.toml")
-    assert summary_in(tmp_path / "out")["settings"] == {"guard": 1, "threshold": 3}
-    assert 'replaying with {"guard": 1, "threshold": 3.0}' in caplog.text
+    assert summary_in(tmp_path / "out")["settings"] == GMRF | {"guard": 1, "threshold": 3}
+    assert 'replaying with {"detector": "gmrf", "guard": 1, "threshold": 3.0}' in caplog.text
 
 
 def test_the_operators_spectra_outlast_a_given_threshold(cli, tmp_path):
     path = record(tmp_path / "air", first=[SpectrumFeedback(True, tuple(map(float, TARGET)))])
-    cli("replay", path, "--out", tmp_path / "out", "--threshold", 6)
+    cli("replay", path, "--out", tmp_path / "out", "--threshold", 0.6)
     assert {region.get("label") for region in regions_in(tmp_path / "out")} == {"wanted"}
 
 
 def test_a_later_releases_defaults_and_presets_change_no_recording(
     tmp_path, monkeypatch, other_defaults
 ):
-    plain, drone = record(tmp_path / "a", ground_height=0), record(tmp_path / "b", **DRONE)
+    plain, drone = record(tmp_path / "a", ground_height=0, **GMRF), record(tmp_path / "b", **DRONE)
+    default = record(tmp_path / "d")
+    threshold = PyramidScorer.default_threshold
+    monkeypatch.setattr(PyramidScorer, "default_threshold", 0.99)
     fused, flown = record(tmp_path / "c", detector="fused"), resolve_settings(DRONE)
     other_defaults()
     monkeypatch.setitem(PRESETS, "drone", {"detector": "rx", "bins": 3})
@@ -270,11 +278,12 @@ def test_a_later_releases_defaults_and_presets_change_no_recording(
     monkeypatch.setattr(survey, "_MIN_SPEED", 7.0)
     assert used(plain) == {
         "detector": "gmrf",
-        "scales": [1],
+        "scales": [],
         "threshold": 5,
         "ground_height": 0,
         "min_speed": 2,
     }
+    assert used(default).items() >= {"detector": "pyramid", "threshold": threshold}.items()
     assert plan(drone).settings == flown
     assert plan(fused).settings.bins == 12
     assert plan(plain, scales=2).settings.threshold is None  # 5 was for scale 1
@@ -312,7 +321,7 @@ def test_a_plan_describes_its_clutter(tmp_path):
     path = record(tmp_path, guard=1, fov=30)
     options = ReplayOptions(clutter=ClutterSpec(seed=4))
     assert plan_replay(read_flight(path), path, options).described() == {
-        "settings": {"guard": 1},
+        "settings": GMRF | {"guard": 1},
         "geometry": {"fov": 30},
         "clutter": dataclasses.asdict(ClutterSpec(seed=4)),
     }

@@ -39,7 +39,9 @@ def test_later_sources_win_over_earlier_ones_and_the_preset():
         ({"guard": 2}, "--guard must be"),
         ({"scales": []}, "--scales must be a comma-separated list"),
         ({"raw": "no"}, "--raw must be true or false"),
-        ({"detector": "erx"}, "one of gmrf, rx"),
+        ({"detector": "erx"}, "one of pyramid, gmrf, rx"),
+        ({"threshold": 1}, "--detector gmrf"),
+        ({"threshold": 5, "scales": "1,4"}, "--detector gmrf"),
         ({"treshold": 5}, "did you mean threshold"),
     ],
 )
@@ -50,7 +52,13 @@ def test_bad_options_are_named(options, cause):
 
 @pytest.mark.parametrize(
     "options",
-    [{}, {"preset": "drone", "target_size": "3,40", "log": False}, {"bins": 3, "raw": True}],
+    [
+        {},
+        {"preset": "drone", "target_size": "3,40", "log": False},
+        {"bins": 3, "raw": True},
+        {"guard": 1},
+        {"guard": 1, "detector": "pyramid"},
+    ],
 )
 def test_settings_survive_a_recording(options):
     settings = resolve_settings(options)
@@ -65,6 +73,23 @@ def test_a_size_in_metres_stays_in_metres_however_often_it_is_parsed(given):
     assert resolve_geometry(geometry).changed() == {"target_size": "0.5m,4.0m"}
     with pytest.raises(InputError, match="in metres needs navigation"):
         resolve_settings(parsed)
+
+
+@pytest.mark.parametrize(
+    "own",
+    [
+        {"estimator": "aml"},
+        {"guard": 0},
+        {"window": 21},
+        {"target_window": 3},
+        {"markov_window": 3},
+    ],
+)
+def test_an_option_of_gmrf_asks_for_it_unless_a_detector_is_named(own):
+    assert resolve_settings().detector == "pyramid"
+    assert resolve_settings(own, {"threshold": 5}).detector == "gmrf"
+    assert resolve_settings({"detector": "pyramid"}, own).detector == "pyramid"
+    assert resolve_settings({"preset": "drone"}, own).detector == PRESETS["drone"]["detector"]
 
 
 def test_a_sweep_has_each_combination_once():

@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from tests.stream.onboard.rank.flights import TARP, flown, ground
+from tests.stream.onboard.rank.flights import TARP, flown, ground, saved
 
 
 def test_strips_cover_the_scored_lines_and_break_at_gaps():
@@ -12,8 +12,16 @@ def test_strips_cover_the_scored_lines_and_break_at_gaps():
     assert [s.scores.shape for s in strips] == [(16, 64), (5, 64), (2, 64)]
 
 
+@pytest.mark.parametrize("wanted", [False, True])
+def test_a_target_and_no_other_cell_reaches_128(tmp_path, wanted):
+    options = {"want": saved(tmp_path, TARP), "threshold": 0.999999999} if wanted else {}
+    (strip,) = flown(ground(mixed=[(60, 41, TARP, 0.5)]), **options).strips
+    flagged = np.argwhere(strip.scores >= 128)
+    assert strip.scores[30, 20] >= 128 and np.abs(flagged - (30, 20)).max() <= 1
+
+
 def test_only_a_flagged_cell_reaches_128():
-    (strip,) = flown(ground(mixed=[(60, 41, TARP, 0.5)])).strips
+    (strip,) = flown(ground(mixed=[(60, 41, TARP, 0.5)]), detector="gmrf").strips
     assert np.argwhere(strip.scores >= 128).tolist() == [
         [row, column] for row in (29, 30) for column in (20, 21)
     ]

@@ -37,8 +37,8 @@ def started(detection=None, **geometry):
     return RunTracker(resolve_settings(detection or {}), sink, survey=survey), sink
 
 
-def flown(events, lines_sent=200, **geometry):
-    runs, sink = started(**geometry)
+def flown(events, lines_sent=200, detection=None, **geometry):
+    runs, sink = started(detection, **geometry)
     for event in [*events, RunEnd("run", lines_sent)]:
         runs.push(event)
     return runs, sink

@@ -66,7 +66,7 @@ def test_a_small_region_is_placed_at_its_middle_and_a_large_one_at_its_peak(line
 
 
 def test_a_find_waits_for_the_next_fix_and_no_longer():
-    runs, sink = started()
+    runs, sink = started({"detector": "gmrf"})  # whose lag is shorter than the wait
     for event in interleaved(timed_lines(), fixes(straight, hz=1)):
         runs.push(event)
         if sink.detections:
@@ -75,7 +75,7 @@ def test_a_find_waits_for_the_next_fix_and_no_longer():
 
 
 def test_with_stale_navigation_a_find_soon_goes_on_unplaced():
-    runs, sink = started()
+    runs, sink = started({"detector": "gmrf"})
     lines = timed_lines(noise(400, targets=[(30, 10), (101, 24), (300, 40)]))
     out_at = []
     for event in interleaved(lines, fixes(straight, seconds=1.5)):
@@ -115,15 +115,15 @@ def test_the_track_has_more_points_in_a_turn():
     assert 12 <= len(sink.track) <= 22
 
 
-@pytest.mark.parametrize("hz", [10, 50])
-def test_a_hover_raises_no_region_and_is_counted_apart(hz):
+@pytest.mark.parametrize(("hz", "detector"), [(10, None), (10, "gmrf"), (50, "gmrf")])
+def test_a_hover_raises_no_region_and_is_counted_apart(hz, detector):
     """A dead stop from 2 s to 4 s, in which the camera sways over 17 lines of real ground."""
     ground = scene("abu-urban-1")[0][:, :, ::4]
     swaying = np.random.default_rng(0).integers(83, 100, 100)
     cube = np.concatenate([ground, ground[swaying], ground[::-1]])
     path = fixes(lambda t: fix(t, 10 * (min(t, 1.98) + max(t - 4, 0))), 6, hz)
     events = interleaved(timed_lines(cube), path)
-    runs, sink = flown(events, 300)
+    runs, sink = flown(events, 300, {"detector": detector})
     assert sink.detections and not in_hover(sink)
     [span] = sink.unseen
     assert 100 <= span.line_min <= 110 and 200 <= span.line_max < 235
@@ -132,7 +132,7 @@ def test_a_hover_raises_no_region_and_is_counted_apart(hz):
     assert tally.lines_received + tally.lines_gated == 300
     unseen = [(a.line, b.line) for a, b in itertools.pairwise(sink.track) if not b.seen]
     assert (unseen[0][0], unseen[-1][1]) == (span.line_min - 1, span.line_max + 1)
-    assert len(in_hover(flown(events, 300, gate=False)[1])) >= 5
+    assert len(in_hover(flown(events, 300, {"detector": "gmrf"}, gate=False)[1])) >= 5
 
 
 def test_lines_lost_within_a_gated_stretch_are_missing_not_gated():

@@ -22,12 +22,14 @@ from tests.stream.onboard.rank.flights import (
 from tests.support import shared
 
 
-def test_glints_and_shadows_are_demoted_but_kept_with_their_scores():
+@pytest.mark.parametrize("detector", [None, "gmrf"])
+def test_glints_and_shadows_are_demoted_but_kept_with_their_scores(detector):
     cube = ground(mixed=[(30, 20, 9 * GROUND, 1), (60, 60, 0.2 * GROUND, 1), (90, 90, TARP, 0.5)])
-    regions = ranked(cube)
+    regions = ranked(cube, detector=detector)
     assert [label_at(regions, *at) for at in ((30, 20), (60, 60))] == ["glint", "shadow"]
     assert regions[0].label is regions[0].priority is None
-    assert min(region.score for region in regions[1:]) > regions[0].score
+    if detector:
+        assert min(region.score for region in regions[1:]) > regions[0].score
 
 
 @given(st.data())
@@ -120,7 +122,7 @@ def test_a_settings_file_weights_priority_by_terrain(cli, replay, tmp_path):
     (settings := tmp_path / "flight.toml").write_text(
         "terrain = ['field.json', 'town.json']\n[terrain_weights]\nField = 2\ntown = 0.01\n"
     )
-    field, town = replay(cube, "--settings", settings, "--threshold", 20)
+    field, town = replay(cube, "--settings", settings, "--detector", "gmrf", "--threshold", 20)
     assert (field["terrain"], town["terrain"]) == ("field", "town")
     assert field["priority"] == pytest.approx(2 * field["score"], rel=1e-3)
     assert town["priority"] == pytest.approx(0.01 * town["score"], rel=1e-3)

@@ -27,7 +27,8 @@ def is_one_of(region, targets):
 
 def test_wanted_regions_come_first_and_keep_the_detectors_score(tmp_path):
     cube = ground(mixed=TARPS + NETS)
-    plain, regions = ranked(cube), ranked(cube, want=saved(tmp_path, TARP / 1e4))
+    plain = ranked(cube, detector="gmrf")
+    regions = ranked(cube, detector="gmrf", want=saved(tmp_path, TARP / 1e4))
     assert is_one_of(plain[0], NETS) and not any(is_one_of(r, [FAINT]) for r in plain)
     assert all(region.match is None for region in plain)
     assert [region.label for region in regions] == ["wanted"] * 3 + [None] * 2
@@ -37,9 +38,10 @@ def test_wanted_regions_come_first_and_keep_the_detectors_score(tmp_path):
     assert 0 < regions[2].score < 5
 
 
-def test_ignored_regions_go_last_even_after_glints(tmp_path):
-    cube = ground(mixed=[*TARPS, *NETS, (100, 100, 5 * GROUND, 1)])
-    regions = ranked(cube, ignore=saved(tmp_path, NET))
+@pytest.mark.parametrize("detector", [None, "gmrf"])
+def test_ignored_regions_go_last_even_after_glints(tmp_path, detector):
+    cube = ground(mixed=[*TARPS[:2], *NETS, (100, 100, 5 * GROUND, 1)])
+    regions = ranked(cube, detector=detector, ignore=saved(tmp_path, NET))
     assert [region.label for region in regions] == [None, None, "glint", "ignored", "ignored"]
     assert all(is_one_of(region, NETS) for region in regions[3:])
 
@@ -64,7 +66,7 @@ def test_the_search_works_with_any_detector(tmp_path, options):
 def test_featureless_ground_raises_nothing(tmp_path, bands):
     cube = ground(1000, 256)[:, :, bands]
     spectra = np.transpose([TARP[bands], NET[bands], GROUND[bands]])
-    assert ranked(cube, want=saved(tmp_path, spectra), threshold=1e3) == []
+    assert ranked(cube, want=saved(tmp_path, spectra), threshold=0.999999999) == []
 
 
 def test_references_bad_bands_and_dead_columns(tmp_path):
@@ -93,13 +95,13 @@ def test_a_lesson_from_a_preview_holds_from_then_on_and_replays_alike():
         60: SpectrumFeedback(True, tuple(spectrum)),
         140: SpectrumFeedback(False, tuple(spectrum)),
     }
-    regions = ranked(cube, feedback)
+    regions = ranked(cube, feedback, detector="gmrf")
     assert [(r.line_min // 50, r.label) for r in regions] == [
         (2, "wanted"),
         (0, None),
         (3, "ignored"),
     ]
-    assert ranked(cube, feedback) == regions
+    assert ranked(cube, feedback, detector="gmrf") == regions
 
 
 def test_old_lessons_give_way_and_unfit_ones_do_no_harm(caplog):

@@ -15,7 +15,7 @@ DEFAULT = 99.0
 
 
 def levels(scores, **options):
-    threshold = build_threshold(Settings(**options), DEFAULT, scores.shape[1])
+    threshold = build_threshold(Settings(detector="gmrf", **options), DEFAULT, scores.shape[1])
     return np.array([threshold.level(row, None) for row in scores])[:, None]
 
 
@@ -115,7 +115,7 @@ def test_a_crowd_that_lasts_becomes_terrain_and_is_forgotten_after_it():
 )
 def test_regions_come_at_the_asked_rate(period_ns, lines_a_second):
     scores, regions = rough((6000, 128)), 0
-    threshold = build_threshold(Settings(regions_per_minute=600), DEFAULT, 128)
+    threshold = build_threshold(Settings(detector="gmrf", regions_per_minute=600), DEFAULT, 128)
     for index, row in enumerate(scores):
         time_ns = None if period_ns is None else index * period_ns
         count = int((row > threshold.level(row, time_ns)).sum())  # lone pixels are regions
