@@ -20,6 +20,9 @@ class Camera:
     no_data: float | None = None
     bad_bands: tuple[int, ...] = ()  # counted from 0
     frame_counter: bool = False  # band 0 of sample 0 counts frames and is no measurement
+    # A value stands for raw × gain + offset, with one of each for every band.
+    gains: tuple[float, ...] | None = None
+    offsets: tuple[float, ...] | None = None
 
     @property
     def line_bytes(self) -> int:
@@ -53,6 +56,7 @@ class Line:
     index: int = 0  # its place in a replayed file
     clock_ns: int | None = None  # capture time on the navigation's clock, if that isn't `time_ns`
     pace_ns: int | None = None  # without a `time_ns`: from any origin, to tell how fast lines come
+    references: References | None = None  # from a feed; one object for as long as they hold
 
     @property
     def navigation_ns(self) -> int | None:
