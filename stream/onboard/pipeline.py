@@ -116,6 +116,8 @@ class Pipeline:
             self._empty_window(output)
         self._is_scoring = True
         self.extractor.keep(line)
+        if self.detector.drops_values:
+            self.extractor.keep_colours(line)
         self.ranker.note_line(line)
         corrected = self.corrector.push(line.values, line.exposure_us)
         self._extract(self.detector.push(corrected), output)

@@ -2,6 +2,7 @@
 
 from collections import deque
 from collections.abc import Iterable, Iterator
+from dataclasses import replace
 
 import numpy as np
 
@@ -18,7 +19,7 @@ from swathsift.stream.onboard.lines.handover import (
 from swathsift.stream.records import Camera, Line, Region
 from swathsift.stream.settings.detection import PYRAMID, Settings, detection_scales
 
-_NO_OUTLINES = np.empty((0, 8))
+_NO_OUTLINES, _NO_VALUES = np.empty((0, 8)), np.empty((0, 0))
 
 
 class Detector:
@@ -37,6 +38,8 @@ class Detector:
         narrow = method.takes_narrow_types and not settings.log and self.scales == (1,)
         self._own_regions = getattr(scorer, "regions", None)
         self._early_rows = getattr(scorer, "early_rows", None)
+        # Only the early rows' lines have their values, or a long lag would hold them all in memory.
+        self.drops_values = self._early_rows is not None
         self.finds_regions = self._own_regions is not None
         self.least_outlined: float = getattr(scorer, "least_outlined", -np.inf)
         self.line_format = LineFormat(bins, method.precision, narrow, self.lag)
@@ -59,7 +62,7 @@ class Detector:
         For a few lost lines the scorer gets blends of those on each side, which keep its window
         true to the ground's scale and give no rows. No window can span more. Pyramid gets none.
         """
-        lost = self._rows.expect(line)
+        lost = self._rows.expect(replace(line, values=_NO_VALUES) if self.drops_values else line)
         if self._early_rows:
             self._early.expect(line)
         self._expected.append((line, 0 if self._abuts else lost or 0))

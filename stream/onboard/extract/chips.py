@@ -8,13 +8,15 @@ import numpy as np
 from swathsift.kernels.extract.held_lines import cut_box
 from swathsift.stream.onboard.lines.handover import MAX_REGION_LINES
 from swathsift.stream.onboard.lines.layout import read_only
-from swathsift.stream.onboard.lines.rings import LineRing, RingBinner
+from swathsift.stream.onboard.lines.rings import LineRing, RingBinner, ThinningLines
 from swathsift.stream.records import Camera, Chip, Line, Region
 
 MARGIN = 6
 MAX_CHIP_SAMPLES = 64
 # With coarse scales the lag is hundreds of lines. Past this size, their chips stand in for raw.
 _RAW_RING_BYTES = 160 * 2**20
+# Where they are binned on demand, older lines are thinned. Fine scales' regions come sooner.
+_WHOLE_BYTES, _LEAST_WHOLE_LINES = 56 * 2**20, 96
 
 
 @dataclass(frozen=True, slots=True)
@@ -30,8 +32,8 @@ class Window:
 class ChipCutter:
     """Keeps a ring of recent lines at each scale, long enough for regions `lag` lines late.
 
-    A coarse scale's `outlined` regions begin within the lag, for which raw lines are held anyway.
-    They need no other ring, and the few that are large are binned when they come.
+    A coarse scale's `outlined` regions begin within the lag. So only raw lines are kept for them,
+    and the few chips that are too large or too late for those are binned when they come.
     """
 
     def __init__(
@@ -42,13 +44,15 @@ class ChipCutter:
         outlined: bool = False,
         no_data: float = math.nan,
     ) -> None:
-        self._camera, self._no_data = camera, no_data
+        self._camera, self._coarsest = camera, max(scales)
         self._rings: list[LineRing] = []
         self._binners: list[RingBinner] = []
-        self._most_on_demand = max(scales) if outlined else 1
-        if outlined:
-            length = lag + 2 * MARGIN + MAX_REGION_LINES // max(scales)
-            self._rings.append(LineRing(1, length, camera))
+        self._on_demand: ThinningLines | None = None
+        if outlined and self._coarsest > 1:
+            length = lag + 2 * MARGIN + MAX_REGION_LINES // self._coarsest
+            whole = max(_WHOLE_BYTES // camera.line_bytes, _LEAST_WHOLE_LINES)
+            self._on_demand = ThinningLines(camera, length, whole, no_data)
+            self._rings.append(self._on_demand.ring)
             return
         by_scale: dict[int, RingBinner] = {}
         for scale in _ring_scales(camera, lag, scales):
@@ -63,7 +67,7 @@ class ChipCutter:
 
     def push(self, line: Line) -> None:
         """Keep a raw line, and add it to the means of the coarse rings."""
-        self._rings[0].add(line.seq, line.values)
+        (self._on_demand or self._rings[0]).add(line.seq, line.values)
         for binner in self._binners:
             binner.add(line.seq, read_only(line.values))
 
@@ -76,13 +80,17 @@ class ChipCutter:
         """The box to cut: the region and its margin, cropped to `MAX_CHIP_SAMPLES` across."""
         ring = next((ring for ring in self._rings if _holds(ring, region)), self._rings[-1])
         scale = ring.scale
-        while scale < self._most_on_demand and not _fits(scale, region):
-            scale *= 2
+        if self._on_demand:
+            scale = self._on_demand.least_scale(region.line_min, region.line_max)
+            while scale < self._coarsest and not _fits(scale, region):
+                scale *= 2
         first, last = region.line_min // scale - MARGIN, region.line_max // scale + MARGIN
         samples, left = self._columns(region, scale), 0
-        if scale != ring.scale:
-            ring = ring.binned(scale, range(first, last + 1), samples, self._no_data)
+        if self._on_demand and scale > 1:
+            ring = self._on_demand.binned(scale, range(first, last + 1), samples)
             samples, left = range(len(samples)), samples.start
+            for number in range(first, region.line_min // scale):  # the margin may be thinner
+                first = first if number in ring.lines else number + 1
         while first < last and first not in ring.lines:
             first += 1
         while last > first and last not in ring.lines:

@@ -36,6 +36,7 @@ class Extractor:
         self._strip_maker = StripMaker(run, calibration)
         chips = ChipCutter(camera, lag, scales, outlined, calibration.no_data)
         self.keep, self.finish_coarse_lines = chips.push, chips.flush
+        self.keep_colours = self._strip_maker.keep
         self.regions, self.strips = self._tracker.push, self._strip_maker.push
         self.open_from = self._tracker.open_from
         self.window, self.chip_bytes, self.cut_chip = chips.window, chips.size_bytes, chips.cut

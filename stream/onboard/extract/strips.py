@@ -38,6 +38,11 @@ class StripMaker:
         self._first: int | None = None
         self._last = self._coloured = 0
         self._grey = np.zeros(3)  # the values that are shown as mid-grey
+        self._kept: dict[int, np.ndarray] = {}
+
+    def keep(self, line: Line) -> None:
+        """Copy the colours of a line that will be pushed without its values."""
+        self._kept[line.seq] = line.values[self._bands]
 
     def push(self, line: Line, scores: np.ndarray, threshold: float) -> list[Strip]:
         """Take each scored line, in order. Flush first at a gap."""
@@ -46,10 +51,12 @@ class StripMaker:
         if self._first is None:
             self._first, self._coloured = line.seq, -1
         self._last, place = line.seq, line.seq - self._first
+        kept = self._kept.pop(line.seq, None)
         keep_highest(scores, float(threshold), self._highest[place // self._row_lines])
         if (turn := place // min(_COLOUR_LINES, self._row_lines)) != self._coloured:
             self._coloured = turn
-            colours = np.ascontiguousarray(line.values[self._bands], np.float32)
+            shown = line.values[self._bands] if kept is None else kept
+            colours = np.ascontiguousarray(shown, np.float32)
             cells = self._cells[place // self._row_lines]
             add_colours(colours, scores, self._edges, self._no_data, cells)
         return strips

@@ -36,7 +36,7 @@ class CorrectedLine:
 class ScoredLine:
     """From the detector onwards: a raw line with its row of scores."""
 
-    line: Line
+    line: Line  # without its values, if it had an early row before this one
     scores: np.ndarray  # float32 (samples,), NaN where a pixel was masked
     follows_gap: bool  # lines were lost just before it, and no region may reach across them
     doubt: float  # multiplies its threshold; above 1 where the window reached into a gap

@@ -1,6 +1,8 @@
 """Recent lines, raw and binned, for chips and previews to be cut from."""
 
+import itertools
 import math
+from collections import deque
 from dataclasses import replace
 
 import numpy as np
@@ -14,7 +16,7 @@ class LineRing:
     """The newest lines of one scale, by number. It copies none: kernels read them by `table`."""
 
     def __init__(self, scale: int, length: int, camera: Camera) -> None:
-        self.scale, self._camera = scale, camera
+        self.scale = scale
         self.shape = camera.bands, -(-camera.samples // scale)
         # Rounding halves a 16-bit camera's coarse rings, but would show in an 8-bit one's previews.
         self.dtype = (
@@ -38,27 +40,67 @@ class LineRing:
         self.lines[number], self.table[self.oldest] = values, table_row(number, values)
         self.oldest = (self.oldest + 1) % len(self.table)
 
-    def binned(self, scale: int, lines: range, cells: range, no_data: float) -> "LineRing":
-        """Of a raw ring: a new one with just these coarse lines, whose first column is `cells[0]`.
 
-        Each cell is the mean of the pixels that are held, or `no_data` if any of them is.
+class ThinningLines:
+    """The last `length` raw lines, in bounded memory, to be binned on demand.
+
+    `ring` has the `whole` newest. Every second line is held for twice as long, every fourth for
+    four times as long, and so on. That leaves one in each coarse line, and costs no copy.
+    """
+
+    def __init__(self, camera: Camera, length: int, whole: int, no_data: float) -> None:
+        self.ring = LineRing(1, min(whole, length), camera)
+        self._camera, self._no_data, self._count = camera, no_data, 0
+        self._thinned: dict[int, deque[tuple[int, np.ndarray]]] = {}  # by step
+        step = 1
+        while whole * step < length:
+            step *= 2
+            self._thinned[step] = deque(maxlen=min(whole, length // step + 1))
+
+    def add(self, seq: int, values: np.ndarray) -> None:
+        """Take a (bands, samples) line, which is not copied."""
+        self.ring.add(seq, values)
+        self._count += 1
+        for step, held in self._thinned.items():
+            if self._count % step:
+                break
+            held.append((seq, values))
+
+    def least_scale(self, first: int, last: int) -> int:
+        """The finest at which thinning has left these lines whole. They must have been added."""
+        if first > self.ring.forgotten:
+            return 1
+        reaching = (step for step, held in self._thinned.items() if held[0][0] < first + step)
+        scale, seqs = next(reaching, max(self._thinned, default=1)), self._held()
+        while not any(first // scale <= seq // scale <= last // scale for seq in seqs):
+            scale *= 2  # their neighbours were lost
+        return scale
+
+    def binned(self, scale: int, lines: range, cells: range) -> LineRing:
+        """A ring of just these coarse lines, whose first column is the first of `cells`.
+
+        Each cell is the mean of the pixels that are held, or no data if any of them is.
         """
-        columns = slice(cells.start * scale, min(cells.stop * scale, self.shape[1]))
+        raw = self._held()
+        columns = slice(cells.start * scale, min(cells.stop * scale, self._camera.samples))
         width = columns.stop - columns.start
         ring = LineRing(scale, len(lines), replace(self._camera, samples=width))
         widths = _cell_sums(np.ones((1, width)), scale)
         for number in lines:
             seqs = range(number * scale, (number + 1) * scale)
-            if not (held := [self.lines[seq][:, columns] for seq in seqs if seq in self.lines]):
+            if not (held := [raw[seq][:, columns] for seq in seqs if seq in raw]):
                 continue
             block = np.array(held)
             with np.errstate(invalid="ignore", over="ignore"):
                 sums = _cell_sums(block.sum(axis=0, dtype=np.float32), scale)
             means = sums / (len(held) * widths)
-            if not math.isnan(no_data):
-                means[_cell_sums((block == no_data).any(axis=0), scale) > 0] = no_data
+            if not math.isnan(self._no_data):
+                means[_cell_sums((block == self._no_data).any(axis=0), scale) > 0] = self._no_data
             ring.add(number, means if ring.dtype.kind == "f" else np.rint(means))
         return ring
+
+    def _held(self) -> dict[int, np.ndarray]:
+        return dict(itertools.chain(*self._thinned.values())) | self.ring.lines
 
 
 def _cell_sums(values: np.ndarray, scale: int) -> np.ndarray:

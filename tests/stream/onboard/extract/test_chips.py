@@ -1,6 +1,7 @@
 import numpy as np
 import pytest
 
+from swathsift.stream.onboard.extract import chips
 from swathsift.stream.onboard.extract.chips import ChipCutter
 from swathsift.stream.onboard.extract.previews import Previewer
 from swathsift.stream.onboard.lines.calibration import Calibration
@@ -95,6 +96,54 @@ def test_a_large_region_comes_from_the_finest_scale_that_holds_it(side, scale):
     np.testing.assert_allclose(
         pixels, means[top : top + len(pixels), left : left + pixels.shape[1]], rtol=1e-5
     )
+
+
+def outlined_cutter(cube, seqs=None, **details):
+    lines = as_lines(cube, seqs=seqs)
+    cutter = ChipCutter(lines[0].camera, 288, (1, 2, 4, 8, 16), outlined=True, **details)
+    for line in lines:
+        cutter.push(line)
+    return cutter
+
+
+@pytest.mark.parametrize("dtype", ["u1", "u2", "f4"])
+@pytest.mark.parametrize(("side", "scale"), [(64, 1), (100, 2), (230, 4)])
+def test_a_large_outline_is_binned_on_demand(side, scale, dtype):
+    cube = (noise(lines=400, samples=403, bands=2) - 900).astype(dtype)
+    chip, pixels = cut(outlined_cutter(cube), region((150, 149 + side), (403 - side, 402)))
+    padded = np.pad(cube.astype(float), ((0, 0), (0, 1), (0, 0)), constant_values=np.nan)
+    blocks = padded[:, : -(-403 // scale) * scale].reshape(400 // scale, scale, -1, scale, 2)
+    means = np.nanmean(blocks, axis=(1, 3))
+    top, left = chip.first_line // scale, chip.first_sample // scale
+    assert (chip.scale, pixels.dtype) == (scale, dtype)
+    assert chip.first_line <= 150 and (top + len(pixels)) * scale >= 150 + side
+    assert chip.first_sample <= 403 - side
+    np.testing.assert_allclose(pixels, means[top : top + len(pixels), left:], atol=0.501)
+
+
+def test_no_data_is_not_averaged_into_a_binned_chip():
+    cube = noise(lines=200, samples=200, bands=2)
+    cube[:, :51] = 9
+    _, pixels = cut(outlined_cutter(cube, no_data=9.0), region((50, 149), (52, 151)))
+    assert (pixels[:, :6] == 9).all() and (pixels[:, 6:] > 900).all()
+
+
+@pytest.mark.parametrize(("line", "scale"), [(310, 1), (290, 2), (215, 2), (200, 4), (112, 4)])
+def test_a_large_cameras_older_lines_are_thinned_and_leave_no_hole(monkeypatch, line, scale):
+    monkeypatch.setattr(chips, "_WHOLE_BYTES", 0)
+    cube = noise(lines=400, bands=2)
+    cube[line : line + 20, 20:40] += 500
+    chip, pixels = cut(outlined_cutter(cube), region((line, line + 19), (20, 39)))
+    inside = pixels[(line + 10 - chip.first_line) // scale, (30 - chip.first_sample) // scale]
+    assert chip.scale == scale and chip.first_line <= line
+    assert pixels.min() > 900 and inside.min() > 1400
+
+
+def test_a_thinned_line_among_lost_ones_still_gets_a_chip(monkeypatch):
+    monkeypatch.setattr(chips, "_WHOLE_BYTES", 0)
+    cutter = outlined_cutter(noise(lines=4000, samples=8, bands=1), range(0, 4000, 14))
+    for line in range(140, 2800, 14):
+        assert cut(cutter, region((line, line), (3, 3)))[1].max() > 900
 
 
 def test_a_block_at_the_edge_averages_only_what_it_covers():
