@@ -263,12 +263,7 @@ class Pipeline:
             Extractor(
                 self._run, calibration, detector.lag, detector.scales, detector.finds_regions
             ),
-            Ranker(
-                calibration,
-                settings,
-                detector.scales,
-                detector.lag if detector.finds_regions else None,
-            ),
+            Ranker(calibration, settings, detector.scales, detector.finds_regions, detector.lag),
         )
         for order in self._orders:
             self._apply(order)

@@ -42,18 +42,19 @@ class Ranker:
         calibration: Calibration,
         settings: RankingSettings,
         scales: tuple[int, ...],
-        outline_lag: int | None = None,
+        looks_ahead: bool = False,
+        lag: int = 0,
     ) -> None:
-        """`outline_lag` is the lag of a detector whose own regions may come before their rows."""
+        """`looks_ahead` is for a detector whose own regions come up to `lag` before their rows."""
         camera = replace(calibration.camera, no_data=calibration.no_data)
         lines = MAX_REGION_LINES * max(scales) + 8  # a region closes a line or a gap after its end
-        lines += outline_lag or 0
+        lines += lag * looks_ahead
         self._search = Search(calibration, settings, lines)
         self._lighting = Lighting(calibration, min(scales))
         self._terrain = TerrainMap(settings.terrain, camera, lines) if settings.terrain else None
         self._weights = _terrain_weights(settings, self._terrain.names if self._terrain else [])
         self._reach = peak_reach(min(scales))
-        self._looks_ahead = outline_lag is not None
+        self._looks_ahead = looks_ahead
         self._rows = [(-1, _NO_SCORES)] * lines  # a ring, by `seq`
         self._masks = np.zeros(camera.samples, np.float32)  # the last row, for its NaNs
         self._next_seq = 0

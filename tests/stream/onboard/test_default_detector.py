@@ -10,6 +10,7 @@ import pytest
 from swathsift.stream import Pipeline, sift
 from swathsift.stream.formats.models.pyramid_weights import Weights, shipped_weights
 from swathsift.stream.formats.recording.writer import FlightWriter
+from swathsift.stream.onboard.locate import locator
 from swathsift.stream.onboard.runs import MemorySink, RunTracker
 from swathsift.stream.records import Camera, Line, SetThreshold
 from swathsift.stream.settings.detection import resolve_settings
@@ -312,7 +313,9 @@ def test_navigation_skips_scales_over_50_m_and_loses_no_target(altitude, coarses
         assert covers(each.region, *target)
 
 
-def test_memory_does_not_grow(tmp_path):
+def test_memory_does_not_grow(tmp_path, monkeypatch):
+    monkeypatch.setattr(locator, "_TIMED_LINES", 1024)  # so that it is full by the end
+
     class Forgetful(MemorySink):
         add = note_covered = note_unseen = lambda self, item: None
 

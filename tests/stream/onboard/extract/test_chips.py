@@ -184,9 +184,9 @@ def test_a_thumbnail_keeps_true_colours():
 
 def test_a_preview_holds_nan_for_bad_bands_and_missing_values():
     cube = noise(targets=[(30, 20)])
-    cube[:, :, 7] = cube[30, 20, 2] = 65535
+    cube[:, :, 7] = cube[30, 20, 2] = 9
     found = region((29, 31), (19, 21), peak=(30, 20))
-    preview = preview_of(cube, found, no_data=65535, bad_bands=(4,))
+    preview = preview_of(cube, found, no_data=9, bad_bands=(4,))
     assert np.flatnonzero(np.isnan(preview.target)).tolist() == [2, 4, 7]
     assert np.flatnonzero(np.isnan(preview.background)).tolist() == [4, 7]
 
