@@ -196,7 +196,7 @@ def warm_up(*_):
     while not os.path.exists(flag):
         time.sleep(0.01)
 
-flag, live.warm_up_for_flight = sys.argv.pop(1), warm_up
+flag, live.warm_up_for_flight, live._SLOW_START_S = sys.argv.pop(1), warm_up, 0
 main.main()
 """
 
@@ -214,6 +214,7 @@ def test_it_subscribes_only_once_its_kernels_are_ready(tmp_path):
         held_up(flag, "--sensor", camera.address, "--out", air, "--once") as run,
     ):
         assert not camera.socket.poll(300)
+        wait_until(lambda: run.said("`swathsift warmup`"))
         flag.touch()
         camera.await_subscriber()
         camera.send_lines(CUBE)

@@ -41,6 +41,8 @@ log = logging.getLogger(__name__)
 
 _SILENT_AFTER_S = 2.0
 _WARM_UP_POLL_S = 0.02
+_SLOW_START_S = 5.0
+_COMPILING = "Preparing the kernels. A first start takes minutes, which `swathsift warmup` saves."
 
 
 @dataclass(frozen=True)
@@ -87,8 +89,10 @@ class LiveFeed:
         executor = ThreadPoolExecutor(1, "detector")
         try:
             self._warming_up = executor.submit(self._warm_up)
+            notice = asyncio.get_running_loop().call_later(_SLOW_START_S, log.info, _COMPILING)
             while not (self._warming_up.done() or stop.is_set()):  # noqa: ASYNC110
                 await asyncio.sleep(_WARM_UP_POLL_S)
+            notice.cancel()
             if not stop.is_set():
                 self._warming_up.result()
                 await self._take_lines(executor, stop)
