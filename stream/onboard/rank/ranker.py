@@ -92,13 +92,19 @@ class Ranker:
         return self._search.lifted_again(line.seq, scores, threshold)
 
     def measured(self, region: Region) -> Region | None:
-        """An outline less its columns that are made up on the line of its peak; None if all are."""
+        """An outline less its columns that are made up on the line of its peak.
+
+        None if all are, or if the peak is among those cut off and the region is not a clear one.
+        """
         masked = np.isnan(self.peak_scores(region)[region.sample_min : region.sample_max + 1])
         if not masked.any():
             return region
         if not len(columns := region.sample_min + np.flatnonzero(~masked)):
             return None
         left, right = int(columns[0]), int(columns[-1])
+        # A border is filled with copies of its edge, which make a speck there look large.
+        if not left <= region.peak_sample <= right and region.score**2 <= (region.threshold or 0):
+            return None
         return replace(
             region,
             sample_min=left,

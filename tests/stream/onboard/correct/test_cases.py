@@ -10,10 +10,6 @@ from tests.stream.onboard.correct.rig import EACH_DETECTOR, assert_finds
 from tests.support import shared
 
 TARGETS = [(16, 10), (34, 29), (50, 18)]
-_ON_STAND_INS = pytest.mark.xfail(reason="pyramid keeps an outline whose peak is a masked pixel")
-BESIDE_MASKS = pytest.mark.parametrize(
-    "options", [pytest.param({}, marks=_ON_STAND_INS), {"detector": "gmrf"}]
-)
 
 
 def strongest(regions):
@@ -42,7 +38,7 @@ def test_water_bands_hide_no_target(replay):
     assert "left out, and filled from their neighbours: 25-28, 38-4" in defects
 
 
-@BESIDE_MASKS
+@EACH_DETECTOR
 def test_a_white_barely_above_dark_raises_nothing(replay):
     case = shared("cases/white-barely-above-dark")
     regions, defects = replay(case.name, "--dark", case / "dark.hdr", "--white", case / "white.hdr")
@@ -50,7 +46,7 @@ def test_a_white_barely_above_dark_raises_nothing(replay):
     assert "too weak" in defects
 
 
-@BESIDE_MASKS
+@EACH_DETECTOR
 def test_a_border_raises_nothing(replay):
     regions, defects = replay("regions-beside-no-data", name="bordered")
     assert not regions
