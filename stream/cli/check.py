@@ -15,10 +15,10 @@ from swathsift.stream.errors import InputError
 from swathsift.stream.formats.cubes.misread import check_lines
 from swathsift.stream.formats.readers import read_flight
 from swathsift.stream.navigation.survey import load_survey, require_fov
-from swathsift.stream.onboard.live.feed.receiver import DEFAULT_TIMEOUT_S
 from swathsift.stream.settings.detection import PYRAMID, Settings, resolve_settings
 from swathsift.stream.settings.geometry import Geometry, resolve_geometry
 from swathsift.stream.settings.options import Sources
+from swathsift.stream.wire.sensor_sockets import DEFAULT_TIMEOUT_S
 
 if TYPE_CHECKING:
     from swathsift.stream.replay.preflight import Inspection, Sample

@@ -18,7 +18,6 @@ from swathsift.stream.cli.systemd import supervised
 from swathsift.stream.navigation.autopilot import parse_nav_address
 from swathsift.stream.navigation.survey import load_survey, require_fov
 from swathsift.stream.onboard.flown_options import described, with_files_held
-from swathsift.stream.onboard.live.feed.receiver import DEFAULT_TIMEOUT_S
 from swathsift.stream.onboard.live.feed_loop import FeedOptions
 from swathsift.stream.onboard.live.link.downlink import LinkOptions
 from swathsift.stream.onboard.live.service import OnboardService
@@ -28,6 +27,7 @@ from swathsift.stream.settings.detection import resolve_settings
 from swathsift.stream.settings.geometry import resolve_geometry
 from swathsift.stream.settings.options import Sources, held_copies, naming_originals
 from swathsift.stream.version import VERSION
+from swathsift.stream.wire.sensor_sockets import DEFAULT_TIMEOUT_S
 
 log = logging.getLogger(__name__)
 

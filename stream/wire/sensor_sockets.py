@@ -11,6 +11,7 @@ from zmq.utils.monitor import parse_monitor_message
 from swathsift.stream.errors import InputError
 from swathsift.stream.limits import MAX_LINE_BYTES
 
+DEFAULT_TIMEOUT_S = 10.0  # of silence, after which a feed is taken to have ended
 _HIGH_WATER_LINES = 16  # the backlog is the queue; the default of 1,000 would hold half a gigabyte
 _PUBLISHER_HIGH_WATER_LINES = 256
 _RETRY_GRACE_S = 0.1

@@ -19,7 +19,7 @@ from swathsift.stream.errors import InputError
 from swathsift.stream.navigation.autopilot import Autopilot
 from swathsift.stream.onboard.lines.handover import ScoredLine
 from swathsift.stream.onboard.live.feed.backlog import Backlog
-from swathsift.stream.onboard.live.feed.receiver import DEFAULT_TIMEOUT_S, Receiver
+from swathsift.stream.onboard.live.feed.receiver import Receiver
 from swathsift.stream.onboard.live.feed.recorder import Recorder
 from swathsift.stream.onboard.live.heartbeat import Heartbeat
 from swathsift.stream.onboard.live.latencies import Latencies
@@ -35,7 +35,7 @@ from swathsift.stream.records import (
     SpectrumFeedback,
 )
 from swathsift.stream.wire.endpoints import Endpoint
-from swathsift.stream.wire.sensor_sockets import check_feed_address
+from swathsift.stream.wire.sensor_sockets import DEFAULT_TIMEOUT_S, check_feed_address
 
 log = logging.getLogger(__name__)
 

@@ -14,7 +14,6 @@ from swathsift.stream.settings.correction import CorrectionSettings
 from swathsift.stream.wire.sensor import SensorDecoder
 from swathsift.stream.wire.sensor_sockets import FeedSubscriber
 
-DEFAULT_TIMEOUT_S = 10.0
 _BATCH = 16
 
 
