@@ -132,7 +132,7 @@ def _robust_covariance(vectors: np.ndarray, white: np.ndarray) -> np.ndarray:
 def _fit_metric(
     covariance: np.ndarray, ridge: float, vectors: np.ndarray, metric: np.ndarray, white: np.ndarray
 ) -> tuple[float, float]:
-    """Fill `metric` so that the vectors' median length is 1. Returns `_median_and_tail` of `white`."""
+    """Fill `metric` so that the vectors' median length is 1. Returns that median and tail."""
     _whiten_by(covariance, ridge, vectors, metric, white)
     median, tail = _median_and_tail(white, 0.3)
     for i in range(BINS):
@@ -145,11 +145,13 @@ def _fit_metric(
 def _whiten_by(
     covariance: np.ndarray, ridge: float, vectors: np.ndarray, metric: np.ndarray, white: np.ndarray
 ) -> None:
-    """Fill `metric`, with `ridge` of the mean variance added, and `white` with the vectors in it."""
+    """Fill `metric`, with `ridge` of the mean variance added, and `white` with the result."""
     bands, trace = len(covariance), 0.0
     for band in range(bands):
         trace += covariance[band, band]
-    fill_weights(covariance, (ridge * trace + LEAST_LENGTH**2) / bands, np.empty((bands, bands)), metric)
+    fill_weights(
+        covariance, (ridge * trace + LEAST_LENGTH**2) / bands, np.empty((bands, bands)), metric
+    )
     whiten(metric, vectors, bands, white)
 
 

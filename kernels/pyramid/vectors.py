@@ -66,7 +66,7 @@ def square_lengths(vectors: np.ndarray, bands: int, squares: np.ndarray) -> None
 def second_moments(
     vectors: np.ndarray, bands: int, weights: np.ndarray, moments: np.ndarray
 ) -> float:
-    """Fill float64 `moments` with the weighted mean of v vᵀ, below its diagonal. Returns its trace."""
+    """Fill the lower triangle of `moments` with the weighted mean of v vᵀ. Returns its trace."""
     total, trace = np.float32(0), 0.0
     for p in range(vectors.shape[1]):
         total += weights[p]

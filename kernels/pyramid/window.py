@@ -84,7 +84,11 @@ def describe_gmrf(window: Record, bands: int, evidence: np.ndarray) -> None:
     products[:] = 0
     window.centred[1] = 0
     for band in range(bands):
-        values, x, before = window.cells[band], window.centred[band % 2], window.centred[1 - band % 2]
+        values, x, before = (
+            window.cells[band],
+            window.centred[band % 2],
+            window.centred[1 - band % 2],
+        )
         mean = dot(_TERMS[1, 0], values) / np.float32(16 * 9)
         for p in range(AREA):
             x[p] = values[p] - mean
@@ -157,7 +161,7 @@ def _subtract_mean(values: np.ndarray, weights: np.ndarray, total: np.float32) -
 
 @inline
 def _estimate_step(window: Record, bands: int) -> np.float32:
-    """Average the middle nine cells, each by its likeness to the centre. Returns their mean weight."""
+    """Average the middle nine cells, by their likeness to the centre. Returns the mean weight."""
     white, step, white_step = window.white, window.step, window.white_step
     squares, total = np.float32(1e-12), np.float32(0)
     for band in range(bands):

@@ -13,7 +13,7 @@ from swathsift.stream.formats.outputs import Format, Outputs
 @click.argument("data", type=PATH)
 @click.option("--out", required=True, type=OUT_FILE, metavar="F.npz", help="For --weights.")
 @seed_option
-@click.option("--quick", is_flag=True, help="A twentieth of the examples: a rough look.")
+@click.option("--quick", is_flag=True, help="Far fewer examples and steps: a rough look.")
 def fit(data: Path, out: Path, seed: int, quick: bool) -> None:
     """Fit pyramid's weights to the public labelled scenes in DATA, and to made-up ones.
 
@@ -26,9 +26,10 @@ def fit(data: Path, out: Path, seed: int, quick: bool) -> None:
 
     with Outputs(command_inputs()) as outputs:
         draft = outputs.file(out, Format((".npz",)))
-        examples = gather_examples(data, seed, 0.05 if quick else 1.0)
+        effort = 0.03 if quick else 1.0
+        examples = gather_examples(data, seed, effort)
         count = sum(len(each.labels) for each in examples)
         click.echo(f"Fitting to {count:,} candidates.", err=True)
         with draft.open("wb") as file:
-            fit_weights(examples, seed).write(file)
+            fit_weights(examples, seed, effort=effort).write(file)
     click.echo(f"Weights: {out}")

@@ -32,6 +32,7 @@ class Replayed:
 
     scores: np.ndarray  # (lines, samples)
     boxes: np.ndarray  # of the regions that it raised
+    box_scores: np.ndarray
     threshold: float | None  # that it ended with
     boxes_at: BoxesAt  # the regions that another threshold would raise
     thresholds: list[float]  # where to try that, falling
@@ -66,6 +67,7 @@ def replayed(plan: ReplayPlan, on_line: Callable[[], object]) -> Replayed:
     return Replayed(
         scores,
         _boxes(np.array(raised), seqs),
+        np.array([each.region.score for each in sink.detections]),
         None if threshold is None else float(threshold),
         boxes_at,
         [float(f"{level:.3g}") for level in levels],

@@ -12,9 +12,9 @@ from scipy import ndimage
 from threadpoolctl import threadpool_limits
 from tqdm import tqdm
 
-from swathsift.kernels.pyramid.network import GAIN
 from swathsift.kernels.pyramid.cells import BINS
 from swathsift.kernels.pyramid.evidence import EVIDENCE, SEED
+from swathsift.kernels.pyramid.network import GAIN
 from swathsift.sim_sensor.fitting import grounds
 from swathsift.sim_sensor.fitting.planting import moorings, planted
 from swathsift.sim_sensor.fitting.real import (
@@ -78,23 +78,24 @@ class MadeUpSet:
 
 # The patterns leave out glint.mat, whose licence allows only tests, and a texture of bricks.
 LABELLED = {
-    "scenes": LabelledSet("scenes/*.mat", (0.55, 1.7), 60, 0.8, 24, 0.15),
-    "had100": LabelledSet("had100/*.mat", (0.6, 1.8), 30, 2.5, 3, 0.1),
-    "mucad": LabelledSet("drone/*_[0-9].mat", (0.2, 1.4), 30, 6, 12, 0.55, 2),
-    "beach": LabelledSet("drone/beach.mat", (0.2, 1.3), 70, 3, 30, 0.2, 2),
-    "backgrounds": LabelledSet("backgrounds/[!g]*.mat", (0.7, 2.5), 40, 0.25, 20, 0.05),
-    "textures": LabelledSet("textures/*[!k].png", (0.25, 1.4), 14, 2, 14, 0.45),
+    "scenes": LabelledSet("scenes/*.mat", (0.55, 1.7), 60, 0.9, 24, 0.1, 1.5),
+    "had100": LabelledSet("had100/*.mat", (0.6, 1.8), 30, 3.5, 3, 0.07, 2),
+    "mucad": LabelledSet("drone/*_[0-9].mat", (0.2, 1.4), 30, 5, 12, 0.3, 3),
+    "beach": LabelledSet("drone/beach.mat", (0.2, 1.3), 70, 3.5, 30, 0.1, 2),
+    "backgrounds": LabelledSet("backgrounds/[!g]*.mat", (0.7, 2.5), 40, 0.25, 20, 0.03),
+    "textures": LabelledSet("textures/*[!k].png", (0.25, 1.4), 14, 1, 14, 0.25),
 }
 MADE_UP = {
-    "white noise": MadeUpSet(grounds.white_noise, 240, 0.3, 4),
-    "blotches": MadeUpSet(grounds.blotches, 400, 0.7, 2),
-    "speckle": MadeUpSet(grounds.speckle, 120, 0.7, 2),
-    "fields and roads": MadeUpSet(grounds.fields_and_roads, 100, 0.2),
-    "leaves": MadeUpSet(grounds.leaves, 160, 2, is_natural=True),
+    "white noise": MadeUpSet(grounds.white_noise, 240, 0.5, 2),
+    "blotches": MadeUpSet(grounds.blotches, 400, 1.2),
+    "speckle": MadeUpSet(grounds.speckle, 120, 0.6),
+    "fields and roads": MadeUpSet(grounds.fields_and_roads, 100, 0.4),
+    "leaves": MadeUpSet(grounds.leaves, 160, 0.5, is_natural=True),
     "moorings": MadeUpSet(moorings, 120, 0.1),
-    "sparkling water": MadeUpSet(grounds.sparkling_water, 90, 2, sides=(200, 600), is_natural=True),
-    "simulated flights": MadeUpSet(grounds.simulated_flight, 100, 0.15, 2),
+    "sparkling water": MadeUpSet(grounds.sparkling_water, 90, 2.5, 1, (200, 600), is_natural=True),
+    "simulated flights": MadeUpSet(grounds.simulated_flight, 100, 0.6),
 }
+_RESIZED_SHARE = 0.1  # of a labelled set's
 
 
 @dataclass(frozen=True, eq=False)
@@ -125,14 +126,14 @@ def gather_examples(folder: Path, seed: int, effort: float = 1.0) -> list[Exampl
 
 
 def _factors(own: Examples, everything: list[Examples]) -> np.ndarray:
-    usage = (LABELLED | MADE_UP)[own.set_name]
-    alike = (e for e in everything if (e.set_name, e.is_planted) == (own.set_name, own.is_planted))
+    """What brings the weights of a set's examples of one use to their share."""
+    usage = LABELLED.get(own.set_name) or MADE_UP[own.set_name]
+    alike = (each for each in everything if (each.set_name, each.use) == (own.set_name, own.use))
     total = max(sum(float(each.weights.sum()) for each in alike), 1.0)
-    if own.is_planted:
-        return np.float32(LABELLED[own.set_name].planted_share / total) * np.ones_like(own.weights)
-    return (np.where(own.labels == TARGET, usage.target_weight, 1) * usage.share / total).astype(
-        "f4"
-    )
+    if own.use == PLANTED:
+        return np.full_like(own.weights, LABELLED[own.set_name].planted_share / total)
+    share = usage.share * (_RESIZED_SHARE if own.use == RESIZED else 1)
+    return (np.where(own.labels == TARGET, usage.target_weight, 1) * share / total).astype("f4")
 
 
 @threadpool_limits.wrap(1)
@@ -160,7 +161,9 @@ def _examples_of(name: str, path: Path | None, seed: int, effort: float) -> list
             for each in variants(usage.planted_variants)
         ),
     }
-    return [Examples(name, path.stem, use, *_labelled_candidates(made)) for use, made in uses.items()]
+    return [
+        Examples(name, path.stem, use, *_labelled_candidates(made)) for use, made in uses.items()
+    ]
 
 
 def made_up_scene(kind: MadeUpSet, random: Random) -> Scene:

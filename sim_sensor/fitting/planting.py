@@ -23,7 +23,9 @@ def planted(scene: Scene, count: int, random: Random, tinted: bool = False) -> S
         )
         # Few cells tell little of a tail, and a sparkle's coloured fringe is no target.
         metric = _ground_metric(logs, side) / (1.4 if side > 4 else 1) / (1.5 if tinted else 1)
-        for _ in range(alike := random.choice([1, 2, 3, 6 if side < 8 else 1, 12 if side < 5 else 1])):
+        for _ in range(
+            alike := random.choice([1, 2, 3, 6 if side < 8 else 1, 12 if side < 5 else 1])
+        ):
             if _ == 0 or random.random() < 0.15:
                 style = random.integers(2**32)
             _plant(cube, truth, side, metric, knee, tinted, np.random.default_rng(style), random)

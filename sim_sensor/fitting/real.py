@@ -52,7 +52,9 @@ def varied(scene: Scene, zooms: tuple[float, float], random: Random) -> Scene:
     scene = _reframed(scene, random)
     cube = _in_other_bands(scene.cube, random)
     if random.random() < 0.6:
-        return photographed(_resized(Scene(cube, scene.truth), log_uniform(random, *zooms), random), random)
+        return photographed(
+            _resized(Scene(cube, scene.truth), log_uniform(random, *zooms), random), random
+        )
     return photographed(Scene(cube, scene.truth), random)
 
 

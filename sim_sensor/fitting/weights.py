@@ -1,6 +1,7 @@
 """From examples to the detector's two networks."""
 
 from collections.abc import Collection, Sequence
+from dataclasses import replace
 
 import numpy as np
 from scipy.special import expit
@@ -14,18 +15,31 @@ from swathsift.stream.onboard.detect.pyramid.scorer import QUICK_FLOOR
 
 _QUICK = Recipe((32, 16), steps=3000, noise=0.15, decay=0.02)
 # The full network copies the mean of several, which is steadier than one, and as quick.
-_TEACHERS, _TEACHER = 4, Recipe((64, 16), steps=1500, noise=0.35, decay=0.1)
+_TEACHERS, _TEACHER = 4, Recipe((64, 16), steps=3000, noise=0.4, decay=0.2)
 _STUDENT = Recipe((64, 16), steps=4000, noise=0.1, decay=0.02)
-_PART_WEIGHT = 0.5
+_LEAST_STEPS = 200
+_PART_WEIGHT = 0.3
 _OVERSAMPLING = (
     3.0  # targets are rare, so they are drawn this much more often, which is then undone
 )
 _LIMIT_PERCENTILES = 0.01, 99.99
 
 
-def fit_weights(examples: Sequence[Examples], seed: int, without: Collection[str] = ()) -> Weights:
-    """Fit both networks. The full one ignores the kinds of evidence named in `without`."""
+def fit_weights(
+    examples: Sequence[Examples], seed: int, without: Collection[str] = (), effort: float = 1.0
+) -> Weights:
+    """Fit both networks. The full one ignores the kinds of evidence named in `without`.
+
+    `effort` scales the counts of steps.
+    """
     random = np.random.default_rng(seed)
+
+    def fitted(
+        inputs: np.ndarray, chances: np.ndarray, weights: np.ndarray, recipe: Recipe
+    ) -> Layers:
+        steps = max(round(recipe.steps * effort), _LEAST_STEPS)
+        return fit_perceptron(inputs, chances, weights, replace(recipe, steps=steps), random)
+
     is_target = np.concatenate([each.labels == TARGET for each in examples])
     weights = np.concatenate(
         [each.weights * np.where(each.labels == PART, _PART_WEIGHT, 1) for each in examples]
@@ -35,7 +49,7 @@ def fit_weights(examples: Sequence[Examples], seed: int, without: Collection[str
     contrasts = np.concatenate([each.inputs[:, :CONTRAST_EVIDENCE] for each in examples])
     scaling = _Scaling(contrasts, is_target, random)
     inputs = scaling.apply(contrasts)
-    layers = fit_perceptron(inputs, chances, weights * np.where(is_target, 2, 1), _QUICK, random)
+    layers = fitted(inputs, chances, weights * np.where(is_target, 2, 1), _QUICK)
     quick = scaling.network(layers, -np.log(2 * _OVERSAMPLING))
     passed = forward(layers, inputs)[-1][:, 0] - np.log(2 * _OVERSAMPLING) > QUICK_FLOOR - 0.5
 
@@ -45,11 +59,9 @@ def fit_weights(examples: Sequence[Examples], seed: int, without: Collection[str
     for kind in without:
         scaling.gain[KINDS[kind]] = 0
     inputs, chances, weights = scaling.apply(evidence), chances[passed], weights[passed]
-    teachers = [
-        fit_perceptron(inputs, chances, weights, _TEACHER, random) for _ in range(_TEACHERS)
-    ]
+    teachers = [fitted(inputs, chances, weights, _TEACHER) for _ in range(_TEACHERS)]
     odds = np.mean([forward(teacher, inputs)[-1][:, 0] for teacher in teachers], axis=0)
-    student = fit_perceptron(inputs, expit(odds), weights, _STUDENT, random)
+    student = fitted(inputs, expit(odds), weights, _STUDENT)
     return Weights(quick, scaling.network(student, -np.log(_OVERSAMPLING)))
 
 

@@ -11,6 +11,7 @@ from zmq.utils.monitor import parse_monitor_message
 from swathsift.stream.errors import InputError
 from swathsift.stream.limits import MAX_LINE_BYTES
 
+DEFAULT_TIMEOUT_S = 10.0  # of silence, after which a feed is taken to have ended
 _HIGH_WATER_LINES = 16  # the backlog is the queue; the default of 1,000 would hold half a gigabyte
 _PUBLISHER_HIGH_WATER_LINES = 256
 _RETRY_GRACE_S = 0.1
@@ -141,6 +142,7 @@ class FeedPublisher:
 
     def __init__(self, address: str, waits: bool) -> None:
         self.waits = waits
+        self.subscriptions = 0  # how many it has waited for
         self._subscribed = False
         self._context = zmq.Context()
         self._socket = self._context.socket(zmq.XPUB)
@@ -160,6 +162,7 @@ class FeedPublisher:
         while self._socket.poll(0 if self._subscribed else _POLL_MS) or not self._subscribed:
             if self._socket.poll(0):
                 self._subscribed = self._socket.recv().startswith(b"\x01")
+                self.subscriptions += self._subscribed
             elif stopped():
                 return False
         return True

@@ -8,7 +8,11 @@ import numpy as np
 from swathsift.kernels.pyramid import screen
 from swathsift.kernels.pyramid.cells import PADDING, pool_rows, store_line
 from swathsift.kernels.pyramid.company import REMEMBERED
-from swathsift.kernels.pyramid.contrast import CONTRAST_EVIDENCE, CONTRAST_SCRATCH, describe_contrasts
+from swathsift.kernels.pyramid.contrast import (
+    CONTRAST_EVIDENCE,
+    CONTRAST_SCRATCH,
+    describe_contrasts,
+)
 from swathsift.kernels.pyramid.evidence import EVIDENCE, SEED, describe_candidates
 from swathsift.kernels.pyramid.ground import GROUND, learn_ground
 from swathsift.kernels.pyramid.window import AREA, RADIUS, WINDOW

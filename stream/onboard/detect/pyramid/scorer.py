@@ -115,4 +115,6 @@ def likeliest(odds: np.ndarray, level: Level) -> np.ndarray:
         return odds > QUICK_FLOOR
     order = np.argsort(-odds, kind="stable")[: _MOST_TIMES_USUAL * usual]
     falling = odds[order]
-    return order[: max(np.count_nonzero(falling[:usual] > QUICK_FLOOR), np.count_nonzero(falling > _LIKELY))]
+    return order[
+        : max(np.count_nonzero(falling[:usual] > QUICK_FLOOR), np.count_nonzero(falling > _LIKELY))
+    ]
