@@ -159,6 +159,8 @@ def textured(lines, spread):
     ("side", "options"),
     [
         (3, {}),
+        (12, {}),
+        (40, {}),
         (3, {"detector": "gmrf"}),
         (12, {"preset": "drone"}),
         (40, {"preset": "drone"}),
