@@ -19,7 +19,7 @@ from swathsift.stream.errors import InputError
 from swathsift.stream.navigation.autopilot import Autopilot
 from swathsift.stream.onboard.lines.handover import ScoredLine
 from swathsift.stream.onboard.live.feed.backlog import Backlog
-from swathsift.stream.onboard.live.feed.receiver import DEFAULT_TIMEOUT_S, Receiver
+from swathsift.stream.onboard.live.feed.receiver import Receiver
 from swathsift.stream.onboard.live.feed.recorder import Recorder
 from swathsift.stream.onboard.live.heartbeat import Heartbeat
 from swathsift.stream.onboard.live.latencies import Latencies
@@ -35,12 +35,14 @@ from swathsift.stream.records import (
     SpectrumFeedback,
 )
 from swathsift.stream.wire.endpoints import Endpoint
-from swathsift.stream.wire.sensor_sockets import check_feed_address
+from swathsift.stream.wire.sensor_sockets import DEFAULT_TIMEOUT_S, check_feed_address
 
 log = logging.getLogger(__name__)
 
 _SILENT_AFTER_S = 2.0
 _WARM_UP_POLL_S = 0.02
+_SLOW_START_S = 5.0
+_COMPILING = "Preparing the kernels. A first start takes minutes, which `swathsift warmup` saves."
 
 
 @dataclass(frozen=True)
@@ -87,8 +89,10 @@ class LiveFeed:
         executor = ThreadPoolExecutor(1, "detector")
         try:
             self._warming_up = executor.submit(self._warm_up)
+            notice = asyncio.get_running_loop().call_later(_SLOW_START_S, log.info, _COMPILING)
             while not (self._warming_up.done() or stop.is_set()):  # noqa: ASYNC110
                 await asyncio.sleep(_WARM_UP_POLL_S)
+            notice.cancel()
             if not stop.is_set():
                 self._warming_up.result()
                 await self._take_lines(executor, stop)
