@@ -1,6 +1,9 @@
 """The order in which a line is corrected, and in which the watches get their turns."""
 
 import functools
+import weakref
+from collections.abc import Callable
+from typing import Any
 
 import numpy as np
 
@@ -46,7 +49,7 @@ class CorrectionSteps:
         )
         fine_bins = min(_FINE_BINS, camera.bands)
         self._fine = Binner(camera.bands, samples, fine_bins, sum_type(repair.dtype), np.float32)
-        self._repaired = np.empty((0, 0))  # the last line, in all its bands
+        self._repaired: Callable[[], Any] = lambda: None  # the line being corrected, in all bands
         self._columns = ColumnWatch(camera.bands, samples)
         self._stripes = StripeWatch(bins, samples)
         self._exposure = ExposureWatch(reads_data=self._watchable)
@@ -122,7 +125,7 @@ class CorrectionSteps:
         # Binning first fetches the line in order, which makes the repair's probes of it cheap.
         line = self._reducer.reduce(values) if self._was_sound else None
         repaired, mask = self._repair.apply(values, self._columns.bad, note, is_new)
-        self._repaired, self._was_sound = repaired, repaired is values
+        self._repaired, self._was_sound = weakref.ref(repaired), repaired is values
         if line is None or repaired is not values:
             line = self._reducer.reduce(repaired)
         return line, mask
@@ -157,7 +160,7 @@ class CorrectionSteps:
         self, line: np.ndarray, mask: np.ndarray | None, roughness: np.ndarray
     ) -> np.ndarray | None:
         coarse, sound = self._coarse.bin(line), self._sound.of(mask)
-        fine = functools.partial(self._fine.bin, self._repaired)
+        fine = functools.partial(self._fine.bin, self._repaired())
         return self._columns.watch(coarse, fine, sound, self._repair.flat, roughness)
 
     def _follow_exposure(
