@@ -80,7 +80,7 @@ def test_a_path_that_cannot_be_flown_is_refused(cli, arguments, cause):
 class Listener:
     """Stands in for the publisher's socket."""
 
-    waits = True
+    waits, subscriptions = True, 1
 
     def __init__(self):
         self.heard, self._decoder = [], SensorDecoder()
