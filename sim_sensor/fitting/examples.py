@@ -36,6 +36,8 @@ _SIDES = (
     1.6,
     6.0,
 )  # in cells: a scale should raise the objects of these sizes, and scale 1 all below
+_WIDEST_SIDE = 10.0  # at the coarsest scale, which has no other to leave them to
+_BESIDE_WEIGHT = 6.0  # of clutter beside a made-up target, whose window shows that target too
 _WORKERS = 2
 # What a candidate is. A part is on an object too large for its scale, which another should raise.
 CLUTTER, TARGET, PART, UNSURE = range(4)
@@ -90,12 +92,13 @@ MADE_UP = {
     "blotches": MadeUpSet(grounds.blotches, 400, 1.2),
     "speckle": MadeUpSet(grounds.speckle, 120, 0.6),
     "fields and roads": MadeUpSet(grounds.fields_and_roads, 100, 0.4),
+    "wide ground": MadeUpSet(grounds.any_plain_ground, 60, 0.3, 4, (400, 700)),
     "leaves": MadeUpSet(grounds.leaves, 160, 0.5, is_natural=True),
     "moorings": MadeUpSet(moorings, 120, 0.1),
-    "sparkling water": MadeUpSet(grounds.sparkling_water, 90, 2.5, 1, (200, 600), is_natural=True),
+    "sparkling water": MadeUpSet(grounds.sparkling_water, 110, 3.5, 1, (200, 600), is_natural=True),
     "simulated flights": MadeUpSet(grounds.simulated_flight, 100, 0.6),
 }
-_RESIZED_SHARE = 0.1  # of a labelled set's
+_RESIZED_SHARE = 0.07  # of a labelled set's
 
 
 @dataclass(frozen=True, eq=False)
@@ -145,7 +148,7 @@ def _examples_of(name: str, path: Path | None, seed: int, effort: float) -> list
 
     if path is None:
         made = (made_up_scene(MADE_UP[name], random) for _ in times(MADE_UP[name].scenes))
-        return [Examples(name, None, AS_LABELLED, *_labelled_candidates(made))]
+        return [Examples(name, None, AS_LABELLED, *_labelled_candidates(made, _BESIDE_WEIGHT))]
     usage, scene = LABELLED[name], read_scene(path)
 
     def variants(count: int) -> Iterator[Scene]:
@@ -192,11 +195,11 @@ def describe(cube: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     return evidence, seeds, scales
 
 
-def _labelled_candidates(scenes: Iterator[Scene]) -> list[np.ndarray]:
+def _labelled_candidates(scenes: Iterator[Scene], beside: float = 1.0) -> list[np.ndarray]:
     found = []
     for scene in scenes:
         evidence, seeds, scales = describe(scene.cube)
-        labels, weights = _labels(scene.truth, seeds["row"], seeds["column"], scales)
+        labels, weights = _labels(scene.truth, seeds["row"], seeds["column"], scales, beside)
         sure = labels != UNSURE
         inputs = np.copysign(np.log1p(GAIN * np.abs(evidence[sure])), evidence[sure])
         found.append((inputs.astype(np.float16), labels[sure], weights[sure]))
@@ -204,7 +207,7 @@ def _labelled_candidates(scenes: Iterator[Scene]) -> list[np.ndarray]:
 
 
 def _labels(
-    truth: np.ndarray, rows: np.ndarray, columns: np.ndarray, scales: np.ndarray
+    truth: np.ndarray, rows: np.ndarray, columns: np.ndarray, scales: np.ndarray, beside: float
 ) -> tuple[np.ndarray, np.ndarray]:
     """What each candidate is, and its weight. An object's several candidates share theirs."""
     objects, _ = ndimage.label(truth, np.ones((3, 3)))
@@ -217,10 +220,12 @@ def _labels(
     distances, nearest = ndimage.distance_transform_edt(~truth, return_indices=True)
     owners = objects[*nearest[:, lines, samples]]
     distance, side = distances[lines, samples], sides[owners] / scales
-    labels[distance <= np.maximum(1.5 * scales + 0.8, 0.3 * sides[owners])] = UNSURE
+    weights[distance < 6 * scales] = beside
+    labels[distance <= np.maximum(scales + 0.5, 0.2 * sides[owners])] = UNSURE
     on = distance <= np.where(scales == 1, 1, 0.4 * scales)
-    labels[on & (side > 1.3 * _SIDES[1])] = PART
-    labels[on & (side <= _SIDES[1]) & ((side >= _SIDES[0]) | (scales == 1))] = TARGET
+    widest = np.where(scales == max(PYRAMID_SCALES), _WIDEST_SIDE, _SIDES[1])
+    labels[on & (side > 1.3 * widest)] = PART
+    labels[on & (side <= widest) & ((side >= _SIDES[0]) | (scales == 1))] = TARGET
     for label in TARGET, PART:
         chosen = labels == label
         groups = owners[chosen] * 128 + scales[chosen]

@@ -57,7 +57,9 @@ def blotches(shape: Shape, bands: int, random: Random) -> np.ndarray:
     cube *= log_uniform(random, 0.01, 0.35) / cube.std()
     if random.random() < 0.1:
         return cube
-    return (np.exp(cube) if random.random() < 0.3 else 1 + cube) * spectrum(bands, random)
+    cube = (np.exp(cube) if random.random() < 0.3 else 1 + cube) * spectrum(bands, random)
+    is_clipped = random.random() < 0.15
+    return cube.clip(max=np.percentile(cube, random.uniform(95, 99.8))) if is_clipped else cube
 
 
 def speckle(shape: Shape, bands: int, random: Random) -> np.ndarray:
@@ -115,33 +117,40 @@ def leaves(shape: Shape, bands: int, random: Random) -> np.ndarray:
     return cube + log_uniform(random, 3e-3, 0.05) * grain / grain.std()
 
 
+def any_plain_ground(shape: Shape, bands: int, random: Random) -> np.ndarray:
+    """White noise, blotches, or fields and roads."""
+    return (white_noise, blotches, fields_and_roads)[random.integers(3)](shape, bands, random)
+
+
 def sparkling_water(shape: Shape, bands: int, random: Random) -> np.ndarray:
     """Waves, and the sun's reflections on them: of every strength, and thicker in some parts."""
     waves = field(shape, log_uniform(random, 0.6, 3), random)[..., None]
-    water = 1 + log_uniform(random, 0.02, 0.3) * waves * spectrum(bands, random, 0.15)
+    water = np.exp(log_uniform(random, 0.04, 0.3) * waves * spectrum(bands, random, 0.15))
     water *= np.exp(random.uniform(0, 0.3) * field(shape, 60, random))[..., None]
     slope = np.linspace(-1, 1, shape[0])[:, None] * random.uniform(-2, 4)
-    density = np.exp(
-        slope + random.uniform(0, 1) * field(shape, log_uniform(random, 4, 50), random)
-    )
+    patches = random.uniform(0, 1) * field(shape, log_uniform(random, 4, 50), random)
+    density = np.exp(slope + patches)
     density *= log_uniform(random, 1.5e-3, 0.02) / density.mean()
-    flashes = (random.random(shape) < density) * random.lognormal(
-        0, random.uniform(0.2, 1.3), shape
+    flashes = random.lognormal(0, random.uniform(0.2, 1.3), shape) * (
+        random.random(shape) < density
     )
-    sparkles, size = np.zeros(shape), log_uniform(random, 0.2, 1.3)
-    sizes = random.integers(3, size=shape)
+    sparkles, size = np.zeros(shape), log_uniform(random, 0.3, 1.3)
+    sizes = random.choice(3, shape, p=[0.7, 0.25, 0.05])
     for kind in range(3):
-        blur = [size * (1 + kind / 3) * log_uniform(random, 0.7, 1.4) for _ in range(2)]
-        sparkles += ndimage.gaussian_filter(flashes * (sizes == kind), blur) * (1 + 6 * size**2)
+        blur = [size * 1.4**kind * log_uniform(random, 0.7, 1.4) for _ in range(2)]
+        sparkles += ndimage.gaussian_filter(flashes * (sizes == kind), blur) * (
+            1 + 6 * blur[0] * blur[1]
+        )
     sun = log_uniform(random, 1.5, 12) * spectrum(bands, random, 0.1)
     tint = np.exp(random.uniform(0, 0.15) * random.standard_normal((*shape, bands), np.float32))
     cube = water * spectrum(bands, random, 0.4) + sparkles[..., None] * sun * tint
-    if random.random() < 0.5:  # a camera's sharpening leaves a dark rim
-        cube += random.uniform(0, 1.5) * (cube - ndimage.gaussian_filter(cube, (1.2, 1.2, 0)))
+    white = log_uniform(random, 3, 12) if random.random() < 0.8 else None
+    cube = cube.clip(0, white).astype(np.float32)
+    if random.random() < 0.7:  # a camera's sharpening leaves a dark rim, and not on every side
+        grey, reach = cube.mean(axis=2, keepdims=True), random.uniform(0.7, 1.6, 2)
+        cube += random.uniform(0, 2) * (grey - ndimage.gaussian_filter(grey, (*reach, 0)))
     cube += log_uniform(random, 3e-3, 0.05) * random.standard_normal(cube.shape, np.float32)
-    return cube.clip(0, log_uniform(random, 3, 12) if random.random() < 0.7 else None).astype(
-        np.float32
-    )
+    return cube.clip(0, white)
 
 
 def simulated_flight(shape: Shape, bands: int, random: Random) -> Scene:

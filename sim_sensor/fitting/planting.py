@@ -13,22 +13,21 @@ _LEAST_CONTRAST, _MOST_CONTRAST = 1.25, 6.0
 def planted(scene: Scene, count: int, random: Random, tinted: bool = False) -> Scene:
     """Up to `count` more targets, alike or not. `tinted` ones differ in more than brightness."""
     cube, truth = scene.cube.copy(), scene.truth.copy()
-    lines, samples = truth.shape
     knee = 0.35 * np.abs(cube).mean() - 14 * cube.clip(max=0).mean() + 1e-20
     logs = np.arcsinh(cube / knee)
-    largest = min(lines, samples) / 4.5
+    narrowest = min(truth.shape)
     while count > 0:
-        side = min(
-            random.choice([1, 2, 3, 3, *(log_uniform(random, 1.5, 90) for _ in range(7))]), largest
-        )
+        side = random.choice([1, 2, 3, 3, *(log_uniform(random, 1.5, 90) for _ in range(7))])
+        if narrowest >= 400 and not truth.any():
+            side = log_uniform(random, 40, 160)
+        side = min(side, narrowest / 4)
         # Few cells tell little of a tail, and a sparkle's coloured fringe is no target.
         metric = _ground_metric(logs, side) / (1.4 if side > 4 else 1) / (1.5 if tinted else 1)
-        for _ in range(
-            alike := random.choice([1, 2, 3, 6 if side < 8 else 1, 12 if side < 5 else 1])
-        ):
-            if _ == 0 or random.random() < 0.15:
-                style = random.integers(2**32)
+        alike = random.choice([1, 2, 3, 6 if side < 8 else 1, 12 if side < 5 else 1])
+        style = random.integers(2**32)
+        for _ in range(alike):
             _plant(cube, truth, side, metric, knee, tinted, np.random.default_rng(style), random)
+            style = style if random.random() < 0.85 else random.integers(2**32)
         count -= alike
     return Scene(cube, truth)
 
