@@ -22,6 +22,8 @@ _PART_WEIGHT = 0.3
 _OVERSAMPLING = (
     3.0  # targets are rare, so they are drawn this much more often, which is then undone
 )
+# The sets weigh their targets about twice over, and scenes that were left out bear that out.
+_OVERCONFIDENCE = 2.2
 _LIMIT_PERCENTILES = 0.01, 99.99
 
 
@@ -62,7 +64,7 @@ def fit_weights(
     teachers = [fitted(inputs, chances, weights, _TEACHER) for _ in range(_TEACHERS)]
     odds = np.mean([forward(teacher, inputs)[-1][:, 0] for teacher in teachers], axis=0)
     student = fitted(inputs, expit(odds), weights, _STUDENT)
-    return Weights(quick, scaling.network(student, -np.log(_OVERSAMPLING)))
+    return Weights(quick, scaling.network(student, -np.log(_OVERSAMPLING * _OVERCONFIDENCE)))
 
 
 class _Scaling:

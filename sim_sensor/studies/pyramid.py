@@ -24,7 +24,7 @@ from swathsift.stream.replay.plan import ReplayOptions, plan_replay
 
 FILES = ()
 SETS = "scenes", "had100", "mucad", "beach"
-_CONFIDENCES = 0.35, 0.5, 0.7, 0.9, 1.0
+_CONFIDENCES = 0.2, 0.3, 0.5, 0.7, 0.9, 1.0
 _LEVELS = expit(np.arange(6, -3.9, -0.1)).tolist()
 
 

@@ -25,7 +25,7 @@ class PyramidScorer:
     likeliest outline that it lies in, or else the screen's score, squeezed below any of those.
     """
 
-    default_threshold = 0.35
+    default_threshold = 0.2
     default_bins: ClassVar[int | None] = BINS
     precision: ClassVar[type[np.floating]] = np.float32
     takes_narrow_types: ClassVar[bool] = False
