@@ -90,13 +90,13 @@ LABELLED = {
 MADE_UP = {
     "white noise": MadeUpSet(grounds.white_noise, 240, 0.5, 2),
     "blotches": MadeUpSet(grounds.blotches, 400, 1.2),
-    "speckle": MadeUpSet(grounds.speckle, 120, 0.6),
+    "speckle": MadeUpSet(grounds.speckle, 260, 1.3),
     "fields and roads": MadeUpSet(grounds.fields_and_roads, 100, 0.4),
     "wide ground": MadeUpSet(grounds.any_plain_ground, 60, 0.3, 4, (400, 700)),
     "leaves": MadeUpSet(grounds.leaves, 160, 0.5, is_natural=True),
     "moorings": MadeUpSet(moorings, 120, 0.1),
     "sparkling water": MadeUpSet(grounds.sparkling_water, 110, 3.5, 1, (200, 600), is_natural=True),
-    "simulated flights": MadeUpSet(grounds.simulated_flight, 100, 0.6),
+    "simulated flights": MadeUpSet(grounds.simulated_flight, 130, 0.8),
 }
 _RESIZED_SHARE = 0.07  # of a labelled set's
 

@@ -65,7 +65,10 @@ def blotches(shape: Shape, bands: int, random: Random) -> np.ndarray:
 def speckle(shape: Shape, bands: int, random: Random) -> np.ndarray:
     """G⁰_A clutter, with or without correlation, the same in all bands or new in each."""
     alpha, looks = log_uniform(random, 1.5, 12), random.choice([1, 1, 2, 3, 4, 8])
-    width, normal = random.choice([0.01, log_uniform(random, 0.4, 3)]), np.linspace(-6, 6, 1201)
+    width, normal = (
+        random.choice([0.01, *(log_uniform(random, 0.4, 3) for _ in range(2))]),
+        np.linspace(-6, 6, 1201),
+    )
     amplitudes = np.sqrt(stats.f.ppf(special.ndtr(normal), 2 * looks, 2 * alpha))
     draws = [field(shape, width, random) for _ in range(bands if random.random() < 0.25 else 1)]
     cube = np.interp(np.stack(draws, axis=2), normal, amplitudes).astype(np.float32)
@@ -156,9 +159,9 @@ def sparkling_water(shape: Shape, bands: int, random: Random) -> np.ndarray:
 def simulated_flight(shape: Shape, bands: int, random: Random) -> Scene:
     """One of the simulator's own flights."""
     rough = ClutterSpec(
-        -log_uniform(random, 1.5, 12), random.choice([1, 2, 4]), random.uniform(0, 0.7)
+        -log_uniform(random, 1.5, 12), random.choice([1, 2, 4, 20]), random.uniform(0, 0.7)
     )
-    clutter = rough if random.random() < 0.25 else None
+    clutter = rough if random.random() < 0.4 else None
     spec = SceneSpec(
         *shape,
         bands=int(random.choice([bands, 16, 32])),

@@ -20,10 +20,10 @@ from swathsift.kernels.simd.lanes import aligned_zeros
 
 STEP = 16  # lines are taken this many at a time, which spreads the cost of each call
 _LEAST_CELLS = 5  # across the swath: with fewer, a scale has no background to compare with
-_FIRST_PIXELS, _FIRST_LINES = 16_384, (32, 128)  # a stretch's first lines wait to be learnt from
+_FIRST_PIXELS, _FIRST_LINES = 16_384, (96, 128)  # a stretch's first lines wait to be learnt from
 _LEARNT_LINES, _LEARNT_ROWS = 256, 48  # the ground is learnt from the longer of these
 _RENEWAL_LINES, _RENEWAL_ROWS = 128, 24
-_REMEMBERED = 1024  # candidates, or more on a swath so wide that three steps could hold as many
+_REMEMBERED = 1024  # candidates, or more on a swath so wide that eight steps could hold as many
 # The screen's radii and least score, by scale. Coarse cells are few, so more can be looked at.
 _SCREENS = {1: ((2, 5), 1.8), 2: ((3, 6), 1.6), 3: ((3, 6), 1.35)}
 # Past this share of a step's cells, only the strongest peaks are candidates.
@@ -50,7 +50,7 @@ class Level:
         self.step_cells = self._step_rows * self.cells
         self._peaks = np.zeros((self._step_rows * (self.cells + 1) // 2, 2), np.intp)
         self._most_peaks = self.step_cells // _CELLS_A_CANDIDATE + _LEAST_CANDIDATES // scale + 8
-        remembered = max(_REMEMBERED, 3 * self._most_peaks)
+        remembered = max(_REMEMBERED, -(-self._most_peaks // 16) * 128)
         self._memory = aligned_zeros((REMEMBERED, remembered), np.float32)
         self._contrasts = np.zeros((remembered, CONTRAST_EVIDENCE), np.float32)
         self._contrast_scratch = np.zeros(1, CONTRAST_SCRATCH)
@@ -75,13 +75,10 @@ class Level:
         end = self.rows + screen.LAG * ended
         while self._screened < end:
             self._screen(min(self._screened + self._step_rows, end), renewed)
-            renewed, due = False, self._judged
-            wait = 0 if ended and self._screened == end else self._wait_rows
-            while self._waiting and self._waiting[0][0] + wait <= self._screened:
-                _, due = self._waiting.popleft()
-            if due > self._judged:
-                first, self._judged = self._judged, due
-                yield np.arange(first, due) % len(self._contrasts)
+            renewed = False
+        while self._waiting and (ended or self._waiting[0][0] + self._wait_rows <= end):
+            first, (_, self._judged) = self._judged, self._waiting.popleft()
+            yield np.arange(first, self._judged) % len(self._contrasts)
 
     def contrasts(self, places: np.ndarray) -> np.ndarray:
         """The candidates' cheap evidence, (n, CONTRAST_EVIDENCE)."""
