@@ -1,7 +1,7 @@
 """Rings of cells at each scale, and the logarithm through which they are compared.
 
 A ring is float32 (rows, bands + 1, cells + PADDING), with row n of a stretch in slot n % rows. Its
-last plane is roughness: the mean step in brightness from one pixel to the next across track.
+last plane is roughness: half the step in brightness from one pixel to the next across track.
 """
 
 import math
@@ -10,11 +10,13 @@ import numpy as np
 
 from swathsift.kernels.jit import inline, line_kernel
 from swathsift.kernels.pyramid.scales import add_row_means
+from swathsift.kernels.simd.extremes import greater, lesser
 
 BINS = 8  # the most bands that a cell has
 PADDING = 16  # or a swath of 1024 would put every plane in the same sets of the cache
 _ROOT_HALF_BITS = 0x3F3504F3
 _LARGEST = 1e30
+_LARGEST_CELL = np.float32(1e36)  # so that sums of cells stay finite
 
 
 @inline
@@ -47,14 +49,14 @@ def store_line(line: np.ndarray, row: int, ring: np.ndarray) -> None:
     """Put a (bands, samples) line, with its roughness, in the ring of scale 1."""
     bands, samples = line.shape
     slot = ring[row % len(ring)]
-    rough, share = slot[bands], np.float32(0.5 / bands)  # halved against overflow
+    rough, share = slot[bands], np.float32(0.5 / bands)
     for j in range(samples):
         rough[j] = 0
     for band in range(bands):
         values, into = line[band], slot[band]
         for j in range(samples):
-            into[j] = values[j]
-            rough[j] += share * values[j]
+            into[j] = value = greater(lesser(values[j], _LARGEST_CELL), -_LARGEST_CELL)
+            rough[j] += share * value
     for j in range(samples - 1):
         rough[j] = abs(rough[j + 1] - rough[j])
     rough[samples - 1] = rough[samples - 2] if samples > 1 else 0

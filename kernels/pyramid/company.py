@@ -20,8 +20,9 @@ ROW_PERIOD = 2**20  # rows are remembered modulo this, which float32 holds exact
 
 CROWD_EVIDENCE, RARITY_EVIDENCE = 14, 5
 RIVAL = 0.75  # of a candidate's own measure
-TWIN = 0.9  # the cosine between their directions
-NEAR, FAR = 16, 64  # cells
+TWIN = np.float32(0.9)  # the cosine between their directions
+NEAR, FAR = np.float32(16), np.float32(64)  # in cells: "far" is within FAR, not beyond it
+_SAME_CANDIDATE, _SAME_CELL = np.float32(2), np.float32(4)  # nearer ones are of the same thing
 
 
 @inline
@@ -47,7 +48,7 @@ def describe_crowd(
 ) -> None:
     """Count the candidate's rivals, which are nearly as strong, and twins, which point its way too.
 
-    `cosines` is scratch, as long as the memory.
+    A faint twin is shorter than a twin must be. `cosines` is scratch, as long as the memory.
     """
     combine(memory[:, at], memory, bands, cosines)
     row, column, rival = memory[ROW, at], memory[COLUMN, at], np.float32(RIVAL)
@@ -56,8 +57,9 @@ def describe_crowd(
     rivals = rivals_far = longer_far = twins = twins_far = twins_near = np.float32(0)
     faint = faint_far = faint_near = both = plainer = rarer = half = equals = np.float32(0)
     for i in range(memory.shape[1]):
-        apart = max(abs(memory[ROW, i] - row), abs(memory[COLUMN, i] - column))
-        other = _above(apart, 2)  # nearer ones are of the same thing
+        down = abs(memory[ROW, i] - row)
+        apart = max(min(down, np.float32(ROW_PERIOD) - down), abs(memory[COLUMN, i] - column))
+        other = _above(apart, _SAME_CANDIDATE)
         far, near = other * _above(FAR, apart), other * _above(NEAR, apart)
         is_rival, is_longer = _above(memory[SCORE, i], score), _above(memory[LENGTH, i], length)
         is_alike = _above(cosines[i], TWIN)
@@ -107,12 +109,13 @@ def describe_rarity(
     row, column = np.float32(place[0]), np.float32(place[1])
     nearness = within_half = within = close = np.float32(0)
     for i in range(len(squares)):
-        other = _above(max(abs(ground.places[0, i] - row), abs(ground.places[1, i] - column)), 4)
+        apart = max(abs(ground.places[0, i] - row), abs(ground.places[1, i] - column))
+        other = _above(apart, _SAME_CELL)
         inverse = other / (squares[i] + np.float32(1e-3))
         nearness += inverse * inverse * inverse
         within_half += other * _above(np.float32(0.5**2) * reach, squares[i])
         within += other * _above(np.float32(0.8**2) * reach, squares[i])
-        close += other * _above(1, squares[i])
+        close += other * _above(np.float32(1), squares[i])
     share = 10 / len(squares)
     nearest = (nearness * share + 1e-24) ** (-1 / 6)  # a soft least distance
     evidence[0], evidence[1] = nearest, nearest / math.sqrt(reach + 1e-9)
@@ -120,6 +123,6 @@ def describe_rarity(
 
 
 @inline
-def _above(value: float | np.float32, limit: float | np.float32) -> np.float32:
+def _above(value: np.float32, limit: np.float32) -> np.float32:
     """1 or 0, to be summed without a branch."""
-    return np.float32(1) if np.float32(value) > np.float32(limit) else np.float32(0)
+    return np.float32(1) if value > limit else np.float32(0)

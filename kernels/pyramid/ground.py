@@ -20,7 +20,8 @@ KNEE = 0.35  # of a band's mean magnitude: below it, a logarithm would magnify n
 OWN_KNEE = 0.75  # the share that is the band's own, so that a dim, noisy band isn't lifted in full
 # Ridges, as shares of the mean variance.
 SCREEN_RIDGE, TEXTURE_RIDGE, SPREAD_RIDGE = 0.02, 0.001, 0.005
-_BELOW_ZERO = 40.0
+_BELOW_ZERO = 40.0  # a negative value counts this many more times in a band's level
+_WILD = 1000.0  # times the upper quartile: no more of a value counts in that level
 LEAST_LENGTH = 1e-4  # in y: flatter ground than this is taken to be this rough
 OUTLIER = 4.0  # times the median: a longer residual is shortened to this before it is learnt
 
@@ -51,10 +52,13 @@ def learn_ground(ring: np.ndarray, first: int, stop: int, into: np.ndarray) -> N
     ground, bands = into[0], ring.shape[1] - 1
     cells, others = _draw(ring, first, stop, ground.places)
     ground.count = count = cells.shape[1]
-    levels = np.array([_level(cells[band]) for band in range(bands)])
-    ground.mean_knee = max(KNEE * levels.mean(), 1e-30)
+    white, levels, mean_level = np.empty((bands, count), np.float32), np.empty(bands), 0.0
     for band in range(bands):
-        knee = KNEE * (OWN_KNEE * levels[band] + (1 - OWN_KNEE) * levels.mean())
+        levels[band] = _level(cells[band], white[band])
+        mean_level += levels[band] / bands
+    ground.mean_knee = max(KNEE * mean_level, 1e-30)
+    for band in range(bands):
+        knee = KNEE * (OWN_KNEE * levels[band] + (1 - OWN_KNEE) * mean_level)
         ground.inverse_knee[band] = inverse = np.float32(1 / max(knee, 1e-30))
         total = np.float32(0)
         for i in range(count):
@@ -64,7 +68,6 @@ def learn_ground(ring: np.ndarray, first: int, stop: int, into: np.ndarray) -> N
         ground.mean[band] = total / count
         for i in range(count):
             cells[band, i] -= ground.mean[band]
-    white = np.empty_like(cells)
     ground.plain, ground.plain_tail = _median_and_tail(others, LEAST_LENGTH)
     covariance = _robust_covariance(others, white)
     _fit_metric(covariance, SCREEN_RIDGE, others, ground.screen, white)
@@ -104,11 +107,16 @@ def _partner(index: int, length: int) -> int:
 
 
 @inline
-def _level(values: np.ndarray) -> float:
-    """The mean magnitude; or far more for data about zero, which a logarithm would distort."""
-    total = 0.0
+def _level(values: np.ndarray, sizes: np.ndarray) -> float:
+    """The mean magnitude; or far more for data about zero, which a logarithm would distort.
+
+    One wild value would lift the knee until all ground looked flat. `sizes` is scratch.
+    """
     for i in range(len(values)):
-        total += abs(values[i]) - _BELOW_ZERO * min(values[i], 0.0)
+        sizes[i] = abs(values[i]) - np.float32(_BELOW_ZERO) * min(values[i], np.float32(0))
+    total, most = 0.0, _WILD * _at_share(sizes, 0.75) or math.inf
+    for i in range(len(values)):
+        total += min(sizes[i], most)
     return total / len(values)
 
 
@@ -133,7 +141,7 @@ def _fit_metric(
     covariance: np.ndarray, ridge: float, vectors: np.ndarray, metric: np.ndarray, white: np.ndarray
 ) -> tuple[float, float]:
     """Fill `metric` so that the vectors' median length is 1. Returns that median and tail."""
-    _whiten_by(covariance, ridge, vectors, metric, white)
+    _whiten_by(covariance, ridge, vectors, metric[:], white)  # a plain array: compiled only once
     median, tail = _median_and_tail(white, 0.3)
     for i in range(BINS):
         for j in range(BINS):

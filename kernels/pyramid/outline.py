@@ -23,7 +23,7 @@ from swathsift.kernels.simd.extremes import greater
 LEAST_CONFIDENCE = 0.02  # a candidate with less is not outlined
 _SMALL_PEAK = 1.5  # a higher match is of a thing smaller than its cell, which is then outlined
 _MOST_ODDS = 14.0  # so that float32 still tells a confidence from 1
-_HALF_SCORE = 2.5  # the screen's score that is mapped to half of that
+_HALF_SCORE = 2.5  # the screen's score that is mapped to half of LEAST_CONFIDENCE
 
 
 @brief_kernel

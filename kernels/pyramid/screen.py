@@ -18,15 +18,14 @@ from swathsift.kernels.simd.extremes import lesser
 
 REACH = 6
 LAG = REACH + 2  # a row to smooth, and a row to tell a peak
-MOST_CLUTTER = (
-    2.5  # times the clutter so far: no more of a cell counts, or a target would hide itself
-)
+MOST_CLUTTER = 2.5  # times the clutter so far: no more counts, or a target would hide itself
 GROUND_SHARE = 0.25  # of the clutter that is the whole ground's, and not the neighbourhood's
 USUAL_ISOLATION = 0.7  # of plain ground, whose residuals have length 1
 CLUTTER_ROWS = 10
 _MARGIN = PADDING // 2
 
 # The planes of `measures`, (MEASURES, rows, cells + PADDING): rings, as those of cells are.
+# Isolation alone starts _MARGIN in, with its mirror image on either side.
 ISOLATION, CLUTTER, SCORE = range(3)
 MEASURES = 3
 
@@ -63,7 +62,7 @@ def screen_rows(
     """Take rows `first` to `stop` of a stretch that has `rows`; past those, it has ended.
 
     Fills `peaks` with the row and column of each new candidate, and returns their count.
-    `scratch` is float32 (bands + 2, cells).
+    `renewed` says that the ground was learnt anew. `scratch` is float32 (bands + 2, cells).
     """
     count = 0
     for row in range(max(first - 2 * REACH, 0) if renewed else first, stop):
@@ -76,7 +75,7 @@ def screen_rows(
         if 0 <= row - REACH - 1 < rows:
             _score_row(row - REACH - 1, rows, measures)
         if 0 <= row - LAG < rows:
-            count = _add_peaks(measures[SCORE], row - LAG, rows, floor, peaks, count)
+            count += _find_peaks(measures[SCORE], row - LAG, rows, floor, peaks[count:])
     return count
 
 
@@ -172,12 +171,10 @@ def _score_row(row: int, rows: int, measures: np.ndarray) -> None:
 
 
 @inline
-def _add_peaks(
-    scores: np.ndarray, row: int, rows: int, floor: float, peaks: np.ndarray, count: int
-) -> int:
+def _find_peaks(scores: np.ndarray, row: int, rows: int, floor: float, peaks: np.ndarray) -> int:
     """Of equal neighbours, as on a flat target, only the first is a peak."""
     slots, cells = len(scores), scores.shape[1] - PADDING
-    own = scores[row % slots]
+    own, count = scores[row % slots], 0
     for j in range(cells):
         if own[j] > np.float32(floor):
             is_peak = True

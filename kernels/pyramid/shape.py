@@ -55,7 +55,8 @@ def describe_shape(
 ) -> None:
     """Of the target's cells that are joined to the centre: their area, form, evenness and rim.
 
-    `box` gets their first and last row, and column. `members` is integer scratch.
+    `box` gets their first and last row, and column. `members` is integer scratch. Those cells
+    are overwritten in the TEXTURE map, so this must be the last use of the maps.
     """
     area = flood(maps[TEXTURE, : AREA - WIDTH], WIDTH, WIDTH - 1, CENTRE, MEMBER, members)
     down = across = down_squared = across_squared = product = uneven = rim = 0.0

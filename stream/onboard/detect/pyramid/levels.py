@@ -24,7 +24,7 @@ _FIRST_PIXELS, _FIRST_LINES = 16_384, (32, 128)  # a stretch's first lines wait 
 _LEARNT_LINES, _LEARNT_ROWS = 256, 48  # the ground is learnt from the longer of these
 _RENEWAL_LINES, _RENEWAL_ROWS = 128, 24
 _REMEMBERED = 1024  # candidates, or more on a swath so wide that three steps could hold as many
-# The screen's radii and least score, by scale. Coarse cells are few, so more can be looked at.
+# The screen's radii and least score at scale 1, 2, and 3 or more, whose cells are few.
 _SCREENS = {1: ((2, 5), 1.8), 2: ((3, 6), 1.6), 3: ((3, 6), 1.35)}
 # Past this share of a step's cells, only the strongest peaks are candidates.
 _CELLS_A_CANDIDATE, _LEAST_CANDIDATES = 200, 64

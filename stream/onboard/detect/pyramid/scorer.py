@@ -73,7 +73,7 @@ class PyramidScorer:
         return np.concatenate(outlines) if outlines else _NO_OUTLINES
 
     def early_rows(self) -> list[np.ndarray]:
-        """The rows that the finest scale has newly finished with, in blocks of (n, samples)."""
+        """Provisional rows, newly judged at the finest scale, in blocks of (n, samples)."""
         rows, self._early = self._early, []
         return rows
 
