@@ -114,7 +114,7 @@ def _level(values: np.ndarray, sizes: np.ndarray) -> float:
     """
     for i in range(len(values)):
         sizes[i] = abs(values[i]) - np.float32(_BELOW_ZERO) * min(values[i], np.float32(0))
-    total, most = 0.0, _WILD * _at_share(sizes, 0.75) or math.inf
+    total, most = 0.0, _WILD * float(_at_share(sizes, 0.75)) or math.inf
     for i in range(len(values)):
         total += min(sizes[i], most)
     return total / len(values)
