@@ -263,12 +263,13 @@ class Covered:
     line_max: int
 
 
-Blindness = Literal["blank", "saturated", "frozen", "dark"]
+Blindness = Literal["blank", "saturated", "frozen", "dark", "misread"]
 BLINDNESS_PHRASES: dict[str, str] = {
     "blank": "every value is the same",
     "saturated": "it is saturated",
     "frozen": "it repeats a line",
     "dark": "it gives only noise, as if capped",
+    "misread": "its lines do not fit the layout that its driver states",
 }
 
 

@@ -22,6 +22,7 @@ from swathsift.stream.onboard.detect.sizing import TargetSizer
 from swathsift.stream.onboard.extract.extractor import Extractor
 from swathsift.stream.onboard.gate.blindness import BlindnessWatch
 from swathsift.stream.onboard.gate.gate import Gate
+from swathsift.stream.onboard.gate.misreading import MisreadingWatch
 from swathsift.stream.onboard.lines.calibration import Calibration
 from swathsift.stream.onboard.lines.counts import Counts
 from swathsift.stream.onboard.lines.handover import MAX_REGION_LINES, ScoredLine
@@ -33,6 +34,7 @@ from swathsift.stream.onboard.threshold.levels import (
     build_threshold,
 )
 from swathsift.stream.records import (
+    Blindness,
     Camera,
     Detection,
     Fix,
@@ -86,6 +88,7 @@ class Pipeline:
         chip_budget: ChipBudget,
         counts: Counts,
         earlier_fixes: Iterable[Fix] = (),
+        live: bool = False,
     ) -> None:
         self._run, self._chip_budget, self._counts = run, chip_budget, counts
         self._orders: list[Order] = []
@@ -94,7 +97,8 @@ class Pipeline:
         self._view = view = view_for(survey, camera.samples)
         self._sizer = TargetSizer(survey.geometry.target_size, settings, view)
         self.gate = Gate(survey, view.footprint, counts)
-        self.blindness = BlindnessWatch(self._calibration)
+        self._blindness = BlindnessWatch(self._calibration)
+        self._misreading = MisreadingWatch() if live else None  # a file is judged as it is opened
         self._build_scoring_stages(settings)
         self.locator = Locator(run, view, counts)
         for fix in earlier_fixes:
@@ -104,7 +108,7 @@ class Pipeline:
     def push(self, line: Line) -> Output:
         """Take a raw line through every stage. Its own results come `detector.lag` lines later."""
         output = Output(gated=not self.gate.is_open(line))
-        output.blind = [] if output.gated else self.blindness.push(line)
+        output.blind = [] if output.gated else self._blind_lines(line)
         self.locator.note_line(line, seen=not (output.gated or output.blind))
         if output.gated:
             self._empty_window(output)
@@ -142,18 +146,31 @@ class Pipeline:
     @np.errstate(over="ignore")
     def flush(self) -> Output:
         """Score the lines still in the window, close every region, and wait for no more fixes."""
-        output = Output()
+        output = Output(blind=self._misreading.finish() if self._misreading else [])
         self._empty_window(output)
         self.locator.flush()
         return self._locate(output)
 
+    @property
+    def blind(self) -> Blindness | None:
+        """The way in which the lines show no ground now, if they don't."""
+        is_misread = self._misreading and self._misreading.is_misread
+        return "misread" if is_misread else self._blindness.kind
+
     def unfinished_from(self, next_row: int) -> float:
         """The first line that may yet give a region or prove blind, given the first with no row."""
         first = min(next_row, self.extractor.open_from(), self.locator.held_from())
+        if self._misreading:
+            first = min(first, self._misreading.unsure_from())
         if not self._is_scoring:
             return first
+        # Pyramid gives an outline before any row of it, but a user's class may wait for its last.
         outlined = next_row - MAX_REGION_LINES if self.detector.finds_regions else math.inf
-        return min(first, outlined, self.blindness.unsure_from())
+        return min(first, outlined, self._blindness.unsure_from())
+
+    def _blind_lines(self, line: Line) -> list[int]:
+        blind = self._blindness.push(line)
+        return self._misreading.push(line, blind) if self._misreading else blind
 
     def _extract(self, rows: list[ScoredLine], output: Output) -> None:
         output.rows += rows

@@ -158,7 +158,7 @@ class RunTracker:
         self.outlines: list[np.ndarray] | None = None  # set it to gather a detector's own
         self._sink = sink
         self._references = self._flights_references = references or References()
-        self._must_go_on = live
+        self._is_live = self._must_go_on = live
         self._run: str | None = None
         self._camera: Camera | None = None
         self._can_score = self._is_silent = False
@@ -228,7 +228,7 @@ class RunTracker:
         health = Health(self._run, replace(self.tally), self._threshold(), None, 0, False)
         if self._run is None or self._is_silent or self.pipeline is None:
             return health
-        blind = self.pipeline.blindness.kind if self._gated_from is None else None
+        blind = self.pipeline.blind if self._gated_from is None else None
         return replace(health, blind=blind, navigation_stopped=self._navigation_has_stopped())
 
     def defects(self) -> list[str]:
@@ -268,7 +268,6 @@ class RunTracker:
             return rows + self._pass_on(self.pipeline.skip(line))
         output = self.pipeline.push(line)
         self._count(line, output.gated)
-        self._count_blind(output.blind, self.pipeline.blindness.kind)
         rows += self._pass_on(output)
         self._unsettled += 1
         if self._unsettled >= _SETTLE_EVERY:
@@ -314,6 +313,7 @@ class RunTracker:
             self._sink,
             self.counts,
             self._recent_fixes,
+            self._is_live,
         )
         for order in self._orders:
             pipeline.obey(order)
@@ -329,6 +329,8 @@ class RunTracker:
             self._sink.add_strip(strip)
         for point in output.track:
             self._sink.note_track(point)
+        if output.blind and self.pipeline:
+            self._count_blind(output.blind, self.pipeline.blind)
         self._covered.note(output.rows, output.blind, output.dropped)
         if output.rows:
             self._next_row = output.rows[-1].line.seq + 1

@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from swathsift.kernels.correction import blindness as kernel
+from swathsift.kernels.gate import blindness as kernel
 from swathsift.stream.onboard.lines.calibration import Calibration
 from swathsift.stream.records import Blindness, Line
 

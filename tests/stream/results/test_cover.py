@@ -12,7 +12,7 @@ from swathsift.stream.navigation.survey import load_survey
 from swathsift.stream.onboard.live.feed.saved_progress import SavedProgress
 from swathsift.stream.onboard.live.spool import spooler as spooling
 from swathsift.stream.onboard.live.spool.spooler import Spooler, SpoolLimits
-from swathsift.stream.onboard.runs import RunTracker
+from swathsift.stream.onboard.runs import MemorySink, RunTracker
 from swathsift.stream.records import Covered, Fix, RunEnd
 from swathsift.stream.results.cover import Cover, cover_features
 from swathsift.stream.results.reader import open_results
@@ -115,6 +115,21 @@ def test_kills_and_blind_spells_leave_no_false_cover(cli, tmp_path, seed, option
     ends = [(patch.first, patch.last) for patch in cover.patches]
     assert lines_in(ends) >= set(range(10, LINES - 10))
     assert runs.counts.regions_placed == sum(region["placed"] for region in regions) > 10
+
+
+def test_no_long_outline_reaches_back_into_lines_that_were_called_covered():
+    cube = noise(1500, samples=192)
+    for line, length, width in ((200, 100, 60), (500, 180, 120), (900, 400, 40), (1400, 8, 8)):
+        cube[line : line + length, 30 : 30 + width, ::2] += 400
+    sink, finished = MemorySink(), 0
+    runs = RunTracker(resolve_settings({}), sink)
+    for line in as_lines(cube, seqs=[seq for seq in range(1500) if not 550 < seq < 560]):
+        count = len(sink.detections)
+        runs.push(line)
+        assert all(each.region.line_min >= finished for each in sink.detections[count:])
+        finished = max(finished, runs.progress().next_seq)
+    assert finished > 1000 and sink.covered[-1].line_max < finished
+    assert max(each.region.line_max - each.region.line_min for each in sink.detections) > 60
 
 
 def test_a_line_is_not_covered_while_its_region_is_open(tmp_path):

@@ -1,0 +1,1 @@
+"""What decides whether a line shows any ground."""
