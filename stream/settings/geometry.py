@@ -109,7 +109,10 @@ class Geometry:
         None, between(0, 30_000), "METRES", "Gate lines below it; 0 for no limit. Default: 10."
     )
     min_speed: float | None = option(
-        None, between(0, 1000), "M/S", "Gate lines slower over ground; 0 for no limit. Default: 2."
+        None,
+        between(0, 1000),
+        "M/S",
+        "Gate lines slower over ground; 0 for no limit. Default: 2, if not steady.",
     )
     max_turn_rate: float | None = option(
         None, between(0, 3600), "DEG/S", "Gate lines in faster turns; 0 for no limit. Default: 12."

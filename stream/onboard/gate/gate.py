@@ -28,6 +28,9 @@ _LEAST_CLOSURE_NS = 500 * _MS
 _PLACE_CHECK_NS = 50 * _MS
 _MARGIN = 1.1  # to open again, each limit must be cleared by this factor
 _KEPT = 4096
+# Under the default --min-speed, a slow survey shows by two legs of about a second in one direction.
+_SLOW_SPEEDS = 0.3, 3.0  # m/s; a faster leg may have ended in a stop
+_STRAIGHTNESS = 0.8
 _CAUSE_PHRASES: dict[Cause, str] = {
     "area": "outside --area",
     "height": "below --min-height",
@@ -49,6 +52,7 @@ class Gate:
     def __init__(self, survey: Survey, footprint: Footprint, counts: Counts) -> None:
         self._limits, self._ground, self._gap_ns = survey.limits, survey.ground, survey.gap_ns
         self._footprint = footprint
+        self._allows_slow_surveys = survey.geometry.min_speed is None
         self._counts = counts
         self._closures: list[_Closure] = []
         self._recent: list[Fix] = []  # with no gap or missing fix among them
@@ -159,13 +163,24 @@ class Gate:
         brief = max(STOP_WINDOW_NS, min(self._update_ns, _SLOWEST_RECEIVER_NS) * 3 // 2)
         if fix.time_ns - self._recent[0].time_ns < STOP_WINDOW_NS:
             return None
-        for window in (brief, max(brief, _SPEED_WINDOW_NS)) if limits.speed else ():
+        leg = max(brief, _SPEED_WINDOW_NS)
+        for window in (brief, leg) if limits.speed else ():
             earlier, seconds = self._before(fix, window)
-            if metres_between(earlier, fix) < limits.speed * margin * seconds:
+            is_slow = metres_between(earlier, fix) < limits.speed * margin * seconds
+            if is_slow and not (self._allows_slow_surveys and self._is_slow_survey(fix, leg)):
                 return "speed"
         earlier, seconds = self._before(fix, _TURN_WINDOW_NS)
         rate = abs(turn(earlier.heading, fix.heading)) / max(seconds, _TURN_WINDOW_NS * 1e-9)
         return "turn" if limits.turn_rate and rate * margin > limits.turn_rate else None
+
+    def _is_slow_survey(self, fix: Fix, leg_ns: int) -> bool:
+        middle, later_s = self._before(fix, leg_ns)
+        first, earlier_s = self._before(middle, leg_ns)
+        legs = (metres_between(first, middle), earlier_s), (metres_between(middle, fix), later_s)
+        least, most = _SLOW_SPEEDS
+        if earlier_s < later_s / 2 or not all(least * s < metres < most * s for metres, s in legs):
+            return False
+        return metres_between(first, fix) > _STRAIGHTNESS * sum(metres for metres, _ in legs)
 
     def _before(self, fix: Fix, window_ns: int) -> tuple[Fix, float]:
         """The newest fix that is a window older, or else the oldest; and its age in seconds."""

@@ -11,14 +11,16 @@ from swathsift.stream.navigation.ground import Level
 from swathsift.stream.navigation.survey import Limits
 from swathsift.stream.onboard.gate.gate import Gate
 from swathsift.stream.onboard.lines.counts import Counts
+from swathsift.stream.settings.geometry import Geometry
 from tests.navigation import away, fix, nanoseconds
 from tests.support import shared
 
 DEFAULTS = Limits(None, 10, 2, 12)
 
 
-def gate_with(limits, gap_ns):
-    survey = SimpleNamespace(limits=limits, ground=Level(0), gap_ns=gap_ns)
+def gate_with(limits, gap_ns, **given):
+    geometry = Geometry(**given)
+    survey = SimpleNamespace(limits=limits, ground=Level(0), gap_ns=gap_ns, geometry=geometry)
     return Gate(survey, lambda fix: (), Counts())
 
 
@@ -46,6 +48,31 @@ def closed(path, seconds=10, hz=20, limits=DEFAULTS):
 def test_even_a_dead_stop_is_closed_from_its_start(hz, stop):
     [(cause, start, end)] = closed(lambda t: fix(t, 10 * (min(t, stop) + max(t - 6, 0))), hz=hz)
     assert cause == "speed" and stop - 0.15 <= start <= stop and 6 < end < 6.7
+
+
+@pytest.mark.parametrize("hz", [5, 50])
+@pytest.mark.parametrize("speed", [0.6, 1, 1.9, 2.1])
+def test_a_slow_survey_opens_it_and_its_hover_closes_it(hz, speed):
+    random = np.random.default_rng(0)
+
+    def path(t):
+        return fix(t, *random.normal((speed * min(t, 20), 0), 0.03))
+
+    *run_in, (cause, start, end) = closed(path, seconds=25, hz=hz)
+    assert all(until < 2.6 for *_, until in run_in)
+    assert cause == "speed" and 19.8 < start < 21 and end == 24.99
+
+
+def test_a_hover_that_wanders_is_no_slow_survey():
+    def path(t):
+        return fix(t, 0.4 * math.sin(2 * t), 0.4 * math.cos(2 * t))
+
+    assert [end for *_, end in closed(path)] == [9.99]
+
+
+def test_a_given_speed_limit_holds_for_a_slow_survey():
+    gate = gate_with(DEFAULTS, 2 * 10**9, min_speed=2)
+    assert [gate.add(fix(n / 10, n / 10)) for n in range(50)][-1] == "speed"
 
 
 def test_a_sharp_turn_closes_it_and_a_gentle_one_does_not():
