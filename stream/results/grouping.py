@@ -35,6 +35,8 @@ _PASS_SECONDS = 6.0
 _PASS_LINES = 500
 _TOUCHING_PIXELS = 3  # a detector's window can't part two things that are nearer
 _LEAST_RADIUS = 0.01
+# Of a radius, in metres. Wider circles take in other objects, and a repeat is better than a loss.
+_MOST_REACH = 20.0
 
 SIGHTING = np.dtype(
     [
@@ -102,7 +104,7 @@ class Grouping:
     ) -> None:
         neighbours = np.where(np.isfinite(distances), neighbours, some[:, None])
         ours, theirs = self.sightings[some, None], self.sightings[neighbours]
-        costs = distances / (ours["radius"] + theirs["radius"])
+        costs = distances / (_reach(ours) + _reach(theirs))
         costs[(costs > 1) | _in_one_pass(ours, theirs)] = np.inf
         costs[_are_touching(ours, theirs)] = -1
         costs[neighbours == some[:, None]] = np.inf
@@ -179,6 +181,10 @@ def as_sighting(region: Region, place: Place, run: int) -> tuple[object, ...]:
     )
 
 
+def _reach(sightings: np.ndarray) -> np.ndarray:
+    return np.minimum(sightings["radius"], _MOST_REACH)
+
+
 def _in_one_pass(one: np.ndarray, other: np.ndarray) -> np.ndarray:
     """For pairs of sightings, whether the aircraft saw both without turning back."""
     seconds = abs(one["seconds"] - other["seconds"])
@@ -218,7 +224,7 @@ def _groups_could_be_one(ours: np.ndarray, theirs: np.ndarray) -> bool:
     if _in_one_pass(ours[:, None], theirs).any():
         return False
     apart = math.dist(ours["point"].mean(axis=0), theirs["point"].mean(axis=0))
-    return apart <= ours["radius"].mean() + theirs["radius"].mean()
+    return apart <= _reach(ours).mean() + _reach(theirs).mean()
 
 
 class Binning:

@@ -61,6 +61,11 @@ def test_another_object_stays_another_find(tmp_path, other):
     assert groups(tmp_path, sighting(0), other) == [(1,), (2,)]
 
 
+def test_wide_circles_do_not_merge_like_objects_far_apart(tmp_path):
+    seen = [sighting(30 * n, east, error=300.0) for n, east in enumerate((0, 150, 10))]
+    assert groups(tmp_path, *seen) == [(1, 3), (2,)]
+
+
 def test_the_pieces_of_one_region_are_one_find(tmp_path):
     pieces = [sighting(0.03 * n, 0, 0.2 * n) for n in range(4)]
     assert groups(tmp_path, *pieces, sighting(30)) == [(1, 2, 3, 4, 5)]
