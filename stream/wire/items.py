@@ -17,7 +17,7 @@ MAX_NUMBER = 10**9 - 1
 MAX_ALERT_BYTES = 100
 MAX_CHIP_BYTES = 256 * 2**20
 TOKEN_BYTES = 8
-_MAX_CAMERA_BYTES = 2**18
+_MAX_CAMERA_BYTES = 2**19
 
 
 class Tier(IntEnum):
@@ -216,23 +216,30 @@ def camera_from_json(text: str | bytes) -> Camera:
     """Read and check what `camera_to_json` wrote. Raises MalformedError."""
     try:
         fields = json.loads(text)
-        wavelengths = fields["wavelengths_nm"]
         camera = Camera(
             int(fields["samples"]),
             int(fields["bands"]),
             np.dtype(str(fields["dtype"])),
-            None if wavelengths is None else tuple(map(float, wavelengths)),
+            _optional_floats(fields["wavelengths_nm"]),
             _optional_float(fields["saturation"]),
             _optional_float(fields["no_data"]),
             tuple(map(int, fields["bad_bands"])),
             bool(fields["frame_counter"]),
+            _optional_floats(fields.get("gains")),
+            _optional_floats(fields.get("offsets")),
         )
         check_line_shape(camera.samples, camera.bands, camera.dtype)
     except (ValueError, TypeError, KeyError, OverflowError, RecursionError, SyntaxError) as error:
         raise MalformedError("a camera's description is damaged") from error
     if not all(0 <= band < camera.bands for band in camera.bad_bands):
         raise MalformedError("a camera lists a bad band that it lacks")
+    if any(len(each) != camera.bands for each in (camera.gains, camera.offsets) if each):
+        raise MalformedError("a camera's gains or offsets are not one a band")
     return camera
+
+
+def _optional_floats(values: Any) -> tuple[float, ...] | None:
+    return None if values is None else tuple(map(float, values))
 
 
 def _optional_float(value: Any) -> float | None:

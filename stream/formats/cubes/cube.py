@@ -50,6 +50,37 @@ def as_value_of(number: float | None, dtype: np.dtype) -> float | None:
     return number if number is not None and math.isfinite(number) else None
 
 
+def band_scaling(
+    values: Sequence[float], name: str, bands: int, idle: float
+) -> tuple[float, ...] | None:
+    """A file's gains, whose `idle` value is 1, or its offsets. None if they change nothing."""
+    values = list(values) * bands if len(values) == 1 else values
+    if values and len(values) != bands:
+        raise InputError(f"`{name}` lists {len(values):,} values for {bands:,} bands")
+    if not all(abs(value) < 1e30 for value in values):
+        raise InputError(f"`{name}` holds a value that is not a usable number")
+    if idle and values and 2 * sum(value > 1e-30 for value in values) < bands:
+        raise InputError(f"`{name}` is not above zero for most bands")
+    return tuple(values) if any(value != idle for value in values) else None
+
+
+def with_scaling(
+    path: Path, camera: Camera, names: tuple[str, str], read: Callable[[str, float], list[float]]
+) -> tuple[Camera, tuple[str, ...]]:
+    """With the gains and offsets of these names, or else as it is, with a note of their fault.
+
+    `read` takes a name and the value that changes nothing.
+    """
+    try:
+        gains, offsets = (
+            band_scaling(read(name, idle), name, camera.bands, idle)
+            for name, idle in zip(names, (1.0, 0.0), strict=True)
+        )
+    except (ValueError, TypeError) as error:
+        return camera, (f"{path.name}: its scale factors are not used ({error}).",)
+    return dataclasses.replace(camera, gains=gains, offsets=offsets), ()
+
+
 def stored_flight(
     name: str,
     camera: Camera,

@@ -10,7 +10,12 @@ from typing import Any
 import numpy as np
 
 from swathsift.stream.errors import InputError
-from swathsift.stream.formats.cubes.cube import as_value_of, in_nanometres, stored_flight
+from swathsift.stream.formats.cubes.cube import (
+    as_value_of,
+    in_nanometres,
+    stored_flight,
+    with_scaling,
+)
 from swathsift.stream.formats.cubes.hdf5 import describe_dataset, is_hdf5, open_hdf5
 from swathsift.stream.formats.flight import Flight
 
@@ -31,7 +36,7 @@ _TIMES_AT_ONCE = 4096
 
 
 def read_netcdf(path: Path) -> Flight:
-    """Open a flight, with its wavelengths, line times and fill value."""
+    """Open a flight, with its wavelengths, line times, scale factors and fill value."""
     if not is_hdf5(path):
         raise InputError(f"{path} is not NetCDF 4; convert an older NetCDF with `nccopy -k nc4`.")
     with open_hdf5(path) as file:
@@ -44,6 +49,12 @@ def read_netcdf(path: Path) -> Flight:
             wavelengths_nm=_wavelengths(file.get("wavelength"), cube.camera.bands),
             no_data=_fill_value(dataset),
         )
+        camera, notes = with_scaling(
+            path,
+            camera,
+            ("scale_factor", "add_offset"),
+            lambda name, idle: np.ravel(dataset.attrs.get(name, idle)).astype(float).tolist(),
+        )
     return stored_flight(
         path.stem,
         camera,
@@ -51,6 +62,7 @@ def read_netcdf(path: Path) -> Flight:
         cube.frames,
         lambda: _times_ns(path, cube.lines),
         scattered=True,
+        notes=notes,
     )
 
 

@@ -25,6 +25,7 @@ from swathsift.stream.formats.cubes.cube import (
     slab_lines,
     stored_flight,
     to_lines_first,
+    with_scaling,
 )
 from swathsift.stream.formats.cubes.tiles import MAX_TILE_BYTES, Tile, check_tile_size, stitched
 from swathsift.stream.formats.flight import Flight
@@ -33,6 +34,7 @@ from swathsift.stream.limits import MAX_BANDS
 from swathsift.stream.records import Camera
 
 _GDAL_ITEM = re.compile(r'<Item name="(wavelength|wavelength_units)" sample="(\d+)">([^<]*)<', re.I)
+_GDAL_ROLE = re.compile(r'<Item [^>]*sample="(\d+)" role="(scale|offset)"[^>]*>([^<]*)<', re.I)
 
 # What it logs about a damaged file is reported here, once, as a note or an error.
 logging.getLogger("tifffile").addHandler(logging.NullHandler())
@@ -40,7 +42,7 @@ logging.getLogger("tifffile").propagate = False
 
 
 def read_tiff(path: Path) -> Flight:
-    """Open a flight, with the wavelengths and no-data value that GDAL stores."""
+    """Open a flight, with the wavelengths, scale factors and no-data value that GDAL stores."""
     with _opened(path) as planes:
         page = planes[0].page
         bands = sum(plane.bands for plane in planes)
@@ -48,10 +50,12 @@ def read_tiff(path: Path) -> Flight:
         camera = dataclasses.replace(
             camera, wavelengths_nm=_wavelengths(page, bands), no_data=_no_data(page)
         )
+        scaling = functools.partial(_scaling, page, bands)
+        camera, notes = with_scaling(path, camera, ("scale", "offset"), scaling)
         size = path.stat().st_size
         refuse_false_claim(path, page.imagelength * camera.line_bytes, size)
         length = min(plane.whole_rows(size) for plane in planes)
-        notes = cut_off_notes(path, length, page.imagelength)
+        notes += cut_off_notes(path, length, page.imagelength)
     frames = functools.partial(_frames, path, camera)
     scattered = not planes[0].plain
     return stored_flight(path.stem, camera, length, frames, notes=notes, scattered=scattered)
@@ -121,6 +125,12 @@ def _wavelengths(page: Any, bands: int) -> tuple[float, ...] | None:
     except (KeyError, ValueError):
         return None
     return in_nanometres(values, items.get(("wavelength_units", 0)))
+
+
+def _scaling(page: Any, bands: int, role: str, idle: float) -> list[float]:
+    found = _GDAL_ROLE.findall(str(page.tags.valueof("GDAL_METADATA", "")))
+    stated = {int(band): float(text) for band, own, text in found if own.lower() == role}
+    return [stated.get(band, idle) for band in range(bands)]
 
 
 def _no_data(page: Any) -> float | None:

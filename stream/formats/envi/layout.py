@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 
 from swathsift.stream.errors import InputError
-from swathsift.stream.formats.cubes.cube import as_value_of, in_nanometres
+from swathsift.stream.formats.cubes.cube import as_value_of, band_scaling, in_nanometres
 from swathsift.stream.formats.cubes.raw_cube import RawCube
 from swathsift.stream.formats.envi.header import EnviHeader, read_header
 from swathsift.stream.formats.reading import naming
@@ -115,13 +115,7 @@ def _per_band(header: EnviHeader, key: str, bands: int) -> list[float]:
 
 
 def _scaling(header: EnviHeader, key: str, bands: int, idle: float) -> tuple[float, ...] | None:
-    values = header.numbers(key)
-    values = values * bands if len(values) == 1 else _per_band(header, key, bands)
-    if not all(abs(value) < 1e30 for value in values):
-        raise InputError(f"`{key}` holds a value that is not a usable number")
-    if idle and values and 2 * sum(value > 1e-30 for value in values) < bands:
-        raise InputError(f"`{key}` is not above zero for most bands")
-    return tuple(values) if any(value != idle for value in values) else None
+    return band_scaling(header.numbers(key), key, bands, idle)
 
 
 def _bad_bands(header: EnviHeader, bands: int) -> tuple[int, ...]:
