@@ -1,12 +1,14 @@
 """`sift`: a replay whose results stay in memory."""
 
-import heapq
 import os
+import tempfile
 from collections.abc import Iterator
+from contextlib import closing
 from dataclasses import asdict, replace
 from pathlib import Path
-from typing import Any
+from typing import IO, Any
 
+import numpy as np
 import numpy.typing as npt
 
 from swathsift.stream.formats.flight import Flight, FlightEvent
@@ -20,7 +22,7 @@ from swathsift.stream.library.keywords import (
 )
 from swathsift.stream.library.regions import Result, from_detection
 from swathsift.stream.onboard.runs import MemorySink
-from swathsift.stream.records import Chip, Detection, Line
+from swathsift.stream.records import Detection, Line
 from swathsift.stream.replay.feeder import replay_flight
 from swathsift.stream.replay.plan import ReplayOptions, plan_replay
 from swathsift.stream.settings.clutter import FLAG_PREFIX, ClutterSpec
@@ -55,39 +57,48 @@ def sift(
     plan = plan_replay(opened, path, ReplayOptions(detection, geometry, log, spec, all_lines))
     plan = replace(plan, settings=without_reference_files(plan.settings, arrays))
 
-    sink = _StrongestChips()
-    tracker = plan.tracker(sink)
-    scores = replay_flight(plan.flight, tracker)
-    regions = [
-        from_detection(id, "replay", replace(each, chip=sink.chips.get(id)))
-        for id, each in enumerate(sink.detections, 1)
-    ]
+    with closing(_SpillingSink()) as sink:
+        tracker = plan.tracker(sink)
+        scores = replay_flight(plan.flight, tracker)
+    regions = [from_detection(id, "replay", each) for id, each in enumerate(sink.detections, 1)]
     summary: dict[str, Any] = {"version": VERSION, "complete": True, "regions": len(regions)}
     summary |= asdict(tracker.tally) | tracker.details() | plan.described()
     return Result(regions, scores, summary | {"notes": list(plan.flight.notes)})
 
 
-class _StrongestChips(MemorySink):
-    """Holds the chips apart, by region, and lets the weakest go once they pass `CHIP_BYTES`."""
+class _SpillingSink(MemorySink):
+    """Keeps every chip: in memory up to `CHIP_BYTES`, and the rest in a temporary file."""
 
     def __init__(self) -> None:
-        super().__init__()
-        self.chips: dict[int, Chip] = {}
-        self._weakest_first: list[tuple[float, int]] = []
+        super().__init__(keeps_chips=True)
         self._bytes = 0
-
-    def wants_chip(self, rank: float, size_bytes: int) -> bool:
-        is_full = self._bytes + size_bytes > CHIP_BYTES and self._weakest_first
-        return not is_full or rank > self._weakest_first[0][0]
+        self._file: IO[bytes] | None = None
+        self._offsets: dict[int, int] = {}  # in the file, by the place in `detections`
 
     def add(self, detection: Detection) -> None:
-        super().add(replace(detection, chip=None))
-        if detection.chip:
-            self.chips[len(self.detections)] = detection.chip
-            self._bytes += detection.chip.values.nbytes
-            heapq.heappush(self._weakest_first, (detection.region.rank, len(self.detections)))
-        while self._bytes > CHIP_BYTES:
-            self._bytes -= self.chips.pop(heapq.heappop(self._weakest_first)[1]).values.nbytes
+        chip = detection.chip
+        self._bytes += chip.values.nbytes if chip else 0
+        if chip and self._bytes > CHIP_BYTES:
+            self._file = self._file or tempfile.TemporaryFile()  # noqa: SIM115
+            self._offsets[len(self.detections)] = self._file.tell()
+            self._file.write(chip.values.tobytes())
+            shape_only = np.broadcast_to(np.zeros((), chip.values.dtype), chip.values.shape)
+            detection = replace(detection, chip=replace(chip, values=shape_only))
+        super().add(detection)
+
+    def close(self) -> None:
+        """Give the chips in the file their values, as views that outlive it."""
+        if self._file is None:
+            return
+        with self._file as file:
+            file.flush()
+            mapped = np.memmap(file, mode="c")
+        for index, offset in self._offsets.items():
+            detection = self.detections[index]
+            chip = detection.chip
+            assert chip
+            values = np.ndarray(chip.values.shape, chip.values.dtype, mapped, offset)
+            self.detections[index] = replace(detection, chip=replace(chip, values=values))
 
 
 def _opened(source: Any) -> tuple[Flight, Path]:

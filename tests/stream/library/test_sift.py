@@ -123,12 +123,14 @@ def test_a_loop_places_regions_by_fixes_and_gates_a_hover():
     assert fly(0) == []
 
 
-def test_past_the_memory_for_chips_the_weakest_go(monkeypatch):
+def test_past_the_memory_for_chips_none_is_lost(monkeypatch):
     cube = CUBE.copy()
     cube[69:72, 29:32] += 500
-    monkeypatch.setattr(flights, "CHIP_BYTES", sift(cube, detector="gmrf").regions[1].chip.nbytes)
-    weak, strong = sift(cube, detector="gmrf").regions
-    assert (weak.chip, weak.spectrum.shape, strong.chip.ndim) == (None, (12,), 3)
+    held = sift(cube, detector="gmrf").regions
+    for limit in (0, held[0].chip.nbytes):
+        monkeypatch.setattr(flights, "CHIP_BYTES", limit)
+        for region, expected in zip(sift(cube, detector="gmrf").regions, held, strict=True):
+            np.testing.assert_array_equal(region.chip, expected.chip, strict=True)
 
 
 @pytest.mark.parametrize(
