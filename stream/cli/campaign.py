@@ -47,10 +47,10 @@ def campaign(
     swept: Mapping[str, Sequence[str]],
     detection: Sources,
     geometry: Sources,
-) -> None:
+) -> int:
     """Replay every flight in a folder, and gather the results in one table and one map.
 
-    A flight that fails is listed, and the rest go on. The exit code is 2 only if none worked.
+    A flight that fails is listed, and the rest go on. The exit code is then 1, or 2 if none worked.
 
     \b
     Examples:
@@ -73,3 +73,4 @@ def campaign(
     if not as_json:
         click.echo(f"Regions: {out / MAP_NAME}")
         click.echo(f"To see them: swathsift ground --out {out} --http 8080")
+    return int(result.failed > 0)

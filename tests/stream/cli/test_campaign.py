@@ -33,7 +33,7 @@ def test_a_campaign_equals_single_replays_reports_bad_flights_and_resumes(cli, t
     (folder / "bad.hdr").write_text("ENVI\nsamples = lots\n")
     options = ("--fov", 30, "--ground-height", 0, "--threshold", 0.25)
     code, season, errors = campaign(folder, "--out", out, *options)
-    assert (code, season["done"], season["failed"]) == (0, 2, 1)
+    assert (code, season["done"], season["failed"]) == (1, 2, 1)
     assert "bad failed: " in errors
 
     for name, flight in (("may/a", (logged, "--nav", log)), ("=b", (plain,))):
@@ -189,7 +189,7 @@ def test_a_flight_that_ends_every_worker_fails_alone(tmp_path):
         wait_until(has_ended)
         deadly, sound = json.load(process.stdout)["entries"]
     assert "ended every worker" in deadly["error"]
-    assert (process.returncode, sound["regions"]) == (0, 2)
+    assert (process.returncode, sound["regions"]) == (1, 2)
 
 
 @pytest.mark.slow

@@ -31,7 +31,7 @@ def campaign(cli, tmp_path, monkeypatch):
     def run(*options):
         result = cli("campaign", "in", "--out", "out", "--json", *options)
         printed = json.loads(result.out or "{}")
-        assert result.code == (0 if printed.get("done") else 2), result.err
+        assert result.code == (int(printed["failed"] > 0) if printed.get("done") else 2), result.err
         return printed.get("done"), printed.get("skipped")
 
     monkeypatch.setattr(running, "run_on_processes", run_here)
