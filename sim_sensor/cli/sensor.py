@@ -22,6 +22,7 @@ from swathsift.stream.formats.envi.follow import QUIET_SECONDS
 from swathsift.stream.formats.flight import Flight
 from swathsift.stream.formats.readers import read_flight
 from swathsift.stream.replay.injection import with_clutter
+from swathsift.stream.replay.line_rate import own_rate
 from swathsift.stream.wire.sensor_sockets import FeedPublisher
 
 log = logging.getLogger(__name__)
@@ -31,8 +32,8 @@ log = logging.getLogger(__name__)
 @click.argument("flight", metavar="[FLIGHT]", required=False, type=PATH)
 @click.option("--bind", required=True, metavar="ADDR", help="Such as tcp://127.0.0.1:5555.")
 @rate_option(
-    "Lines a second; 0 for as fast as they go. Default: 330, a --path's own rate, "
-    "or 0 with --follow.",
+    "Lines a second; 0 for as fast as they go. Default: a FLIGHT's or a --path's own rate, "
+    "0 with --follow, or else 330.",
     least=0,
 )
 @click.option("--follow", is_flag=True, help="FLIGHT is an ENVI file that is still being written.")
@@ -61,15 +62,18 @@ def sensor(
     """
     if follow and flight is None:
         raise InputError("--follow needs a FLIGHT to follow.")
-    if rate is None:
-        rate = 0 if follow else path.line_rate(scene.samples) if path else scene.rate
     publisher = FeedPublisher(bind, waits=not no_wait)
     stop = threading.Event()
     try:
         times: Times
         if flight:
-            sent, times = _recorded(flight, follow, timeout, scene), "kept"
+            recorded = announced(read_flight(flight, follow=follow, quiet_seconds=timeout))
+            if rate is None:
+                rate = 0 if follow else own_rate(recorded, flight) or scene.rate
+            sent, times = _altered(recorded, scene), "kept"
         else:
+            if rate is None:
+                rate = path.line_rate(scene.samples) if path else scene.rate
             sent = Simulation(dataclasses.replace(scene, rate=rate or scene.rate), path).flight
             times = "shifted" if path else "due"  # an aircraft keeps its speed at any --rate
         for number in STOP_SIGNALS:
@@ -90,8 +94,7 @@ def _interrupt(stop: threading.Event, waiting_on_a_file: bool) -> None:
         raise KeyboardInterrupt
 
 
-def _recorded(path: Path, follow: bool, timeout: float, scene: SceneSpec) -> Flight:
-    flight = announced(read_flight(path, follow=follow, quiet_seconds=timeout))
+def _altered(flight: Flight, scene: SceneSpec) -> Flight:
     if scene.targets is None and scene.faults == SceneFaults() and not scene.background:
         return with_clutter(flight, scene.clutter)
     return Simulation(dataclasses.replace(scene, targets=scene.targets or 0), over=flight).flight

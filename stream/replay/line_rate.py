@@ -1,6 +1,7 @@
-"""How fast a flight's lines came, where they have no capture times but its files tell."""
+"""How fast a flight's lines came, as far as its files tell."""
 
 import contextlib
+import itertools
 import re
 from collections.abc import Iterator
 from dataclasses import replace
@@ -18,6 +19,7 @@ _RATE = re.compile(rf"^\W*(?:fps|(?:frame|line) ?rate)(?: ?\(hz\))? *= *{_NUMBER
 # Headwall states its unit. HySpex, whose entry is within the description, means microseconds.
 _PERIOD = re.compile(rf"^\W*frame ?period ?(\(ms\))? *= *{_NUMBER}", re.I | re.M)
 _PLAUSIBLE_HZ = (0.01, 1e5)
+_TIMED_LINES = 64
 
 
 def paced(flight: Flight, path: Path) -> Flight:
@@ -33,6 +35,14 @@ def paced(flight: Flight, path: Path) -> Flight:
             yield event
 
     return replace(flight, events=events)
+
+
+def own_rate(flight: Flight, path: Path) -> float | None:
+    """Lines a second by the first lines' capture times, or else as the flight's files state."""
+    lines = itertools.islice(flight.lines(), _TIMED_LINES)
+    timed = sorted((line.seq, line.time_ns) for line in lines if line.time_ns is not None)
+    (first, start_ns), (last, end_ns) = (timed[0], timed[-1]) if timed else ((0, 0), (0, 0))
+    return _plausible(last - first, (end_ns - start_ns) / 1e9) or stated_rate(flight, path)
 
 
 def stated_rate(flight: Flight, path: Path) -> float | None:

@@ -3,13 +3,14 @@
 import numpy as np
 import pytest
 
+from swathsift.sim_sensor.cli import sensor
 from swathsift.stream import Pipeline, sift
 from swathsift.stream.formats.envi.writer import write_envi
 from swathsift.stream.formats.readers import read_flight
 from swathsift.stream.onboard.lines.clock import LineClock
 from swathsift.stream.records import Camera
-from swathsift.stream.replay.line_rate import stated_rate
-from tests.support import shared
+from swathsift.stream.replay.line_rate import own_rate, stated_rate
+from tests.support import free_address, shared
 
 LINES, RATE = 1200, 20
 CUBE = np.random.default_rng(0).normal(1000, 20, (LINES, 64, 6)).astype(np.uint16)
@@ -76,3 +77,22 @@ def test_slow_lines_and_coarse_clocks(period_s, tick_s):
     clock = LineClock()
     times = (round(at * period_s // tick_s * tick_s * 1e9) for at in range(5000))
     assert list(map(clock.period_s, times))[-1] == pytest.approx(period_s, rel=0.01)
+
+
+@pytest.mark.parametrize(
+    ("entries", "flags", "rate"),
+    [("fps = 20", (), 20), ("fps = 20", ("--rate", 0), None), ("", (), 330)],
+)
+def test_sensor_sends_at_the_flights_own_rate(cli, tmp_path, monkeypatch, entries, flags, rate):
+    rates = []
+    monkeypatch.setattr(sensor, "publish", lambda _, __, how, ___: rates.append(how.rate_hz) or 0)
+    assert cli("sensor", flight_with(tmp_path, entries), "--bind", free_address(), *flags).code == 0
+    assert rates == [rate]
+
+
+def test_capture_times_give_a_flight_its_own_rate(cli, tmp_path):
+    assert (
+        cli("simulate", "--out", tmp_path, "--lines", 40, "--samples", 32, "--bands", 4).code == 0
+    )
+    path = tmp_path / "flight.hdr"
+    assert own_rate(read_flight(path), path) == pytest.approx(330)
