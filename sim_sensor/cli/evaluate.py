@@ -29,7 +29,7 @@ from swathsift.stream.formats.flight import Flight
 from swathsift.stream.formats.navlogs.readers import LOG_KINDS
 from swathsift.stream.formats.outputs import Outputs
 from swathsift.stream.formats.readers import read_flight
-from swathsift.stream.onboard.warmup import unlogged
+from swathsift.stream.onboard.warmup import announcing_compiles, unlogged
 from swathsift.stream.replay.plan import ReplayOptions, ReplayPlan, plan_replay
 from swathsift.stream.settings.clutter import ClutterSpec
 from swathsift.stream.settings.detection import Settings, combinations, resolve_settings
@@ -130,7 +130,7 @@ def _measure(cases: list[_Case], options: list[ReplayOptions]) -> list[DetectorR
     ]
     results.append(DetectorResult(ERX_SETTINGS))
     bar = tqdm(total=sum(lengths) * len(results), unit=" lines", leave=False, disable=None)
-    with logging_redirect_tqdm(), bar:
+    with logging_redirect_tqdm(), announcing_compiles(), bar:
         for case in cases:
             flight = read_flight(case.path)
             truth = truth_for(flight, case.truth)

@@ -60,6 +60,7 @@ def check(
         require_fov(placing, "--target-size in metres")
     flight = read_flight(path) if path else None
     # Only now, so that bad input is refused without the wait for Numba.
+    from swathsift.stream.onboard.warmup import announcing_compiles
     from swathsift.stream.replay.plan import with_size_in_pixels
     from swathsift.stream.replay.preflight import inspect, sample_feed, sample_flight
 
@@ -70,7 +71,8 @@ def check(
         sample = asyncio.run(sample_feed(str(sensor), timeout))
         check_lines(sample.lines, str(sensor))
         settings = _sized_by_feed(sample, settings, placing)
-    findings = inspect(sample, settings, rate)
+    with announcing_compiles():
+        findings = inspect(sample, settings, rate)
     if as_json:
         click.echo(json.dumps(dataclasses.asdict(findings), indent=2))
     else:

@@ -61,6 +61,7 @@ def replay(
     check_before_reading(detection)
     opened = read_flight(path)
     # Only now, so that bad input is refused without the wait for Numba.
+    from swathsift.stream.onboard.warmup import announcing_compiles
     from swathsift.stream.replay.job import replay_into
     from swathsift.stream.replay.plan import ReplayOptions
 
@@ -68,6 +69,7 @@ def replay(
     with (
         stop_signals() as stopped,
         logging_redirect_tqdm(),
+        announcing_compiles(),
         tqdm(unit=" lines", leave=False, disable=None, delay=0.1) as bar,
     ):
 

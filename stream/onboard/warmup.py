@@ -12,6 +12,7 @@ from pathlib import Path
 import numpy as np
 
 from swathsift.kernels.correction.binning import whole_scale
+from swathsift.kernels.jit import is_compiling
 from swathsift.stream.errors import InputError
 from swathsift.stream.formats.readers import read_reference
 from swathsift.stream.formats.spectra.reader import read_spectra
@@ -20,12 +21,17 @@ from swathsift.stream.onboard.detect.compose import detector_class
 from swathsift.stream.onboard.detect.detector import Detector
 from swathsift.stream.onboard.fit import check_fit
 from swathsift.stream.onboard.rank.ranker import check_ranking
+from swathsift.stream.onboard.rank.terrain import fitted_bands, read_terrains
 from swathsift.stream.onboard.runs import MemorySink, RunTracker
 from swathsift.stream.records import Camera, Chip, Line, References, SetThreshold, SpectrumFeedback
 from swathsift.stream.settings.correction import CorrectionSettings
 from swathsift.stream.settings.detection import DETECTORS, Settings
 from swathsift.stream.wire.chip_encoder import encode_chip
 
+log = logging.getLogger(__name__)
+
+COMPILING = "Preparing the kernels. A first start takes minutes, which `swathsift warmup` saves."
+_COMPILE_POLL_S = 2.0
 _SAMPLES = 64
 _BANDS = 40
 _LINES = 48
@@ -81,6 +87,8 @@ def warm_up(settings: Settings, dtype: np.dtype, by_pixel: bool = False) -> None
 
 def _band_counts(settings: Settings, dtype: np.dtype) -> list[int]:
     """Integers bin to integers if the bins have a whole scale, and else to floats: one of each."""
+    if settings.terrain and (fitted := fitted_bands(read_terrains(settings.terrain)[1])):
+        return [fitted]  # no other camera may use these models
     bins = settings.bins or 0
     if not (bins and dtype.kind in "ui" and detector_class(settings).takes_narrow_types):
         return [max(_BANDS, bins + 1)]
@@ -96,10 +104,10 @@ def _fly(settings: Settings, bands: int, dtype: np.dtype, by_pixel: bool) -> Non
     camera = Camera(_SAMPLES, bands, dtype, no_data=1.0)  # or no kernel would look for any
     cube = np.random.default_rng(0).normal(50, 3, (_LINES, bands, _SAMPLES)).astype(dtype)
     cube[20:23, :, 20:23] += 60
-    # A dark or a white frame turns the lines into floats, which have kernels of their own. The
-    # others are needed too, should the frame not fit the camera.
+    # References and gains turn the lines into floats, which have kernels of their own. Only the
+    # feed can tell whether any will be used.
     choices = [References()]
-    if settings.dark or settings.white:
+    if not settings.raw:
         choices.append(References(np.zeros(cube.shape[1:], np.float32)))
     for dead_columns, references in itertools.product((slice(0), slice(40, 41)), choices):
         cube[:, :, dead_columns] = 0
@@ -123,6 +131,24 @@ def settle_memory() -> None:
     gc.freeze()
     for _ in range(2):
         np.ones(_RESERVE_BYTES, np.uint8)
+
+
+@contextlib.contextmanager
+def announcing_compiles() -> Iterator[None]:
+    """Say once that kernels are being compiled, if that is what the wait is for."""
+    done = threading.Event()
+
+    def watch() -> None:
+        while not done.wait(_COMPILE_POLL_S):
+            if is_compiling():
+                log.info(COMPILING)
+                return
+
+    threading.Thread(target=watch, name="compiles", daemon=True).start()
+    try:
+        yield
+    finally:
+        done.set()
 
 
 @contextlib.contextmanager

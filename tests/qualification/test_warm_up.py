@@ -14,6 +14,8 @@ from tests.support import ROOT
         pytest.param({"dark": "dark.npy"}, marks=pytest.mark.slow),
         pytest.param({"regions_per_minute": 600, "target_size": 12}, marks=pytest.mark.slow),
         {"detector": "gmrf"},
+        {"on_feed": True},
+        {"detector": "gmrf", "on_feed": True},
         {"detector": "gmrf", "dark": "dark.npy"},
         pytest.param({"detector": "gmrf", "bins": 100}, marks=pytest.mark.slow),  # it has 62 bands
         pytest.param({"detector": "gmrf", "bins": 5}, marks=pytest.mark.slow),  # of 12 and 13 bands

@@ -14,7 +14,7 @@ from swathsift.stream.formats.flight import Flight
 from swathsift.stream.onboard.lines.layout import read_only
 from swathsift.stream.onboard.runs import MemorySink, RunTracker
 from swathsift.stream.onboard.warmup import warm_up
-from swathsift.stream.records import SpectrumFeedback
+from swathsift.stream.records import References, SpectrumFeedback
 from swathsift.stream.replay.feeder import replay_flight
 from swathsift.stream.settings.detection import resolve_settings
 
@@ -31,6 +31,11 @@ def main(options):
     events = [replace(line, camera=camera) for line in flight.lines()]
     for line in events[::2]:  # Numba takes a read-only array for another type
         line.values = read_only(line.values)
+    if options.pop("on_feed", False):  # references that no option tells the warm-up of
+        dark = np.ones((camera.bands, camera.samples), np.float32)
+        references = References(dark, dark + 9000)
+        for line in events:
+            line.references = references
     events.insert(300, SpectrumFeedback(True, tuple(events[0].values[::-1, 100].tolist())))
     settings, sink = resolve_settings(options), MemorySink()
     if settings.dark:

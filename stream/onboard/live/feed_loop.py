@@ -24,7 +24,7 @@ from swathsift.stream.onboard.live.feed.recorder import Recorder
 from swathsift.stream.onboard.live.heartbeat import Heartbeat
 from swathsift.stream.onboard.live.latencies import Latencies
 from swathsift.stream.onboard.runs import FeedEvent, RunTracker
-from swathsift.stream.onboard.warmup import settle_memory, warm_up_for_flight
+from swathsift.stream.onboard.warmup import COMPILING, settle_memory, warm_up_for_flight
 from swathsift.stream.records import (
     Fix,
     Health,
@@ -42,7 +42,6 @@ log = logging.getLogger(__name__)
 _SILENT_AFTER_S = 2.0
 _WARM_UP_POLL_S = 0.02
 _SLOW_START_S = 5.0
-_COMPILING = "Preparing the kernels. A first start takes minutes, which `swathsift warmup` saves."
 
 
 @dataclass(frozen=True)
@@ -89,7 +88,7 @@ class LiveFeed:
         executor = ThreadPoolExecutor(1, "detector")
         try:
             self._warming_up = executor.submit(self._warm_up)
-            notice = asyncio.get_running_loop().call_later(_SLOW_START_S, log.info, _COMPILING)
+            notice = asyncio.get_running_loop().call_later(_SLOW_START_S, log.info, COMPILING)
             while not (self._warming_up.done() or stop.is_set()):  # noqa: ASYNC110
                 await asyncio.sleep(_WARM_UP_POLL_S)
             notice.cancel()

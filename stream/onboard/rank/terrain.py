@@ -1,6 +1,5 @@
 """What terrain lies under the swath, patch by patch, as the lines stream."""
 
-import logging
 import math
 from collections.abc import Sequence
 from pathlib import Path
@@ -13,8 +12,6 @@ from swathsift.stream.formats.cubes.cube import as_value_of
 from swathsift.stream.formats.models.model_file import read_model
 from swathsift.stream.formats.models.quadtree import Grey, QuadtreeParameters, shared_grey
 from swathsift.stream.records import Camera, Line, Region
-
-log = logging.getLogger(__name__)
 
 UNKNOWN = "unknown"
 MAX_TERRAINS = 32
@@ -37,6 +34,11 @@ def read_terrains(paths: Sequence[str | Path]) -> tuple[list[str], list[Quadtree
     return [file.name for file in files], models
 
 
+def fitted_bands(models: Sequence[QuadtreeParameters]) -> int | None:
+    """The band count of the camera that they describe. None for grey pictures, which suit any."""
+    return next((model.grey.bands for model in models if model.grey.bands > 1), None)
+
+
 class TerrainMap:
     """One run's terrain. Patches are 32 × 32, and start at multiples of 32 in `seq` and sample."""
 
@@ -44,10 +46,10 @@ class TerrainMap:
         """It remembers enough for a region that began `lines` ago."""
         self.names, models = read_terrains(model_paths)
         for name, model in zip(self.names, models, strict=True):
-            if model.grey.bands != camera.bands:
-                log.warning(
-                    "The terrain model %s was fitted to %d bands, and this camera has %d.",
-                    *(name, model.grey.bands, camera.bands),
+            if model.grey.bands not in (1, camera.bands):
+                raise InputError(
+                    f"The terrain model {name} was fitted to {model.grey.bands} bands, and this "
+                    f"camera has {camera.bands}: fit it to a flight of this camera."
                 )
         grey = shared_grey(models, Grey.usual(camera.bands, camera.bad_bands))
         self._bands = np.array(grey.chosen)

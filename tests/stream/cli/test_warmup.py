@@ -1,6 +1,9 @@
+import logging
+
 import numpy as np
 import pytest
 
+from swathsift.stream.onboard import warmup
 from tests.feeds import noise
 
 
@@ -52,3 +55,12 @@ def test_what_needs_no_camera_is_refused_on_the_ground(cli, files, command, opti
 def test_what_depends_on_the_cameras_wavelengths_passes(cli, files):
     options = "--detector rx --dark dark.npy --want by_nm.csv --bad-bands 900nm"
     assert cli("warmup", *options.split()).code == 0
+
+
+def test_a_command_that_compiles_says_so(cli, tmp_path, monkeypatch, caplog):
+    caplog.set_level(logging.INFO, "swathsift")
+    monkeypatch.setattr(warmup, "_COMPILE_POLL_S", 1e-4)
+    monkeypatch.setattr(warmup, "is_compiling", lambda: True)
+    np.save(tmp_path / "a.npy", noise(200))
+    assert cli("replay", tmp_path / "a.npy", "--out", tmp_path / "out").code == 0
+    assert caplog.messages.count(warmup.COMPILING) == 1

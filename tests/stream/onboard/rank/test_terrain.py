@@ -10,7 +10,9 @@ from swathsift.stream.errors import InputError
 from swathsift.stream.formats.images import read_image
 from swathsift.stream.formats.models.model_file import write_model
 from swathsift.stream.onboard.rank.terrain import TerrainMap, read_terrains
+from swathsift.stream.onboard.warmup import warm_up
 from swathsift.stream.records import Camera, Line, Region
+from swathsift.stream.settings.detection import resolve_settings
 from tests.stream.onboard.rank.flights import GROUND, TARP, box
 from tests.support import shared
 
@@ -134,9 +136,16 @@ def test_models_that_disagree_on_grey_are_refused_before_the_flight(models, tmp_
         read_terrains([*models, tmp_path / "other.json"])
 
 
-def test_another_camera_is_only_warned_of(models, caplog):
-    assert at(TerrainMap(models, Camera(8, 3, np.dtype(np.uint8))), 0, 0, 7) is None
-    assert "fitted to 12 bands, and this camera has 3" in caplog.text
+def test_another_camera_is_refused(models):
+    with pytest.raises(InputError, match="fitted to 12 bands, and this camera has 3"):
+        TerrainMap(models, Camera(8, 3, np.dtype(np.uint8)))
+
+
+def test_warm_up_takes_the_models_band_count(models, monkeypatch):
+    taken = []
+    monkeypatch.setattr(TerrainMap, "push", lambda self, line, *_: taken.append(line.camera.bands))
+    warm_up(resolve_settings({"detector": "gmrf", "terrain": models}), np.dtype(np.uint16))
+    assert set(taken) == {12}
 
 
 @pytest.fixture(scope="module")
