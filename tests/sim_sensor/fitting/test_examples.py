@@ -65,8 +65,8 @@ def test_planting_changes_a_copy_and_only_about_its_targets(seed):
 
 def test_a_candidate_is_a_target_only_at_a_scale_that_suits_the_object():
     truth = scene_of(1, side=16).truth
-    places = [(28, 68, 1), (7, 17, 4), (1, 4, 16), (18, 68, 1), (60, 10, 1), (14, 2, 4)]
-    labels, _ = examples._labels(truth, *np.transpose(places))
+    places = [(28, 68, 1), (7, 17, 4), (1, 4, 16), (17, 68, 1), (60, 10, 1), (14, 2, 4)]
+    labels, _ = examples._labels(truth, *np.transpose(places), 1.0)
     assert labels.tolist() == [PART, TARGET, UNSURE, UNSURE, CLUTTER, CLUTTER]
 
 

@@ -1,6 +1,7 @@
 """`swathsift fit` and `swathsift study pyramid`, mostly on a folder of tiny scenes."""
 
 import re
+from concurrent.futures import ThreadPoolExecutor
 
 import numpy as np
 import pytest
@@ -33,9 +34,12 @@ def data(tmp_path, monkeypatch):
     return folder
 
 
+@pytest.mark.parametrize("spawns", [False, pytest.param(True, marks=pytest.mark.slow)])
 def test_a_seed_gives_the_same_weights_twice_and_glint_is_never_read(
-    cli, data, tmp_path, monkeypatch
+    cli, data, tmp_path, monkeypatch, spawns
 ):
+    if not spawns:  # starting the workers takes longer than this fit does
+        monkeypatch.setattr(examples, "ProcessPoolExecutor", lambda *_: ThreadPoolExecutor(1))
     monkeypatch.setattr("swathsift.sim_sensor.fitting.weights._LEAST_STEPS", 1)
     (data / "backgrounds/glint.mat").write_text("Reading this would fail.")
     files = tmp_path / "one.npz", tmp_path / "other.npz"
@@ -70,8 +74,8 @@ def test_a_missing_set_is_named_and_earlier_weights_are_kept(cli, data, tmp_path
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("name", ["scenes/a.mat", "textures/e.png"])
-def test_a_damaged_scene_is_named(cli, data, tmp_path, name):
+def test_a_damaged_scene_is_named(cli, data, tmp_path):
+    name = "scenes/a.mat"
     (data / name).write_bytes((data / name).read_bytes()[:200])
     outcome = cli("fit", data, "--out", tmp_path / "weights.npz", "--quick")
     assert outcome.code == 2

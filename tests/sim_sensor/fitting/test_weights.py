@@ -8,7 +8,7 @@ from swathsift.kernels.pyramid.evidence import EVIDENCE, KINDS
 from swathsift.kernels.pyramid.network import GAIN, log_odds
 from swathsift.sim_sensor.fitting.examples import AS_LABELLED, CLUTTER, TARGET, Examples
 from swathsift.sim_sensor.fitting.perceptron import forward
-from swathsift.sim_sensor.fitting.weights import _Scaling, fit_weights
+from swathsift.sim_sensor.fitting.weights import _OVERCONFIDENCE, _Scaling, fit_weights
 from tests.naive.pyramid import compress
 
 
@@ -38,10 +38,10 @@ def test_the_exported_network_gives_the_fitted_ones_log_odds():
 
 
 @pytest.mark.slow
-def test_confidences_are_true_although_targets_are_oversampled(drawn):
+def test_the_oversampling_of_targets_is_undone(drawn):
     evidence, chances, examples = drawn
     weights = fit_weights(examples, 0, effort=0.1)
-    full = expit(log_odds(evidence, *weights.full))
+    full = expit(log_odds(evidence, *weights.full) + np.log(_OVERCONFIDENCE))
     quick = expit(log_odds(evidence[:, :CONTRAST_EVIDENCE].copy(), *weights.quick))
     assert np.abs(full - chances).mean() < 0.04
     assert [quick.mean(), full.mean()] == pytest.approx([chances.mean()] * 2, abs=0.03)
