@@ -61,7 +61,7 @@ class LabelledSet:
 
     def paths(self, folder: Path) -> list[Path]:
         """Its scenes. Raises `InputError` if there are none."""
-        if found := sorted(folder.glob(self.pattern)):
+        if found := sorted(path for path in folder.glob(self.pattern) if path.name not in _NEVER):
             return found
         raise InputError(f"{folder} has no {self.pattern}: docs/pyramid.md says what it must hold.")
 
@@ -78,14 +78,14 @@ class MadeUpSet:
     is_natural: bool = False  # so it is more often seen by a colour camera
 
 
-# The patterns leave out glint.mat, whose licence allows only tests, and a texture of bricks.
+_NEVER = "glint.mat", "brick.png"  # the first's licence allows only tests; the second is no ground
 LABELLED = {
     "scenes": LabelledSet("scenes/*.mat", (0.55, 1.7), 60, 0.9, 24, 0.1, 1.5),
     "had100": LabelledSet("had100/*.mat", (0.6, 1.8), 30, 3.5, 3, 0.07, 2),
     "mucad": LabelledSet("drone/*_[0-9].mat", (0.2, 1.4), 30, 5, 12, 0.3, 3),
     "beach": LabelledSet("drone/beach.mat", (0.2, 1.3), 70, 3.5, 30, 0.1, 2),
-    "backgrounds": LabelledSet("backgrounds/[!g]*.mat", (0.7, 2.5), 40, 0.25, 20, 0.03),
-    "textures": LabelledSet("textures/*[!k].png", (0.25, 1.4), 14, 1, 14, 0.25),
+    "backgrounds": LabelledSet("backgrounds/*.mat", (0.7, 2.5), 40, 0.25, 20, 0.03),
+    "textures": LabelledSet("textures/*.png", (0.25, 1.4), 14, 1, 14, 0.25),
 }
 MADE_UP = {
     "white noise": MadeUpSet(grounds.white_noise, 240, 0.5, 2),

@@ -11,6 +11,7 @@ from scipy import ndimage
 
 from swathsift.kernels.pyramid.cells import BINS
 from swathsift.stream.formats.readers import read_flight
+from swathsift.stream.formats.reading import reading
 
 Random = np.random.Generator
 
@@ -26,7 +27,8 @@ class Scene:
 def read_scene(path: Path) -> Scene:
     """A flight with its own truth map, or with none if it holds no target."""
     if path.suffix == ".png":
-        cube = np.atleast_3d(np.asarray(Image.open(path), np.float32))
+        with reading(path, "a picture"):
+            cube = np.atleast_3d(np.asarray(Image.open(path), np.float32))
         return Scene(cube, np.zeros(cube.shape[:2], bool))
     flight = read_flight(path)
     cube = np.array([line.values.T for line in flight.lines()], np.float32)
@@ -91,7 +93,7 @@ def _reframed(scene: Scene, random: Random) -> Scene:
 def _in_other_bands(cube: np.ndarray, random: Random) -> np.ndarray:
     bands, choice = cube.shape[2], random.random()
     if bands > BINS and choice < 0.55:  # a part of the spectrum, finely or in a few broad bands
-        part = cube[..., random.integers(bands // 10) : random.integers(bands // 6, bands)]
+        part = cube[..., random.integers(bands // 10 + 1) : random.integers(bands // 6 + 2, bands)]
         cube = binned(part, BINS if choice < 0.3 else int(random.integers(3, BINS)))
     elif bands <= BINS and choice < 0.3:  # many bands that say no more than these few
         places = np.linspace(0, bands - 1, BINS)

@@ -51,9 +51,11 @@ def fit_weights(
     contrasts = np.concatenate([each.inputs[:, :CONTRAST_EVIDENCE] for each in examples])
     scaling = _Scaling(contrasts, is_target, random)
     inputs = scaling.apply(contrasts)
-    layers = fitted(inputs, chances, weights * np.where(is_target, 2, 1), _QUICK)
+    # It must pass the targets of every kind of ground, and those of made-up ground weigh little.
+    care = np.concatenate([np.full(len(each.labels), 2 if each.scene else 12) for each in examples])
+    layers = fitted(inputs, chances, weights * np.where(is_target, care, 1), _QUICK)
     quick = scaling.network(layers, -np.log(2 * _OVERSAMPLING))
-    passed = forward(layers, inputs)[-1][:, 0] - np.log(2 * _OVERSAMPLING) > QUICK_FLOOR - 0.5
+    passed = forward(layers, inputs)[-1][:, 0] - np.log(2 * _OVERSAMPLING) > QUICK_FLOOR
 
     lots = np.split(passed, np.cumsum([len(each.labels) for each in examples])[:-1])
     evidence = np.concatenate([each.inputs[lot] for each, lot in zip(examples, lots, strict=True)])

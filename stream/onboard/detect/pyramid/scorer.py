@@ -12,7 +12,7 @@ from swathsift.stream.formats.models.pyramid_weights import Weights, shipped_wei
 from swathsift.stream.onboard.detect.pyramid.levels import STEP, Level, Pyramid
 from swathsift.stream.settings.detection import Settings, detection_scales
 
-QUICK_FLOOR = -5.0  # the least log-odds, from the cheap evidence, that earn a window
+QUICK_FLOOR = -6.0  # the least log-odds, from the cheap evidence, that earn a window
 _LIKELY = -2.0  # and the least that earn one on busy ground too
 _CELLS_A_WINDOW, _LEAST_WINDOWS, _MOST_TIMES_USUAL = 640, 22, 6
 _NO_OUTLINES = np.empty((0, 8))
