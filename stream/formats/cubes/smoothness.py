@@ -26,6 +26,12 @@ _LEAST_GAIN = 1.02  # the ratio of two mismatches that counts
 _LEAST_SIGMAS = 5.0
 _LEAST_PICTURE_SIDE = 20
 _LEAST_PERSISTENCE = 0.24, 0.15  # along lines, where ground may persist, and along samples
+_LEAST_BROAD_PERSISTENCE = 0.35
+_LEAST_SPECTRUM = 0.2  # of the variance, between the means of the bands
+_SHARP = 0.24  # one less the likeness of adjacent rows' detail; a blur of one pixel gives 0.22
+_JUMP = 1.2  # times the other steps, by their square roots
+_FAR = (0.236, 0.382, 0.447)  # of the cube; no simple fractions, which might be whole bands
+_LEAST_ROWS = 32  # with fewer, none is far from the rest
 _TAPS = (2, 4)  # a sensor that is read through several taps has a pattern of that period
 
 
@@ -143,7 +149,7 @@ def row_length(cube: Cube) -> int | None:
     if at_ends[0] <= at_ends[1]:
         return None
     rival, *own = _rows(cube, 1, [length, given, given * cube.sizes[cube.order[1]]])
-    return length if rival.fade and rival.beats_all(own) else None
+    return length if rival.fade and rival.beats_all(own) and not _repeats(cube, 1, length) else None
 
 
 def band_axis(grid: Grid, candidates: Sequence[int]) -> int:
@@ -161,10 +167,15 @@ def band_axis(grid: Grid, candidates: Sequence[int]) -> int:
             continue
         own, rival = (_persistence(moving, grid.places, each) for each in (2, axis))
         edges = np.moveaxis(_differences(values, rows, 1 - axis), 2, 0)
+        persists = rival > max(_LEAST_PERSISTENCE[axis], 2 * own)
+        if not persists and _has_spectrum(values, axis):  # noise may drown smooth ground's detail
+            own, rival = (_broad_persistence(moving, grid.places, each) for each in (2, axis))
+            persists = rival > max(_LEAST_BROAD_PERSISTENCE, 2 * own)
         if (
-            rival > max(_LEAST_PERSISTENCE[axis], 2 * own)
+            persists
             and _far_likeness(edges, bands) < 0.28  # or they are spectra, of a frozen camera
             and _is_picture(np.moveaxis(moving, axis, 0), rows, bands)
+            and not _are_blotches(np.moveaxis(values, axis, 0), rows, bands)
         ):
             return axis
     return 2
@@ -230,8 +241,11 @@ def _next_axis(cube: Cube, stride: int, given: str, rivals: Sequence[str]) -> st
         for axis, rows in zip(rivals, others, strict=True)
         if rows.beats(own)
         # Where both fit, only a spectrum is likelier than a scene that is tiled.
-        and not (own.meet and (axis == "l" or "b" not in (axis, given)))
+        and not (own.meet and (axis == "l" or "b" not in (axis, given) or not rows.fade))
         and not (axis == "l" and stride == 1 and (rows.length % own.length == 0 or not rows.fade))
+        and not _ends_jump(cube, stride, own.length, rows.length)
+        # Whole bands may all be alike.
+        and ((stride > 1 and axis == "l") or not _repeats(cube, stride, rows.length, axis == "b"))
     }
     return min(better, key=lambda axis: (better[axis], axis == "l")) if better else given
 
@@ -248,7 +262,7 @@ class _Rows:
     fade: bool  # and better than every second row does, which a repeating pattern's wouldn't
 
     def beats(self, given: "_Rows") -> bool:
-        least = max(len(self.mismatch) / 5, np.count_nonzero(given.mismatch) / 2)
+        least = max(len(self.mismatch) / 5, 0.6 * np.count_nonzero(given.mismatch))
         if np.count_nonzero(self.mismatch) < least:
             return False  # flat or tiled: measurements would not agree exactly
         if not (self.line_up and _clearly_less(self.mismatch, given.mismatch, self.groups)):
@@ -266,14 +280,9 @@ class _Rows:
 def _rows(cube: Cube, stride: int, lengths: Sequence[int]) -> list[_Rows]:
     lags = np.array([[0, n, 2 * n, n + 1, n - 1, n - 2, n - 4, n // 2] for n in lengths])
     lags[:, 1:] = np.maximum(lags[:, 1:], 1)
-    starts = cube.random_places()
-    places = starts[:, None, None, None] + stride * (lags[..., None] + [0, 1])
-    detail = np.diff(cube.at(places))[..., 0]
-    known = ~np.isnan(detail).any(axis=(1, 2))
-    detail, starts = detail[known], starts[known]
+    mismatches, starts = _mismatches(cube, stride, lags)
     # Along track, all the places on a line meet the same edges and changes of light.
     groups = starts // stride % cube.lines if stride > 1 and cube.order[1] == "l" else None
-    mismatches = np.sqrt(np.abs(detail[..., 1:] - detail[..., :1]))  # no few places decide
     return [
         _Rows(
             length,
@@ -287,6 +296,40 @@ def _rows(cube: Cube, stride: int, lengths: Sequence[int]) -> list[_Rows]:
             lengths, mismatches.transpose(1, 2, 0), strict=True
         )
     ]
+
+
+def _mismatches(cube: Cube, stride: int, lags: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """How the detail at each row's first lag differs from that at its others, and where."""
+    starts = cube.random_places()
+    places = starts[:, None, None, None] + stride * (lags[..., None] + [0, 1])
+    detail = np.diff(cube.at(places))[..., 0]
+    known = ~np.isnan(detail).any(axis=(1, 2))
+    differences = detail[known, :, 1:] - detail[known, :, :1]
+    return np.sqrt(np.abs(differences)), starts[known]  # by their roots, no few places decide
+
+
+def _repeats(cube: Cube, stride: int, length: int, are_pixels: bool = False) -> bool:
+    """Whether rows of this length fit by a pattern, as of crop rows: then others fit as well."""
+    count = math.prod(cube.sizes.values()) // (stride * length)
+    if count < _LEAST_ROWS:
+        return False
+    firsts = [2, *(int(share * count) for share in _FAR)]
+    rows = np.array([[0, 1, *range(first, first + 6)] for first in firsts])
+    (adjacent, *near), *far = _mismatches(cube, stride, length * rows)[0].transpose(1, 2, 0)
+    return (
+        any(_clearly_less(_JUMP * other, adjacent) for other in near)
+        or (are_pixels and not _clearly_less(adjacent, near[-1]))
+        or not any(all(_clearly_less(adjacent, other) for other in each[1:]) for each in far)
+    )
+
+
+def _ends_jump(cube: Cube, stride: int, given: int, rival: int) -> bool:
+    """Whether values jump where the `given` rows end, as they don't one `rival` row further on."""
+    starts = cube.random_places()
+    ends = starts - starts // stride % given * stride
+    places = ends[:, None, None] + stride * np.array([[-1, 0], [rival - 1, rival]])
+    at_ends, further = np.sqrt(np.abs(np.nan_to_num(np.diff(cube.at(places))))).mean(axis=0)[:, 0]
+    return bool(at_ends > _JUMP * further)
 
 
 def _clearly_less(errors: np.ndarray, others: np.ndarray, groups: np.ndarray | None = None) -> bool:
@@ -306,6 +349,18 @@ def _persistence(values: np.ndarray, places: Sequence[np.ndarray], axis: int) ->
     for other in {0, 1, 2} - {axis}:
         values = _differences(values, places[other], other)
     return _far_likeness(np.moveaxis(values, axis, 0), places[axis])
+
+
+def _broad_persistence(values: np.ndarray, places: Sequence[np.ndarray], axis: int) -> float:
+    """The same for detail of any size."""
+    for other in {0, 1, 2} - {axis}:
+        values = values - values.mean(axis=other, keepdims=True)
+    return _far_likeness(np.moveaxis(values, axis, 0), places[axis])
+
+
+def _has_spectrum(values: np.ndarray, axis: int) -> bool:
+    means = values.mean(axis=tuple({0, 1, 2} - {axis}))
+    return bool(means.var() > _LEAST_SPECTRUM * values.var())
 
 
 def _far_likeness(slices: np.ndarray, places: np.ndarray) -> float:
@@ -331,3 +386,13 @@ def _is_picture(slices: np.ndarray, rows: np.ndarray, columns: np.ndarray) -> bo
         np.mean(rest**2) > 0.08 * np.mean(pattern**2)
         and roughness < 1.2 * np.median(np.abs(rest))  # white noise gives √2
     )
+
+
+def _are_blotches(slices: np.ndarray, rows: np.ndarray, columns: np.ndarray) -> bool:
+    """Whether the slices have no spectrum and no sharp detail: then they may be alike by chance."""
+    if _has_spectrum(slices, 0):
+        return False
+    moving = slices - slices.mean(axis=0)
+    steps = _differences(moving, rows, 1), _differences(moving, columns, 2)
+    bends = _differences(steps[0], columns, 2)
+    return bool(np.mean(bends**2) < 2 * _SHARP * max(np.mean(step**2) for step in steps))

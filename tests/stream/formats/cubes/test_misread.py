@@ -240,6 +240,52 @@ def test_odd_but_sound_flights_open(tmp_path, name, cube):
     assert open_flight(tmp_path / "a.npy").shape == cube.shape
 
 
+def patterned(name):
+    random = np.random.default_rng(2)
+
+    def blotches(shape, blur):
+        return gaussian_filter(random.normal(size=shape), blur, mode="wrap")
+
+    def rows(shape, period, slant):
+        line, sample, _ = np.indices(shape)
+        wave = np.sin(2 * np.pi * (slant * line + sample) / period + 0.3)
+        return 200 * np.sign(wave) * np.linspace(0.5, 1.5, shape[2]) + random.normal(0, 2, shape)
+
+    line, sample, band = np.indices((256, 48, 16))
+    return (
+        1000
+        + {
+            "smooth in every axis": lambda: 9000 * blotches((32, 32, 32), (4, 3, 1.5)),
+            "smooth lines, repeated": lambda: (
+                900 * np.tile(blotches((64, 96, 24), 2)[:10], (12, 1, 1))
+            ),
+            "rows as wide as the bands": lambda: rows((300, 96, 8), 8, 0),
+            "slanting rows": lambda: rows((200, 48, 5), 10, 1),
+            "slanting rows of five": lambda: rows((100, 96, 5), 5, 1),
+            "squares": lambda: (line // 4 + sample // 4) % 2 * 30 * band + blotches(band.shape, 0),
+        }[name]()
+    )
+
+
+@pytest.mark.parametrize(
+    "name",
+    [
+        "smooth in every axis",
+        "smooth lines, repeated",
+        "rows as wide as the bands",
+        "slanting rows",
+        "slanting rows of five",
+        "squares",
+    ],
+)
+def test_a_pattern_that_fits_another_reading_too_is_no_reason_to_refuse(tmp_path, name):
+    cube = patterned(name).astype("f4")
+    scipy.io.savemat(tmp_path / "a.mat", {"data": cube})
+    assert open_flight(tmp_path / "a.mat").shape == cube.shape
+    for interleave in ENVI_AXES:
+        assert open_flight(save_envi(tmp_path / "a.hdr", cube, interleave)).shape == cube.shape
+
+
 @pytest.mark.parametrize("folder", ["data", "released", "cases"])
 def test_no_other_shared_file_is_refused_for_its_values(folder):
     wrong = ("header-wrong-byte-order", "header-wrong-interleave", "tiff-page-for-each-line")
