@@ -22,6 +22,7 @@ _MOST_COMPASS_ERROR = 25.0
 _MOST_TILT, _USUAL_TILT = 30.0, 12.0  # degrees, as a root mean square
 _USUAL_SPIN = 25.0  # degrees a second
 _LEAST_BANK = 5.0
+_ORIGIN = 0.08  # a position this near to (0, 0) is at sea in radians too
 _CLEAR_SHARE = 0.1  # of the way, by which one unit must fit the course better than the other
 
 
@@ -79,13 +80,16 @@ class _Steps(NamedTuple):
 
 def may_be_radians(latitude: float, longitude: float) -> bool:
     """Whether a position is small enough. As degrees, it would lie off West Africa, at sea."""
+    if max(abs(latitude), abs(longitude)) < _ORIGIN:
+        return False
     return abs(latitude) <= np.pi / 2 and -np.pi <= longitude <= 2 * np.pi
 
 
 def review(seconds: np.ndarray, values: np.ndarray, geometry: Geometry, claims: Claims) -> Review:
     """For valid fixes in order of time, whose `values` are (rows, 6) as in a `NavLog`."""
     radians: tuple[int, ...] = ()
-    if may_be_radians(*values[:, :2].min(axis=0)) and may_be_radians(*values[:, :2].max(axis=0)):
+    corners = values[:, :2].min(axis=0), values[:, :2].max(axis=0)
+    if all(may_be_radians(*corner) for corner in corners) and not _is_round(values[:, :2]):
         speeds = _steps(seconds, in_degrees(values, POSITION)).speed
         if _top(speeds) <= _MOST_SPEED * (1 if claims.clock else 5):
             radians, values = POSITION, in_degrees(values, POSITION)
@@ -102,6 +106,11 @@ def in_degrees(values: np.ndarray, columns: tuple[int, ...]) -> np.ndarray:
     if not columns:
         return values
     return values * np.where(np.isin(range(values.shape[1]), columns), np.degrees(1), 1)
+
+
+def _is_round(positions: np.ndarray) -> bool:
+    """Whether the track starts at whole hundredths, as a made-up one in degrees does."""
+    return bool(np.allclose(positions[0], positions[0].round(2), rtol=0, atol=1e-12))
 
 
 def _steps(seconds: np.ndarray, values: np.ndarray) -> _Steps:
@@ -143,7 +152,11 @@ def _angles_in_radians(
     # Flying north, or standing, both units fit. Few aircraft are as steady as degrees would say.
     swing = float(abs(_wrapped(np.degrees(headings) - headings)).max()) * may_head
     cause = "the angles may be in degrees or in radians (name the unit, or give --nav-radians)"
-    return (TILT + HEADING) * may_head, Doubt(tilt=float(tilts.max()), heading=swing, cause=cause)
+    doubt = Doubt(tilt=float(tilts.max()), heading=swing, cause=cause)
+    if np.ptp(values[:, 3:], axis=0).any():
+        return (TILT + HEADING) * may_head, doubt
+    # An attitude that never changes was written and not measured, so steadiness tells nothing.
+    return (), doubt if (values[0, 3:] % 1).any() else NO_DOUBT
 
 
 def _heading_doubt(steps: _Steps, geometry: Geometry) -> tuple[Doubt, str | None]:
@@ -156,6 +169,9 @@ def _heading_doubt(steps: _Steps, geometry: Geometry) -> tuple[Doubt, str | None
     sideways, is_ahead = 90 - abs(90 - abs(crabs)), abs(crabs) < 90
     bias = _compass_error(crabs[is_ahead], courses[is_ahead])
     if _share(sideways > _MOST_CRAB, metres) > 0.6 or abs(bias or 0) > _MOST_COMPASS_ERROR:
+        if not steps.turn.any():
+            cause = "the heading never changes, and is far from the course"
+            return Doubt(heading=float(abs(crabs).max()), cause=cause), None
         # A heading from the east, or anticlockwise, looks just like a mirrored position.
         return NO_DOUBT, (
             f"its heading is {_median(abs(crabs)):.0f}° from its course: the heading must be "

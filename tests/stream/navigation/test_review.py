@@ -60,6 +60,37 @@ def test_a_mirrored_log_is_a_fault(spoil):
     assert "from its course" in reviewed(times, spoil(values)).fault
 
 
+def made_up(start=(47.0, 8.0), course=0.0, speed=20.0, attitude=(0.0, 0.0, 0.0)):
+    seconds = np.arange(0, 6, 0.1)
+    way = np.array([np.cos(np.radians(course)), np.sin(np.radians(course))]) * speed / 111_200
+    position = start + seconds[:, None] * way / [1, np.cos(np.radians(start[0]))]
+    return 1e9 * seconds, np.hstack([position, np.tile([120, *attitude], (len(seconds), 1))])
+
+
+@pytest.mark.parametrize(
+    "options",
+    [
+        {"start": (0.0, 0.0), "speed": 5},
+        {"start": (1.0, 1.0), "speed": 2},
+        {"start": (0.5, 0.5), "speed": 0},
+        {"attitude": (0, 0, 6)},
+        {"attitude": (0, 0, 3), "speed": 0},
+    ],
+)
+def test_small_made_up_values_are_degrees(options):
+    assert reviewed(*made_up(**options)) == Review()
+
+
+def test_a_small_constant_tilt_is_taken_as_written_with_a_radius_for_radians():
+    found = reviewed(*made_up(attitude=(0.2, 0, 0)))
+    assert not found.radians and found.doubt.tilt == pytest.approx(np.degrees(0.2))
+
+
+def test_an_attitude_of_zeros_on_an_eastward_line_widens_the_radius():
+    found = reviewed(*made_up(course=90))
+    assert not found.fault and found.doubt.heading == pytest.approx(90, abs=1)
+
+
 def test_a_camera_turned_to_suit_a_sideways_flight_is_none():
     times, values = simulated()
     values[:, 5] += 90

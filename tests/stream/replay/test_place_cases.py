@@ -92,7 +92,7 @@ def test_a_counter_that_starts_again_is_refused():
 
 def test_a_log_that_denies_itself_is_refused_unless_the_user_insists(cli, tmp_path):
     flight = record(tmp_path, timed_lines())
-    log = navigation.write_csv(tmp_path, fixes(lambda t: fix(t, 10 * t, heading=90)))
+    log = navigation.write_csv(tmp_path, fixes(lambda t: fix(t, 10 * t, heading=90 + t / 99)))
     given = "replay", flight, "--out", tmp_path / "out", *FLAGS, "--nav", log
     assert (result := cli(*given)).code == 2 and "90° from its course" in result.err
     assert "3 placed" in cli(*given, "--no-nav-check").out
