@@ -25,6 +25,7 @@ _FEW_BANDS_WEIGHTS = np.array([10, 9, 1.5, 0.85, 2, 5, 0.7, 0.7])
 _BLACK = 0.02  # of the mean level: in deep shadow, one count is a ridge
 _PLAIN, _LEAST_COLOUR = 2.0, 0.03  # a colour this far beyond the ground's own settles the matter
 _ALIKE_SHARES = 0.2  # a column that is a ridge less often is ground beside the fault
+_MANY_RIDGES, _MOST_FAULTY = 5, 1 / 10  # more ridges, over more of the swath, are crop rows
 _TINY = np.finfo(np.float32).tiny
 
 
@@ -102,6 +103,10 @@ class ColumnWatch:
         self._recent.clear()
         leans, found = self._evidence[1], 0
         bar = _FIRST_SUSPECT if self._looks == _LOOKS else _SUSPECT
+        ridged = np.abs(leans) >= bar
+        count = sum(len(runs_of(sign * leans >= bar)) for sign in (1, -1))
+        if count > _MANY_RIDGES and ridged.mean() > _MOST_FAULTY:
+            return 0
         weights = _WEIGHTS if self._many_bands else _FEW_BANDS_WEIGHTS
         black = _BLACK * np.abs(looks).mean()
         seen = ~self._verdicts & sound.all(axis=0)

@@ -23,6 +23,7 @@ _UNMOVED = 0.35  # of the step: a field's edge leaves some part of the swath as 
 _GREAT_STEP = 0.45  # which the ground may undo in one part by chance
 _NOISIER = 1.4  # times the noise that the detector is used to: a gain must not lift it further
 _SPELL = 100  # lines in which a detector gets used to another level
+_MOST_MISFITS, _CALM = 3, 16  # steps in a run that no gain hides; lines without one that end a run
 
 
 @dataclass(frozen=True, slots=True)
@@ -53,6 +54,7 @@ class ExposureWatch:
         self._unfollowed: Step | None = None  # into a dark spell
         self._noise = 0.0  # as the detector is used to it
         self._lines_since_step = _SPELL
+        self._misfits = self._calm_lines = 0
 
     def watch(
         self, line: np.ndarray, mask: np.ndarray | None, exposure_us: float | None, noise: float
@@ -63,6 +65,8 @@ class ExposureWatch:
         """
         declared = self._declared_ratio(exposure_us)
         step = self._seen_step(line, mask, declared) if self._reads_data else None
+        if self._is_ground(step):
+            step = None
         if step is not None or declared != 1:
             return step or Step(1 / declared)
         self.stepped, self.exact = False, True
@@ -88,6 +92,14 @@ class ExposureWatch:
         """Take the present level for the flight's own."""
         self._noise /= self.gain
         self.gain, self.offset = 1.0, 0.0
+
+    def _is_ground(self, step: Step | None) -> bool:
+        """Crop rows across the track step again and again, and each would restart the detector."""
+        self._calm_lines = 0 if step else self._calm_lines + 1
+        if self._calm_lines > _CALM:
+            self._misfits = 0
+        self._misfits += not self.exact
+        return self._misfits > _MOST_MISFITS
 
     def _declared_ratio(self, exposure_us: float | None) -> float:
         if exposure_us is None or not 0 < exposure_us < math.inf:

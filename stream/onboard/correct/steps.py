@@ -2,6 +2,7 @@
 
 import functools
 import weakref
+from collections import deque
 from collections.abc import Callable
 from typing import Any
 
@@ -26,6 +27,7 @@ _ELEMENTS, _COLUMNS, _STRIPES = 1, 2, 4
 _SCHEDULE = (_ELEMENTS, _COLUMNS, 0, _STRIPES, 0, _COLUMNS, 0)
 _LARGE_LINE = 2**15  # values
 _LARGE_SCHEDULE = (_ELEMENTS, 0, _COLUMNS, 0, 0, _STRIPES, 0, 0, 0, _COLUMNS, 0, 0, 0)
+_CYCLE = 7  # fewer different lines than this, over and over, are too few to judge columns by
 _STRIPED_PERIOD = 3  # lines between further looks at a sensor that is striped
 
 
@@ -58,7 +60,7 @@ class CorrectionSteps:
         self._schedule = _LARGE_SCHEDULE if samples * camera.bands > _LARGE_LINE else _SCHEDULE
         self._to_survey: list[tuple[np.ndarray, np.ndarray]] = []  # lines, and their roughness
         self._lines = 0
-        self._last_watched = b""
+        self._watched: deque[bytes] = deque(maxlen=_CYCLE)
         self._started = False
         self._was_sound = True
 
@@ -70,7 +72,7 @@ class CorrectionSteps:
     def add_to_survey(self, values: np.ndarray) -> None:
         """Begin on one of a flight's first lines as it comes, and keep it for `survey`."""
         # A repeated line, as from a stalled camera, would make the ground look like a fault.
-        if not (self._to_survey and np.array_equal(self._to_survey[-1][0], values)):
+        if self._is_fresh(values):
             self._to_survey.append((values, self._repair.survey(values)))
 
     def survey(self) -> bool:
@@ -141,8 +143,7 @@ class CorrectionSteps:
         if self._stripes.gains is not None and self._lines % _STRIPED_PERIOD == 0:
             turn |= _STRIPES
         if turn:  # as in the survey, a repeated line teaches nothing
-            before, self._last_watched = self._last_watched, line[len(line) // 2].tobytes()
-            turn *= before != self._last_watched
+            turn *= self._is_fresh(values)
         if turn & _ELEMENTS:
             repair.watch(values, mask, columns.bad)
         if turn & _COLUMNS or repair.any_flat:  # a stuck column must be proven without a pause
@@ -155,6 +156,14 @@ class CorrectionSteps:
         if turn & _STRIPES:
             self._stripes.watch(line, self._sound.of(either(mask, columns.bad)))
         return retracted
+
+    def _is_fresh(self, values: np.ndarray) -> bool:
+        """Whether a raw line differs from the last few that were watched, in two of its bands."""
+        probe = values[len(values) // 3 :: len(values) // 3 + 1].tobytes()
+        if probe in self._watched:
+            return False
+        self._watched.append(probe)
+        return True
 
     def _watch_columns(
         self, line: np.ndarray, mask: np.ndarray | None, roughness: np.ndarray
