@@ -31,6 +31,7 @@ _LEAST_SPECTRUM = 0.2  # of the variance, between the means of the bands
 _SHARP = 0.24  # one less the likeness of adjacent rows' detail; a blur of one pixel gives 0.22
 _JUMP = 1.2  # times the other steps, by their square roots
 _FAR = (0.236, 0.382, 0.447)  # of the cube; no simple fractions, which might be whole bands
+_LEAST_TILE = 8  # with fewer bands, too many of the given rows end where a real line does
 _LEAST_ROWS = 32  # with fewer, none is far from the rest
 _TAPS = (2, 4)  # a sensor that is read through several taps has a pattern of that period
 
@@ -244,6 +245,7 @@ def _next_axis(cube: Cube, stride: int, given: str, rivals: Sequence[str]) -> st
         and not (own.meet and (axis == "l" or "b" not in (axis, given) or not rows.fade))
         and not (axis == "l" and stride == 1 and (rows.length % own.length == 0 or not rows.fade))
         and not _ends_jump(cube, stride, own.length, rows.length)
+        and not _are_tiles(cube, stride, own.length, rows.length)
         # Whole bands may all be alike.
         and ((stride > 1 and axis == "l") or not _repeats(cube, stride, rows.length, axis == "b"))
     }
@@ -330,6 +332,18 @@ def _ends_jump(cube: Cube, stride: int, given: int, rival: int) -> bool:
     places = ends[:, None, None] + stride * np.array([[-1, 0], [rival - 1, rival]])
     at_ends, further = np.sqrt(np.abs(np.nan_to_num(np.diff(cube.at(places))))).mean(axis=0)[:, 0]
     return bool(at_ends > _JUMP * further)
+
+
+def _are_tiles(cube: Cube, stride: int, given: int, rival: int) -> bool:
+    """Whether `rival` rows fit each other within a `given` row, and worse across its end."""
+    if given % rival or rival < _LEAST_TILE:
+        return False
+    starts = cube.random_places()
+    firsts = starts - starts // stride % given // rival * rival * stride
+    places = firsts[:, None, None] + stride * (rival * np.arange(-1, 2)[:, None] + [0, 1])
+    mismatches = np.abs(np.diff(np.nan_to_num(np.diff(cube.at(places)))[..., 0]))
+    across, within = np.sqrt(np.median(mismatches, axis=0))
+    return bool(across > _JUMP * within)
 
 
 def _clearly_less(errors: np.ndarray, others: np.ndarray, groups: np.ndarray | None = None) -> bool:

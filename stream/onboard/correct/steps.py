@@ -72,7 +72,7 @@ class CorrectionSteps:
     def add_to_survey(self, values: np.ndarray) -> None:
         """Begin on one of a flight's first lines as it comes, and keep it for `survey`."""
         # A repeated line, as from a stalled camera, would make the ground look like a fault.
-        if self._is_fresh(values):
+        if self._is_fresh(values) or not self._to_survey:
             self._to_survey.append((values, self._repair.survey(values)))
 
     def survey(self) -> bool:

@@ -170,6 +170,12 @@ def test_a_real_array_with_its_bands_first_is_refused_by_the_library(name):
         sift(scene(name)[0].transpose(2, 0, 1))
 
 
+def test_smooth_ground_with_its_bands_first_is_refused_though_noise_drowns_its_detail():
+    noisy = ground() + np.random.default_rng(3).normal(0, 40, (70, 50, 24))
+    with pytest.raises(ValueError, match=r"np\.moveaxis\(cube, 0, -1\)"):
+        sift(noisy.transpose(2, 0, 1))
+
+
 def test_an_array_that_was_reshaped_in_place_of_a_transpose_is_refused():
     with pytest.raises(ValueError, match="needed a transpose"):
         sift(ground().transpose(0, 2, 1).reshape(70, 50, 24))
@@ -262,6 +268,9 @@ def patterned(name):
             "rows as wide as the bands": lambda: rows((300, 96, 8), 8, 0),
             "slanting rows": lambda: rows((200, 48, 5), 10, 1),
             "slanting rows of five": lambda: rows((100, 96, 5), 5, 1),
+            "tiles as long as the bands": lambda: (
+                np.tile(ground((32, 50, 32)), (8, 1, 1)) + blotches((256, 50, 32), 0)
+            ),
             "squares": lambda: (line // 4 + sample // 4) % 2 * 30 * band + blotches(band.shape, 0),
         }[name]()
     )
@@ -275,6 +284,7 @@ def patterned(name):
         "rows as wide as the bands",
         "slanting rows",
         "slanting rows of five",
+        "tiles as long as the bands",
         "squares",
     ],
 )

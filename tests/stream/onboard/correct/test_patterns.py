@@ -20,9 +20,10 @@ def test_crop_rows_along_the_track_are_not_masked(period, width):
 
 @EACH_DETECTOR
 def test_crop_rows_across_the_track_do_not_keep_restarting_the_detector(options):
-    cube = field((100, 40, 20), 10) + 200 * np.sin(2 * np.pi * np.arange(100) / 3)[:, None, None]
+    rows = 200 * np.sin(2 * np.pi * np.arange(100) / 3 + 0.3)
+    cube = field((100, 40, 20), 10) + rows[:, None, None]
     cube[59:62, 17:20] += np.linspace(0, 2000, 20)
-    assert max(correct(cube).restarts, default=0) < 30
+    assert len(correct(cube).restarts) < 12
     assert any(region.line_min <= 60 <= region.line_max for region in sift(cube, **options).regions)
 
 
