@@ -7,6 +7,8 @@ from typing import Literal
 
 import numpy as np
 
+SWATH_STEPS = 1000  # from its left edge to its right
+
 
 @dataclass(frozen=True, slots=True)
 class Camera:
@@ -261,6 +263,8 @@ class Covered:
     run: str
     line_min: int
     line_max: int
+    left: int = 0  # the part of the swath that was scored, in steps from its left edge
+    right: int = SWATH_STEPS
 
 
 Blindness = Literal["blank", "saturated", "frozen", "dark", "misread"]

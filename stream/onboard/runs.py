@@ -289,7 +289,8 @@ class RunTracker:
             self._build_fitting_pipeline(line)
         self._must_go_on = True
         self._sink.begin_run(line.run, line.camera)
-        self._covered, self._next_row, self._fix_came_ns = CoveredLines(), line.seq, None
+        self._covered = CoveredLines(self.survey.geometry.flip)
+        self._next_row, self._fix_came_ns = line.seq, None
         self._sink.note_covered(Covered(line.run, line.seq, line.seq - 1))
 
     def _build_fitting_pipeline(self, line: Line) -> None:

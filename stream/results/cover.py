@@ -11,11 +11,12 @@ from collections import defaultdict
 from collections.abc import Iterable, Iterator
 from typing import Any, NamedTuple
 
-from swathsift.stream.records import TrackPoint
+from swathsift.stream.records import SWATH_STEPS, TrackPoint
 from swathsift.stream.store.reader import StoredRun, StoreReader
 
 Span = tuple[int, int]  # the first line and the last
 Position = tuple[float, float]  # latitude, longitude
+Narrowed = tuple[int, int, int, int]  # a span, and its part of the swath in steps from the left
 RunKey = tuple[str, str]  # aircraft, run
 
 # Track points come each second. Across a longer gap, it is not known where the lines lay.
@@ -32,11 +33,12 @@ class Patch(NamedTuple):
     last: int
     covered: bool
     corners: tuple[Position, ...]  # the first line's left and right, then the last's right and left
+    across: tuple[float, float] = 0.0, 1.0  # its part of the swath, from the left
 
     @property
     def id(self) -> str:
         """It stays the same as the patch grows."""
-        return f"{self.aircraft}\n{self.run}\n{self.first}"
+        return f"{self.aircraft}\n{self.run}\n{self.first}\n{self.across[0]}"
 
 
 class RunCover(NamedTuple):
@@ -103,7 +105,9 @@ def _run_cover(rows: list[StoredRun], track: list[TrackPoint], reach: int) -> Ru
     # An earlier version noted only what it knew that it had missed.
     unseen = _merged(lost + (_others(_merged(claimed), last) if claimed else []))
     covered = _others(unseen, last)
-    return RunCover(covered, unseen, list(_patches(rows[0].aircraft, track, covered)))
+    patches = _patches(rows[0].aircraft, track, covered)
+    narrowed = sorted(span for row in rows for span in row.narrowed)
+    return RunCover(covered, unseen, list(_without_masked_sides(patches, narrowed)))
 
 
 def _merged(spans: Iterable[Span]) -> list[Span]:
@@ -139,6 +143,26 @@ def _patches(aircraft: str, track: list[TrackPoint], covered: list[Span]) -> Ite
             yield Patch(aircraft, end.run, first, last, is_covered, corners)
 
 
+def _without_masked_sides(patches: Iterable[Patch], narrowed: list[Narrowed]) -> Iterator[Patch]:
+    """A covered patch keeps the part of the swath that all its lines share. The rest is unseen."""
+    reach = list(itertools.accumulate((span[1] for span in narrowed), max))
+    for patch in patches:
+        first = bisect.bisect_left(reach, patch.first)
+        stop = bisect.bisect_right(narrowed, patch.last, key=lambda span: span[0])
+        spans = [span for span in narrowed[first:stop] if span[1] >= patch.first]
+        if not (patch.covered and spans):
+            yield patch
+            continue
+        left = min(max(0, *(span[2] for span in spans)), SWATH_STEPS) / SWATH_STEPS
+        right = max(min(SWATH_STEPS, *(span[3] for span in spans)) / SWATH_STEPS, left)
+        a, b, c, d = patch.corners
+        for start, end, covered in ((0.0, left, False), (left, right, True), (right, 1.0, False)):
+            if start < end:
+                near = _between(a, b, start), _between(a, b, end)
+                far = _between(d, c, end), _between(d, c, start)
+                yield patch._replace(covered=covered, corners=near + far, across=(start, end))
+
+
 def _pieces(start: int, end: int, covered: list[Span]) -> Iterator[tuple[int, int, bool]]:
     """Ground is covered only between two covered lines."""
     index = bisect.bisect_right(covered, start, key=lambda span: span[1])
@@ -157,13 +181,17 @@ def _pieces(start: int, end: int, covered: list[Span]) -> Iterator[tuple[int, in
 def _edges(start: TrackPoint, end: TrackPoint, line: int) -> list[Position]:
     share = (line - start.line) / (end.line - start.line)
     return [
-        (
-            round(one[0] + share * (other[0] - one[0]), 7),
-            round(math.remainder(one[1] + share * math.remainder(other[1] - one[1], 360), 360), 7),
-        )
+        _between(one, other, share)
         for one, other in ((start.left, end.left), (start.right, end.right))
         if one and other
     ]
+
+
+def _between(one: Position, other: Position, share: float) -> Position:
+    return (
+        round(one[0] + share * (other[0] - one[0]), 7),
+        round(math.remainder(one[1] + share * math.remainder(other[1] - one[1], 360), 360), 7),
+    )
 
 
 def _rings(corners: tuple[Position, ...]) -> Iterator[list[list[float]]]:

@@ -16,7 +16,7 @@ _COPIES = (
         f"id + :ids, run + :ids, {_REGION} FROM regions ORDER BY position",
     ),
     ("unseen", "run + :ids, line_min, line_max FROM unseen"),
-    ("covered", "run + :ids, line_min, line_max FROM covered"),
+    ("covered", "run + :ids, line_min, line_max, left_edge, right_edge FROM covered"),
     ("items", f"tier, id + :ids, stored_ns, data FROM items WHERE tier IN ({_TIERS})"),
     ("marks (region, verdict, note)", "region + :ids, verdict, note FROM marks"),
 )

@@ -8,7 +8,7 @@ from collections.abc import Callable, Iterator
 from pathlib import Path
 from typing import NamedTuple, TypeVar
 
-from swathsift.stream.records import Camera, Chip, Preview, RunEnd, Strip, TrackPoint
+from swathsift.stream.records import SWATH_STEPS, Camera, Chip, Preview, RunEnd, Strip, TrackPoint
 from swathsift.stream.store.commands import StoredCommand, read_commands
 from swathsift.stream.store.database import (
     LOG_NAME,
@@ -75,6 +75,7 @@ class StoredRun(NamedTuple):
     lines_sent: int | None
     unseen: list[tuple[int, int]]  # first and last lines
     covered: list[tuple[int, int]]  # likewise; none if it was flown by a version that noted none
+    narrowed: list[tuple[int, int, int, int]]  # those covered only from `left` to `right`
 
 
 class StoreReader:
@@ -134,6 +135,8 @@ class StoreReader:
             FROM runs JOIN sources ON sources.id = source ORDER BY runs.id"""
         ).fetchall()
         spans = "SELECT line_min, line_max FROM {} WHERE run = ? ORDER BY line_min"
+        narrowed = """SELECT line_min, line_max, left_edge, right_edge FROM covered
+            WHERE run = ? AND (left_edge > 0 OR right_edge < ?) ORDER BY line_min"""
         return [
             StoredRun(
                 aircraft,
@@ -142,6 +145,7 @@ class StoreReader:
                 lines_sent,
                 self.db.execute(spans.format("unseen"), (id,)).fetchall(),
                 self.db.execute(spans.format("covered"), (id,)).fetchall(),
+                self.db.execute(narrowed, (id, SWATH_STEPS)).fetchall(),
             )
             for id, aircraft, name, camera, lines_sent in rows
         ]

@@ -179,5 +179,10 @@ MIGRATIONS = (
         PRIMARY KEY (run, line_min, line_max)
     ) WITHOUT ROWID;
     """,
+    """
+    -- The part of the swath that was scored, in thousandths from its left edge.
+    ALTER TABLE covered ADD COLUMN left_edge INTEGER NOT NULL DEFAULT 0;
+    ALTER TABLE covered ADD COLUMN right_edge INTEGER NOT NULL DEFAULT 1000;
+    """,
 )
 VERSION = len(MIGRATIONS)

@@ -111,7 +111,8 @@ class Spool:
 
     def note_covered(self, run: int, span: Covered) -> None:
         """Record lines that are covered, and queue a note of them."""
-        self._add_run_note(CoveredNote(run, int(span.line_min), int(span.line_max)))
+        lines = int(span.line_min), int(span.line_max)
+        self._add_run_note(CoveredNote(run, *lines, span.left, span.right))
 
     def note_track(self, run: int, point: TrackPoint) -> None:
         """Queue a point of the track. The newest is sent first."""

@@ -187,8 +187,9 @@ def apply_note(db: sqlite3.Connection, note: Note, run: int) -> None:
             )
         case UnseenNote(_, line_min, line_max):
             db.execute("INSERT OR IGNORE INTO unseen VALUES (?, ?, ?)", (run, line_min, line_max))
-        case CoveredNote(_, line_min, line_max):
-            db.execute("INSERT OR IGNORE INTO covered VALUES (?, ?, ?)", (run, line_min, line_max))
+        case CoveredNote(_, line_min, line_max, left, right):
+            row = run, line_min, line_max, left, right
+            db.execute("INSERT OR IGNORE INTO covered VALUES (?, ?, ?, ?, ?)", row)
 
 
 def add_totals(db: sqlite3.Connection, tier: Tier, change: Totals) -> None:

@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 
 from swathsift.stream.limits import check_line_shape
-from swathsift.stream.records import Camera
+from swathsift.stream.records import SWATH_STEPS, Camera
 from swathsift.stream.wire.packing import MalformedError, inflate, pack_record, unpack_record
 
 MAX_NUMBER = 10**9 - 1
@@ -167,6 +167,8 @@ class CoveredNote:
     run: int
     line_min: int
     line_max: int
+    left: int = 0
+    right: int = SWATH_STEPS
 
 
 @dataclass(frozen=True, slots=True)

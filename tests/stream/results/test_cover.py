@@ -45,9 +45,9 @@ class DyingSink:
             function(*arguments)
 
 
-def fly(folder, lines, options, depth=None):
+def fly(folder, lines, options, depth=None, **geometry):
     """One start of `run`, killed unless `depth` is None. Returns the lines that got a row."""
-    survey, scored = load_survey(Geometry(fov=30, ground_height=0)), set()
+    survey, scored = load_survey(Geometry(fov=30, ground_height=0, **geometry)), set()
     with Spooler(folder, "kite", SpoolLimits(), live=True) as spooler:
         sink = DyingSink(spooler, depth or 0)
         runs = RunTracker(resolve_settings(options), sink, survey=survey, live=True)
@@ -115,6 +115,35 @@ def test_kills_and_blind_spells_leave_no_false_cover(cli, tmp_path, seed, option
     ends = [(patch.first, patch.last) for patch in cover.patches]
     assert lines_in(ends) >= set(range(10, LINES - 10))
     assert runs.counts.regions_placed == sum(region["placed"] for region in regions) > 10
+
+
+@pytest.mark.parametrize("options", [{}, {"detector": "gmrf"}])
+@pytest.mark.parametrize(
+    ("masked", "flip", "part"),
+    [
+        (slice(0, 30), False, (0.3, 1)),
+        (slice(0, 30), True, (0, 0.7)),
+        (slice(60, 75), False, (0, 0.6)),
+        (slice(50, 51), False, (0, 1)),
+    ],
+)
+def test_a_widely_masked_side_is_not_covered(tmp_path, options, masked, flip, part):
+    def longitudes(folder, cube):
+        fly(folder, as_lines(cube), options, flip=flip)
+        with open_results(folder) as results:
+            rings = [each["geometry"]["coordinates"][0] for each in cover_features(results)]
+        return [np.array([min(ring)[0], max(ring)[0]]) for ring in rings]
+
+    cube = noise(400, samples=100)
+    left, right = longitudes(tmp_path / "whole", cube)[0]
+    cube[:, masked] = 0
+    found = longitudes(tmp_path / "masked", cube)
+    assert len(found) >= 3
+    for edges in found:
+        assert (edges - left) / (right - left) == pytest.approx(part, abs=0.011)
+    patches = cover_in(tmp_path / "masked").patches
+    assert len({patch.id for patch in patches}) == len(patches)
+    assert sum(np.diff(patch.across) for patch in patches if patch.first == 0) == pytest.approx(1)
 
 
 def test_no_long_outline_reaches_back_into_lines_that_were_called_covered():

@@ -42,13 +42,13 @@ export class MapView {
     );
     fillPatches(context, covered, `${COVERED}bb`);
     for (const { patch, corners } of covered) {
-      const { first, last } = patch;
+      const { first, last, across } = patch;
       const [a, b, c, d] = corners;
       const edges = (line) => {
         const share = (line - first) / (last - first);
         return [between(a, d, share), between(b, c, share)];
       };
-      this.pictures.paint(context, this.results.runOf(patch), layer, first, last, edges);
+      this.pictures.paint(context, this.results.runOf(patch), layer, first, last, edges, across);
     }
     drawGraticule(context, frame);
     for (const run of runs) this.#drawTrack(context, frame, run);

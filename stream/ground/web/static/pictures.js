@@ -10,8 +10,9 @@ export class Pictures {
     this.onLoad = onLoad;
   }
 
-  // Paint lines `from` up to `to`. `edges(line)` gives the canvas points of the swath's two ends.
-  paint(context, { strips }, layer, from, to, edges) {
+  // Paint lines `from` up to `to`. `edges(line)` gives the canvas points of the swath's two ends,
+  // or of the ends of the part of it that is `across`.
+  paint(context, { strips }, layer, from, to, edges, across = [0, 1]) {
     if (!(layer in this.#images)) return;
     for (
       let index = Math.max(0, indexAbove(strips, "line_min", from) - 1);
@@ -24,7 +25,8 @@ export class Pictures {
       if (!image) continue;
       const rowsPerLine = image.height / (strip.line_max + 1 - strip.line_min);
       const rows = [(start - strip.line_min) * rowsPerLine, (end - start) * rowsPerLine];
-      stretch(context, image, rows, edges(start), edges(end));
+      const columns = [across[0] * image.width, (across[1] - across[0]) * image.width];
+      stretch(context, image, columns, rows, edges(start), edges(end));
     }
   }
 
@@ -56,12 +58,12 @@ export class Pictures {
 }
 
 // A canvas can only make a parallelogram of an image, so this is the one nearest the four corners.
-function stretch(context, image, [firstRow, rows], [a, b], [c, d]) {
+function stretch(context, image, [firstColumn, columns], [firstRow, rows], [a, b], [c, d]) {
   const across = { x: (b.x - a.x + d.x - c.x) / 2, y: (b.y - a.y + d.y - c.y) / 2 };
   const along = { x: (c.x - a.x + d.x - b.x) / 2, y: (c.y - a.y + d.y - b.y) / 2 };
   const overlap = 0.6 / Math.max(Math.hypot(along.x, along.y), 0.6); // or seams would show
   context.save();
   context.transform(across.x, across.y, along.x, along.y, (a.x + b.x) / 2, (a.y + b.y) / 2);
-  context.drawImage(image, 0, firstRow, image.width, rows, -0.5, -overlap, 1, 1 + 2 * overlap);
+  context.drawImage(image, firstColumn, firstRow, columns, rows, -0.5, -overlap, 1, 1 + 2 * overlap);
   context.restore();
 }
