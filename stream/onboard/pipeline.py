@@ -160,13 +160,15 @@ class Pipeline:
     def unfinished_from(self, next_row: int) -> float:
         """The first line that may yet give a region or prove blind, given the first with no row."""
         first = min(next_row, self.extractor.open_from(), self.locator.held_from())
-        if self._misreading:
-            first = min(first, self._misreading.unsure_from())
         if not self._is_scoring:
             return first
         # Pyramid gives an outline before any row of it, but a user's class may wait for its last.
         outlined = next_row - MAX_REGION_LINES if self.detector.finds_regions else math.inf
         return min(first, outlined, self._blindness.unsure_from())
+
+    def unjudged_from(self) -> float:
+        """The first line that may yet prove misread. It can be finished, but not covered."""
+        return self._misreading.unsure_from() if self._misreading else math.inf
 
     def _blind_lines(self, line: Line) -> list[int]:
         blind = self._blindness.push(line)

@@ -344,7 +344,8 @@ class RunTracker:
         """Pass on the cover of the lines that are finished, after all of their regions."""
         self._unsettled = 0
         before = self._unfinished_from()
-        for span in self._covered.take(before, at_once):
+        judged = min(before, self.pipeline.unjudged_from()) if self.pipeline else before
+        for span in self._covered.take(judged, at_once):
             self._sink.note_covered(span)
         while self._in_window and self._in_window[0].next_seq < before:
             self._in_window.popleft()
