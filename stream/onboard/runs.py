@@ -289,7 +289,8 @@ class RunTracker:
             self._build_fitting_pipeline(line)
         self._must_go_on = True
         self._sink.begin_run(line.run, line.camera)
-        self._covered, self._next_row, self._fix_came_ns = CoveredLines(), line.seq, None
+        self._covered = CoveredLines(self.survey.geometry.flip)
+        self._next_row, self._fix_came_ns = line.seq, None
         self._sink.note_covered(Covered(line.run, line.seq, line.seq - 1))
 
     def _build_fitting_pipeline(self, line: Line) -> None:
@@ -343,7 +344,8 @@ class RunTracker:
         """Pass on the cover of the lines that are finished, after all of their regions."""
         self._unsettled = 0
         before = self._unfinished_from()
-        for span in self._covered.take(before, at_once):
+        judged = min(before, self.pipeline.unjudged_from()) if self.pipeline else before
+        for span in self._covered.take(judged, at_once):
             self._sink.note_covered(span)
         while self._in_window and self._in_window[0].next_seq < before:
             self._in_window.popleft()
