@@ -336,10 +336,11 @@ def _ends_jump(cube: Cube, stride: int, given: int, rival: int) -> bool:
 
 def _are_tiles(cube: Cube, stride: int, given: int, rival: int) -> bool:
     """Whether `rival` rows fit each other within a `given` row, and worse across its end."""
-    if given % rival or rival < _LEAST_TILE:
+    if not _LEAST_TILE <= rival < given:
         return False
     starts = cube.random_places()
-    firsts = starts - starts // stride % given // rival * rival * stride
+    along = starts // stride % given
+    firsts = starts - (along - along % min(rival, given - rival)) * stride
     places = firsts[:, None, None] + stride * (rival * np.arange(-1, 2)[:, None] + [0, 1])
     mismatches = np.abs(np.diff(np.nan_to_num(np.diff(cube.at(places)))[..., 0]))
     across, within = np.sqrt(np.median(mismatches, axis=0))

@@ -271,6 +271,7 @@ def patterned(name):
             "tiles as long as the bands": lambda: (
                 np.tile(ground((32, 50, 32)), (8, 1, 1)) + blotches((256, 50, 32), 0)
             ),
+            "noise, repeated": lambda: 20 * blotches((64, 64, 5), 0)[np.arange(100) % 64],
             "squares": lambda: (line // 4 + sample // 4) % 2 * 30 * band + blotches(band.shape, 0),
         }[name]()
     )
@@ -285,6 +286,7 @@ def patterned(name):
         "slanting rows",
         "slanting rows of five",
         "tiles as long as the bands",
+        "noise, repeated",
         "squares",
     ],
 )
