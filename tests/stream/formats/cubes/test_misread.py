@@ -170,6 +170,12 @@ def test_a_real_array_with_its_bands_first_is_refused_by_the_library(name):
         sift(scene(name)[0].transpose(2, 0, 1))
 
 
+def test_smooth_ground_with_its_bands_first_is_refused_though_noise_drowns_its_detail():
+    noisy = ground() + np.random.default_rng(3).normal(0, 40, (70, 50, 24))
+    with pytest.raises(ValueError, match=r"np\.moveaxis\(cube, 0, -1\)"):
+        sift(noisy.transpose(2, 0, 1))
+
+
 def test_an_array_that_was_reshaped_in_place_of_a_transpose_is_refused():
     with pytest.raises(ValueError, match="needed a transpose"):
         sift(ground().transpose(0, 2, 1).reshape(70, 50, 24))
@@ -238,6 +244,58 @@ def test_odd_but_sound_flights_open(tmp_path, name, cube):
         assert open_flight(path).shape == cube.shape
     np.save(tmp_path / "a.npy", cube)
     assert open_flight(tmp_path / "a.npy").shape == cube.shape
+
+
+def patterned(name):
+    random = np.random.default_rng(2)
+
+    def blotches(shape, blur):
+        return gaussian_filter(random.normal(size=shape), blur, mode="wrap")
+
+    def rows(shape, period, slant):
+        line, sample, _ = np.indices(shape)
+        wave = np.sin(2 * np.pi * (slant * line + sample) / period + 0.3)
+        return 200 * np.sign(wave) * np.linspace(0.5, 1.5, shape[2]) + random.normal(0, 2, shape)
+
+    line, sample, band = np.indices((256, 48, 16))
+    return (
+        1000
+        + {
+            "smooth in every axis": lambda: 9000 * blotches((32, 32, 32), (4, 3, 1.5)),
+            "smooth lines, repeated": lambda: (
+                900 * np.tile(blotches((64, 96, 24), 2)[:10], (12, 1, 1))
+            ),
+            "rows as wide as the bands": lambda: rows((300, 96, 8), 8, 0),
+            "slanting rows": lambda: rows((200, 48, 5), 10, 1),
+            "slanting rows of five": lambda: rows((100, 96, 5), 5, 1),
+            "tiles as long as the bands": lambda: (
+                np.tile(ground((32, 50, 32)), (8, 1, 1)) + blotches((256, 50, 32), 0)
+            ),
+            "noise, repeated": lambda: 20 * blotches((64, 64, 5), 0)[np.arange(100) % 64],
+            "squares": lambda: (line // 4 + sample // 4) % 2 * 30 * band + blotches(band.shape, 0),
+        }[name]()
+    )
+
+
+@pytest.mark.parametrize(
+    "name",
+    [
+        "smooth in every axis",
+        "smooth lines, repeated",
+        "rows as wide as the bands",
+        "slanting rows",
+        "slanting rows of five",
+        "tiles as long as the bands",
+        "noise, repeated",
+        "squares",
+    ],
+)
+def test_a_pattern_that_fits_another_reading_too_is_no_reason_to_refuse(tmp_path, name):
+    cube = patterned(name).astype("f4")
+    scipy.io.savemat(tmp_path / "a.mat", {"data": cube})
+    assert open_flight(tmp_path / "a.mat").shape == cube.shape
+    for interleave in ENVI_AXES:
+        assert open_flight(save_envi(tmp_path / "a.hdr", cube, interleave)).shape == cube.shape
 
 
 @pytest.mark.parametrize("folder", ["data", "released", "cases"])
