@@ -3,6 +3,7 @@
 import contextlib
 import functools
 import hashlib
+import re
 import sys
 from collections.abc import Callable
 from pathlib import Path
@@ -126,8 +127,12 @@ def _source_digest(module_name: str) -> str:
 
 
 def _kernel_modules_used_by(module: ModuleType) -> list[str]:
+    """By its imports too, since a constant doesn't say where it is from."""
     homes = (
         value.__name__ if isinstance(value, ModuleType) else getattr(value, "__module__", None)
         for value in vars(module).values()
     )
-    return [home for home in homes if isinstance(home, str) and home.startswith(_PACKAGE)]
+    imported = re.findall(
+        r"^from (\S+) import", Path(str(module.__file__)).read_text("utf-8"), re.M
+    )
+    return [home for home in (*homes, *imported) if str(home).startswith(_PACKAGE)]

@@ -8,6 +8,9 @@ from swathsift.kernels.jit import brief_kernel, inline
 LINE_MIN, LINE_MAX, SAMPLE_MIN, SAMPLE_MAX, PEAK_LINE, PEAK_SAMPLE, SCORE, PIXELS = range(8)
 LINES = [LINE_MIN, LINE_MAX, PEAK_LINE]
 MARGIN = 0.25  # of a box's side, or a pixel: a peak this near is another part of the same object
+OVERLAP = 0.1  # of the smaller box: so is a box that shares this much
+# A doubtful fragment doesn't stand for a thing with this many times its pixels that is surer.
+DOUBTFUL, OUTGROWN, SURER = 0.5, 8, 0.3
 
 
 @brief_kernel
@@ -23,16 +26,32 @@ def first_of_each(outlines: np.ndarray, raised: int, lag: int) -> np.ndarray:
             other = outlines[earlier]
             if other[LINE_MAX] < own[LINE_MIN] - 3 * lag - 2:
                 break
-            if kept[earlier] and (_is_near(other, own) or _is_near(own, other)):
+            if kept[earlier] and _repeats(own, other):
                 kept[index] = False
                 break
     return kept
 
 
 @inline
-def _is_near(box: np.ndarray, other: np.ndarray) -> bool:
-    lines = max(np.rint(MARGIN * (box[LINE_MAX] - box[LINE_MIN] + 1) + 0.1), 1.0)
-    samples = max(np.rint(MARGIN * (box[SAMPLE_MAX] - box[SAMPLE_MIN] + 1) + 0.1), 1.0)
+def _repeats(own: np.ndarray, earlier: np.ndarray) -> bool:
+    is_surer = earlier[SCORE] < DOUBTFUL and own[SCORE] > earlier[SCORE] + SURER
+    if is_surer and own[PIXELS] >= OUTGROWN * earlier[PIXELS]:
+        return False
+    shared = own_area = earlier_area = 1.0
+    for first in (LINE_MIN, SAMPLE_MIN):
+        last = first + 1
+        shared *= max(min(own[last], earlier[last]) - max(own[first], earlier[first]) + 1, 0)
+        own_area *= own[last] - own[first] + 1
+        earlier_area *= earlier[last] - earlier[first] + 1
+    if shared >= OVERLAP * min(own_area, earlier_area):
+        return True
+    return _is_near(earlier, own, MARGIN) or _is_near(own, earlier, 0.0)
+
+
+@inline
+def _is_near(box: np.ndarray, other: np.ndarray, margin: float) -> bool:
+    lines = max(np.rint(margin * (box[LINE_MAX] - box[LINE_MIN] + 1) + 0.1), 1.0)
+    samples = max(np.rint(margin * (box[SAMPLE_MAX] - box[SAMPLE_MIN] + 1) + 0.1), 1.0)
     return bool(
         box[LINE_MIN] - lines <= other[PEAK_LINE] <= box[LINE_MAX] + lines
         and box[SAMPLE_MIN] - samples <= other[PEAK_SAMPLE] <= box[SAMPLE_MAX] + samples

@@ -307,15 +307,26 @@ def background(scores, scale, lines, samples):
 
 
 def first_of_each(outlines, raised):
-    """Two outlines are of one object if either's peak is within a quarter of the other's box."""
+    """An outline repeats one that it overlaps or lies beside, unless that is a doubtful fragment."""
 
-    def is_near(box, other):
+    def is_near(box, other, share):
         first, last = box[[0, 2]], box[[1, 3]]
-        margin = np.maximum(np.floor((last - first + 1) / 4 + 0.5), 1)
+        margin = np.maximum(np.floor((last - first + 1) * share + 0.5), 1)
         return np.all((first - margin <= other[4:6]) & (other[4:6] <= last + margin))
+
+    def places(box):
+        top, bottom, left, right = box[:4].astype(int)
+        return {(i, j) for i in range(top, bottom + 1) for j in range(left, right + 1)}
+
+    def repeats(own, earlier):
+        if earlier[6] < 0.5 and own[6] > earlier[6] + 0.3 and own[7] >= 8 * earlier[7]:
+            return False
+        a, b = places(own), places(earlier)
+        overlap = len(a & b) >= 0.1 * min(len(a), len(b))
+        return overlap or is_near(earlier, own, 0.25) or is_near(own, earlier, 0)
 
     kept = list(range(raised))
     for index, own in list(enumerate(outlines))[raised:]:
-        if not any(is_near(own, other) or is_near(other, own) for other in outlines[kept]):
+        if not any(repeats(own, other) for other in outlines[kept]):
             kept.append(index)
     return np.isin(np.arange(len(outlines)), kept)

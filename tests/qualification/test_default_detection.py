@@ -51,6 +51,15 @@ def test_a_target_of_any_size_is_one_region_with_its_own_outline(side, gain):
     assert np.abs(np.array(box) - [141, 140 + side, 103, 102 + side]).max() <= side // 8
 
 
+def test_a_speck_beside_a_large_target_hides_nothing():
+    cube = noise((400, 400, 16))
+    cube[150:190, 100:140] += 60
+    cube[170, 146] -= 100
+    speck, large = sorted(sift(cube).regions, key=lambda region: region.pixels)
+    assert (speck.peak_line, speck.peak_sample) == (170, 146)
+    assert large.pixels == pytest.approx(1600, rel=0.1)
+
+
 def test_a_small_target_waits_for_no_coarse_scale():
     cube, pipeline = noise((400, 512, 8)), Pipeline(512, 8)
     cube[200:203, 90:93] += 200

@@ -15,7 +15,7 @@ def outlines_of(count, seed):
     lines = np.sort(now[:, None] - random.integers(LAG, size=(count, 3)))
     samples = np.sort(random.integers(SAMPLES - 8, size=(count, 1)) + random.choice(8, (count, 3)))
     boxes = lines[:, [0, 2]], samples[:, [0, 2]], lines[:, 1], samples[:, 1]
-    return np.column_stack([*boxes, random.random(count), np.ones(count)])
+    return np.column_stack([*boxes, random.random(count), random.integers(1, 30, count)])
 
 
 def painted(outlines):
