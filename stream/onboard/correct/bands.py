@@ -13,6 +13,7 @@ from swathsift.kernels.correction.values import HUGE
 
 _STEPS, _MANY_STEPS, _LEAST_STEPS = 256, 24, 6  # in a whole look; for a close verdict; for any
 _PERIOD = 1024  # lines between looks, unless a band turns rough
+_MOST_REPEATS = 0.75  # share of steps that resampling makes zero; with more, the ground is flat
 _ROUGHER = 2.5  # times its last roughness, which calls for a look at once
 
 # A band's loudness is its roughness over the usual band's. Real water reaches 8 in its worst band.
@@ -21,6 +22,7 @@ _DROWNS = 1.5  # times the energy of the other bands; real water reaches 1.1
 _MOST_BRIGHTER = 10.0  # a brighter band may be rougher in proportion, up to this
 _NOISY_SHARE = 0.5  # of its own level: brightness excuses no more than this
 _AGREES = 0.45  # net share of steps whose sign another band shares
+_RUN_AGREES = 0.6  # likewise, with an adjacent band that may be just as loud
 _ADJOINING = np.ones(5)  # noise spreads to the bands this near, if they are audible
 _QUIETER = 3.0  # times, for a band of noise to have recovered
 _NOISE_BANDS = 16  # enough to tell the sensor's noise
@@ -73,6 +75,9 @@ class BandWatch:
         return judges
 
     def _judge(self, steps: np.ndarray, usable: np.ndarray) -> None:
+        moves = steps[usable].any(axis=0)
+        if moves.mean() >= 1 - _MOST_REPEATS:
+            steps = steps[:, moves]
         sizes = np.sort(np.abs(steps), axis=1)
         self.roughness = _median_step(sizes)
         noise, condemned_at = self.noise_bands[usable], self._condemned_at[usable]
@@ -99,7 +104,9 @@ class BandWatch:
         self._quiet_looks[usable] = recovered * (self._quiet_looks[usable] + (not self._urgent))
         noise &= self._quiet_looks[usable] < _RECOVERY
         suspects = audible & alone
-        loud = suspects & (loudness > _LOUD)
+        # Ground can step in one run of bands alone, as leaves do in the near infrared.
+        in_run = np.maximum(np.append(adjacent, 0), np.append(0, adjacent)) > _RUN_AGREES
+        loud = suspects & (loudness > _LOUD) & ~(in_run & (rough < _NOISY_SHARE * level))
         drowned = (rough[loud] ** 2).sum() > _DROWNS * chance * (means[~loud] ** 2).sum()
         drowned &= steps.shape[1] >= _MANY_STEPS
         found = noise | (loud & (drowned | (loudness > _VERY_LOUD)))
@@ -135,7 +142,7 @@ def _median_step(sizes: np.ndarray) -> np.ndarray:
     if not count:
         return np.zeros(len(sizes))
     zeros = count - np.count_nonzero(sizes, axis=1)
-    middle = np.where(zeros > 0.75 * count, 0, (zeros + count - 1) // 2)
+    middle = np.where(zeros > _MOST_REPEATS * count, 0, (zeros + count - 1) // 2)
     return sizes[np.arange(len(sizes)), middle].astype(float)
 
 
