@@ -24,6 +24,12 @@ class Advice(NamedTuple):
     sentence: str
 
 
+class _Raised(NamedTuple):
+    seconds: float
+    score: float
+    is_wanted: bool  # the search raises it, whatever the threshold
+
+
 class Adviser:
     """Watches what the pipeline gives. Any thread may ask for its advice."""
 
@@ -35,7 +41,7 @@ class Adviser:
         self._lines = self._regions = 0
         self._highest = -math.inf
         self._threshold: float | None = None
-        self._recent: deque[tuple[float, float]] = deque(maxlen=_RECENT_REGIONS)  # when, and score
+        self._recent: deque[_Raised] = deque(maxlen=_RECENT_REGIONS)
 
     def note(self, rows: list[ScoredLine], found: list[Detection], threshold: float | None) -> None:
         """Take one step's rows and regions, and the threshold that holds now."""
@@ -48,7 +54,9 @@ class Adviser:
                 self._highest = max(self._highest, float(np.fmax.reduce(row.scores)))
         for detection in found:
             self._regions += 1
-            self._recent.append((self._seconds, detection.region.score))
+            region = detection.region
+            is_wanted = region.label == "wanted" or region.score < (region.threshold or 0)
+            self._recent.append(_Raised(self._seconds, region.score, is_wanted))
 
     def overall(self) -> Advice | None:
         """On the whole feed so far."""
@@ -58,7 +66,7 @@ class Adviser:
         """On the latest regions, or on a minute without one."""
         if not self._recent:
             return self._on_none() if self._seconds >= _QUIET_S else None
-        times = [when for when, _ in self._recent.copy()]
+        times = [each.seconds for each in self._recent.copy()]
         starts = range(0, len(times), max(len(times) // 8, 1))
         floods = (self._on_flood(len(times) - at, self._seconds - times[at]) for at in starts)
         return next(filter(None, floods), None)
@@ -85,16 +93,33 @@ class Adviser:
         needed_s = regions * _REGION_BYTES / rate
         if needed_s < max(_FLOOD_FACTOR * seconds, _LEAST_BACKLOG_S) or not seconds:
             return None
-        scores = [score for _, score in self._recent.copy()][-regions:]
-        fitting = np.quantile(scores, 1 - seconds / needed_s, method="lower")
-        digits = 7 if 0.999 < fitting < 1 else 4  # a confidence must not be rounded up to 1
+        recent, carried = list(self._recent.copy())[-regions:], seconds / needed_s
+        scores = [each.score for each in recent if not each.is_wanted]
+        wanted = 1 - len(scores) / len(recent)
         link = "the link's" if self._link_rate else "a radio's"
         assumed = "" if self._period_s else f" (if lines come at {ASSUMED_LINE_RATE:.0f} a second)"
-        return Advice(
-            "flood",
+        sentence = (
             f"{60 * regions / seconds:,.0f} regions a minute{assumed}: with their previews, "
-            f"{needed_s / seconds:,.0f} times what {link} {rate:,.0f} bytes a second carry. The "
-            f"highest score was {max(scores):.3g}, and the threshold {self._threshold or 0:.3g}: "
-            f"try --threshold {fitting:.{digits}g}, or "
-            f"--regions-per-minute {math.ceil(60 * rate / _REGION_BYTES)}.",
+            f"{needed_s / seconds:,.0f} times what {link} {rate:,.0f} bytes a second carry."
+        )
+        if wanted > carried / 2:
+            sentence += (
+                f" The wanted spectra match {wanted:.0%} of them, and no threshold holds those "
+                "back: want fewer spectra, or ones less like the ground."
+            )
+        room = (carried - min(wanted, carried / 2)) * len(recent)
+        if len(scores) > room:
+            sentence += self._on_threshold(scores, room, rate)
+        return Advice("flood", sentence)
+
+    def _on_threshold(self, scores: list[float], room: float, rate: float) -> str:
+        """How to keep only `room` of the detector's own regions."""
+        threshold = self._threshold or 0
+        fitting = np.quantile(scores, 1 - room / len(scores), method="lower")
+        digits = 7 if 0.999 < fitting < 1 else 4  # a confidence must not be rounded up to 1
+        higher = f"{fitting:.{digits}g}"
+        option = f"--threshold {higher}, or " if float(higher) > threshold else ""
+        return (
+            f" The highest score was {max(scores):.3g}, and the threshold {threshold:.3g}: "
+            f"try {option}--regions-per-minute {math.ceil(60 * rate / _REGION_BYTES)}."
         )

@@ -6,10 +6,13 @@ import numpy as np
 import pytest
 
 from swathsift.stream import sift
+from swathsift.stream.onboard.lines.advice import Adviser
+from swathsift.stream.onboard.lines.handover import ScoredLine
 from swathsift.stream.onboard.runs import MemorySink, RunTracker
+from swathsift.stream.records import Detection, Region
 from swathsift.stream.settings.detection import resolve_settings
 from tests.feeds import as_lines, summary_in
-from tests.stream.onboard.rank.flights import TARP, ground
+from tests.stream.onboard.rank.flights import TARP, ground, saved
 
 
 def advised_threshold(sentence):
@@ -54,3 +57,25 @@ def test_a_flight_is_told_after_a_quiet_minute_and_soon_after_a_flood_begins():
         kinds.append((advice := runs.adviser.in_flight()) and advice.kind)
     assert (kinds[500], kinds[700], kinds[-1]) == (None, "none", "flood")
     assert runs.adviser.overall() is None
+
+
+@pytest.mark.parametrize("options", [{}, {"detector": "gmrf"}], ids=["default", "gmrf"])
+def test_a_flood_of_wanted_spectra_is_blamed_on_them(options, tmp_path):
+    spots = [(line, at, TARP, 0.05) for line in range(9, 590, 12) for at in range(9, 120, 12)]
+    want = saved(tmp_path, TARP)
+    advice = sift(ground(600, mixed=spots), want=want, **options).summary["advice"]
+    assert "The wanted spectra match" in advice and "--threshold" not in advice
+
+
+@pytest.mark.parametrize("wanted", [0, 2, 500])
+@pytest.mark.parametrize("threshold", [0.2, 0.9999])
+def test_a_flood_never_lowers_the_threshold(wanted, threshold):
+    """The operator may have raised it since the regions came."""
+    scores = [0.01] * wanted + np.linspace(0.3, 0.9, 500).tolist()
+    regions = [Region("run", 0, 0, 0, 0, 0, 0, score, 1, threshold=0.2) for score in scores]
+    rows = [ScoredLine(line, np.zeros(128), False, 1.0, 0) for line in as_lines(ground(330))]
+    adviser = Adviser(330, None)
+    adviser.note(rows, [Detection(region, None, None) for region in regions], threshold)
+    advice = adviser.overall().sentence
+    assert ("wanted spectra" in advice) == (wanted == 500)
+    assert advised_threshold(advice) > 0.8 if threshold == 0.2 else "--threshold" not in advice
