@@ -109,8 +109,10 @@ def plan_replay(flight: Flight, path: Path, options: ReplayOptions) -> ReplayPla
         # A size that was flown is left as it was, even if no navigation ever came.
         if "target_size" in given_geometry:
             settings, survey = _sized_by_header_if_need_be(flight, settings, survey)
-        elif not (flight.flown or survey.geometry.fov or survey.projection) and flight.header:
-            settings = without_large_scales(settings, read_pixel_metres(flight.header))
+        elif not flight.flown and flight.header:
+            pixel = read_pixel_metres(flight.header)
+            if pixel and not _navigation_gives_size(flight, survey):
+                settings = without_large_scales(settings, pixel)
         flight = with_clutter(replace(flight, notes=flight.notes + notes), options.clutter)
         # The tracker builds its own only at the first line, when files are already being written.
         Pipeline("", flight.camera, settings, flight.references, survey, MemorySink(), Counts())
@@ -142,12 +144,17 @@ def _given_geometry(sources: Sources) -> dict[str, Any]:
     return dict(ChainMap(*(parse_options(each, GEOMETRY_OPTIONS) for each in reversed(sources))))
 
 
+def _navigation_gives_size(flight: Flight, survey: Survey) -> bool:
+    ungated = replace(survey, limits=Limits())
+    return bool(navigated_pixel_metres(flight.events(), ungated, flight.camera.samples))
+
+
 def _sized_by_header_if_need_be(
     flight: Flight, settings: Settings, survey: Survey
 ) -> tuple[Settings, Survey]:
     """With navigation or a map, the pipeline itself follows the size in metres."""
-    metres, ungated = survey.geometry.target_size, replace(survey, limits=Limits())
-    if not metres or navigated_pixel_metres(flight.events(), ungated, flight.camera.samples):
+    metres = survey.geometry.target_size
+    if not metres or _navigation_gives_size(flight, survey):
         return settings, survey
     settings = sized_for(settings, metres, header_pixel_metres(flight, survey))
     return settings, replace(survey, geometry=replace(survey.geometry, target_size=None))

@@ -294,13 +294,14 @@ def test_damaged_weights_are_refused_by_name(doubting, damage):
         ("map info = {UTM, 1, 1, 500000, 5200000, 10, 10, 32, North, WGS-84}", "1,2"),
     ],
 )
-def test_a_header_that_gives_a_pixels_size_skips_scales_over_50_m(tmp_path, key, scales):
+@pytest.mark.parametrize("options", [{}, {"fov": 30}], ids=["bare", "fov"])
+def test_a_header_that_gives_a_pixels_size_skips_scales_over_50_m(tmp_path, key, scales, options):
     cube = planted(40, top=100, lines=250)
     with FlightWriter(path := tmp_path / "f.hdr", as_lines(cube)[0].camera, "run") as writer:
         for line in as_lines(cube):
             writer.write(line)
     path.write_text(f"{path.read_text()}{key}\n")
-    np.testing.assert_array_equal(sift(path).scores, sift(cube, scales=scales).scores)
+    np.testing.assert_array_equal(sift(path, **options).scores, sift(cube, scales=scales).scores)
 
 
 @pytest.mark.parametrize(("altitude", "coarsest"), [(50, 16), (900, 2)])
