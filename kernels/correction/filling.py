@@ -8,6 +8,7 @@ from swathsift.kernels.jit import inline, kernel
 NARROW = 2  # gaps up to this wide are bridged; wider ones would show as smooth strips
 INWARD = 17  # pixels beside a wide gap, from which it is filled
 
+_AVERAGED = 8  # pixels beside a wide gap, whose mean is the level of even ground
 _EDGE = 2.5  # times the median step: a greater one is an edge, and no texture
 
 
@@ -130,6 +131,7 @@ def extend_ground(
 
     `inward` lists sound pixels from the border inwards. The level moves at `rate` towards the
     border's pixel, and past it where the ground is changing, since that pixel is then a mixture.
+    Where only noise sets that pixel apart, it moves to their mean: noise spread wide is a blotch.
     """
     count = len(inward) - 1
     sizes, kept, texture = np.zeros(count), np.zeros(count), np.zeros(count)
@@ -141,6 +143,14 @@ def extend_ground(
         for size in sizes:
             as_large += _EDGE * size >= sizes[j]
         kept[j] = 0.7 * (2 * as_large >= count)  # a step has twice a pixel's variance
+    means, departure, usual = np.zeros(len(line)), 0.0, 0.0
+    for j in range(count):
+        usual += kept[j] * sizes[j] / kept.sum()
+    for band in range(len(line)):
+        for j in range(_AVERAGED):
+            means[band] += np.float64(line[band, inward[j]]) / _AVERAGED
+        departure += abs(line[band, inward[0]] - means[band])
+    apart = 1.0 if departure >= 2 * usual else max(departure / usual - 1, 0.0)
     for band in range(len(line)):
         row, least = line[band], np.inf
         for j in range(count):
@@ -149,7 +159,8 @@ def extend_ground(
         least = least / 2 if least > 0 else -np.inf  # a detector may take logarithms
         edge = np.float64(row[inward[0]])
         trend = agreed(np.float32(edge - row[inward[2]]), np.float32(edge - row[inward[5]]))
-        level[band] += rate * (max(edge + trend, least) - level[band])
+        aim = means[band] + apart * (edge + trend - means[band])
+        level[band] += rate * (max(aim, least) - level[band])
         for j in range(count):
             texture[j] = storable(max(level[band] + texture[j], least), limits)
         for step in range(1, width + 1):

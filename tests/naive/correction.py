@@ -49,11 +49,16 @@ def extend_ground(inward, width, rate, level):
     """From (bands, 17) pixels, the border's first: the next `width` outwards, and the new level."""
     steps = np.diff(inward, axis=1)
     sizes = abs(steps).sum(axis=0)
-    texture = 0.7 * steps * (sizes <= 2.5 * np.sort(sizes)[8])
+    kept = sizes <= 2.5 * np.sort(sizes)[8]
+    texture = 0.7 * steps * kept
     least = inward[:, :-1].min(axis=1)
     least = np.where(least > 0, least / 2, -np.inf)
     edge = inward[:, 0]
-    aim = np.maximum(edge + agreed(edge - inward[:, 2], edge - inward[:, 5]), least)
+    mean = inward[:, :8].mean(axis=1)
+    departure, usual = abs(edge - mean).sum(), sizes[kept].mean()
+    apart = np.clip(departure / usual - 1, 0, 1) if usual else 1
+    beyond = edge + agreed(edge - inward[:, 2], edge - inward[:, 5])
+    aim = np.maximum(mean + apart * (beyond - mean), least)
     level = level + rate * (aim - level)
     made = level[:, None] + texture[:, np.arange(1, width + 1) % 16]
     return np.maximum(made, least[:, None]), level

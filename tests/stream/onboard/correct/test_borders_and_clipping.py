@@ -92,3 +92,11 @@ def test_a_no_data_value_that_the_user_gives_is_always_missing():
     cube = ground() * 20
     cube[10:13, 30:33] = 65_535
     assert correct(cube, no_data=65_535).masks.sum() == 9
+
+
+@EACH_DETECTOR
+@pytest.mark.parametrize("seed", range(3))
+def test_a_hole_in_even_ground_raises_no_region(options, seed):
+    cube = np.random.default_rng(seed).normal(1000, 10, (400, 400, 16)).astype(np.float32)
+    cube[200:260, 200:220] = cube[50:150, :40] = np.nan
+    assert not sift(cube, **options).regions
