@@ -1,6 +1,7 @@
 """The level above which a pixel is flagged: fixed, or moved to hold a rate of alarms."""
 
 import logging
+import math
 from typing import Protocol
 
 import numpy as np
@@ -15,6 +16,9 @@ log = logging.getLogger(__name__)
 _UNTIMED_ROWS, _STUCK_ROWS = 32, 2000  # after which a line rate is said to be assumed
 _MOST_ODDS = 1e5
 _PIXELS_PER_REGION = 4  # only a first guess: the steering counts real regions
+# Confident regions' odds lie far beyond the tail, which would need a hundred alarms to reach them.
+_ODDS_BRAKE = 0.25  # ln(odds) for each region by which the rate is overdrawn
+_LEAST_BURST, _BURST_S, _MOST_OVERDRAWN = 5.0, 15.0, 24.0  # regions within a burst are free
 
 
 class Threshold(Protocol):
@@ -44,7 +48,8 @@ def build_threshold(settings: Settings, default: float, samples: int) -> Thresho
 
 def _moving_threshold(settings: Settings, default: float, samples: int) -> Threshold:
     if settings.regions_per_minute is not None:
-        return RegionRateThreshold(settings.regions_per_minute, default, samples)
+        brake = _ODDS_BRAKE if settings.detector == PYRAMID else 0.0
+        return RegionRateThreshold(settings.regions_per_minute, default, samples, brake)
     assert settings.false_alarm_rate is not None
     return FalseAlarmThreshold(settings.false_alarm_rate, default, samples)
 
@@ -108,10 +113,12 @@ class FalseAlarmThreshold:
 class RegionRateThreshold:
     """Raises about `per_minute` regions in each minute of capture time."""
 
-    def __init__(self, per_minute: float, default: float, samples: int) -> None:
+    def __init__(self, per_minute: float, default: float, samples: int, brake: float) -> None:
         self.current: float | None = None
         self._per_second = per_minute / 60
-        self._samples = samples
+        self._samples, self._brake = samples, brake
+        self._burst = max(_LEAST_BURST, _BURST_S * self._per_second)
+        self._excess = 0.0  # regions beyond the rate, outside crowds
         self._tail = Tail(default, samples)
         self._clock = LineClock()
         self._closed = self._untimed = 0
@@ -124,6 +131,10 @@ class RegionRateThreshold:
         share = min(max(expected * _PIXELS_PER_REGION / self._samples, 1e-15), 0.05)
         level, _, scored = self._tail.place(row, share)
         self._tail.steer(self._closed, min(expected, 0.02 * self._samples) if scored else 0.0)
+        if not self._tail.in_crowd:
+            excess = max(self._excess + self._closed - expected, 0.0)
+            self._excess = min(excess, self._burst + _MOST_OVERDRAWN)
+        level *= math.exp(self._brake * max(self._excess - self._burst, 0.0))
         self._closed = 0
         self.current = level
         return level

@@ -42,6 +42,11 @@ class Tail:
         self._debt = 0.0  # alarms raised beyond the rate, which are paid back by asking for fewer
         self._shortfall = 0.0  # alarms that even a lower threshold would have failed to raise
 
+    @property
+    def in_crowd(self) -> bool:
+        """Whether the threshold is being held for a crowd of targets."""
+        return self._crowding.with_targets
+
     def place(self, row: np.ndarray, share: float) -> tuple[float, int, int]:
         """Learn from a row; return its threshold for flagging `share` of the pixels.
 

@@ -6,10 +6,12 @@ from hypothesis import given
 from hypothesis import strategies as st
 from hypothesis.extra.numpy import arrays
 
+from swathsift.stream import sift
 from swathsift.stream.onboard.lines.clock import LineClock
 from swathsift.stream.onboard.threshold.crowding import PATIENCE_LINES
 from swathsift.stream.onboard.threshold.levels import build_threshold
 from swathsift.stream.settings.detection import Settings
+from tests.support import scene
 
 DEFAULT = 99.0
 
@@ -146,3 +148,10 @@ def test_flat_scores_raise_nothing(value):
 def test_any_scores_give_a_finite_positive_level(scores, option, value):
     level = levels(scores, **{option: value})
     assert np.isfinite(level).all() and (level > 0).all()
+
+
+def test_the_default_detector_soon_holds_a_busy_flight_to_its_rate():
+    cube = np.tile(scene("abu-urban-1")[0][..., ::4], (48, 1, 1))
+    regions = sift(cube, line_rate=20, regions_per_minute=10).regions
+    first, *later = np.bincount([region.peak_line // 1200 for region in regions], minlength=4)
+    assert first <= 60 and 20 <= sum(later) <= 42
