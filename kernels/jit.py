@@ -132,7 +132,6 @@ def _kernel_modules_used_by(module: ModuleType) -> list[str]:
         value.__name__ if isinstance(value, ModuleType) else getattr(value, "__module__", None)
         for value in vars(module).values()
     )
-    imported = re.findall(
-        r"^from (\S+) import", Path(str(module.__file__)).read_text("utf-8"), re.M
-    )
-    return [home for home in (*homes, *imported) if str(home).startswith(_PACKAGE)]
+    source = Path(str(module.__file__)).read_text("utf-8")
+    names = map(str, (*homes, *re.findall(r"^from (\S+) import", source, re.M)))
+    return [name for name in names if name.startswith(_PACKAGE)]

@@ -143,9 +143,11 @@ def extend_ground(
         for size in sizes:
             as_large += _EDGE * size >= sizes[j]
         kept[j] = 0.7 * (2 * as_large >= count)  # a step has twice a pixel's variance
-    means, departure, usual = np.zeros(len(line)), 0.0, 0.0
+    means, departure, usual, weight = np.zeros(len(line)), 0.0, 0.0, 0.0
     for j in range(count):
-        usual += kept[j] * sizes[j] / kept.sum()
+        weight += kept[j]
+    for j in range(count):
+        usual += kept[j] * sizes[j] / weight
     for band in range(len(line)):
         for j in range(_AVERAGED):
             means[band] += np.float64(line[band, inward[j]]) / _AVERAGED

@@ -55,6 +55,13 @@ def test_the_cache_heals_after_a_power_cut_and_sees_an_edited_callee(advance, tm
     assert advance() == (32, 0)
 
 
+def test_the_cache_sees_an_edited_constant_in_another_file(advance, tmp_path):
+    (tmp_path / "caller.py").write_text(CALLER.replace("step()", "step"))
+    for step in 1, 22:
+        (tmp_path / "callee.py").write_text(f"step = {step}")
+        assert advance() == (10 + step, 0)
+
+
 def test_a_warm_start_loads_no_compiler():
     script = """
 import sys, numpy

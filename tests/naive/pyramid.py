@@ -307,7 +307,7 @@ def background(scores, scale, lines, samples):
 
 
 def first_of_each(outlines, raised):
-    """An outline repeats one that it overlaps or lies beside, unless that is a doubtful fragment."""
+    """An outline repeats one that it overlaps or lies beside, but for a doubtful fragment."""
 
     def is_near(box, other, share):
         first, last = box[[0, 2]], box[[1, 3]]

@@ -69,7 +69,7 @@ def test_white_noise_keeps_every_band(shape, level, spectrum):
 
 @EACH_DETECTOR
 def test_white_noise_keeps_its_targets_with_or_without_a_loud_band(options):
-    cube, targets = 1000 + 10 * noise((120, 96, 24)), [(4, 20), (60, 50), (100, 80)]
+    cube, targets = 1000 + 10 * noise((120, 96, 24), 3), [(4, 20), (60, 50), (100, 80)]
     for line, sample in targets:
         cube[line - 1 : line + 2, sample - 1 : sample + 2] += 300 * np.sin(np.arange(24) / 3)
     assert_finds(sift(cube.astype(np.float32), **options).regions, targets)
