@@ -88,7 +88,7 @@ def fill_bands(line: np.ndarray, bad: np.ndarray, limits: Limits) -> None:
 
     Beyond the last good band the spectrum is mirrored, since copies would multiply its noise.
     """
-    usable, good = ~bad, np.flatnonzero(~bad)
+    usable, good = ~bad, [band for band in range(len(bad)) if not bad[band]]
     for band in range(len(line)):
         if bad[band]:
             below, above, weight = _good_neighbours(bad, usable, band)

@@ -15,6 +15,7 @@ from swathsift.stream.settings.detection import Settings, detection_scales
 QUICK_FLOOR = -6.0  # the least log-odds, from the cheap evidence, that earn a window
 _LIKELY = -2.0  # and the least that earn one on busy ground too
 _CELLS_A_WINDOW, _LEAST_WINDOWS, _MOST_TIMES_USUAL = 640, 22, 6
+_ODDS_STEPS = 128
 _NO_OUTLINES = np.empty((0, 8))
 
 
@@ -97,7 +98,8 @@ class PyramidScorer:
         if not len(places):
             return _NO_OUTLINES
         evidence, seeds = level.describe(places)
-        odds = log_odds(evidence, *self._weights.full)
+        # Sums may differ in their last bit between processes, and a replay must match its flight.
+        odds = np.rint(log_odds(evidence, *self._weights.full) * _ODDS_STEPS) / _ODDS_STEPS
         pixels = self._pyramid.pixels
         return outline_seeds(pixels.ring, pixels.rows, level.scale, seeds, odds, self._scores)
 

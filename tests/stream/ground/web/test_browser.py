@@ -362,5 +362,10 @@ def test_a_blind_camera_raises_the_banner_and_covers_no_ground(visit, tmp_path):
                 time.sleep(0.05)
             expect(page.locator("#warnings")).to_contain_text("kite: the camera is blind")
             expect(page.locator("#aircraft")).to_contain_text(" blind")
-        (run,) = page.request.get(f"{link}api/v1/changes").json()["runs"]
+            camera.send_lines(cube, range(seq + 1, 900))  # or the sensor would fall silent
+            for _ in range(300):
+                (run,) = page.request.get(f"{link}api/v1/changes").json()["runs"]
+                if run["covered"] == [[0, 298]]:
+                    break
+                time.sleep(0.1)
     assert run["covered"] == [[0, 298]]
